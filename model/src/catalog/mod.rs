@@ -1,0 +1,165 @@
+//! Turns Rust types into shapes: generate their schemas, name them, lower them, compile checks.
+
+mod audit;
+mod checks;
+mod expand;
+mod generate;
+mod keywords;
+mod lower;
+mod names;
+mod publish;
+
+use std::any::TypeId;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Index;
+use std::sync::Arc;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+
+pub(crate) use self::checks::Checks;
+pub use self::publish::Publisher;
+use crate::Mistakes;
+use crate::custom::{Custom, FormatCheck};
+use crate::shape::{Direction, Kind, Shape, ShapeId};
+
+/// A Rust type in one direction, with the type parameter erased.
+#[derive(Clone, Copy, Debug)]
+pub struct TypeRef {
+    id: TypeId,
+    name: &'static str,
+    direction: Direction,
+    schema: fn(&mut SchemaGenerator) -> Schema,
+}
+
+impl TypeRef {
+    /// `T` as callers send it.
+    pub fn input<T: JsonSchema + 'static>() -> Self {
+        Self::new::<T>(Direction::Input)
+    }
+
+    /// `T` as callers receive it.
+    pub fn output<T: JsonSchema + 'static>() -> Self {
+        Self::new::<T>(Direction::Output)
+    }
+
+    fn new<T: JsonSchema + 'static>(direction: Direction) -> Self {
+        let schema = SchemaGenerator::subschema_for::<T>;
+        Self { id: TypeId::of::<T>(), name: std::any::type_name::<T>(), direction, schema }
+    }
+
+    /// Whether this is the Rust type `T`.
+    pub fn is<T: 'static>(&self) -> bool {
+        self.id == TypeId::of::<T>()
+    }
+}
+
+impl PartialEq for TypeRef {
+    fn eq(&self, other: &Self) -> bool {
+        (self.id, self.direction) == (other.id, other.direction)
+    }
+}
+
+/// The shapes of some types and of everything they contain. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Catalog(Arc<Contents>);
+
+#[derive(Default)]
+struct Contents {
+    shapes: Vec<Shape>,
+    roots: HashMap<(TypeId, Direction), ShapeId>,
+    named: HashMap<(String, Direction), ShapeId>,
+    formats: BTreeMap<&'static str, FormatCheck>,
+}
+
+impl Catalog {
+    /// Lowers these types, or says why some of them cannot be served.
+    pub fn new(types: impl IntoIterator<Item = TypeRef>) -> Result<Self, Mistakes> {
+        let types: Vec<TypeRef> = types.into_iter().collect();
+        let (mut sides, custom) = Custom::gather(|| {
+            [Direction::Input, Direction::Output].map(|side| generate::schemas(&types, side))
+        });
+        names::assign(&mut sides)?;
+
+        let mut mistakes = Mistakes::new();
+        let mut contents = Contents { formats: custom.formats, ..Contents::default() };
+        for side in &sides {
+            lower::lower(side, &custom.rules, &mut contents, &mut mistakes);
+        }
+        mistakes.gather(audit::audit(&mut contents.shapes));
+        mistakes.or(())?;
+        checks::compile(&mut contents)?;
+        Ok(Self(Arc::new(contents)))
+    }
+
+    /// The shape of one of the types that the catalog was made from.
+    pub fn shape_of(&self, ty: TypeRef) -> Result<ShapeId, Mistakes> {
+        let found = self.0.roots.get(&(ty.id, ty.direction)).copied();
+        found.ok_or_else(|| format!("`{}` is not in this catalog; pass it to `new`", ty.name).into())
+    }
+
+    /// Every shape.
+    pub fn shapes(&self) -> impl Iterator<Item = &Shape> {
+        self.0.shapes.iter()
+    }
+
+    /// The shape without its `null`.
+    pub fn non_null(&self, mut id: ShapeId) -> ShapeId {
+        while let Kind::Nullable(inner) = self[id].kind {
+            id = inner;
+        }
+        id
+    }
+
+    /// Whether `null` is one value of this shape among others.
+    pub fn admits_null(&self, id: ShapeId) -> bool {
+        match &self[id].kind {
+            Kind::Any | Kind::Nullable(_) => true,
+            Kind::Union(union) => union.variants.iter().any(|variant| {
+                matches!(self[variant.shape].kind, Kind::Null) || self.admits_null(variant.shape)
+            }),
+            _ => false,
+        }
+    }
+
+    /// The shapes that a value of this one can take, with nullables and unions opened up.
+    pub fn alternatives(&self, id: ShapeId) -> Vec<ShapeId> {
+        let id = self.non_null(id);
+        match &self[id].kind {
+            Kind::Union(union) => {
+                union.variants.iter().flat_map(|variant| self.alternatives(variant.shape)).collect()
+            }
+            _ => vec![id],
+        }
+    }
+
+    /// Whether every value of this shape is a single boolean, number, string or null.
+    pub fn is_scalar(&self, id: ShapeId) -> bool {
+        self.alternatives(id).into_iter().all(|id| self[id].kind.is_leaf())
+    }
+
+    /// Whether `test` holds for this shape or for any shape inside it.
+    pub(crate) fn reaches(&self, id: ShapeId, test: impl Fn(&Shape) -> bool) -> bool {
+        let mut seen = HashSet::from([id]);
+        let mut pending = vec![id];
+        while let Some(id) = pending.pop() {
+            if test(&self[id]) {
+                return true;
+            }
+            pending.extend(self[id].kind.children().into_iter().filter(|id| seen.insert(*id)));
+        }
+        false
+    }
+
+    /// A validator of the whole shape that refuses unknown fields in input.
+    pub(crate) fn validator(&self, id: ShapeId) -> Result<checks::TextValidator, Mistakes> {
+        checks::whole(&self.0, id)
+    }
+}
+
+impl Index<ShapeId> for Catalog {
+    type Output = Shape;
+
+    fn index(&self, id: ShapeId) -> &Shape {
+        &self.0.shapes[id.0]
+    }
+}

@@ -1,0 +1,166 @@
+//! Reads a caller's input: convert text, validate in place, deserialise.
+
+mod charset;
+mod explain;
+mod lost;
+mod prune;
+mod raw;
+mod text;
+
+use std::borrow::Cow;
+
+use jsonschema::Validator;
+use jsonschema::json::JsonText;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+use serde_path_to_error::Segment;
+
+pub use self::charset::to_utf8;
+pub use self::raw::RawInput;
+use crate::shape::{Catalog, Kind, ShapeId, TypeRef};
+use crate::{Mistakes, Problem, Problems};
+
+/// What to do with an input field that the type does not have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum UnknownFields {
+    /// Report it as a problem, so that a misspelt field is not silently lost.
+    #[default]
+    Refuse,
+    /// Drop it, except in types marked `#[serde(deny_unknown_fields)]`.
+    Ignore,
+}
+
+/// Validates and reads the inputs of one type.
+pub struct Decoder {
+    catalog: Catalog,
+    shape: ShapeId,
+    validator: Validator<JsonText>,
+    unknown_fields: UnknownFields,
+    max_problems: usize,
+    has_rules: bool,
+    may_lose_fields: bool,
+}
+
+impl Decoder {
+    /// How many problems one input is told about, unless [set](Self::max_problems).
+    pub const DEFAULT_MAX_PROBLEMS: usize = 20;
+
+    /// A decoder for one of the catalog's input types.
+    pub fn new(catalog: &Catalog, ty: TypeRef) -> Result<Self, Mistakes> {
+        let shape = catalog.shape_of(ty)?;
+        Ok(Self {
+            catalog: catalog.clone(),
+            shape,
+            validator: catalog.validator(shape)?,
+            unknown_fields: UnknownFields::default(),
+            max_problems: Self::DEFAULT_MAX_PROBLEMS,
+            has_rules: catalog.reaches(shape, |shape| !shape.checks.rules.is_empty()),
+            may_lose_fields: catalog.reaches(shape, |shape| lost::is_at_risk(catalog, shape)),
+        })
+    }
+
+    /// Sets what happens to unknown fields.
+    #[must_use]
+    pub fn unknown_fields(self, unknown_fields: UnknownFields) -> Self {
+        Self { unknown_fields, ..self }
+    }
+
+    /// Sets how many problems one input is told about.
+    #[must_use]
+    pub fn max_problems(self, max_problems: usize) -> Self {
+        Self { max_problems, ..self }
+    }
+
+    /// Reads `input` as `T`, the type that the decoder was made for.
+    pub fn decode<T: DeserializeOwned + Serialize>(&self, input: RawInput) -> Result<T, Problems> {
+        let json = self.validate(&input)?;
+        let value: T = serde_json::from_slice(&json).map_err(|error| {
+            let again = &mut serde_json::Deserializer::from_slice(&json);
+            let path = serde_path_to_error::deserialize::<_, T>(again).err();
+            refused_by_serde(&error, path.as_ref().map(|error| error.path()))
+        })?;
+        if self.may_lose_fields {
+            let reads = |probe: &Value| T::deserialize(probe).is_ok();
+            let lost = lost::find(&self.catalog, self.shape, &json, &value, &reads);
+            if !lost.is_empty() {
+                return Err(Problems::capped(lost, self.max_problems));
+            }
+        }
+        Ok(value)
+    }
+
+    /// The input as JSON that meets its schema and rules.
+    fn validate<'a>(&self, input: &'a RawInput) -> Result<Cow<'a, [u8]>, Problems> {
+        let mut problems = input.problems.clone();
+        if self.unknown_fields == UnknownFields::Refuse {
+            problems.extend(input.unexpected.iter().cloned());
+        }
+        let mut json = self.assemble(input, &mut problems)?;
+        if self.unknown_fields == UnknownFields::Ignore {
+            let valid = self.validator.is_valid(JsonText::parse(&json).map_err(malformed)?.root());
+            if valid && !self.has_rules && problems.is_empty() {
+                return Ok(json);
+            }
+            if !valid {
+                // Dropped rather than left to serde, which would take an alias unchecked.
+                let mut value = serde_json::from_slice(&json).map_err(malformed)?;
+                prune::prune(&self.catalog, self.shape, &mut value);
+                json = value.to_string().into_bytes().into();
+            }
+        }
+        let document = JsonText::parse(&json).map_err(malformed)?;
+        let valid = self.validator.is_valid(document.root());
+        if !valid || self.has_rules {
+            let cap = self.max_problems;
+            problems.extend(explain::explain(&self.catalog, self.shape, document.root(), cap, json.len()));
+        }
+        if !valid && problems.is_empty() {
+            let error = self.validator.validate(document.root()).err();
+            problems.push(error.map_or_else(
+                || Problem::new("", "does not meet its schema"),
+                |error| explain::broken_constraint("", &error),
+            ));
+        }
+        drop(document);
+        if problems.is_empty() { Ok(json) } else { Err(Problems::capped(problems, self.max_problems)) }
+    }
+
+    /// One JSON text out of the input's JSON and text parts.
+    fn assemble<'a>(
+        &self,
+        input: &'a RawInput,
+        problems: &mut Vec<Problem>,
+    ) -> Result<Cow<'a, [u8]>, Problem> {
+        let json = to_utf8(&input.json).map_err(|cause| Problem::new("", cause))?;
+        let blank = json.trim_ascii_start().is_empty();
+        if !input.text.is_empty() {
+            let body = (!blank).then(|| serde_json::from_slice(&json)).transpose().map_err(malformed)?;
+            let value = text::merge(&self.catalog, self.shape, body, &input.text, problems);
+            return Ok(value.to_string().into_bytes().into());
+        }
+        Ok(match &self.catalog[self.shape].kind {
+            _ if !blank => json,
+            Kind::Object(_) => b"{}".into(),
+            Kind::Any | Kind::Null | Kind::Nullable(_) => b"null".into(),
+            _ => return Err(Problem::new("", explain::missing(&self.catalog, self.shape))),
+        })
+    }
+}
+
+fn malformed(error: serde_json::Error) -> Problem {
+    Problem::new("", format!("not valid JSON: {error}"))
+}
+
+/// What the schema lets through and the type does not: a repeated key, `1.0` for an integer, or
+/// whatever a hand-written `Deserialize` refuses.
+fn refused_by_serde(error: &serde_json::Error, path: Option<&serde_path_to_error::Path>) -> Problem {
+    let segments = path.into_iter().flatten().filter_map(|segment| match segment {
+        Segment::Seq { index } => Some(index.to_string()),
+        Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),
+        Segment::Unknown => None,
+    });
+    let message = error.to_string();
+    Problem::at(segments, message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
+}

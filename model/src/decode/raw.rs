@@ -1,0 +1,44 @@
+use bytes::Bytes;
+
+use crate::Problem;
+
+/// An input as a runtime received it: JSON, text such as query parameters, both or neither.
+///
+/// Nothing is read until the call's pipeline decodes it, so a caller who is turned away by the
+/// context builder or a guard learns nothing about the input.
+#[derive(Clone, Debug, Default)]
+pub struct RawInput {
+    pub(super) json: Bytes,
+    pub(super) text: Vec<(Vec<String>, String)>,
+    pub(super) unexpected: Vec<Problem>,
+    pub(super) problems: Vec<Problem>,
+}
+
+impl RawInput {
+    /// No input. It reads as `{}` or `null`, where the type has such a value.
+    pub fn none() -> Self {
+        Self::default()
+    }
+
+    /// JSON in UTF-8 or UTF-16, with or without a byte-order mark. It is never coerced.
+    pub fn json(json: impl Into<Bytes>) -> Self {
+        Self { json: json.into(), ..Self::default() }
+    }
+
+    /// Adds text, to be converted by the schema of the place that `path` leads to.
+    ///
+    /// A path that is given several times makes a list. In a list, a segment is an index.
+    pub fn add_text(&mut self, path: Vec<String>, text: impl Into<String>) {
+        self.text.push((path, text.into()));
+    }
+
+    /// Adds a part of the request that has no place in the input. It counts as an unknown field.
+    pub fn add_unexpected(&mut self, problem: Problem) {
+        self.unexpected.push(problem);
+    }
+
+    /// Adds a problem that the runtime found while reading its request.
+    pub fn add_problem(&mut self, problem: Problem) {
+        self.problems.push(problem);
+    }
+}

@@ -1,0 +1,188 @@
+//! Converts text from a path, a query string or flags by the schema of its place.
+//!
+//! Text that does not convert stays a string, for validation to report with all other problems.
+
+use indexmap::IndexMap;
+use jsonschema::json::SerdeJson;
+use serde_json::{Map, Number, Value};
+
+use crate::Problem;
+use crate::shape::{Catalog, Kind, ShapeId};
+
+/// Paths come from callers, and converting recurses along them.
+const DEEPEST: usize = 32;
+
+#[derive(Default)]
+struct Tree<'a> {
+    texts: Vec<&'a str>,
+    branches: IndexMap<&'a str, Tree<'a>>,
+}
+
+/// The input that `body` and `texts` make together.
+pub(super) fn merge(
+    catalog: &Catalog,
+    shape: ShapeId,
+    body: Option<Value>,
+    texts: &[(Vec<String>, String)],
+    problems: &mut Vec<Problem>,
+) -> Value {
+    let mut root = Tree::default();
+    for (path, text) in texts {
+        if path.len() > DEEPEST {
+            problems.push(Problem::at(&path[..1], format!("nested more than {DEEPEST} levels deep")));
+            continue;
+        }
+        let place = path.iter().fold(&mut root, |tree, key| tree.branches.entry(key).or_default());
+        place.texts.push(text);
+    }
+    let mut conversion = Conversion { catalog, path: Vec::new(), problems };
+    match (body, conversion.tree(&[shape], &root)) {
+        (Some(Value::Object(mut body)), Value::Object(converted)) => {
+            for (name, value) in converted {
+                if body.get(&name).is_some_and(|other| *other != value) {
+                    problems.push(Problem::at([&name], "given twice, with different values"));
+                }
+                body.insert(name, value);
+            }
+            Value::Object(body)
+        }
+        // Not an object, which validation will report.
+        (Some(body), Value::Object(_)) => body,
+        (Some(body), converted) => {
+            if body != converted {
+                problems.push(Problem::new("", "given twice, with different values"));
+            }
+            converted
+        }
+        (None, converted) => converted,
+    }
+}
+
+struct Conversion<'a> {
+    catalog: &'a Catalog,
+    path: Vec<&'a str>,
+    problems: &'a mut Vec<Problem>,
+}
+
+impl<'a> Conversion<'a> {
+    /// Converts for a place that can have any of `shapes`, as a field of several variants can.
+    fn tree(&mut self, shapes: &[ShapeId], tree: &Tree<'a>) -> Value {
+        let catalog = self.catalog;
+        let kinds: Vec<&Kind> =
+            shapes.iter().flat_map(|id| catalog.alternatives(*id)).map(|id| &catalog[id].kind).collect();
+        if tree.branches.is_empty() && !tree.texts.is_empty() {
+            return self.texts(shapes, &kinds, &tree.texts);
+        }
+        if !tree.texts.is_empty() {
+            self.problems.push(Problem::at(&self.path, "given both as a value and in parts"));
+        }
+        let indexed = tree.branches.iter().map(|(key, item)| Some((key.parse().ok()?, *key, item)));
+        let indexed: Option<Vec<(usize, &str, &Tree)>> = indexed.collect();
+        if let Some(mut items) = indexed.filter(|_| !items_at(&kinds, 0).is_empty()) {
+            // An index only orders the items, so a huge one allocates nothing.
+            items.sort_by_key(|(index, ..)| *index);
+            let items = items.into_iter().enumerate();
+            return items.map(|(at, (_, key, item))| self.below(key, &items_at(&kinds, at), item)).collect();
+        }
+        let mut members = Map::new();
+        for (key, branch) in &tree.branches {
+            let mut shapes: Vec<ShapeId> = Vec::new();
+            for kind in self.tagged_as(&kinds, tree) {
+                if let Kind::Object(object) = kind {
+                    shapes.extend(object.member(key).filter(|shape| !shapes.contains(shape)));
+                }
+            }
+            members.insert((*key).to_owned(), self.below(key, &shapes, branch));
+        }
+        Value::Object(members)
+    }
+
+    fn below(&mut self, key: &'a str, shapes: &[ShapeId], tree: &Tree<'a>) -> Value {
+        self.path.push(key);
+        let value = self.tree(shapes, tree);
+        self.path.pop();
+        value
+    }
+
+    /// The kinds whose tag the text does not contradict.
+    fn tagged_as<'k>(&self, kinds: &[&'k Kind], tree: &Tree<'_>) -> Vec<&'k Kind> {
+        let agrees = |kind: &&Kind| {
+            let Kind::Object(object) = kind else { return false };
+            object.fields.iter().all(|field| {
+                let given = tree.branches.get(&*field.name).and_then(|tag| tag.texts.first());
+                let tag = self.catalog[field.shape].kind.constant();
+                tag.zip(given).is_none_or(|(tag, given)| tag.eq_ignore_ascii_case(given))
+            })
+        };
+        kinds.iter().copied().filter(agrees).collect()
+    }
+
+    fn texts(&self, shapes: &[ShapeId], kinds: &[&Kind], texts: &[&str]) -> Value {
+        let is_list = kinds.iter().any(|kind| matches!(kind, Kind::List(_) | Kind::Tuple(_)));
+        let listed = || {
+            texts.iter().enumerate().map(|(at, text)| self.text(&items_at(kinds, at), text)).collect()
+        };
+        match texts {
+            [only] if is_list && !kinds.iter().any(|kind| kind.is_leaf()) => {
+                // `["a"]` is one item of a list of strings, but a whole list of anything nested.
+                let nested = !items_at(kinds, 0).iter().all(|item| self.catalog.is_scalar(*item))
+                    || kinds.iter().any(|kind| !matches!(kind, Kind::List(_)));
+                self.json(shapes, only).filter(|_| nested).unwrap_or_else(listed)
+            }
+            [only] => self.text(shapes, only),
+            _ => listed(),
+        }
+    }
+
+    fn text(&self, shapes: &[ShapeId], text: &str) -> Value {
+        let catalog = self.catalog;
+        if !shapes.iter().all(|shape| catalog.is_scalar(*shape))
+            && let Some(value) = self.json(shapes, text)
+        {
+            return value;
+        }
+        let mut alternatives = shapes.iter().flat_map(|shape| catalog.alternatives(*shape));
+        let nullable = || shapes.iter().any(|shape| catalog.non_null(*shape) != *shape);
+        let converted = alternatives.find_map(|shape| scalar(&catalog[shape].kind, text));
+        let converted = converted.or_else(|| scalar(&Kind::Null, text).filter(|_| nullable()));
+        converted.unwrap_or_else(|| text.into())
+    }
+
+    /// Structured values can be given as JSON text.
+    fn json(&self, shapes: &[ShapeId], text: &str) -> Option<Value> {
+        let value: Value = serde_json::from_str(text).ok()?;
+        let fits = |shape: &ShapeId| self.catalog.distance::<SerdeJson>(*shape, &&value).is_some();
+        shapes.iter().any(fits).then_some(value)
+    }
+}
+
+fn items_at(kinds: &[&Kind], index: usize) -> Vec<ShapeId> {
+    let mut items = Vec::new();
+    for kind in kinds {
+        let item = match kind {
+            Kind::List(list) => Some(list.item),
+            Kind::Tuple(shapes) => shapes.get(index).copied(),
+            _ => None,
+        };
+        items.extend(item.filter(|item| !items.contains(item)));
+    }
+    items
+}
+
+fn scalar(kind: &Kind, text: &str) -> Option<Value> {
+    let integer = || text.trim().parse().ok().and_then(Number::from_i128).map(Value::Number);
+    let float = || text.trim().parse().ok().and_then(Number::from_f64).map(Value::Number);
+    match kind {
+        Kind::String => Some(text.into()),
+        Kind::Null => (text.is_empty() || text.eq_ignore_ascii_case("null")).then_some(Value::Null),
+        Kind::Boolean => text.trim().to_ascii_lowercase().parse::<bool>().ok().map(Value::Bool),
+        Kind::Integer(_) | Kind::Number => integer().or_else(float),
+        Kind::Enum(choices) => {
+            let values = choices.iter().map(|choice| choice.value.as_str());
+            let mut alike = values.clone().filter(|value| value.eq_ignore_ascii_case(text));
+            let only = alike.next().filter(|_| alike.next().is_none());
+            values.clone().find(|value| *value == text).or(only).map(Value::from)
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,328 @@
+//! The state of one pass, and how it moves from a value to the node that writes it.
+
+use std::fmt;
+
+use jsonschema::JsonType;
+use jsonschema::json::{JsonText, JsonTextNode, Node as _};
+use serde::Serialize;
+use serde_json::Value;
+
+use super::object::{Member, ObjectWriter};
+use super::plan::{Fill, Link, Node, Plan, Slot, Step};
+use super::sealed::Pass;
+use super::serializer::Writer;
+use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
+use crate::shape::{Catalog, Kind, Shape};
+use crate::wording;
+
+/// The deepest JSON that `serde_json` reads back. It also keeps the stack safe from a long chain.
+const DEEPEST: usize = 127;
+
+/// More violations than this in one output are not reported one by one.
+const MOST_VIOLATIONS: usize = 100;
+
+pub(super) type Flow = Result<(), Stop>;
+
+/// Why a value was not written to its end.
+#[derive(Debug)]
+pub(super) enum Stop {
+    /// The encoder knows why.
+    Known,
+    /// The value's own `Serialize` failed. Boxed twice, so that a `Flow` fits in registers.
+    Custom(Box<Box<str>>),
+}
+
+impl fmt::Display for Stop {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if let Self::Custom(message) = self { message } else { "a check failed" })
+    }
+}
+
+impl std::error::Error for Stop {}
+
+impl serde::ser::Error for Stop {
+    fn custom<T: fmt::Display>(message: T) -> Self {
+        Self::Custom(Box::new(message.to_string().into()))
+    }
+}
+
+pub(super) struct Encoder<'p> {
+    pub(super) plan: &'p Plan,
+    pub(super) check: OutputCheck,
+    pub(super) out: Vec<u8>,
+    /// Where the members of the open objects start, for putting them in order.
+    pub(super) members: Vec<Member>,
+    pub(super) violations: Vec<Violation>,
+    pub(super) depth: usize,
+    /// Holds a string while `jsonschema` looks at it.
+    pub(super) text: Value,
+    /// Whether this is a draft, whose faults the real pass will find at their proper places.
+    pub(super) drafting: bool,
+    /// Set by a struct or tuple variant, which asks to be written again as `{variant: payload}`.
+    pub(super) variant: Option<&'static str>,
+}
+
+/// Where the encoder stood before a value, to go back to if the value fails.
+#[derive(Clone, Copy)]
+struct Mark {
+    out: usize,
+    members: usize,
+    depth: usize,
+}
+
+impl<'p> Encoder<'p> {
+    pub(super) fn new(plan: &'p Plan, check: OutputCheck, capacity: usize) -> Self {
+        Self {
+            plan,
+            check,
+            out: Vec::with_capacity(capacity),
+            members: Vec::new(),
+            violations: Vec::new(),
+            depth: 0,
+            text: Value::Null,
+            drafting: false,
+            variant: None,
+        }
+    }
+
+    pub(super) fn run(mut self, root: Link, value: &dyn Encode) -> Result<Encoded, Violation> {
+        let flow = value.write(Pass(&mut self, root)).0.and_then(|()| self.present(0));
+        if flow.is_err() {
+            let message = "the output could not be written".to_owned();
+            let unknown = Violation { steps: Vec::new(), message, tolerated: false };
+            return Err(self.violations.pop().unwrap_or(unknown));
+        }
+        let (tolerated, nulled) = self.violations.into_iter().partition(|v| v.tolerated);
+        Ok(Encoded { json: self.out, nulled, tolerated })
+    }
+
+    /// Writes `value`, or with `payload` what is inside its struct or tuple variant.
+    ///
+    /// An absent value writes nothing.
+    #[inline]
+    pub(super) fn write<T>(&mut self, link: Link, value: &T, payload: bool) -> Flow
+    where
+        T: Serialize + ?Sized,
+    {
+        let node = &self.plan.nodes[link.node];
+        let mark = Mark { out: self.out.len(), members: self.members.len(), depth: self.depth };
+        let flow = if node.detour {
+            self.detour(node, link, value, payload)
+        } else {
+            self.stream(node, link, value, payload)
+        };
+        flow.or_else(|stop| self.recover(stop, link, mark))
+    }
+
+    #[inline]
+    fn stream<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
+    where
+        T: Serialize + ?Sized,
+    {
+        let nullable = link.nullable || link.absorbs;
+        let flow = value.serialize(Writer { encoder: self, node, nullable, payload });
+        match flow {
+            Err(_) if self.variant.is_some() => self.wrap_variant(node, value),
+            flow => flow,
+        }
+    }
+
+    /// A variant's fields stream past only once, but aliases may want its payload several times.
+    #[inline(never)]
+    fn wrap_variant<T: Serialize + ?Sized>(&mut self, node: &'p Node, value: &T) -> Flow {
+        let variant = self.variant.take().unwrap_or_default();
+        let mut object = ObjectWriter::open(self, node)?;
+        object.field(variant, value, true)?;
+        object.close()
+    }
+
+    #[inline(never)]
+    fn detour<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
+    where
+        T: Serialize + ?Sized,
+    {
+        if let Step::Wrap(slots) = &node.step {
+            return self.wrap(slots, &mut |encoder, link| encoder.write(link, value, payload));
+        }
+        let start = self.out.len();
+        let outer = std::mem::replace(&mut self.drafting, true);
+        let drafted = self.write(Link::ANY, value, payload);
+        self.drafting = outer;
+        drafted?;
+        match self.inspect(node, link, start)? {
+            Next::Done => Ok(()),
+            Next::Stream => self.stream(node, link, value, payload),
+            Next::Variant(variant) => self.write(variant, value, payload),
+        }
+    }
+
+    fn wrap(&mut self, slots: &[Slot], write: &mut dyn FnMut(&mut Self, Link) -> Flow) -> Flow {
+        let start = self.out.len();
+        for slot in slots {
+            self.out.extend_from_slice(&slot.prefix);
+            if let Fill::Constant(json) = &slot.fill {
+                self.out.extend_from_slice(json);
+                continue;
+            }
+            let before = self.violations.len();
+            let flow = write(self, slot.link);
+            self.locate(before, true, || PathSegment::Key(slot.key.clone()));
+            flow?;
+        }
+        self.close(start, *b"{}");
+        Ok(())
+    }
+
+    /// Takes the draft that begins at `start` out again, checks it and says how to go on.
+    fn inspect(&mut self, node: &'p Node, link: Link, start: usize) -> Result<Next, Stop> {
+        if self.out.len() == start || ((link.nullable || link.absorbs) && self.out[start..] == *b"null") {
+            return Ok(Next::Done);
+        }
+        let draft = self.out.split_off(start);
+        let (Some(catalog), Some(id)) = (&self.plan.catalog, node.shape) else {
+            return Ok(Next::Stream);
+        };
+        let document = JsonText::parse(&draft).map_err(|error| self.fail(error.to_string()))?;
+        let (shape, value) = (&catalog[id], document.root());
+        if self.check != OutputCheck::Ignore {
+            self.check_whole(shape, value)?;
+        }
+        match &node.step {
+            Step::Union(links) => match self.choose(catalog, shape, value)? {
+                Some(index) => Ok(Next::Variant(links[index])),
+                None => Err(self.fail(self.mismatch(node, value.json_type()))),
+            },
+            Step::Constant(json) => {
+                self.out.extend_from_slice(json);
+                Ok(Next::Done)
+            }
+            _ => Ok(Next::Stream),
+        }
+    }
+
+    fn check_whole(&mut self, shape: &Shape, value: JsonTextNode<'_>) -> Flow {
+        if let Some(Err(error)) = shape.checks.whole.as_ref().map(|whole| whole.validate(value)) {
+            self.flag(wording::constraint(&error))?;
+        }
+        for rule in &shape.checks.rules {
+            if let Ok(Err(problem)) = rule.run(&value.to_value()) {
+                self.flag(problem.to_string())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn choose(
+        &mut self,
+        catalog: &Catalog,
+        shape: &Shape,
+        value: JsonTextNode<'_>,
+    ) -> Result<Option<usize>, Stop> {
+        let Kind::Union(union) = &shape.kind else { return Ok(None) };
+        let nearest = catalog.nearest::<JsonText>(union, &value);
+        let valid = |index: &usize| shape.checks.variants.get(*index).is_some_and(|v| v.is_valid(value));
+        if union.exclusive
+            && self.check != OutputCheck::Ignore
+            && (0..shape.checks.variants.len()).filter(valid).nth(1).is_some()
+        {
+            self.flag("fits more than one variant of a `oneOf`".to_owned())?;
+        }
+        Ok(match nearest[..] {
+            [only] => Some(only),
+            _ => nearest.iter().copied().find(valid).or(nearest.first().copied()),
+        })
+    }
+
+    #[cold]
+    fn recover(&mut self, stop: Stop, link: Link, mark: Mark) -> Flow {
+        if let Stop::Custom(message) = stop {
+            self.fail(format!("its `Serialize` failed: {message}"));
+        }
+        if !link.absorbs {
+            return Err(Stop::Known);
+        }
+        self.violations.truncate(MOST_VIOLATIONS);
+        self.out.truncate(mark.out);
+        self.members.truncate(mark.members);
+        self.depth = mark.depth;
+        self.out.extend_from_slice(b"null");
+        Ok(())
+    }
+
+    /// Records a fault that no option lets through.
+    #[cold]
+    pub(super) fn fail(&mut self, message: String) -> Stop {
+        self.violations.push(Violation { steps: Vec::new(), message, tolerated: false });
+        Stop::Known
+    }
+
+    /// Records a fault that the output check decides about.
+    #[cold]
+    pub(super) fn flag(&mut self, message: String) -> Flow {
+        match self.check {
+            OutputCheck::Throw => return Err(self.fail(message)),
+            // Half of the room is kept for violations that the caller has to be told about.
+            OutputCheck::Log if self.violations.len() < MOST_VIOLATIONS / 2 => {
+                self.violations.push(Violation { steps: Vec::new(), message, tolerated: true });
+            }
+            OutputCheck::Log | OutputCheck::Ignore => {}
+        }
+        Ok(())
+    }
+
+    /// Records a value that is not of its declared type, which a typed plan never lets through.
+    #[cold]
+    pub(super) fn flag_type(&mut self, node: &Node, message: String) -> Flow {
+        if node.typed { Err(self.fail(message)) } else { self.flag(message) }
+    }
+
+    #[cold]
+    pub(super) fn mismatch(&self, node: &Node, found: JsonType) -> String {
+        let shape = self.plan.catalog.as_ref().zip(node.shape);
+        let expected = shape.map(|(catalog, id)| wording::expected(catalog, id));
+        format!("expected {}, found {}", expected.unwrap_or_default(), wording::found(found))
+    }
+
+    /// Fails if nothing was written since `start`: only an object's field can be absent.
+    #[inline]
+    pub(super) fn present(&mut self, start: usize) -> Flow {
+        if self.out.len() > start {
+            return Ok(());
+        }
+        Err(self.fail("an absent value outside an object's field".to_owned()))
+    }
+
+    /// Adds a step to the path of the violations that were recorded since there were `before`.
+    #[inline]
+    pub(super) fn locate(&mut self, before: usize, selected: bool, step: impl Fn() -> PathSegment) {
+        if self.violations.len() > before {
+            self.violations[before..].iter_mut().for_each(|v| v.steps.push((step(), selected)));
+        }
+    }
+
+    /// Goes one level down, and returns where the container starts.
+    #[inline]
+    pub(super) fn descend(&mut self) -> Result<usize, Stop> {
+        if self.depth == DEEPEST {
+            return Err(self.fail(format!("nested more than {DEEPEST} levels deep")));
+        }
+        self.depth += 1;
+        Ok(self.out.len())
+    }
+
+    /// Brackets the comma-led members or items that were written since `start`.
+    #[inline]
+    pub(super) fn close(&mut self, start: usize, [open, close]: [u8; 2]) {
+        match self.out.get_mut(start) {
+            Some(comma) => *comma = open,
+            None => self.out.push(open),
+        }
+        self.out.push(close);
+    }
+}
+
+enum Next {
+    Done,
+    Stream,
+    Variant(Link),
+}

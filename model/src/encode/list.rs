@@ -1,0 +1,83 @@
+//! Writes lists and tuples.
+
+use jsonschema::JsonType;
+use serde::{Serialize, ser};
+
+use super::PathSegment;
+use super::encoder::{Encoder, Flow, Stop};
+use super::plan::{Link, Node, Step};
+use crate::wording;
+
+pub(super) struct ListWriter<'a, 'p> {
+    encoder: &'a mut Encoder<'p>,
+    node: &'p Node,
+    start: usize,
+    count: usize,
+}
+
+impl<'a, 'p> ListWriter<'a, 'p> {
+    #[inline]
+    pub(super) fn open(encoder: &'a mut Encoder<'p>, node: &'p Node) -> Result<Self, Stop> {
+        if !matches!(node.step, Step::List(..) | Step::Tuple(_) | Step::Any) {
+            return Err(encoder.fail(encoder.mismatch(node, JsonType::Array)));
+        }
+        Ok(Self { start: encoder.descend()?, encoder, node, count: 0 })
+    }
+
+    fn item<T: Serialize + ?Sized>(&mut self, value: &T) -> Flow {
+        let (encoder, index) = (&mut *self.encoder, self.count);
+        self.count += 1;
+        let link = match &self.node.step {
+            Step::List(item, _) => *item,
+            Step::Tuple(items) => match items.get(index) {
+                Some(item) => *item,
+                // An undeclared item is left out, and `close` reports it.
+                None => return Ok(()),
+            },
+            _ => Link::ANY,
+        };
+        encoder.out.push(b',');
+        let (start, before) = (encoder.out.len(), encoder.violations.len());
+        let flow = encoder.write(link, value, false).and_then(|()| encoder.present(start));
+        encoder.locate(before, self.node.typed, || PathSegment::Index(index));
+        flow
+    }
+
+    fn close(self) -> Flow {
+        let length = match &self.node.step {
+            Step::List(_, length) => length.clone(),
+            Step::Tuple(items) => items.len()..=items.len(),
+            _ => 0..=usize::MAX,
+        };
+        if !length.contains(&self.count) {
+            self.encoder.flag(wording::length(&length, self.count))?;
+        }
+        self.encoder.close(self.start, *b"[]");
+        self.encoder.depth -= 1;
+        Ok(())
+    }
+}
+
+macro_rules! serialize_items {
+    ($($compound:ident::$method:ident),*) => {$(
+        impl ser::$compound for ListWriter<'_, '_> {
+            type Ok = ();
+            type Error = Stop;
+
+            fn $method<T: Serialize + ?Sized>(&mut self, value: &T) -> Flow {
+                self.item(value)
+            }
+
+            fn end(self) -> Flow {
+                self.close()
+            }
+        }
+    )*};
+}
+
+serialize_items!(
+    SerializeSeq::serialize_element,
+    SerializeTuple::serialize_element,
+    SerializeTupleStruct::serialize_field,
+    SerializeTupleVariant::serialize_field
+);

@@ -1,0 +1,83 @@
+//! Writes a function's output: one pass that selects, renames, checks and encodes.
+//!
+//! A [`Plan`] is made once from a shape and a [`Selection`]. A `serde::Serializer` then follows it,
+//! with keys already encoded, and hands only constrained leaves to `jsonschema`. Unions, rules and
+//! constraints on containers need the whole value: it is drafted as plain JSON, checked, and then
+//! written by the plan like any other.
+
+mod encoder;
+mod list;
+mod object;
+mod plan;
+mod planner;
+mod scalar;
+mod selection;
+mod serializer;
+mod violation;
+
+use std::sync::LazyLock;
+
+use serde::Serialize;
+
+use self::encoder::{Encoder, Flow};
+pub use self::plan::Plan;
+use self::plan::Link;
+pub use self::selection::{Selected, Selection};
+pub use self::violation::{PathSegment, Violation};
+
+/// What happens when a function's output or a declared error's details break their schema.
+///
+/// Under every choice, fields that the schema lacks or the caller did not select are left out, and
+/// a value that cannot be sent at all (a NaN, an object where a string was declared) is an error.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OutputCheck {
+    /// The caller gets an internal error, and the log gets the reason.
+    #[default]
+    Throw,
+    /// The caller gets the output, and the log gets a warning.
+    Log,
+    /// Constraints are not checked.
+    Ignore,
+}
+
+/// An output as JSON.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Encoded {
+    /// The JSON text.
+    pub json: Vec<u8>,
+    /// Where a [typed](Plan::typed) plan wrote `null` in place of a value that failed its check.
+    pub nulled: Vec<Violation>,
+    /// What [`OutputCheck::Log`] let through.
+    pub tolerated: Vec<Violation>,
+}
+
+/// A `Serialize` value behind a trait object.
+pub trait Encode: sealed::Write {}
+
+impl<T: Serialize> Encode for T {}
+
+mod sealed {
+    use super::{Encoder, Flow, Link, Serialize};
+
+    pub struct Pass<'a, 'p>(pub(super) &'a mut Encoder<'p>, pub(super) Link);
+    pub struct Done(pub(super) Flow);
+
+    pub trait Write {
+        fn write(&self, pass: Pass<'_, '_>) -> Done;
+    }
+
+    impl<T: Serialize> Write for T {
+        fn write(&self, Pass(encoder, link): Pass<'_, '_>) -> Done {
+            Done(encoder.write(link, self, false))
+        }
+    }
+}
+
+/// Plain JSON, as a client sends it: an absent [`Patch`](crate::Patch) is left out, and a NaN is an
+/// error rather than `null`.
+pub fn to_json(value: &dyn Encode) -> Result<Vec<u8>, Violation> {
+    static ANY: LazyLock<Plan> = LazyLock::new(Plan::any);
+    ANY.encode(value, OutputCheck::Ignore).map(|encoded| encoded.json)
+}

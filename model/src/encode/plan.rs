@@ -1,0 +1,158 @@
+//! What the encoder follows.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use jsonschema::Validator;
+
+use super::encoder::Encoder;
+use super::planner::Planner;
+use super::{Encode, Encoded, OutputCheck, Selection, Violation};
+use crate::Mistakes;
+use crate::shape::{Catalog, ShapeId};
+
+/// One huge output must not make every later call reserve as much.
+const LARGEST_RESERVE: usize = 1 << 20;
+
+/// How to write the values of one shape under one selection. Make it once and share it.
+pub struct Plan {
+    pub(super) catalog: Option<Catalog>,
+    /// The first node is [`Link::ANY`].
+    pub(super) nodes: Vec<Node>,
+    pub(super) any_object: ObjectPlan,
+    root: Link,
+    depth: usize,
+    last_size: AtomicUsize,
+}
+
+impl Plan {
+    /// A plan for the whole value. Absent fields stay absent, and any failed check fails it all.
+    pub fn whole(catalog: &Catalog, shape: ShapeId) -> Self {
+        let mut planner = Planner::new(catalog);
+        let root = planner.whole(shape, false);
+        Self { catalog: Some(catalog.clone()), nodes: planner.nodes, root, ..Self::any() }
+    }
+
+    /// A plan that keeps to the selection's types, as GraphQL requires: every selected key is
+    /// written, and a value that fails its check becomes `null` at the nearest place that allows it.
+    pub fn typed(catalog: &Catalog, shape: ShapeId, selection: &Selection) -> Result<Self, Mistakes> {
+        let mut planner = Planner::new(catalog);
+        let root = planner.selected(shape, selection)?;
+        let (nodes, depth) = (planner.nodes, selection.depth());
+        Ok(Self { catalog: Some(catalog.clone()), nodes, root, depth, ..Self::any() })
+    }
+
+    pub(super) fn any() -> Self {
+        Self {
+            catalog: None,
+            nodes: vec![Node::new(Step::Any)],
+            any_object: ObjectPlan { rest: Some(Link::ANY), ..ObjectPlan::default() },
+            root: Link::ANY,
+            depth: 0,
+            last_size: AtomicUsize::new(0),
+        }
+    }
+
+    /// How many levels of fields the selection names; 0 when it names none.
+    pub fn depth(&self) -> usize {
+        self.depth
+    }
+
+    /// Writes `value`, or returns the violation that left nothing to send.
+    pub fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
+        let last_size = self.last_size.load(Ordering::Relaxed);
+        let encoded = Encoder::new(self, check, last_size + 64).run(self.root, value)?;
+        let size = encoded.json.len().min(LARGEST_RESERVE);
+        // Stored only on a real change, since threads that share the plan share this cache line.
+        if size > last_size || size < last_size / 2 {
+            self.last_size.store(size, Ordering::Relaxed);
+        }
+        Ok(encoded)
+    }
+}
+
+/// A node, and what `null` means in the place that refers to it.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    pub(super) node: usize,
+    /// Whether the value may be `null`.
+    pub(super) nullable: bool,
+    /// Whether a failure at or below this place is replaced by `null`.
+    pub(super) absorbs: bool,
+}
+
+impl Link {
+    pub(super) const ANY: Self = Self { node: 0, nullable: true, absorbs: false };
+}
+
+pub(super) struct Node {
+    pub(super) step: Step,
+    /// The shape, for messages and for the checks that need the whole value.
+    pub(super) shape: Option<ShapeId>,
+    pub(super) leaf: Option<Arc<Validator>>,
+    /// Whether the value cannot simply be streamed through `step`.
+    pub(super) detour: bool,
+    /// Whether the node is part of a typed selection, where a wrong type is never let through.
+    pub(super) typed: bool,
+}
+
+impl Node {
+    pub(super) fn new(step: Step) -> Self {
+        Self { step, shape: None, leaf: None, detour: false, typed: false }
+    }
+}
+
+pub(super) enum Step {
+    Any,
+    Null,
+    Boolean,
+    Integer(RangeInclusive<i128>),
+    Number,
+    String,
+    /// Each choice, with the JSON to write for it.
+    Enum(Vec<(String, Vec<u8>)>),
+    List(Link, RangeInclusive<usize>),
+    Tuple(Vec<Link>),
+    Object(ObjectPlan),
+    Union(Vec<Link>),
+    /// An object whose members are constants or the value itself.
+    Wrap(Vec<Slot>),
+    Constant(Vec<u8>),
+}
+
+#[derive(Default)]
+pub(super) struct ObjectPlan {
+    /// The fields that the type writes, in its order.
+    pub(super) sources: Vec<Source>,
+    /// The members to write, in their order.
+    pub(super) slots: Vec<Slot>,
+    pub(super) rest: Option<Link>,
+    /// How many slots cannot be left out.
+    pub(super) needed: usize,
+}
+
+pub(super) struct Source {
+    pub(super) name: String,
+    /// The name as a JSON string.
+    pub(super) quoted: Vec<u8>,
+    /// None when the field is not selected, and several when it has aliases.
+    pub(super) slots: Vec<usize>,
+}
+
+pub(super) struct Slot {
+    pub(super) key: String,
+    /// `,"key":`. Every member starts with a comma, and the first one is turned into `{`.
+    pub(super) prefix: Vec<u8>,
+    pub(super) link: Link,
+    pub(super) fill: Fill,
+}
+
+/// What takes a slot for which the value had no field.
+#[derive(PartialEq)]
+pub(super) enum Fill {
+    Nothing,
+    Constant(Vec<u8>),
+    /// The field is required, so this is a violation.
+    Missing,
+}

@@ -1,0 +1,168 @@
+//! Makes a plan's nodes from shapes and a selection.
+
+use std::collections::HashMap;
+
+use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step};
+use super::scalar::quoted;
+use super::selection::{Origin, Selected, Selection};
+use crate::Mistakes;
+use crate::shape::{Catalog, Field, Kind, Object, ShapeId};
+
+pub(super) struct Planner<'a> {
+    catalog: &'a Catalog,
+    pub(super) nodes: Vec<Node>,
+    /// The nodes of whole shapes. Sharing them closes the cycles of recursive types.
+    known: HashMap<(ShapeId, bool), usize>,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn new(catalog: &'a Catalog) -> Self {
+        Self { catalog, nodes: vec![Node::new(Step::Any)], known: HashMap::new() }
+    }
+
+    /// Plans a whole value. A typed one stays typed through lists, down to a leaf or an object.
+    pub(super) fn whole(&mut self, outer: ShapeId, typed: bool) -> Link {
+        let id = self.catalog.non_null(outer);
+        let kind = &self.catalog[id].kind;
+        let node_is_typed = typed && (kind.is_leaf() || matches!(kind, Kind::List(_)));
+        if let Some(node) = self.known.get(&(id, node_is_typed)) {
+            return self.link(outer, *node, typed);
+        }
+        let node = self.nodes.len();
+        self.nodes.push(Node::new(Step::Any));
+        self.known.insert((id, node_is_typed), node);
+        let step = match kind {
+            Kind::Any | Kind::Nullable(_) => Step::Any,
+            Kind::Null => Step::Null,
+            Kind::Boolean => Step::Boolean,
+            Kind::Integer(range) => Step::Integer(range.clone()),
+            Kind::Number => Step::Number,
+            Kind::String => Step::String,
+            Kind::Enum(choices) => {
+                Step::Enum(choices.iter().map(|c| (c.value.clone(), quoted(&c.value))).collect())
+            }
+            Kind::List(list) => Step::List(self.whole(list.item, typed), list.length.clone()),
+            Kind::Tuple(items) => Step::Tuple(items.iter().map(|i| self.whole(*i, false)).collect()),
+            Kind::Object(object) => Step::Object(self.whole_object(object)),
+            Kind::Union(union) => {
+                Step::Union(union.variants.iter().map(|v| self.whole(v.shape, false)).collect())
+            }
+        };
+        self.nodes[node] = self.node(id, step, node_is_typed);
+        self.link(outer, node, typed)
+    }
+
+    fn whole_object(&mut self, object: &Object) -> ObjectPlan {
+        let mut sources = Vec::new();
+        let mut slots = Vec::new();
+        for field in &object.fields {
+            sources.push(Source { slots: vec![slots.len()], ..source(field) });
+            let fill = if field.required { Fill::Missing } else { Fill::Nothing };
+            slots.push(slot(&field.name, self.whole(field.shape, false), fill));
+        }
+        object_plan(sources, slots, object.rest.map(|rest| self.whole(rest, false)))
+    }
+
+    pub(super) fn selected(&mut self, outer: ShapeId, of: &Selection) -> Result<Link, Mistakes> {
+        let id = self.catalog.non_null(outer);
+        let wraps = |members: &[Selected]| members.iter().any(|m| matches!(m.origin, Origin::Whole(_)));
+        let step = match (of, &self.catalog[id].kind) {
+            (Selection::All, _) => return Ok(self.whole(outer, true)),
+            (Selection::Members(members), _) if wraps(members) => self.wrap(outer, members)?,
+            (_, Kind::List(list)) => Step::List(self.selected(list.item, of)?, list.length.clone()),
+            (Selection::Constant(value), _) => Step::Constant(value.to_string().into_bytes()),
+            (Selection::Members(members), Kind::Object(object)) => self.object(object, members)?,
+            (Selection::Labels(labels), Kind::Enum(choices)) if labels.len() == choices.len() => {
+                let pairs = choices.iter().zip(labels);
+                Step::Enum(pairs.map(|(choice, label)| (choice.value.clone(), quoted(label))).collect())
+            }
+            (Selection::Variants(each), Kind::Union(union)) if each.len() == union.variants.len() => {
+                let pairs = union.variants.iter().zip(each);
+                let links = pairs.map(|(variant, of)| self.variant(variant.shape, of));
+                Step::Union(links.collect::<Result<_, _>>()?)
+            }
+            _ => return Err("a selection does not fit the kind of its shape".to_owned().into()),
+        };
+        let node = self.add(id, step);
+        Ok(self.link(outer, node, true))
+    }
+
+    /// A variant's members are selected from the variant itself, even where that is a list.
+    fn variant(&mut self, id: ShapeId, of: &Selection) -> Result<Link, Mistakes> {
+        let link = match (of, &self.catalog[id].kind) {
+            (Selection::Members(members), kind) if !matches!(kind, Kind::Object(_)) => {
+                let step = self.wrap(id, members)?;
+                Link { node: self.add(id, step), ..Link::ANY }
+            }
+            _ => self.selected(id, of)?,
+        };
+        Ok(Link { absorbs: false, ..link })
+    }
+
+    fn object(&mut self, object: &Object, members: &[Selected]) -> Result<Step, Mistakes> {
+        let mut sources: Vec<Source> = object.fields.iter().map(source).collect();
+        let mut slots = Vec::new();
+        for member in members {
+            let Origin::Field(name, selection) = &member.origin else {
+                slots.push(constant(member)?);
+                continue;
+            };
+            let Some(index) = object.fields.iter().position(|field| field.name == *name) else {
+                return Err(format!("a selection names the unknown field `{name}`").into());
+            };
+            let field = &object.fields[index];
+            let mut link = self.selected(field.shape, selection)?;
+            link.absorbs |= !field.required;
+            let fill = if link.absorbs { Fill::Constant(b"null".into()) } else { Fill::Missing };
+            sources[index].slots.push(slots.len());
+            slots.push(slot(&member.key, link, fill));
+        }
+        Ok(Step::Object(object_plan(sources, slots, None)))
+    }
+
+    fn wrap(&mut self, id: ShapeId, members: &[Selected]) -> Result<Step, Mistakes> {
+        let slots = members.iter().map(|member| match &member.origin {
+            Origin::Whole(of) => Ok(slot(&member.key, self.selected(id, of)?, Fill::Missing)),
+            _ => constant(member),
+        });
+        slots.collect::<Result<_, _>>().map(Step::Wrap)
+    }
+
+    fn add(&mut self, id: ShapeId, step: Step) -> usize {
+        self.nodes.push(self.node(id, step, true));
+        self.nodes.len() - 1
+    }
+
+    fn node(&self, id: ShapeId, step: Step, typed: bool) -> Node {
+        let checks = &self.catalog[id].checks;
+        let detour = checks.whole.is_some()
+            || !checks.rules.is_empty()
+            || matches!(step, Step::Union(_) | Step::Wrap(_) | Step::Constant(_));
+        Node { step, shape: Some(id), leaf: checks.leaf.clone(), detour, typed }
+    }
+
+    fn link(&self, outer: ShapeId, node: usize, typed: bool) -> Link {
+        let nullable = matches!(self.catalog[outer].kind, Kind::Nullable(_));
+        Link { node, nullable, absorbs: typed && self.catalog.admits_null(outer) }
+    }
+}
+
+fn source(field: &Field) -> Source {
+    Source { name: field.name.clone(), quoted: quoted(&field.name), slots: Vec::new() }
+}
+
+fn slot(key: &str, link: Link, fill: Fill) -> Slot {
+    Slot { key: key.to_owned(), prefix: [b",", &*quoted(key), b":"].concat(), link, fill }
+}
+
+fn constant(member: &Selected) -> Result<Slot, Mistakes> {
+    let Origin::Constant(value) = &member.origin else {
+        return Err(format!("`{}` is selected beside the whole value", member.key).into());
+    };
+    Ok(slot(&member.key, Link::ANY, Fill::Constant(value.to_string().into_bytes())))
+}
+
+fn object_plan(sources: Vec<Source>, slots: Vec<Slot>, rest: Option<Link>) -> ObjectPlan {
+    let needed = slots.iter().filter(|slot| slot.fill != Fill::Nothing).count();
+    ObjectPlan { sources, slots, rest, needed }
+}

@@ -1,0 +1,66 @@
+use serde_json::Value;
+
+/// Which parts of a value to write, and under which names.
+///
+/// A selection passes through lists and nullables to the values inside them.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Selection {
+    /// The whole value, as it is.
+    All,
+    /// An object with these members, in this order.
+    Members(Vec<Selected>),
+    /// For a union: one selection for each variant.
+    Variants(Vec<Selection>),
+    /// For an enum: the string to write for each choice.
+    Labels(Vec<String>),
+    /// This, whatever the value is.
+    Constant(Value),
+}
+
+/// One member of a selected object. Two members can come from one field.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Selected {
+    pub(super) key: String,
+    pub(super) origin: Origin,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Origin {
+    Field(String, Selection),
+    Whole(Selection),
+    Constant(Value),
+}
+
+impl Selected {
+    /// The field `name`, written under `key`.
+    pub fn field(key: impl Into<String>, name: impl Into<String>, selection: Selection) -> Self {
+        Self { key: key.into(), origin: Origin::Field(name.into(), selection) }
+    }
+
+    /// The value itself under `key`, which wraps it in an object.
+    pub fn whole(key: impl Into<String>, selection: Selection) -> Self {
+        Self { key: key.into(), origin: Origin::Whole(selection) }
+    }
+
+    /// A fixed value under `key`.
+    pub fn constant(key: impl Into<String>, value: impl Into<Value>) -> Self {
+        Self { key: key.into(), origin: Origin::Constant(value.into()) }
+    }
+}
+
+impl Selection {
+    /// How many levels of fields it names: 1 for `{ id }`, and 2 for `{ author { name } }`.
+    pub(super) fn depth(&self) -> usize {
+        let member = |member: &Selected| match &member.origin {
+            Origin::Field(_, inner) => 1 + inner.depth(),
+            Origin::Whole(inner) => inner.depth(),
+            Origin::Constant(_) => 1,
+        };
+        match self {
+            Self::Members(members) => members.iter().map(member).max().unwrap_or(0),
+            Self::Variants(variants) => variants.iter().map(Self::depth).max().unwrap_or(0),
+            Self::All | Self::Labels(_) | Self::Constant(_) => 0,
+        }
+    }
+}

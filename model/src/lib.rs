@@ -1,0 +1,37 @@
+//! The data model of Rietveld: your serde and schemars types, lowered once into [shapes](shape)
+//! that [decoding](decode), [encoding](encode) and every published document read.
+//!
+//! Services use this crate through `rietveld`. It does no I/O and has no async code.
+//!
+//! ```
+//! use rietveld_model::decode::{Decoder, RawInput};
+//! use rietveld_model::shape::{Catalog, TypeRef};
+//!
+//! #[derive(Debug, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+//! struct Review {
+//!     #[schemars(range(min = 1, max = 5))]
+//!     stars: u8,
+//! }
+//!
+//! let catalog = Catalog::new([TypeRef::input::<Review>()])?;
+//! let decoder = Decoder::new(&catalog, TypeRef::input::<Review>())?;
+//! let problems = decoder.decode::<Review>(RawInput::json(r#"{"stars":6}"#)).unwrap_err();
+//! assert_eq!(problems.to_string(), "/stars: expected at most 5");
+//! # Ok::<(), rietveld_model::Mistakes>(())
+//! ```
+
+mod catalog;
+mod custom;
+pub mod decode;
+pub mod encode;
+mod mistakes;
+mod patch;
+mod problem;
+pub mod shape;
+mod variant;
+mod wording;
+
+pub use custom::{format, rule};
+pub use mistakes::Mistakes;
+pub use patch::Patch;
+pub use problem::{Problem, Problems};

@@ -1,0 +1,10 @@
+//! The model through its public API.
+#![allow(clippy::unwrap_used, clippy::panic, missing_docs, unreachable_pub)]
+
+mod catalog;
+mod decoding;
+mod encoding;
+mod harness;
+mod libraries;
+mod properties;
+mod text;
