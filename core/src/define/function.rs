@@ -1,0 +1,143 @@
+use std::marker::PhantomData;
+
+use rietveld_model::Problems;
+use rietveld_model::decode::{Decoder, RawInput};
+use rietveld_model::encode::Encode;
+use rietveld_model::shape::TypeRef;
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Declaration, FunctionKind, Signature};
+use crate::{Errors, Fault, Never, Outcome, Reply};
+
+/// One function of a module: from the input `I` to the output `O` or one of its errors `E`, in a
+/// module with the errors `M`. `()` stands for no input or no output.
+///
+/// [`#[module]`](crate::module) makes these constants, and you can write them yourself:
+///
+/// ```
+/// use rietveld::{Definition, Function, Implementation, handler};
+///
+/// const GREET: Function<String, String> = Function::query("greet").parameter("name");
+///
+/// let module = Implementation::new(Definition::new("hello").function(GREET))
+///     .function(GREET, handler(async |name: String| Ok(format!("Hello, {name}!"))))
+///     .build()?;
+/// # Ok::<(), rietveld::Mistakes>(())
+/// ```
+pub struct Function<I = (), O = (), E = Never, M = Never> {
+    signature: Signature,
+    // The traits are asked for once, here, so that a missing derive is one compile error.
+    declare: fn(Signature) -> Declaration,
+    pub(crate) decode: fn(&Decoder, RawInput) -> Result<I, Problems>,
+    pub(crate) as_encode: fn(&I) -> &dyn Encode,
+    pub(crate) erase: fn(Outcome<O, E>) -> Outcome<Reply>,
+    module: PhantomData<fn() -> M>,
+}
+
+impl<I, O, E, M> Function<I, O, E, M> {
+    /// A function that only reads.
+    pub const fn query(name: &'static str) -> Self
+    where
+        I: Input,
+        O: Output,
+        E: Errors,
+    {
+        Self {
+            signature: Signature {
+                name,
+                namespace: None,
+                kind: FunctionKind::Query,
+                parameter: "input",
+                description: "",
+                deprecation: None,
+            },
+            declare: |signature| Declaration {
+                signature,
+                input: TypeRef::input::<I>(),
+                output: TypeRef::output::<O>(),
+                errors: E::all(),
+            },
+            decode: Decoder::decode,
+            as_encode: |input| input,
+            erase: |outcome| outcome.map(Reply::new).map_err(Fault::erase),
+            module: PhantomData,
+        }
+    }
+
+    /// A function that may write.
+    pub const fn mutation(name: &'static str) -> Self
+    where
+        I: Input,
+        O: Output,
+        E: Errors,
+    {
+        let mut function = Self::query(name);
+        function.signature.kind = FunctionKind::Mutation;
+        function
+    }
+
+    /// Puts the function in a group.
+    #[must_use]
+    pub const fn namespace(mut self, namespace: &'static str) -> Self {
+        self.signature.namespace = Some(namespace);
+        self
+    }
+
+    /// Names the input, which is `input` otherwise.
+    #[must_use]
+    pub const fn parameter(mut self, parameter: &'static str) -> Self {
+        self.signature.parameter = parameter;
+        self
+    }
+
+    /// Says what the function does.
+    #[must_use]
+    pub const fn description(mut self, description: &'static str) -> Self {
+        self.signature.description = description;
+        self
+    }
+
+    /// Says why the function should no longer be used.
+    #[must_use]
+    pub const fn deprecated(mut self, note: &'static str) -> Self {
+        self.signature.deprecation = Some(note);
+        self
+    }
+
+    /// Its names and notes.
+    pub const fn signature(&self) -> Signature {
+        self.signature
+    }
+
+    pub(crate) fn declaration(&self) -> Declaration {
+        (self.declare)(self.signature)
+    }
+}
+
+impl<I, O, E, M> Clone for Function<I, O, E, M> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<I, O, E, M> Copy for Function<I, O, E, M> {}
+
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a function's input",
+    note = "an input is an owned type with `#[derive(Serialize, Deserialize, JsonSchema)]`"
+)]
+pub trait Input: Serialize + DeserializeOwned + JsonSchema + Send + 'static {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Serialize + DeserializeOwned + JsonSchema + Send + 'static> Input for T {}
+
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a function's output",
+    note = "an output is an owned type with `#[derive(Serialize, JsonSchema)]`"
+)]
+pub trait Output: Serialize + JsonSchema + Send + 'static {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Serialize + JsonSchema + Send + 'static> Output for T {}

@@ -1,0 +1,12 @@
+//! What a module offers, with no word on how.
+
+mod contract;
+mod definition;
+mod function;
+mod signature;
+
+pub use self::contract::{Contract, DeclaredError, FunctionContract};
+pub use self::definition::Definition;
+pub(crate) use self::definition::Declaration;
+pub use self::function::Function;
+pub use self::signature::{FunctionKind, Signature};

@@ -1,0 +1,114 @@
+use std::borrow::Cow;
+use std::fmt;
+
+use rietveld_model::Problems;
+use rietveld_model::encode::PathSegment;
+use serde::Deserialize;
+use serde_json::Value;
+
+use super::{Case, ErrorKind};
+
+/// A failed call as its caller sees it. It holds nothing that is unsafe to send.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Error(Box<Parts>);
+
+#[derive(Clone, Debug, PartialEq)]
+struct Parts {
+    kind: ErrorKind,
+    code: Cow<'static, str>,
+    message: Cow<'static, str>,
+    details: Option<Value>,
+    trace_id: Option<String>,
+    path: Vec<PathSegment>,
+    declared: bool,
+}
+
+impl Error {
+    pub(crate) const INTERNAL: &str = "internal";
+    pub(crate) const INVALID_INPUT: &str = "invalidInput";
+
+    /// An error that a runtime raises itself, before any function is called.
+    pub fn new(
+        kind: ErrorKind,
+        code: impl Into<Cow<'static, str>>,
+        message: impl Into<Cow<'static, str>>,
+    ) -> Self {
+        let (code, message, path) = (code.into(), message.into(), Vec::new());
+        Self(Box::new(Parts { kind, code, message, details: None, trace_id: None, path, declared: false }))
+    }
+
+    /// The error for an input with these problems.
+    pub fn invalid_input(problems: &Problems) -> Self {
+        let message = format!("The input is invalid: {problems}");
+        let mut error = Self::new(ErrorKind::InvalidInput, Self::INVALID_INPUT, message);
+        error.0.details = serde_json::to_value(problems).ok();
+        error
+    }
+
+    pub(crate) fn declared(case: &Case, details: Option<Value>) -> Self {
+        let mut error = Self::new(case.kind, case.code, case.message);
+        (error.0.details, error.0.declared) = (details, true);
+        error
+    }
+
+    pub(crate) fn internal(trace_id: String) -> Self {
+        let mut error = Self::new(ErrorKind::Internal, Self::INTERNAL, "An internal error occurred.");
+        error.0.trace_id = Some(trace_id);
+        error
+    }
+
+    pub(crate) fn at(mut self, path: Vec<PathSegment>) -> Self {
+        self.0.path = path;
+        self
+    }
+
+    /// What went wrong, in general terms.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The stable name of the error, for programs to match on.
+    pub fn code(&self) -> &str {
+        &self.0.code
+    }
+
+    /// A sentence for people. Its wording can change.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    /// A declared error's fields, or the problems of an invalid input.
+    pub fn details(&self) -> Option<&Value> {
+        self.0.details.as_ref()
+    }
+
+    /// The problems, if the code is `invalidInput`.
+    pub fn problems(&self) -> Option<Problems> {
+        let details = self.details().filter(|_| self.code() == Self::INVALID_INPUT)?;
+        Problems::deserialize(details).ok()
+    }
+
+    /// For an internal error, the id under which the log has the cause.
+    pub fn trace_id(&self) -> Option<&str> {
+        self.0.trace_id.as_deref()
+    }
+
+    /// The place in the caller's selection that failed. It is empty when the call failed as a whole.
+    pub fn path(&self) -> &[PathSegment] {
+        &self.0.path
+    }
+
+    /// Whether the function or its module declares this error.
+    pub fn is_declared(&self) -> bool {
+        self.0.declared
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.code(), self.message())?;
+        self.trace_id().map_or(Ok(()), |id| write!(f, " (trace id {id})"))
+    }
+}
+
+impl std::error::Error for Error {}

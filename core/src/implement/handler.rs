@@ -1,0 +1,137 @@
+use std::any::Any;
+
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use rietveld_model::Problems;
+use rietveld_model::decode::{Decoder, RawInput};
+
+use super::middleware::{Guard, Middleware, enclose, raising};
+use super::needs::{Needs, Raise, Scope};
+use super::stage::{Ready, Stage};
+use super::takes::Takes;
+use crate::define::Declaration;
+use crate::{Errors, Fault, Function, Next, Outcome, Reply};
+
+/// The implementation of one function, for calls with the context `C`.
+pub struct Handler<C, I, O, E> {
+    function: Stage<C, I, Outcome<O, E>>,
+    middleware: Vec<Middleware<C, I, O, E>>,
+    guards: Vec<Guard<C>>,
+    opentelemetry: Option<bool>,
+}
+
+/// Makes an async function the implementation of a defined one.
+///
+/// It takes the definition's input, if there is one, and then whatever it needs: fields of the
+/// [context](crate::Context), [providers](crate::Provider) or the [`Signature`](crate::Signature).
+/// It returns an [`Outcome`] of the definition's output and errors.
+pub fn handler<C, I, O, E, F, N, Form, Via>(function: F) -> Handler<C, I, O, E>
+where
+    C: Send + 'static,
+    I: 'static,
+    O: 'static,
+    E: 'static,
+    F: Takes<I, N, Form>,
+    F::Future: Future<Output = Outcome<O, E>> + Send + 'static,
+    N: Needs<C, Via>,
+{
+    let function = Stage::new(function, |future| Box::pin(future));
+    Handler { function, middleware: Vec::new(), guards: Vec::new(), opentelemetry: None }
+}
+
+impl<C: Send + 'static, I: 'static, O: 'static, E: 'static> Handler<C, I, O, E> {
+    /// Adds a check that runs after the module's guards, before the input is read.
+    ///
+    /// A guard takes only needs, and refuses with errors that the function or the module declares.
+    #[must_use]
+    pub fn guard<X, F, N, Form, Via>(mut self, guard: F) -> Self
+    where
+        X: Errors,
+        F: Takes<(), N, Form>,
+        F::Future: Future<Output = Outcome<(), X>> + Send + 'static,
+        N: Needs<C, Via>,
+    {
+        self.guards.push(Guard(raising(guard)));
+        self
+    }
+
+    /// Adds a middleware, which takes the function's [`Next`] and then needs. The first one added
+    /// is the outermost, inside the module's.
+    #[must_use]
+    pub fn around<F, N, Form, Via>(mut self, middleware: F) -> Self
+    where
+        F: Takes<Next<I, O, E>, N, Form>,
+        F::Future: Future<Output = Outcome<O, E>> + Send + 'static,
+        N: Needs<C, Via>,
+    {
+        self.middleware.push(Stage::new(middleware, |future| Box::pin(future)));
+        self
+    }
+
+    /// Overrides the module's [option](crate::Options::opentelemetry) for this function.
+    #[must_use]
+    pub fn opentelemetry(self, opentelemetry: bool) -> Self {
+        Self { opentelemetry: Some(opentelemetry), ..self }
+    }
+}
+
+/// A handler with its function's types erased, so that the pipeline is compiled once per context.
+pub(crate) struct Supplied<C> {
+    pub(crate) declaration: Declaration,
+    pub(crate) body: Box<dyn Body<C>>,
+    pub(crate) guards: Vec<Guard<C>>,
+    pub(crate) opentelemetry: Option<bool>,
+    pub(super) raises: Vec<Raise>,
+}
+
+type AnyInput = Box<dyn Any + Send>;
+
+pub(crate) trait Body<C>: Send + Sync {
+    fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems>;
+
+    /// Meets the needs of the function and its middleware, and returns what runs them.
+    fn prepare<'a>(
+        &'a self,
+        scope: &'a mut Scope<C>,
+        input: AnyInput,
+    ) -> BoxFuture<'a, Outcome<Ready<(), Outcome<Reply>>>>;
+}
+
+struct Typed<C, I, O, E, M> {
+    definition: Function<I, O, E, M>,
+    function: Stage<C, I, Outcome<O, E>>,
+    middleware: Vec<Middleware<C, I, O, E>>,
+}
+
+impl<C: Send + 'static> Supplied<C> {
+    pub(super) fn new<I: Send + 'static, O: 'static, E: 'static, M: 'static>(
+        definition: Function<I, O, E, M>,
+        Handler { function, middleware, guards, opentelemetry }: Handler<C, I, O, E>,
+    ) -> Self {
+        let stages = middleware.iter().map(|layer| &layer.raises).chain([&function.raises]);
+        let raises = stages.chain(guards.iter().map(|guard| &guard.0.raises));
+        let raises = raises.flatten().copied().collect();
+        let body = Box::new(Typed { definition, function, middleware });
+        Self { declaration: definition.declaration(), body, guards, opentelemetry, raises }
+    }
+}
+
+impl<C: Send, I: Send + 'static, O: 'static, E: 'static, M> Body<C> for Typed<C, I, O, E, M> {
+    fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems> {
+        Ok(Box::new((self.definition.decode)(decoder, input)?))
+    }
+
+    fn prepare<'a>(
+        &'a self,
+        scope: &'a mut Scope<C>,
+        input: AnyInput,
+    ) -> BoxFuture<'a, Outcome<Ready<(), Outcome<Reply>>>> {
+        Box::pin(async move {
+            let input = input.downcast::<I>().map_err(|_| Fault::internal("another function's input"))?;
+            let function = self.function.prepare(scope).await?;
+            let run = enclose(&self.middleware, scope, function).await?;
+            let erase = self.definition.erase;
+            Ok(Box::new(move |()| run(*input).map(erase).boxed()) as Ready<(), _>)
+        })
+    }
+}

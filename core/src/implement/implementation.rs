@@ -1,0 +1,168 @@
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use futures_util::TryFutureExt;
+use rietveld_model::Mistakes;
+
+use super::middleware::{Guard, Middleware, raising};
+use super::needs::{Needs, Raise};
+use super::takes::Takes;
+use super::{Handler, Supplied};
+use crate::define::{Contract, FunctionContract};
+use crate::run::{ContextBuilder, Invoker, Shared};
+use crate::{Definition, Errors, Fault, Function, Module, Never, Next, Options, Outcome, Reply};
+
+/// A module being put together, for calls with the context `C` and with the module's errors `M`.
+///
+/// `Builder` records whether [`context`](Self::context) was called, which a module needs unless
+/// `C` is `()`.
+#[must_use = "call `build` to get the module"]
+pub struct Implementation<C, M = Never, Builder = NoBuilder> {
+    parts: Parts<C, M>,
+    builder: Builder,
+}
+
+struct Parts<C, M> {
+    definition: Definition<M>,
+    functions: Vec<Supplied<C>>,
+    guards: Vec<Guard<C>>,
+    middleware: Vec<Middleware<C>>,
+    options: Options,
+}
+
+pub struct NoBuilder(PhantomData<()>);
+
+pub struct WithBuilder<X, C>(ContextBuilder<X, C>);
+
+impl<C: Send + Sync + 'static, M: 'static> Implementation<C, M> {
+    /// An implementation with no functions yet. `implement` calls this for you.
+    pub fn new(definition: Definition<M>) -> Self {
+        let (functions, guards, middleware) = (Vec::new(), Vec::new(), Vec::new());
+        let parts = Parts { definition, functions, guards, middleware, options: Options::new() };
+        Self { parts, builder: NoBuilder(PhantomData) }
+    }
+
+    /// Sets the context builder, which runs at the start of every call.
+    ///
+    /// Each runtime makes the builder's input from its own request. [`Credentials`] and `()` work
+    /// with all of them.
+    ///
+    /// [`Credentials`]: crate::Credentials
+    pub fn context<X, F, R>(self, builder: F) -> Implementation<C, M, WithBuilder<X, C>>
+    where
+        M: Errors,
+        F: Fn(X) -> R + Send + Sync + 'static,
+        R: Future<Output = Outcome<C, M>> + Send + 'static,
+    {
+        let builder: ContextBuilder<X, C> =
+            Box::new(move |input| Box::pin(builder(input).map_err(Fault::erase)));
+        Implementation { parts: self.parts, builder: WithBuilder(builder) }
+    }
+}
+
+impl<C: Send + Sync + 'static, M: 'static, Builder> Implementation<C, M, Builder> {
+    /// Supplies one function. `implement` calls this for you.
+    pub fn function<I: Send + 'static, O: 'static, E: 'static>(
+        mut self,
+        function: Function<I, O, E, M>,
+        handler: Handler<C, I, O, E>,
+    ) -> Self {
+        self.parts.functions.push(Supplied::new(function, handler));
+        self
+    }
+
+    /// Adds a check that runs before every function, and before its input is read.
+    ///
+    /// A guard takes only needs, and refuses with the module's errors.
+    pub fn guard<X, F, N, Form, Via>(mut self, guard: F) -> Self
+    where
+        X: Errors,
+        F: Takes<(), N, Form>,
+        F::Future: Future<Output = Outcome<(), X>> + Send + 'static,
+        N: Needs<C, Via>,
+    {
+        self.parts.guards.push(Guard(raising(guard)));
+        self
+    }
+
+    /// Adds a middleware around every function. It takes a [`Next`] and then needs, and may fail
+    /// with the module's errors. The first one added is the outermost.
+    pub fn around<X, F, N, Form, Via>(mut self, middleware: F) -> Self
+    where
+        X: Errors,
+        F: Takes<Next, N, Form>,
+        F::Future: Future<Output = Outcome<Reply, X>> + Send + 'static,
+        N: Needs<C, Via>,
+    {
+        self.parts.middleware.push(raising(middleware));
+        self
+    }
+
+    /// Sets the options.
+    pub fn options(mut self, options: Options) -> Self {
+        self.parts.options = options;
+        self
+    }
+}
+
+impl<M: Errors> Implementation<(), M> {
+    /// Checks everything, and returns the module or all of its mistakes.
+    pub fn build(self) -> Result<Module, Mistakes> {
+        self.context(async |()| Ok(())).build()
+    }
+}
+
+impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBuilder<X, C>> {
+    /// Checks everything, and returns the module or all of its mistakes.
+    pub fn build(self) -> Result<Module<X>, Mistakes> {
+        let Parts { definition, mut functions, guards, middleware, options } = self.parts;
+        let mut mistakes = Mistakes::new();
+        let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
+        let stages = guards.iter().map(|guard| &guard.0.raises);
+        let raises: Vec<Raise> =
+            stages.chain(middleware.iter().map(|layer| &layer.raises)).flatten().copied().collect();
+        let shared = Arc::new(Shared { builder: self.builder.0, guards, middleware, options });
+
+        let mut invokers = Vec::new();
+        for (index, declared) in definition.functions.iter().enumerate() {
+            let Some(at) = functions.iter().position(|f| f.declaration == *declared) else {
+                let name = declared.signature;
+                mistakes.push(format!("function `{name}` has no handler; supply it with `function`"));
+                continue;
+            };
+            let supplied = functions.remove(at);
+            if let Some(contract) = &contract {
+                let function = &contract.functions()[index];
+                check_raises(function, raises.iter().chain(&supplied.raises), &mut mistakes);
+                invokers.extend(mistakes.gather(Invoker::new(contract, function, &shared, supplied)));
+            }
+        }
+        for extra in functions {
+            mistakes.push(format!(
+                "function `{}` is supplied twice, or is not in the definition",
+                extra.declaration.signature
+            ));
+        }
+        match contract {
+            Some(contract) => mistakes.or(Module::new(contract, invokers)),
+            None => Err(mistakes),
+        }
+    }
+}
+
+fn check_raises<'a>(
+    function: &FunctionContract,
+    raises: impl Iterator<Item = &'a Raise>,
+    mistakes: &mut Mistakes,
+) {
+    for Raise { by, case } in raises {
+        if !function.errors.iter().any(|declared| declared.case == *case) {
+            mistakes.push(format!(
+                "function `{}`: `{by}` may fail with `{}`, which neither the function nor the \
+                 module declares; make it the errors of one of them, or add it to theirs as a \
+                 `#[failure(transparent)]` variant",
+                function.signature, case.owner_name
+            ));
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! How a module does what its definition offers.
+
+mod credentials;
+mod handler;
+mod implementation;
+mod middleware;
+mod needs;
+mod options;
+mod provider;
+mod stage;
+mod takes;
+
+pub use self::credentials::Credentials;
+pub use self::handler::{Handler, handler};
+pub(crate) use self::handler::{Body, Supplied};
+pub use self::implementation::Implementation;
+pub(crate) use self::middleware::{Guard, Middleware, enclose};
+pub use self::middleware::{Next, Reply};
+pub use self::needs::Provides;
+pub(crate) use self::needs::Scope;
+pub use self::options::Options;
+pub use self::provider::Provider;

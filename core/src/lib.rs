@@ -1,0 +1,119 @@
+//! Define a module of typed functions once, implement it apart from its definition, and serve it
+//! over any runtime. Every call is validated, on its way in and on its way out.
+//!
+//! ```
+//! use rietveld::{Failure, Outcome, handler};
+//!
+//! #[derive(Debug, Failure)]
+//! enum DivideError {
+//!     /// The divisor is zero.
+//!     #[failure(unprocessable)]
+//!     ByZero,
+//! }
+//!
+//! #[rietveld::module]
+//! mod maths {
+//!     #[query]
+//!     async fn divide(operands: (u32, u32)) -> Result<u32, DivideError>;
+//! }
+//!
+//! async fn divide((a, b): (u32, u32)) -> Outcome<u32, DivideError> {
+//!     Ok(a.checked_div(b).ok_or(DivideError::ByZero)?)
+//! }
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let module = maths::implement(maths::Functions { divide: handler(divide) }).build()?;
+//! assert_eq!(module.call(maths::Divide, (), (6, 3)).await?, 2);
+//! # Ok(()) }
+//! ```
+//!
+//! | to | use |
+//! |---|---|
+//! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`] |
+//! | implement | [`handler`], [`Outcome`], [`Context`], [`Provider`], [`Next`], [`Options`] |
+//! | call | [`Module`], or the crates `rietveld-rest` and `rietveld-graphql` |
+//! | write a runtime | [`runtime`] |
+
+mod define;
+mod error;
+mod implement;
+mod run;
+
+/// Turns a `mod` of functions without bodies into a module's definition.
+///
+/// ```
+/// # #[derive(rietveld::Failure)] pub enum AuthError { #[failure(unauthenticated)] BadToken }
+/// /// Counts things.
+/// #[rietveld::module(errors = AuthError)]
+/// pub mod counter {
+///     /// The current count.
+///     #[query]
+///     async fn count() -> u32;
+///
+///     #[mutation(namespace = "admin")]
+///     #[deprecated = "Counts are kept for good."]
+///     async fn reset_to(count: u32);
+/// }
+/// # fn main() {}
+/// ```
+///
+/// The module takes `errors`, `name` and `namespace`; a function takes `name` and `namespace`. The
+/// `mod` sees its parent's names, and gains:
+///
+/// - a [`Function`] constant for each function, as in `counter::ResetTo`;
+/// - `definition()`, which returns the [`Definition`];
+/// - `Functions`, a struct with a [`Handler`] for each function;
+/// - `implement(Functions { … })`, which returns an [`Implementation`].
+pub use rietveld_macros::module;
+
+/// Lets functions ask for the fields of a struct by their types.
+///
+/// Each field is cloned for the functions that name it. `#[context(skip)]` keeps a field back.
+pub use rietveld_macros::Context;
+
+/// Declares the errors of a function or a module, one for each variant of an enum.
+///
+/// ```
+/// #[derive(rietveld::Failure)]
+/// enum PublishError {
+///     /// Another post has this title.
+///     #[failure(conflict)]
+///     TitleTaken { existing: i64 },
+///     #[failure(not_found, code = "noSuchDraft")]
+///     Missing,
+/// }
+/// ```
+///
+/// The attribute names an [`ErrorKind`] in snake case. The code is the variant's name in camel
+/// case, the message is the first paragraph of its doc comment, and its fields are the details.
+/// `#[failure(transparent)] Auth(AuthError)` takes in all the errors of another failure.
+pub use rietveld_macros::Failure;
+pub use rietveld_model::decode::UnknownFields;
+pub use rietveld_model::encode::OutputCheck;
+pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule};
+
+pub use crate::define::{Definition, Function, FunctionKind, Signature};
+pub use crate::error::{CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, Outcome};
+pub use crate::implement::{
+    Credentials, Handler, Implementation, Next, Options, Provider, Provides, Reply, handler,
+};
+pub use crate::run::Module;
+
+/// What a runtime needs: a module's [`Contract`](runtime::Contract) to read, and an
+/// [`Invoker`](runtime::Invoker) for each function to call.
+pub mod runtime {
+    pub use rietveld_model::{decode, encode, shape};
+
+    pub use crate::define::{Contract, DeclaredError, FunctionContract};
+    pub use crate::run::{Answer, Call, Invoker};
+}
+
+/// What the macros' output refers to. It can change in any release.
+#[doc(hidden)]
+pub mod __private {
+    pub use serde_json::Value;
+    pub use {schemars, serde};
+
+    pub use crate::error::{Case, Details, details, restore};
+}

@@ -1,0 +1,12 @@
+//! The one pipeline that every call goes through, and the ways into it.
+
+mod call;
+mod module;
+mod pipeline;
+mod respond;
+mod trace;
+
+pub use self::call::{Answer, Call};
+pub use self::module::Module;
+pub use self::pipeline::Invoker;
+pub(crate) use self::pipeline::{ContextBuilder, Shared};

@@ -1,0 +1,86 @@
+//! Spans, and the log entries that hold what callers are not told.
+
+use std::any::Any;
+use std::hash::{BuildHasher, RandomState};
+use std::io::Write;
+use std::panic::Location;
+
+use opentelemetry::trace::TraceContextExt;
+use tracing::Span;
+use tracing::field::Empty;
+use tracing::subscriber::NoSubscriber;
+use tracing_opentelemetry::OpenTelemetrySpanExt;
+
+use super::Answer;
+use crate::{Error, ErrorKind};
+
+pub(super) fn span(function: &str) -> Span {
+    tracing::info_span!(
+        target: "rietveld",
+        "call",
+        otel.name = function,
+        otel.status_code = Empty,
+        rpc.system.name = "rietveld",
+        rpc.method = function,
+        "error.type" = Empty,
+    )
+}
+
+/// Only the service's own faults mark a span as failed: a refusal is a call that worked.
+pub(super) fn record(span: &Span, result: &Result<Answer, Error>) {
+    let Some(error) = result.as_ref().map_or_else(Some, |answer| answer.errors.first()) else {
+        return;
+    };
+    span.record("error.type", error.code());
+    if matches!(error.kind(), ErrorKind::Internal | ErrorKind::Unavailable | ErrorKind::Timeout) {
+        span.record("otel.status_code", "ERROR");
+    }
+}
+
+/// Logs the cause of an internal error, and returns what the caller gets instead.
+pub(super) fn internal(function: &str, cause: &str) -> Error {
+    let trace_id = trace_id();
+    // The `Debug` form is quoted, so a caller's text inside the cause cannot forge a log line.
+    tracing::error!(target: "rietveld", function, trace_id, ?cause, "internal error");
+    unless_subscribed(format_args!("internal error in `{function}`, trace id {trace_id}: {cause:?}"));
+    Error::internal(trace_id)
+}
+
+pub(super) fn warn(function: &str, cause: &str) {
+    tracing::warn!(target: "rietveld", function, ?cause, "sent despite a failed check");
+    unless_subscribed(format_args!("`{function}` answered despite a failed check: {cause:?}"));
+}
+
+pub(super) fn failure(
+    function: &str,
+    error: &(dyn std::error::Error + 'static),
+    place: &Location<'_>,
+) -> Error {
+    let chain = std::iter::successors(Some(error), |error| error.source());
+    let chain: Vec<String> = chain.map(ToString::to_string).collect();
+    internal(function, &format!("{} (at {place})", chain.join(": ")))
+}
+
+pub(super) fn panic(function: &str, payload: &(dyn Any + Send)) -> Error {
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+    internal(function, &format!("panic: {text}"))
+}
+
+/// A program that set up no logging must still be able to find out why a call failed.
+fn unless_subscribed(line: std::fmt::Arguments<'_>) {
+    if tracing::dispatcher::get_default(tracing::Dispatch::is::<NoSubscriber>) {
+        // Unlike `eprintln!`, this does not panic when standard error is closed.
+        let _ = writeln!(std::io::stderr(), "rietveld: {line}");
+    }
+}
+
+/// The current trace's id, or outside a trace a random one that still finds the log entry.
+fn trace_id() -> String {
+    let current = Span::current().context().span().span_context().trace_id();
+    if current != opentelemetry::TraceId::INVALID {
+        return current.to_string();
+    }
+    let random = RandomState::new();
+    format!("{:016x}{:016x}", random.hash_one(0), random.hash_one(1))
+}
