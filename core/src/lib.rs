@@ -94,7 +94,9 @@ pub use rietveld_model::encode::OutputCheck;
 pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule};
 
 pub use crate::define::{Definition, Function, FunctionKind, Signature};
-pub use crate::error::{CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, Outcome};
+pub use crate::error::{
+    CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, Outcome,
+};
 pub use crate::implement::{
     Credentials, Handler, Implementation, Next, Options, Provider, Provides, Reply, handler,
 };
@@ -106,7 +108,7 @@ pub mod runtime {
     pub use rietveld_model::{decode, encode, shape};
 
     pub use crate::define::{Contract, DeclaredError, FunctionContract};
-    pub use crate::run::{Answer, Call, Invoker};
+    pub use crate::run::{Answer, Call, Invoker, report_panic};
 }
 
 /// What the macros' output refers to. It can change in any release.

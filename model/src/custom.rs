@@ -56,7 +56,8 @@ impl Rule {
         own.retain(|key, _| fields.contains(key));
         // A flattened `Option` that is `None` leaves no field behind, and has nothing to check.
         let none = own.is_empty();
-        (self.check)(&Value::Object(own)).or_else(|error| if none { Ok(Ok(())) } else { Err(error) })
+        (self.check)(&Value::Object(own))
+            .or_else(|error| if none { Ok(Ok(())) } else { Err(error) })
     }
 }
 

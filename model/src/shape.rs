@@ -8,8 +8,8 @@ use std::ops::RangeInclusive;
 
 use serde_json::{Map, Value};
 
-pub use crate::catalog::{Catalog, Publisher, TypeRef};
 use crate::catalog::Checks;
+pub use crate::catalog::{Catalog, Publisher, TypeRef};
 
 /// Which way a value travels. One Rust type can look different in each direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -36,7 +36,11 @@ impl Catalog {
             (Kind::Nullable(inner), _) => return self.distance::<F>(*inner, value),
             (Kind::Object(object), _) => return self.object_distance::<F>(object, value),
             (Kind::Union(union), _) => {
-                return union.variants.iter().filter_map(|v| self.distance::<F>(v.shape, value)).min();
+                return union
+                    .variants
+                    .iter()
+                    .filter_map(|v| self.distance::<F>(v.shape, value))
+                    .min();
             }
             _ => false,
         };

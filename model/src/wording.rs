@@ -61,13 +61,17 @@ pub(crate) fn one_of<'a>(values: impl ExactSizeIterator<Item = &'a str>) -> Stri
 }
 
 pub(crate) fn listed<'a>(mut names: impl Iterator<Item = &'a str>) -> String {
-    let mut shown: Vec<String> = names.by_ref().take(MOST_LISTED).map(|n| format!("`{n}`")).collect();
+    let mut shown: Vec<String> =
+        names.by_ref().take(MOST_LISTED).map(|n| format!("`{n}`")).collect();
     shown.extend(names.next().map(|_| "…".to_owned()));
     shown.join(", ")
 }
 
 /// Points at the name that differs from `given` only in letter case or separators.
-pub(crate) fn spelling<'a>(given: &str, mut names: impl Iterator<Item = &'a str>) -> Option<String> {
+pub(crate) fn spelling<'a>(
+    given: &str,
+    mut names: impl Iterator<Item = &'a str>,
+) -> Option<String> {
     fn letters(name: &str) -> impl Iterator<Item = char> {
         name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)
     }
@@ -78,7 +82,9 @@ pub(crate) fn spelling<'a>(given: &str, mut names: impl Iterator<Item = &'a str>
 pub(crate) fn length(range: &RangeInclusive<usize>, actual: usize) -> String {
     match (*range.start() as u64, *range.end() as u64) {
         (least, most) if least == most => format!("expected exactly {}", counted(most, "item")),
-        (least, _) if (actual as u64) < least => format!("expected at least {}", counted(least, "item")),
+        (least, _) if (actual as u64) < least => {
+            format!("expected at least {}", counted(least, "item"))
+        }
         (_, most) => format!("expected at most {}", counted(most, "item")),
     }
 }

@@ -2,7 +2,10 @@
 
 use syn::{Attribute, Expr, ExprLit, Lit, Meta};
 
-pub(crate) fn named<'a>(all: &'a [Attribute], name: &'a str) -> impl Iterator<Item = &'a Attribute> {
+pub(crate) fn named<'a>(
+    all: &'a [Attribute],
+    name: &'a str,
+) -> impl Iterator<Item = &'a Attribute> {
     all.iter().filter(move |attribute| attribute.path().is_ident(name))
 }
 
@@ -16,6 +19,7 @@ pub(crate) fn text(attribute: &Attribute) -> Option<String> {
 /// The doc comment, or `""`.
 pub(crate) fn description(all: &[Attribute]) -> String {
     let lines: Vec<String> = named(all, "doc").filter_map(text).collect();
-    let lines: Vec<&str> = lines.iter().map(|line| line.strip_prefix(' ').unwrap_or(line)).collect();
+    let lines: Vec<&str> =
+        lines.iter().map(|line| line.strip_prefix(' ').unwrap_or(line)).collect();
     lines.join("\n").trim().to_owned()
 }

@@ -26,7 +26,10 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
         let spelling = ty.to_token_stream().to_string();
         if provided.contains(&spelling) {
             let fix = "wrap one in a newtype, or mark it `#[context(skip)]`";
-            errors.at(ty, format!("functions ask for a field by its type, and two have this one; {fix}"));
+            errors.at(
+                ty,
+                format!("functions ask for a field by its type, and two have this one; {fix}"),
+            );
             continue;
         }
         provided.push(spelling);

@@ -37,7 +37,10 @@ struct Parts {
 pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
     let mut errors = Errors::default();
     let (Data::Enum(data), true) = (&item.data, item.generics.params.is_empty()) else {
-        errors.at(&item.ident, "a failure is an enum without generics, with a variant for each error");
+        errors.at(
+            &item.ident,
+            "a failure is an enum without generics, with a variant for each error",
+        );
         return errors.into_token_stream();
     };
     let mut parts = Parts::default();
@@ -86,13 +89,17 @@ fn add_variant(parts: &mut Parts, item: &DeriveInput, variant: &Variant) -> syn:
         none if none.is_empty() => ident.to_string().to_snake_case().replace('_', " "),
         doc => doc.split("\n\n").next().unwrap_or_default().replace('\n', " "),
     };
-    let mut case = quote!(__rietveld::Case::new::<Self>(#code, ::rietveld::ErrorKind::#kind, #message));
+    let mut case =
+        quote!(__rietveld::Case::new::<Self>(#code, ::rietveld::ErrorKind::#kind, #message));
 
     let bindings = match &variant.fields {
         Fields::Unit => None,
         Fields::Unnamed(fields) if fields.unnamed.len() == 1 => Some(quote!((details))),
         Fields::Unnamed(fields) => {
-            return Err(syn::Error::new_spanned(fields, "name these fields: they are the error's details"));
+            return Err(syn::Error::new_spanned(
+                fields,
+                "name these fields: they are the error's details",
+            ));
         }
         Fields::Named(_) => {
             let members = variant.fields.members();

@@ -75,7 +75,11 @@ pub(crate) fn read(
     let types = quote!(#input, #output, #error);
     let kind = format_ident!("{}", kind.as_deref().unwrap_or("query"), span = ident.span());
     Function {
-        constant: format_ident!("{}", ident.unraw().to_string().to_upper_camel_case(), span = ident.span()),
+        constant: format_ident!(
+            "{}",
+            ident.unraw().to_string().to_upper_camel_case(),
+            span = ident.span()
+        ),
         docs: named(attributes, "doc").cloned().collect(),
         cfgs: named(attributes, "cfg").cloned().collect(),
         value: quote_spanned!(ident.span()=> ::rietveld::Function::<#types, _>::#kind(#name) #settings),
@@ -84,7 +88,11 @@ pub(crate) fn read(
     }
 }
 
-fn read_names(kind: &Attribute, name: &mut String, namespace: &mut Option<LitStr>) -> syn::Result<()> {
+fn read_names(
+    kind: &Attribute,
+    name: &mut String,
+    namespace: &mut Option<LitStr>,
+) -> syn::Result<()> {
     if matches!(kind.meta, Meta::Path(_)) {
         return Ok(());
     }

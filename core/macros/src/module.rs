@@ -54,7 +54,9 @@ impl Arguments {
             } else if meta.path.is_ident("namespace") {
                 self.namespace = Some(meta.value()?.parse()?);
             } else {
-                return Err(meta.error("expected `errors = Type`, `name = \"…\"` or `namespace = \"…\"`"));
+                return Err(
+                    meta.error("expected `errors = Type`, `name = \"…\"` or `namespace = \"…\"`")
+                );
             }
             Ok(())
         });
@@ -74,12 +76,22 @@ pub(crate) fn expand(tokens: TokenStream, module: Module) -> TokenStream {
         // syn keeps a function without a body as bare tokens.
         match (syn::parse2::<ForeignItemFn>(item.to_token_stream()), &item) {
             (Ok(declared), _) => {
-                functions.push(function::read(&declared.attrs, &declared.sig, namespace, &mut errors));
+                functions.push(function::read(
+                    &declared.attrs,
+                    &declared.sig,
+                    namespace,
+                    &mut errors,
+                ));
             }
             (_, Item::Fn(defined)) if defined.attrs.iter().any(is_kind) => {
                 let fix = "end it with `;`, and give the body to `implement`";
                 errors.at(&defined.block, format!("a function's definition has no body: {fix}"));
-                functions.push(function::read(&defined.attrs, &defined.sig, namespace, &mut errors));
+                functions.push(function::read(
+                    &defined.attrs,
+                    &defined.sig,
+                    namespace,
+                    &mut errors,
+                ));
             }
             _ => other_items.push(item),
         }

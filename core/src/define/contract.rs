@@ -53,7 +53,10 @@ pub struct DeclaredError {
 }
 
 impl Contract {
-    pub(crate) fn new<M>(of: &Definition<M>, unknown_fields: UnknownFields) -> Result<Self, Mistakes> {
+    pub(crate) fn new<M>(
+        of: &Definition<M>,
+        unknown_fields: UnknownFields,
+    ) -> Result<Self, Mistakes> {
         Self::from_parts(&of.name, &of.description, &of.errors, &of.functions, unknown_fields)
     }
 
@@ -149,7 +152,8 @@ fn check_function_names<'a>(
     for (module, signature) in signatures {
         for name in [signature.name, signature.parameter].into_iter().chain(signature.namespace) {
             if !is_identifier(name) {
-                mistakes.push(format!("function `{signature}`: `{name}` is not a name; {NAME_RULE}"));
+                mistakes
+                    .push(format!("function `{signature}`: `{name}` is not a name; {NAME_RULE}"));
             }
         }
         match owners.insert(signature.to_string(), module) {

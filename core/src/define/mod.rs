@@ -6,7 +6,7 @@ mod function;
 mod signature;
 
 pub use self::contract::{Contract, DeclaredError, FunctionContract};
-pub use self::definition::Definition;
 pub(crate) use self::definition::Declaration;
+pub use self::definition::Definition;
 pub use self::function::Function;
 pub use self::signature::{FunctionKind, Signature};

@@ -12,7 +12,7 @@ use super::{Cause, ErrorKind};
 /// An enum of declared errors. [Derive it](derive@crate::Failure).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` does not declare errors",
-    note = "add `#[derive(rietveld::Failure)]` to it, or pass it up with `.internal()?`"
+    note = "add `#[derive(rietveld::Failure)]` to it"
 )]
 pub trait Failure: Sized + Send + 'static {
     #[doc(hidden)]

@@ -91,6 +91,8 @@ impl Fault {
     }
 }
 
+// Without the attribute, a stray `?` gets one compile error for each of these bounds.
+#[diagnostic::do_not_recommend]
 impl<X: Failure, E: Failure + From<X>> From<X> for Fault<E> {
     fn from(error: X) -> Self {
         Self(Ok(error.into()))

@@ -34,7 +34,15 @@ impl Error {
         message: impl Into<Cow<'static, str>>,
     ) -> Self {
         let (code, message, path) = (code.into(), message.into(), Vec::new());
-        Self(Box::new(Parts { kind, code, message, details: None, trace_id: None, path, declared: false }))
+        Self(Box::new(Parts {
+            kind,
+            code,
+            message,
+            details: None,
+            trace_id: None,
+            path,
+            declared: false,
+        }))
     }
 
     /// The error for an input with these problems.
@@ -52,7 +60,8 @@ impl Error {
     }
 
     pub(crate) fn internal(trace_id: String) -> Self {
-        let mut error = Self::new(ErrorKind::Internal, Self::INTERNAL, "An internal error occurred.");
+        let mut error =
+            Self::new(ErrorKind::Internal, Self::INTERNAL, "An internal error occurred.");
         error.0.trace_id = Some(trace_id);
         error
     }

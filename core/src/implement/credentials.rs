@@ -38,6 +38,10 @@ impl Credentials {
 
 impl fmt::Debug for Credentials {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.authorization.is_some() { "Credentials(…)" } else { "Credentials(none)" })
+        f.write_str(if self.authorization.is_some() {
+            "Credentials(…)"
+        } else {
+            "Credentials(none)"
+        })
     }
 }

@@ -127,7 +127,8 @@ impl<C: Send, I: Send + 'static, O: 'static, E: 'static, M> Body<C> for Typed<C,
         input: AnyInput,
     ) -> BoxFuture<'a, Outcome<Ready<(), Outcome<Reply>>>> {
         Box::pin(async move {
-            let input = input.downcast::<I>().map_err(|_| Fault::internal("another function's input"))?;
+            let input =
+                input.downcast::<I>().map_err(|_| Fault::internal("another function's input"))?;
             let function = self.function.prepare(scope).await?;
             let run = enclose(&self.middleware, scope, function).await?;
             let erase = self.definition.erase;

@@ -127,14 +127,16 @@ impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBu
         for (index, declared) in definition.functions.iter().enumerate() {
             let Some(at) = functions.iter().position(|f| f.declaration == *declared) else {
                 let name = declared.signature;
-                mistakes.push(format!("function `{name}` has no handler; supply it with `function`"));
+                mistakes
+                    .push(format!("function `{name}` has no handler; supply it with `function`"));
                 continue;
             };
             let supplied = functions.remove(at);
             if let Some(contract) = &contract {
                 let function = &contract.functions()[index];
                 check_raises(function, raises.iter().chain(&supplied.raises), &mut mistakes);
-                invokers.extend(mistakes.gather(Invoker::new(contract, function, &shared, supplied)));
+                invokers
+                    .extend(mistakes.gather(Invoker::new(contract, function, &shared, supplied)));
             }
         }
         for extra in functions {

@@ -45,7 +45,8 @@ impl Reply {
     }
 }
 
-pub(crate) type Middleware<C, I = (), O = Reply, E = Never> = Stage<C, Next<I, O, E>, Outcome<O, E>>;
+pub(crate) type Middleware<C, I = (), O = Reply, E = Never> =
+    Stage<C, Next<I, O, E>, Outcome<O, E>>;
 
 pub(crate) struct Guard<C>(pub(super) Stage<C, (), Outcome<()>>);
 

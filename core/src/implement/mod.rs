@@ -11,8 +11,8 @@ mod stage;
 mod takes;
 
 pub use self::credentials::Credentials;
-pub use self::handler::{Handler, handler};
 pub(crate) use self::handler::{Body, Supplied};
+pub use self::handler::{Handler, handler};
 pub use self::implementation::Implementation;
 pub(crate) use self::middleware::{Guard, Middleware, enclose};
 pub use self::middleware::{Next, Reply};

@@ -69,7 +69,6 @@ impl<C: Provides<T>, T: Send + 'static> Need<C, FromContext> for T {
     }
 }
 
-#[diagnostic::do_not_recommend]
 impl<C> Need<C, FromCall> for Signature {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<Self>> + Send {
         std::future::ready(Ok(scope.signature))

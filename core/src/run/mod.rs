@@ -10,3 +10,4 @@ pub use self::call::{Answer, Call};
 pub use self::module::Module;
 pub use self::pipeline::Invoker;
 pub(crate) use self::pipeline::{ContextBuilder, Shared};
+pub use self::trace::report_panic;

@@ -43,21 +43,29 @@ impl<X> Module<X> {
         context: X,
         input: I,
     ) -> Result<O, CallError<E, M>> {
-        let input = to_json((function.as_encode)(&input)).map(RawInput::json).map_err(|violation| {
-            Error::invalid_input(&Problem::new("", violation.to_string()).into())
-        })?;
+        let input =
+            to_json((function.as_encode)(&input)).map(RawInput::json).map_err(|violation| {
+                Error::invalid_input(&Problem::new("", violation.to_string()).into())
+            })?;
         Ok(self.answer(&function.signature().to_string(), context, input).await?)
     }
 
     /// Calls a function in process by its [wire name](Signature). `null` stands for no input.
     pub async fn call_json(&self, name: &str, context: X, input: Value) -> Result<Value, Error> {
-        let input = if input.is_null() { RawInput::none() } else { RawInput::json(input.to_string()) };
+        let input =
+            if input.is_null() { RawInput::none() } else { RawInput::json(input.to_string()) };
         self.answer(name, context, input).await
     }
 
-    async fn answer<O: DeserializeOwned>(&self, name: &str, context: X, input: RawInput) -> Result<O, Error> {
+    async fn answer<O: DeserializeOwned>(
+        &self,
+        name: &str,
+        context: X,
+        input: RawInput,
+    ) -> Result<O, Error> {
         let invoker = self.invokers.get(name).ok_or_else(|| {
-            let message = format!("The module `{}` has no function {name:?}.", self.contract.name());
+            let message =
+                format!("The module `{}` has no function {name:?}.", self.contract.name());
             Error::new(ErrorKind::NotFound, "unknownFunction", message)
         })?;
         let answer = invoker.invoke(context, Call::new(input)).await?;

@@ -15,7 +15,8 @@ use crate::error::Cause;
 use crate::implement::{Body, Guard, Middleware, Scope, Supplied, enclose};
 use crate::{Error, ErrorKind, Fault, Options, Outcome, Reply, Signature};
 
-pub(crate) type ContextBuilder<X, C> = Box<dyn Fn(X) -> BoxFuture<'static, Outcome<C>> + Send + Sync>;
+pub(crate) type ContextBuilder<X, C> =
+    Box<dyn Fn(X) -> BoxFuture<'static, Outcome<C>> + Send + Sync>;
 
 /// What all the functions of a module have in common.
 pub(crate) struct Shared<X, C> {
@@ -49,7 +50,9 @@ impl<X> Invoker<X> {
         Ok(Self(Arc::new(Pipeline {
             signature: function.signature,
             traced: supplied.opentelemetry.unwrap_or(options.opentelemetry),
-            decoder: decoder.unknown_fields(options.unknown_fields).max_problems(options.max_problems),
+            decoder: decoder
+                .unknown_fields(options.unknown_fields)
+                .max_problems(options.max_problems),
             responder: Responder::new(contract, function, options.check_output),
             shared: shared.clone(),
             guards: supplied.guards,
@@ -89,7 +92,8 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             };
             // Nothing of the call outlives its panic. What it shares with others is the user's.
             let result = AssertUnwindSafe(checked).catch_unwind().await;
-            let result = result.unwrap_or_else(|panic| Err(trace::panic(&self.responder.name, &*panic)));
+            let result = result
+                .unwrap_or_else(|panic| Err(trace::report_panic(&self.responder.name, &*panic)));
             trace::record(&recorded, &result);
             result
         };

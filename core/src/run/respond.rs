@@ -16,13 +16,21 @@ pub(super) struct Responder {
 }
 
 impl Responder {
-    pub(super) fn new(contract: &Contract, function: &FunctionContract, check: OutputCheck) -> Self {
+    pub(super) fn new(
+        contract: &Contract,
+        function: &FunctionContract,
+        check: OutputCheck,
+    ) -> Self {
         let plan = |shape| Plan::whole(contract.catalog(), shape);
         let errors = function.errors.iter().map(|e| (e.case, e.details.map(plan))).collect();
         Self { name: function.signature.to_string(), check, whole: plan(function.output), errors }
     }
 
-    pub(super) fn respond(&self, outcome: Outcome<Reply>, plan: Option<&Plan>) -> Result<Answer, Error> {
+    pub(super) fn respond(
+        &self,
+        outcome: Outcome<Reply>,
+        plan: Option<&Plan>,
+    ) -> Result<Answer, Error> {
         match outcome.map_err(|fault| fault.into_cause()) {
             Ok(reply) => self.output(&*reply.0, plan.unwrap_or(&self.whole)),
             Err(Cause::Refused(error)) => Err(error),

@@ -42,7 +42,9 @@ pub(super) fn internal(function: &str, cause: &str) -> Error {
     let trace_id = trace_id();
     // The `Debug` form is quoted, so a caller's text inside the cause cannot forge a log line.
     tracing::error!(target: "rietveld", function, trace_id, ?cause, "internal error");
-    unless_subscribed(format_args!("internal error in `{function}`, trace id {trace_id}: {cause:?}"));
+    unless_subscribed(format_args!(
+        "internal error in `{function}`, trace id {trace_id}: {cause:?}"
+    ));
     Error::internal(trace_id)
 }
 
@@ -61,7 +63,8 @@ pub(super) fn failure(
     internal(function, &format!("{} (at {place})", chain.join(": ")))
 }
 
-pub(super) fn panic(function: &str, payload: &(dyn Any + Send)) -> Error {
+/// Logs a caught panic under the name of what was running, and returns what the caller gets instead.
+pub fn report_panic(function: &str, payload: &(dyn Any + Send)) -> Error {
     let text = payload.downcast_ref::<String>().map(String::as_str);
     let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
     internal(function, &format!("panic: {text}"))

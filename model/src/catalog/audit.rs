@@ -71,7 +71,8 @@ fn is_its_own_alternative(shapes: &[Shape], start: ShapeId) -> bool {
 /// External and adjacent tags do use theirs up.
 fn serde_cannot_read(shapes: &[Shape], shape: &Shape) -> bool {
     let Kind::Union(union) = &shape.kind else { return false };
-    let Some(objects) = objects(shapes, union).filter(|_| shape.checks.denies_around_flatten) else {
+    let Some(objects) = objects(shapes, union).filter(|_| shape.checks.denies_around_flatten)
+    else {
         return false;
     };
     let common = |name: &str| objects.iter().all(|object| object.field(name).is_some());

@@ -75,7 +75,11 @@ pub(super) fn whole(contents: &Contents, id: ShapeId) -> Result<TextValidator, M
     build(contents, &contents.shapes[id.0], &publisher.standalone(schema))
 }
 
-fn build<F: Json>(contents: &Contents, of: &Shape, schema: &Value) -> Result<Validator<F>, Mistakes> {
+fn build<F: Json>(
+    contents: &Contents,
+    of: &Shape,
+    schema: &Value,
+) -> Result<Validator<F>, Mistakes> {
     let mut options =
         jsonschema::options_for::<F>().with_draft(Draft::Draft202012).should_validate_formats(true);
     #[cfg(feature = "jiff")]
@@ -89,7 +93,9 @@ fn build<F: Json>(contents: &Contents, of: &Shape, schema: &Value) -> Result<Val
         options = options.with_format(*name, move |text| check(text));
     }
     let owner = &of.checks.owner;
-    options.build(schema).map_err(|error| format!("`{owner}` has an invalid schema: {error}").into())
+    options
+        .build(schema)
+        .map_err(|error| format!("`{owner}` has an invalid schema: {error}").into())
 }
 
 /// A misspelt format would be published and never enforced.

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
 
+use super::Contents;
 use super::checks::Checks;
 use super::expand::{Alternative, Expansion};
 use super::generate::Side;
@@ -14,7 +15,6 @@ use super::keywords::{
     COMPOSITION, DESCRIPTIVE_FORMATS, Keywords, STRUCTURE, for_each_schema, integer_range,
     keywords_of, sole_reference, take, take_notes,
 };
-use super::Contents;
 use crate::Mistakes;
 use crate::custom::{RULE_PREFIX, Rule};
 use crate::patch::OPTIONAL;
@@ -126,7 +126,8 @@ impl Lowering<'_> {
 
     fn union(&mut self, alternatives: Vec<Alternative>, exclusive: bool) -> Kind {
         let choices = |alternative: &Alternative| {
-            let plain = alternative.keywords.keys().all(|k| matches!(&**k, "type" | "enum" | "const"));
+            let plain =
+                alternative.keywords.keys().all(|k| matches!(&**k, "type" | "enum" | "const"));
             let values = strings(&alternative.keywords).filter(|_| plain)?;
             let notes = &alternative.notes;
             Some(values.into_iter().map(|value| Choice { value, notes: notes.clone() }).collect())

@@ -94,7 +94,8 @@ impl Catalog {
     /// The shape of one of the types that the catalog was made from.
     pub fn shape_of(&self, ty: TypeRef) -> Result<ShapeId, Mistakes> {
         let found = self.0.roots.get(&(ty.id, ty.direction)).copied();
-        found.ok_or_else(|| format!("`{}` is not in this catalog; pass it to `new`", ty.name).into())
+        found
+            .ok_or_else(|| format!("`{}` is not in this catalog; pass it to `new`", ty.name).into())
     }
 
     /// Every shape.

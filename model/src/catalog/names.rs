@@ -71,7 +71,8 @@ fn spell_arguments(mut arguments: &str, side: &Side) -> String {
             None if first == '[' => ("List".to_owned(), 1),
             None if first.is_alphanumeric() => {
                 let ends = |(at, c): &(usize, char)| {
-                    !(c.is_alphanumeric() || "_:".contains(*c)) || named_at(&arguments[*at..]).is_some()
+                    !(c.is_alphanumeric() || "_:".contains(*c))
+                        || named_at(&arguments[*at..]).is_some()
                 };
                 let end = arguments.char_indices().find(ends).map_or(arguments.len(), |(at, _)| at);
                 (last_segment(&arguments[..end]).to_upper_camel_case(), end)

@@ -129,8 +129,9 @@ impl<'a> Publisher<'a> {
             Kind::Object(object) => self.object(object, shape.direction),
             Kind::Union(union) => {
                 let variants = union.variants.iter();
-                let variants: Vec<Value> =
-                    variants.map(|variant| noted(self.schema(variant.shape), &variant.notes)).collect();
+                let variants: Vec<Value> = variants
+                    .map(|variant| noted(self.schema(variant.shape), &variant.notes))
+                    .collect();
                 json!({if union.exclusive { "oneOf" } else { "anyOf" }: variants})
             }
         }

@@ -14,6 +14,8 @@ use crate::wording;
 /// Untagged variants that look alike are each tried, which nesting can make exponential.
 const STEPS_PER_BYTE: usize = 16;
 
+pub(super) const MISSING: &str = "missing";
+
 /// The first `cap` problems, and one more if there are more.
 pub(super) fn explain(
     catalog: &Catalog,
@@ -32,7 +34,7 @@ pub(super) fn explain(
 }
 
 pub(super) fn missing(catalog: &Catalog, shape: ShapeId) -> String {
-    format!("missing; expected {}", wording::expected(catalog, shape))
+    format!("{MISSING}; expected {}", wording::expected(catalog, shape))
 }
 
 pub(super) fn broken_constraint(pointer: &str, error: &ValidationError<'_>) -> Problem {
@@ -150,12 +152,17 @@ impl Walk<'_> {
             }
             let name: &str = name.as_ref();
             absent.retain(|field| field.name != name);
-            self.below(name, |walk| match (object.member(name), wording::spelling(name, names())) {
-                (Some(shape), _) => walk.value(shape, member),
-                (None, Some(hint)) => walk.report(format!("unknown field; {hint}")),
-                (None, None) if object.fields.is_empty() => walk.report("unknown field"),
-                (None, None) => {
-                    walk.report(format!("unknown field; expected {}", wording::one_of(names())));
+            self.below(name, |walk| {
+                match (object.member(name), wording::spelling(name, names())) {
+                    (Some(shape), _) => walk.value(shape, member),
+                    (None, Some(hint)) => walk.report(format!("unknown field; {hint}")),
+                    (None, None) if object.fields.is_empty() => walk.report("unknown field"),
+                    (None, None) => {
+                        walk.report(format!(
+                            "unknown field; expected {}",
+                            wording::one_of(names())
+                        ));
+                    }
                 }
             });
         }

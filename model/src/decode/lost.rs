@@ -95,7 +95,8 @@ impl<'a> Search<'a> {
     fn probe(&mut self, object: ShapeId, name: &'a str, shape: ShapeId) {
         let swallows = *self.swallows.entry((object, name)).or_insert_with(|| {
             let mut candidates = [json!(true), json!(0), json!("")].into_iter();
-            let nonsense = candidates.find(|c| self.catalog.distance::<SerdeJson>(shape, &c).is_none());
+            let nonsense =
+                candidates.find(|c| self.catalog.distance::<SerdeJson>(shape, &c).is_none());
             let mut probe = self.root.clone();
             let place = probe.pointer_mut(Problem::at(&self.path, "").pointer());
             place.zip(nonsense).map(|(place, nonsense)| *place = nonsense).is_some()

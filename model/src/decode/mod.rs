@@ -97,7 +97,10 @@ impl Decoder {
         if self.unknown_fields == UnknownFields::Refuse {
             problems.extend(input.unexpected.iter().cloned());
         }
-        let mut json = self.assemble(input, &mut problems)?;
+        let mut json = match self.assemble(input, &mut problems) {
+            Ok(json) => json,
+            Err(problem) => return Err(self.all(problems, vec![problem])),
+        };
         if self.unknown_fields == UnknownFields::Ignore {
             let valid = self.validator.is_valid(JsonText::parse(&json).map_err(malformed)?.root());
             if valid && !self.has_rules && problems.is_empty() {
@@ -112,19 +115,34 @@ impl Decoder {
         }
         let document = JsonText::parse(&json).map_err(malformed)?;
         let valid = self.validator.is_valid(document.root());
+        let mut found = Vec::new();
         if !valid || self.has_rules {
             let cap = self.max_problems;
-            problems.extend(explain::explain(&self.catalog, self.shape, document.root(), cap, json.len()));
+            found = explain::explain(&self.catalog, self.shape, document.root(), cap, json.len());
         }
-        if !valid && problems.is_empty() {
+        if !valid && found.is_empty() {
             let error = self.validator.validate(document.root()).err();
-            problems.push(error.map_or_else(
+            found.push(error.map_or_else(
                 || Problem::new("", "does not meet its schema"),
                 |error| explain::broken_constraint("", &error),
             ));
         }
         drop(document);
-        if problems.is_empty() { Ok(json) } else { Err(Problems::capped(problems, self.max_problems)) }
+        if problems.is_empty() && found.is_empty() {
+            Ok(json)
+        } else {
+            Err(self.all(problems, found))
+        }
+    }
+
+    /// Text that could not be read is not also reported as missing.
+    fn all(&self, mut earlier: Vec<Problem>, mut found: Vec<Problem>) -> Problems {
+        found.retain(|problem| {
+            let unreadable = |other: &Problem| other.pointer() == problem.pointer();
+            !(problem.message().starts_with(explain::MISSING) && earlier.iter().any(unreadable))
+        });
+        earlier.extend(found);
+        Problems::capped(earlier, self.max_problems)
     }
 
     /// One JSON text out of the input's JSON and text parts.
@@ -136,7 +154,8 @@ impl Decoder {
         let json = to_utf8(&input.json).map_err(|cause| Problem::new("", cause))?;
         let blank = json.trim_ascii_start().is_empty();
         if !input.text.is_empty() {
-            let body = (!blank).then(|| serde_json::from_slice(&json)).transpose().map_err(malformed)?;
+            let body =
+                (!blank).then(|| serde_json::from_slice(&json)).transpose().map_err(malformed)?;
             let value = text::merge(&self.catalog, self.shape, body, &input.text, problems);
             return Ok(value.to_string().into_bytes().into());
         }
@@ -155,7 +174,10 @@ fn malformed(error: serde_json::Error) -> Problem {
 
 /// What the schema lets through and the type does not: a repeated key, `1.0` for an integer, or
 /// whatever a hand-written `Deserialize` refuses.
-fn refused_by_serde(error: &serde_json::Error, path: Option<&serde_path_to_error::Path>) -> Problem {
+fn refused_by_serde(
+    error: &serde_json::Error,
+    path: Option<&serde_path_to_error::Path>,
+) -> Problem {
     let segments = path.into_iter().flatten().filter_map(|segment| match segment {
         Segment::Seq { index } => Some(index.to_string()),
         Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),

@@ -30,7 +30,8 @@ fn prune_except(catalog: &Catalog, id: ShapeId, value: &mut Value, rivals: &[Sha
         }),
         (Kind::Union(union), value) => {
             if let Some(index) = catalog.nearest::<SerdeJson>(union, &&*value).first() {
-                let rivals = if union.tag.is_some() { Vec::new() } else { catalog.alternatives(id) };
+                let rivals =
+                    if union.tag.is_some() { Vec::new() } else { catalog.alternatives(id) };
                 prune_except(catalog, union.variants[*index].shape, value, &rivals);
             }
         }

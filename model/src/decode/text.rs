@@ -29,7 +29,8 @@ pub(super) fn merge(
     let mut root = Tree::default();
     for (path, text) in texts {
         if path.len() > DEEPEST {
-            problems.push(Problem::at(&path[..1], format!("nested more than {DEEPEST} levels deep")));
+            problems
+                .push(Problem::at(&path[..1], format!("nested more than {DEEPEST} levels deep")));
             continue;
         }
         let place = path.iter().fold(&mut root, |tree, key| tree.branches.entry(key).or_default());
@@ -68,8 +69,11 @@ impl<'a> Conversion<'a> {
     /// Converts for a place that can have any of `shapes`, as a field of several variants can.
     fn tree(&mut self, shapes: &[ShapeId], tree: &Tree<'a>) -> Value {
         let catalog = self.catalog;
-        let kinds: Vec<&Kind> =
-            shapes.iter().flat_map(|id| catalog.alternatives(*id)).map(|id| &catalog[id].kind).collect();
+        let kinds: Vec<&Kind> = shapes
+            .iter()
+            .flat_map(|id| catalog.alternatives(*id))
+            .map(|id| &catalog[id].kind)
+            .collect();
         if tree.branches.is_empty() && !tree.texts.is_empty() {
             return self.texts(shapes, &kinds, &tree.texts);
         }
@@ -82,7 +86,9 @@ impl<'a> Conversion<'a> {
             // An index only orders the items, so a huge one allocates nothing.
             items.sort_by_key(|(index, ..)| *index);
             let items = items.into_iter().enumerate();
-            return items.map(|(at, (_, key, item))| self.below(key, &items_at(&kinds, at), item)).collect();
+            return items
+                .map(|(at, (_, key, item))| self.below(key, &items_at(&kinds, at), item))
+                .collect();
         }
         let mut members = Map::new();
         for (key, branch) in &tree.branches {
@@ -120,7 +126,11 @@ impl<'a> Conversion<'a> {
     fn texts(&self, shapes: &[ShapeId], kinds: &[&Kind], texts: &[&str]) -> Value {
         let is_list = kinds.iter().any(|kind| matches!(kind, Kind::List(_) | Kind::Tuple(_)));
         let listed = || {
-            texts.iter().enumerate().map(|(at, text)| self.text(&items_at(kinds, at), text)).collect()
+            texts
+                .iter()
+                .enumerate()
+                .map(|(at, text)| self.text(&items_at(kinds, at), text))
+                .collect()
         };
         match texts {
             [only] if is_list && !kinds.iter().any(|kind| kind.is_leaf()) => {

@@ -175,7 +175,9 @@ impl<'p> Encoder<'p> {
 
     /// Takes the draft that begins at `start` out again, checks it and says how to go on.
     fn inspect(&mut self, node: &'p Node, link: Link, start: usize) -> Result<Next, Stop> {
-        if self.out.len() == start || ((link.nullable || link.absorbs) && self.out[start..] == *b"null") {
+        if self.out.len() == start
+            || ((link.nullable || link.absorbs) && self.out[start..] == *b"null")
+        {
             return Ok(Next::Done);
         }
         let draft = self.out.split_off(start);
@@ -220,7 +222,8 @@ impl<'p> Encoder<'p> {
     ) -> Result<Option<usize>, Stop> {
         let Kind::Union(union) = &shape.kind else { return Ok(None) };
         let nearest = catalog.nearest::<JsonText>(union, &value);
-        let valid = |index: &usize| shape.checks.variants.get(*index).is_some_and(|v| v.is_valid(value));
+        let valid =
+            |index: &usize| shape.checks.variants.get(*index).is_some_and(|v| v.is_valid(value));
         if union.exclusive
             && self.check != OutputCheck::Ignore
             && (0..shape.checks.variants.len()).filter(valid).nth(1).is_some()

@@ -20,8 +20,8 @@ use std::sync::LazyLock;
 use serde::Serialize;
 
 use self::encoder::{Encoder, Flow};
-pub use self::plan::Plan;
 use self::plan::Link;
+pub use self::plan::Plan;
 pub use self::selection::{Selected, Selection};
 pub use self::violation::{PathSegment, Violation};
 

@@ -36,7 +36,11 @@ impl Plan {
 
     /// A plan that keeps to the selection's types, as GraphQL requires: every selected key is
     /// written, and a value that fails its check becomes `null` at the nearest place that allows it.
-    pub fn typed(catalog: &Catalog, shape: ShapeId, selection: &Selection) -> Result<Self, Mistakes> {
+    pub fn typed(
+        catalog: &Catalog,
+        shape: ShapeId,
+        selection: &Selection,
+    ) -> Result<Self, Mistakes> {
         let mut planner = Planner::new(catalog);
         let root = planner.selected(shape, selection)?;
         let (nodes, depth) = (planner.nodes, selection.depth());

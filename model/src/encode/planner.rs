@@ -42,7 +42,9 @@ impl<'a> Planner<'a> {
                 Step::Enum(choices.iter().map(|c| (c.value.clone(), quoted(&c.value))).collect())
             }
             Kind::List(list) => Step::List(self.whole(list.item, typed), list.length.clone()),
-            Kind::Tuple(items) => Step::Tuple(items.iter().map(|i| self.whole(*i, false)).collect()),
+            Kind::Tuple(items) => {
+                Step::Tuple(items.iter().map(|i| self.whole(*i, false)).collect())
+            }
             Kind::Object(object) => Step::Object(self.whole_object(object)),
             Kind::Union(union) => {
                 Step::Union(union.variants.iter().map(|v| self.whole(v.shape, false)).collect())
@@ -65,7 +67,8 @@ impl<'a> Planner<'a> {
 
     pub(super) fn selected(&mut self, outer: ShapeId, of: &Selection) -> Result<Link, Mistakes> {
         let id = self.catalog.non_null(outer);
-        let wraps = |members: &[Selected]| members.iter().any(|m| matches!(m.origin, Origin::Whole(_)));
+        let wraps =
+            |members: &[Selected]| members.iter().any(|m| matches!(m.origin, Origin::Whole(_)));
         let step = match (of, &self.catalog[id].kind) {
             (Selection::All, _) => return Ok(self.whole(outer, true)),
             (Selection::Members(members), _) if wraps(members) => self.wrap(outer, members)?,
@@ -74,9 +77,13 @@ impl<'a> Planner<'a> {
             (Selection::Members(members), Kind::Object(object)) => self.object(object, members)?,
             (Selection::Labels(labels), Kind::Enum(choices)) if labels.len() == choices.len() => {
                 let pairs = choices.iter().zip(labels);
-                Step::Enum(pairs.map(|(choice, label)| (choice.value.clone(), quoted(label))).collect())
+                Step::Enum(
+                    pairs.map(|(choice, label)| (choice.value.clone(), quoted(label))).collect(),
+                )
             }
-            (Selection::Variants(each), Kind::Union(union)) if each.len() == union.variants.len() => {
+            (Selection::Variants(each), Kind::Union(union))
+                if each.len() == union.variants.len() =>
+            {
                 let pairs = union.variants.iter().zip(each);
                 let links = pairs.map(|(variant, of)| self.variant(variant.shape, of));
                 Step::Union(links.collect::<Result<_, _>>()?)

@@ -36,7 +36,9 @@ impl Encoder<'_> {
             Step::Integer(_) | Step::Number | Step::Any => {}
             _ => self.wrong_type(node, JsonType::Number)?,
         }
-        self.constrain(node, || Number::from_i128(wide).map_or((wide as f64).into(), Value::Number))?;
+        self.constrain(node, || {
+            Number::from_i128(wide).map_or((wide as f64).into(), Value::Number)
+        })?;
         self.out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
         Ok(())
     }
@@ -105,7 +107,12 @@ impl Encoder<'_> {
     }
 
     fn check_leaf(&mut self, node: &Node, value: &Value) -> Flow {
-        match node.leaf.as_ref().filter(|leaf| !leaf.is_valid(value)).map(|leaf| leaf.validate(value)) {
+        match node
+            .leaf
+            .as_ref()
+            .filter(|leaf| !leaf.is_valid(value))
+            .map(|leaf| leaf.validate(value))
+        {
             Some(Err(error)) => self.flag(wording::constraint(&error)),
             _ => Ok(()),
         }

@@ -107,7 +107,11 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
         self.serialize_str(variant)
     }
 
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, name: &'static str, value: &T) -> Flow {
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(
+        self,
+        name: &'static str,
+        value: &T,
+    ) -> Flow {
         if name == ABSENT { Ok(()) } else { value.serialize(self) }
     }
 

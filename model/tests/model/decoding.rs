@@ -30,7 +30,8 @@ models! {
 
 #[test]
 fn every_problem_comes_at_once_with_its_pointer() {
-    let input = json!({"userName": "x", "email": "no", "age": 300, "tags": ["ok", "A/B", 7], "x~/": 1});
+    let input =
+        json!({"userName": "x", "email": "no", "age": 300, "tags": ["ok", "A/B", 7], "x~/": 1});
     assert_eq!(
         problems::<Signup>(input),
         [
@@ -88,14 +89,22 @@ fn numbers_keep_to_their_rust_type() {
 
 #[test]
 fn what_only_serde_refuses_still_has_a_place() {
-    assert_eq!(problems::<Vec<Range>>(r#"[{"min":1,"min":2,"max":3}]"#), ["/0: duplicate field `min`"]);
-    let [problem] = &problems::<Vec<std::net::SocketAddr>>(json!(["nowhere"]))[..] else { panic!() };
+    assert_eq!(
+        problems::<Vec<Range>>(r#"[{"min":1,"min":2,"max":3}]"#),
+        ["/0: duplicate field `min`"]
+    );
+    let [problem] = &problems::<Vec<std::net::SocketAddr>>(json!(["nowhere"]))[..] else {
+        panic!()
+    };
     assert!(problem.starts_with("/0: invalid socket address"), "{problem}");
 }
 
 #[test]
 fn malformed_and_overly_nested_json_say_where() {
-    assert_eq!(problems::<Range>("{\n\"min\" 1}"), ["not valid JSON: expected `:` at line 2 column 7"]);
+    assert_eq!(
+        problems::<Range>("{\n\"min\" 1}"),
+        ["not valid JSON: expected `:` at line 2 column 7"]
+    );
     assert!(problems::<serde_json::Value>("[".repeat(100_000))[0].contains("recursion limit"));
 }
 
@@ -134,16 +143,25 @@ fn a_flattened_optional_enum_hides_nothing_under_either_option() {
         let read = |json: serde_json::Value| read(json.to_string());
         assert_eq!(read(json!({"id": 1})).unwrap().method, None);
         assert_eq!(read(json!({"id": 1, "Cash": null})).unwrap().method, Some(Method::Cash));
-        assert_eq!(lines(read(json!({"id": 1, "Card": 5}))), ["/Card: expected a string, found a number"]);
+        assert_eq!(
+            lines(read(json!({"id": 1, "Card": 5}))),
+            ["/Card: expected a string, found a number"]
+        );
         assert!(read(json!({"id": 1, "Card": "a", "Iban": "b"})).is_err());
     }
 }
 
 #[test]
 fn a_union_is_explained_by_its_nearest_variant() {
-    assert_eq!(problems::<Lookup>(json!({"id": "seven"})), ["/id: expected an integer, found a string"]);
+    assert_eq!(
+        problems::<Lookup>(json!({"id": "seven"})),
+        ["/id: expected an integer, found a string"]
+    );
     assert_eq!(problems::<Lookup>(json!({}))[0], "fits none of the variants `ById`, `ByEmail`");
-    assert_eq!(problems::<Figure>(json!({"type": "Circle"})), ["/radius: missing; expected a number"]);
+    assert_eq!(
+        problems::<Figure>(json!({"type": "Circle"})),
+        ["/radius: missing; expected a number"]
+    );
     assert_eq!(problems::<Figure>(json!({})), ["/type: expected one of `Circle`, `Dot`"]);
     assert_eq!(
         problems::<Method>(json!("Cheque")),
@@ -177,7 +195,10 @@ fn ignored_fields_are_dropped_at_every_depth_and_cannot_pass_as_aliases() {
     let expected = Note { title: String::new(), figures: vec![Figure::Dot] };
     assert_eq!(lenient::<Note>(&input).unwrap(), expected);
     assert_eq!(problems::<Note>(&input).len(), 3);
-    assert_eq!(lines(lenient::<Strict>(json!({"id": 1, "x": 1}))), ["/x: unknown field; expected `id`"]);
+    assert_eq!(
+        lines(lenient::<Strict>(json!({"id": 1, "x": 1}))),
+        ["/x: unknown field; expected `id`"]
+    );
 }
 
 #[test]
@@ -199,7 +220,10 @@ fn a_patch_has_three_states_even_when_flattened_or_tagged() {
         (json["op"], json["id"]) = ("Edit".into(), 1.into());
         assert_eq!(decode::<Command>(&json).unwrap(), Command::Edit { id: 1, edit });
     }
-    assert_eq!(problems::<Edit>(json!({"nickname": "long"})), ["/nickname: expected at most 3 characters"]);
+    assert_eq!(
+        problems::<Edit>(json!({"nickname": "long"})),
+        ["/nickname: expected at most 3 characters"]
+    );
     let foreign = serde_json::to_string(&Edit { nickname: Patch::Absent }).unwrap_err();
     assert!(foreign.to_string().contains("skip_serializing_if"));
 }
@@ -220,7 +244,8 @@ fn own_formats_and_rules_hold_wherever_their_type_appears() {
         struct Stay { from: u8, to: u8 }
         struct Booking { slug: Slug, others: Vec<Option<Stay>>, #[serde(flatten)] stay: Option<Stay> }
     }
-    let input = json!({"slug": "a b", "others": [null, {"from": 2, "to": 1}, {"from": "x", "to": 1}]});
+    let input =
+        json!({"slug": "a b", "others": [null, {"from": 2, "to": 1}, {"from": "x", "to": 1}]});
     assert_eq!(
         problems::<Booking>(input),
         [
@@ -252,7 +277,8 @@ fn constraints_on_containers_hold() {
 fn json_reads_the_same_however_it_was_saved() {
     let json = "{\r\n\t\"id\": \"né𝄞\"\r\n}\r\n";
     let marked = format!("\u{feff}{json}");
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let saved: [Vec<u8>; 5] = [
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),

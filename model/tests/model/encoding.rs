@@ -56,7 +56,13 @@ fn every_serde_form_is_written_as_serde_json_writes_it() {
     ]);
     let file = Entry::File { name: "a".into() };
     round_trip(&Folder { entries: vec![Entry::Sub(Folder { entries: vec![file] })] });
-    round_trip(&(BTreeMap::from([(1_u8, 'x')]), [1_u8, 2], (), Some(u128::MAX), json!({"a": [null]})));
+    round_trip(&(
+        BTreeMap::from([(1_u8, 'x')]),
+        [1_u8, 2],
+        (),
+        Some(u128::MAX),
+        json!({"a": [null]}),
+    ));
     round_trip(&Ok::<u8, String>(1));
 }
 
@@ -72,7 +78,12 @@ fn flattened_structs_enums_and_maps_round_trip() {
         struct Open { id: u8, #[serde(flatten)] rest: BTreeMap<String, u8> }
     }
     let point = Point { x: 1, y: 2.0 };
-    round_trip(&Flat { id: 1, point, external: External::Struct { a: 1, b: 2 }, adjacent: Adjacent::Unit });
+    round_trip(&Flat {
+        id: 1,
+        point,
+        external: External::Struct { a: 1, b: 2 },
+        adjacent: Adjacent::Unit,
+    });
     round_trip(&Open { id: 1, rest: BTreeMap::from([("a\"".into(), 2)]) });
 }
 
@@ -132,7 +143,10 @@ fn a_selection_reorders_renames_repeats_and_fills() {
     ]);
     let plan = typed::<Vec<User>>(&selection);
     let encoded = plan.encode(&json!([{"name": "Ada", "score": 1}]), OutputCheck::Throw).unwrap();
-    assert_eq!(text(&encoded), r#"[{"__typename":"User","score":1,"a":"Ada","email":null,"b":"Ada"}]"#);
+    assert_eq!(
+        text(&encoded),
+        r#"[{"__typename":"User","score":1,"a":"Ada","email":null,"b":"Ada"}]"#
+    );
     assert_eq!(plan.depth(), 1);
 }
 
@@ -156,8 +170,10 @@ fn aliases_of_a_variants_payload_are_independent() {
 
 #[test]
 fn a_typed_plan_nulls_the_nearest_nullable_place() {
-    let plan = typed::<Vec<Option<User>>>(&Selection::Members(vec![field("email"), field("score")]));
-    let encoded = plan.encode(&[user("nope", 1.0), user("a@b.c", f64::NAN)], OutputCheck::Throw).unwrap();
+    let plan =
+        typed::<Vec<Option<User>>>(&Selection::Members(vec![field("email"), field("score")]));
+    let encoded =
+        plan.encode(&[user("nope", 1.0), user("a@b.c", f64::NAN)], OutputCheck::Throw).unwrap();
     assert_eq!(text(&encoded), r#"[{"email":null,"score":1.0},null]"#);
     let paths: Vec<_> = encoded.nulled.iter().map(|v| v.selected_path()).collect();
     assert_eq!(json!(paths), json!([[0, "email"], [1, "score"]]));

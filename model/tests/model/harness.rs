@@ -69,7 +69,11 @@ pub fn round_trip<T: Model>(value: &T) {
     assert_eq!(serde_json::to_string(&decode::<T>(&json).unwrap()).unwrap(), json);
     for ty in [TypeRef::input::<T>(), TypeRef::output::<T>()] {
         let instance = serde_json::from_str(&json).unwrap();
-        assert!(jsonschema::is_valid(&published(ty), &instance), "{json} against {}", published(ty));
+        assert!(
+            jsonschema::is_valid(&published(ty), &instance),
+            "{json} against {}",
+            published(ty)
+        );
     }
 }
 

@@ -78,22 +78,23 @@ fn mutated() -> impl Strategy<Value = Value> {
         "Low", "High", [], {}, [1, 1], ["a", "b", "c"], {"on": false}, {"kind": "Empty"}
     ]);
     let replacement = prop::sample::select(replacements.as_array().unwrap().clone());
-    prop::collection::vec((any::<Index>(), prop::option::weighted(0.8, replacement)), 0..3).prop_map(|edits| {
-        let mut value = sample();
-        for (place, replacement) in edits {
-            let mut all = Vec::new();
-            places(&value, String::new(), &mut all);
-            all.pop();
-            let pointer = place.get(&all);
-            let (parent, last) = pointer.rsplit_once('/').unwrap();
-            match (replacement, value.pointer_mut(parent).unwrap()) {
-                (None, Value::Object(members)) => drop(members.shift_remove(last)),
-                (None, Value::Array(items)) => drop(items.remove(last.parse().unwrap())),
-                (new, _) => *value.pointer_mut(pointer).unwrap() = new.unwrap(),
+    prop::collection::vec((any::<Index>(), prop::option::weighted(0.8, replacement)), 0..3)
+        .prop_map(|edits| {
+            let mut value = sample();
+            for (place, replacement) in edits {
+                let mut all = Vec::new();
+                places(&value, String::new(), &mut all);
+                all.pop();
+                let pointer = place.get(&all);
+                let (parent, last) = pointer.rsplit_once('/').unwrap();
+                match (replacement, value.pointer_mut(parent).unwrap()) {
+                    (None, Value::Object(members)) => drop(members.shift_remove(last)),
+                    (None, Value::Array(items)) => drop(items.remove(last.parse().unwrap())),
+                    (new, _) => *value.pointer_mut(pointer).unwrap() = new.unwrap(),
+                }
             }
-        }
-        value
-    })
+            value
+        })
 }
 
 fn slow(settings: SchemaSettings) -> jsonschema::Validator {
@@ -169,7 +170,8 @@ fn any_selection_gives_its_members_in_its_order() {
     models! {
         struct Row { a: u8, #[serde(skip_serializing_if = "Option::is_none")] b: Option<u8>, c: Vec<u8>, d: String }
     }
-    let names = prop::collection::vec(prop::sample::select(vec!["a", "b", "c", "d", "fixed"]), 0..8);
+    let names =
+        prop::collection::vec(prop::sample::select(vec!["a", "b", "c", "d", "fixed"]), 0..8);
     let check = |(names, b): (Vec<&str>, Option<u8>)| {
         let row = Row { a: 1, b, c: vec![2, 3], d: "\"".into() };
         let mut source = json!(row);
@@ -180,7 +182,8 @@ fn any_selection_gives_its_members_in_its_order() {
             _ => Selected::field(key, name, Selection::All),
         });
         let plan = typed::<Vec<Row>>(&Selection::Members(members.collect()));
-        let expected = Value::Object(keyed.map(|(key, name)| (key, source[name].clone())).collect());
+        let expected =
+            Value::Object(keyed.map(|(key, name)| (key, source[name].clone())).collect());
         let encoded = plan.encode(&[&row, &row], OutputCheck::Throw).unwrap();
         prop_assert_eq!(text(&encoded), json!([expected, expected]).to_string());
         Ok(())

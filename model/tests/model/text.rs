@@ -75,14 +75,20 @@ fn text_that_does_not_convert_is_a_problem() {
         ]
     );
     let deep = "a.".repeat(10_000);
-    assert_eq!(lines(read::<serde_json::Value>(&[(&deep, "")])), ["/a: nested more than 32 levels deep"]);
+    assert_eq!(
+        lines(read::<serde_json::Value>(&[(&deep, "")])),
+        ["/a: nested more than 32 levels deep"]
+    );
 }
 
 #[test]
 fn text_joins_a_body_unless_they_disagree() {
     let expected = Paging { size: 1, code: "a".into() };
     assert_eq!(with_body::<Paging>(r#"{"code":"a"}"#, &[("size", "1")]).unwrap(), expected);
-    assert_eq!(with_body::<Paging>(r#"{"code":"a","size":1}"#, &[("size", "1")]).unwrap(), expected);
+    assert_eq!(
+        with_body::<Paging>(r#"{"code":"a","size":1}"#, &[("size", "1")]).unwrap(),
+        expected
+    );
     assert_eq!(
         lines(with_body::<Paging>(r#"{"code":"a","size":2}"#, &[("size", "1")])),
         ["/size: given twice, with different values"]

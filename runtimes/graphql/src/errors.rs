@@ -1,0 +1,58 @@
+//! The entries of a response's `errors`.
+
+use apollo_compiler::parser::LineColumn;
+use apollo_compiler::response::GraphQLError;
+use heck::ToShoutySnakeCase;
+use rietveld::Error;
+use serde_json::{Value, json};
+
+/// Why a request was not executed. Its response has no `data`.
+#[derive(Clone, Debug)]
+pub(crate) struct Rejection(pub(crate) Vec<Value>);
+
+impl Rejection {
+    /// More of a document's errors than this only bury the first.
+    const MOST: usize = 20;
+
+    pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
+        Self(vec![json!({"message": message.into(), "extensions": {"code": code}})])
+    }
+
+    pub(crate) fn from_apollo(code: &str, errors: impl IntoIterator<Item = GraphQLError>) -> Self {
+        let entry = |error: GraphQLError| {
+            let mut entry = json!(error);
+            entry["extensions"] = json!({"code": code});
+            entry
+        };
+        Self(errors.into_iter().take(Self::MOST).map(entry).collect())
+    }
+
+    pub(crate) fn into_json(self) -> String {
+        json!({"errors": self.0}).to_string()
+    }
+}
+
+/// A declared error keeps its code. The framework's own are in capitals, as GraphQL's clients expect.
+pub(crate) fn entry(error: &Error) -> Value {
+    let code =
+        if error.is_declared() { error.code().into() } else { error.code().to_shouty_snake_case() };
+    let mut extensions = json!({"code": code, "kind": error.kind().as_str()});
+    if let Some(details) = error.details() {
+        extensions["details"] = details.clone();
+    }
+    if let Some(trace_id) = error.trace_id() {
+        extensions["traceId"] = trace_id.into();
+    }
+    json!({"message": error.message(), "extensions": extensions})
+}
+
+/// The entry for an error at or below the field that `path` leads to.
+pub(crate) fn field_entry(error: &Error, path: &[String], location: Option<LineColumn>) -> Value {
+    let mut entry = entry(error);
+    if let Some(location) = location {
+        entry["locations"] = json!([location]);
+    }
+    let below = error.path().iter().map(|segment| json!(segment));
+    entry["path"] = path.iter().map(|key| json!(key)).chain(below).collect();
+    entry
+}

@@ -1,0 +1,29 @@
+//! Serves Rietveld modules over GraphQL.
+//!
+//! ```
+//! use rietveld_graphql::GraphQl;
+//!
+//! #[rietveld::module]
+//! mod hello {
+//!     #[query]
+//!     async fn greet(name: String) -> String;
+//! }
+//!
+//! # fn main() -> Result<(), rietveld::Mistakes> {
+//! // A definition is enough for the schema. To serve, pass `&module` and mount it on a server.
+//! let schema = GraphQl::new(hello::definition()).expose_all().sdl()?;
+//! assert!(schema.contains("greet(name: String!): String!"));
+//! # Ok(()) }
+//! ```
+//!
+//! `apollo-compiler` parses and validates an operation once, and its plan is then cached. A root
+//! field is one function call, whose output is written in one pass with no future per field.
+
+mod errors;
+mod execute;
+mod graphql;
+mod operation;
+mod schema;
+mod transport;
+
+pub use crate::graphql::GraphQl;

@@ -1,0 +1,153 @@
+//! Turns a field's argument into the JSON that its function's input is read from.
+
+use apollo_compiler::ast::{self, Type};
+use apollo_compiler::response::JsonMap;
+use indexmap::IndexMap;
+use rietveld::Problem;
+use rietveld::runtime::decode::RawInput;
+use serde_json::{Map, Number, Value};
+
+use super::PlannedCall;
+use crate::schema::{Choice, Form, Meaning, Member, Schema};
+
+pub(crate) fn read_argument(
+    schema: &Schema,
+    call: &PlannedCall,
+    variables: &JsonMap,
+) -> Result<RawInput, Problem> {
+    let Some((member, argument)) =
+        schema.functions[call.function].input.as_ref().zip(call.argument.as_ref())
+    else {
+        return Ok(RawInput::none());
+    };
+    let Some(value) = resolve(argument, variables) else { return Ok(RawInput::none()) };
+    let value =
+        Translation { schema, path: Vec::new() }.value(&member.ty, member.is_unit, value)?;
+    Ok(RawInput::json(value.to_string()))
+}
+
+/// A literal with its variables filled in. `None` for a variable that was not given.
+fn resolve(literal: &ast::Value, variables: &JsonMap) -> Option<Value> {
+    // A number too large for JSON stays text, which validation then reports.
+    let number = |text: &str| text.parse::<Number>().map_or_else(|_| text.into(), Value::Number);
+    Some(match literal {
+        ast::Value::Variable(name) => {
+            return serde_json::to_value(variables.get(name.as_str())?).ok();
+        }
+        ast::Value::Null => Value::Null,
+        ast::Value::Boolean(flag) => (*flag).into(),
+        ast::Value::Int(text) => number(text.as_str()),
+        ast::Value::Float(text) => number(text.as_str()),
+        ast::Value::String(text) => text.as_str().into(),
+        ast::Value::Enum(name) => name.as_str().into(),
+        ast::Value::List(items) => {
+            items.iter().map(|i| resolve(i, variables).unwrap_or_default()).collect()
+        }
+        ast::Value::Object(members) => {
+            let given = members
+                .iter()
+                .filter_map(|(name, v)| Some((name.to_string(), resolve(v, variables)?)));
+            Value::Object(given.collect())
+        }
+    })
+}
+
+struct Translation<'a> {
+    schema: &'a Schema,
+    path: Vec<String>,
+}
+
+impl Translation<'_> {
+    fn value(&mut self, ty: &Type, is_unit: bool, value: Value) -> Result<Value, Problem> {
+        if value.is_null() {
+            return Ok(value);
+        }
+        if ty.is_list() {
+            // GraphQL reads a single value as a list of one.
+            let items = if let Value::Array(items) = value { items } else { vec![value] };
+            let items = items.into_iter().enumerate();
+            return items
+                .map(|(at, item)| self.below(at.to_string(), ty.item_type(), is_unit, item))
+                .collect();
+        }
+        Ok(match (self.schema.meanings.get(ty.inner_named_type().as_str()), value) {
+            (None, Value::Bool(_)) if is_unit => Value::Null,
+            (Some(Meaning::Enum(values)), Value::String(name)) => {
+                values.get(&name).unwrap_or(&name).as_str().into()
+            }
+            (Some(Meaning::BigInt), Value::String(text)) => {
+                text.parse().ok().and_then(Number::from_i128).map_or(text.into(), Value::Number)
+            }
+            (Some(Meaning::InputObject(members)), Value::Object(given)) => {
+                self.object(members, given)?
+            }
+            (Some(Meaning::OneOf(choices)), Value::Object(given)) => self.one_of(choices, given)?,
+            (_, value) => value,
+        })
+    }
+
+    fn below(
+        &mut self,
+        key: String,
+        ty: &Type,
+        is_unit: bool,
+        value: Value,
+    ) -> Result<Value, Problem> {
+        self.path.push(key);
+        let value = self.value(ty, is_unit, value)?;
+        self.path.pop();
+        Ok(value)
+    }
+
+    fn object(
+        &mut self,
+        members: &IndexMap<String, Member>,
+        given: Map<String, Value>,
+    ) -> Result<Value, Problem> {
+        let mut object = Map::new();
+        for (name, value) in given {
+            // A field that is optional but has no null is nullable in GraphQL: null means absent.
+            let is_absent = |member: &Member| value.is_null() && !member.takes_null;
+            if let Some(member) = members.get(&name).filter(|member| !is_absent(member)) {
+                object.insert(
+                    member.wire.clone(),
+                    self.below(name, &member.ty, member.is_unit, value)?,
+                );
+            }
+        }
+        Ok(object.into())
+    }
+
+    fn one_of(
+        &mut self,
+        choices: &IndexMap<String, Choice>,
+        given: Map<String, Value>,
+    ) -> Result<Value, Problem> {
+        let mut given = given.into_iter();
+        let only = given.next().filter(|(_, value)| given.len() == 0 && !value.is_null());
+        let Some((choice, (name, value))) =
+            only.and_then(|only| Some((choices.get(&only.0)?, only)))
+        else {
+            let names: Vec<String> = choices.keys().map(|name| format!("`{name}`")).collect();
+            let message = format!("expected exactly one of {}, and not null", names.join(", "));
+            return Err(Problem::at(&self.path, message));
+        };
+        let pointer = || self.path.iter().chain([&name]);
+        match &choice.form {
+            Form::Unit(whole) if value == true => Ok(whole.clone()),
+            Form::Unit(_) => {
+                Err(Problem::at(pointer(), "expected `true`, which chooses this variant"))
+            }
+            Form::Under(key) => {
+                let value = self.below(name, &choice.ty, false, value)?;
+                Ok(Map::from_iter([(key.clone(), value)]).into())
+            }
+            Form::Beside(tags) => Ok(match self.below(name, &choice.ty, false, value)? {
+                Value::Object(members) => {
+                    Value::Object(tags.clone().into_iter().chain(members).collect())
+                }
+                other => other,
+            }),
+        }
+    }
+}

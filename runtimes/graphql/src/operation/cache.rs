@@ -1,0 +1,146 @@
+//! Keeps valid documents and their plans, so that a known query is neither parsed nor planned.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use apollo_compiler::parser::Parser;
+use apollo_compiler::request::coerce_variable_values;
+use apollo_compiler::response::JsonMap;
+use apollo_compiler::validation::{DiagnosticList, Valid};
+use apollo_compiler::{ExecutableDocument, Name, Node, executable};
+use quick_cache::Weighter;
+use quick_cache::sync::Cache as Store;
+
+use super::Limits;
+use super::collect::condition_variables;
+use super::plan::OperationPlan;
+use crate::errors::Rejection;
+use crate::schema::Schema;
+
+/// Deeper than the output can be written, and shallow enough for a small stack.
+const DEEPEST: usize = 128;
+
+/// Rough sizes in memory, to weigh entries by.
+const BYTES_PER_TOKEN: usize = 200;
+const BYTES_PER_FIELD: usize = 600;
+
+pub(crate) struct Cache {
+    limits: Limits,
+    documents: Store<String, Arc<Document>, ByWeight>,
+    plans: Store<PlanKey, Arc<OperationPlan>, ByWeight>,
+    next_id: AtomicU64,
+}
+
+pub(crate) struct Document {
+    id: u64,
+    pub(crate) valid: Valid<ExecutableDocument>,
+    /// The variables of `@skip` and `@include`, the only ones that a plan depends on.
+    conditions: Vec<Name>,
+    weight: usize,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct PlanKey {
+    document: u64,
+    operation: Option<Name>,
+    conditions: Vec<Option<bool>>,
+}
+
+/// One request's operation, ready to run.
+pub(crate) struct Operation {
+    pub(crate) document: Arc<Document>,
+    pub(crate) definition: Node<executable::Operation>,
+    pub(crate) variables: Valid<JsonMap>,
+    pub(crate) plan: Arc<OperationPlan>,
+}
+
+impl Cache {
+    pub(crate) fn new(limits: Limits) -> Self {
+        let (entries, bytes) = (limits.cache_bytes / 16_384 + 1, limits.cache_bytes as u64 / 2);
+        let documents = Store::with_weighter(entries, bytes, ByWeight);
+        let plans = Store::with_weighter(entries, bytes, ByWeight);
+        Self { limits, documents, plans, next_id: AtomicU64::new(0) }
+    }
+
+    pub(crate) fn prepare(
+        &self,
+        schema: &Schema,
+        query: &str,
+        name: Option<&str>,
+        variables: &JsonMap,
+    ) -> Result<Operation, Rejection> {
+        let document = match self.documents.get(query) {
+            Some(known) => known,
+            None => {
+                let document = Arc::new(self.parse(schema, query)?);
+                self.documents.insert(query.to_owned(), document.clone());
+                document
+            }
+        };
+        let rejected = |code, error: apollo_compiler::request::RequestError| {
+            Rejection::from_apollo(code, [error.to_graphql_error(&document.valid.sources)])
+        };
+        let definition =
+            document.valid.operations.get(name).map_err(|e| rejected("BAD_REQUEST", e))?;
+        let variables = coerce_variable_values(&schema.valid, definition, variables)
+            .map_err(|error| rejected("INVALID_INPUT", error))?;
+
+        let conditions =
+            document.conditions.iter().map(|name| variables.get(name.as_str())?.as_bool());
+        let operation = definition.name.clone();
+        let key = PlanKey { document: document.id, operation, conditions: conditions.collect() };
+        let plan = match self.plans.get(&key) {
+            Some(known) => known,
+            None => {
+                let plan = OperationPlan::new(
+                    schema,
+                    &document.valid,
+                    definition,
+                    &variables,
+                    self.limits,
+                );
+                let plan = Arc::new(plan?);
+                self.plans.insert(key, plan.clone());
+                plan
+            }
+        };
+        Ok(Operation { definition: definition.clone(), document, variables, plan })
+    }
+
+    fn parse(&self, schema: &Schema, query: &str) -> Result<Document, Rejection> {
+        let rejected = |code, errors: DiagnosticList| {
+            Rejection::from_apollo(code, errors.iter().map(|diagnostic| diagnostic.to_json()))
+        };
+        let mut parser = Parser::new().token_limit(self.limits.tokens).recursion_limit(DEEPEST);
+        let syntax = parser.parse_ast(query, "query.graphql");
+        if parser.tokens_reached() > self.limits.tokens {
+            let message = format!("The document has more than {} tokens.", self.limits.tokens);
+            return Err(Rejection::new("LIMIT_EXCEEDED", message));
+        }
+        let valid = syntax
+            .map_err(|invalid| rejected("GRAPHQL_PARSE_FAILED", invalid.errors))?
+            .to_executable_validate(&schema.valid)
+            .map_err(|invalid| rejected("GRAPHQL_VALIDATION_FAILED", invalid.errors))?;
+        Ok(Document {
+            id: self.next_id.fetch_add(1, Ordering::Relaxed),
+            conditions: condition_variables(&valid),
+            weight: 1024 + 3 * query.len() + BYTES_PER_TOKEN * parser.tokens_reached(),
+            valid,
+        })
+    }
+}
+
+#[derive(Clone)]
+struct ByWeight;
+
+impl Weighter<String, Arc<Document>> for ByWeight {
+    fn weight(&self, _: &String, document: &Arc<Document>) -> u64 {
+        document.weight as u64
+    }
+}
+
+impl Weighter<PlanKey, Arc<OperationPlan>> for ByWeight {
+    fn weight(&self, _: &PlanKey, plan: &Arc<OperationPlan>) -> u64 {
+        (1024 + plan.text_bytes + BYTES_PER_FIELD * plan.fields) as u64
+    }
+}

@@ -1,0 +1,170 @@
+//! What building the input and the output types has in common.
+
+use std::collections::{HashMap, HashSet};
+
+use apollo_compiler::ast::Type;
+use rietveld::Mistakes;
+use rietveld::runtime::shape::{Catalog, Choice, Direction, Kind, Shape, ShapeId};
+
+use super::names::{PLACEHOLDER, legal_enum_value, non_null};
+use super::{Meaning, sdl};
+
+const STANDARD: [&str; 5] = ["Boolean", "Float", "ID", "Int", "String"];
+
+#[derive(Default)]
+pub(super) struct Builder {
+    pub(super) sdl: String,
+    pub(super) meanings: HashMap<String, Meaning>,
+    pub(super) mistakes: Mistakes,
+    /// What each type name stands for, in words.
+    owners: HashMap<String, String>,
+}
+
+/// The name that a type takes if it has none, and that place in words.
+#[derive(Clone)]
+pub(super) struct Place {
+    pub(super) name: String,
+    pub(super) owner: String,
+}
+
+impl Place {
+    pub(super) fn of(shape: &Shape, otherwise: Place) -> Self {
+        let named = shape.name.as_ref();
+        named.map_or(otherwise, |n| Self {
+            name: n.published.clone(),
+            owner: format!("`{}`", n.rust),
+        })
+    }
+
+    pub(super) fn below(&self, part: &str, direction: Direction) -> Self {
+        let owner = format!("`{part}` of {}", self.owner);
+        let name = match direction {
+            Direction::Output => super::names::below(&self.name, part),
+            Direction::Input => {
+                super::names::below(self.name.strip_suffix("Input").unwrap_or(&self.name), part)
+                    + "Input"
+            }
+        };
+        Self { name, owner }
+    }
+}
+
+impl Builder {
+    /// The type for a shape in its own direction.
+    pub(super) fn ty(&mut self, catalog: &Catalog, outer: ShapeId, place: Place) -> Type {
+        let id = catalog.non_null(outer);
+        let shape = &catalog[id];
+        let place = Place::of(shape, Place::of(&catalog[outer], place));
+        let ty = match &shape.kind {
+            Kind::Null | Kind::Boolean => non_null("Boolean"),
+            Kind::Number => non_null("Float"),
+            Kind::String => non_null("String"),
+            Kind::Integer(range)
+                if [range.start(), range.end()].iter().all(|n| i32::try_from(**n).is_ok()) =>
+            {
+                non_null("Int")
+            }
+            Kind::Integer(_) => self.scalar("BigInt", Meaning::BigInt, BIG_INT),
+            // A tag, as a rule. An enum type for each variant's tag would be of no use to anyone.
+            Kind::Enum(choices) if choices.len() == 1 && shape.name.is_none() => non_null("String"),
+            Kind::Enum(choices) if !choices.is_empty() => self.enumeration(shape, choices, &place),
+            Kind::List(list) if !is_endless_list(catalog, id) => {
+                self.ty(catalog, list.item, place).list().non_null()
+            }
+            Kind::Object(object) if object.rest.is_none() => match shape.direction {
+                Direction::Output => self.object(catalog, shape, object, &place),
+                Direction::Input => self.input_object(catalog, shape, object.fields.iter(), &place),
+            },
+            Kind::Union(union) if has_structure(catalog, id) => match shape.direction {
+                Direction::Output => self.union(catalog, shape, union, &place),
+                Direction::Input => self.one_of(catalog, shape, union, &place),
+            },
+            _ => self.scalar("JSON", Meaning::Json, "Any JSON value."),
+        };
+        if catalog.admits_null(outer) { ty.nullable() } else { ty }
+    }
+
+    /// Takes a type's name. Returns whether the type is new, and so has yet to be defined.
+    pub(super) fn claim(&mut self, Place { name, owner }: &Place) -> bool {
+        let standard = STANDARD.contains(&name.as_str()).then(|| "a standard scalar".to_owned());
+        let Some(other) = standard.or_else(|| self.owners.get(name).cloned()) else {
+            self.owners.insert(name.clone(), owner.clone());
+            return true;
+        };
+        if other != *owner {
+            self.mistakes.push(format!(
+                "GraphQL: {other} and {owner} would both be the type `{name}`; \
+                 give one of them another name with `#[schemars(rename = \"…\")]`"
+            ));
+        }
+        false
+    }
+
+    /// Writes `head { body }`, with the placeholder if the body is empty.
+    pub(super) fn define(&mut self, description: Option<&str>, head: &str, body: &str) {
+        let placeholder = format!("\"A placeholder, always null.\" {PLACEHOLDER}: Boolean\n");
+        let body = if body.is_empty() { &placeholder } else { body };
+        self.sdl += &format!("{}{head} {{\n{body}}}\n", sdl::description(description));
+    }
+
+    /// Reports wire names that have become one GraphQL name.
+    pub(super) fn check_distinct<'a>(
+        &mut self,
+        place: &Place,
+        names: impl Iterator<Item = (String, &'a str)>,
+    ) {
+        let mut wires = HashMap::new();
+        for (name, wire) in names {
+            if let Some(other) = wires.insert(name.clone(), wire) {
+                self.mistakes.push(format!(
+                    "GraphQL: in {}, {other:?} and {wire:?} would both be `{name}`; rename one of them",
+                    place.owner
+                ));
+            }
+        }
+    }
+
+    fn scalar(&mut self, name: &str, meaning: Meaning, description: &str) -> Type {
+        if self.claim(&Place { name: name.to_owned(), owner: format!("the scalar `{name}`") }) {
+            self.sdl += &format!("{}scalar {name}\n", sdl::description(Some(description)));
+            self.meanings.insert(name.to_owned(), meaning);
+        }
+        non_null(name)
+    }
+
+    fn enumeration(&mut self, shape: &Shape, choices: &[Choice], place: &Place) -> Type {
+        if self.claim(place) {
+            let pairs =
+                choices.iter().map(|choice| (legal_enum_value(&choice.value), &*choice.value));
+            self.check_distinct(place, pairs.clone());
+            let values = choices.iter().map(|c| sdl::entry(&c.notes, &legal_enum_value(&c.value)));
+            self.define(
+                shape.notes.description(),
+                &format!("enum {}", place.name),
+                &values.collect::<String>(),
+            );
+            let values = pairs.map(|(name, wire)| (name, wire.to_owned())).collect();
+            self.meanings.insert(place.name.clone(), Meaning::Enum(values));
+        }
+        non_null(&place.name)
+    }
+}
+
+const BIG_INT: &str = "An integer that need not fit in 32 bits. It is written exactly, and read from a number or a string.";
+
+/// A union of scalars alone is no GraphQL union, and reads better as a scalar than wrapped.
+fn has_structure(catalog: &Catalog, id: ShapeId) -> bool {
+    catalog.alternatives(id).into_iter().any(|id| matches!(catalog[id].kind, Kind::Object(_)))
+}
+
+/// `struct Tree(Vec<Tree>)` has no GraphQL type, since a list there has no name.
+fn is_endless_list(catalog: &Catalog, mut id: ShapeId) -> bool {
+    let mut seen = HashSet::new();
+    while let Kind::List(list) = &catalog[id].kind {
+        if !seen.insert(id) {
+            return true;
+        }
+        id = catalog.non_null(list.item);
+    }
+    false
+}

@@ -1,0 +1,111 @@
+//! The GraphQL schema of some modules, and how each of its types relates to a shape.
+
+mod builder;
+mod input;
+mod names;
+mod output;
+mod roots;
+mod sdl;
+
+use std::collections::HashMap;
+
+use apollo_compiler::Name;
+use apollo_compiler::ast::Type;
+use apollo_compiler::schema::Implementers;
+use apollo_compiler::validation::Valid;
+use indexmap::IndexMap;
+use rietveld::runtime::Contract;
+use rietveld::runtime::shape::ShapeId;
+use rietveld::{Mistakes, Signature};
+use serde_json::{Map, Value};
+
+use self::builder::Builder;
+
+pub(crate) struct Schema {
+    pub(crate) valid: Valid<apollo_compiler::Schema>,
+    pub(crate) implementers: apollo_compiler::collections::HashMap<Name, Implementers>,
+    pub(crate) contracts: Vec<Contract>,
+    pub(crate) functions: Vec<Exposed>,
+    /// What each type that we generate stands for. The standard scalars are not among them.
+    pub(crate) meanings: HashMap<String, Meaning>,
+}
+
+/// A function that is a field.
+pub(crate) struct Exposed {
+    /// The index of its contract.
+    pub(crate) module: usize,
+    pub(crate) signature: Signature,
+    /// The shape of its output.
+    pub(crate) shape: ShapeId,
+    /// Its one argument.
+    pub(crate) input: Option<Member>,
+    pub(crate) output: Member,
+}
+
+pub(crate) enum Meaning {
+    /// `Query`, `Mutation` or a namespace in one of them.
+    Root(IndexMap<String, RootField>),
+    /// An output object. For each field, the wire name that it reads.
+    Object(HashMap<String, Member>),
+    /// The object that stands for a variant that is no object: its `value` is the whole variant.
+    /// The flag says whether that is `()`.
+    Wrapper(bool),
+    /// The object type of each variant.
+    Union(Vec<String>),
+    /// Each value's GraphQL name and wire string.
+    Enum(IndexMap<String, String>),
+    InputObject(IndexMap<String, Member>),
+    /// A `@oneOf` input, with a member for each variant.
+    OneOf(IndexMap<String, Choice>),
+    /// An integer that `Int` cannot hold.
+    BigInt,
+    Json,
+}
+
+pub(crate) enum RootField {
+    /// An index into [`Schema::functions`].
+    Function(usize),
+    /// The name of the namespace's type.
+    Namespace(String),
+}
+
+/// A field of an object, in either direction.
+pub(crate) struct Member {
+    pub(crate) wire: String,
+    pub(crate) ty: Type,
+    /// Whether `null` is one of its values, rather than GraphQL's only way to say "optional".
+    pub(crate) takes_null: bool,
+    /// Whether it is `()`, for which `true` stands.
+    pub(crate) is_unit: bool,
+}
+
+/// One member of a `@oneOf` input.
+pub(crate) struct Choice {
+    pub(crate) ty: Type,
+    pub(crate) form: Form,
+}
+
+/// How the value of a `@oneOf` member becomes its variant.
+pub(crate) enum Form {
+    /// The variant has no data: the member is `true`, and this is the whole value.
+    Unit(Value),
+    /// The member is the value under this key.
+    Under(String),
+    /// The member is the value, less these tags.
+    Beside(Map<String, Value>),
+}
+
+impl Schema {
+    pub(crate) fn new(
+        contracts: Vec<Contract>,
+        is_exposed: impl Fn(&Signature) -> bool,
+    ) -> Result<Self, Mistakes> {
+        let mut builder = Builder::default();
+        let functions = builder.roots(&contracts, is_exposed);
+        let Builder { sdl, meanings, mistakes, .. } = builder;
+        mistakes.or(())?;
+        let valid = apollo_compiler::Schema::parse_and_validate(sdl, "schema.graphql")
+            .map_err(|invalid| format!("the GraphQL schema is invalid: {}", invalid.errors))?;
+        Ok(Self { implementers: valid.implementers_map(), valid, contracts, functions, meanings })
+    }
+}

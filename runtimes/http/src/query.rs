@@ -1,0 +1,24 @@
+//! Percent-decoding that reports bytes that are not UTF-8, where `form_urlencoded` replaces them.
+
+use std::borrow::Cow;
+
+use percent_encoding::percent_decode_str;
+
+const NOT_UTF8: &str = "is not UTF-8 once percent-decoded; encode the text as UTF-8";
+
+/// Decodes one segment of a path, where `+` is a plus.
+pub fn decode_path(segment: &str) -> Result<Cow<'_, str>, &'static str> {
+    percent_decode_str(segment).decode_utf8().map_err(|_| NOT_UTF8)
+}
+
+/// Each name in a query string, with its value or the reason why one of them cannot be read.
+pub fn query_pairs(query: &str) -> impl Iterator<Item = (String, Result<String, &'static str>)> {
+    let decode = |text: &str| decode_path(&text.replace('+', " ")).map(Cow::into_owned);
+    query.split('&').filter(|pair| !pair.is_empty()).map(move |pair| {
+        let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
+        match decode(name) {
+            Ok(name) => (name, decode(value)),
+            Err(cause) => (name.to_owned(), Err(cause)),
+        }
+    })
+}

@@ -1,0 +1,112 @@
+use bytes::Bytes;
+use http::header::{ALLOW, CONTENT_TYPE, WWW_AUTHENTICATE};
+use http::{HeaderValue, Method, StatusCode};
+use rietveld::{Error, ErrorKind};
+use serde_json::json;
+
+use crate::Body;
+
+/// What an endpoint answers.
+pub type Response = http::Response<Body>;
+
+/// A response of `application/json`.
+pub fn json(status: StatusCode, body: impl Into<Bytes>) -> Response {
+    let mut response = Response::new(Body::new(body));
+    *response.status_mut() = status;
+    response
+        .headers_mut()
+        .insert(CONTENT_TYPE, const { HeaderValue::from_static("application/json") });
+    response
+}
+
+/// The HTTP status for an error of this kind.
+pub fn status_of(kind: ErrorKind) -> StatusCode {
+    match kind {
+        ErrorKind::InvalidInput => StatusCode::BAD_REQUEST,
+        ErrorKind::Unauthenticated => StatusCode::UNAUTHORIZED,
+        ErrorKind::Forbidden => StatusCode::FORBIDDEN,
+        ErrorKind::NotFound => StatusCode::NOT_FOUND,
+        ErrorKind::Conflict => StatusCode::CONFLICT,
+        ErrorKind::FailedPrecondition => StatusCode::PRECONDITION_FAILED,
+        ErrorKind::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+        ErrorKind::Unprocessable => StatusCode::UNPROCESSABLE_ENTITY,
+        ErrorKind::RateLimited => StatusCode::TOO_MANY_REQUESTS,
+        ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+        ErrorKind::Timeout => StatusCode::GATEWAY_TIMEOUT,
+        _ => StatusCode::INTERNAL_SERVER_ERROR,
+    }
+}
+
+/// An error with the status and the headers that HTTP has for it.
+#[derive(Debug)]
+pub struct Refusal {
+    status: StatusCode,
+    error: Error,
+    allow: Option<HeaderValue>,
+}
+
+impl Refusal {
+    /// An error with a status other than [its kind's](status_of).
+    pub fn new(status: StatusCode, error: Error) -> Self {
+        Self { status, error, allow: None }
+    }
+
+    /// Nothing is served at the request's path.
+    pub fn not_found() -> Self {
+        Error::new(ErrorKind::NotFound, "noSuchRoute", "Nothing is served at this path.").into()
+    }
+
+    /// The path is served with these methods only. `GET` brings `HEAD` with it.
+    pub fn method_not_allowed<'a>(allowed: impl IntoIterator<Item = &'a Method>) -> Self {
+        let name =
+            |method: &'a Method| if method == Method::GET { "GET, HEAD" } else { method.as_str() };
+        let allowed = allowed.into_iter().map(name).collect::<Vec<_>>().join(", ");
+        let error =
+            Error::new(ErrorKind::InvalidInput, "methodNotAllowed", format!("Use {allowed} here."));
+        Self { status: StatusCode::METHOD_NOT_ALLOWED, error, allow: allowed.parse().ok() }
+    }
+
+    /// What the caller is told.
+    pub fn error(&self) -> &Error {
+        &self.error
+    }
+
+    /// The response, with a JSON body that the runtime has worded in its own protocol.
+    pub fn into_response(self, body: impl Into<Bytes>) -> Response {
+        let mut response = json(self.status, body);
+        if let Some(allow) = self.allow {
+            response.headers_mut().insert(ALLOW, allow);
+        }
+        if self.status == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+
+    /// The response as an RFC 9457 problem, with `code` and, if it has them, `details` and `traceId`.
+    pub fn into_problem(self) -> Response {
+        let mut problem = json!({
+            "title": self.status.canonical_reason().unwrap_or("Error"),
+            "status": self.status.as_u16(),
+            "detail": self.error.message(),
+            "code": self.error.code(),
+        });
+        if let Some(details) = self.error.details() {
+            problem["details"] = details.clone();
+        }
+        if let Some(trace_id) = self.error.trace_id() {
+            problem["traceId"] = trace_id.into();
+        }
+        let mut response = self.into_response(problem.to_string());
+        response
+            .headers_mut()
+            .insert(CONTENT_TYPE, HeaderValue::from_static("application/problem+json"));
+        response
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self::new(status_of(error.kind()), error)
+    }
+}

@@ -1,0 +1,87 @@
+use std::convert::Infallible;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use http::Method;
+use http::header::CONTENT_LENGTH;
+use http_body::Body as _;
+use http_body_util::BodyExt;
+use tokio_util::task::TaskTracker;
+
+use crate::Body;
+use crate::request::BoxError;
+use crate::runtime::{Endpoint, Refusal, Request, Response};
+
+/// A [`Server`](crate::Server)'s mounts as a `tower::Service`. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Service(pub(crate) Arc<Site>);
+
+pub(crate) struct Site {
+    /// Longest prefix first.
+    pub(crate) mounts: Vec<(String, Endpoint)>,
+    pub(crate) body_limit: usize,
+    /// The mutations whose clients have left.
+    pub(crate) tasks: TaskTracker,
+}
+
+impl Service {
+    pub(crate) fn answer<B>(&self, request: http::Request<B>) -> Answering
+    where
+        B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+    {
+        let (head, body) = request.into_parts();
+        let body = (!body.is_end_stream()).then(|| body.map_err(Into::into).boxed_unsync());
+        let is_head = head.method == Method::HEAD;
+        let below = |prefix: &str| {
+            let rest = head.uri.path().strip_prefix(prefix);
+            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        };
+        let response = match self.0.mounts.iter().find(|(prefix, _)| below(prefix)) {
+            Some((prefix, endpoint)) => {
+                let (body, site) = (Mutex::new(body), self.0.clone());
+                endpoint.answer(Request { head, body, prefix_length: prefix.len(), site })
+            }
+            None => std::future::ready(Refusal::not_found().into_problem()).boxed(),
+        };
+        Answering(if is_head { response.map(without_body).boxed() } else { response })
+    }
+}
+
+fn without_body(mut response: Response) -> Response {
+    let length = std::mem::take::<Body>(response.body_mut()).size_hint().exact();
+    if let Some(length) = length.filter(|length| *length > 0) {
+        response.headers_mut().insert(CONTENT_LENGTH, length.into());
+    }
+    response
+}
+
+impl<B> tower_service::Service<http::Request<B>> for Service
+where
+    B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
+{
+    type Response = Response;
+    type Error = Infallible;
+    type Future = Answering;
+
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn call(&mut self, request: http::Request<B>) -> Answering {
+        self.answer(request)
+    }
+}
+
+pub struct Answering(BoxFuture<'static, Response>);
+
+impl Future for Answering {
+    type Output = Result<Response, Infallible>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        self.0.as_mut().poll(context).map(Ok)
+    }
+}

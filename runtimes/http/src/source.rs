@@ -1,0 +1,71 @@
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use rietveld::runtime::{Answer, Call, Contract};
+use rietveld::{Definition, Error, FunctionKind, Mistakes, Module, Signature};
+
+use crate::{FromHead, Head};
+
+pub(crate) type Pending = BoxFuture<'static, Result<Answer, Error>>;
+type Bind = dyn Fn(&Signature) -> Option<Target> + Send + Sync;
+
+/// What an HTTP runtime is made from: a `&Module` to serve, or a `Definition` to describe.
+#[derive(Clone)]
+pub struct Source {
+    contract: Result<Contract, Mistakes>,
+    bind: Option<Arc<Bind>>,
+}
+
+/// One function that a [`Request`](crate::runtime::Request) can call. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Target {
+    pub(crate) kind: FunctionKind,
+    pub(crate) start: Arc<dyn Fn(&Head, Call) -> Pending + Send + Sync>,
+}
+
+impl Source {
+    /// A module whose context builder gets what `input` makes of each request.
+    pub fn new<X: 'static>(
+        module: &Module<X>,
+        input: impl Fn(&Head) -> X + Send + Sync + 'static,
+    ) -> Self {
+        let (contract, module, input) =
+            (module.contract().clone(), module.clone(), Arc::new(input));
+        let bind = move |function: &Signature| {
+            let (invoker, input) = (module.invoker(function)?, input.clone());
+            let start = Arc::new(move |head: &Head, call| invoker.invoke(input(head), call));
+            Some(Target { kind: function.kind, start })
+        };
+        Self { contract: Ok(contract), bind: Some(Arc::new(bind)) }
+    }
+
+    /// The contracts of modules that are served side by side, or why they cannot be.
+    pub fn contracts(sources: &[Source]) -> Result<Vec<Contract>, Mistakes> {
+        let mut mistakes = Mistakes::new();
+        let contracts: Vec<Contract> =
+            sources.iter().filter_map(|source| mistakes.gather(source.contract.clone())).collect();
+        mistakes.gather(Contract::check_together(&contracts));
+        mistakes.or(contracts)
+    }
+
+    /// The implementation of one of the contract's functions.
+    pub fn target(&self, function: &Signature) -> Result<Target, Mistakes> {
+        self.bind.as_ref().and_then(|bind| bind(function)).ok_or_else(|| {
+            let name = self.contract.as_ref().map_or("", Contract::name);
+            format!("module `{name}` is only a definition; to serve it, pass the built module")
+                .into()
+        })
+    }
+}
+
+impl<X: FromHead + 'static> From<&Module<X>> for Source {
+    fn from(module: &Module<X>) -> Self {
+        Self::new(module, X::from_head)
+    }
+}
+
+impl<M> From<Definition<M>> for Source {
+    fn from(definition: Definition<M>) -> Self {
+        Self { contract: definition.contract(), bind: None }
+    }
+}
