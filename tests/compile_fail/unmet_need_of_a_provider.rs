@@ -1,0 +1,40 @@
+use rietveld::{Outcome, handler};
+
+#[rietveld::module]
+mod shop {
+    #[query]
+    async fn price(item: String) -> u32;
+}
+
+#[derive(Clone)]
+struct Db;
+
+#[derive(Clone)]
+struct Queue;
+
+#[derive(rietveld::Context)]
+struct Ctx {
+    db: Db,
+}
+
+#[derive(Clone)]
+struct Ticket;
+
+impl rietveld::Provider for Ticket {
+    type Needs = (Queue,);
+    type Error = rietveld::Never;
+
+    async fn provide(_: (Queue,)) -> Outcome<Self> {
+        Ok(Ticket)
+    }
+}
+
+async fn price(_: String, _: Ticket) -> Outcome<u32> {
+    Ok(1)
+}
+
+fn main() {
+    let _ = shop::implement(shop::Functions { price: handler(price) })
+        .context(async |()| Ok(Ctx { db: Db }))
+        .build();
+}

@@ -1,0 +1,12 @@
+mod behaviour;
+mod building;
+mod compile_errors;
+mod graphql;
+mod graphql_http;
+mod graphql_types;
+mod harness;
+mod in_process;
+mod openapi;
+mod rest;
+mod server;
+mod telemetry;

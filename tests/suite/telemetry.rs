@@ -1,0 +1,101 @@
+use std::io::Write;
+use std::sync::{Arc, Mutex};
+
+use opentelemetry::trace::{Status, TracerProvider};
+use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider, SpanData};
+use rietveld::{Credentials, Error, Options, OutputCheck};
+use serde_json::{Value, json};
+use tracing::subscriber::DefaultGuard;
+use tracing_subscriber::layer::SubscriberExt;
+
+use crate::harness::Fixture;
+
+#[derive(Clone, Default)]
+struct Log(Arc<Mutex<Vec<u8>>>);
+
+impl Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+struct Observed {
+    fixture: Fixture,
+    spans: InMemorySpanExporter,
+    log: Log,
+    _guards: (DefaultGuard, tracing::Dispatch),
+}
+
+impl Observed {
+    fn new(options: Options) -> Self {
+        let (spans, log) = (InMemorySpanExporter::default(), Log::default());
+        let provider = SdkTracerProvider::builder().with_simple_exporter(spans.clone()).build();
+        let writer = log.clone();
+        let subscriber = tracing_subscriber::registry()
+            .with(tracing_opentelemetry::layer().with_tracer(provider.tracer("test")))
+            .with(tracing_subscriber::fmt::layer().with_writer(move || writer.clone()));
+        // With a single dispatcher, tracing asks whichever thread meets a call site first whether
+        // it is enabled, and other tests' threads have no subscriber.
+        let second = tracing::Dispatch::new(tracing_subscriber::registry());
+        let guards = (tracing::subscriber::set_default(subscriber), second);
+        Self { fixture: Fixture::new(options), spans, log, _guards: guards }
+    }
+
+    async fn call(&self, name: &str, input: Value) -> Result<Value, Error> {
+        self.fixture.lab.call_json(name, Credentials::from_bearer("root"), input).await
+    }
+
+    fn spans(&self) -> Vec<SpanData> {
+        self.spans.get_finished_spans().unwrap()
+    }
+
+    fn log(&self) -> String {
+        String::from_utf8(self.log.0.lock().unwrap().clone()).unwrap()
+    }
+}
+
+#[tokio::test]
+async fn the_option_gives_a_span_per_call_and_a_function_can_override_it() {
+    for (on, expected) in [(true, vec!["whoami", "admin.wipe"]), (false, vec!["admin.wipe"])] {
+        let observed = Observed::new(Options::new().opentelemetry(on));
+        for name in ["nothing", "whoami", "admin.wipe"] {
+            observed.call(name, Value::Null).await.unwrap();
+        }
+        assert_eq!(observed.spans().iter().map(|span| &*span.name).collect::<Vec<_>>(), expected);
+    }
+}
+
+#[tokio::test]
+async fn the_callers_trace_id_leads_to_the_span_and_the_whole_cause() {
+    let observed = Observed::new(Options::new().opentelemetry(true));
+    observed.call("place", json!({"item": "gone", "count": 1})).await.unwrap_err();
+    let error = observed.call("place", json!({"item": "db", "count": 1})).await.unwrap_err();
+    let [refused, failed] = &observed.spans()[..] else { panic!("expected two spans") };
+    assert_eq!((&refused.status, &failed.status), (&Status::Unset, &Status::error("")));
+    assert!(
+        refused
+            .attributes
+            .iter()
+            .any(|a| a.key.as_str() == "error.type" && a.value.as_str() == "outOfStock")
+    );
+    assert_eq!(error.trace_id().unwrap(), failed.span_context.trace_id().to_string());
+
+    let log = observed.log();
+    assert_eq!(log.lines().count(), 1, "{log}");
+    for part in [error.trace_id().unwrap(), "secret dsn\\nforged line", "lab.rs:"] {
+        assert!(log.contains(part), "{log}");
+    }
+}
+
+#[tokio::test]
+async fn only_the_log_option_logs_what_it_lets_through() {
+    for (check, logged) in [(OutputCheck::Log, true), (OutputCheck::Ignore, false)] {
+        let observed = Observed::new(Options::new().check_output(check));
+        observed.call("person", json!("email")).await.unwrap();
+        assert_eq!(observed.log().contains("/email: expected text in the format `email`"), logged);
+    }
+}
