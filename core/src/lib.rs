@@ -32,6 +32,7 @@
 //! |---|---|
 //! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`] |
 //! | implement | [`handler`], [`Outcome`], [`Context`], [`Provider`], [`Next`], [`Options`] |
+//! | expose entities | [`Entity`](derive@Entity), [`Retrieve`], [`Rows`], [`Policies`] |
 //! | call | [`Module`], or the crates `rietveld-rest` and `rietveld-graphql` |
 //! | write a runtime | [`runtime`] |
 
@@ -58,8 +59,13 @@ mod run;
 /// # fn main() {}
 /// ```
 ///
-/// The module takes `errors`, `name` and `namespace`; a function takes `name` and `namespace`. The
-/// `mod` sees its parent's names, and gains:
+/// The module takes `errors`, `name` and `namespace`; a function takes `name` and `namespace`.
+///
+/// A function has at most one input, and at most one [`Retrieve`]. `#[retrieve(…)]` narrows that
+/// to the parts that it lists (`select`, `where`, `order_by`, `take`, `skip`, `cursor`, `total`,
+/// `count`), and sets `default_take`, `max_take` and `connection`.
+///
+/// The `mod` sees its parent's names, and gains:
 ///
 /// - a [`Function`] constant for each function, as in `counter::ResetTo`;
 /// - `definition()`, which returns the [`Definition`];
@@ -89,8 +95,54 @@ pub use rietveld_macros::Context;
 /// case, the message is the first paragraph of its doc comment, and its fields are the details.
 /// `#[failure(transparent)] Auth(AuthError)` takes in all the errors of another failure.
 pub use rietveld_macros::Failure;
+
+/// Makes a struct an entity: something with a key and relations, which callers can retrieve and
+/// policies protect. It implements `JsonSchema` too, so do not derive that as well.
+///
+/// ```
+/// use rietveld::{Entity, Related};
+/// use serde::{Deserialize, Serialize};
+///
+/// #[derive(Serialize, Deserialize, Entity)]
+/// struct Author {
+///     #[entity(key)]
+///     id: i64,
+///     #[entity(maskable, without(where, order_by))]
+///     email: String,
+///     books: Related<Vec<Book>>,
+/// }
+///
+/// #[derive(Serialize, Deserialize, Entity)]
+/// #[entity(table = "books", max_take = 50)]
+/// struct Book {
+///     #[entity(key)]
+///     isbn: String,
+///     author: Related<Author>,
+/// }
+///
+/// let filter = Book::AUTHOR.is(Author::ID.equals(1));
+/// ```
+///
+/// Each field gets a constant, its handle. `#[entity(…)]` takes:
+///
+/// | on | setting | meaning |
+/// |---|---|---|
+/// | a value | `key` | It is the key, or part of it. |
+/// | a field | `maskable` | Where it is unreadable it is withheld, and its row stays. |
+/// | any | `without(…)` | Switches off `select`, `where`, `order_by`, `take`, `skip`, `cursor`, `total` or `count`. |
+/// | the struct, a to-many | `default_take`, `max_take` | The length of lists. |
+/// | the struct | `table = "…"` | Its table, by default its name in snake case. |
+/// | a value, a to-one | `column = "…"` | Its column, or its foreign key's columns. |
+/// | a relation | `inverse = field` | The target's relation that leads back. |
+/// | a to-many | `through`, `from`, `to` | The table of a many-to-many relation, and its columns. |
+pub use rietveld_macros::Entity;
 pub use rietveld_model::decode::UnknownFields;
 pub use rietveld_model::encode::OutputCheck;
+pub use rietveld_model::entity::{Entity, Field, Fields, Insensitive, Operand, Related, ToMany, ToOne};
+pub use rietveld_model::policy::{Access, Decision, Policies, Rule, RuleName, Rules};
+pub use rietveld_model::retrieve::{
+    Ask, Capabilities, Filter, Order, PageInfo, Retrieve, RetrieveError, RetrieveSpec, Row, Rows,
+};
 pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule};
 
 pub use crate::define::{Definition, Function, FunctionKind, Signature};
@@ -105,7 +157,7 @@ pub use crate::run::Module;
 /// What a runtime needs: a module's [`Contract`](runtime::Contract) to read, and an
 /// [`Invoker`](runtime::Invoker) for each function to call.
 pub mod runtime {
-    pub use rietveld_model::{decode, encode, shape};
+    pub use rietveld_model::{decode, encode, entity, retrieve, shape};
 
     pub use crate::define::{Contract, DeclaredError, FunctionContract};
     pub use crate::run::{Answer, Call, Invoker, report_panic};
@@ -114,6 +166,7 @@ pub mod runtime {
 /// What the macros' output refers to. It can change in any release.
 #[doc(hidden)]
 pub mod __private {
+    pub use rietveld_model::entity::{Attribute, EntityInfo, Record, Relation, Settings, entity_schema};
     pub use serde_json::Value;
     pub use {schemars, serde};
 

@@ -13,6 +13,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::Problem;
+use crate::entity::EntityInfo;
 
 /// A rule's keyword is this prefix and its index in [`Custom::rules`].
 pub(crate) const RULE_PREFIX: &str = "x-rietveld-rule-";
@@ -28,6 +29,7 @@ thread_local! {
 pub(crate) struct Custom {
     pub(crate) formats: BTreeMap<&'static str, FormatCheck>,
     pub(crate) rules: Vec<Rule>,
+    pub(crate) entities: Vec<&'static EntityInfo>,
 }
 
 impl Custom {
@@ -36,6 +38,22 @@ impl Custom {
         let outer = GATHERING.replace(Some(Self::default()));
         let generated = generate();
         (generated, GATHERING.replace(outer).unwrap_or_default())
+    }
+
+    /// The entity's index in [`Custom::entities`], if a catalog is generating schemas.
+    pub(crate) fn register(entity: &'static EntityInfo) -> Option<usize> {
+        GATHERING.with_borrow_mut(|custom| {
+            let entities = &mut custom.as_mut()?.entities;
+            if !entities.contains(&entity) {
+                entities.push(entity);
+            }
+            entities.iter().position(|known| *known == entity)
+        })
+    }
+
+    /// The entities that have been registered so far.
+    pub(crate) fn entities() -> Vec<&'static EntityInfo> {
+        GATHERING.with_borrow(|custom| custom.iter().flat_map(|c| c.entities.clone()).collect())
     }
 }
 

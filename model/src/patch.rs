@@ -75,21 +75,26 @@ impl<T> From<Option<T>> for Patch<T> {
 impl<T: Serialize> Serialize for Patch<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self {
-            Self::Absent => serializer.serialize_newtype_struct(ABSENT, &Unwritable),
+            Self::Absent => serialize_absent(serializer, "Patch::is_absent"),
             Self::Null => serializer.serialize_none(),
             Self::Value(value) => serializer.serialize_some(value),
         }
     }
 }
 
-struct Unwritable;
+/// Writes nothing with our encoder. Any other serializer fails, and names the `test` to skip by.
+pub(crate) fn serialize_absent<S: Serializer>(serializer: S, test: &'static str) -> Result<S::Ok, S::Error> {
+    serializer.serialize_newtype_struct(ABSENT, &Unwritable(test))
+}
+
+struct Unwritable(&'static str);
 
 impl Serialize for Unwritable {
     fn serialize<S: Serializer>(&self, _: S) -> Result<S::Ok, S::Error> {
-        Err(serde::ser::Error::custom(
-            "an absent `Patch` has no JSON form; \
-             add `#[serde(skip_serializing_if = \"Patch::is_absent\")]` to the field",
-        ))
+        Err(serde::ser::Error::custom(format_args!(
+            "an absent value has no JSON form; add `#[serde(skip_serializing_if = \"{}\")]` to its field",
+            self.0
+        )))
     }
 }
 

@@ -9,6 +9,7 @@ use std::ops::RangeInclusive;
 use serde_json::{Map, Value};
 
 use crate::catalog::Checks;
+use crate::entity::{Attribute, EntityInfo};
 pub use crate::catalog::{Catalog, Publisher, TypeRef};
 
 /// Which way a value travels. One Rust type can look different in each direction.
@@ -39,6 +40,13 @@ pub struct Shape {
     /// What describes values without restricting them.
     pub notes: Notes,
     pub(crate) checks: Checks,
+}
+
+impl Shape {
+    /// Whether it is an entity, or has one flattened into it.
+    pub(crate) fn is_entity(&self) -> bool {
+        matches!(&self.kind, Kind::Object(object) if object.entity.is_some())
+    }
 }
 
 /// The names of a type that is published by name.
@@ -111,6 +119,8 @@ pub struct Object {
     pub rest: Option<ShapeId>,
     /// Whether the type itself refuses unknown fields, whatever the options say.
     pub closed: bool,
+    /// In an output, the entity that it is, or that is flattened into it.
+    pub entity: Option<&'static EntityInfo>,
 }
 
 impl Object {
@@ -137,6 +147,35 @@ pub struct Field {
     pub required: bool,
     /// Its description, default and deprecation.
     pub notes: Notes,
+    /// In an output, what it is to an entity.
+    pub part: Option<Part>,
+    /// Whether a `null` for it must not be taken for leaving it out, as in a filter.
+    pub strict: bool,
+}
+
+impl Field {
+    /// Whether a caller who selects it always gets it.
+    pub fn is_sent_when_selected(&self) -> bool {
+        match self.part {
+            Some(Part::Attribute(attribute)) => !attribute.settings.maskable,
+            Some(_) => true,
+            None => self.required,
+        }
+    }
+}
+
+/// What a field is to an entity.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Part {
+    /// One of its fields or relations.
+    Attribute(&'static Attribute),
+    /// `_count`, the object of its counts.
+    Counts,
+    /// The count of one relation, inside `_count`.
+    Count(&'static Attribute),
+    /// `_cursor`.
+    Cursor,
 }
 
 /// One of several shapes.

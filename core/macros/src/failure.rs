@@ -4,10 +4,9 @@ use heck::{ToLowerCamelCase, ToSnakeCase, ToUpperCamelCase};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
-use syn::punctuated::Punctuated;
-use syn::{Attribute, Data, DeriveInput, Expr, Fields, Ident, LitStr, Meta, Token, Variant};
+use syn::{Data, DeriveInput, Fields, Ident, LitStr, Variant};
 
-use crate::attributes::{description, named};
+use crate::attributes::{description, for_schemars, named, serde_text};
 use crate::errors::Errors;
 
 const KINDS: [&str; 11] = [
@@ -127,12 +126,11 @@ fn add_details_type(parts: &mut Parts, item: &DeriveInput, variant: &Variant) ->
     let ty = format_ident!("__{}Details", variant.ident);
     let mut fields = variant.fields.clone();
     for field in &mut fields {
-        let kept = ["doc", "serde", "schemars"];
-        field.attrs.retain(|attribute| kept.iter().any(|name| attribute.path().is_ident(name)));
+        field.attrs = for_schemars(&field.attrs).cloned().collect();
     }
     let end = matches!(fields, Fields::Unnamed(_)).then(|| quote!(;));
-    let rename = serde_setting(&variant.attrs, "rename_all")
-        .or_else(|| serde_setting(&item.attrs, "rename_all_fields"))
+    let rename = serde_text(&variant.attrs, "rename_all")
+        .or_else(|| serde_text(&item.attrs, "rename_all_fields"))
         .map(|case| quote!(#[serde(rename_all = #case)]));
     parts.items.extend(quote! {
         #[derive(
@@ -193,14 +191,4 @@ fn arguments(variant: &Variant) -> syn::Result<(Ident, String)> {
     }
     let missing = format!("say what kind of error this is with `#[failure(…)]` and one of {kinds}");
     Ok((kind.ok_or_else(|| syn::Error::new_spanned(&variant.ident, missing))?, code))
-}
-
-fn serde_setting(attributes: &[Attribute], name: &str) -> Option<Expr> {
-    let lists = named(attributes, "serde").filter_map(|attribute| {
-        attribute.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated).ok()
-    });
-    lists.flatten().find_map(|meta| match meta {
-        Meta::NameValue(pair) if pair.path.is_ident(name) => Some(pair.value),
-        _ => None,
-    })
 }

@@ -4,13 +4,12 @@ use heck::{ToLowerCamelCase, ToUpperCamelCase};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
-use syn::spanned::Spanned;
 use syn::{
-    Attribute, FnArg, GenericArgument, Ident, LitStr, Meta, Pat, PathArguments, ReturnType,
-    Signature, Type,
+    Attribute, FnArg, Ident, LitStr, Meta, Pat, PatType, ReturnType, Signature, Type,
 };
 
-use crate::attributes::{description, named, text};
+use crate::attributes::{description, named, text, type_argument, type_arguments};
+use crate::capabilities;
 use crate::errors::Errors;
 
 const KINDS: [&str; 2] = ["query", "mutation"];
@@ -42,15 +41,22 @@ pub(crate) fn read(
     let mut namespace = namespace.cloned();
     let mut kind = None;
     let mut settings = TokenStream::new();
+    let (input, retrieve) = parameters(signature, errors);
+    let mut spec = retrieve.map(|entity| quote!(::rietveld::RetrieveSpec::of::<#entity>()));
     for attribute in attributes {
         if is_kind(attribute) && kind.is_none() {
             kind = attribute.path().get_ident().map(Ident::to_string);
             errors.gather(read_names(attribute, &mut name, &mut namespace));
+        } else if attribute.path().is_ident("retrieve") {
+            match &mut spec {
+                Some(spec) => spec.extend(errors.gather(attribute.parse_args_with(capabilities::retrieve))),
+                None => errors.at(attribute, "this needs a parameter of the type `Retrieve<Entity>`"),
+            }
         } else if attribute.path().is_ident("deprecated") {
             let note = errors.gather(deprecation(attribute)).unwrap_or_default();
             settings.extend(quote!(.deprecated(#note)));
         } else if !attribute.path().is_ident("doc") && !attribute.path().is_ident("cfg") {
-            let expected = "one of `#[query]` and `#[mutation]`, `#[deprecated]`, `#[cfg]` or docs";
+            let expected = "one of `#[query]` and `#[mutation]`, `#[retrieve]`, `#[deprecated]`, `#[cfg]` or docs";
             errors.at(attribute, format!("a function's definition takes {expected}"));
         }
     }
@@ -64,7 +70,8 @@ pub(crate) fn read(
     let description = description(attributes);
     settings.extend(quote!(.description(#description)));
     settings.extend(namespace.map(|namespace| quote!(.namespace(#namespace))));
-    let input = match input(signature, errors) {
+    settings.extend(spec.map(|spec| quote!(.retrieve(#spec))));
+    let input = match input {
         Some((parameter, ty)) => {
             settings.extend(quote!(.parameter(#parameter)));
             ty.to_token_stream()
@@ -122,44 +129,40 @@ fn deprecation(attribute: &Attribute) -> syn::Result<String> {
     Ok(note)
 }
 
-/// The parameter's name on the wire, and its type.
-fn input<'a>(signature: &'a Signature, errors: &mut Errors) -> Option<(String, &'a Type)> {
-    if let Some(second) = signature.inputs.iter().nth(1) {
-        errors.at(
-            second,
-            "a function has one input: put its values in a struct. \
-             What it needs from the context is named by its implementation",
-        );
+/// The input's name on the wire and its type, and the entity of the retrieve.
+fn parameters<'a>(signature: &'a Signature, errors: &mut Errors) -> (Option<(String, &'a Type)>, Option<&'a Type>) {
+    let (mut input, mut retrieve) = (None, None);
+    for parameter in &signature.inputs {
+        let FnArg::Typed(PatType { pat, ty, .. }) = parameter else {
+            errors.at(parameter, "expected `name: Type`");
+            continue;
+        };
+        match (type_argument(ty, "Retrieve"), &**pat) {
+            (Some(entity), _) if retrieve.is_none() => retrieve = Some(entity),
+            (None, Pat::Ident(name)) if input.is_none() => {
+                input = Some((name.ident.unraw().to_string().to_lower_camel_case(), &**ty));
+            }
+            (None, _) if input.is_none() => errors.at(parameter, "expected `name: Type`"),
+            _ => errors.at(
+                parameter,
+                "a function has one input and one `Retrieve`: put its values in a struct. \
+                 What it needs from the context is named by its implementation",
+            ),
+        }
     }
-    let first = signature.inputs.first()?;
-    if let FnArg::Typed(parameter) = first
-        && let Pat::Ident(name) = &*parameter.pat
-    {
-        return Some((name.ident.unraw().to_string().to_lower_camel_case(), &parameter.ty));
-    }
-    errors.at(first, "expected `name: Type`");
-    None
+    (input, retrieve)
 }
 
 fn output(output: &ReturnType, errors: &mut Errors) -> (TokenStream, TokenStream) {
     let never = quote!(::rietveld::Never);
     let ReturnType::Type(_, ty) = output else { return (quote!(()), never) };
-    let mut inner = &**ty;
-    while let Type::Group(group) = inner {
-        inner = &group.elem;
-    }
-    if let Type::Path(path) = inner
-        && let Some(last) = path.path.segments.last()
-        && (last.ident == "Result" || last.ident == "Outcome")
-        && let PathArguments::AngleBracketed(generics) = &last.arguments
-    {
-        let mut types = generics.args.iter().filter(|a| matches!(a, GenericArgument::Type(_)));
-        let (output, error) = (types.next(), types.next());
-        if last.ident == "Outcome" || error.is_none() {
+    match (type_arguments(ty, "Result").as_deref(), type_argument(ty, "Outcome")) {
+        (Some([output, error]), _) => (quote!(#output), quote!(#error)),
+        (Some(&[output, ..]), _) | (_, Some(output)) => {
             let expected = "`Result<Output, Errors>`, or just `Output` if it declares no errors";
             errors.at(ty, format!("a function's definition returns {expected}"));
+            (quote!(#output), never)
         }
-        return (quote!(#output), error.map_or(never, ToTokens::to_token_stream));
+        _ => (quote!(#ty), never),
     }
-    (quote_spanned!(ty.span()=> #ty), never)
 }

@@ -1,7 +1,9 @@
 //! The macros of Rietveld. Use them through the `rietveld` crate, which documents them.
 
 mod attributes;
+mod capabilities;
 mod context;
+mod entity;
 mod errors;
 mod failure;
 mod function;
@@ -26,4 +28,10 @@ pub fn failure(item: TokenStream) -> TokenStream {
 #[proc_macro_derive(Context, attributes(context))]
 pub fn context(item: TokenStream) -> TokenStream {
     context::expand(&parse_macro_input!(item)).into()
+}
+
+#[allow(missing_docs)]
+#[proc_macro_derive(Entity, attributes(entity, serde, schemars))]
+pub fn entity(item: TokenStream) -> TokenStream {
+    entity::expand(&parse_macro_input!(item)).into()
 }

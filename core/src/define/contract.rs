@@ -3,6 +3,7 @@ use std::sync::Arc;
 
 use rietveld_model::Mistakes;
 use rietveld_model::decode::UnknownFields;
+use rietveld_model::retrieve::Retriever;
 use rietveld_model::shape::{Catalog, ShapeId, TypeName, TypeRef};
 
 use super::{Declaration, Definition, Signature};
@@ -32,6 +33,8 @@ pub struct FunctionContract {
     pub input: Option<ShapeId>,
     /// The shape of its output, which is `null` when it returns nothing.
     pub output: ShapeId,
+    /// What callers can ask of the entities that it returns.
+    pub retrieve: Option<Retriever>,
     /// Its own errors, then the module's.
     pub errors: Vec<DeclaredError>,
     pub(crate) declaration: Declaration,
@@ -134,8 +137,10 @@ impl FunctionContract {
             let Case { code, kind, message, .. } = *case;
             Ok(DeclaredError { code, kind, message, details: shape(case.details)?, case: *case })
         };
+        let retrieve = declaration.retrieve.map(|spec| Retriever::new(catalog, spec, declaration.output));
         Ok(Self {
             signature: declaration.signature,
+            retrieve: retrieve.transpose().map_err(|why| format!("function `{}`: {why}", declaration.signature))?,
             input: shape(Some(declaration.input).filter(|input| !input.is::<()>()))?,
             output: catalog.shape_of(declaration.output)?,
             errors: cases.iter().map(error).collect::<Result<_, Mistakes>>()?,

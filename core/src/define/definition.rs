@@ -6,7 +6,7 @@ use rietveld_model::shape::TypeRef;
 
 use super::{Contract, Function, Signature};
 use crate::error::Case;
-use crate::{Errors, Never};
+use crate::{Errors, Never, RetrieveSpec};
 
 /// A module's name, functions and errors `M`. It needs no implementation and no runtime.
 pub struct Definition<M = Never> {
@@ -23,6 +23,7 @@ pub(crate) struct Declaration {
     pub(crate) signature: Signature,
     pub(crate) input: TypeRef,
     pub(crate) output: TypeRef,
+    pub(crate) retrieve: Option<RetrieveSpec>,
     pub(crate) errors: Vec<Case>,
 }
 

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Declaration, FunctionKind, Signature};
-use crate::{Errors, Fault, Never, Outcome, Reply};
+use crate::{Errors, Fault, Never, Outcome, Reply, RetrieveSpec};
 
 /// One function of a module: from the input `I` to the output `O` or one of its errors `E`, in a
 /// module with the errors `M`. `()` stands for no input or no output.
@@ -28,6 +28,7 @@ use crate::{Errors, Fault, Never, Outcome, Reply};
 /// ```
 pub struct Function<I = (), O = (), E = Never, M = Never> {
     signature: Signature,
+    retrieve: Option<RetrieveSpec>,
     // The traits are asked for once, here, so that a missing derive is one compile error.
     declare: fn(Signature) -> Declaration,
     pub(crate) decode: fn(&Decoder, RawInput) -> Result<I, Problems>,
@@ -53,8 +54,10 @@ impl<I, O, E, M> Function<I, O, E, M> {
                 description: "",
                 deprecation: None,
             },
+            retrieve: None,
             declare: |signature| Declaration {
                 signature,
+                retrieve: None,
                 input: TypeRef::input::<I>(),
                 output: TypeRef::output::<O>(),
                 errors: E::all(),
@@ -106,13 +109,20 @@ impl<I, O, E, M> Function<I, O, E, M> {
         self
     }
 
+    /// Lets callers select from, filter, sort and page the entities that it returns.
+    #[must_use]
+    pub const fn retrieve(mut self, retrieve: RetrieveSpec) -> Self {
+        self.retrieve = Some(retrieve);
+        self
+    }
+
     /// Its names and notes.
     pub const fn signature(&self) -> Signature {
         self.signature
     }
 
     pub(crate) fn declaration(&self) -> Declaration {
-        (self.declare)(self.signature)
+        Declaration { retrieve: self.retrieve, ..(self.declare)(self.signature) }
     }
 }
 

@@ -1,6 +1,6 @@
 use std::any::{TypeId, type_name};
 
-use rietveld_model::encode::Encode;
+use rietveld_model::encode::Output;
 use rietveld_model::shape::TypeRef;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -121,7 +121,7 @@ impl PartialEq for Case {
 }
 
 /// A variant's fields, if it has any.
-pub type Details = Option<Box<dyn Encode + Send>>;
+pub type Details = Option<Box<dyn Output>>;
 
 /// Erases the type of a variant's fields.
 pub fn details(details: impl Serialize + Send + 'static) -> Details {

@@ -2,6 +2,7 @@ use std::fmt;
 use std::panic::Location;
 
 use rietveld_model::Problems;
+use rietveld_model::retrieve::RetrieveError;
 
 use super::{Case, Details, Error, ErrorKind, Errors, Failure, Never};
 
@@ -9,8 +10,8 @@ type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// What a handler, a context builder, a provider, a guard or a middleware returns.
 ///
-/// `?` passes up an `E`, and the fault of any `Outcome<_>` that declares nothing. Every other
-/// error takes [`.internal()?`](Internal::internal).
+/// `?` passes up an `E`, a [`RetrieveError`], and the fault of any `Outcome<_>` that declares
+/// nothing. Every other error takes [`.internal()?`](Internal::internal).
 pub type Outcome<T, E = Never> = Result<T, Fault<E>>;
 
 /// Why a call failed: one of the declared errors `E`, or something else.
@@ -96,6 +97,14 @@ impl Fault {
 impl<X: Failure, E: Failure + From<X>> From<X> for Fault<E> {
     fn from(error: X) -> Self {
         Self(Ok(error.into()))
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<E> From<RetrieveError> for Fault<E> {
+    #[track_caller]
+    fn from(error: RetrieveError) -> Self {
+        Self::internal(error)
     }
 }
 

@@ -3,8 +3,9 @@ use std::fmt;
 
 use rietveld_model::Problems;
 use rietveld_model::encode::PathSegment;
+use rietveld_model::retrieve::Refusal;
 use serde::Deserialize;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{Case, ErrorKind};
 
@@ -51,6 +52,26 @@ impl Error {
         let mut error = Self::new(ErrorKind::InvalidInput, Self::INVALID_INPUT, message);
         error.0.details = serde_json::to_value(problems).ok();
         error
+    }
+
+    pub(crate) fn refused(refusal: Refusal) -> Self {
+        let (code, message) = match refusal {
+            Refusal::Invalid(problems) => return Self::invalid_input(&problems),
+            Refusal::Forbidden(path) => {
+                let what = if path.is_empty() { "this".to_owned() } else { format!("`{path}`") };
+                let mut error = Self::new(ErrorKind::Forbidden, "forbidden", format!("You may not read {what}."));
+                error.0.details = Some(json!({"path": path}));
+                return error;
+            }
+            Refusal::TooDeep(depth, limit) => {
+                ("selectionTooDeep", format!("The selection is {depth} levels deep, and the limit is {limit}."))
+            }
+            Refusal::TooManyRows(rows, limit) => (
+                "tooManyRows",
+                format!("This could return {rows} rows, and the limit is {limit}; ask for fewer with `take`."),
+            ),
+        };
+        Self::new(ErrorKind::InvalidInput, code, message)
     }
 
     pub(crate) fn declared(case: &Case, details: Option<Value>) -> Self {

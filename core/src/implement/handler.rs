@@ -6,7 +6,7 @@ use rietveld_model::Problems;
 use rietveld_model::decode::{Decoder, RawInput};
 
 use super::middleware::{Guard, Middleware, enclose, raising};
-use super::needs::{Needs, Raise, Scope};
+use super::needs::{Needs, Demand, Scope};
 use super::stage::{Ready, Stage};
 use super::takes::Takes;
 use crate::define::Declaration;
@@ -23,7 +23,8 @@ pub struct Handler<C, I, O, E> {
 /// Makes an async function the implementation of a defined one.
 ///
 /// It takes the definition's input, if there is one, and then whatever it needs: fields of the
-/// [context](crate::Context), [providers](crate::Provider) or the [`Signature`](crate::Signature).
+/// [context](crate::Context), [providers](crate::Provider), its [`Retrieve`](crate::Retrieve), the
+/// caller's [`Access`](crate::Access) or the [`Signature`](crate::Signature).
 /// It returns an [`Outcome`] of the definition's output and errors.
 pub fn handler<C, I, O, E, F, N, Form, Via>(function: F) -> Handler<C, I, O, E>
 where
@@ -81,7 +82,7 @@ pub(crate) struct Supplied<C> {
     pub(crate) body: Box<dyn Body<C>>,
     pub(crate) guards: Vec<Guard<C>>,
     pub(crate) opentelemetry: Option<bool>,
-    pub(super) raises: Vec<Raise>,
+    pub(super) demands: Vec<Demand>,
 }
 
 type AnyInput = Box<dyn Any + Send>;
@@ -108,11 +109,10 @@ impl<C: Send + 'static> Supplied<C> {
         definition: Function<I, O, E, M>,
         Handler { function, middleware, guards, opentelemetry }: Handler<C, I, O, E>,
     ) -> Self {
-        let stages = middleware.iter().map(|layer| &layer.raises).chain([&function.raises]);
-        let raises = stages.chain(guards.iter().map(|guard| &guard.0.raises));
-        let raises = raises.flatten().copied().collect();
+        let stages = middleware.iter().map(|layer| &layer.demands).chain([&function.demands]);
+        let demands = stages.flatten().copied().collect();
         let body = Box::new(Typed { definition, function, middleware });
-        Self { declaration: definition.declaration(), body, guards, opentelemetry, raises }
+        Self { declaration: definition.declaration(), body, guards, opentelemetry, demands }
     }
 }
 

@@ -5,12 +5,12 @@ use futures_util::TryFutureExt;
 use rietveld_model::Mistakes;
 
 use super::middleware::{Guard, Middleware, raising};
-use super::needs::{Needs, Raise};
+use super::needs::{Needs, Demand};
 use super::takes::Takes;
-use super::{Handler, Supplied};
+use super::{Handler, PolicyBuilder, Supplied};
 use crate::define::{Contract, FunctionContract};
 use crate::run::{ContextBuilder, Invoker, Shared};
-use crate::{Definition, Errors, Fault, Function, Module, Never, Next, Options, Outcome, Reply};
+use crate::{Definition, Errors, Fault, Function, Module, Never, Next, Options, Outcome, Policies, Reply};
 
 /// A module being put together, for calls with the context `C` and with the module's errors `M`.
 ///
@@ -27,6 +27,7 @@ struct Parts<C, M> {
     functions: Vec<Supplied<C>>,
     guards: Vec<Guard<C>>,
     middleware: Vec<Middleware<C>>,
+    policies: Option<PolicyBuilder<C>>,
     options: Options,
 }
 
@@ -38,7 +39,7 @@ impl<C: Send + Sync + 'static, M: 'static> Implementation<C, M> {
     /// An implementation with no functions yet. `implement` calls this for you.
     pub fn new(definition: Definition<M>) -> Self {
         let (functions, guards, middleware) = (Vec::new(), Vec::new(), Vec::new());
-        let parts = Parts { definition, functions, guards, middleware, options: Options::new() };
+        let parts = Parts { definition, functions, guards, middleware, policies: None, options: Options::new() };
         Self { parts, builder: NoBuilder(PhantomData) }
     }
 
@@ -98,6 +99,14 @@ impl<C: Send + Sync + 'static, M: 'static, Builder> Implementation<C, M, Builder
         self
     }
 
+    /// Says what each caller may read. From then on, an entity without a rule is unreadable.
+    ///
+    /// `policies` runs at most once per call, and only if the call can return an entity.
+    pub fn policies(mut self, policies: impl Fn(&C) -> Policies + Send + Sync + 'static) -> Self {
+        self.parts.policies = Some(Arc::new(policies));
+        self
+    }
+
     /// Sets the options.
     pub fn options(mut self, options: Options) -> Self {
         self.parts.options = options;
@@ -115,13 +124,11 @@ impl<M: Errors> Implementation<(), M> {
 impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBuilder<X, C>> {
     /// Checks everything, and returns the module or all of its mistakes.
     pub fn build(self) -> Result<Module<X>, Mistakes> {
-        let Parts { definition, mut functions, guards, middleware, options } = self.parts;
+        let Parts { definition, mut functions, guards, middleware, policies, options } = self.parts;
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
-        let stages = guards.iter().map(|guard| &guard.0.raises);
-        let raises: Vec<Raise> =
-            stages.chain(middleware.iter().map(|layer| &layer.raises)).flatten().copied().collect();
-        let shared = Arc::new(Shared { builder: self.builder.0, guards, middleware, options });
+        
+        let shared = Arc::new(Shared { builder: self.builder.0, guards, middleware, policies, options });
 
         let mut invokers = Vec::new();
         for (index, declared) in definition.functions.iter().enumerate() {
@@ -134,7 +141,8 @@ impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBu
             let supplied = functions.remove(at);
             if let Some(contract) = &contract {
                 let function = &contract.functions()[index];
-                check_raises(function, raises.iter().chain(&supplied.raises), &mut mistakes);
+                let others = shared.middleware.iter().flat_map(|layer| &layer.demands).chain(&supplied.demands);
+                check_demands(function, shared.guards.iter().chain(&supplied.guards), others, &mut mistakes);
                 invokers
                     .extend(mistakes.gather(Invoker::new(contract, function, &shared, supplied)));
             }
@@ -146,25 +154,35 @@ impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBu
             ));
         }
         match contract {
-            Some(contract) => mistakes.or(Module::new(contract, invokers)),
+            Some(contract) => mistakes.or(Module::new(contract, invokers, shared)),
             None => Err(mistakes),
         }
     }
 }
 
-fn check_raises<'a>(
+fn check_demands<'a, C: 'a>(
     function: &FunctionContract,
-    raises: impl Iterator<Item = &'a Raise>,
+    guards: impl Iterator<Item = &'a Guard<C>>,
+    others: impl Iterator<Item = &'a Demand>,
     mistakes: &mut Mistakes,
 ) {
-    for Raise { by, case } in raises {
-        if !function.errors.iter().any(|declared| declared.case == *case) {
-            mistakes.push(format!(
-                "function `{}`: `{by}` may fail with `{}`, which neither the function nor the \
-                 module declares; make it the errors of one of them, or add it to theirs as a \
-                 `#[failure(transparent)]` variant",
-                function.signature, case.owner_name
-            ));
-        }
+    let of_guards = guards.flat_map(|guard| &guard.0.demands).map(|demand| (demand, true));
+    for (demand, is_guard) in of_guards.chain(others.map(|demand| (demand, false))) {
+        let retrieves = |entity| function.retrieve.as_ref().is_some_and(|r| (r.spec().entity)() == entity);
+        let mistake = match *demand {
+            Demand::Declared(by, case) if !function.errors.iter().any(|declared| declared.case == case) => format!(
+                "`{by}` may fail with `{}`, which neither the function nor the module declares; make \
+                 it the errors of one of them, or add it to theirs as a `#[failure(transparent)]` variant",
+                case.owner_name
+            ),
+            Demand::Retrieve(_) if is_guard => {
+                "a guard needs the `Retrieve`, which is read after the guards; use a middleware".to_owned()
+            }
+            Demand::Retrieve(entity) if !retrieves(entity) => {
+                format!("its implementation needs `Retrieve<{}>`; add that parameter to its definition", entity.name)
+            }
+            _ => continue,
+        };
+        mistakes.push(format!("function `{}`: {mistake}", function.signature));
     }
 }

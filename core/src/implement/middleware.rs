@@ -2,9 +2,9 @@
 
 use futures_util::TryFutureExt;
 use futures_util::future::BoxFuture;
-use rietveld_model::encode::Encode;
+use rietveld_model::encode::Output;
 
-use super::needs::{Needs, Raise, Scope};
+use super::needs::{Needs, Demand, Scope};
 use super::stage::{Ready, Stage};
 use super::takes::Takes;
 use crate::{Errors, Fault, Never, Outcome};
@@ -37,10 +37,10 @@ impl<I, O, E> Next<I, O, E> {
 }
 
 /// The output of any function, not yet checked or encoded.
-pub struct Reply(pub(crate) Box<dyn Encode + Send>);
+pub struct Reply(pub(crate) Box<dyn Output>);
 
 impl Reply {
-    pub(crate) fn new(output: impl Encode + Send + 'static) -> Self {
+    pub(crate) fn new(output: impl Output) -> Self {
         Self(Box::new(output))
     }
 }
@@ -67,7 +67,7 @@ where
     N: Needs<C, Via>,
 {
     let mut stage = Stage::new(function, |future| Box::pin(future.map_err(Fault::erase)));
-    stage.raises.extend(Raise::all::<F, E>());
+    stage.demands.extend(Demand::declared::<F, E>());
     stage
 }
 

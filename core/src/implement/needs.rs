@@ -1,7 +1,13 @@
 //! How the parameters of a handler get their values.
 
 use std::any::{Any, type_name};
+use std::sync::Arc;
 
+use rietveld_model::entity::EntityInfo;
+use rietveld_model::policy::Policies;
+use rietveld_model::retrieve::Clearance;
+
+use super::PolicyBuilder;
 use crate::error::Case;
 use crate::{Errors, Fault, Outcome, Provider, Signature};
 
@@ -23,24 +29,29 @@ pub struct Scope<C> {
     pub(crate) context: C,
     signature: Signature,
     provided: Vec<Box<dyn Any + Send>>,
+    pub(super) policy_builder: Option<PolicyBuilder<C>>,
+    pub(super) policies: Option<Arc<Policies>>,
+    /// Set after the guards, if the output can hold an entity.
+    pub(crate) clearance: Option<Clearance>,
 }
 
 impl<C> Scope<C> {
-    pub(crate) fn new(context: C, signature: Signature) -> Self {
-        Self { context, signature, provided: Vec::new() }
+    pub(crate) fn new(context: C, signature: Signature, policy_builder: Option<PolicyBuilder<C>>) -> Self {
+        Self { context, signature, provided: Vec::new(), policy_builder, policies: None, clearance: None }
     }
 }
 
-/// An error that a provider, a guard or a middleware can raise.
+/// What a function's definition has to offer for a need to be met, which `build` checks.
 #[derive(Clone, Copy)]
-pub struct Raise {
-    pub(crate) by: &'static str,
-    pub(crate) case: Case,
+pub enum Demand {
+    /// The named provider, guard or middleware can raise this error.
+    Declared(&'static str, Case),
+    Retrieve(&'static EntityInfo),
 }
 
-impl Raise {
-    pub(crate) fn all<By, E: Errors>() -> impl Iterator<Item = Self> {
-        E::all().into_iter().map(|case| Self { by: type_name::<By>(), case })
+impl Demand {
+    pub(crate) fn declared<By, E: Errors>() -> impl Iterator<Item = Self> {
+        E::all().into_iter().map(|case| Self::Declared(type_name::<By>(), case))
     }
 }
 
@@ -55,7 +66,7 @@ impl Raise {
 pub trait Need<C, Via>: Sized + Send + 'static {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<Self>> + Send;
 
-    fn raises(_: &mut Vec<Raise>) {}
+    fn demands(_: &mut Vec<Demand>) {}
 }
 
 pub struct FromContext;
@@ -87,9 +98,9 @@ impl<C: Send, P: Provider<Needs: Needs<C, Via>>, Via> Need<C, FromProvider<Via>>
         Ok(value)
     }
 
-    fn raises(all: &mut Vec<Raise>) {
-        <P::Needs as Needs<C, Via>>::raises(all);
-        all.extend(Raise::all::<P, P::Error>());
+    fn demands(all: &mut Vec<Demand>) {
+        <P::Needs as Needs<C, Via>>::demands(all);
+        all.extend(Demand::declared::<P, P::Error>());
     }
 }
 
@@ -101,7 +112,7 @@ impl<C: Send, P: Provider<Needs: Needs<C, Via>>, Via> Need<C, FromProvider<Via>>
 pub trait Needs<C, Via>: Sized + Send + 'static {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<Self>> + Send;
 
-    fn raises(all: &mut Vec<Raise>);
+    fn demands(all: &mut Vec<Demand>);
 }
 
 macro_rules! needs {
@@ -111,8 +122,8 @@ macro_rules! needs {
                 Ok(($($need::meet(_scope).await?,)*))
             }
 
-            fn raises(_all: &mut Vec<Raise>) {
-                $($need::raises(_all);)*
+            fn demands(_all: &mut Vec<Demand>) {
+                $($need::demands(_all);)*
             }
         }
     };

@@ -1,27 +1,15 @@
-use rietveld_model::decode::{Decoder, UnknownFields};
+use rietveld_model::decode::UnknownFields;
 use rietveld_model::encode::OutputCheck;
+use rietveld_model::retrieve::Limits;
 
 /// How a module checks and traces its calls.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Options {
     pub(crate) check_output: OutputCheck,
     pub(crate) unknown_fields: UnknownFields,
-    pub(crate) max_problems: usize,
-    pub(crate) max_selection_depth: usize,
+    pub(crate) limits: Limits,
     pub(crate) opentelemetry: bool,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            check_output: OutputCheck::default(),
-            unknown_fields: UnknownFields::default(),
-            max_problems: Decoder::DEFAULT_MAX_PROBLEMS,
-            max_selection_depth: usize::MAX,
-            opentelemetry: false,
-        }
-    }
 }
 
 impl Options {
@@ -41,15 +29,37 @@ impl Options {
     }
 
     /// How many problems one invalid input is told about. The default is 20.
-    pub fn max_problems(self, max_problems: usize) -> Self {
-        Self { max_problems, ..self }
+    pub fn max_problems(mut self, problems: usize) -> Self {
+        self.limits.problems = problems;
+        self
     }
 
     /// Refuses a deeper selection before the function runs. The default is no limit.
     ///
-    /// `{ title }` is 1 level deep, and `{ author { name } }` is 2.
-    pub fn max_selection_depth(self, max_selection_depth: usize) -> Self {
-        Self { max_selection_depth, ..self }
+    /// `{ title }` is 1 level deep, and `{ author { name } }` is 2, as is filtering or sorting by
+    /// the author's name.
+    pub fn max_selection_depth(mut self, depth: usize) -> Self {
+        self.limits.depth = depth;
+        self
+    }
+
+    /// Refuses a retrieve that could return more rows on all its levels together, before the
+    /// function runs. The default is 50,000.
+    pub fn max_rows(mut self, rows: u64) -> Self {
+        self.limits.rows = rows;
+        self
+    }
+
+    /// Refuses a retrieve with more conditions and sort keys. The default is 200.
+    pub fn max_filter_size(mut self, conditions: usize) -> Self {
+        self.limits.filter_size = conditions;
+        self
+    }
+
+    /// Refuses a filter or an order that goes through more relations in a row. The default is 4.
+    pub fn max_filter_depth(mut self, relations: usize) -> Self {
+        self.limits.filter_depth = relations;
+        self
     }
 
     /// Whether every call gets a `tracing` span with OpenTelemetry's fields. The default is no.

@@ -2,7 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
-use super::needs::{Needs, Raise, Scope};
+use super::needs::{Needs, Demand, Scope};
 use super::takes::Takes;
 use crate::Outcome;
 
@@ -14,7 +14,7 @@ type Prepare<C, I, R> =
 
 pub(crate) struct Stage<C, I, R> {
     prepare: Box<Prepare<C, I, R>>,
-    pub(super) raises: Vec<Raise>,
+    pub(super) demands: Vec<Demand>,
 }
 
 impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
@@ -27,8 +27,8 @@ impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
         F: Takes<I, N, Form, Future: 'static>,
         N: Needs<C, Via>,
     {
-        let mut raises = Vec::new();
-        N::raises(&mut raises);
+        let mut demands = Vec::new();
+        N::demands(&mut demands);
         let prepare: Box<Prepare<C, I, R>> = Box::new(move |scope| {
             let function = function.clone();
             Box::pin(async move {
@@ -36,7 +36,7 @@ impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
                 Ok(Box::new(move |input| finish(function.call(input, needs))) as Ready<I, R>)
             })
         });
-        Self { prepare, raises }
+        Self { prepare, demands }
     }
 }
 

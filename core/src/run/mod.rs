@@ -1,6 +1,7 @@
 //! The one pipeline that every call goes through, and the ways into it.
 
 mod call;
+mod fetch;
 mod module;
 mod pipeline;
 mod respond;

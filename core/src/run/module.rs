@@ -1,25 +1,31 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, TryFutureExt};
 use rietveld_model::Problem;
 use rietveld_model::decode::RawInput;
 use rietveld_model::encode::to_json;
+use rietveld_model::retrieve::RawRetrieve;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{Call, Invoker, trace};
+use super::fetch::Fetched;
+use super::{Call, Invoker, Shared, trace};
+use crate::implement::unrestricted;
 use crate::define::Contract;
-use crate::{CallError, Error, ErrorKind, Errors, Function, Signature};
+use crate::{Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature};
 
 /// An implemented module whose context builder takes an `X`. Cloning it is cheap.
 pub struct Module<X = ()> {
     contract: Contract,
     invokers: Arc<HashMap<String, Invoker<X>>>,
+    access: Arc<dyn Fn(X) -> BoxFuture<'static, Outcome<Access>> + Send + Sync>,
 }
 
 impl<X> Clone for Module<X> {
     fn clone(&self) -> Self {
-        Self { contract: self.contract.clone(), invokers: self.invokers.clone() }
+        Self { contract: self.contract.clone(), invokers: self.invokers.clone(), access: self.access.clone() }
     }
 }
 
@@ -30,9 +36,17 @@ impl<X> std::fmt::Debug for Module<X> {
 }
 
 impl<X> Module<X> {
-    pub(crate) fn new(contract: Contract, invokers: Vec<Invoker<X>>) -> Self {
+    pub(crate) fn new<C: 'static>(contract: Contract, invokers: Vec<Invoker<X>>, shared: Arc<Shared<X, C>>) -> Self
+    where
+        X: 'static,
+    {
+        let access = Arc::new(move |context| {
+            let policies = shared.policies.clone();
+            let of = move |context: C| policies.map_or_else(unrestricted, |build| Arc::new(build(&context)));
+            (shared.builder)(context).map_ok(of).map_ok(Access::from).boxed()
+        });
         let names = contract.functions().iter().map(|function| function.signature.to_string());
-        Self { invokers: Arc::new(names.zip(invokers).collect()), contract }
+        Self { invokers: Arc::new(names.zip(invokers).collect()), contract, access }
     }
 
     /// Calls a function in process. The input and the output pass through JSON and all checks,
@@ -43,35 +57,50 @@ impl<X> Module<X> {
         context: X,
         input: I,
     ) -> Result<O, CallError<E, M>> {
-        let input =
-            to_json((function.as_encode)(&input)).map(RawInput::json).map_err(|violation| {
-                Error::invalid_input(&Problem::new("", violation.to_string()).into())
-            })?;
-        Ok(self.answer(&function.signature().to_string(), context, input).await?)
+        let call = typed_call(function, input)?;
+        Ok(self.answer(&function.signature().to_string(), context, call).await?.0)
+    }
+
+    /// [`call`](Self::call), for a function that takes a retrieve.
+    pub async fn fetch<I, O: Fetched, E: Errors, M: Errors>(
+        &self,
+        function: Function<I, O, E, M>,
+        context: X,
+        input: I,
+        ask: Ask<O::Entity>,
+    ) -> Result<O, CallError<E, M>> {
+        let call = typed_call(function, input)?.retrieve(raw_retrieve(&ask.into()));
+        let (mut output, page): (O, _) = self.answer(&function.signature().to_string(), context, call).await?;
+        output.set_page(page);
+        Ok(output)
     }
 
     /// Calls a function in process by its [wire name](Signature). `null` stands for no input.
     pub async fn call_json(&self, name: &str, context: X, input: Value) -> Result<Value, Error> {
-        let input =
-            if input.is_null() { RawInput::none() } else { RawInput::json(input.to_string()) };
-        self.answer(name, context, input).await
+        Ok(self.fetch_json(name, context, input, Value::Null).await?.0)
     }
 
-    async fn answer<O: DeserializeOwned>(
-        &self,
-        name: &str,
-        context: X,
-        input: RawInput,
-    ) -> Result<O, Error> {
+    /// [`call_json`](Self::call_json) with a retrieve, such as `{"select": {"id": true}, "take": 3}`.
+    pub async fn fetch_json(&self, name: &str, context: X, input: Value, retrieve: Value) -> Result<(Value, PageInfo), Error> {
+        let input = if input.is_null() { RawInput::none() } else { RawInput::json(input.to_string()) };
+        self.answer(name, context, Call::new(input).retrieve(raw_retrieve(&retrieve))).await
+    }
+
+    async fn answer<O: DeserializeOwned>(&self, name: &str, context: X, call: Call) -> Result<(O, PageInfo), Error> {
         let invoker = self.invokers.get(name).ok_or_else(|| {
-            let message =
-                format!("The module `{}` has no function {name:?}.", self.contract.name());
+            let message = format!("The module `{}` has no function {name:?}.", self.contract.name());
             Error::new(ErrorKind::NotFound, "unknownFunction", message)
         })?;
-        let answer = invoker.invoke(context, Call::new(input)).await?;
-        serde_json::from_slice(&answer.json).map_err(|error| {
+        let answer = invoker.invoke(context, call).await?;
+        let output = serde_json::from_slice(&answer.json).map_err(|error| {
             trace::internal(name, &format!("the output cannot be read back as its type: {error}"))
-        })
+        })?;
+        Ok((output, answer.page))
+    }
+
+    /// Builds a caller's context and policies, to ask what that caller may read and why.
+    pub async fn access(&self, context: X) -> Outcome<Access> {
+        (self.access)(context).await
     }
 
     /// What the module offers.
@@ -83,4 +112,14 @@ impl<X> Module<X> {
     pub fn invoker(&self, function: &Signature) -> Option<Invoker<X>> {
         self.invokers.get(&function.to_string()).cloned()
     }
+}
+
+fn typed_call<I, O, E, M>(function: Function<I, O, E, M>, input: I) -> Result<Call, Error> {
+    let json = to_json((function.as_encode)(&input));
+    let json = json.map_err(|violation| Error::invalid_input(&Problem::new("", violation.to_string()).into()))?;
+    Ok(Call::new(RawInput::json(json)))
+}
+
+fn raw_retrieve(retrieve: &Value) -> RawRetrieve {
+    if retrieve.is_null() { RawRetrieve::None } else { RawRetrieve::Input(RawInput::json(retrieve.to_string())) }
 }

@@ -6,14 +6,15 @@ use futures_util::future::BoxFuture;
 use rietveld_model::Mistakes;
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::Plan;
+use rietveld_model::retrieve::{Asked, RawRetrieve, Retriever};
 use tracing::{Instrument, Span};
 
 use super::respond::Responder;
 use super::{Answer, Call, trace};
 use crate::define::{Contract, FunctionContract};
 use crate::error::Cause;
-use crate::implement::{Body, Guard, Middleware, Scope, Supplied, enclose};
-use crate::{Error, ErrorKind, Fault, Options, Outcome, Reply, Signature};
+use crate::implement::{Body, Guard, Middleware, PolicyBuilder, Scope, Supplied, enclose, unrestricted};
+use crate::{Error, Fault, Options, Outcome, Reply, Signature};
 
 pub(crate) type ContextBuilder<X, C> =
     Box<dyn Fn(X) -> BoxFuture<'static, Outcome<C>> + Send + Sync>;
@@ -23,6 +24,7 @@ pub(crate) struct Shared<X, C> {
     pub(crate) builder: ContextBuilder<X, C>,
     pub(crate) guards: Vec<Guard<C>>,
     pub(crate) middleware: Vec<Middleware<C>>,
+    pub(crate) policies: Option<PolicyBuilder<C>>,
     pub(crate) options: Options,
 }
 
@@ -52,8 +54,9 @@ impl<X> Invoker<X> {
             traced: supplied.opentelemetry.unwrap_or(options.opentelemetry),
             decoder: decoder
                 .unknown_fields(options.unknown_fields)
-                .max_problems(options.max_problems),
+                .max_problems(options.limits.problems),
             responder: Responder::new(contract, function, options.check_output),
+            retriever: function.retrieve.clone(),
             shared: shared.clone(),
             guards: supplied.guards,
             body: supplied.body,
@@ -76,6 +79,7 @@ struct Pipeline<X, C> {
     shared: Arc<Shared<X, C>>,
     guards: Vec<Guard<C>>,
     decoder: Decoder,
+    retriever: Option<Retriever>,
     body: Box<dyn Body<C>>,
     responder: Responder,
 }
@@ -85,13 +89,8 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
         let span = if self.traced { trace::span(&self.responder.name) } else { Span::none() };
         let recorded = span.clone();
         let future = async move {
-            let Call { input, plan } = call;
-            let checked = async {
-                let outcome = self.steps(context, input, plan.as_deref()).await;
-                self.responder.respond(outcome, plan.as_deref())
-            };
             // Nothing of the call outlives its panic. What it shares with others is the user's.
-            let result = AssertUnwindSafe(checked).catch_unwind().await;
+            let result = AssertUnwindSafe(self.answer(context, call)).catch_unwind().await;
             let result = result
                 .unwrap_or_else(|panic| Err(trace::report_panic(&self.responder.name, &*panic)));
             trace::record(&recorded, &result);
@@ -102,24 +101,33 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
 }
 
 impl<X, C> Pipeline<X, C> {
-    async fn steps(&self, context: X, input: RawInput, plan: Option<&Plan>) -> Outcome<Reply> {
+    async fn answer(&self, context: X, Call { input, retrieve, plan }: Call) -> Result<Answer, Error> {
+        let plan = plan.as_deref().unwrap_or(&self.responder.whole);
+        let policies = &self.shared.policies;
+        let mut scope = match (self.shared.builder)(context).await {
+            Ok(context) => Scope::new(context, self.signature, policies.clone()),
+            // With no context there are no rules, so no entity in the error is readable.
+            Err(fault) if policies.is_some() => return Err(self.responder.fault(fault, Arc::default)),
+            Err(fault) => return Err(self.responder.fault(fault, unrestricted)),
+        };
+        match self.steps(&mut scope, input, retrieve, plan).await {
+            Ok(reply) => self.responder.output(&reply, plan, scope.clearance.as_ref()),
+            Err(fault) => Err(self.responder.fault(fault, || scope.policies())),
+        }
+    }
+
+    async fn steps(&self, scope: &mut Scope<C>, input: RawInput, retrieve: RawRetrieve, plan: &Plan) -> Outcome<Reply> {
         let shared = &*self.shared;
-        let scope = &mut Scope::new((shared.builder)(context).await?, self.signature);
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
         let input = self.body.decode(&self.decoder, input).map_err(Fault::invalid_input)?;
-        check_depth(plan.map_or(0, Plan::depth), shared.options.max_selection_depth)?;
+        let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
+        let asked = Asked::read(self.retriever.as_ref(), plan, retrieve, &shared.options.limits).map_err(refused)?;
+        if plan.has_entities() {
+            scope.clearance = Some(asked.secure(scope.policies()).map_err(refused)?);
+        }
         let function = self.body.prepare(scope, input).await?;
         enclose(&shared.middleware, scope, function).await?(()).await
     }
-}
-
-fn check_depth(depth: usize, limit: usize) -> Outcome<()> {
-    if depth <= limit {
-        return Ok(());
-    }
-    let message = format!("The selection is {depth} levels deep, and the limit is {limit}.");
-    let error = Error::new(ErrorKind::InvalidInput, "selectionTooDeep", message);
-    Err(Fault::from_cause(Cause::Refused(error)))
 }

@@ -1,17 +1,21 @@
 //! The last step of a call: checks and encodes its output, or its error.
 
-use rietveld_model::encode::{Encode, Encoded, OutputCheck, Plan, Violation};
+use std::sync::Arc;
+
+use rietveld_model::encode::{Encoded, OutputCheck, Plan, Violation};
+use rietveld_model::retrieve::Clearance;
 
 use super::{Answer, trace};
 use crate::define::{Contract, FunctionContract};
-use crate::error::{Case, Cause, Details};
-use crate::{Error, Outcome, Reply};
+use crate::error::{Case, Cause};
+use crate::{Error, Fault, Policies, Reply};
 
 pub(super) struct Responder {
     /// The function's wire name.
     pub(super) name: String,
     check: OutputCheck,
-    whole: Plan,
+    /// The plan for a call that brings none.
+    pub(super) whole: Plan,
     errors: Vec<(Case, Option<Plan>)>,
 }
 
@@ -26,51 +30,54 @@ impl Responder {
         Self { name: function.signature.to_string(), check, whole: plan(function.output), errors }
     }
 
-    pub(super) fn respond(
-        &self,
-        outcome: Outcome<Reply>,
-        plan: Option<&Plan>,
-    ) -> Result<Answer, Error> {
-        match outcome.map_err(|fault| fault.into_cause()) {
-            Ok(reply) => self.output(&*reply.0, plan.unwrap_or(&self.whole)),
-            Err(Cause::Refused(error)) => Err(error),
-            Err(Cause::Declared(case, details)) => Err(self.declared(&case, details)),
-            Err(Cause::Internal(error, place)) => Err(trace::failure(&self.name, &*error, place)),
-        }
+    pub(super) fn output(&self, reply: &Reply, plan: &Plan, clearance: Option<&Clearance>) -> Result<Answer, Error> {
+        let encoded = match clearance {
+            Some(clearance) => plan.encode_for(&*reply.0, self.check, clearance),
+            None => plan.encode(&*reply.0, self.check),
+        };
+        let Encoded { json, nulled, page, .. } = self.checked("the output", encoded)?;
+        let error = (!nulled.is_empty()).then(|| trace::internal(&self.name, &broken("the output", &nulled)));
+        let errors = nulled.iter().filter_map(|violation| Some(error.clone()?.at(violation.selected_path())));
+        Ok(Answer { json, errors: errors.collect(), page })
     }
 
-    fn output(&self, output: &dyn Encode, plan: &Plan) -> Result<Answer, Error> {
-        let Encoded { json, nulled, .. } = self.encode("the output", output, plan)?;
-        if nulled.is_empty() {
-            return Ok(Answer { json, errors: Vec::new() });
-        }
-        let error = trace::internal(&self.name, &broken("the output", &nulled));
-        let errors = nulled.iter().map(|violation| error.clone().at(violation.selected_path()));
-        Ok(Answer { json, errors: errors.collect() })
-    }
-
-    fn declared(&self, case: &Case, details: Details) -> Error {
-        let Some((_, plan)) = self.errors.iter().find(|(declared, _)| declared == case) else {
+    /// `policies` is called only if the error's details can hold an entity.
+    pub(super) fn fault(&self, fault: Fault, policies: impl FnOnce() -> Arc<Policies>) -> Error {
+        let (case, details) = match fault.into_cause() {
+            Cause::Refused(error) => return error,
+            Cause::Internal(error, place) => return trace::failure(&self.name, &*error, place),
+            Cause::Declared(case, details) => (case, details),
+        };
+        let Some((_, plan)) = self.errors.iter().find(|(declared, _)| *declared == case) else {
             let Case { code, owner_name, .. } = case;
             let cause = format!("`{code}` of `{owner_name}` is not among the declared errors");
             return trace::internal(&self.name, &cause);
         };
-        let Some((details, plan)) = details.zip(plan.as_ref()) else {
-            return Error::declared(case, None);
+        let encoded = match details.zip(plan.as_ref()) {
+            None => return Error::declared(&case, None),
+            Some((details, plan)) if plan.has_entities() => {
+                plan.encode_for(&*details, self.check, &Clearance::new(policies()))
+            }
+            Some((details, plan)) => plan.encode(&*details, self.check),
         };
-        match self.encode(&format!("the error `{}`", case.code), &*details, plan) {
-            Ok(encoded) => Error::declared(case, serde_json::from_slice(&encoded.json).ok()),
-            Err(internal) => internal,
+        match self.checked(&format!("the error `{}`", case.code), encoded) {
+            Ok(encoded) => Error::declared(&case, serde_json::from_slice(&encoded.json).ok()),
+            Err(instead) => instead,
         }
     }
 
-    fn encode(&self, what: &str, value: &dyn Encode, plan: &Plan) -> Result<Encoded, Error> {
-        let encoded = plan.encode(value, self.check).map_err(|violation| {
-            let path = violation.selected_path();
-            trace::internal(&self.name, &broken(what, &[violation])).at(path)
+    fn checked(&self, what: &str, encoded: Result<Encoded, Violation>) -> Result<Encoded, Error> {
+        let encoded = encoded.map_err(|violation| {
+            if violation.is_undecided() {
+                trace::warn(&self.name, "refused", &violation.to_string());
+            }
+            violation.refusal().map(Error::refused).unwrap_or_else(|| {
+                let path = violation.selected_path();
+                trace::internal(&self.name, &broken(what, &[violation])).at(path)
+            })
         })?;
         if !encoded.tolerated.is_empty() {
-            trace::warn(&self.name, &broken(what, &encoded.tolerated));
+            trace::warn(&self.name, "answered despite a failed check", &broken(what, &encoded.tolerated));
         }
         Ok(encoded)
     }

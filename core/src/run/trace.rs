@@ -48,9 +48,9 @@ pub(super) fn internal(function: &str, cause: &str) -> Error {
     Error::internal(trace_id)
 }
 
-pub(super) fn warn(function: &str, cause: &str) {
-    tracing::warn!(target: "rietveld", function, ?cause, "sent despite a failed check");
-    unless_subscribed(format_args!("`{function}` answered despite a failed check: {cause:?}"));
+pub(super) fn warn(function: &str, what: &str, cause: &str) {
+    tracing::warn!(target: "rietveld", function, ?cause, "{what}");
+    unless_subscribed(format_args!("`{function}` {what}: {cause:?}"));
 }
 
 pub(super) fn failure(

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
 
-use super::Contents;
+use super::{Contents, entities};
 use super::checks::Checks;
 use super::expand::{Alternative, Expansion};
 use super::generate::Side;
@@ -16,18 +16,20 @@ use super::keywords::{
     keywords_of, sole_reference, take, take_notes,
 };
 use crate::Mistakes;
-use crate::custom::{RULE_PREFIX, Rule};
+use crate::custom::{Custom, RULE_PREFIX};
+use crate::entity::schema::PART;
 use crate::patch::OPTIONAL;
+use crate::retrieve::grammar::STRICT;
 use crate::shape::{
     Choice, Direction, Field, Kind, List, Notes, Object, Shape, ShapeId, Union, Variant,
 };
 
-pub(super) fn lower(side: &Side, rules: &[Rule], into: &mut Contents, mistakes: &mut Mistakes) {
+pub(super) fn lower(side: &Side, custom: &Custom, into: &mut Contents, mistakes: &mut Mistakes) {
     let direction = side.direction;
     let definitions = side.definitions.iter().map(|d| (d.name.published.as_str(), &d.schema));
     let definitions = &definitions.collect();
     let mut lowering =
-        Lowering { direction, definitions, rules, into, mistakes, owner: "", open: Vec::new() };
+        Lowering { direction, definitions, custom, into, mistakes, owner: "", open: Vec::new() };
 
     // Definitions get their ids first, so that they can refer to each other.
     let first = lowering.into.shapes.len();
@@ -51,7 +53,7 @@ pub(super) fn lower(side: &Side, rules: &[Rule], into: &mut Contents, mistakes: 
 struct Lowering<'a> {
     direction: Direction,
     definitions: &'a HashMap<&'a str, &'a Value>,
-    rules: &'a [Rule],
+    custom: &'a Custom,
     into: &'a mut Contents,
     mistakes: &'a mut Mistakes,
     /// The Rust type being lowered.
@@ -269,21 +271,25 @@ impl Lowering<'_> {
         }
         let closed = others.as_ref().is_some_and(|others| *others == false);
         let others = others.filter(|_| !closed).map(|schema| self.schema(keywords_of(&schema)));
+        let mut entity = None;
         let field = |(name, schema): (String, Value)| {
             let mut keywords = keywords_of(&schema);
             let mut notes = take_notes(&mut keywords);
-            let optional = notes.0.shift_remove(OPTIONAL).is_some();
+            let mut flag = |keyword| notes.0.shift_remove(keyword);
+            let (optional, strict) = (flag(OPTIONAL).is_some(), flag(STRICT).is_some());
+            let part = flag(PART).and_then(|mark| entities::part(&mark, self.custom, &mut entity));
             let required = !optional && required.iter().any(|required| *required == name);
-            Field { name, shape: self.schema(keywords), required, notes }
+            let field = Field { name, shape: self.schema(keywords), required, notes, part, strict };
+            Field { required: required && field.is_sent_when_selected(), ..field }
         };
         let fields = properties.into_iter().map(field).collect();
-        Some(Kind::Object(Object { fields, rest: others, closed }))
+        Some(Kind::Object(Object { fields, rest: others, closed, entity }))
     }
 
     /// A shape of `kind` whose leftover keywords are its rules and constraints.
     fn finish(&mut self, kind: Kind, mut constraints: Keywords) -> Shape {
         let rules = take(&mut constraints, |key| key.starts_with(RULE_PREFIX));
-        let rule = |key: &String| self.rules.get(key[RULE_PREFIX.len()..].parse::<usize>().ok()?);
+        let rule = |key: &String| self.custom.rules.get(key[RULE_PREFIX.len()..].parse::<usize>().ok()?);
         let mut shape = self.bare(kind);
         shape.checks.rules = rules.keys().filter_map(rule).cloned().collect();
 

@@ -2,6 +2,7 @@
 
 mod audit;
 mod checks;
+mod entities;
 mod expand;
 mod generate;
 mod keywords;
@@ -20,7 +21,8 @@ pub(crate) use self::checks::Checks;
 pub use self::publish::Publisher;
 use crate::Mistakes;
 use crate::custom::{Custom, FormatCheck};
-use crate::shape::{Direction, Kind, Shape, ShapeId};
+use crate::entity::EntityInfo;
+use crate::shape::{Direction, Kind, Object, Shape, ShapeId};
 
 /// A Rust type in one direction, with the type parameter erased.
 #[derive(Clone, Copy, Debug)]
@@ -74,18 +76,21 @@ struct Contents {
 impl Catalog {
     /// Lowers these types, or says why some of them cannot be served.
     pub fn new(types: impl IntoIterator<Item = TypeRef>) -> Result<Self, Mistakes> {
-        let types: Vec<TypeRef> = types.into_iter().collect();
+        let mut types: Vec<TypeRef> = types.into_iter().collect();
         let (mut sides, custom) = Custom::gather(|| {
-            [Direction::Input, Direction::Output].map(|side| generate::schemas(&types, side))
+            let output = generate::schemas(&types, Direction::Output);
+            types.extend(Custom::entities().into_iter().map(|entity| entity.arguments));
+            [generate::schemas(&types, Direction::Input), output]
         });
         names::assign(&mut sides)?;
 
         let mut mistakes = Mistakes::new();
-        let mut contents = Contents { formats: custom.formats, ..Contents::default() };
+        let mut contents = Contents { formats: custom.formats.clone(), ..Contents::default() };
         for side in &sides {
-            lower::lower(side, &custom.rules, &mut contents, &mut mistakes);
+            lower::lower(side, &custom, &mut contents, &mut mistakes);
         }
         mistakes.gather(audit::audit(&mut contents.shapes));
+        mistakes.gather(entities::audit(&contents));
         mistakes.or(())?;
         checks::compile(&mut contents)?;
         Ok(Self(Arc::new(contents)))
@@ -138,22 +143,52 @@ impl Catalog {
         self.alternatives(id).into_iter().all(|id| self[id].kind.is_leaf())
     }
 
+    /// The object with the arguments that a list of this entity can take: `where`, `take` and so on.
+    pub fn arguments(&self, entity: &EntityInfo) -> Option<&Object> {
+        match &self[self.shape_of(entity.arguments).ok()?].kind {
+            Kind::Object(object) => Some(object),
+            _ => None,
+        }
+    }
+
+    /// The entity that the shape is, or is an option or a list of.
+    pub(crate) fn root_entity(&self, id: ShapeId) -> Option<&'static EntityInfo> {
+        let mut id = self.non_null(id);
+        if let Kind::List(list) = &self[id].kind {
+            id = self.non_null(list.item);
+        }
+        let Kind::Object(object) = &self[id].kind else { return None };
+        object.entity.filter(|_| object.fields.iter().all(|field| field.part.is_some()))
+    }
+
+    /// Whether an entity can appear anywhere in a value of this shape.
+    pub fn holds_entity(&self, id: ShapeId) -> bool {
+        self.reaches(id, Shape::is_entity)
+    }
+
     /// Whether `test` holds for this shape or for any shape inside it.
     pub(crate) fn reaches(&self, id: ShapeId, test: impl Fn(&Shape) -> bool) -> bool {
-        let mut seen = HashSet::from([id]);
-        let mut pending = vec![id];
-        while let Some(id) = pending.pop() {
-            if test(&self[id]) {
-                return true;
-            }
-            pending.extend(self[id].kind.children().into_iter().filter(|id| seen.insert(*id)));
-        }
-        false
+        self.0.reaches(id, test)
     }
 
     /// A validator of the whole shape that refuses unknown fields in input.
     pub(crate) fn validator(&self, id: ShapeId) -> Result<checks::TextValidator, Mistakes> {
         checks::whole(&self.0, id)
+    }
+}
+
+impl Contents {
+    fn reaches(&self, id: ShapeId, test: impl Fn(&Shape) -> bool) -> bool {
+        let mut seen = HashSet::from([id]);
+        let mut pending = vec![id];
+        while let Some(id) = pending.pop() {
+            let shape = &self.shapes[id.0];
+            if test(shape) {
+                return true;
+            }
+            pending.extend(shape.kind.children().into_iter().filter(|id| seen.insert(*id)));
+        }
+        false
     }
 }
 

@@ -11,7 +11,10 @@ use super::object::{Member, ObjectWriter};
 use super::plan::{Fill, Link, Node, Plan, Slot, Step};
 use super::sealed::Pass;
 use super::serializer::Writer;
+use super::violation::{Fate, Known};
 use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
+use crate::policy::LoadedQueries;
+use crate::retrieve::{Clearance, PageInfo};
 use crate::shape::{Catalog, Kind, Shape};
 use crate::wording;
 
@@ -60,6 +63,12 @@ pub(super) struct Encoder<'p> {
     pub(super) drafting: bool,
     /// Set by a struct or tuple variant, which asks to be written again as `{variant: payload}`.
     pub(super) variant: Option<&'static str>,
+    /// Set when a hidden entity was left out, for the list that it was in.
+    pub(super) dropped: bool,
+    pub(super) clearance: Option<&'p Clearance>,
+    /// Whether the output is rows that answer the call's own retrieve.
+    pub(super) trusted: bool,
+    pub(super) loaded_queries: LoadedQueries,
 }
 
 /// Where the encoder stood before a value, to go back to if the value fails.
@@ -67,6 +76,7 @@ pub(super) struct Encoder<'p> {
 struct Mark {
     out: usize,
     members: usize,
+    violations: usize,
     depth: usize,
 }
 
@@ -82,18 +92,21 @@ impl<'p> Encoder<'p> {
             text: Value::Null,
             drafting: false,
             variant: None,
+            dropped: false,
+            clearance: None,
+            trusted: false,
+            loaded_queries: LoadedQueries::default(),
         }
     }
 
     pub(super) fn run(mut self, root: Link, value: &dyn Encode) -> Result<Encoded, Violation> {
         let flow = value.write(Pass(&mut self, root)).0.and_then(|()| self.present(0));
         if flow.is_err() {
-            let message = "the output could not be written".to_owned();
-            let unknown = Violation { steps: Vec::new(), message, tolerated: false };
+            let unknown = Violation::new(Fate::Failed, "the output could not be written".to_owned());
             return Err(self.violations.pop().unwrap_or(unknown));
         }
-        let (tolerated, nulled) = self.violations.into_iter().partition(|v| v.tolerated);
-        Ok(Encoded { json: self.out, nulled, tolerated })
+        let (tolerated, nulled) = self.violations.into_iter().partition(|v| v.fate == Fate::Tolerated);
+        Ok(Encoded { json: self.out, nulled, tolerated, page: PageInfo::default() })
     }
 
     /// Writes `value`, or with `payload` what is inside its struct or tuple variant.
@@ -105,7 +118,7 @@ impl<'p> Encoder<'p> {
         T: Serialize + ?Sized,
     {
         let node = &self.plan.nodes[link.node];
-        let mark = Mark { out: self.out.len(), members: self.members.len(), depth: self.depth };
+        let mark = Mark { out: self.out.len(), members: self.members.len(), violations: self.violations.len(), depth: self.depth };
         let flow = if node.detour {
             self.detour(node, link, value, payload)
         } else {
@@ -144,6 +157,11 @@ impl<'p> Encoder<'p> {
         if let Step::Wrap(slots) = &node.step {
             return self.wrap(slots, &mut |encoder, link| encoder.write(link, value, payload));
         }
+        if let Step::Entity(entity) = &node.step
+            && self.is_cleared(entity)
+        {
+            return self.stream(&self.plan.nodes[entity.cleared], link, value, payload);
+        }
         let start = self.out.len();
         let outer = std::mem::replace(&mut self.drafting, true);
         let drafted = self.write(Link::ANY, value, payload);
@@ -166,7 +184,7 @@ impl<'p> Encoder<'p> {
             }
             let before = self.violations.len();
             let flow = write(self, slot.link);
-            self.locate(before, true, || PathSegment::Key(slot.key.clone()));
+            self.locate(before, Known::Selected, || PathSegment::Key(slot.key.clone()));
             flow?;
         }
         self.close(start, *b"{}");
@@ -186,9 +204,14 @@ impl<'p> Encoder<'p> {
         };
         let document = JsonText::parse(&draft).map_err(|error| self.fail(error.to_string()))?;
         let (shape, value) = (&catalog[id], document.root());
-        if self.check != OutputCheck::Ignore {
+        if let Step::Entity(entity) = &node.step {
+            let json = serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
+            // In this order, so that a fault in a hidden entity does not show.
+            let (query, cells) = self.screen(entity, &json)?;
             self.check_whole(shape, value)?;
+            return self.write_screened(entity, &json, &query, &cells).map(|()| Next::Done);
         }
+        self.check_whole(shape, value)?;
         match &node.step {
             Step::Union(links) => match self.choose(catalog, shape, value)? {
                 Some(index) => Ok(Next::Variant(links[index])),
@@ -203,6 +226,9 @@ impl<'p> Encoder<'p> {
     }
 
     fn check_whole(&mut self, shape: &Shape, value: JsonTextNode<'_>) -> Flow {
+        if self.check == OutputCheck::Ignore {
+            return Ok(());
+        }
         if let Some(Err(error)) = shape.checks.whole.as_ref().map(|whole| whole.validate(value)) {
             self.flag(wording::constraint(&error))?;
         }
@@ -221,7 +247,7 @@ impl<'p> Encoder<'p> {
         value: JsonTextNode<'_>,
     ) -> Result<Option<usize>, Stop> {
         let Kind::Union(union) = &shape.kind else { return Ok(None) };
-        let nearest = catalog.nearest::<JsonText>(union, &value);
+        let mut nearest = catalog.nearest::<JsonText>(union, &value);
         let valid =
             |index: &usize| shape.checks.variants.get(*index).is_some_and(|v| v.is_valid(value));
         if union.exclusive
@@ -230,10 +256,12 @@ impl<'p> Encoder<'p> {
         {
             self.flag("fits more than one variant of a `oneOf`".to_owned())?;
         }
-        Ok(match nearest[..] {
-            [only] => Some(only),
-            _ => nearest.iter().copied().find(valid).or(nearest.first().copied()),
-        })
+        if nearest.len() < 2 {
+            return Ok(nearest.pop());
+        }
+        // Of variants that look alike, one with an entity goes first, so that its policies apply.
+        nearest.sort_by_cached_key(|index| (!valid(index), !shape.checks.entity_variants.contains(index)));
+        Ok(nearest.first().copied())
     }
 
     #[cold]
@@ -241,21 +269,28 @@ impl<'p> Encoder<'p> {
         if let Stop::Custom(message) = stop {
             self.fail(format!("its `Serialize` failed: {message}"));
         }
-        if !link.absorbs {
-            return Err(Stop::Known);
-        }
-        self.violations.truncate(MOST_VIOLATIONS);
+        let is_null = match self.violations.last().map(|violation| violation.fate) {
+            Some(Fate::Hidden) if link.nullable || link.absorbs || link.droppable => {
+                self.violations.truncate(mark.violations);
+                link.nullable || link.absorbs
+            }
+            Some(Fate::Failed) if link.absorbs => {
+                self.violations.truncate(MOST_VIOLATIONS);
+                true
+            }
+            _ => return Err(Stop::Known),
+        };
         self.out.truncate(mark.out);
         self.members.truncate(mark.members);
-        self.depth = mark.depth;
-        self.out.extend_from_slice(b"null");
+        (self.depth, self.dropped) = (mark.depth, !is_null);
+        self.out.extend_from_slice(if is_null { b"null" } else { b"" });
         Ok(())
     }
 
     /// Records a fault that no option lets through.
     #[cold]
     pub(super) fn fail(&mut self, message: String) -> Stop {
-        self.violations.push(Violation { steps: Vec::new(), message, tolerated: false });
+        self.violations.push(Violation::new(Fate::Failed, message));
         Stop::Known
     }
 
@@ -266,7 +301,7 @@ impl<'p> Encoder<'p> {
             OutputCheck::Throw => return Err(self.fail(message)),
             // Half of the room is kept for violations that the caller has to be told about.
             OutputCheck::Log if self.violations.len() < MOST_VIOLATIONS / 2 => {
-                self.violations.push(Violation { steps: Vec::new(), message, tolerated: true });
+                self.violations.push(Violation::new(Fate::Tolerated, message));
             }
             OutputCheck::Log | OutputCheck::Ignore => {}
         }
@@ -297,9 +332,9 @@ impl<'p> Encoder<'p> {
 
     /// Adds a step to the path of the violations that were recorded since there were `before`.
     #[inline]
-    pub(super) fn locate(&mut self, before: usize, selected: bool, step: impl Fn() -> PathSegment) {
+    pub(super) fn locate(&mut self, before: usize, known: Known, step: impl Fn() -> PathSegment) {
         if self.violations.len() > before {
-            self.violations[before..].iter_mut().for_each(|v| v.steps.push((step(), selected)));
+            self.violations[before..].iter_mut().for_each(|v| v.steps.push((step(), known)));
         }
     }
 

@@ -6,6 +6,7 @@ use serde::{Serialize, ser};
 use super::PathSegment;
 use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Link, Node, Step};
+use super::violation::Known;
 use crate::wording;
 
 pub(super) struct ListWriter<'a, 'p> {
@@ -28,7 +29,7 @@ impl<'a, 'p> ListWriter<'a, 'p> {
         let (encoder, index) = (&mut *self.encoder, self.count);
         self.count += 1;
         let link = match &self.node.step {
-            Step::List(item, _) => *item,
+            Step::List(item, _) => Link { droppable: true, ..*item },
             Step::Tuple(items) => match items.get(index) {
                 Some(item) => *item,
                 // An undeclared item is left out, and `close` reports it.
@@ -38,8 +39,17 @@ impl<'a, 'p> ListWriter<'a, 'p> {
         };
         encoder.out.push(b',');
         let (start, before) = (encoder.out.len(), encoder.violations.len());
-        let flow = encoder.write(link, value, false).and_then(|()| encoder.present(start));
-        encoder.locate(before, self.node.typed, || PathSegment::Index(index));
+        let mut flow = encoder.write(link, value, false);
+        if flow.is_ok() && encoder.out.len() == start {
+            if std::mem::take(&mut encoder.dropped) {
+                encoder.out.pop();
+                self.count -= 1;
+            } else {
+                flow = encoder.present(start);
+            }
+        }
+        let known = if self.node.typed { Known::Selected } else { Known::Not };
+        encoder.locate(before, known, || PathSegment::Index(index));
         flow
     }
 

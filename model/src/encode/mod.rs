@@ -6,15 +6,18 @@
 //! written by the plan like any other.
 
 mod encoder;
+mod entities;
 mod list;
 mod object;
 mod plan;
 mod planner;
 mod scalar;
+mod screen;
 mod selection;
 mod serializer;
 mod violation;
 
+use std::any::Any;
 use std::sync::LazyLock;
 
 use serde::Serialize;
@@ -24,6 +27,7 @@ use self::plan::Link;
 pub use self::plan::Plan;
 pub use self::selection::{Selected, Selection};
 pub use self::violation::{PathSegment, Violation};
+use crate::retrieve::PageInfo;
 
 /// What happens when a function's output or a declared error's details break their schema.
 ///
@@ -51,12 +55,19 @@ pub struct Encoded {
     pub nulled: Vec<Violation>,
     /// What [`OutputCheck::Log`] let through.
     pub tolerated: Vec<Violation>,
+    /// What lies beyond the output, if it is one page of rows.
+    pub page: PageInfo,
 }
 
 /// A `Serialize` value behind a trait object.
 pub trait Encode: sealed::Write {}
 
 impl<T: Serialize> Encode for T {}
+
+/// A function's output behind a trait object.
+pub trait Output: Encode + Any + Send {}
+
+impl<T: Serialize + Any + Send> Output for T {}
 
 mod sealed {
     use super::{Encoder, Flow, Link, Serialize};

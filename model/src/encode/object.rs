@@ -10,6 +10,7 @@ use super::PathSegment;
 use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Fill, Link, Node, ObjectPlan, Source, Step};
 use super::scalar::write_string;
+use super::violation::Known;
 
 /// A written member: its slot, which for a map's entry is past the last one, and its first byte.
 #[derive(Clone, Copy)]
@@ -73,7 +74,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     #[inline]
     fn source(&mut self, matches: impl Fn(&Source) -> bool) -> Option<&'p Source> {
         let sources = &self.plan.sources;
-        if !sources.get(self.next_source).is_some_and(&matches) {
+        if !sources.get(self.next_source).is_some_and(&matches) && !self.plan.positional {
             self.next_source = sources.iter().position(matches)?;
         }
         self.next_source += 1;
@@ -118,6 +119,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     #[inline]
     fn keep(&mut self, member: Member, value_start: usize) {
         if self.encoder.out.len() == value_start {
+            self.encoder.dropped = false;
             return self.encoder.out.truncate(member.start);
         }
         self.in_order &= member.slot >= self.next_slot;
@@ -129,11 +131,11 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
 
     #[cold]
     fn locate(&mut self, before: usize, slot: usize) {
-        let key = match self.plan.slots.get(slot) {
-            Some(slot) => slot.key.clone(),
-            None => serde_json::from_slice(&self.key).unwrap_or_default(),
+        let (key, known) = match self.plan.slots.get(slot) {
+            Some(slot) => (slot.key.clone(), if self.node.typed { Known::Selected } else { Known::Declared }),
+            None => (serde_json::from_slice(&self.key).unwrap_or_default(), Known::Not),
         };
-        self.encoder.locate(before, self.node.typed, || PathSegment::Key(key.clone()));
+        self.encoder.locate(before, known, || PathSegment::Key(key.clone()));
     }
 
     #[inline]

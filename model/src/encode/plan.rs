@@ -7,9 +7,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use jsonschema::Validator;
 
 use super::encoder::Encoder;
-use super::planner::Planner;
-use super::{Encode, Encoded, OutputCheck, Selection, Violation};
+use super::planner::{Mode, Planner};
+use super::{Encode, Encoded, Output, OutputCheck, Selection, Violation};
 use crate::Mistakes;
+use crate::retrieve::Clearance;
+use crate::retrieve::request::Position;
 use crate::shape::{Catalog, ShapeId};
 
 /// One huge output must not make every later call reserve as much.
@@ -21,6 +23,7 @@ pub struct Plan {
     /// The first node is [`Link::ANY`].
     pub(super) nodes: Vec<Node>,
     pub(super) any_object: ObjectPlan,
+    pub(crate) positions: Vec<Position>,
     root: Link,
     depth: usize,
     last_size: AtomicUsize,
@@ -29,9 +32,9 @@ pub struct Plan {
 impl Plan {
     /// A plan for the whole value. Absent fields stay absent, and any failed check fails it all.
     pub fn whole(catalog: &Catalog, shape: ShapeId) -> Self {
-        let mut planner = Planner::new(catalog);
-        let root = planner.whole(shape, false);
-        Self { catalog: Some(catalog.clone()), nodes: planner.nodes, root, ..Self::any() }
+        let mut planner = Planner::new(catalog, shape);
+        let root = planner.whole(shape, Mode::Plain);
+        Self::planned(planner, root, 0)
     }
 
     /// A plan that keeps to the selection's types, as GraphQL requires: every selected key is
@@ -41,10 +44,13 @@ impl Plan {
         shape: ShapeId,
         selection: &Selection,
     ) -> Result<Self, Mistakes> {
-        let mut planner = Planner::new(catalog);
+        let mut planner = Planner::new(catalog, shape);
         let root = planner.selected(shape, selection)?;
-        let (nodes, depth) = (planner.nodes, selection.depth());
-        Ok(Self { catalog: Some(catalog.clone()), nodes, root, depth, ..Self::any() })
+        Ok(Self::planned(planner, root, selection.depth()))
+    }
+
+    fn planned(Planner { catalog, nodes, positions, .. }: Planner<'_>, root: Link, depth: usize) -> Self {
+        Self { catalog: Some(catalog.clone()), nodes, positions, root, depth, ..Self::any() }
     }
 
     pub(super) fn any() -> Self {
@@ -52,6 +58,7 @@ impl Plan {
             catalog: None,
             nodes: vec![Node::new(Step::Any)],
             any_object: ObjectPlan { rest: Some(Link::ANY), ..ObjectPlan::default() },
+            positions: Vec::new(),
             root: Link::ANY,
             depth: 0,
             last_size: AtomicUsize::new(0),
@@ -63,10 +70,29 @@ impl Plan {
         self.depth
     }
 
-    /// Writes `value`, or returns the violation that left nothing to send.
+    /// Whether an entity can appear in what it writes, so that it needs a clearance.
+    pub fn has_entities(&self) -> bool {
+        !self.positions.is_empty()
+    }
+
+    /// Writes `value`, or returns the violation that left nothing to send. No entity in it is
+    /// readable: for those, see [`encode_for`](Self::encode_for).
     pub fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
+        self.run(value, check, None, false)
+    }
+
+    /// Writes as much of `output` as the call is cleared for.
+    pub fn encode_for(&self, output: &dyn Output, check: OutputCheck, clearance: &Clearance) -> Result<Encoded, Violation> {
+        let page = clearance.trusts(output);
+        let encoded = self.run(output, check, Some(clearance), page.is_some())?;
+        Ok(Encoded { page: page.unwrap_or_default(), ..encoded })
+    }
+
+    fn run(&self, value: &dyn Encode, check: OutputCheck, clearance: Option<&Clearance>, trusted: bool) -> Result<Encoded, Violation> {
         let last_size = self.last_size.load(Ordering::Relaxed);
-        let encoded = Encoder::new(self, check, last_size + 64).run(self.root, value)?;
+        let mut encoder = Encoder::new(self, check, last_size + 64);
+        (encoder.clearance, encoder.trusted) = (clearance, trusted);
+        let encoded = encoder.run(self.root, value)?;
         let size = encoded.json.len().min(LARGEST_RESERVE);
         // Stored only on a real change, since threads that share the plan share this cache line.
         if size > last_size || size < last_size / 2 {
@@ -84,10 +110,12 @@ pub(super) struct Link {
     pub(super) nullable: bool,
     /// Whether a failure at or below this place is replaced by `null`.
     pub(super) absorbs: bool,
+    /// Whether the place can be left out when it holds an entity that is hidden.
+    pub(super) droppable: bool,
 }
 
 impl Link {
-    pub(super) const ANY: Self = Self { node: 0, nullable: true, absorbs: false };
+    pub(super) const ANY: Self = Self { node: 0, nullable: true, absorbs: false, droppable: false };
 }
 
 pub(super) struct Node {
@@ -123,6 +151,17 @@ pub(super) enum Step {
     /// An object whose members are constants or the value itself.
     Wrap(Vec<Slot>),
     Constant(Vec<u8>),
+    Entity(EntityPlan),
+}
+
+/// An entity that has yet to pass the policies.
+pub(super) struct EntityPlan {
+    /// An index into [`Plan::positions`].
+    pub(super) position: usize,
+    /// The object node that writes what has passed.
+    pub(super) cleared: usize,
+    /// The fields to write after the entity's own, where it is flattened among others.
+    pub(super) extras: Vec<String>,
 }
 
 #[derive(Default)]
@@ -134,6 +173,8 @@ pub(super) struct ObjectPlan {
     pub(super) rest: Option<Link>,
     /// How many slots cannot be left out.
     pub(super) needed: usize,
+    /// Whether the value writes one field for each source in turn, as a row does for its aliases.
+    pub(super) positional: bool,
 }
 
 pub(super) struct Source {

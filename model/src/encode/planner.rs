@@ -6,31 +6,48 @@ use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step};
 use super::scalar::quoted;
 use super::selection::{Origin, Selected, Selection};
 use crate::Mistakes;
-use crate::shape::{Catalog, Field, Kind, Object, ShapeId};
+use crate::retrieve::request::Position;
+use crate::shape::{Catalog, Field, Kind, Object, Part, ShapeId};
 
 pub(super) struct Planner<'a> {
-    catalog: &'a Catalog,
+    pub(super) catalog: &'a Catalog,
     pub(super) nodes: Vec<Node>,
+    pub(super) positions: Vec<Position>,
+    /// Whether the next entity is the output itself, which gets nodes that nothing else shares.
+    pub(super) before_root: bool,
     /// The nodes of whole shapes. Sharing them closes the cycles of recursive types.
-    known: HashMap<(ShapeId, bool), usize>,
+    known: HashMap<(ShapeId, Mode), usize>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Mode {
+    Plain,
+    /// Inside a typed selection. It lasts through lists, down to a leaf or an object.
+    Typed,
+    /// At the end of a relation of an entity that has passed the policies.
+    Cleared,
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(catalog: &'a Catalog) -> Self {
-        Self { catalog, nodes: vec![Node::new(Step::Any)], known: HashMap::new() }
+    pub(super) fn new(catalog: &'a Catalog, root: ShapeId) -> Self {
+        let (nodes, before_root) = (vec![Node::new(Step::Any)], catalog.root_entity(root).is_some());
+        Self { catalog, nodes, positions: Vec::new(), before_root, known: HashMap::new() }
     }
 
-    /// Plans a whole value. A typed one stays typed through lists, down to a leaf or an object.
-    pub(super) fn whole(&mut self, outer: ShapeId, typed: bool) -> Link {
-        let id = self.catalog.non_null(outer);
+    /// Plans a whole value.
+    pub(super) fn whole(&mut self, outer: ShapeId, mode: Mode) -> Link {
+        let (id, typed) = (self.catalog.non_null(outer), mode == Mode::Typed);
         let kind = &self.catalog[id].kind;
-        let node_is_typed = typed && (kind.is_leaf() || matches!(kind, Kind::List(_)));
-        if let Some(node) = self.known.get(&(id, node_is_typed)) {
+        let ends = typed && !kind.is_leaf() && !matches!(kind, Kind::List(_));
+        let mode = if ends { Mode::Plain } else { mode };
+        if let Some(node) = self.known.get(&(id, mode)) {
             return self.link(outer, *node, typed);
         }
         let node = self.nodes.len();
         self.nodes.push(Node::new(Step::Any));
-        self.known.insert((id, node_is_typed), node);
+        if !self.before_root {
+            self.known.insert((id, mode), node);
+        }
         let step = match kind {
             Kind::Any | Kind::Nullable(_) => Step::Any,
             Kind::Null => Step::Null,
@@ -41,16 +58,19 @@ impl<'a> Planner<'a> {
             Kind::Enum(choices) => {
                 Step::Enum(choices.iter().map(|c| (c.value.clone(), quoted(&c.value))).collect())
             }
-            Kind::List(list) => Step::List(self.whole(list.item, typed), list.length.clone()),
+            Kind::List(list) => Step::List(self.whole(list.item, mode), list.length.clone()),
             Kind::Tuple(items) => {
-                Step::Tuple(items.iter().map(|i| self.whole(*i, false)).collect())
+                Step::Tuple(items.iter().map(|i| self.whole(*i, Mode::Plain)).collect())
             }
-            Kind::Object(object) => Step::Object(self.whole_object(object)),
+            Kind::Object(object) => match object.entity.filter(|_| mode != Mode::Cleared) {
+                Some(entity) => self.whole_entity(id, object, entity),
+                None => Step::Object(self.whole_object(object)),
+            },
             Kind::Union(union) => {
-                Step::Union(union.variants.iter().map(|v| self.whole(v.shape, false)).collect())
+                Step::Union(union.variants.iter().map(|v| self.whole(v.shape, Mode::Plain)).collect())
             }
         };
-        self.nodes[node] = self.node(id, step, node_is_typed);
+        self.nodes[node] = self.node(id, step, mode == Mode::Typed);
         self.link(outer, node, typed)
     }
 
@@ -59,10 +79,15 @@ impl<'a> Planner<'a> {
         let mut slots = Vec::new();
         for field in &object.fields {
             sources.push(Source { slots: vec![slots.len()], ..source(field) });
-            let fill = if field.required { Fill::Missing } else { Fill::Nothing };
-            slots.push(slot(&field.name, self.whole(field.shape, false), fill));
+            let is_relation = matches!(field.part, Some(Part::Attribute(a)) if a.target().is_some());
+            let link = self.whole(field.shape, if is_relation { Mode::Cleared } else { Mode::Plain });
+            // Which fields a row has is up to its query, and a row says itself what is missing.
+            let droppable = !field.required || field.part.is_some();
+            let fill = if droppable { Fill::Nothing } else { Fill::Missing };
+            slots.push(slot(&field.name, Link { droppable, ..link }, fill));
         }
-        object_plan(sources, slots, object.rest.map(|rest| self.whole(rest, false)))
+        let rest = object.rest.map(|rest| Link { droppable: true, ..self.whole(rest, Mode::Plain) });
+        object_plan(sources, slots, rest)
     }
 
     pub(super) fn selected(&mut self, outer: ShapeId, of: &Selection) -> Result<Link, Mistakes> {
@@ -70,11 +95,14 @@ impl<'a> Planner<'a> {
         let wraps =
             |members: &[Selected]| members.iter().any(|m| matches!(m.origin, Origin::Whole(_)));
         let step = match (of, &self.catalog[id].kind) {
-            (Selection::All, _) => return Ok(self.whole(outer, true)),
+            (Selection::All, _) => return Ok(self.whole(outer, Mode::Typed)),
             (Selection::Members(members), _) if wraps(members) => self.wrap(outer, members)?,
             (_, Kind::List(list)) => Step::List(self.selected(list.item, of)?, list.length.clone()),
             (Selection::Constant(value), _) => Step::Constant(value.to_string().into_bytes()),
-            (Selection::Members(members), Kind::Object(object)) => self.object(object, members)?,
+            (Selection::Members(members), Kind::Object(object)) => match object.entity {
+                Some(entity) => self.selected_entity(id, object, entity, members)?,
+                None => self.object(object, members)?,
+            },
             (Selection::Labels(labels), Kind::Enum(choices)) if labels.len() == choices.len() => {
                 let pairs = choices.iter().zip(labels);
                 Step::Enum(
@@ -99,7 +127,7 @@ impl<'a> Planner<'a> {
         let link = match (of, &self.catalog[id].kind) {
             (Selection::Members(members), kind) if !matches!(kind, Kind::Object(_)) => {
                 let step = self.wrap(id, members)?;
-                Link { node: self.add(id, step), ..Link::ANY }
+                Link { node: self.add(id, step), nullable: false, ..Link::ANY }
             }
             _ => self.selected(id, of)?,
         };
@@ -118,11 +146,8 @@ impl<'a> Planner<'a> {
                 return Err(format!("a selection names the unknown field `{name}`").into());
             };
             let field = &object.fields[index];
-            let mut link = self.selected(field.shape, selection)?;
-            link.absorbs |= !field.required;
-            let fill = if link.absorbs { Fill::Constant(b"null".into()) } else { Fill::Missing };
             sources[index].slots.push(slots.len());
-            slots.push(slot(&member.key, link, fill));
+            slots.push(typed_slot(member, field, self.selected(field.shape, selection)?));
         }
         Ok(Step::Object(object_plan(sources, slots, None)))
     }
@@ -135,41 +160,48 @@ impl<'a> Planner<'a> {
         slots.collect::<Result<_, _>>().map(Step::Wrap)
     }
 
-    fn add(&mut self, id: ShapeId, step: Step) -> usize {
+    pub(super) fn add(&mut self, id: ShapeId, step: Step) -> usize {
         self.nodes.push(self.node(id, step, true));
         self.nodes.len() - 1
     }
 
     fn node(&self, id: ShapeId, step: Step, typed: bool) -> Node {
         let checks = &self.catalog[id].checks;
-        let detour = checks.whole.is_some()
-            || !checks.rules.is_empty()
-            || matches!(step, Step::Union(_) | Step::Wrap(_) | Step::Constant(_));
+        // A row is only part of its entity, so checks on the whole cannot run on it.
+        let is_row = self.catalog[id].is_entity();
+        let detour = (!is_row && (checks.whole.is_some() || !checks.rules.is_empty()))
+            || matches!(step, Step::Union(_) | Step::Wrap(_) | Step::Constant(_) | Step::Entity(_));
         Node { step, shape: Some(id), leaf: checks.leaf.clone(), detour, typed }
     }
 
-    fn link(&self, outer: ShapeId, node: usize, typed: bool) -> Link {
+    pub(super) fn link(&self, outer: ShapeId, node: usize, typed: bool) -> Link {
         let nullable = matches!(self.catalog[outer].kind, Kind::Nullable(_));
-        Link { node, nullable, absorbs: typed && self.catalog.admits_null(outer) }
+        Link { node, nullable, absorbs: typed && self.catalog.admits_null(outer), droppable: false }
     }
 }
 
-fn source(field: &Field) -> Source {
+pub(super) fn source(field: &Field) -> Source {
     Source { name: field.name.clone(), quoted: quoted(&field.name), slots: Vec::new() }
 }
 
-fn slot(key: &str, link: Link, fill: Fill) -> Slot {
+/// A field that may be absent is null in a typed plan.
+pub(super) fn typed_slot(member: &Selected, field: &Field, mut link: Link) -> Slot {
+    link.absorbs |= !field.is_sent_when_selected();
+    slot(&member.key, link, if link.absorbs { Fill::Constant(b"null".into()) } else { Fill::Missing })
+}
+
+pub(super) fn slot(key: &str, link: Link, fill: Fill) -> Slot {
     Slot { key: key.to_owned(), prefix: [b",", &*quoted(key), b":"].concat(), link, fill }
 }
 
-fn constant(member: &Selected) -> Result<Slot, Mistakes> {
+pub(super) fn constant(member: &Selected) -> Result<Slot, Mistakes> {
     let Origin::Constant(value) = &member.origin else {
         return Err(format!("`{}` is selected beside the whole value", member.key).into());
     };
     Ok(slot(&member.key, Link::ANY, Fill::Constant(value.to_string().into_bytes())))
 }
 
-fn object_plan(sources: Vec<Source>, slots: Vec<Slot>, rest: Option<Link>) -> ObjectPlan {
+pub(super) fn object_plan(sources: Vec<Source>, slots: Vec<Slot>, rest: Option<Link>) -> ObjectPlan {
     let needed = slots.iter().filter(|slot| slot.fill != Fill::Nothing).count();
-    ObjectPlan { sources, slots, rest, needed }
+    ObjectPlan { sources, slots, rest, needed, positional: false }
 }

@@ -23,6 +23,7 @@ pub enum Selection {
 pub struct Selected {
     pub(super) key: String,
     pub(super) origin: Origin,
+    pub(super) arguments: Option<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -30,35 +31,55 @@ pub(super) enum Origin {
     Field(String, Selection),
     Whole(Selection),
     Constant(Value),
+    Group(Vec<Selected>),
 }
 
 impl Selected {
+    fn new(key: impl Into<String>, origin: Origin) -> Self {
+        Self { key: key.into(), origin, arguments: None }
+    }
+
     /// The field `name`, written under `key`.
     pub fn field(key: impl Into<String>, name: impl Into<String>, selection: Selection) -> Self {
-        Self { key: key.into(), origin: Origin::Field(name.into(), selection) }
+        Self::new(key, Origin::Field(name.into(), selection))
     }
 
     /// The value itself under `key`, which wraps it in an object.
     pub fn whole(key: impl Into<String>, selection: Selection) -> Self {
-        Self { key: key.into(), origin: Origin::Whole(selection) }
+        Self::new(key, Origin::Whole(selection))
     }
 
     /// A fixed value under `key`.
     pub fn constant(key: impl Into<String>, value: impl Into<Value>) -> Self {
-        Self { key: key.into(), origin: Origin::Constant(value.into()) }
+        Self::new(key, Origin::Constant(value.into()))
+    }
+
+    /// More members of the same entity, in an object under `key`.
+    pub fn group(key: impl Into<String>, members: Vec<Selected>) -> Self {
+        Self::new(key, Origin::Group(members))
+    }
+
+    /// Gives a relation or a count the call's [arguments](crate::retrieve::RawRetrieve) at `index`.
+    #[must_use]
+    pub fn arguments(self, index: usize) -> Self {
+        Self { arguments: Some(index), ..self }
+    }
+
+    fn depth(&self) -> usize {
+        match &self.origin {
+            Origin::Field(_, inner) => 1 + inner.depth(),
+            Origin::Whole(inner) => inner.depth(),
+            Origin::Constant(_) => 1,
+            Origin::Group(members) => members.iter().map(Self::depth).max().unwrap_or(0),
+        }
     }
 }
 
 impl Selection {
     /// How many levels of fields it names: 1 for `{ id }`, and 2 for `{ author { name } }`.
     pub(super) fn depth(&self) -> usize {
-        let member = |member: &Selected| match &member.origin {
-            Origin::Field(_, inner) => 1 + inner.depth(),
-            Origin::Whole(inner) => inner.depth(),
-            Origin::Constant(_) => 1,
-        };
         match self {
-            Self::Members(members) => members.iter().map(member).max().unwrap_or(0),
+            Self::Members(members) => members.iter().map(Selected::depth).max().unwrap_or(0),
             Self::Variants(variants) => variants.iter().map(Self::depth).max().unwrap_or(0),
             Self::All | Self::Labels(_) | Self::Constant(_) => 0,
         }

@@ -9,6 +9,7 @@ use super::list::ListWriter;
 use super::object::ObjectWriter;
 use super::plan::Node;
 use crate::patch::ABSENT;
+use crate::retrieve::rows::{MISSING, WITHHELD};
 
 /// `serde_json` passes raw JSON, and numbers of arbitrary precision, as text in structs so named.
 const RAW_PREFIX: &str = "$serde_json::private::";
@@ -112,7 +113,12 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
         name: &'static str,
         value: &T,
     ) -> Flow {
-        if name == ABSENT { Ok(()) } else { value.serialize(self) }
+        match name {
+            ABSENT | WITHHELD => Ok(()),
+            MISSING if self.encoder.drafting => Ok(()),
+            MISSING => self.encoder.flag_type(self.node, "selected, but the function did not return it".to_owned()),
+            _ => value.serialize(self),
+        }
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(

@@ -3,6 +3,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::Problem;
+use crate::retrieve::Refusal;
 
 /// One step of a path into an output.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -23,20 +24,61 @@ impl fmt::Display for PathSegment {
     }
 }
 
-/// A place where an output breaks its schema. Its text is for the log, not for the caller.
+/// A place where an output cannot be sent as it is. Its text is for the log, not for the caller.
 #[derive(Clone, Debug)]
 pub struct Violation {
-    /// Innermost first, as the encoder adds them on its way out. The flag marks selected steps.
-    pub(super) steps: Vec<(PathSegment, bool)>,
+    /// Innermost first, as the encoder adds them on its way out.
+    pub(super) steps: Vec<(PathSegment, Known)>,
     pub(super) message: String,
-    pub(super) tolerated: bool,
+    pub(super) fate: Fate,
+}
+
+/// How the caller knows of a step in a path.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Known {
+    Selected,
+    /// It is a field in the schema.
+    Declared,
+    /// It is data: the key of a map, or an index.
+    Not,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Fate {
+    /// It breaks its schema.
+    Failed,
+    /// It breaks its schema, and is sent all the same.
+    Tolerated,
+    /// It is an entity that the caller may not see.
+    Hidden,
+    /// It is an entity of which the policies cannot say whether the caller may see it.
+    Undecided,
 }
 
 impl Violation {
+    pub(super) fn new(fate: Fate, message: String) -> Self {
+        Self { steps: Vec::new(), message, fate }
+    }
+
     /// The path as far as the caller's selection spells it out, so it holds no key of a map.
     pub fn selected_path(&self) -> Vec<PathSegment> {
-        let selected = self.steps.iter().rev().take_while(|(_, selected)| *selected);
+        let selected = self.steps.iter().rev().take_while(|(_, known)| *known == Known::Selected);
         selected.map(|(segment, _)| segment.clone()).collect()
+    }
+
+    /// The refusal, if the policies stand in the way and not the schema. Its path has no data in it.
+    pub fn refusal(&self) -> Option<Refusal> {
+        let fields = self.steps.iter().rev().filter_map(|step| match step {
+            (PathSegment::Key(key), Known::Selected | Known::Declared) => Some(key.as_str()),
+            _ => None,
+        });
+        let path = fields.collect::<Vec<_>>().join(".");
+        matches!(self.fate, Fate::Hidden | Fate::Undecided).then_some(Refusal::Forbidden(path))
+    }
+
+    /// Whether the function returned too little of an entity for the policies to decide on it.
+    pub fn is_undecided(&self) -> bool {
+        self.fate == Fate::Undecided
     }
 }
 

@@ -1,10 +1,11 @@
 //! The entries of a response's `errors`.
 
-use apollo_compiler::parser::LineColumn;
 use apollo_compiler::response::GraphQLError;
 use heck::ToShoutySnakeCase;
 use rietveld::Error;
 use serde_json::{Value, json};
+
+use crate::operation::PlannedCall;
 
 /// Why a request was not executed. Its response has no `data`.
 #[derive(Clone, Debug)]
@@ -46,13 +47,16 @@ pub(crate) fn entry(error: &Error) -> Value {
     json!({"message": error.message(), "extensions": extensions})
 }
 
-/// The entry for an error at or below the field that `path` leads to.
-pub(crate) fn field_entry(error: &Error, path: &[String], location: Option<LineColumn>) -> Value {
+/// The entry for an error at or below a function's field.
+pub(crate) fn field_entry(error: &Error, of: &PlannedCall) -> Value {
     let mut entry = entry(error);
-    if let Some(location) = location {
+    if let Some(location) = of.location {
         entry["locations"] = json!([location]);
     }
-    let below = error.path().iter().map(|segment| json!(segment));
-    entry["path"] = path.iter().map(|key| json!(key)).chain(below).collect();
+    let below = match &of.connection {
+        Some(connection) => connection.locate(error.path()),
+        None => error.path().iter().map(|segment| json!(segment)).collect(),
+    };
+    entry["path"] = of.path.iter().map(|key| json!(key)).chain(below).collect();
     entry
 }

@@ -3,13 +3,14 @@
 use apollo_compiler::introspection;
 use apollo_compiler::response::JsonMap;
 use futures_util::{StreamExt, stream};
-use rietveld::Error;
+use rietveld::runtime::retrieve::RawRetrieve;
+use rietveld::{Error, Problem};
 use rietveld::runtime::{Answer, Call};
 use rietveld_http::runtime::{Request, Target};
 use serde_json::{Value, json};
 
 use crate::errors::{Rejection, entry, field_entry};
-use crate::operation::{Cache, Operation, PlannedCall, Root, Step, read_argument};
+use crate::operation::{Cache, Operation, PlannedCall, Root, Step, read_input, read_retrieve};
 use crate::schema::Schema;
 
 /// How many of one query's functions run at a time, so that one request cannot drain a pool.
@@ -32,22 +33,22 @@ impl Executor {
         // Every argument is read first, so that a bad one stops the request before any mutation.
         let mut calls = Vec::with_capacity(plan.calls.len());
         for planned in &plan.calls {
-            let input =
-                read_argument(&self.schema, planned, &operation.variables).map_err(|problem| {
-                    Rejection(vec![entry(&Error::invalid_input(&problem.into()))])
-                })?;
-            calls.push((planned, Call::new(input).select(planned.plan.clone())));
+            let invalid = |problem: Problem| Rejection(vec![entry(&Error::invalid_input(&problem.into()))]);
+            let input = read_input(&self.schema, planned, &operation.variables).map_err(invalid)?;
+            let arguments = read_retrieve(&self.schema, planned, &operation.variables).map_err(invalid)?;
+            let has_previous = arguments.first().is_some_and(|own| {
+                own.get("after").is_some() || own.get("skip").is_some_and(|skip| *skip != 0)
+            });
+            let call = Call::new(input).retrieve(RawRetrieve::Arguments(arguments)).select(planned.plan.clone());
+            calls.push(self.call(request, planned, call, has_previous));
         }
         let mut errors = Vec::new();
         let introspected = self.introspect(operation, &mut errors)?;
 
-        let start = |(planned, call): (&PlannedCall, Call)| {
-            request.call(&self.targets[planned.function], call)
-        };
         let mut results = Vec::with_capacity(calls.len());
         if plan.is_mutation || calls.len() == 1 {
-            for (planned, call) in calls {
-                let result = start((planned, call)).await;
+            for (planned, call) in plan.calls.iter().zip(calls) {
+                let result = call.await;
                 // Its null wipes out all of `data`, so nobody would learn what later ones did.
                 let is_fatal = result.is_err() && !planned.nullable;
                 results.push(result);
@@ -56,8 +57,7 @@ impl Executor {
                 }
             }
         } else {
-            let pending: Vec<_> = calls.into_iter().map(start).collect();
-            results = stream::iter(pending).buffered(CONCURRENT_CALLS).collect().await;
+            results = stream::iter(calls).buffered(CONCURRENT_CALLS).collect().await;
         }
 
         let size: usize = results.iter().flatten().map(|answer| answer.json.len()).sum();
@@ -72,7 +72,7 @@ impl Executor {
         for (planned, result) in plan.calls.iter().zip(&results) {
             let failures =
                 result.as_ref().map_or_else(std::slice::from_ref, |answer| &answer.errors);
-            errors.extend(failures.iter().map(|e| field_entry(e, &planned.path, planned.location)));
+            errors.extend(failures.iter().map(|e| field_entry(e, planned)));
         }
         let mut out = writer.out;
         if !errors.is_empty() {
@@ -80,6 +80,15 @@ impl Executor {
         }
         out.push(b'}');
         Ok(out)
+    }
+
+    /// Nothing starts until this is awaited.
+    async fn call(&self, request: &Request, planned: &PlannedCall, call: Call, has_previous: bool) -> Result<Answer, Error> {
+        let mut answer = request.call(&self.targets[planned.function], call).await?;
+        if let Some(connection) = &planned.connection {
+            answer.json = connection.write(&answer.json, &answer.page, has_previous).unwrap_or_else(|| b"null".into());
+        }
+        Ok(answer)
     }
 
     fn introspect(

@@ -1,24 +1,31 @@
-//! Gathers a function's input from a request's path, query string and body.
+//! Gathers a function's input and retrieve from a request's path, query string and body.
 
 use rietveld::Problem;
+use rietveld::runtime::Call;
 use rietveld::runtime::decode::RawInput;
 use rietveld_http::runtime::{Refusal, Request, decode_path, query_pairs};
 use serde_json::{Map, Value};
 
 use crate::operation::Operation;
+use crate::retrieve;
 
 /// A path variable's name, and its text as it was sent.
 pub(crate) type Variable = (String, String);
+
+/// A query parameter's path, and its text or why that cannot be read.
+pub(crate) type Pair = (Vec<String>, Result<String, &'static str>);
 
 pub(crate) async fn gather(
     operation: &Operation,
     variables: Vec<Variable>,
     request: &mut Request,
-) -> Result<RawInput, Refusal> {
+) -> Result<Call, Refusal> {
     // Read even where none is declared: what a caller sent must not vanish unseen.
     let body = request.json_body().await?;
     let query = request.head().uri.query().unwrap_or_default();
-    let pairs: Vec<_> = query_pairs(query).map(|(key, value)| (split_key(&key), value)).collect();
+    let is_asked = |(path, _): &Pair| operation.function.retrieve.is_some() && retrieve::is_argument(&path[0]);
+    let (asked, pairs): (Vec<Pair>, Vec<Pair>) =
+        query_pairs(query).map(|(key, value)| (split_key(&key), value)).partition(is_asked);
 
     let is_given = |name: &str| pairs.iter().any(|(path, _)| path[0] == name);
     let empty = operation.parameters.iter().filter(|p| p.empty_when_absent && !is_given(&p.name));
@@ -55,7 +62,7 @@ pub(crate) async fn gather(
             Err(cause) => input.add_problem(Problem::at(path.split_off(skip), cause)),
         }
     }
-    Ok(input)
+    Ok(Call::new(input).retrieve(retrieve::read(asked)))
 }
 
 /// `a[b][0]` is the path `a`, `b`, `0`, and `a[]` is `a`. Anything else is one plain name, so the

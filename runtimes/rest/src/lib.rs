@@ -25,6 +25,7 @@ mod input;
 mod openapi;
 mod operation;
 mod rest;
+mod retrieve;
 mod route;
 mod router;
 

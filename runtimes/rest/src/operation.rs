@@ -5,7 +5,7 @@ use rietveld::runtime::shape::{Catalog, Field, Kind, Object, ShapeId};
 use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{FunctionKind, Mistakes};
 
-use crate::Route;
+use crate::{Route, retrieve};
 
 pub(crate) struct Operation {
     pub(crate) route: Route,
@@ -79,6 +79,10 @@ impl Operation {
         let body = route.has_body() && (parameters.len() < total || has_rest);
         for parameter in &mut parameters {
             mistakes.gather(parameter.settle(&route, body, catalog));
+            if function.retrieve.is_some() && !parameter.in_path && retrieve::is_argument(&parameter.name) {
+                let name = &parameter.name;
+                mistakes.push(format!("{route}: the query parameter `{name}` belongs to the retrieve; rename it in the input"));
+            }
         }
         let (function, status) = (function.clone(), status.unwrap_or_default());
         mistakes.or(Self {

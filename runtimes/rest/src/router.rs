@@ -6,11 +6,10 @@ use http::Method;
 use indexmap::IndexMap;
 use matchit::InsertError;
 use rietveld::Mistakes;
-use rietveld::runtime::Call;
 use rietveld_http::Body;
 use rietveld_http::runtime::{Refusal, Request, Response, Target, json};
 
-use crate::Route;
+use crate::{Route, retrieve};
 use crate::input::{self, Variable};
 use crate::operation::Operation;
 
@@ -93,10 +92,12 @@ impl Router {
     async fn call(&self, request: &mut Request) -> Result<Response, Refusal> {
         let (index, variables) = self.table.find(&request.head().method, request.path())?;
         let (operation, target) = &self.operations[index];
-        let input = input::gather(operation, variables, request).await?;
-        let answer = request.call(target, Call::new(input)).await?;
+        let call = input::gather(operation, variables, request).await?;
+        let answer = request.call(target, call).await?;
         if operation.has_output {
-            return Ok(json(operation.status, answer.json));
+            let mut response = json(operation.status, answer.json);
+            retrieve::add_headers(&mut response, answer.page, request);
+            return Ok(response);
         }
         let mut response = Response::new(Body::default());
         *response.status_mut() = operation.status;

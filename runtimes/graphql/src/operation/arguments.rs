@@ -1,5 +1,6 @@
-//! Turns a field's argument into the JSON that its function's input is read from.
+//! Turns a field's arguments into the JSON that its function's input and retrieve are read from.
 
+use apollo_compiler::Node;
 use apollo_compiler::ast::{self, Type};
 use apollo_compiler::response::JsonMap;
 use indexmap::IndexMap;
@@ -10,20 +11,42 @@ use serde_json::{Map, Number, Value};
 use super::PlannedCall;
 use crate::schema::{Choice, Form, Meaning, Member, Schema};
 
-pub(crate) fn read_argument(
-    schema: &Schema,
-    call: &PlannedCall,
-    variables: &JsonMap,
-) -> Result<RawInput, Problem> {
-    let Some((member, argument)) =
-        schema.functions[call.function].input.as_ref().zip(call.argument.as_ref())
-    else {
-        return Ok(RawInput::none());
-    };
-    let Some(value) = resolve(argument, variables) else { return Ok(RawInput::none()) };
-    let value =
-        Translation { schema, path: Vec::new() }.value(&member.ty, member.is_unit, value)?;
-    Ok(RawInput::json(value.to_string()))
+/// An argument as the document gives it.
+pub(super) struct Given {
+    pub(super) member: Member,
+    pub(super) value: Node<ast::Value>,
+}
+
+impl Given {
+    /// `None` if it is a variable that was not given.
+    fn read(&self, schema: &Schema, variables: &JsonMap) -> Result<Option<Value>, Problem> {
+        let mut translation = Translation { schema, path: Vec::new() };
+        let value = resolve(&self.value, variables);
+        value.map(|value| translation.value(&self.member.ty, self.member.is_unit, value)).transpose()
+    }
+}
+
+pub(crate) fn read_input(schema: &Schema, call: &PlannedCall, variables: &JsonMap) -> Result<RawInput, Problem> {
+    let value = call.input.as_ref().map(|input| input.read(schema, variables)).transpose()?.flatten();
+    Ok(value.map_or_else(RawInput::none, |value| RawInput::json(value.to_string())))
+}
+
+/// An object for the retrieve's arguments, and one for those of each field below it.
+pub(crate) fn read_retrieve(schema: &Schema, call: &PlannedCall, variables: &JsonMap) -> Result<Vec<Value>, Problem> {
+    if !call.plan.has_entities() {
+        return Ok(Vec::new());
+    }
+    let mut all = vec![Map::new(); call.arguments.len()];
+    for (object, arguments) in all.iter_mut().zip(&call.arguments) {
+        for argument in arguments {
+            let value = argument.read(schema, variables)?.filter(|value| !value.is_null());
+            object.extend(value.map(|value| (argument.member.wire.clone(), value)));
+        }
+    }
+    if let Some(own) = all.first_mut().filter(|_| call.connection.as_ref().is_some_and(|c| c.wants_total)) {
+        own.insert("total".to_owned(), true.into());
+    }
+    Ok(all.into_iter().map(Value::Object).collect())
 }
 
 /// A literal with its variables filled in. `None` for a variable that was not given.

@@ -8,6 +8,7 @@ use apollo_compiler::response::JsonMap;
 use apollo_compiler::{ExecutableDocument, Name, Node};
 use indexmap::{IndexMap, IndexSet};
 
+use super::arguments::Given;
 use crate::errors::Rejection;
 use crate::schema::Schema;
 
@@ -27,8 +28,10 @@ pub(super) struct Collector<'a> {
     pub(super) max_fields: usize,
     /// How many fields and fragments have been visited. Spreading can multiply them.
     pub(super) fields: usize,
-    /// How many bytes of keys the plan copies.
-    pub(super) key_bytes: usize,
+    /// Roughly how much of the document's text the plan holds on to.
+    pub(super) text_bytes: usize,
+    /// The arguments of the current call's retrieve, and of the fields below it.
+    pub(super) arguments: Vec<Vec<Given>>,
 }
 
 impl<'a> Collector<'a> {
@@ -75,7 +78,7 @@ impl<'a> Collector<'a> {
         // A long alias is copied at every spread, and into every row, so it counts as many fields.
         let key = selection.as_field().map_or(0, |field| field.response_key().len());
         self.fields += 1 + key / 64;
-        self.key_bytes += key;
+        self.text_bytes += 2 * key;
         if self.fields <= self.max_fields {
             return Ok(());
         }

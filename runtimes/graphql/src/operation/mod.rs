@@ -3,10 +3,11 @@
 mod arguments;
 mod cache;
 mod collect;
+mod connection;
 mod plan;
 mod select;
 
-pub(crate) use self::arguments::read_argument;
+pub(crate) use self::arguments::{read_input, read_retrieve};
 pub(crate) use self::cache::{Cache, Operation};
 pub(crate) use self::plan::{PlannedCall, Root, Step};
 

@@ -5,13 +5,15 @@ use std::sync::Arc;
 use apollo_compiler::executable::{Operation, SelectionSet};
 use apollo_compiler::parser::LineColumn;
 use apollo_compiler::response::JsonMap;
-use apollo_compiler::{ExecutableDocument, Node, ast};
+use apollo_compiler::ExecutableDocument;
 use rietveld::runtime::encode::Plan;
 
 use super::Limits;
+use super::arguments::Given;
 use super::collect::{Collector, Group, too_much};
+use super::connection::Connection;
 use crate::errors::Rejection;
-use crate::schema::{Meaning, RootField, Schema};
+use crate::schema::{Arguments, Meaning, RootField, Schema};
 
 #[derive(Default)]
 pub(crate) struct OperationPlan {
@@ -43,7 +45,10 @@ pub(crate) enum Step {
 pub(crate) struct PlannedCall {
     /// An index into [`Schema::functions`].
     pub(crate) function: usize,
-    pub(crate) argument: Option<Node<ast::Value>>,
+    pub(super) input: Option<Given>,
+    /// The arguments of the retrieve, and then of the relations and counts below it.
+    pub(super) arguments: Vec<Vec<Given>>,
+    pub(crate) connection: Option<Connection>,
     pub(crate) plan: Arc<Plan>,
     pub(crate) nullable: bool,
     pub(crate) path: Vec<String>,
@@ -60,7 +65,7 @@ impl OperationPlan {
     ) -> Result<Self, Rejection> {
         let max_fields = limits.fields;
         let mut collector =
-            Collector { schema, document, variables, max_fields, fields: 0, key_bytes: 0 };
+            Collector { schema, document, variables, max_fields, fields: 0, text_bytes: 0, arguments: Vec::new() };
         let mut plan = Self { is_mutation: operation.is_mutation(), ..Self::default() };
         plan.roots =
             plan.roots(&mut collector, operation.object_type(), &[&operation.selection_set], &[])?;
@@ -68,7 +73,7 @@ impl OperationPlan {
             return Err(too_much(format!("calls more than {} functions", limits.calls)));
         }
         plan.fields = collector.fields;
-        plan.text_bytes += 2 * collector.key_bytes;
+        plan.text_bytes = collector.text_bytes;
         Ok(plan)
     }
 
@@ -113,18 +118,23 @@ impl OperationPlan {
         path: Vec<String>,
     ) -> Result<Step, Rejection> {
         let exposed = &collector.schema.functions[function];
-        let (output, catalog) =
-            (&exposed.output, collector.schema.contracts[exposed.module].catalog());
-        let selection =
-            collector.select(output.ty.inner_named_type(), output.is_unit, &group.selections, 0)?;
+        let (output, catalog) = (&exposed.output, collector.schema.contracts[exposed.module].catalog());
+        let none = Arguments::new();
+        collector.keep(group.first, exposed.retrieve.as_ref().unwrap_or(&none));
+        let (connection, selection) = match &exposed.node {
+            Some(node) => Connection::plan(collector, node, &group.selections).map(|(c, s)| (Some(c), s))?,
+            None => (None, collector.select(output.ty.inner_named_type(), output.is_unit, &group.selections, 0)?),
+        };
         let plan = Plan::typed(catalog, exposed.shape, &selection)
             .map_err(|mistakes| Rejection::new("INTERNAL", mistakes.to_string()))?;
-        let argument = group.first.arguments.first().map(|argument| argument.value.clone());
-        self.text_bytes +=
-            8 * argument.as_ref().and_then(Node::location).map_or(0, |span| span.node_len());
+        let arguments = std::mem::take(&mut collector.arguments);
+        let input = exposed.input.iter().map(|input| (input.wire.clone(), input.clone())).collect();
+        collector.keep(group.first, &input);
         self.calls.push(PlannedCall {
             function,
-            argument,
+            input: collector.arguments.pop().and_then(|mut given| given.pop()),
+            arguments,
+            connection,
             plan: Arc::new(plan),
             nullable: !output.ty.is_non_null(),
             path,

@@ -20,8 +20,8 @@ impl Builder {
         if self.claim(place) {
             let (members, body) = self.members(catalog, fields, place);
             self.define(shape.notes.description(), &format!("input {}", place.name), &body);
-            self.meanings
-                .insert(place.name.clone(), Meaning::InputObject(members.into_iter().collect()));
+            let members = members.into_iter().map(|(name, (member, _))| (name, member)).collect();
+            self.meanings.insert(place.name.clone(), Meaning::InputObject(members));
         }
         non_null(&place.name)
     }

@@ -4,6 +4,7 @@ mod builder;
 mod input;
 mod names;
 mod output;
+mod retrieve;
 mod roots;
 mod sdl;
 
@@ -37,16 +38,20 @@ pub(crate) struct Exposed {
     pub(crate) signature: Signature,
     /// The shape of its output.
     pub(crate) shape: ShapeId,
-    /// Its one argument.
+    /// The argument that is its input.
     pub(crate) input: Option<Member>,
     pub(crate) output: Member,
+    /// The arguments of its retrieve, if it takes one.
+    pub(crate) retrieve: Option<Arguments>,
+    /// For a connection, the type of its nodes.
+    pub(crate) node: Option<String>,
 }
 
 pub(crate) enum Meaning {
     /// `Query`, `Mutation` or a namespace in one of them.
     Root(IndexMap<String, RootField>),
     /// An output object. For each field, the wire name that it reads.
-    Object(HashMap<String, Member>),
+    Object(IndexMap<String, (Member, Arguments)>),
     /// The object that stands for a variant that is no object: its `value` is the whole variant.
     /// The flag says whether that is `()`.
     Wrapper(bool),
@@ -69,14 +74,23 @@ pub(crate) enum RootField {
     Namespace(String),
 }
 
-/// A field of an object, in either direction.
+pub(crate) type Arguments = IndexMap<String, Member>;
+
+/// A field of an object in either direction, or an argument.
+#[derive(Clone)]
 pub(crate) struct Member {
     pub(crate) wire: String,
     pub(crate) ty: Type,
-    /// Whether `null` is one of its values, rather than GraphQL's only way to say "optional".
+    /// Whether `null` is passed on, rather than taken for GraphQL's only way to say "optional".
     pub(crate) takes_null: bool,
     /// Whether it is `()`, for which `true` stands.
     pub(crate) is_unit: bool,
+}
+
+impl Member {
+    fn new(wire: &str, ty: Type) -> Self {
+        Self { wire: wire.to_owned(), ty, takes_null: false, is_unit: false }
+    }
 }
 
 /// One member of a `@oneOf` input.

@@ -1,11 +1,12 @@
 //! Object and union types.
 
 use apollo_compiler::ast::Type;
-use rietveld::runtime::shape::{Catalog, Direction, Field, Kind, Object, Shape, Union, Variant};
+use indexmap::IndexMap;
+use rietveld::runtime::shape::{Catalog, Direction, Field, Kind, Object, Shape, ShapeId, Union, Variant};
 
 use super::builder::{Builder, Place};
 use super::names::{legal, non_null};
-use super::{Meaning, Member, sdl};
+use super::{Arguments, Meaning, Member, sdl};
 
 impl Builder {
     pub(super) fn object(
@@ -19,7 +20,7 @@ impl Builder {
             let (members, body) = self.members(catalog, object.fields.iter(), place);
             self.define(shape.notes.description(), &format!("type {}", place.name), &body);
             self.meanings
-                .insert(place.name.clone(), Meaning::Object(members.into_iter().collect()));
+                .insert(place.name.clone(), Meaning::Object(members));
         }
         non_null(&place.name)
     }
@@ -30,17 +31,18 @@ impl Builder {
         catalog: &Catalog,
         fields: impl Iterator<Item = &'a Field> + Clone,
         place: &Place,
-    ) -> (Vec<(String, Member)>, String) {
+    ) -> (IndexMap<String, (Member, Arguments)>, String) {
         self.check_distinct(place, fields.clone().map(|field| (legal(&field.name), &*field.name)));
         let mut body = String::new();
-        let mut members = Vec::new();
+        let mut members = IndexMap::new();
         for field in fields {
             let direction = catalog[field.shape].direction;
             let ty = self.ty(catalog, field.shape, place.below(&field.name, direction));
-            let takes_null = !ty.is_non_null();
-            let ty = if field.required { ty } else { ty.nullable() };
+            let takes_null = field.strict || !ty.is_non_null();
+            let ty = if field.is_sent_when_selected() { ty } else { ty.nullable() };
             let name = legal(&field.name);
-            let text = format!("{name}: {ty}");
+            let (arguments, definitions) = self.arguments_of(catalog, field.part);
+            let text = format!("{name}{}: {ty}", sdl::arguments(&definitions));
             body += &match direction {
                 // GraphQL forbids deprecating what a caller cannot leave out.
                 Direction::Input if ty.is_non_null() => {
@@ -49,7 +51,7 @@ impl Builder {
                 _ => sdl::entry(&field.notes, &text),
             };
             let is_unit = is_unit(catalog, field.shape);
-            members.push((name, Member { wire: field.name.clone(), ty, takes_null, is_unit }));
+            members.insert(name, (Member { wire: field.name.clone(), ty, takes_null, is_unit }, arguments));
         }
         (members, body)
     }
@@ -110,7 +112,7 @@ impl Builder {
 }
 
 /// Whether the shape is `()`, or a list of it.
-pub(super) fn is_unit(catalog: &Catalog, id: rietveld::runtime::shape::ShapeId) -> bool {
+pub(super) fn is_unit(catalog: &Catalog, id: ShapeId) -> bool {
     let mut id = catalog.non_null(id);
     // A list that contains itself never ends, and is JSON anyway.
     for _ in 0..8 {

@@ -23,3 +23,8 @@ pub(super) fn entry(notes: &Notes, text: &str) -> String {
     let deprecation = deprecated(notes.is_deprecated().then_some(""));
     format!("{}{text}{deprecation}\n", description(notes.description()))
 }
+
+/// The definitions of arguments in parentheses, unless there are none.
+pub(super) fn arguments(definitions: &str) -> String {
+    if definitions.is_empty() { String::new() } else { format!("({definitions})") }
+}

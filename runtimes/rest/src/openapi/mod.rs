@@ -2,6 +2,7 @@
 
 mod request;
 mod responses;
+mod retrieve;
 
 use rietveld::UnknownFields;
 use rietveld::runtime::Contract;
@@ -32,7 +33,7 @@ pub(crate) fn document(contracts: &[Contract], operations: &[Operation], prefix:
     modules.sort_by_key(|(contract, _)| contract.unknown_fields() == UnknownFields::Refuse);
     let mut schemas: Map<String, Value> =
         modules.into_iter().flat_map(|(_, publisher)| publisher.definitions()).collect();
-    schemas.extend(responses::schemas());
+    schemas.extend(responses::schemas(&paths));
     schemas.sort_keys();
 
     let names: Vec<&str> = contracts.iter().map(Contract::name).collect();
@@ -71,14 +72,15 @@ fn describe(
         operation["deprecated"] = true.into();
     }
     let catalog = contract.catalog();
-    if !of.parameters.is_empty() {
-        let parameters = of.parameters.iter().map(|p| request::parameter(p, catalog, publisher));
-        operation["parameters"] = parameters.collect();
+    let mut parameters: Vec<Value> = of.parameters.iter().map(|p| request::parameter(p, catalog, publisher)).collect();
+    parameters.extend(of.function.retrieve.iter().flat_map(|of| retrieve::parameters(of, catalog, publisher)));
+    if !parameters.is_empty() {
+        operation["parameters"] = parameters.into();
     }
     if let Some(body) = request::body(of, catalog, publisher) {
         operation["requestBody"] = body;
     }
-    operation["responses"] = responses::responses(of, publisher);
+    operation["responses"] = responses::responses(of, catalog, publisher);
     operation
 }
 

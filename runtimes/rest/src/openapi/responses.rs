@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use rietveld::runtime::shape::Publisher;
+use rietveld::runtime::shape::{Catalog, Publisher};
 use rietveld_http::runtime::status_of;
 use serde_json::{Value, json};
 
-use super::{SCHEMAS, either};
+use super::{SCHEMAS, either, retrieve};
 use crate::operation::Operation;
 
 /// The errors that the framework itself can give on any route: status, code and meaning.
@@ -18,11 +18,21 @@ const BUILT_IN: [(u16, &str, &str); 5] = [
     (500, "internal", "An internal error occurred."),
 ];
 
-pub(super) fn responses(of: &Operation, publisher: &mut Publisher<'_>) -> Value {
+/// Those that it can also give where there are entities.
+const FOR_ENTITIES: [(u16, &str, &str); 3] = [
+    (400, "selectionTooDeep", "The retrieve goes through too many relations."),
+    (400, "tooManyRows", "The retrieve could return too many rows."),
+    (403, "forbidden", "The caller may not read what the path names."),
+];
+
+pub(super) fn responses(of: &Operation, catalog: &Catalog, publisher: &mut Publisher<'_>) -> Value {
     let mut success = json!({"description": of.status.canonical_reason().unwrap_or("Success")});
     if of.has_output {
         let schema = publisher.schema(of.function.output);
         success["content"] = json!({"application/json": {"schema": schema}});
+    }
+    if let Some(headers) = of.function.retrieve.as_ref().and_then(retrieve::headers) {
+        success["headers"] = headers;
     }
     let mut responses = json!({of.status.as_str(): success});
 
@@ -34,7 +44,9 @@ pub(super) fn responses(of: &Operation, publisher: &mut Publisher<'_>) -> Value 
         let schema = problem(error.code, error.details.map(|details| publisher.schema(details)));
         add(status_of(error.kind).as_u16(), error.code, error.message, schema);
     }
-    for (status, code, meaning) in BUILT_IN {
+    let mut shapes = of.function.errors.iter().filter_map(|error| error.details).chain([of.function.output]);
+    let has_entities = shapes.any(|shape| catalog.holds_entity(shape));
+    for (status, code, meaning) in BUILT_IN.into_iter().chain(FOR_ENTITIES.into_iter().filter(|_| has_entities)) {
         add(status, code, meaning, json!({"$ref": format!("{SCHEMAS}rietveld.{code}")}));
     }
     for (status, errors) in by_status {
@@ -47,10 +59,17 @@ pub(super) fn responses(of: &Operation, publisher: &mut Publisher<'_>) -> Value 
     responses
 }
 
-/// The framework's own schemas. The dot keeps their names apart from those of Rust types.
-pub(super) fn schemas() -> impl Iterator<Item = (String, Value)> {
-    BUILT_IN.into_iter().map(|(_, code, _)| {
-        let mut schema = problem(code, (code == "invalidInput").then(input_problems));
+/// The framework's own schemas that `paths` uses. The dot keeps their names apart from those of Rust types.
+pub(super) fn schemas(paths: &Value) -> impl Iterator<Item = (String, Value)> {
+    let text = paths.to_string();
+    let codes = BUILT_IN.into_iter().chain(FOR_ENTITIES).map(|(_, code, _)| code);
+    codes.filter(move |code| text.contains(&format!("{SCHEMAS}rietveld.{code}"))).map(|code| {
+        let details = match code {
+            "invalidInput" => Some(input_problems()),
+            "forbidden" => Some(json!({"type": "object", "properties": {"path": {"type": "string"}}, "required": ["path"]})),
+            _ => None,
+        };
+        let mut schema = problem(code, details);
         if code == "internal" {
             schema["properties"]["traceId"] = json!({"type": "string"});
         }

@@ -1,0 +1,94 @@
+//! Reads `#[entity(…)]`.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::meta::ParseNestedMeta;
+use syn::{Attribute, Expr, Ident, LitStr, Type};
+
+use super::field::handle_name;
+use crate::attributes::named;
+use crate::capabilities;
+use crate::errors::Errors;
+
+#[derive(Clone, Copy)]
+pub(super) enum Place<'a> {
+    Entity,
+    Value,
+    Relation { target: &'a Type, many: bool },
+}
+
+impl Place<'_> {
+    fn words(self) -> &'static [&'static str] {
+        match self {
+            Self::Entity => &["table", "without", "default_take", "max_take"],
+            Self::Value => &["key", "maskable", "column", "without"],
+            Self::Relation { many: false, .. } => &["maskable", "column", "inverse", "without"],
+            Self::Relation { many: true, .. } => {
+                &["maskable", "inverse", "through", "from", "to", "without", "default_take", "max_take"]
+            }
+        }
+    }
+}
+
+pub(super) struct Settings {
+    pub(super) is_key: bool,
+    /// An expression of the library's `Settings`.
+    pub(super) value: TokenStream,
+}
+
+impl Settings {
+    pub(super) fn read(attributes: &[Attribute], place: Place<'_>, stem: &str, errors: &mut Errors) -> Self {
+        let (mut is_key, mut assignments) = (false, TokenStream::new());
+        for attribute in named(attributes, "entity") {
+            errors.gather(attribute.parse_nested_meta(|meta| {
+                let Some(word) = place.words().iter().find(|word| meta.path.is_ident(word)) else {
+                    return Err(meta.error(format!("expected one of `{}` here", place.words().join("`, `"))));
+                };
+                is_key |= *word == "key";
+                assignments.extend(assignment(word, &meta, place)?);
+                Ok(())
+            }));
+        }
+        let value = quote!({
+            let mut settings = <__rietveld::Settings as ::core::default::Default>::default();
+            settings.stem = #stem;
+            #assignments
+            settings
+        });
+        Self { is_key, value }
+    }
+}
+
+fn assignment(word: &str, meta: &ParseNestedMeta<'_>, place: Place<'_>) -> syn::Result<TokenStream> {
+    let name = &meta.path;
+    let text = || Ok::<_, syn::Error>(meta.value()?.parse::<LitStr>()?.value());
+    // Several columns, for a composite key, are written `"shop_id, sku"`.
+    let columns = || text().map(|text| text.split(',').map(|column| column.trim().to_owned()).collect::<Vec<_>>());
+    Ok(match (word, place) {
+        ("key" | "maskable", _) => quote!(settings.#name = true;),
+        ("without", _) => {
+            let without = capabilities::parenthesised(meta.input)?;
+            quote!(settings.without = settings.without.and(#without);)
+        }
+        ("default_take" | "max_take", _) => {
+            let rows: Expr = meta.value()?.parse()?;
+            quote!(settings.paging.#name = ::core::option::Option::Some(#rows);)
+        }
+        ("inverse", Place::Relation { target, .. }) => {
+            let handle = handle_name(&meta.value()?.parse::<Ident>()?);
+            quote!(settings.inverse = ::core::option::Option::Some(<#target>::#handle.index());)
+        }
+        ("column" | "from", _) => {
+            let columns = columns()?;
+            quote!(settings.columns = &[#(#columns),*];)
+        }
+        ("to", _) => {
+            let columns = columns()?;
+            quote!(settings.target_columns = &[#(#columns),*];)
+        }
+        _ => {
+            let table = text()?;
+            quote!(settings.table = ::core::option::Option::Some(#table);)
+        }
+    })
+}

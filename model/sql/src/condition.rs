@@ -1,0 +1,165 @@
+//! Writes conditions and terms as SQL.
+//!
+//! An unknown counts as false everywhere but under `NOT`, so `IS NOT TRUE` for every negation is
+//! all that two-valued logic takes.
+
+use std::cmp::Ordering;
+
+use rietveld_model::entity::{Attribute, EntityInfo};
+use rietveld_model::retrieve::{Condition, RetrieveError, Scalar, Term, Test};
+use sea_query::{BinOper, DynIden, Expr, ExprTrait, IntoIden, SelectStatement};
+use serde_json::Value;
+
+use crate::dialect::Dialect;
+use crate::mapping::{Link, column, link, named, table};
+
+pub(crate) type Sql<T = Expr> = Result<T, RetrieveError>;
+
+/// One use of an entity's table in a statement.
+#[derive(Clone)]
+pub(crate) struct Source {
+    pub(crate) entity: &'static EntityInfo,
+    pub(crate) alias: DynIden,
+}
+
+impl Source {
+    pub(crate) fn column(&self, name: impl IntoIden) -> Expr {
+        Expr::col((self.alias.clone(), name.into_iden()))
+    }
+
+    pub(crate) fn key(&self) -> Vec<Expr> {
+        self.entity.key().map(|key| self.column(column(key))).collect()
+    }
+
+    pub(crate) fn select(&self) -> SelectStatement {
+        SelectStatement::new().from_as(table(self.entity), self.alias.clone()).take()
+    }
+
+    /// The columns on this side of a link.
+    pub(crate) fn near(&self, link: &Link) -> Vec<Expr> {
+        match link {
+            Link::Holds(columns) => columns.iter().map(|name| self.column(name.clone())).collect(),
+            _ => self.key(),
+        }
+    }
+}
+
+pub(crate) struct Writer {
+    pub(crate) dialect: Dialect,
+    aliases: usize,
+}
+
+impl Writer {
+    pub(crate) fn new(dialect: Dialect) -> Self {
+        Self { dialect, aliases: 0 }
+    }
+
+    fn alias(&mut self) -> DynIden {
+        self.aliases += 1;
+        format!("t{}", self.aliases).into_iden()
+    }
+
+    pub(crate) fn source(&mut self, entity: &'static EntityInfo) -> Source {
+        Source { entity, alias: self.alias() }
+    }
+
+    pub(crate) fn condition(&mut self, of: &Source, condition: &Condition) -> Sql {
+        Ok(match condition {
+            Condition::All(parts) => all(parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?),
+            Condition::Any(parts) => {
+                let parts = parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?;
+                parts.into_iter().reduce(Expr::or).unwrap_or_else(|| Expr::cust("FALSE"))
+            }
+            // The planners know this form as an anti-join.
+            Condition::Not(inner) if matches!(**inner, Condition::Exists(..)) => self.condition(of, inner)?.not(),
+            Condition::Not(inner) => self.dialect.around("(?) IS NOT TRUE", self.condition(of, inner)?),
+            Condition::Test(term, test) => self.test(of, term, test)?,
+            Condition::Exists(relation, inner) => Expr::exists(self.matching(of, relation, inner)?.expr(Expr::cust("1")).take()),
+            other => return Err(unknown(other)),
+        })
+    }
+
+    fn test(&mut self, of: &Source, term: &Term, test: &Test) -> Sql {
+        let (dialect, kind, column) = (self.dialect, term.field().kind(), self.term(of, term)?);
+        let (operator, bound) = match test {
+            Test::IsNull => return Ok(column.is_null()),
+            Test::OneOf(only) if only.len() == 1 => return Ok(dialect.equals(kind, column, bind(&only[0]))),
+            Test::OneOf(values) => return Ok(dialect.is_in(kind, column, &values.iter().map(Scalar::to_json).collect())),
+            Test::Matches(pattern) => return Ok(dialect.matches(column, pattern)),
+            Test::Beyond(Ordering::Less, bound) => (BinOper::SmallerThan, bound),
+            Test::Beyond(_, bound) => (BinOper::GreaterThan, bound),
+            Test::AtOrBeyond(Ordering::Less, bound) => (BinOper::SmallerThanOrEqual, bound),
+            Test::AtOrBeyond(_, bound) => (BinOper::GreaterThanOrEqual, bound),
+            other => return Err(unknown(other)),
+        };
+        Ok(dialect.compare(kind, column, operator, bind(bound)))
+    }
+
+    pub(crate) fn term(&mut self, of: &Source, term: &Term) -> Sql {
+        Ok(match term {
+            Term::Field(field) => of.column(column(field)),
+            Term::Masked(when, inner) => Expr::case(self.condition(of, when)?, self.term(of, inner)?).into(),
+            Term::Through(relation, inner) => {
+                let (target, mut select) = self.related(of, relation)?;
+                select.expr(self.term(&target, inner)?).take().into()
+            }
+            other => return Err(unknown(other)),
+        })
+    }
+
+    /// `FROM` the rows of a relation that meet a condition, for one row of `of`.
+    pub(crate) fn matching(&mut self, of: &Source, relation: &Attribute, condition: &Condition) -> Sql<SelectStatement> {
+        let (target, mut select) = self.related(of, relation)?;
+        self.narrow(&mut select, &target, condition)?;
+        Ok(select)
+    }
+
+    pub(crate) fn narrow(&mut self, select: &mut SelectStatement, of: &Source, condition: &Condition) -> Sql<()> {
+        if !condition.is_true() {
+            select.and_where(self.condition(of, condition)?);
+        }
+        Ok(())
+    }
+
+    fn related(&mut self, of: &Source, relation: &Attribute) -> Sql<(Source, SelectStatement)> {
+        let (target, link) = link(of.entity, relation)?;
+        let (target, near) = (self.source(target), of.near(&link));
+        let belongs = self.belongs(&target, &link, &|index, far| far.eq(near[index].clone()));
+        let select = target.select().and_where(belongs).take();
+        Ok((target, select))
+    }
+
+    /// Whether a row of `target` is at the far end of a link. `is_near` tests a column against the
+    /// near side's column of that index.
+    pub(crate) fn belongs(&mut self, target: &Source, link: &Link, is_near: &dyn Fn(usize, Expr) -> Expr) -> Expr {
+        let each = |far: Vec<Expr>| all(far.into_iter().enumerate().map(|(index, far)| is_near(index, far)));
+        let columns = |of: &Source, names: &[String]| names.iter().map(|name| of.column(name.clone())).collect();
+        match link {
+            Link::Holds(_) => each(target.key()),
+            Link::HeldBy(names) => each(columns(target, names)),
+            Link::Through { table, from, to } => {
+                let pairs = self.source(target.entity);
+                let mut select = SelectStatement::new();
+                select.exprs::<Expr, Vec<Expr>>(columns(&pairs, to)).from_as(named(table), pairs.alias.clone());
+                Expr::tuple(target.key()).in_subquery(select.and_where(each(columns(&pairs, from))).take())
+            }
+        }
+    }
+}
+
+pub(crate) fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
+    parts.into_iter().reduce(Expr::and).unwrap_or_else(|| Expr::cust("TRUE"))
+}
+
+fn bind(scalar: &Scalar) -> Expr {
+    match scalar.to_json() {
+        Value::Bool(flag) => Expr::val(flag),
+        Value::String(text) => Expr::val(text),
+        number => number.as_i64().map_or_else(|| Expr::val(number.as_f64()), Expr::val),
+    }
+}
+
+/// A part of a query that is newer than this crate. Leaving it out could let rows through.
+pub(crate) fn unknown<T>(_: &T) -> RetrieveError {
+    RetrieveError::new(format!("`rietveld-sql` is too old for this kind of `{}`", std::any::type_name::<T>()))
+}

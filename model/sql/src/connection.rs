@@ -1,0 +1,101 @@
+//! Runs a statement through sqlx, and reads its columns as they are stored.
+
+use rietveld_model::retrieve::RetrieveError;
+use sea_query::SelectStatement;
+use serde_json::Value;
+use sqlx::{AssertSqlSafe, Row, TypeInfo, ValueRef};
+
+use crate::dialect::Dialect;
+
+/// An `SqliteConnection` or a `PgConnection`. For a transaction, pass `&mut *transaction`.
+pub trait Connection: Run {}
+
+impl<C: Run> Connection for C {}
+
+pub trait Run: Send {
+    const DIALECT: Dialect;
+
+    fn run(&mut self, statement: Statement) -> impl Future<Output = Result<Vec<Vec<Value>>, sqlx::Error>> + Send;
+}
+
+pub struct Statement {
+    sql: String,
+    values: Vec<Value>,
+}
+
+impl Statement {
+    pub(crate) fn new(dialect: Dialect, select: &SelectStatement) -> Self {
+        let (sql, values) = match dialect {
+            Dialect::Sqlite => select.build(sea_query::SqliteQueryBuilder),
+            Dialect::Postgres => select.build(sea_query::PostgresQueryBuilder),
+        };
+        let value = |value| match value {
+            sea_query::Value::Bool(Some(flag)) => Value::from(flag),
+            sea_query::Value::BigInt(Some(number)) => number.into(),
+            sea_query::Value::BigUnsigned(Some(number)) => i64::try_from(number).unwrap_or(i64::MAX).into(),
+            sea_query::Value::Double(Some(number)) => number.into(),
+            sea_query::Value::String(Some(text)) => text.into(),
+            _ => Value::Null,
+        };
+        Self { sql, values: values.into_iter().map(value).collect() }
+    }
+
+    pub(crate) async fn run(self, connection: &mut impl Connection) -> Result<Vec<Vec<Value>>, RetrieveError> {
+        tracing::debug!(target: "rietveld_sql", sql = self.sql);
+        connection.run(self).await.map_err(RetrieveError::new)
+    }
+}
+
+macro_rules! run {
+    ($connection:ty, $dialect:ident, $column:ident) => {
+        impl Run for $connection {
+            const DIALECT: Dialect = Dialect::$dialect;
+
+            async fn run(&mut self, statement: Statement) -> Result<Vec<Vec<Value>>, sqlx::Error> {
+                // Only names from the entities' definitions are in the text, and they are quoted.
+                let query = sqlx::query(AssertSqlSafe(statement.sql));
+                let query = statement.values.into_iter().fold(query, |query, value| match value {
+                    Value::Bool(flag) => query.bind(flag),
+                    Value::Number(number) if number.is_i64() => query.bind(number.as_i64()),
+                    Value::Number(number) => query.bind(number.as_f64()),
+                    Value::String(text) => query.bind(text),
+                    _ => query.bind(None::<String>),
+                });
+                let rows = query.fetch_all(self).await?;
+                rows.iter().map(|row| (0..row.len()).map(|index| $column(row, index)).collect()).collect()
+            }
+        }
+    };
+}
+
+#[cfg(feature = "sqlite")]
+run!(sqlx::SqliteConnection, Sqlite, sqlite_column);
+
+#[cfg(feature = "postgres")]
+run!(sqlx::PgConnection, Postgres, postgres_column);
+
+/// SQLite types each value on its own, whatever its column was declared as.
+#[cfg(feature = "sqlite")]
+fn sqlite_column(row: &sqlx::sqlite::SqliteRow, index: usize) -> Result<Value, sqlx::Error> {
+    let raw = row.try_get_raw(index)?;
+    Ok(match raw.type_info().name() {
+        _ if raw.is_null() => Value::Null,
+        "INTEGER" => row.try_get_unchecked::<i64, _>(index)?.into(),
+        "REAL" => row.try_get_unchecked::<f64, _>(index)?.into(),
+        "BLOB" => row.try_get_unchecked::<Vec<u8>, _>(index)?.into(),
+        _ => row.try_get_unchecked::<String, _>(index)?.into(),
+    })
+}
+
+/// The statement casts every column to one of these.
+#[cfg(feature = "postgres")]
+fn postgres_column(row: &sqlx::postgres::PgRow, index: usize) -> Result<Value, sqlx::Error> {
+    let raw = row.try_get_raw(index)?;
+    Ok(match raw.type_info().name() {
+        _ if raw.is_null() => Value::Null,
+        "INT4" | "INT8" => row.try_get_unchecked::<i64, _>(index)?.into(),
+        "FLOAT8" => row.try_get_unchecked::<f64, _>(index)?.into(),
+        "BOOL" => row.try_get_unchecked::<bool, _>(index)?.into(),
+        _ => row.try_get::<String, _>(index)?.into(),
+    })
+}

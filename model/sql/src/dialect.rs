@@ -1,0 +1,127 @@
+//! Where SQLite and PostgreSQL differ, and what makes both compare values as memory does.
+
+use rietveld_model::entity::ValueKind;
+use rietveld_model::retrieve::Pattern;
+use sea_query::{BinOper, Expr, ExprTrait, Func, FunctionCall, SelectStatement};
+use serde_json::Value;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Dialect {
+    Sqlite,
+    Postgres,
+}
+
+impl Dialect {
+    /// Puts `inner` in place of the `?` in `template`.
+    pub(crate) fn around(self, template: &'static str, inner: Expr) -> Expr {
+        match self {
+            Self::Sqlite => Expr::cust_with_expr(template, inner),
+            Self::Postgres => Expr::cust_with_expr(template.replace('?', "$1"), inner),
+        }
+    }
+
+    /// A column in a form that [`connection`](crate::connection) can read, whatever its type.
+    pub(crate) fn readable(self, kind: ValueKind, column: Expr) -> Expr {
+        match (self, kind) {
+            (Self::Sqlite, _) | (_, ValueKind::Boolean) => column,
+            (_, ValueKind::Integer) => column.cast_as("int8"),
+            (_, ValueKind::Float | ValueKind::Double) => column.cast_as("float8"),
+            (_, ValueKind::Json) => Expr::from(Func::cust("to_jsonb").arg(column)).cast_as("text"),
+            _ => column.cast_as("text"),
+        }
+    }
+
+    /// A column to test for equality. A cast to the type that it has already keeps its index.
+    fn equatable(self, kind: ValueKind, column: Expr) -> Expr {
+        match (self, kind) {
+            (Self::Sqlite, ValueKind::Text | ValueKind::Enum) => self.around("(?) COLLATE BINARY", column),
+            (Self::Sqlite, ValueKind::Decimal | ValueKind::Timestamp) => self.operand(kind, column),
+            (Self::Postgres, ValueKind::Text | ValueKind::Enum) => column.cast_as("text"),
+            (Self::Postgres, ValueKind::Uuid | ValueKind::Decimal | ValueKind::Date) => self.operand(kind, column),
+            (Self::Postgres, ValueKind::Float) => column.cast_as("real"),
+            _ => column,
+        }
+    }
+
+    /// A column to sort by or to compare with a bound: text by code point, in any locale.
+    pub(crate) fn sortable(self, kind: ValueKind, column: Expr) -> Expr {
+        match (self, kind, self.equatable(kind, column)) {
+            (Self::Postgres, ValueKind::Text | ValueKind::Enum, text) => self.around("(?) COLLATE \"C\"", text),
+            (.., other) => other,
+        }
+    }
+
+    /// A bound value, or one out of a JSON list, to compare with a column.
+    fn operand(self, kind: ValueKind, value: Expr) -> Expr {
+        match (self, kind) {
+            (Self::Sqlite, ValueKind::Decimal) => value.cast_as("REAL"),
+            (Self::Sqlite, ValueKind::Timestamp) => self.around("unixepoch(?, 'auto', 'subsec')", value),
+            (Self::Sqlite, _) | (_, ValueKind::Text | ValueKind::Enum) => value,
+            (_, ValueKind::Boolean) => value.cast_as("boolean"),
+            (_, ValueKind::Integer) => value.cast_as("int8"),
+            (_, ValueKind::Float | ValueKind::Double) => value.cast_as("float8"),
+            (_, ValueKind::Decimal) => value.cast_as("numeric"),
+            (_, ValueKind::Uuid) => value.cast_as("uuid"),
+            (_, ValueKind::Date) => value.cast_as("date"),
+            _ => value.cast_as("timestamptz"),
+        }
+    }
+
+    /// SQLite has no type for a UUID: sqlx stores 16 bytes, and most other tools text.
+    fn uuid_blob(self, kind: ValueKind, text: &Expr) -> Option<Expr> {
+        (self == Self::Sqlite && kind == ValueKind::Uuid).then(|| self.around("unhex(?, '-')", text.clone()))
+    }
+
+    pub(crate) fn equals(self, kind: ValueKind, column: Expr, value: Expr) -> Expr {
+        match self.uuid_blob(kind, &value) {
+            Some(blob) => column.is_in([blob, value]),
+            None => self.equatable(kind, column).eq(self.operand(kind, value)),
+        }
+    }
+
+    pub(crate) fn compare(self, kind: ValueKind, column: Expr, operator: BinOper, value: Expr) -> Expr {
+        let bound = match self.uuid_blob(kind, &value) {
+            Some(blob) => Expr::case(self.around("typeof(?) = 'blob'", column.clone()), blob).finally(value).into(),
+            None => self.operand(kind, value),
+        };
+        self.sortable(kind, column).binary(operator, bound)
+    }
+
+    /// The list is one bound JSON text, so its length meets no limit on parameters.
+    pub(crate) fn is_in(self, kind: ValueKind, column: Expr, values: &Value) -> Expr {
+        let list = |item: Expr| SelectStatement::new().expr(item).from_function(self.each(values, true), "list").take();
+        let item = Expr::col(("list", "value"));
+        match self.uuid_blob(kind, &item) {
+            Some(blob) => column.clone().in_subquery(list(blob)).or(column.in_subquery(list(item))),
+            None => self.equatable(kind, column).in_subquery(list(self.operand(kind, item))),
+        }
+    }
+
+    /// A table with a row for each item of a JSON list, in its column `value`.
+    pub(crate) fn each(self, list: &Value, of_scalars: bool) -> FunctionCall {
+        let text = Expr::val(list.to_string());
+        match (self, of_scalars) {
+            (Self::Sqlite, _) => Func::cust("json_each").arg(text),
+            (Self::Postgres, true) => Func::cust("jsonb_array_elements_text").arg(text.cast_as("jsonb")),
+            (Self::Postgres, false) => Func::cust("jsonb_array_elements").arg(text.cast_as("jsonb")),
+        }
+    }
+
+    /// `GLOB` and `~`, since `LIKE` and `lower()` treat letter case differently in the two.
+    pub(crate) fn matches(self, column: Expr, pattern: &Pattern) -> Expr {
+        let (open, start, end, operator) = match self {
+            Self::Sqlite => ("*", "", "", "GLOB"),
+            Self::Postgres => ("", "^", "$", "~"),
+        };
+        let mut text = String::from(if pattern.at_start { start } else { open });
+        for class in pattern.classes() {
+            match (self, &class[..]) {
+                (Self::Postgres, [c]) if c.is_ascii_punctuation() => text.extend(['\\', *c]),
+                (_, [c]) if !"*?[".contains(*c) => text.push(*c),
+                _ => text.extend(['['].iter().chain(&class).chain(&[']'])),
+            }
+        }
+        text.push_str(if pattern.at_end { end } else { open });
+        self.sortable(ValueKind::Text, column).binary(BinOper::Custom(operator), text)
+    }
+}

@@ -1,0 +1,190 @@
+use std::fmt;
+use std::sync::OnceLock;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::record::wire_value;
+use super::{Entity, Relation, ValueKind};
+use crate::retrieve::{Capabilities, Paging, grammar};
+use crate::shape::TypeRef;
+
+type Generate = fn(&mut SchemaGenerator) -> Schema;
+
+/// What `#[derive(Entity)]` knows about a struct. There is one for each entity.
+#[non_exhaustive]
+pub struct EntityInfo {
+    /// The struct's name.
+    pub name: &'static str,
+    /// What `#[entity(…)]` says on the struct.
+    pub settings: Settings,
+    /// Its fields, in their order.
+    pub attributes: Vec<Attribute>,
+    /// The type of the retrieve that a function of this entity accepts.
+    pub(crate) arguments: TypeRef,
+}
+
+/// One field of an entity.
+#[non_exhaustive]
+pub struct Attribute {
+    /// Its place among the entity's attributes.
+    pub index: usize,
+    /// Its name on the wire.
+    pub name: &'static str,
+    /// What `#[entity(…)]` says on the field.
+    pub settings: Settings,
+    /// Whether it holds a value or leads to other entities.
+    pub role: Role,
+    /// Whether its Rust type is an `Option`.
+    pub nullable: bool,
+    kind: OnceLock<ValueKind>,
+    classify: fn() -> ValueKind,
+    normalise: fn(Value) -> Option<Value>,
+    pub(crate) grammar: Grammar,
+}
+
+/// How an attribute appears in `where`, `orderBy` and `select`.
+pub(crate) struct Grammar {
+    pub(crate) filter: Generate,
+    pub(crate) order: Generate,
+    /// For a relation, what can be asked of its target.
+    pub(crate) nested: Option<Generate>,
+    /// For a relation, its target's `where`.
+    pub(crate) target_filter: Option<Generate>,
+}
+
+/// What an attribute holds.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub enum Role {
+    /// A value of the entity's own.
+    Value,
+    /// At most one other entity.
+    One(fn() -> &'static EntityInfo),
+    /// Any number of other entities.
+    Many(fn() -> &'static EntityInfo),
+}
+
+/// The arguments of `#[entity(…)]`.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// Whether the field is part of the key.
+    pub key: bool,
+    /// Whether the field is withheld row by row, instead of its rows being left out.
+    pub maskable: bool,
+    /// Whether serde leaves the field out when it is `None`.
+    pub omits_null: bool,
+    /// What callers may not do with the entity or the field.
+    pub without: Capabilities,
+    /// The page sizes of lists of the entity, or of the relation.
+    pub paging: Paging,
+    /// The name in snake case that tables and columns take by default.
+    pub stem: &'static str,
+    /// The entity's table, or a many-to-many relation's.
+    pub table: Option<&'static str>,
+    /// A value's column, a to-one relation's foreign key, or the columns of a many-to-many table
+    /// that refer to this entity.
+    pub columns: &'static [&'static str],
+    /// The columns of a many-to-many table that refer to the target.
+    pub target_columns: &'static [&'static str],
+    /// The index of the target's relation that leads back here.
+    pub inverse: Option<usize>,
+}
+
+impl EntityInfo {
+    #[doc(hidden)]
+    pub fn new<E: Entity>(name: &'static str, settings: Settings, mut attributes: Vec<Attribute>) -> Self {
+        attributes.iter_mut().enumerate().for_each(|(index, attribute)| attribute.index = index);
+        Self { name, settings, attributes, arguments: TypeRef::input::<grammar::Arguments<E>>() }
+    }
+
+    /// The attribute with this name on the wire.
+    pub fn attribute(&self, name: &str) -> Option<&Attribute> {
+        self.attributes.iter().find(|attribute| attribute.name == name)
+    }
+
+    /// The attributes that make up the key.
+    pub fn key(&self) -> impl Iterator<Item = &Attribute> + Clone {
+        self.attributes.iter().filter(|attribute| attribute.settings.key)
+    }
+}
+
+impl Attribute {
+    /// A field of the type `T`, or of `Option<T>` if it is `nullable`.
+    #[doc(hidden)]
+    pub fn value<T>(name: &'static str, settings: Settings, nullable: bool) -> Self
+    where
+        T: Serialize + DeserializeOwned + JsonSchema,
+    {
+        Self {
+            index: 0,
+            name,
+            settings,
+            role: Role::Value,
+            nullable,
+            kind: OnceLock::new(),
+            classify: ValueKind::of::<T>,
+            normalise: |value| wire_value(&serde_json::from_value::<T>(value).ok()?, true),
+            grammar: Grammar::value::<T>(),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn relation<R: Relation>(name: &'static str, settings: Settings) -> Self {
+        let role = if R::MANY { Role::Many(R::Target::info) } else { Role::One(R::Target::info) };
+        let grammar = Grammar::relation::<R::Target>(R::MANY);
+        Self { role, grammar, ..Self::value::<()>(name, settings, !R::MANY) }
+    }
+
+    /// How its values compare. It is worked out on first use, since a value's type may well
+    /// contain the entity that is being described.
+    pub fn kind(&self) -> ValueKind {
+        *self.kind.get_or_init(self.classify)
+    }
+
+    /// The entity at the other end of a relation.
+    pub fn target(&self) -> Option<&'static EntityInfo> {
+        match self.role {
+            Role::Value => None,
+            Role::One(target) | Role::Many(target) => Some(target()),
+        }
+    }
+
+    /// A field's value as it travels.
+    #[doc(hidden)]
+    pub fn read(&self, value: &impl Serialize) -> Option<Value> {
+        wire_value(value, matches!(self.kind(), ValueKind::Float | ValueKind::Double | ValueKind::Json))
+    }
+
+    /// A stored value as the field's Rust type would write it, if that type can read it.
+    pub fn normalise(&self, value: Value) -> Option<Value> {
+        (self.normalise)(value)
+    }
+
+    /// Whether the entity's definition lets callers do all of this with the attribute.
+    pub fn allows(&self, capabilities: Capabilities) -> bool {
+        !self.settings.without.intersects(capabilities)
+    }
+}
+
+// Each exists once, in a static, so its address is its identity.
+macro_rules! by_address {
+    ($($ty:ty),*) => {$(
+        impl PartialEq for $ty {
+            fn eq(&self, other: &Self) -> bool {
+                std::ptr::eq(self, other)
+            }
+        }
+
+        impl fmt::Debug for $ty {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(self.name)
+            }
+        }
+    )*};
+}
+
+by_address!(EntityInfo, Attribute);

@@ -1,0 +1,75 @@
+use schemars::JsonSchema;
+use schemars::generate::SchemaSettings;
+use serde_json::Value;
+
+/// How the values of a field compare and sort. It follows from the field's schema.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ValueKind {
+    /// `false` before `true`.
+    Boolean,
+    /// A whole number.
+    Integer,
+    /// An `f32`, whose operands are rounded as its values are.
+    Float,
+    /// An `f64`.
+    Double,
+    /// An exact number that travels as a string.
+    Decimal,
+    /// By code point, whatever the locale.
+    Text,
+    /// One of a fixed set of strings, sorted as text.
+    Enum,
+    /// In any letter case.
+    Uuid,
+    /// A calendar day.
+    Date,
+    /// An instant. One without an offset counts as UTC.
+    Timestamp,
+    /// Anything else. It can only be tested for null.
+    Json,
+}
+
+/// schemars marks a decimal by this pattern alone.
+const DECIMAL_PATTERN: &str = r"^-?\d+(\.\d+)?$";
+
+impl ValueKind {
+    pub(crate) fn of<T: JsonSchema>() -> Self {
+        Self::of_schema(&output_schema::<T>())
+    }
+
+    pub(crate) fn of_schema(schema: &Value) -> Self {
+        let text = |keyword| schema.get(keyword).and_then(Value::as_str);
+        let branches = schema.get("oneOf").and_then(Value::as_array);
+        match (text("type"), text("format")) {
+            (None, _) if branches.is_some_and(|all| all.iter().all(|b| Self::of_schema(b) == Self::Enum)) => {
+                Self::Enum
+            }
+            (Some("boolean"), _) => Self::Boolean,
+            (Some("integer"), _) => Self::Integer,
+            (Some("number"), Some("float")) => Self::Float,
+            (Some("number"), _) => Self::Double,
+            (Some("string"), _) if schema.get("enum").or(schema.get("const")).is_some() => Self::Enum,
+            (Some("string"), _) if text("pattern") == Some(DECIMAL_PATTERN) => Self::Decimal,
+            (Some("string"), Some("uuid")) => Self::Uuid,
+            (Some("string"), Some("date")) => Self::Date,
+            (Some("string"), Some("date-time" | "partial-date-time")) => Self::Timestamp,
+            (Some("string"), _) => Self::Text,
+            _ => Self::Json,
+        }
+    }
+}
+
+/// The schema of `T`, followed through newtypes.
+pub(crate) fn output_schema<T: JsonSchema>() -> Value {
+    let mut generator = SchemaSettings::draft2020_12().for_serialize().into_generator();
+    let mut schema = generator.subschema_for::<T>().to_value();
+    for _ in 0..generator.definitions().len() {
+        let name = schema.get("$ref").and_then(|reference| reference.as_str()?.rsplit('/').next());
+        match name.and_then(|name| generator.definitions().get(name)) {
+            Some(target) => schema = target.clone(),
+            None => break,
+        }
+    }
+    schema
+}

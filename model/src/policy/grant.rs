@@ -1,0 +1,71 @@
+//! The rules that apply to one entity at one place in a retrieve.
+
+use super::prove::implies;
+use super::rules::{Policies, RuleData};
+use crate::entity::{Attribute, EntityInfo};
+use crate::retrieve::{Condition, Mapper, View};
+
+/// `None` when the policies are unrestricted.
+pub(super) struct Grant<'a>(Option<Vec<&'a RuleData>>);
+
+impl<'a> Grant<'a> {
+    /// `None` when no rule applies. `filter` is the caller's own, for restrictions.
+    pub(super) fn new(policies: &'a Policies, entity: &EntityInfo, filter: &Condition) -> Option<Self> {
+        if policies.unrestricted {
+            return Some(Self(None));
+        }
+        let applies = |rule: &&RuleData| rule.entity == entity && implies(filter, &rule.restriction);
+        let rules: Vec<&RuleData> = policies.rules.iter().filter(applies).collect();
+        (!rules.is_empty()).then_some(Self(Some(rules)))
+    }
+
+    /// The rows that the caller may know about.
+    pub(super) fn visible(&self) -> Condition {
+        self.any(|_| true).unwrap_or(Condition::FALSE)
+    }
+
+    /// Among the visible rows, those on which the attribute is readable in some form.
+    /// `None` when no rule covers it.
+    pub(super) fn readable(&self, attribute: &Attribute) -> Option<Condition> {
+        self.among_visible(|rule| rule.covers[attribute.index])
+    }
+
+    /// Like `readable`, but `None` also when a rule maps the field, unless it is plain on all rows.
+    pub(super) fn comparable(&self, attribute: &Attribute) -> Option<Condition> {
+        let plain = self.plain(attribute)?;
+        (plain.is_true() || self.mapping(attribute).next().is_none()).then_some(plain)
+    }
+
+    pub(super) fn views(&self, field: &Attribute) -> Vec<View> {
+        let plain = self.plain(field).map(|when| View { when, mapper: None });
+        if let Some(everywhere) = plain.as_ref().filter(|view| view.when.is_true()) {
+            return vec![everywhere.clone()];
+        }
+        let mapped = self.mapping(field).map(|(rule, mapper)| View { when: rule.condition.clone(), mapper: Some(mapper.clone()) });
+        plain.into_iter().chain(mapped).collect()
+    }
+
+    fn plain(&self, attribute: &Attribute) -> Option<Condition> {
+        self.among_visible(|rule| rule.covers[attribute.index] && mapper(rule, attribute).is_none())
+    }
+
+    fn mapping(&self, field: &Attribute) -> impl Iterator<Item = (&'a RuleData, &'a Mapper)> {
+        let covering = self.0.iter().flatten().filter(|rule| rule.covers[field.index]);
+        covering.filter_map(|rule| Some((*rule, mapper(rule, field)?)))
+    }
+
+    /// If every rule is chosen, every visible row meets one of them, and no condition is needed.
+    fn among_visible(&self, chosen: impl Fn(&RuleData) -> bool) -> Option<Condition> {
+        if self.0.iter().flatten().all(|rule| chosen(rule)) { Some(Condition::TRUE) } else { self.any(chosen) }
+    }
+
+    fn any(&self, chosen: impl Fn(&RuleData) -> bool) -> Option<Condition> {
+        let Some(rules) = &self.0 else { return Some(Condition::TRUE) };
+        let mut conditions = rules.iter().filter(|rule| chosen(rule)).map(|rule| rule.condition.clone()).peekable();
+        conditions.peek().is_some().then(|| Condition::any(conditions))
+    }
+}
+
+fn mapper<'a>(rule: &'a RuleData, field: &Attribute) -> Option<&'a Mapper> {
+    rule.mappers.iter().find(|(index, _)| *index == field.index).map(|(_, mapper)| mapper)
+}

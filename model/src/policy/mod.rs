@@ -1,0 +1,11 @@
+//! Who may read what: rules, and how they are worked into a caller's retrieve.
+
+mod access;
+mod grant;
+mod prove;
+mod rules;
+mod secure;
+
+pub use self::access::{Access, Decision};
+pub use self::rules::{Policies, Rule, RuleName, Rules};
+pub(crate) use self::secure::{LoadedQueries, secure, secure_loaded};

@@ -1,0 +1,37 @@
+use std::any::Any;
+use std::sync::Arc;
+
+use super::{PageInfo, Query, Retrieve, RetrieveSpec};
+use crate::entity::Entity;
+use crate::policy::Policies;
+
+/// What one call may be sent: the policies, and a query for each entity that its plan selects.
+pub struct Clearance {
+    pub(crate) policies: Arc<Policies>,
+    pub(crate) queries: Vec<Option<Arc<Query>>>,
+    pub(super) root: Option<(RetrieveSpec, Arc<Query>)>,
+}
+
+impl Clearance {
+    /// For a value with no selection, such as the details of an error.
+    pub fn new(policies: Arc<Policies>) -> Self {
+        Self { policies, queries: Vec::new(), root: None }
+    }
+
+    /// The retrieve to hand to the function, if it takes one of `E`.
+    pub fn retrieve<E: Entity>(&self) -> Option<Retrieve<E>> {
+        let (_, query) = self.root.as_ref().filter(|(_, query)| query.entity == E::info())?;
+        Some(Retrieve::new(query.clone()))
+    }
+
+    /// The page's total and cursor, if `output` is rows that answer this very call's retrieve.
+    ///
+    /// Rows that were fetched for another call, and perhaps another caller, are not trusted: like
+    /// plain entities, they are checked on their way out.
+    pub(crate) fn trusts(&self, output: &dyn Any) -> Option<PageInfo> {
+        let (spec, query) = self.root.as_ref()?;
+        let fetched = (spec.fetched)(output)?;
+        let ours = |answered: &Option<&Query>| answered.is_some_and(|q| Arc::ptr_eq(&q.items, &query.items));
+        ours(&fetched.answers).then(|| fetched.page.cloned().unwrap_or_default())
+    }
+}

@@ -1,0 +1,112 @@
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::memory::Memory;
+use super::{Condition, Filter, Item, Page, Query, RetrieveError, Rows};
+use crate::entity::{Attribute, Entity, Fields, RecordRef};
+
+/// What the caller asks of the entity `E`, as its function receives it: with the policies'
+/// conditions already in it. Hand it to a store, or [apply](Self::apply) it to entities in memory.
+pub struct Retrieve<E>(Arc<Query>, PhantomData<fn() -> E>);
+
+impl<E: Entity> Retrieve<E> {
+    pub(crate) fn new(query: Arc<Query>) -> Self {
+        Self(query, PhantomData)
+    }
+
+    /// Narrows it to the rows that also match. The filter is the function's own, so it sees fields
+    /// that the caller cannot.
+    #[must_use]
+    pub fn filter(mut self, filter: Filter<E>) -> Self {
+        let query = Arc::make_mut(&mut self.0);
+        let before = std::mem::replace(&mut query.filter, Condition::TRUE);
+        query.filter = Condition::all([filter.0.deny_undefined(), before]);
+        self
+    }
+
+    /// Whether any of these fields is selected.
+    pub fn selects(&self, fields: impl Fields<E>) -> bool {
+        self.any(&fields, |attribute| {
+            Item::leaves(&self.0.items).into_iter().any(|item| {
+                matches!(item, Item::Value(own, _) | Item::Related(own, ..) if *own == attribute)
+            })
+        })
+    }
+
+    /// Whether any of these fields has to be loaded for [`apply`](Self::apply): it is selected or
+    /// counted, or a filter, the order or a policy looks at it.
+    pub fn needs(&self, fields: impl Fields<E>) -> bool {
+        let query = &*self.0;
+        self.any(&fields, |attribute| {
+            let by_item = |item: &Item| match item {
+                Item::Value(own, views) => *own == attribute || views.iter().any(|v| v.when.reads(attribute)),
+                Item::Related(own, when, _) | Item::Count(own, when, _) => *own == attribute || when.reads(attribute),
+                _ => false,
+            };
+            query.filter.reads(attribute)
+                || query.order.iter().any(|sort| sort.term.reads(attribute))
+                || Item::leaves(&query.items).into_iter().any(by_item)
+        })
+    }
+
+    fn any(&self, fields: &impl Fields<E>, test: impl Fn(&Attribute) -> bool) -> bool {
+        fields.indexes().into_iter().filter_map(|index| E::info().attributes.get(index)).any(test)
+    }
+
+    /// Filters, sorts, pages and selects from these entities.
+    ///
+    /// It fails if a condition needs a relation that is not loaded.
+    pub fn apply<'a>(&self, entities: impl IntoIterator<Item = &'a E>) -> Result<Rows<E>, RetrieveError> {
+        self.run(Memory::APPLY, entities.into_iter().map(|entity| RecordRef::Typed(entity)).collect())
+    }
+
+    /// [`apply`](Self::apply) for JSON objects, which need only the fields that it [needs](Self::needs).
+    pub fn apply_json<'a>(&self, records: impl IntoIterator<Item = &'a Value>) -> Result<Rows<E>, RetrieveError> {
+        self.run(Memory::APPLY, records.into_iter().map(RecordRef::Json).collect())
+    }
+
+    /// All of it, for a store of your own to translate.
+    pub fn query(&self) -> &Query {
+        &self.0
+    }
+
+    /// Turns the records that a store of your own found into rows, **without checking** that they
+    /// meet the [query](Self::query)'s filters, at any level. The policies' row conditions are in
+    /// those filters: if the store did not apply them, rows leak.
+    ///
+    /// Fields are still trimmed, masked and mapped. Return one record more than `take` if there is
+    /// one, and the page gets a cursor to the next.
+    pub fn trust_that_my_store_applied_every_filter<'a>(
+        &self,
+        records: impl IntoIterator<Item = &'a Value>,
+        total: Option<u64>,
+    ) -> Result<Rows<E>, RetrieveError> {
+        let page = Memory::TRUST.page(&self.0, records.into_iter().map(RecordRef::Json).collect())?;
+        Ok(self.answered_by(Page { total: total.filter(|_| self.0.total), ..page }))
+    }
+
+    /// For the stores of this project, which answer the whole query, masks too.
+    #[doc(hidden)]
+    pub fn answered_by(&self, page: Page) -> Rows<E> {
+        Rows::new(&self.0, page)
+    }
+
+    fn run(&self, memory: Memory, records: Vec<RecordRef<'_>>) -> Result<Rows<E>, RetrieveError> {
+        Ok(self.answered_by(memory.page(&self.0, records)?))
+    }
+}
+
+impl<E> Clone for Retrieve<E> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<E> fmt::Debug for Retrieve<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

@@ -1,0 +1,189 @@
+//! Answers a query from entities in memory. The SQL adapter is held to the same answers.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+use serde_json::Value;
+
+use super::{Cell, Condition, Item, Page, Query, RetrieveError, Scalar, Term, Test, View};
+use crate::entity::{Attribute, RecordRef, Role};
+
+/// A condition could not be decided, since this attribute was not loaded or not of its type.
+#[derive(Clone, Copy)]
+pub(crate) struct Undecided(pub(crate) &'static str);
+
+pub(crate) enum Failure {
+    Undecided(Undecided),
+    Other(RetrieveError),
+}
+
+impl From<Undecided> for Failure {
+    fn from(undecided: Undecided) -> Self {
+        Self::Undecided(undecided)
+    }
+}
+
+impl From<Failure> for RetrieveError {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Undecided(Undecided(name)) => Self::new(format!(
+                "a filter, the order or a policy looks at `{name}`, which the function did not load"
+            )),
+            Failure::Other(error) => error,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Memory {
+    /// Whether the records have been filtered, sorted and skipped already.
+    trusting: bool,
+}
+
+impl Memory {
+    pub(crate) const APPLY: Self = Self { trusting: false };
+    pub(crate) const TRUST: Self = Self { trusting: true };
+
+    pub(crate) fn page(self, query: &Query, mut records: Vec<RecordRef<'_>>) -> Result<Page, Failure> {
+        let mut total = None;
+        if !self.trusting {
+            records = matching(&query.filter, records)?;
+            total = query.total.then_some(records.len() as u64);
+            records = sorted(query, matching(&query.after, records)?)?;
+            records.drain(..records.len().min(query.skip.try_into().unwrap_or(usize::MAX)));
+        }
+        let take = query.take.and_then(|take| usize::try_from(take).ok()).unwrap_or(usize::MAX);
+        let next = match take.checked_sub(1).filter(|_| records.len() > take) {
+            Some(last) => cursor(query, records[last], last)?,
+            None => None,
+        };
+        let rows = records.into_iter().take(take).enumerate();
+        let rows = rows.map(|(index, record)| self.cells(query, &query.items, record, index));
+        Ok(Page { rows: rows.collect::<Result<_, _>>()?, total, next })
+    }
+
+    /// `index` is the record's place on its page.
+    pub(crate) fn cells(self, query: &Query, items: &[Item], record: RecordRef<'_>, index: usize) -> Result<Vec<Cell>, Failure> {
+        let mut cells = Vec::with_capacity(items.len());
+        for item in items {
+            cells.push(match item {
+                Item::Value(field, views) => value(field, views, record)?,
+                Item::IfLoaded(relation, ..) if record.related(relation).is_none() => Cell::Withheld,
+                Item::Related(relation, when, inner) | Item::IfLoaded(relation, when, inner) => {
+                    if holds(when, record)? { self.related(relation, inner, record)? } else { Cell::Withheld }
+                }
+                Item::Count(_, when, _) if !holds(when, record)? => Cell::Value(0.into()),
+                Item::Count(relation, _, filter) => self.count(relation, filter, record)?,
+                Item::Cursor => cursor(query, record, index)?.map_or(Cell::Missing, |c| Cell::Value(c.into())),
+                Item::Group(_, inner) => Cell::One(Some(self.cells(query, inner, record, index)?)),
+            });
+        }
+        Ok(cells)
+    }
+
+    fn related(self, relation: &Attribute, query: &Query, record: RecordRef<'_>) -> Result<Cell, Failure> {
+        let Some(records) = record.related(relation) else { return Ok(Cell::Missing) };
+        let mut rows = self.page(query, records)?.rows;
+        Ok(if matches!(relation.role, Role::Many(_)) { Cell::Many(rows) } else { Cell::One(rows.pop()) })
+    }
+
+    fn count(self, relation: &Attribute, filter: &Condition, record: RecordRef<'_>) -> Result<Cell, Undecided> {
+        // A store's records hold one page of the relation, so only the store can count it.
+        let count = match (self.trusting, record) {
+            (true, RecordRef::Json(json)) => json[crate::entity::schema::COUNTS].get(relation.name).cloned(),
+            _ => record.related(relation).map(|all| matching(filter, all)).transpose()?.map(|all| all.len().into()),
+        };
+        Ok(count.map_or(Cell::Missing, Cell::Value))
+    }
+}
+
+fn value(field: &Attribute, views: &[View], record: RecordRef<'_>) -> Result<Cell, Failure> {
+    for view in views {
+        if holds(&view.when, record)? {
+            let shown = record.value(field).map(|value| view.show(value.into_owned()));
+            return shown.unwrap_or(Ok(Cell::Missing)).map_err(Failure::Other);
+        }
+    }
+    Ok(Cell::Withheld)
+}
+
+fn cursor(query: &Query, record: RecordRef<'_>, index: usize) -> Result<Option<String>, Undecided> {
+    if !query.has_cursors() {
+        return Ok(None);
+    }
+    let values = query.order.iter().map(|sort| Ok(term(&sort.term, record)?.into_owned()));
+    Ok(query.cursor(index, values.collect::<Result<_, _>>()?))
+}
+
+fn matching<'a>(condition: &Condition, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRef<'a>>, Undecided> {
+    if condition.is_true() {
+        return Ok(records);
+    }
+    let verdicts = records.into_iter().map(|record| Ok(holds(condition, record)?.then_some(record)));
+    verdicts.filter_map(Result::transpose).collect()
+}
+
+fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRef<'a>>, Undecided> {
+    let width = query.order.len();
+    if width == 0 || records.len() < 2 {
+        return Ok(records);
+    }
+    let keys = records.iter().flat_map(|record| query.order.iter().map(|sort| scalar(&sort.term, *record)));
+    let keys: Vec<Option<Scalar>> = keys.collect::<Result<_, _>>()?;
+    let mut keyed: Vec<_> = keys.chunks(width).zip(records).collect();
+    keyed.sort_by(|(a, _), (b, _)| {
+        let mut each = query.order.iter().zip(a.iter().zip(*b)).map(|(sort, pair)| match pair {
+            (Some(a), Some(b)) if sort.descending => b.compare(a),
+            (Some(a), Some(b)) => a.compare(b),
+            (a, b) => a.is_none().cmp(&b.is_none()),
+        });
+        each.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+    });
+    Ok(keyed.into_iter().map(|(_, record)| record).collect())
+}
+
+/// A part that cannot be decided matters only if no other part settles the whole.
+pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Undecided> {
+    match condition {
+        Condition::All(parts) => settle(parts.iter().map(|part| holds(part, record)), false),
+        Condition::Any(parts) => settle(parts.iter().map(|part| holds(part, record)), true),
+        Condition::Not(inner) => holds(inner, record).map(|holds| !holds),
+        Condition::Test(of, Test::IsNull) => Ok(term(of, record)?.is_null()),
+        Condition::Test(of, test) => Ok(scalar(of, record)?.is_some_and(|value| test.passes(&value))),
+        Condition::Exists(relation, inner) => {
+            let related = record.related(relation).ok_or(Undecided(relation.name))?;
+            settle(related.into_iter().map(|related| holds(inner, related)), true)
+        }
+        Condition::Undefined => Err(Undecided("a missing value")),
+    }
+}
+
+fn settle(verdicts: impl Iterator<Item = Result<bool, Undecided>>, decisive: bool) -> Result<bool, Undecided> {
+    let mut outcome = Ok(!decisive);
+    for verdict in verdicts {
+        match verdict {
+            Ok(verdict) if verdict == decisive => return Ok(decisive),
+            Ok(_) => {}
+            Err(undecided) => outcome = Err(undecided),
+        }
+    }
+    outcome
+}
+
+fn scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided> {
+    let (value, field) = (term(of, record)?, of.field());
+    if value.is_null() { Ok(None) } else { Scalar::read(field.kind(), &value).map(Some).ok_or(Undecided(field.name)) }
+}
+
+fn term<'a>(of: &Term, record: RecordRef<'a>) -> Result<Cow<'a, Value>, Undecided> {
+    let null = || Ok(Cow::Owned(Value::Null));
+    match of {
+        Term::Field(field) => record.value(field).ok_or(Undecided(field.name)),
+        Term::Masked(when, inner) if holds(when, record)? => term(inner, record),
+        Term::Masked(..) => null(),
+        Term::Through(relation, inner) => {
+            let related = record.related(relation).ok_or(Undecided(relation.name))?;
+            related.first().map_or_else(null, |related| term(inner, *related))
+        }
+    }
+}

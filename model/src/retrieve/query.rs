@@ -1,0 +1,149 @@
+//! What a store is asked, and what it answers.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::cursor::Cursors;
+use super::{Condition, RetrieveError, Sort};
+use crate::entity::{Attribute, EntityInfo};
+
+/// One level of a retrieve, with the policies' conditions worked into it.
+///
+/// A store filters, sorts, skips and takes, in that order. Below a relation it does so for each
+/// parent on its own.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Query {
+    /// The entity of its rows.
+    pub entity: &'static EntityInfo,
+    /// Which rows there are. It is what a total counts.
+    pub filter: Condition,
+    /// Which of them come after the caller's cursor.
+    pub after: Condition,
+    /// Their order, which ends with the key. Empty where the order is not the store's to choose.
+    pub order: Vec<Sort>,
+    /// How many to leave out at the start.
+    pub skip: u64,
+    /// How many to return at most.
+    pub take: Option<u64>,
+    /// Whether the caller wants the number of rows that pass `filter`.
+    pub total: bool,
+    /// What to return of each row.
+    pub items: Arc<[Item]>,
+    pub(crate) cursors: Option<Cursors>,
+}
+
+/// One thing to return of a row.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Item {
+    /// A field, in the first view whose condition holds, and withheld if none does.
+    Value(&'static Attribute, Vec<View>),
+    /// The rows of a relation, or withheld where the condition does not hold.
+    Related(&'static Attribute, Condition, Arc<Query>),
+    /// Like `Related`, but withheld rather than missing where the relation is not loaded.
+    /// It is only ever applied to entities that a function has already returned.
+    #[doc(hidden)]
+    IfLoaded(&'static Attribute, Condition, Arc<Query>),
+    /// How many rows of a relation meet the second condition; 0 where the first does not hold.
+    Count(&'static Attribute, Condition, Condition),
+    /// The row's [cursor](Query::cursor).
+    Cursor,
+    /// More items of the same row, in an object of this name.
+    Group(&'static str, Vec<Item>),
+}
+
+/// One way in which a field can be read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct View {
+    /// The rows on which it applies.
+    pub when: Condition,
+    pub(crate) mapper: Option<Mapper>,
+}
+
+/// A rule's redaction of a value.
+#[derive(Clone)]
+pub struct Mapper(pub(crate) Arc<dyn Fn(Value) -> Option<Value> + Send + Sync>);
+
+impl fmt::Debug for Mapper {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Mapper")
+    }
+}
+
+/// The answer to one [`Item`] for one row.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Cell {
+    /// The caller may not read it on this row.
+    Withheld,
+    /// It was selected, but the function did not supply it.
+    Missing,
+    /// A field, a count or a cursor.
+    Value(Value),
+    /// The row of a to-one relation or a group, if there is one.
+    One(Option<Vec<Cell>>),
+    /// The rows of a to-many relation.
+    Many(Vec<Vec<Cell>>),
+}
+
+/// The answer to the top level of a [`Query`].
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Page {
+    /// A cell for each item of each row.
+    pub rows: Vec<Vec<Cell>>,
+    /// The total, if it was asked for.
+    pub total: Option<u64>,
+    /// The cursor of the last row, if more rows follow it.
+    pub next: Option<String>,
+}
+
+impl View {
+    /// The cell for a stored value.
+    pub fn show(&self, value: Value) -> Result<Cell, RetrieveError> {
+        match &self.mapper {
+            Some(Mapper(map)) if !value.is_null() => {
+                map(value).map(Cell::Value).ok_or_else(|| RetrieveError::new("a rule could not map a value"))
+            }
+            _ => Ok(Cell::Value(value)),
+        }
+    }
+}
+
+impl Query {
+    /// Whether its rows have cursors.
+    pub fn has_cursors(&self) -> bool {
+        self.cursors.is_some()
+    }
+
+    /// The cursor of the page's row at `index`, which has these values for the terms of `order`.
+    pub fn cursor(&self, index: usize, values: Vec<Value>) -> Option<String> {
+        Some(self.cursors.as_ref()?.write(self.skip.saturating_add(index as u64 + 1), values))
+    }
+}
+
+impl Item {
+    /// The items themselves, with groups opened up.
+    pub fn leaves(items: &[Item]) -> Vec<&Item> {
+        fn open(item: &Item) -> Vec<&Item> {
+            if let Item::Group(_, inner) = item { Item::leaves(inner) } else { vec![item] }
+        }
+        items.iter().flat_map(open).collect()
+    }
+
+    /// Its name in a row.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Value(attribute, _)
+            | Self::Related(attribute, ..)
+            | Self::IfLoaded(attribute, ..)
+            | Self::Count(attribute, ..) => attribute.name,
+            Self::Cursor => crate::entity::schema::CURSOR,
+            Self::Group(name, _) => name,
+        }
+    }
+}

@@ -1,0 +1,238 @@
+use std::any::Any;
+use std::borrow::Cow;
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::DeserializeOwned;
+use serde::ser::SerializeStruct;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value;
+
+use super::{Cell, Item, Page, Query};
+use crate::encode::to_json;
+use crate::entity::{Attribute, Entity, Field, ToMany, ToOne};
+
+/// The newtype names by which the encoder knows these cells. Other serializers write `null`.
+pub(crate) const WITHHELD: &str = "$rietveld::Withheld";
+pub(crate) const MISSING: &str = "$rietveld::Missing";
+
+/// The name of a group that is no field.
+pub(crate) const GROUP: &str = "_group";
+
+/// What a caller asked for and may read of some `E`s.
+///
+/// Only something that has applied a [`Retrieve`](super::Retrieve) makes them, so a function cannot
+/// forget the policies. They are a list on the wire.
+pub struct Rows<E> {
+    rows: Vec<Row<E>>,
+    page: PageInfo,
+    query: Option<Arc<Query>>,
+}
+
+/// What lies beyond one page.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PageInfo {
+    /// How many rows there are on all pages, if the caller asked.
+    pub total: Option<u64>,
+    /// The cursor for the next page, if there is one.
+    pub next: Option<String>,
+}
+
+/// What a caller asked for and may read of one `E`.
+pub struct Row<E>(Data, PhantomData<fn() -> E>);
+
+#[derive(Clone)]
+enum Data {
+    Fetched(Arc<Query>, Vec<Cell>),
+    /// As a caller received it.
+    Received(Value),
+}
+
+impl<E> Rows<E> {
+    pub(super) fn new(query: &Arc<Query>, Page { rows, total, next }: Page) -> Self {
+        let rows = rows.into_iter().map(|cells| Row(Data::Fetched(query.clone(), cells), PhantomData));
+        Self { rows: rows.collect(), page: PageInfo { total, next }, query: Some(query.clone()) }
+    }
+
+    /// The first row, for a function that returns one.
+    pub fn into_first(self) -> Option<Row<E>> {
+        self.rows.into_iter().next()
+    }
+
+    /// The total and the next cursor.
+    pub fn page(&self) -> &PageInfo {
+        &self.page
+    }
+
+    #[doc(hidden)]
+    pub fn set_page(&mut self, page: PageInfo) {
+        self.page = page;
+    }
+}
+
+impl<E> std::ops::Deref for Rows<E> {
+    type Target = [Row<E>];
+
+    fn deref(&self) -> &[Row<E>] {
+        &self.rows
+    }
+}
+
+impl<E: Entity> Row<E> {
+    /// A field, unless it is null, withheld or not selected.
+    pub fn get<T: DeserializeOwned>(&self, field: Field<E, T>) -> Option<T> {
+        self.member(field.attribute())
+    }
+
+    /// The row of a to-one relation, unless there is none or it is not selected.
+    pub fn one<R>(&self, relation: ToOne<E, R>) -> Option<Row<R>> {
+        self.member(relation.attribute())
+    }
+
+    /// The rows of a to-many relation, unless it is withheld or not selected.
+    pub fn many<R>(&self, relation: ToMany<E, R>) -> Option<Rows<R>> {
+        self.member(relation.attribute())
+    }
+
+    fn member<T: DeserializeOwned>(&self, attribute: &Attribute) -> Option<T> {
+        let json = self.to_json();
+        // A connection selects each row in groups.
+        
+        let found = json.get(attribute.name).or_else(|| json.get(GROUP)?.get(attribute.name));
+        Option::deserialize(found?).ok()?
+    }
+}
+
+impl<E> Row<E> {
+    /// All of it, under the fields' names.
+    pub fn to_json(&self) -> Value {
+        to_json(self).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default()
+    }
+}
+
+/// A function's output, if it is rows.
+pub(crate) struct Fetched<'a> {
+    pub(super) answers: Option<&'a Query>,
+    pub(super) page: Option<&'a PageInfo>,
+}
+
+pub(super) fn fetched<E: 'static>(output: &dyn Any) -> Option<Fetched<'_>> {
+    if let Some(rows) = output.downcast_ref::<Rows<E>>() {
+        return Some(Fetched { answers: rows.query.as_deref(), page: Some(&rows.page) });
+    }
+    let row = output.downcast_ref::<Row<E>>().or_else(|| output.downcast_ref::<Option<Row<E>>>()?.as_ref())?;
+    let answers = if let Data::Fetched(query, _) = &row.0 { Some(&**query) } else { None };
+    Some(Fetched { answers, page: None })
+}
+
+/// Cells with the items that they answer. Every item is written, in order, since a plan with
+/// aliases tells them apart by their places.
+pub(crate) struct Cells<'a>(pub(crate) &'a [Item], pub(crate) &'a [Cell]);
+
+pub(crate) struct Answered<'a>(pub(crate) &'a Item, pub(crate) &'a Cell);
+
+impl Serialize for Cells<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut row = serializer.serialize_struct("Row", self.0.len())?;
+        for (item, cell) in self.0.iter().zip(self.1) {
+            row.serialize_field(item.name(), &Answered(item, cell))?;
+        }
+        row.end()
+    }
+}
+
+impl Serialize for Answered<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let items = match self.0 {
+            Item::Related(_, _, query) | Item::IfLoaded(_, _, query) => &query.items[..],
+            Item::Group(_, items) => items,
+            _ => &[],
+        };
+        match self.1 {
+            Cell::Withheld => serializer.serialize_newtype_struct(WITHHELD, &()),
+            Cell::Missing => serializer.serialize_newtype_struct(MISSING, &()),
+            Cell::Value(value) => value.serialize(serializer),
+            Cell::One(None) => serializer.serialize_none(),
+            Cell::One(Some(cells)) => Cells(items, cells).serialize(serializer),
+            Cell::Many(rows) => serializer.collect_seq(rows.iter().map(|cells| Cells(items, cells))),
+        }
+    }
+}
+
+impl<E> Serialize for Row<E> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.0 {
+            Data::Fetched(query, cells) => Cells(&query.items, cells).serialize(serializer),
+            Data::Received(json) => json.serialize(serializer),
+        }
+    }
+}
+
+impl<E> Serialize for Rows<E> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.rows.serialize(serializer)
+    }
+}
+
+impl<'de, E> Deserialize<'de> for Row<E> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self(Data::Received(serde_json::Map::deserialize(deserializer)?.into()), PhantomData))
+    }
+}
+
+impl<'de, E> Deserialize<'de> for Rows<E> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self { rows: Vec::deserialize(deserializer)?, page: PageInfo::default(), query: None })
+    }
+}
+
+macro_rules! same_schema_as {
+    ($($ty:ident => $like:ty),*) => {$(
+        impl<E: Entity> JsonSchema for $ty<E> {
+            fn inline_schema() -> bool {
+                true
+            }
+
+            fn schema_name() -> Cow<'static, str> {
+                <$like>::schema_name()
+            }
+
+            fn schema_id() -> Cow<'static, str> {
+                format!("{}<{}>", stringify!($ty), E::schema_id()).into()
+            }
+
+            fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+                generator.subschema_for::<$like>()
+            }
+        }
+    )*};
+}
+
+same_schema_as!(Row => E, Rows => Vec<E>);
+
+impl<E> Clone for Row<E> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<E> Clone for Rows<E> {
+    fn clone(&self) -> Self {
+        Self { rows: self.rows.clone(), page: self.page.clone(), query: self.query.clone() }
+    }
+}
+
+impl<E> fmt::Debug for Row<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.to_json())
+    }
+}
+
+impl<E> fmt::Debug for Rows<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.rows.fmt(f)
+    }
+}

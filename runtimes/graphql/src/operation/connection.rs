@@ -1,0 +1,149 @@
+//! Serves a page of rows as a Relay connection.
+//!
+//! Each `node` and `nodes` in the selection is one group in every row, beside the row's cursor.
+//! The function's output is then cut up and laid out as the selection asks.
+
+use std::collections::HashMap;
+
+use apollo_compiler::executable::SelectionSet;
+use rietveld::PageInfo;
+use rietveld::runtime::encode::{PathSegment, Selected, Selection};
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+
+use super::collect::Collector;
+use crate::errors::Rejection;
+
+const CURSOR: &str = "cursor";
+
+#[derive(Default)]
+pub(crate) struct Connection {
+    layout: Vec<(String, Piece)>,
+    /// For each group, the key of its list and, in an edge, its own.
+    groups: Vec<Vec<String>>,
+    pub(super) wants_total: bool,
+}
+
+enum Piece {
+    Constant(Value),
+    Object(Vec<(String, Piece)>),
+    EachRow(Box<Piece>),
+    /// The current row's member with this key.
+    Member(String),
+    Total,
+    HasNext,
+    HasPrevious,
+    FirstCursor,
+    LastCursor,
+}
+
+type Row<'a> = HashMap<&'a str, &'a RawValue>;
+
+impl Connection {
+    /// The connection, and what to select of each row of the object type `node`.
+    pub(super) fn plan<'a>(
+        collector: &mut Collector<'a>,
+        node: &str,
+        sets: &[&'a SelectionSet],
+    ) -> Result<(Self, Selection), Rejection> {
+        let mut connection = Self::default();
+        let mut members = vec![Selected::field(CURSOR, "_cursor", Selection::All)];
+        connection.layout = connection.pieces(collector, &format!("{node}Connection"), sets, &[], &mut members)?;
+        Ok((connection, Selection::Members(members)))
+    }
+
+    fn pieces<'a>(
+        &mut self,
+        collector: &mut Collector<'a>,
+        ty: &str,
+        sets: &[&'a SelectionSet],
+        path: &[String],
+        members: &mut Vec<Selected>,
+    ) -> Result<Vec<(String, Piece)>, Rejection> {
+        let mut pieces = Vec::new();
+        for (key, group) in collector.collect(ty, sets, 0)? {
+            let (name, inner) = (group.first.name.as_str(), group.first.ty().inner_named_type());
+            let path = [path, &[key.to_string()]].concat();
+            let piece = match name {
+                "edges" | "pageInfo" => Piece::Object(self.pieces(collector, inner, &group.selections, &path, members)?),
+                "node" | "nodes" => {
+                    let index = self.groups.len().to_string();
+                    members.push(Selected::group(&index, collector.members(inner, &group.selections, 1)?));
+                    self.groups.push(path);
+                    Piece::Member(index)
+                }
+                "cursor" => Piece::Member(CURSOR.to_owned()),
+                "totalCount" => Piece::Total,
+                "hasNextPage" => Piece::HasNext,
+                "hasPreviousPage" => Piece::HasPrevious,
+                "startCursor" => Piece::FirstCursor,
+                "endCursor" => Piece::LastCursor,
+                _ => Piece::Constant(ty.into()),
+            };
+            self.wants_total |= name == "totalCount";
+            let piece = if matches!(name, "edges" | "nodes") { Piece::EachRow(Box::new(piece)) } else { piece };
+            pieces.push((key.to_string(), piece));
+        }
+        Ok(pieces)
+    }
+
+    /// The connection's JSON, from that of the rows.
+    pub(crate) fn write(&self, rows: &[u8], page: &PageInfo, has_previous: bool) -> Option<Vec<u8>> {
+        let rows: Vec<Row<'_>> = serde_json::from_slice(rows).ok()?;
+        let mut layout = Layout { out: String::new(), rows: &rows, page, has_previous };
+        layout.object(&self.layout, None);
+        Some(layout.out.into_bytes())
+    }
+
+    /// A path into the rows as a path into the connection.
+    pub(crate) fn locate(&self, path: &[PathSegment]) -> Vec<Value> {
+        let [row, PathSegment::Key(group), rest @ ..] = path else { return Vec::new() };
+        let keys = group.parse().ok().and_then(|index: usize| self.groups.get(index)?.split_first());
+        let Some((list, node)) = keys else { return Vec::new() };
+        let below = node.iter().map(|key| json!(key)).chain(rest.iter().map(|segment| json!(segment)));
+        [json!(list), json!(row)].into_iter().chain(below).collect()
+    }
+}
+
+struct Layout<'a> {
+    out: String,
+    rows: &'a [Row<'a>],
+    page: &'a PageInfo,
+    has_previous: bool,
+}
+
+impl Layout<'_> {
+    fn object(&mut self, members: &[(String, Piece)], row: Option<&Row<'_>>) {
+        self.out.push('{');
+        for (index, (key, piece)) in members.iter().enumerate() {
+            self.out.extend([if index == 0 { "\"" } else { ",\"" }, key, "\":"]);
+            self.piece(piece, row);
+        }
+        self.out.push('}');
+    }
+
+    fn piece(&mut self, piece: &Piece, row: Option<&Row<'_>>) {
+        match piece {
+            Piece::Object(members) => self.object(members, row),
+            Piece::EachRow(each) => {
+                self.out.push('[');
+                for (index, row) in self.rows.iter().enumerate() {
+                    self.out.push_str(if index == 0 { "" } else { "," });
+                    self.piece(each, Some(row));
+                }
+                self.out.push(']');
+            }
+            Piece::Member(key) => self.member(row, key),
+            Piece::FirstCursor => self.member(self.rows.first(), CURSOR),
+            Piece::LastCursor => self.member(self.rows.last(), CURSOR),
+            Piece::Constant(value) => self.out += &value.to_string(),
+            Piece::Total => self.out += &self.page.total.unwrap_or(self.rows.len() as u64).to_string(),
+            Piece::HasNext => self.out += &self.page.next.is_some().to_string(),
+            Piece::HasPrevious => self.out += &self.has_previous.to_string(),
+        }
+    }
+
+    fn member(&mut self, row: Option<&Row<'_>>, key: &str) {
+        self.out += row.and_then(|row| row.get(key)).map_or("null", |json| json.get());
+    }
+}

@@ -1,0 +1,43 @@
+//! Describes a retrieve's parameters and headers.
+
+use rietveld::Capabilities;
+use rietveld::runtime::retrieve::Retriever;
+use rietveld::runtime::shape::{Catalog, Field, Publisher};
+use serde_json::{Map, Value, json};
+
+pub(super) fn parameters(of: &Retriever, catalog: &Catalog, publisher: &mut Publisher<'_>) -> Vec<Value> {
+    let entity = (of.spec().entity)();
+    let fields = catalog.arguments(entity).into_iter().flat_map(|arguments| &arguments.fields);
+    let parameter = |field: &Field| {
+        let (name, mut schema) = (field.name.as_str(), publisher.schema(field.shape));
+        let other_forms = match name {
+            "select" => " Also as `select=id,author.name` or `select[author][select][name]=true`.",
+            "where" => " Also as `where[author][name][equals]=Ada`.",
+            "orderBy" => " Also as `orderBy=-createdAt,id` or `orderBy[0][id]=desc`.",
+            _ => "",
+        };
+        if name == "take" {
+            let (default, max) = of.spec().paging.takes(entity);
+            (schema["default"], schema["maximum"]) = (default.into(), max.into());
+        }
+        let description = format!("{}{other_forms}", field.notes.description().unwrap_or_default());
+        let mut parameter = json!({"name": name, "in": "query", "required": false, "description": description});
+        if catalog.is_scalar(field.shape) {
+            parameter["schema"] = schema;
+        } else {
+            parameter["content"] = json!({"application/json": {"schema": schema}});
+        }
+        parameter
+    };
+    fields.filter(|field| of.allowed().accepts(&field.name)).map(parameter).collect()
+}
+
+pub(super) fn headers(of: &Retriever) -> Option<Value> {
+    let all = [
+        (Capabilities::TOTAL, "X-Total-Count", "integer", "With `total=true`, the number of rows on all pages."),
+        (Capabilities::CURSOR, "Link", "string", "The next page as `rel=\"next\"`, if there is one."),
+    ];
+    let switched_on = all.into_iter().filter(|(needed, ..)| of.allowed().contains(*needed));
+    let headers = switched_on.map(|(_, name, ty, text)| (name.to_owned(), json!({"description": text, "schema": {"type": ty}})));
+    Some(headers.collect::<Map<_, _>>()).filter(|headers| !headers.is_empty()).map(Value::Object)
+}

@@ -1,0 +1,81 @@
+//! A retrieve in a query string, and a page's total and cursor in headers.
+
+use http::HeaderValue;
+use http::header::{HeaderName, LINK};
+use rietveld::runtime::decode::RawInput;
+use rietveld::runtime::retrieve::RawRetrieve;
+use rietveld::{Capabilities, PageInfo, Problem};
+use rietveld_http::runtime::{Request, Response, query_pairs};
+
+use crate::input::Pair;
+
+pub(crate) const TOTAL: HeaderName = HeaderName::from_static("x-total-count");
+
+/// Whether a query parameter belongs to the retrieve, switched on or not.
+pub(crate) fn is_argument(name: &str) -> bool {
+    Capabilities::ALL.accepts(name)
+}
+
+pub(crate) fn read(pairs: Vec<Pair>) -> RawRetrieve {
+    if pairs.is_empty() {
+        return RawRetrieve::None;
+    }
+    let mut input = RawInput::none();
+    let mut selected: Vec<Vec<String>> = Vec::new();
+    let mut sort_keys = 0..;
+    for (mut path, value) in pairs {
+        let text = match value {
+            Ok(text) => text,
+            Err(cause) => {
+                input.add_problem(Problem::at(path, cause));
+                continue;
+            }
+        };
+        // Past `select[relation]`, the arguments start over.
+        let at = (0..path.len()).step_by(2).find(|at| path[*at] != "select" || at + 2 >= path.len()).unwrap_or(0);
+        let items = text.split(',').map(str::trim);
+        let is_short = at + 1 == path.len() && !text.trim_start().starts_with(['{', '[']);
+        match path[at].as_str() {
+            "select" if is_short => selected.extend(items.map(|item| {
+                let names = item.split('.').flat_map(|name| ["select", name]).skip(1);
+                path.iter().cloned().chain(names.map(str::to_owned)).collect()
+            })),
+            "orderBy" if is_short => {
+                for (item, index) in items.zip(&mut sort_keys) {
+                    let names = item.trim_start_matches(['-', '+']).split('.').map(str::to_owned);
+                    let key = path.iter().cloned().chain([index.to_string()]).chain(names).collect();
+                    input.add_text(key, if item.starts_with('-') { "desc" } else { "asc" });
+                }
+            }
+            "orderBy" if path.get(at + 1).is_some_and(|next| next.parse::<usize>().is_err()) => {
+                path.insert(at + 1, sort_keys.next().unwrap_or(0_usize).to_string());
+                input.add_text(path, text);
+            }
+            _ => input.add_text(path, text),
+        }
+    }
+    // Sorted, a path stands right before those that it begins: `author` gives way to `author.name`.
+    selected.sort();
+    for (at, path) in selected.iter().enumerate() {
+        if !selected.get(at + 1).is_some_and(|next| next.starts_with(path)) {
+            input.add_text(path.clone(), "true");
+        }
+    }
+    RawRetrieve::Input(input)
+}
+
+pub(crate) fn add_headers(response: &mut Response, page: PageInfo, request: &Request) {
+    if let Some(total) = page.total {
+        response.headers_mut().insert(TOTAL, total.into());
+    }
+    let Some(cursor) = page.next else { return };
+    let uri = &request.head().uri;
+    let is_position = |pair: &str| query_pairs(pair).any(|(name, _)| name == "after" || name == "skip");
+    let kept = uri.query().unwrap_or_default().split('&').filter(|pair| !pair.is_empty() && !is_position(pair));
+    let query: String = kept.flat_map(|pair| [pair, "&"]).collect();
+    // At the root this may be nested in another router, which has cut the start off the path.
+    let path = if uri.path() == request.path() { "" } else { uri.path() };
+    if let Ok(link) = HeaderValue::try_from(format!("<{path}?{query}after={cursor}>; rel=\"next\"")) {
+        response.headers_mut().insert(LINK, link);
+    }
+}
