@@ -138,7 +138,9 @@ pub use rietveld_macros::Failure;
 pub use rietveld_macros::Entity;
 pub use rietveld_model::decode::UnknownFields;
 pub use rietveld_model::encode::OutputCheck;
-pub use rietveld_model::entity::{Entity, Field, Fields, Insensitive, Operand, Related, ToMany, ToOne};
+pub use rietveld_model::entity::{
+    Entity, Field, Fields, Insensitive, Operand, Related, ToMany, ToOne,
+};
 pub use rietveld_model::policy::{Access, Decision, Policies, Rule, RuleName, Rules};
 pub use rietveld_model::retrieve::{
     Ask, Capabilities, Filter, Order, PageInfo, Retrieve, RetrieveError, RetrieveSpec, Row, Rows,
@@ -166,7 +168,9 @@ pub mod runtime {
 /// What the macros' output refers to. It can change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use rietveld_model::entity::{Attribute, EntityInfo, Record, Relation, Settings, entity_schema};
+    pub use rietveld_model::entity::{
+        Attribute, EntityInfo, Record, Relation, Settings, entity_schema,
+    };
     pub use serde_json::Value;
     pub use {schemars, serde};
 

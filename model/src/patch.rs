@@ -83,7 +83,10 @@ impl<T: Serialize> Serialize for Patch<T> {
 }
 
 /// Writes nothing with our encoder. Any other serializer fails, and names the `test` to skip by.
-pub(crate) fn serialize_absent<S: Serializer>(serializer: S, test: &'static str) -> Result<S::Ok, S::Error> {
+pub(crate) fn serialize_absent<S: Serializer>(
+    serializer: S,
+    test: &'static str,
+) -> Result<S::Ok, S::Error> {
     serializer.serialize_newtype_struct(ABSENT, &Unwritable(test))
 }
 

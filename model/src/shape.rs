@@ -9,8 +9,8 @@ use std::ops::RangeInclusive;
 use serde_json::{Map, Value};
 
 use crate::catalog::Checks;
-use crate::entity::{Attribute, EntityInfo};
 pub use crate::catalog::{Catalog, Publisher, TypeRef};
+use crate::entity::{Attribute, EntityInfo};
 
 /// Which way a value travels. One Rust type can look different in each direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -2,3 +2,5 @@
 
 pub mod kinds;
 pub mod lab;
+pub mod office;
+pub mod postgres;

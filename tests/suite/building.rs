@@ -13,7 +13,7 @@ use serde::Serialize;
 use crate::harness::Fixture;
 
 #[track_caller]
-fn assert_mistakes<T>(result: Result<T, Mistakes>, expected: &[&str]) {
+pub fn assert_mistakes<T>(result: Result<T, Mistakes>, expected: &[&str]) {
     let mistakes = result.err().expect("no mistake");
     assert_eq!(mistakes.iter().len(), expected.len(), "{mistakes}");
     for (mistake, expected) in mistakes.iter().zip(expected) {

@@ -121,9 +121,21 @@ pub struct Failed {
 }
 
 impl Failed {
-    fn from_members(members: &Value, whole: &Value) -> Self {
+    pub fn from_error(error: &rietveld::Error) -> Self {
+        Self {
+            code: error.code().to_owned(),
+            details: error.details().cloned().unwrap_or_default(),
+            trace_id: error.trace_id().map(str::to_owned),
+            text: format!("{error:?}"),
+        }
+    }
+
+    pub fn from_members(members: &Value, whole: &Value) -> Self {
         let code = match members["code"].as_str().unwrap() {
             "INTERNAL" => "internal",
+            "FORBIDDEN" => "forbidden",
+            "SELECTION_TOO_DEEP" => "selectionTooDeep",
+            "TOO_MANY_ROWS" => "tooManyRows",
             "INVALID_INPUT" => "invalidInput",
             code => code,
         };
@@ -180,12 +192,7 @@ impl Driver {
                     Some(_) => lab.call_json(name, credentials, input).await,
                     None => kinds.call_json(name, (), input).await,
                 };
-                result.map_err(|error| Failed {
-                    code: error.code().to_owned(),
-                    details: error.details().cloned().unwrap_or_default(),
-                    trace_id: error.trace_id().map(str::to_owned),
-                    text: format!("{error:?}"),
-                })
+                result.map_err(|error| Failed::from_error(&error))
             }
             Runtime::Rest => {
                 let path = format!("/api/{}", name.replace('.', "/"));
@@ -239,7 +246,7 @@ fn with_query(path: &str, fields: &Value) -> String {
     format!("{path}?{}", pairs.join("&"))
 }
 
-fn literal(value: &Value) -> String {
+pub fn literal(value: &Value) -> String {
     match value {
         Value::Array(items) => {
             format!("[{}]", items.iter().map(literal).collect::<Vec<_>>().join(" "))

@@ -11,9 +11,9 @@ use tracing_subscriber::layer::SubscriberExt;
 use crate::harness::Fixture;
 
 #[derive(Clone, Default)]
-struct Log(Arc<Mutex<Vec<u8>>>);
+struct Buffer(Arc<Mutex<Vec<u8>>>);
 
-impl Write for Log {
+impl Write for Buffer {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
         self.0.lock().unwrap().write(bytes)
     }
@@ -23,38 +23,49 @@ impl Write for Log {
     }
 }
 
-struct Observed {
-    fixture: Fixture,
+/// What this thread logs and traces until it is dropped.
+pub struct Log {
     spans: InMemorySpanExporter,
-    log: Log,
+    text: Buffer,
     _guards: (DefaultGuard, tracing::Dispatch),
 }
 
-impl Observed {
-    fn new(options: Options) -> Self {
-        let (spans, log) = (InMemorySpanExporter::default(), Log::default());
+impl Log {
+    pub fn capture() -> Self {
+        let (spans, text) = (InMemorySpanExporter::default(), Buffer::default());
         let provider = SdkTracerProvider::builder().with_simple_exporter(spans.clone()).build();
-        let writer = log.clone();
+        let writer = text.clone();
         let subscriber = tracing_subscriber::registry()
             .with(tracing_opentelemetry::layer().with_tracer(provider.tracer("test")))
             .with(tracing_subscriber::fmt::layer().with_writer(move || writer.clone()));
         // With a single dispatcher, tracing asks whichever thread meets a call site first whether
         // it is enabled, and other tests' threads have no subscriber.
         let second = tracing::Dispatch::new(tracing_subscriber::registry());
-        let guards = (tracing::subscriber::set_default(subscriber), second);
-        Self { fixture: Fixture::new(options), spans, log, _guards: guards }
+        Self { spans, text, _guards: (tracing::subscriber::set_default(subscriber), second) }
+    }
+
+    pub fn text(&self) -> String {
+        String::from_utf8(self.text.0.lock().unwrap().clone()).unwrap()
+    }
+}
+
+struct Observed(Fixture, Log);
+
+impl Observed {
+    fn new(options: Options) -> Self {
+        Self(Fixture::new(options), Log::capture())
     }
 
     async fn call(&self, name: &str, input: Value) -> Result<Value, Error> {
-        self.fixture.lab.call_json(name, Credentials::from_bearer("root"), input).await
+        self.0.lab.call_json(name, Credentials::from_bearer("root"), input).await
     }
 
     fn spans(&self) -> Vec<SpanData> {
-        self.spans.get_finished_spans().unwrap()
+        self.1.spans.get_finished_spans().unwrap()
     }
 
     fn log(&self) -> String {
-        String::from_utf8(self.log.0.lock().unwrap().clone()).unwrap()
+        self.1.text()
     }
 }
 

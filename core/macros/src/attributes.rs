@@ -38,12 +38,18 @@ pub(crate) fn for_schemars(all: &[Attribute]) -> impl Iterator<Item = &Attribute
 /// Every setting in `#[serde(…)]` and `#[schemars(…)]`.
 pub(crate) fn settings_of(all: &[Attribute]) -> impl Iterator<Item = Meta> {
     let lists = named(all, "serde").chain(named(all, "schemars"));
-    lists.filter_map(|list| list.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated).ok()).flatten()
+    lists
+        .filter_map(|list| {
+            list.parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated).ok()
+        })
+        .flatten()
 }
 
 /// The text of `#[serde(name = "text")]`.
 pub(crate) fn serde_text(all: &[Attribute], name: &str) -> Option<String> {
-    settings_of(all).filter(|setting| setting.path().is_ident(name)).find_map(|setting| meta_text(&setting))
+    settings_of(all)
+        .filter(|setting| setting.path().is_ident(name))
+        .find_map(|setting| meta_text(&setting))
 }
 
 /// The type arguments of `ty`, if its name is `wrapper`.

@@ -6,7 +6,8 @@ use syn::Ident;
 use syn::ext::IdentExt;
 use syn::parse::ParseStream;
 
-pub(crate) const WORDS: [&str; 8] = ["select", "where", "order_by", "take", "skip", "cursor", "total", "count"];
+pub(crate) const WORDS: [&str; 8] =
+    ["select", "where", "order_by", "take", "skip", "cursor", "total", "count"];
 
 /// The constant for one of [`WORDS`].
 pub(crate) fn constant(word: &Ident) -> Option<TokenStream> {
@@ -23,7 +24,8 @@ pub(crate) fn parenthesised(input: ParseStream<'_>) -> syn::Result<TokenStream> 
     let content;
     syn::parenthesized!(content in input);
     let words = content.parse_terminated(Ident::parse_any, syn::Token![,])?;
-    let unknown = |word| syn::Error::new_spanned(word, format!("expected one of `{}`", WORDS.join("`, `")));
+    let unknown =
+        |word| syn::Error::new_spanned(word, format!("expected one of `{}`", WORDS.join("`, `")));
     let constants = words.iter().map(|word| constant(word).ok_or_else(|| unknown(word)));
     Ok(union(&constants.collect::<syn::Result<Vec<_>>>()?))
 }
@@ -42,7 +44,10 @@ pub(crate) fn retrieve(input: ParseStream<'_>) -> syn::Result<TokenStream> {
             let rows: syn::Expr = input.parse()?;
             calls.extend(quote!(.#word(#rows)));
         } else {
-            let expected = format!("`{}`, `default_take = N`, `max_take = N` or `connection`", WORDS.join("`, `"));
+            let expected = format!(
+                "`{}`, `default_take = N`, `max_take = N` or `connection`",
+                WORDS.join("`, `")
+            );
             return Err(syn::Error::new_spanned(word, format!("expected {expected}")));
         }
         if !input.is_empty() {

@@ -4,9 +4,7 @@ use heck::{ToLowerCamelCase, ToUpperCamelCase};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
-use syn::{
-    Attribute, FnArg, Ident, LitStr, Meta, Pat, PatType, ReturnType, Signature, Type,
-};
+use syn::{Attribute, FnArg, Ident, LitStr, Meta, Pat, PatType, ReturnType, Signature, Type};
 
 use crate::attributes::{description, named, text, type_argument, type_arguments};
 use crate::capabilities;
@@ -49,8 +47,12 @@ pub(crate) fn read(
             errors.gather(read_names(attribute, &mut name, &mut namespace));
         } else if attribute.path().is_ident("retrieve") {
             match &mut spec {
-                Some(spec) => spec.extend(errors.gather(attribute.parse_args_with(capabilities::retrieve))),
-                None => errors.at(attribute, "this needs a parameter of the type `Retrieve<Entity>`"),
+                Some(spec) => {
+                    spec.extend(errors.gather(attribute.parse_args_with(capabilities::retrieve)))
+                }
+                None => {
+                    errors.at(attribute, "this needs a parameter of the type `Retrieve<Entity>`")
+                }
             }
         } else if attribute.path().is_ident("deprecated") {
             let note = errors.gather(deprecation(attribute)).unwrap_or_default();
@@ -130,7 +132,10 @@ fn deprecation(attribute: &Attribute) -> syn::Result<String> {
 }
 
 /// The input's name on the wire and its type, and the entity of the retrieve.
-fn parameters<'a>(signature: &'a Signature, errors: &mut Errors) -> (Option<(String, &'a Type)>, Option<&'a Type>) {
+fn parameters<'a>(
+    signature: &'a Signature,
+    errors: &mut Errors,
+) -> (Option<(String, &'a Type)>, Option<&'a Type>) {
     let (mut input, mut retrieve) = (None, None);
     for parameter in &signature.inputs {
         let FnArg::Typed(PatType { pat, ty, .. }) = parameter else {

@@ -137,10 +137,13 @@ impl FunctionContract {
             let Case { code, kind, message, .. } = *case;
             Ok(DeclaredError { code, kind, message, details: shape(case.details)?, case: *case })
         };
-        let retrieve = declaration.retrieve.map(|spec| Retriever::new(catalog, spec, declaration.output));
+        let retrieve =
+            declaration.retrieve.map(|spec| Retriever::new(catalog, spec, declaration.output));
         Ok(Self {
             signature: declaration.signature,
-            retrieve: retrieve.transpose().map_err(|why| format!("function `{}`: {why}", declaration.signature))?,
+            retrieve: retrieve
+                .transpose()
+                .map_err(|why| format!("function `{}`: {why}", declaration.signature))?,
             input: shape(Some(declaration.input).filter(|input| !input.is::<()>()))?,
             output: catalog.shape_of(declaration.output)?,
             errors: cases.iter().map(error).collect::<Result<_, Mistakes>>()?,

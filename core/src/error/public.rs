@@ -59,16 +59,23 @@ impl Error {
             Refusal::Invalid(problems) => return Self::invalid_input(&problems),
             Refusal::Forbidden(path) => {
                 let what = if path.is_empty() { "this".to_owned() } else { format!("`{path}`") };
-                let mut error = Self::new(ErrorKind::Forbidden, "forbidden", format!("You may not read {what}."));
+                let mut error = Self::new(
+                    ErrorKind::Forbidden,
+                    "forbidden",
+                    format!("You may not read {what}."),
+                );
                 error.0.details = Some(json!({"path": path}));
                 return error;
             }
-            Refusal::TooDeep(depth, limit) => {
-                ("selectionTooDeep", format!("The selection is {depth} levels deep, and the limit is {limit}."))
-            }
+            Refusal::TooDeep(depth, limit) => (
+                "selectionTooDeep",
+                format!("The selection is {depth} levels deep, and the limit is {limit}."),
+            ),
             Refusal::TooManyRows(rows, limit) => (
                 "tooManyRows",
-                format!("This could return {rows} rows, and the limit is {limit}; ask for fewer with `take`."),
+                format!(
+                    "This could return {rows} rows, and the limit is {limit}; ask for fewer with `take`."
+                ),
             ),
         };
         Self::new(ErrorKind::InvalidInput, code, message)

@@ -6,7 +6,7 @@ use rietveld_model::Problems;
 use rietveld_model::decode::{Decoder, RawInput};
 
 use super::middleware::{Guard, Middleware, enclose, raising};
-use super::needs::{Needs, Demand, Scope};
+use super::needs::{Demand, Needs, Scope};
 use super::stage::{Ready, Stage};
 use super::takes::Takes;
 use crate::define::Declaration;

@@ -5,12 +5,14 @@ use futures_util::TryFutureExt;
 use rietveld_model::Mistakes;
 
 use super::middleware::{Guard, Middleware, raising};
-use super::needs::{Needs, Demand};
+use super::needs::{Demand, Needs};
 use super::takes::Takes;
 use super::{Handler, PolicyBuilder, Supplied};
 use crate::define::{Contract, FunctionContract};
 use crate::run::{ContextBuilder, Invoker, Shared};
-use crate::{Definition, Errors, Fault, Function, Module, Never, Next, Options, Outcome, Policies, Reply};
+use crate::{
+    Definition, Errors, Fault, Function, Module, Never, Next, Options, Outcome, Policies, Reply,
+};
 
 /// A module being put together, for calls with the context `C` and with the module's errors `M`.
 ///
@@ -39,7 +41,14 @@ impl<C: Send + Sync + 'static, M: 'static> Implementation<C, M> {
     /// An implementation with no functions yet. `implement` calls this for you.
     pub fn new(definition: Definition<M>) -> Self {
         let (functions, guards, middleware) = (Vec::new(), Vec::new(), Vec::new());
-        let parts = Parts { definition, functions, guards, middleware, policies: None, options: Options::new() };
+        let parts = Parts {
+            definition,
+            functions,
+            guards,
+            middleware,
+            policies: None,
+            options: Options::new(),
+        };
         Self { parts, builder: NoBuilder(PhantomData) }
     }
 
@@ -127,8 +136,9 @@ impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBu
         let Parts { definition, mut functions, guards, middleware, policies, options } = self.parts;
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
-        
-        let shared = Arc::new(Shared { builder: self.builder.0, guards, middleware, policies, options });
+
+        let shared =
+            Arc::new(Shared { builder: self.builder.0, guards, middleware, policies, options });
 
         let mut invokers = Vec::new();
         for (index, declared) in definition.functions.iter().enumerate() {
@@ -141,8 +151,17 @@ impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBu
             let supplied = functions.remove(at);
             if let Some(contract) = &contract {
                 let function = &contract.functions()[index];
-                let others = shared.middleware.iter().flat_map(|layer| &layer.demands).chain(&supplied.demands);
-                check_demands(function, shared.guards.iter().chain(&supplied.guards), others, &mut mistakes);
+                let others = shared
+                    .middleware
+                    .iter()
+                    .flat_map(|layer| &layer.demands)
+                    .chain(&supplied.demands);
+                check_demands(
+                    function,
+                    shared.guards.iter().chain(&supplied.guards),
+                    others,
+                    &mut mistakes,
+                );
                 invokers
                     .extend(mistakes.gather(Invoker::new(contract, function, &shared, supplied)));
             }
@@ -168,18 +187,27 @@ fn check_demands<'a, C: 'a>(
 ) {
     let of_guards = guards.flat_map(|guard| &guard.0.demands).map(|demand| (demand, true));
     for (demand, is_guard) in of_guards.chain(others.map(|demand| (demand, false))) {
-        let retrieves = |entity| function.retrieve.as_ref().is_some_and(|r| (r.spec().entity)() == entity);
+        let retrieves =
+            |entity| function.retrieve.as_ref().is_some_and(|r| (r.spec().entity)() == entity);
         let mistake = match *demand {
-            Demand::Declared(by, case) if !function.errors.iter().any(|declared| declared.case == case) => format!(
-                "`{by}` may fail with `{}`, which neither the function nor the module declares; make \
+            Demand::Declared(by, case)
+                if !function.errors.iter().any(|declared| declared.case == case) =>
+            {
+                format!(
+                    "`{by}` may fail with `{}`, which neither the function nor the module declares; make \
                  it the errors of one of them, or add it to theirs as a `#[failure(transparent)]` variant",
-                case.owner_name
-            ),
+                    case.owner_name
+                )
+            }
             Demand::Retrieve(_) if is_guard => {
-                "a guard needs the `Retrieve`, which is read after the guards; use a middleware".to_owned()
+                "a guard needs the `Retrieve`, which is read after the guards; use a middleware"
+                    .to_owned()
             }
             Demand::Retrieve(entity) if !retrieves(entity) => {
-                format!("its implementation needs `Retrieve<{}>`; add that parameter to its definition", entity.name)
+                format!(
+                    "its implementation needs `Retrieve<{}>`; add that parameter to its definition",
+                    entity.name
+                )
             }
             _ => continue,
         };

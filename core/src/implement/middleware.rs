@@ -4,7 +4,7 @@ use futures_util::TryFutureExt;
 use futures_util::future::BoxFuture;
 use rietveld_model::encode::Output;
 
-use super::needs::{Needs, Demand, Scope};
+use super::needs::{Demand, Needs, Scope};
 use super::stage::{Ready, Stage};
 use super::takes::Takes;
 use crate::{Errors, Fault, Never, Outcome};

@@ -36,8 +36,19 @@ pub struct Scope<C> {
 }
 
 impl<C> Scope<C> {
-    pub(crate) fn new(context: C, signature: Signature, policy_builder: Option<PolicyBuilder<C>>) -> Self {
-        Self { context, signature, provided: Vec::new(), policy_builder, policies: None, clearance: None }
+    pub(crate) fn new(
+        context: C,
+        signature: Signature,
+        policy_builder: Option<PolicyBuilder<C>>,
+    ) -> Self {
+        Self {
+            context,
+            signature,
+            provided: Vec::new(),
+            policy_builder,
+            policies: None,
+            clearance: None,
+        }
     }
 }
 

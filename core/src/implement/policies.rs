@@ -14,14 +14,19 @@ pub(crate) type PolicyBuilder<C> = Arc<dyn Fn(&C) -> Policies + Send + Sync>;
 
 /// The policies of a module that sets none.
 pub(crate) fn unrestricted() -> Arc<Policies> {
-    static UNRESTRICTED: LazyLock<Arc<Policies>> = LazyLock::new(|| Arc::new(Policies::unrestricted()));
+    static UNRESTRICTED: LazyLock<Arc<Policies>> =
+        LazyLock::new(|| Arc::new(Policies::unrestricted()));
     UNRESTRICTED.clone()
 }
 
 impl<C> Scope<C> {
     /// Builds the policies on first use, so a call that returns no entity does not pay for them.
     pub(crate) fn policies(&mut self) -> Arc<Policies> {
-        let build = || self.policy_builder.as_ref().map_or_else(unrestricted, |build| Arc::new(build(&self.context)));
+        let build = || {
+            self.policy_builder
+                .as_ref()
+                .map_or_else(unrestricted, |build| Arc::new(build(&self.context)))
+        };
         self.policies.get_or_insert_with(build).clone()
     }
 }

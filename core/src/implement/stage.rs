@@ -2,7 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
-use super::needs::{Needs, Demand, Scope};
+use super::needs::{Demand, Needs, Scope};
 use super::takes::Takes;
 use crate::Outcome;
 

@@ -12,9 +12,11 @@ use serde_json::Value;
 
 use super::fetch::Fetched;
 use super::{Call, Invoker, Shared, trace};
-use crate::implement::unrestricted;
 use crate::define::Contract;
-use crate::{Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature};
+use crate::implement::unrestricted;
+use crate::{
+    Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature,
+};
 
 /// An implemented module whose context builder takes an `X`. Cloning it is cheap.
 pub struct Module<X = ()> {
@@ -25,7 +27,11 @@ pub struct Module<X = ()> {
 
 impl<X> Clone for Module<X> {
     fn clone(&self) -> Self {
-        Self { contract: self.contract.clone(), invokers: self.invokers.clone(), access: self.access.clone() }
+        Self {
+            contract: self.contract.clone(),
+            invokers: self.invokers.clone(),
+            access: self.access.clone(),
+        }
     }
 }
 
@@ -36,13 +42,19 @@ impl<X> std::fmt::Debug for Module<X> {
 }
 
 impl<X> Module<X> {
-    pub(crate) fn new<C: 'static>(contract: Contract, invokers: Vec<Invoker<X>>, shared: Arc<Shared<X, C>>) -> Self
+    pub(crate) fn new<C: 'static>(
+        contract: Contract,
+        invokers: Vec<Invoker<X>>,
+        shared: Arc<Shared<X, C>>,
+    ) -> Self
     where
         X: 'static,
     {
         let access = Arc::new(move |context| {
             let policies = shared.policies.clone();
-            let of = move |context: C| policies.map_or_else(unrestricted, |build| Arc::new(build(&context)));
+            let of = move |context: C| {
+                policies.map_or_else(unrestricted, |build| Arc::new(build(&context)))
+            };
             (shared.builder)(context).map_ok(of).map_ok(Access::from).boxed()
         });
         let names = contract.functions().iter().map(|function| function.signature.to_string());
@@ -70,7 +82,8 @@ impl<X> Module<X> {
         ask: Ask<O::Entity>,
     ) -> Result<O, CallError<E, M>> {
         let call = typed_call(function, input)?.retrieve(raw_retrieve(&ask.into()));
-        let (mut output, page): (O, _) = self.answer(&function.signature().to_string(), context, call).await?;
+        let (mut output, page): (O, _) =
+            self.answer(&function.signature().to_string(), context, call).await?;
         output.set_page(page);
         Ok(output)
     }
@@ -81,14 +94,27 @@ impl<X> Module<X> {
     }
 
     /// [`call_json`](Self::call_json) with a retrieve, such as `{"select": {"id": true}, "take": 3}`.
-    pub async fn fetch_json(&self, name: &str, context: X, input: Value, retrieve: Value) -> Result<(Value, PageInfo), Error> {
-        let input = if input.is_null() { RawInput::none() } else { RawInput::json(input.to_string()) };
+    pub async fn fetch_json(
+        &self,
+        name: &str,
+        context: X,
+        input: Value,
+        retrieve: Value,
+    ) -> Result<(Value, PageInfo), Error> {
+        let input =
+            if input.is_null() { RawInput::none() } else { RawInput::json(input.to_string()) };
         self.answer(name, context, Call::new(input).retrieve(raw_retrieve(&retrieve))).await
     }
 
-    async fn answer<O: DeserializeOwned>(&self, name: &str, context: X, call: Call) -> Result<(O, PageInfo), Error> {
+    async fn answer<O: DeserializeOwned>(
+        &self,
+        name: &str,
+        context: X,
+        call: Call,
+    ) -> Result<(O, PageInfo), Error> {
         let invoker = self.invokers.get(name).ok_or_else(|| {
-            let message = format!("The module `{}` has no function {name:?}.", self.contract.name());
+            let message =
+                format!("The module `{}` has no function {name:?}.", self.contract.name());
             Error::new(ErrorKind::NotFound, "unknownFunction", message)
         })?;
         let answer = invoker.invoke(context, call).await?;
@@ -116,10 +142,16 @@ impl<X> Module<X> {
 
 fn typed_call<I, O, E, M>(function: Function<I, O, E, M>, input: I) -> Result<Call, Error> {
     let json = to_json((function.as_encode)(&input));
-    let json = json.map_err(|violation| Error::invalid_input(&Problem::new("", violation.to_string()).into()))?;
+    let json = json.map_err(|violation| {
+        Error::invalid_input(&Problem::new("", violation.to_string()).into())
+    })?;
     Ok(Call::new(RawInput::json(json)))
 }
 
 fn raw_retrieve(retrieve: &Value) -> RawRetrieve {
-    if retrieve.is_null() { RawRetrieve::None } else { RawRetrieve::Input(RawInput::json(retrieve.to_string())) }
+    if retrieve.is_null() {
+        RawRetrieve::None
+    } else {
+        RawRetrieve::Input(RawInput::json(retrieve.to_string()))
+    }
 }

@@ -13,7 +13,9 @@ use super::respond::Responder;
 use super::{Answer, Call, trace};
 use crate::define::{Contract, FunctionContract};
 use crate::error::Cause;
-use crate::implement::{Body, Guard, Middleware, PolicyBuilder, Scope, Supplied, enclose, unrestricted};
+use crate::implement::{
+    Body, Guard, Middleware, PolicyBuilder, Scope, Supplied, enclose, unrestricted,
+};
 use crate::{Error, Fault, Options, Outcome, Reply, Signature};
 
 pub(crate) type ContextBuilder<X, C> =
@@ -101,13 +103,19 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
 }
 
 impl<X, C> Pipeline<X, C> {
-    async fn answer(&self, context: X, Call { input, retrieve, plan }: Call) -> Result<Answer, Error> {
+    async fn answer(
+        &self,
+        context: X,
+        Call { input, retrieve, plan }: Call,
+    ) -> Result<Answer, Error> {
         let plan = plan.as_deref().unwrap_or(&self.responder.whole);
         let policies = &self.shared.policies;
         let mut scope = match (self.shared.builder)(context).await {
             Ok(context) => Scope::new(context, self.signature, policies.clone()),
             // With no context there are no rules, so no entity in the error is readable.
-            Err(fault) if policies.is_some() => return Err(self.responder.fault(fault, Arc::default)),
+            Err(fault) if policies.is_some() => {
+                return Err(self.responder.fault(fault, Arc::default));
+            }
             Err(fault) => return Err(self.responder.fault(fault, unrestricted)),
         };
         match self.steps(&mut scope, input, retrieve, plan).await {
@@ -116,14 +124,21 @@ impl<X, C> Pipeline<X, C> {
         }
     }
 
-    async fn steps(&self, scope: &mut Scope<C>, input: RawInput, retrieve: RawRetrieve, plan: &Plan) -> Outcome<Reply> {
+    async fn steps(
+        &self,
+        scope: &mut Scope<C>,
+        input: RawInput,
+        retrieve: RawRetrieve,
+        plan: &Plan,
+    ) -> Outcome<Reply> {
         let shared = &*self.shared;
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
         let input = self.body.decode(&self.decoder, input).map_err(Fault::invalid_input)?;
         let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
-        let asked = Asked::read(self.retriever.as_ref(), plan, retrieve, &shared.options.limits).map_err(refused)?;
+        let asked = Asked::read(self.retriever.as_ref(), plan, retrieve, &shared.options.limits)
+            .map_err(refused)?;
         if plan.has_entities() {
             scope.clearance = Some(asked.secure(scope.policies()).map_err(refused)?);
         }

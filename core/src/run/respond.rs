@@ -30,14 +30,22 @@ impl Responder {
         Self { name: function.signature.to_string(), check, whole: plan(function.output), errors }
     }
 
-    pub(super) fn output(&self, reply: &Reply, plan: &Plan, clearance: Option<&Clearance>) -> Result<Answer, Error> {
+    pub(super) fn output(
+        &self,
+        reply: &Reply,
+        plan: &Plan,
+        clearance: Option<&Clearance>,
+    ) -> Result<Answer, Error> {
         let encoded = match clearance {
             Some(clearance) => plan.encode_for(&*reply.0, self.check, clearance),
             None => plan.encode(&*reply.0, self.check),
         };
         let Encoded { json, nulled, page, .. } = self.checked("the output", encoded)?;
-        let error = (!nulled.is_empty()).then(|| trace::internal(&self.name, &broken("the output", &nulled)));
-        let errors = nulled.iter().filter_map(|violation| Some(error.clone()?.at(violation.selected_path())));
+        let error = (!nulled.is_empty())
+            .then(|| trace::internal(&self.name, &broken("the output", &nulled)));
+        let errors = nulled
+            .iter()
+            .filter_map(|violation| Some(error.clone()?.at(violation.selected_path())));
         Ok(Answer { json, errors: errors.collect(), page })
     }
 
@@ -77,7 +85,11 @@ impl Responder {
             })
         })?;
         if !encoded.tolerated.is_empty() {
-            trace::warn(&self.name, "answered despite a failed check", &broken(what, &encoded.tolerated));
+            trace::warn(
+                &self.name,
+                "answered despite a failed check",
+                &broken(what, &encoded.tolerated),
+            );
         }
         Ok(encoded)
     }

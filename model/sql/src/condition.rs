@@ -65,16 +65,25 @@ impl Writer {
 
     pub(crate) fn condition(&mut self, of: &Source, condition: &Condition) -> Sql {
         Ok(match condition {
-            Condition::All(parts) => all(parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?),
+            Condition::All(parts) => {
+                all(parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?)
+            }
             Condition::Any(parts) => {
-                let parts = parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?;
+                let parts =
+                    parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?;
                 parts.into_iter().reduce(Expr::or).unwrap_or_else(|| Expr::cust("FALSE"))
             }
             // The planners know this form as an anti-join.
-            Condition::Not(inner) if matches!(**inner, Condition::Exists(..)) => self.condition(of, inner)?.not(),
-            Condition::Not(inner) => self.dialect.around("(?) IS NOT TRUE", self.condition(of, inner)?),
+            Condition::Not(inner) if matches!(**inner, Condition::Exists(..)) => {
+                self.condition(of, inner)?.not()
+            }
+            Condition::Not(inner) => {
+                self.dialect.around("(?) IS NOT TRUE", self.condition(of, inner)?)
+            }
             Condition::Test(term, test) => self.test(of, term, test)?,
-            Condition::Exists(relation, inner) => Expr::exists(self.matching(of, relation, inner)?.expr(Expr::cust("1")).take()),
+            Condition::Exists(relation, inner) => {
+                Expr::exists(self.matching(of, relation, inner)?.expr(Expr::cust("1")).take())
+            }
             other => return Err(unknown(other)),
         })
     }
@@ -83,8 +92,16 @@ impl Writer {
         let (dialect, kind, column) = (self.dialect, term.field().kind(), self.term(of, term)?);
         let (operator, bound) = match test {
             Test::IsNull => return Ok(column.is_null()),
-            Test::OneOf(only) if only.len() == 1 => return Ok(dialect.equals(kind, column, bind(&only[0]))),
-            Test::OneOf(values) => return Ok(dialect.is_in(kind, column, &values.iter().map(Scalar::to_json).collect())),
+            Test::OneOf(only) if only.len() == 1 => {
+                return Ok(dialect.equals(kind, column, bind(&only[0])));
+            }
+            Test::OneOf(values) => {
+                return Ok(dialect.is_in(
+                    kind,
+                    column,
+                    &values.iter().map(Scalar::to_json).collect(),
+                ));
+            }
             Test::Matches(pattern) => return Ok(dialect.matches(column, pattern)),
             Test::Beyond(Ordering::Less, bound) => (BinOper::SmallerThan, bound),
             Test::Beyond(_, bound) => (BinOper::GreaterThan, bound),
@@ -98,7 +115,9 @@ impl Writer {
     pub(crate) fn term(&mut self, of: &Source, term: &Term) -> Sql {
         Ok(match term {
             Term::Field(field) => of.column(column(field)),
-            Term::Masked(when, inner) => Expr::case(self.condition(of, when)?, self.term(of, inner)?).into(),
+            Term::Masked(when, inner) => {
+                Expr::case(self.condition(of, when)?, self.term(of, inner)?).into()
+            }
             Term::Through(relation, inner) => {
                 let (target, mut select) = self.related(of, relation)?;
                 select.expr(self.term(&target, inner)?).take().into()
@@ -108,13 +127,23 @@ impl Writer {
     }
 
     /// `FROM` the rows of a relation that meet a condition, for one row of `of`.
-    pub(crate) fn matching(&mut self, of: &Source, relation: &Attribute, condition: &Condition) -> Sql<SelectStatement> {
+    pub(crate) fn matching(
+        &mut self,
+        of: &Source,
+        relation: &Attribute,
+        condition: &Condition,
+    ) -> Sql<SelectStatement> {
         let (target, mut select) = self.related(of, relation)?;
         self.narrow(&mut select, &target, condition)?;
         Ok(select)
     }
 
-    pub(crate) fn narrow(&mut self, select: &mut SelectStatement, of: &Source, condition: &Condition) -> Sql<()> {
+    pub(crate) fn narrow(
+        &mut self,
+        select: &mut SelectStatement,
+        of: &Source,
+        condition: &Condition,
+    ) -> Sql<()> {
         if !condition.is_true() {
             select.and_where(self.condition(of, condition)?);
         }
@@ -131,23 +160,35 @@ impl Writer {
 
     /// Whether a row of `target` is at the far end of a link. `is_near` tests a column against the
     /// near side's column of that index.
-    pub(crate) fn belongs(&mut self, target: &Source, link: &Link, is_near: &dyn Fn(usize, Expr) -> Expr) -> Expr {
-        let each = |far: Vec<Expr>| all(far.into_iter().enumerate().map(|(index, far)| is_near(index, far)));
-        let columns = |of: &Source, names: &[String]| names.iter().map(|name| of.column(name.clone())).collect();
+    pub(crate) fn belongs(
+        &mut self,
+        target: &Source,
+        link: &Link,
+        is_near: &dyn Fn(usize, Expr) -> Expr,
+    ) -> Expr {
+        let each = |far: Vec<Expr>| {
+            all(far.into_iter().enumerate().map(|(index, far)| is_near(index, far)))
+        };
+        let columns = |of: &Source, names: &[String]| {
+            names.iter().map(|name| of.column(name.clone())).collect()
+        };
         match link {
             Link::Holds(_) => each(target.key()),
             Link::HeldBy(names) => each(columns(target, names)),
             Link::Through { table, from, to } => {
                 let pairs = self.source(target.entity);
                 let mut select = SelectStatement::new();
-                select.exprs::<Expr, Vec<Expr>>(columns(&pairs, to)).from_as(named(table), pairs.alias.clone());
-                Expr::tuple(target.key()).in_subquery(select.and_where(each(columns(&pairs, from))).take())
+                select
+                    .exprs::<Expr, Vec<Expr>>(columns(&pairs, to))
+                    .from_as(named(table), pairs.alias.clone());
+                Expr::tuple(target.key())
+                    .in_subquery(select.and_where(each(columns(&pairs, from))).take())
             }
         }
     }
 }
 
-pub(crate) fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
+fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
     parts.into_iter().reduce(Expr::and).unwrap_or_else(|| Expr::cust("TRUE"))
 }
 
@@ -161,5 +202,8 @@ fn bind(scalar: &Scalar) -> Expr {
 
 /// A part of a query that is newer than this crate. Leaving it out could let rows through.
 pub(crate) fn unknown<T>(_: &T) -> RetrieveError {
-    RetrieveError::new(format!("`rietveld-sql` is too old for this kind of `{}`", std::any::type_name::<T>()))
+    RetrieveError::new(format!(
+        "`rietveld-sql` is too old for this kind of `{}`",
+        std::any::type_name::<T>()
+    ))
 }

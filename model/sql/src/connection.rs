@@ -15,7 +15,10 @@ impl<C: Run> Connection for C {}
 pub trait Run: Send {
     const DIALECT: Dialect;
 
-    fn run(&mut self, statement: Statement) -> impl Future<Output = Result<Vec<Vec<Value>>, sqlx::Error>> + Send;
+    fn run(
+        &mut self,
+        statement: Statement,
+    ) -> impl Future<Output = Result<Vec<Vec<Value>>, sqlx::Error>> + Send;
 }
 
 pub struct Statement {
@@ -32,7 +35,9 @@ impl Statement {
         let value = |value| match value {
             sea_query::Value::Bool(Some(flag)) => Value::from(flag),
             sea_query::Value::BigInt(Some(number)) => number.into(),
-            sea_query::Value::BigUnsigned(Some(number)) => i64::try_from(number).unwrap_or(i64::MAX).into(),
+            sea_query::Value::BigUnsigned(Some(number)) => {
+                i64::try_from(number).unwrap_or(i64::MAX).into()
+            }
             sea_query::Value::Double(Some(number)) => number.into(),
             sea_query::Value::String(Some(text)) => text.into(),
             _ => Value::Null,
@@ -40,7 +45,10 @@ impl Statement {
         Self { sql, values: values.into_iter().map(value).collect() }
     }
 
-    pub(crate) async fn run(self, connection: &mut impl Connection) -> Result<Vec<Vec<Value>>, RetrieveError> {
+    pub(crate) async fn run(
+        self,
+        connection: &mut impl Connection,
+    ) -> Result<Vec<Vec<Value>>, RetrieveError> {
         tracing::debug!(target: "rietveld_sql", sql = self.sql);
         connection.run(self).await.map_err(RetrieveError::new)
     }
@@ -62,7 +70,9 @@ macro_rules! run {
                     _ => query.bind(None::<String>),
                 });
                 let rows = query.fetch_all(self).await?;
-                rows.iter().map(|row| (0..row.len()).map(|index| $column(row, index)).collect()).collect()
+                rows.iter()
+                    .map(|row| (0..row.len()).map(|index| $column(row, index)).collect())
+                    .collect()
             }
         }
     };

@@ -59,7 +59,10 @@ impl Db {
     }
 
     /// The first of those rows, for a function that returns one.
-    pub async fn first<E: Entity>(&self, retrieve: Retrieve<E>) -> Result<Option<Row<E>>, RetrieveError> {
+    pub async fn first<E: Entity>(
+        &self,
+        retrieve: Retrieve<E>,
+    ) -> Result<Option<Row<E>>, RetrieveError> {
         self.fetch(retrieve).await.map(Rows::into_first)
     }
 

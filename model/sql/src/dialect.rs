@@ -34,10 +34,14 @@ impl Dialect {
     /// A column to test for equality. A cast to the type that it has already keeps its index.
     fn equatable(self, kind: ValueKind, column: Expr) -> Expr {
         match (self, kind) {
-            (Self::Sqlite, ValueKind::Text | ValueKind::Enum) => self.around("(?) COLLATE BINARY", column),
+            (Self::Sqlite, ValueKind::Text | ValueKind::Enum) => {
+                self.around("(?) COLLATE BINARY", column)
+            }
             (Self::Sqlite, ValueKind::Decimal | ValueKind::Timestamp) => self.operand(kind, column),
             (Self::Postgres, ValueKind::Text | ValueKind::Enum) => column.cast_as("text"),
-            (Self::Postgres, ValueKind::Uuid | ValueKind::Decimal | ValueKind::Date) => self.operand(kind, column),
+            (Self::Postgres, ValueKind::Uuid | ValueKind::Decimal | ValueKind::Date) => {
+                self.operand(kind, column)
+            }
             (Self::Postgres, ValueKind::Float) => column.cast_as("real"),
             _ => column,
         }
@@ -46,7 +50,9 @@ impl Dialect {
     /// A column to sort by or to compare with a bound: text by code point, in any locale.
     pub(crate) fn sortable(self, kind: ValueKind, column: Expr) -> Expr {
         match (self, kind, self.equatable(kind, column)) {
-            (Self::Postgres, ValueKind::Text | ValueKind::Enum, text) => self.around("(?) COLLATE \"C\"", text),
+            (Self::Postgres, ValueKind::Text | ValueKind::Enum, text) => {
+                self.around("(?) COLLATE \"C\"", text)
+            }
             (.., other) => other,
         }
     }
@@ -55,7 +61,9 @@ impl Dialect {
     fn operand(self, kind: ValueKind, value: Expr) -> Expr {
         match (self, kind) {
             (Self::Sqlite, ValueKind::Decimal) => value.cast_as("REAL"),
-            (Self::Sqlite, ValueKind::Timestamp) => self.around("unixepoch(?, 'auto', 'subsec')", value),
+            (Self::Sqlite, ValueKind::Timestamp) => {
+                self.around("unixepoch(?, 'auto', 'subsec')", value)
+            }
             (Self::Sqlite, _) | (_, ValueKind::Text | ValueKind::Enum) => value,
             (_, ValueKind::Boolean) => value.cast_as("boolean"),
             (_, ValueKind::Integer) => value.cast_as("int8"),
@@ -69,7 +77,8 @@ impl Dialect {
 
     /// SQLite has no type for a UUID: sqlx stores 16 bytes, and most other tools text.
     fn uuid_blob(self, kind: ValueKind, text: &Expr) -> Option<Expr> {
-        (self == Self::Sqlite && kind == ValueKind::Uuid).then(|| self.around("unhex(?, '-')", text.clone()))
+        (self == Self::Sqlite && kind == ValueKind::Uuid)
+            .then(|| self.around("unhex(?, '-')", text.clone()))
     }
 
     pub(crate) fn equals(self, kind: ValueKind, column: Expr, value: Expr) -> Expr {
@@ -79,9 +88,17 @@ impl Dialect {
         }
     }
 
-    pub(crate) fn compare(self, kind: ValueKind, column: Expr, operator: BinOper, value: Expr) -> Expr {
+    pub(crate) fn compare(
+        self,
+        kind: ValueKind,
+        column: Expr,
+        operator: BinOper,
+        value: Expr,
+    ) -> Expr {
         let bound = match self.uuid_blob(kind, &value) {
-            Some(blob) => Expr::case(self.around("typeof(?) = 'blob'", column.clone()), blob).finally(value).into(),
+            Some(blob) => Expr::case(self.around("typeof(?) = 'blob'", column.clone()), blob)
+                .finally(value)
+                .into(),
             None => self.operand(kind, value),
         };
         self.sortable(kind, column).binary(operator, bound)
@@ -89,7 +106,9 @@ impl Dialect {
 
     /// The list is one bound JSON text, so its length meets no limit on parameters.
     pub(crate) fn is_in(self, kind: ValueKind, column: Expr, values: &Value) -> Expr {
-        let list = |item: Expr| SelectStatement::new().expr(item).from_function(self.each(values, true), "list").take();
+        let list = |item: Expr| {
+            SelectStatement::new().expr(item).from_function(self.each(values, true), "list").take()
+        };
         let item = Expr::col(("list", "value"));
         match self.uuid_blob(kind, &item) {
             Some(blob) => column.clone().in_subquery(list(blob)).or(column.in_subquery(list(item))),
@@ -102,8 +121,12 @@ impl Dialect {
         let text = Expr::val(list.to_string());
         match (self, of_scalars) {
             (Self::Sqlite, _) => Func::cust("json_each").arg(text),
-            (Self::Postgres, true) => Func::cust("jsonb_array_elements_text").arg(text.cast_as("jsonb")),
-            (Self::Postgres, false) => Func::cust("jsonb_array_elements").arg(text.cast_as("jsonb")),
+            (Self::Postgres, true) => {
+                Func::cust("jsonb_array_elements_text").arg(text.cast_as("jsonb"))
+            }
+            (Self::Postgres, false) => {
+                Func::cust("jsonb_array_elements").arg(text.cast_as("jsonb"))
+            }
         }
     }
 

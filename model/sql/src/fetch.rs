@@ -20,7 +20,10 @@ struct Stored {
 }
 
 /// [`Db::fetch`](crate::Db::fetch) on one connection, or in a transaction.
-pub async fn fetch_in<E: Entity, C: Connection>(connection: &mut C, retrieve: Retrieve<E>) -> Result<Rows<E>, RetrieveError> {
+pub async fn fetch_in<E: Entity, C: Connection>(
+    connection: &mut C,
+    retrieve: Retrieve<E>,
+) -> Result<Rows<E>, RetrieveError> {
     let query = retrieve.query();
     let (statement, layout) = statement::top(C::DIALECT, query)?;
     let rows = statement.run(connection).await?.into_iter().enumerate();
@@ -40,9 +43,15 @@ pub async fn fetch_in<E: Entity, C: Connection>(connection: &mut C, retrieve: Re
 
 type Cells<'a> = Pin<Box<dyn Future<Output = Sql<Vec<Vec<Cell>>>> + Send + 'a>>;
 
-fn cells<'a>(connection: &'a mut impl Connection, query: &'a Query, layout: &'a Layout, mut rows: Vec<Stored>) -> Cells<'a> {
+fn cells<'a>(
+    connection: &'a mut impl Connection,
+    query: &'a Query,
+    layout: &'a Layout,
+    mut rows: Vec<Stored>,
+) -> Cells<'a> {
     Box::pin(async move {
-        let mut flat: Vec<Vec<Cell>> = rows.iter().map(|_| Vec::with_capacity(layout.leaves.len())).collect();
+        let mut flat: Vec<Vec<Cell>> =
+            rows.iter().map(|_| Vec::with_capacity(layout.leaves.len())).collect();
         for (item, columns) in Item::leaves(&query.items).into_iter().zip(&layout.leaves) {
             if let Item::Related(relation, _, inner) = item {
                 let related = related(connection, query, relation, inner, columns, &rows).await?;
@@ -54,7 +63,9 @@ fn cells<'a>(connection: &'a mut impl Connection, query: &'a Query, layout: &'a 
             }
         }
         let has_groups = query.items.iter().any(|item| matches!(item, Item::Group(..)));
-        let group = |flat: Vec<Cell>| if has_groups { grouped(&query.items, &mut flat.into_iter()) } else { flat };
+        let group = |flat: Vec<Cell>| {
+            if has_groups { grouped(&query.items, &mut flat.into_iter()) } else { flat }
+        };
         Ok(flat.into_iter().map(group).collect())
     })
 }
@@ -72,7 +83,13 @@ fn choice(columns: &Columns, row: &Stored) -> Option<usize> {
     columns.choice.map_or(Some(0), |at| row.columns[at].as_u64()?.try_into().ok())
 }
 
-fn cell(query: &Query, layout: &Layout, item: &Item, columns: &Columns, row: &mut Stored) -> Sql<Cell> {
+fn cell(
+    query: &Query,
+    layout: &Layout,
+    item: &Item,
+    columns: &Columns,
+    row: &mut Stored,
+) -> Sql<Cell> {
     let choice = choice(columns, row);
     let mut value = || {
         let stored = &mut row.columns[columns.values[0]];
@@ -84,14 +101,17 @@ fn cell(query: &Query, layout: &Layout, item: &Item, columns: &Columns, row: &mu
             None => Cell::Withheld,
         },
         Item::Count(..) => Cell::Value(if choice.is_some() { value() } else { 0.into() }),
-        Item::Cursor => cursor(query, layout, row)?.map_or(Cell::Missing, |cursor| Cell::Value(cursor.into())),
+        Item::Cursor => {
+            cursor(query, layout, row)?.map_or(Cell::Missing, |cursor| Cell::Value(cursor.into()))
+        }
         other => return Err(unknown(other)),
     })
 }
 
 fn cursor(query: &Query, layout: &Layout, row: &Stored) -> Sql<Option<String>> {
     let values = query.order.iter().zip(&layout.order);
-    let values = values.map(|(sort, at)| wire(query.entity, sort.term.field(), row.columns[*at].clone()));
+    let values =
+        values.map(|(sort, at)| wire(query.entity, sort.term.field(), row.columns[*at].clone()));
     Ok(query.cursor(row.index, values.collect::<Sql<_>>()?))
 }
 
@@ -107,16 +127,20 @@ async fn related<C: Connection>(
     let (numbers, keys) = distinct_keys(of, relation, columns, parents)?;
     let mut lists: Vec<Vec<Vec<Cell>>> = vec![Vec::new(); keys.len()];
     if !keys.is_empty() && query.take != Some(0) {
-        let (statement, layout) = statement::below(C::DIALECT, of.entity, relation, query, &keys.into())?;
+        let (statement, layout) =
+            statement::below(C::DIALECT, of.entity, relation, query, &keys.into())?;
         let (mut lengths, mut owners, mut rows) = (vec![0; lists.len()], Vec::new(), Vec::new());
         for mut columns in statement.run(connection).await? {
             let owner = columns.pop().and_then(|number| usize::try_from(number.as_u64()?).ok());
-            let owner = owner.filter(|owner| *owner < lists.len()).ok_or_else(|| RetrieveError::new("a row has no parent"))?;
+            let owner = owner
+                .filter(|owner| *owner < lists.len())
+                .ok_or_else(|| RetrieveError::new("a row has no parent"))?;
             rows.push(Stored { index: lengths[owner], columns });
             owners.push(owner);
             lengths[owner] += 1;
         }
-        for (owner, cells) in owners.into_iter().zip(cells(connection, query, &layout, rows).await?) {
+        for (owner, cells) in owners.into_iter().zip(cells(connection, query, &layout, rows).await?)
+        {
             lists[owner].push(cells);
         }
     }
@@ -125,7 +149,11 @@ async fn related<C: Connection>(
     let cell = |(parent, number): (&Stored, Option<usize>)| {
         let mut rows = number.map_or_else(Vec::new, |number| {
             uses[number] -= 1;
-            if uses[number] == 0 { std::mem::take(&mut lists[number]) } else { lists[number].clone() }
+            if uses[number] == 0 {
+                std::mem::take(&mut lists[number])
+            } else {
+                lists[number].clone()
+            }
         });
         match (choice(columns, parent), relation.role) {
             (None, _) => Cell::Withheld,
@@ -137,13 +165,20 @@ async fn related<C: Connection>(
 }
 
 /// Each parent's number among the distinct keys, unless it has none, and `[number, key…]` for each.
-fn distinct_keys(of: &Query, relation: &Attribute, columns: &Columns, parents: &[Stored]) -> Sql<(Vec<Option<usize>>, Vec<Value>)> {
+fn distinct_keys(
+    of: &Query,
+    relation: &Attribute,
+    columns: &Columns,
+    parents: &[Stored],
+) -> Sql<(Vec<Option<usize>>, Vec<Value>)> {
     let (target, link) = link(of.entity, relation)?;
     let fields: Vec<&Attribute> = key_of(&link, of.entity, target).collect();
     let (mut known, mut keys) = (HashMap::new(), Vec::new());
     let mut number = |parent: &Stored| {
-        let stored = fields.iter().zip(&columns.values).map(|(field, at)| key(field, &parent.columns[*at]));
-        let values = stored.collect::<Option<Vec<Value>>>().filter(|_| choice(columns, parent).is_some())?;
+        let stored =
+            fields.iter().zip(&columns.values).map(|(field, at)| key(field, &parent.columns[*at]));
+        let values =
+            stored.collect::<Option<Vec<Value>>>().filter(|_| choice(columns, parent).is_some())?;
         Some(*known.entry(values).or_insert_with_key(|values| {
             keys.push([keys.len().into()].into_iter().chain(values.iter().cloned()).collect());
             keys.len() - 1

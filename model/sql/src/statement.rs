@@ -5,7 +5,7 @@ use rietveld_model::retrieve::{Condition, Item, Query, Term};
 use sea_query::{CaseStatement, Expr, ExprTrait, JoinType, NullOrdering, Order, SelectStatement};
 use serde_json::Value;
 
-use crate::condition::{Source, Sql, Writer, all, unknown};
+use crate::condition::{Source, Sql, Writer, unknown};
 use crate::connection::Statement;
 use crate::dialect::Dialect;
 use crate::mapping::{Link, column, link, table};
@@ -69,21 +69,32 @@ impl<'a> Selection<'a> {
                 Columns { choice: self.choice([when].into_iter())?, values }
             }
             Item::Count(relation, when, filter) => {
-                let count = self.writer.matching(self.of, relation, filter)?.expr(Expr::cust("count(*)")).take();
-                Columns { choice: self.choice([when].into_iter())?, values: vec![self.add(count.into())] }
+                let count = self
+                    .writer
+                    .matching(self.of, relation, filter)?
+                    .expr(Expr::cust("count(*)"))
+                    .take();
+                Columns {
+                    choice: self.choice([when].into_iter())?,
+                    values: vec![self.add(count.into())],
+                }
             }
             Item::Cursor => Columns::default(),
             other => return Err(unknown(other)),
         })
     }
 
-    fn choice<'c>(&mut self, conditions: impl Iterator<Item = &'c Condition>) -> Sql<Option<usize>> {
+    fn choice<'c>(
+        &mut self,
+        conditions: impl Iterator<Item = &'c Condition>,
+    ) -> Sql<Option<usize>> {
         let mut case = CaseStatement::new();
         for (index, condition) in conditions.enumerate() {
             if index == 0 && condition.is_true() {
                 return Ok(None);
             }
-            case = case.case(self.writer.condition(self.of, condition)?, Expr::cust(index.to_string()));
+            case = case
+                .case(self.writer.condition(self.of, condition)?, Expr::cust(index.to_string()));
         }
         Ok(Some(self.add(case.into())))
     }
@@ -104,7 +115,11 @@ impl<'a> Selection<'a> {
 }
 
 /// The key that a link's columns hold.
-pub(crate) fn key_of<'a>(link: &Link, entity: &'a EntityInfo, target: &'a EntityInfo) -> impl Iterator<Item = &'a Attribute> + use<'a> {
+pub(crate) fn key_of<'a>(
+    link: &Link,
+    entity: &'a EntityInfo,
+    target: &'a EntityInfo,
+) -> impl Iterator<Item = &'a Attribute> + use<'a> {
     if matches!(link, Link::Holds(_)) { target.key() } else { entity.key() }
 }
 
@@ -112,9 +127,11 @@ pub(crate) fn key_of<'a>(link: &Link, entity: &'a EntityInfo, target: &'a Entity
 pub(crate) fn top(dialect: Dialect, query: &Query) -> Sql<(Statement, Layout)> {
     let writer = &mut Writer::new(dialect);
     let of = writer.source(query.entity);
-    let Selection { mut columns, layout, .. } = Selection::new(writer, &of, query, query.has_cursors())?;
+    let Selection { mut columns, layout, .. } =
+        Selection::new(writer, &of, query, query.has_cursors())?;
     columns.extend(columns.is_empty().then(|| Expr::cust("1")));
-    let mut select = page(writer, &of, query, query.take.map(|take| take + u64::from(query.has_cursors())))?;
+    let mut select =
+        page(writer, &of, query, query.take.map(|take| take + u64::from(query.has_cursors())))?;
     Ok((Statement::new(dialect, select.exprs(columns)), layout))
 }
 
@@ -150,18 +167,20 @@ pub(crate) fn below(
         // At most one row each, so there is nothing to page.
         (Link::Holds(_), _) => {
             let belongs = writer.belongs(&of, &link, &is_near);
-            let on = all([belongs, writer.condition(&of, &query.filter)?]);
-            // In SQLite a cross join fixes the order of the loops.
-            let join = if dialect == Dialect::Sqlite { JoinType::CrossJoin } else { JoinType::Join };
-            select.exprs(columns).join_as(join, table(target), of.alias.clone(), on);
+            writer.narrow(
+                cross_join(&mut select, &of).exprs(columns).and_where(belongs),
+                &of,
+                &query.filter,
+            )?;
         }
         // No lateral join here, but a correlated subquery can pick each parent's keys.
         (_, Dialect::Sqlite) => {
             let inner = writer.source(target);
             let mut keys = page(writer, &inner, query, query.take)?;
             keys.exprs(inner.key()).and_where(writer.belongs(&inner, &link, &is_near));
-            let on = Expr::tuple(of.key()).in_subquery(keys);
-            select.exprs(columns).join_as(JoinType::CrossJoin, table(target), of.alias.clone(), on);
+            cross_join(&mut select, &of)
+                .exprs(columns)
+                .and_where(Expr::tuple(of.key()).in_subquery(keys));
             sort(&mut select, query, sort_keys(writer, &of, query)?);
         }
         (_, Dialect::Postgres) => {
@@ -171,17 +190,42 @@ pub(crate) fn below(
                 rows.expr_as(value, format!("{prefix}{index}"));
                 Expr::col(("child", format!("{prefix}{index}")))
             };
-            select.exprs(columns.into_iter().enumerate().map(|column| export("c", column)).collect::<Vec<_>>());
-            let keys = sort_keys(writer, &of, query)?.into_iter().enumerate().map(|key| export("s", key)).collect();
-            sort(select.join_lateral(JoinType::Join, rows, "child", Expr::cust("TRUE")), query, keys);
+            select.exprs(
+                columns
+                    .into_iter()
+                    .enumerate()
+                    .map(|column| export("c", column))
+                    .collect::<Vec<_>>(),
+            );
+            let keys = sort_keys(writer, &of, query)?
+                .into_iter()
+                .enumerate()
+                .map(|key| export("s", key))
+                .collect();
+            sort(
+                select.join_lateral(JoinType::Join, rows, "child", Expr::cust("TRUE")),
+                query,
+                keys,
+            );
         }
     }
     select.expr(dialect.readable(ValueKind::Integer, parent(0)));
     Ok((Statement::new(dialect, &select), layout))
 }
 
+/// In SQLite this fixes the order of the loops. Its condition has to go in `WHERE`: sea-query drops
+/// the `ON` of a cross join without a word.
+fn cross_join<'a>(select: &'a mut SelectStatement, with: &Source) -> &'a mut SelectStatement {
+    select.cross_join(table(with.entity).alias(with.alias.clone()))
+}
+
 /// Everything but the columns.
-fn page(writer: &mut Writer, of: &Source, query: &Query, take: Option<u64>) -> Sql<SelectStatement> {
+fn page(
+    writer: &mut Writer,
+    of: &Source,
+    query: &Query,
+    take: Option<u64>,
+) -> Sql<SelectStatement> {
     let mut select = of.select();
     writer.narrow(&mut select, of, &query.filter)?;
     writer.narrow(&mut select, of, &query.after)?;
@@ -194,7 +238,8 @@ fn page(writer: &mut Writer, of: &Source, query: &Query, take: Option<u64>) -> S
 }
 
 fn sort_keys(writer: &mut Writer, of: &Source, query: &Query) -> Sql<Vec<Expr>> {
-    let key = |term: &Term| Ok(writer.dialect.sortable(term.field().kind(), writer.term(of, term)?));
+    let key =
+        |term: &Term| Ok(writer.dialect.sortable(term.field().kind(), writer.term(of, term)?));
     query.order.iter().map(|sort| &sort.term).map(key).collect()
 }
 

@@ -7,7 +7,11 @@ use serde_json::Value;
 
 use crate::mapping::column;
 
-pub(crate) fn wire(entity: &EntityInfo, field: &Attribute, stored: Value) -> Result<Value, RetrieveError> {
+pub(crate) fn wire(
+    entity: &EntityInfo,
+    field: &Attribute,
+    stored: Value,
+) -> Result<Value, RetrieveError> {
     let value = match (field.kind(), stored) {
         (_, Value::Null) => Some(Value::Null),
         (ValueKind::Integer, integer) if integer.is_i64() => Some(integer),
@@ -25,7 +29,9 @@ pub(crate) fn wire(entity: &EntityInfo, field: &Attribute, stored: Value) -> Res
     // The value is left out: it is not known to be anyone's to read.
     value.ok_or_else(|| {
         let (entity, column) = (entity.name, column(field));
-        RetrieveError::new(format!("reading `{entity}`: the column `{column}` holds what its field's type cannot read"))
+        RetrieveError::new(format!(
+            "reading `{entity}`: the column `{column}` holds what its field's type cannot read"
+        ))
     })
 }
 
@@ -35,12 +41,17 @@ pub(crate) fn key(field: &Attribute, stored: &Value) -> Option<Value> {
         (ValueKind::Boolean, Value::Number(number)) => Some((number.as_i64()? != 0).into()),
         (ValueKind::Text, Value::Number(number)) => Some(number.to_string().into()),
         (ValueKind::Timestamp, Value::Number(seconds)) => {
-            let instant = DateTime::from_timestamp_millis((seconds.as_f64()? * 1000.0).round() as i64)?;
+            let instant =
+                DateTime::from_timestamp_millis((seconds.as_f64()? * 1000.0).round() as i64)?;
             Some(instant.to_rfc3339().into())
         }
         (ValueKind::Uuid, Value::Array(bytes)) => {
             let byte = |(index, byte): (usize, &Value)| {
-                Some(format!("{}{:02x}", if matches!(index, 4 | 6 | 8 | 10) { "-" } else { "" }, byte.as_u64()?))
+                Some(format!(
+                    "{}{:02x}",
+                    if matches!(index, 4 | 6 | 8 | 10) { "-" } else { "" },
+                    byte.as_u64()?
+                ))
             };
             Some(bytes.iter().enumerate().map(byte).collect::<Option<String>>()?.into())
         }
@@ -53,5 +64,9 @@ pub(crate) fn key(field: &Attribute, stored: &Value) -> Option<Value> {
 fn json(field: &Attribute, text: &str) -> Option<Value> {
     let value: Value = serde_json::from_str(text).ok()?;
     let inner = value.as_str().and_then(|inner| serde_json::from_str(inner).ok());
-    if value.is_null() { Some(value) } else { field.normalise(value).or_else(|| field.normalise(inner?)) }
+    if value.is_null() {
+        Some(value)
+    } else {
+        field.normalise(value).or_else(|| field.normalise(inner?))
+    }
 }

@@ -11,7 +11,10 @@ use crate::connection::Statement;
 use crate::dialect::Dialect;
 use crate::mapping::column;
 
-pub(crate) async fn verify<C: Connection>(connection: &mut C, root: &'static EntityInfo) -> Result<(), Mistakes> {
+pub(crate) async fn verify<C: Connection>(
+    connection: &mut C,
+    root: &'static EntityInfo,
+) -> Result<(), Mistakes> {
     let mut mistakes = Mistakes::new();
     let mut entities = vec![root];
     let mut done = 0;
@@ -28,9 +31,12 @@ pub(crate) async fn verify<C: Connection>(connection: &mut C, root: &'static Ent
                     continue;
                 }
             };
-            let (name, fix) = (entity.name, "create it, or name the existing one with `#[entity(…)]`");
+            let (name, fix) =
+                (entity.name, "create it, or name the existing one with `#[entity(…)]`");
             match (failure, attribute) {
-                (Some(error), Some(field)) => mistakes.push(format!("`{name}.{}`: {error}; {fix}", field.settings.stem)),
+                (Some(error), Some(field)) => {
+                    mistakes.push(format!("`{name}.{}`: {error}; {fix}", field.settings.stem))
+                }
                 (Some(error), None) => {
                     mistakes.push(format!("`{name}`: {error}; {fix}"));
                     break;
@@ -42,13 +48,20 @@ pub(crate) async fn verify<C: Connection>(connection: &mut C, root: &'static Ent
     mistakes.or(())
 }
 
-fn probe(dialect: Dialect, entity: &'static EntityInfo, attribute: Option<&'static Attribute>) -> Sql<Statement> {
+fn probe(
+    dialect: Dialect,
+    entity: &'static EntityInfo,
+    attribute: Option<&'static Attribute>,
+) -> Sql<Statement> {
     let writer = &mut Writer::new(dialect);
     let of = writer.source(entity);
     let value = match attribute {
         None => Expr::cust("1"),
-        Some(field) if field.target().is_none() => dialect.readable(field.kind(), of.column(column(field))),
-        Some(relation) => writer.condition(&of, &Condition::Exists(relation, Box::new(Condition::All(Vec::new()))))?,
+        Some(field) if field.target().is_none() => {
+            dialect.readable(field.kind(), of.column(column(field)))
+        }
+        Some(relation) => writer
+            .condition(&of, &Condition::Exists(relation, Box::new(Condition::All(Vec::new()))))?,
     };
     Ok(Statement::new(dialect, of.select().expr(value).limit(0)))
 }

@@ -66,7 +66,9 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
             let each = union.variants.iter().map(|variant| whole(contents, variant.shape));
             checks.variants = each.filter_map(|v| mistakes.gather(v)).map(Arc::new).collect();
             let indexes = 0..union.variants.len();
-            checks.entity_variants = indexes.filter(|at| contents.reaches(union.variants[*at].shape, Shape::is_entity)).collect();
+            checks.entity_variants = indexes
+                .filter(|at| contents.reaches(union.variants[*at].shape, Shape::is_entity))
+                .collect();
         }
         contents.shapes[index].checks = checks;
     }

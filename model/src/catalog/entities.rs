@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::keywords::{for_each_schema};
+use super::keywords::for_each_schema;
 use super::{Contents, Publisher};
 use crate::Mistakes;
 use crate::custom::Custom;
@@ -12,7 +12,11 @@ use crate::retrieve::Capabilities;
 use crate::shape::{Direction, Kind, Object, Part, Shape};
 
 /// Reads a field's mark, and notes the entity that its object therefore is.
-pub(super) fn part(mark: &Value, custom: &Custom, owner: &mut Option<&'static EntityInfo>) -> Option<Part> {
+pub(super) fn part(
+    mark: &Value,
+    custom: &Custom,
+    owner: &mut Option<&'static EntityInfo>,
+) -> Option<Part> {
     let index = |at: usize| usize::try_from(mark.get(at)?.as_u64()?).ok();
     let entity = *custom.entities.get(index(0)?)?;
     let attribute = entity.attributes.get(index(2)?)?;
@@ -55,7 +59,8 @@ fn is_whole(object: &Object, entity: &EntityInfo) -> bool {
         Some(Part::Attribute(attribute)) => Some(attribute),
         _ => None,
     });
-    let selectable = entity.attributes.iter().filter(|attribute| attribute.allows(Capabilities::SELECT));
+    let selectable =
+        entity.attributes.iter().filter(|attribute| attribute.allows(Capabilities::SELECT));
     object.rest.is_none()
         && marked.clone().count() == selectable.clone().count()
         && selectable.into_iter().all(|attribute| marked.clone().any(|own| own == attribute))
@@ -67,7 +72,9 @@ fn hides_entity(contents: &Contents, shape: &Shape) -> bool {
     }
     let mut publisher = Publisher::for_validation(contents);
     let mut marked = false;
-    for_each_schema(&mut publisher.constraints(shape), &mut |schema| marked |= schema.get(PART).is_some());
+    for_each_schema(&mut publisher.constraints(shape), &mut |schema| {
+        marked |= schema.get(PART).is_some()
+    });
     let is_entity = |name: &String| {
         let id = contents.named.get(&(name.clone(), Direction::Output));
         id.is_some_and(|id| contents.shapes[id.0].is_entity())

@@ -7,7 +7,6 @@ use std::collections::HashMap;
 
 use serde_json::{Map, Value, json};
 
-use super::{Contents, entities};
 use super::checks::Checks;
 use super::expand::{Alternative, Expansion};
 use super::generate::Side;
@@ -15,6 +14,7 @@ use super::keywords::{
     COMPOSITION, DESCRIPTIVE_FORMATS, Keywords, STRUCTURE, for_each_schema, integer_range,
     keywords_of, sole_reference, take, take_notes,
 };
+use super::{Contents, entities};
 use crate::Mistakes;
 use crate::custom::{Custom, RULE_PREFIX};
 use crate::entity::schema::PART;
@@ -289,7 +289,8 @@ impl Lowering<'_> {
     /// A shape of `kind` whose leftover keywords are its rules and constraints.
     fn finish(&mut self, kind: Kind, mut constraints: Keywords) -> Shape {
         let rules = take(&mut constraints, |key| key.starts_with(RULE_PREFIX));
-        let rule = |key: &String| self.custom.rules.get(key[RULE_PREFIX.len()..].parse::<usize>().ok()?);
+        let rule =
+            |key: &String| self.custom.rules.get(key[RULE_PREFIX.len()..].parse::<usize>().ok()?);
         let mut shape = self.bare(kind);
         shape.checks.rules = rules.keys().filter_map(rule).cloned().collect();
 

@@ -20,12 +20,24 @@ pub struct Publisher<'a> {
 impl<'a> Publisher<'a> {
     /// A publisher whose references are `prefix` and a name, as in `#/components/schemas/Post`.
     pub fn new(catalog: &'a Catalog, prefix: &'a str, unknown_fields: UnknownFields) -> Self {
-        Self { contents: &catalog.0, prefix, unknown_fields, referred: Vec::new(), for_callers: true }
+        Self {
+            contents: &catalog.0,
+            prefix,
+            unknown_fields,
+            referred: Vec::new(),
+            for_callers: true,
+        }
     }
 
     pub(super) fn for_validation(contents: &'a Contents) -> Self {
         let unknown_fields = UnknownFields::Refuse;
-        Self { contents, prefix: DEFINITIONS, unknown_fields, referred: Vec::new(), for_callers: false }
+        Self {
+            contents,
+            prefix: DEFINITIONS,
+            unknown_fields,
+            referred: Vec::new(),
+            for_callers: false,
+        }
     }
 
     /// The schema of a shape: a reference if it has a name.
@@ -146,7 +158,8 @@ impl<'a> Publisher<'a> {
             schema["properties"] = properties.collect::<Keywords>().into();
         }
         // A selection or a policy can leave out any field of an entity.
-        let required = object.fields.iter().filter(|f| f.required && !(self.for_callers && f.part.is_some()));
+        let required =
+            object.fields.iter().filter(|f| f.required && !(self.for_callers && f.part.is_some()));
         let required: Vec<&str> = required.map(|field| field.name.as_str()).collect();
         if !required.is_empty() {
             schema["required"] = required.into();

@@ -102,10 +102,12 @@ impl<'p> Encoder<'p> {
     pub(super) fn run(mut self, root: Link, value: &dyn Encode) -> Result<Encoded, Violation> {
         let flow = value.write(Pass(&mut self, root)).0.and_then(|()| self.present(0));
         if flow.is_err() {
-            let unknown = Violation::new(Fate::Failed, "the output could not be written".to_owned());
+            let unknown =
+                Violation::new(Fate::Failed, "the output could not be written".to_owned());
             return Err(self.violations.pop().unwrap_or(unknown));
         }
-        let (tolerated, nulled) = self.violations.into_iter().partition(|v| v.fate == Fate::Tolerated);
+        let (tolerated, nulled) =
+            self.violations.into_iter().partition(|v| v.fate == Fate::Tolerated);
         Ok(Encoded { json: self.out, nulled, tolerated, page: PageInfo::default() })
     }
 
@@ -118,7 +120,12 @@ impl<'p> Encoder<'p> {
         T: Serialize + ?Sized,
     {
         let node = &self.plan.nodes[link.node];
-        let mark = Mark { out: self.out.len(), members: self.members.len(), violations: self.violations.len(), depth: self.depth };
+        let mark = Mark {
+            out: self.out.len(),
+            members: self.members.len(),
+            violations: self.violations.len(),
+            depth: self.depth,
+        };
         let flow = if node.detour {
             self.detour(node, link, value, payload)
         } else {
@@ -205,7 +212,8 @@ impl<'p> Encoder<'p> {
         let document = JsonText::parse(&draft).map_err(|error| self.fail(error.to_string()))?;
         let (shape, value) = (&catalog[id], document.root());
         if let Step::Entity(entity) = &node.step {
-            let json = serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
+            let json =
+                serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
             // In this order, so that a fault in a hidden entity does not show.
             let (query, cells) = self.screen(entity, &json)?;
             self.check_whole(shape, value)?;
@@ -260,7 +268,9 @@ impl<'p> Encoder<'p> {
             return Ok(nearest.pop());
         }
         // Of variants that look alike, one with an entity goes first, so that its policies apply.
-        nearest.sort_by_cached_key(|index| (!valid(index), !shape.checks.entity_variants.contains(index)));
+        nearest.sort_by_cached_key(|index| {
+            (!valid(index), !shape.checks.entity_variants.contains(index))
+        });
         Ok(nearest.first().copied())
     }
 

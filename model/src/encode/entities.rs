@@ -20,7 +20,12 @@ struct Row {
 }
 
 impl Planner<'_> {
-    pub(super) fn whole_entity(&mut self, id: ShapeId, object: &Object, entity: &'static EntityInfo) -> Step {
+    pub(super) fn whole_entity(
+        &mut self,
+        id: ShapeId,
+        object: &Object,
+        entity: &'static EntityInfo,
+    ) -> Step {
         let position = self.position(entity);
         let extras = object.fields.iter().filter(|field| field.part.is_none());
         let extras = extras.map(|field| field.name.clone()).collect();
@@ -41,11 +46,20 @@ impl Planner<'_> {
     }
 
     fn position(&mut self, entity: &'static EntityInfo) -> usize {
-        self.positions.push(Position { entity, wanted: None, is_root: std::mem::take(&mut self.before_root) });
+        self.positions.push(Position {
+            entity,
+            wanted: None,
+            is_root: std::mem::take(&mut self.before_root),
+        });
         self.positions.len() - 1
     }
 
-    fn row(&mut self, id: ShapeId, object: &Object, selected: &[Selected]) -> Result<Row, Mistakes> {
+    fn row(
+        &mut self,
+        id: ShapeId,
+        object: &Object,
+        selected: &[Selected],
+    ) -> Result<Row, Mistakes> {
         let (mut members, mut slots) = (Vec::new(), Vec::new());
         let (mut sources, mut extras) = (Vec::new(), Vec::new());
         for member in selected {
@@ -56,7 +70,11 @@ impl Planner<'_> {
                     let row = self.row(id, object, inner)?;
                     members.push(Member::Group(GROUP, row.members));
                     sources.push(Source { name: GROUP.to_owned(), quoted: Vec::new(), slots: own });
-                    slots.push(slot(&member.key, Link { node: row.node, nullable: false, ..Link::ANY }, Fill::Missing));
+                    slots.push(slot(
+                        &member.key,
+                        Link { node: row.node, nullable: false, ..Link::ANY },
+                        Fill::Missing,
+                    ));
                     continue;
                 }
                 _ => {
@@ -64,11 +82,19 @@ impl Planner<'_> {
                     continue;
                 }
             };
-            let field = object.field(name).ok_or_else(|| format!("a selection names the unknown field `{name}`"))?;
+            let field = object
+                .field(name)
+                .ok_or_else(|| format!("a selection names the unknown field `{name}`"))?;
             let (link, wanted) = match field.part {
                 Some(Part::Attribute(relation)) if relation.target().is_some() => {
                     let (link, members) = self.below(field.shape, selection)?;
-                    (link, Some(Member::Related(relation, Wanted { arguments: member.arguments, members })))
+                    (
+                        link,
+                        Some(Member::Related(
+                            relation,
+                            Wanted { arguments: member.arguments, members },
+                        )),
+                    )
                 }
                 Some(Part::Counts) => {
                     let (link, members) = self.below(field.shape, selection)?;
@@ -95,7 +121,11 @@ impl Planner<'_> {
     }
 
     /// Plans the rows of a relation, or a row's counts.
-    fn below(&mut self, outer: ShapeId, selection: &Selection) -> Result<(Link, Members), Mistakes> {
+    fn below(
+        &mut self,
+        outer: ShapeId,
+        selection: &Selection,
+    ) -> Result<(Link, Members), Mistakes> {
         let id = self.catalog.non_null(outer);
         let (node, members) = match (&self.catalog[id].kind, selection) {
             (Kind::List(list), _) => {

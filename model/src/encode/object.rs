@@ -132,7 +132,9 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     #[cold]
     fn locate(&mut self, before: usize, slot: usize) {
         let (key, known) = match self.plan.slots.get(slot) {
-            Some(slot) => (slot.key.clone(), if self.node.typed { Known::Selected } else { Known::Declared }),
+            Some(slot) => {
+                (slot.key.clone(), if self.node.typed { Known::Selected } else { Known::Declared })
+            }
             None => (serde_json::from_slice(&self.key).unwrap_or_default(), Known::Not),
         };
         self.encoder.locate(before, known, || PathSegment::Key(key.clone()));

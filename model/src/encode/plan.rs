@@ -49,7 +49,11 @@ impl Plan {
         Ok(Self::planned(planner, root, selection.depth()))
     }
 
-    fn planned(Planner { catalog, nodes, positions, .. }: Planner<'_>, root: Link, depth: usize) -> Self {
+    fn planned(
+        Planner { catalog, nodes, positions, .. }: Planner<'_>,
+        root: Link,
+        depth: usize,
+    ) -> Self {
         Self { catalog: Some(catalog.clone()), nodes, positions, root, depth, ..Self::any() }
     }
 
@@ -82,13 +86,24 @@ impl Plan {
     }
 
     /// Writes as much of `output` as the call is cleared for.
-    pub fn encode_for(&self, output: &dyn Output, check: OutputCheck, clearance: &Clearance) -> Result<Encoded, Violation> {
+    pub fn encode_for(
+        &self,
+        output: &dyn Output,
+        check: OutputCheck,
+        clearance: &Clearance,
+    ) -> Result<Encoded, Violation> {
         let page = clearance.trusts(output);
         let encoded = self.run(output, check, Some(clearance), page.is_some())?;
         Ok(Encoded { page: page.unwrap_or_default(), ..encoded })
     }
 
-    fn run(&self, value: &dyn Encode, check: OutputCheck, clearance: Option<&Clearance>, trusted: bool) -> Result<Encoded, Violation> {
+    fn run(
+        &self,
+        value: &dyn Encode,
+        check: OutputCheck,
+        clearance: Option<&Clearance>,
+        trusted: bool,
+    ) -> Result<Encoded, Violation> {
         let last_size = self.last_size.load(Ordering::Relaxed);
         let mut encoder = Encoder::new(self, check, last_size + 64);
         (encoder.clearance, encoder.trusted) = (clearance, trusted);

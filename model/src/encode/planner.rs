@@ -30,7 +30,8 @@ pub(super) enum Mode {
 
 impl<'a> Planner<'a> {
     pub(super) fn new(catalog: &'a Catalog, root: ShapeId) -> Self {
-        let (nodes, before_root) = (vec![Node::new(Step::Any)], catalog.root_entity(root).is_some());
+        let (nodes, before_root) =
+            (vec![Node::new(Step::Any)], catalog.root_entity(root).is_some());
         Self { catalog, nodes, positions: Vec::new(), before_root, known: HashMap::new() }
     }
 
@@ -66,9 +67,9 @@ impl<'a> Planner<'a> {
                 Some(entity) => self.whole_entity(id, object, entity),
                 None => Step::Object(self.whole_object(object)),
             },
-            Kind::Union(union) => {
-                Step::Union(union.variants.iter().map(|v| self.whole(v.shape, Mode::Plain)).collect())
-            }
+            Kind::Union(union) => Step::Union(
+                union.variants.iter().map(|v| self.whole(v.shape, Mode::Plain)).collect(),
+            ),
         };
         self.nodes[node] = self.node(id, step, mode == Mode::Typed);
         self.link(outer, node, typed)
@@ -79,14 +80,17 @@ impl<'a> Planner<'a> {
         let mut slots = Vec::new();
         for field in &object.fields {
             sources.push(Source { slots: vec![slots.len()], ..source(field) });
-            let is_relation = matches!(field.part, Some(Part::Attribute(a)) if a.target().is_some());
-            let link = self.whole(field.shape, if is_relation { Mode::Cleared } else { Mode::Plain });
+            let is_relation =
+                matches!(field.part, Some(Part::Attribute(a)) if a.target().is_some());
+            let link =
+                self.whole(field.shape, if is_relation { Mode::Cleared } else { Mode::Plain });
             // Which fields a row has is up to its query, and a row says itself what is missing.
             let droppable = !field.required || field.part.is_some();
             let fill = if droppable { Fill::Nothing } else { Fill::Missing };
             slots.push(slot(&field.name, Link { droppable, ..link }, fill));
         }
-        let rest = object.rest.map(|rest| Link { droppable: true, ..self.whole(rest, Mode::Plain) });
+        let rest =
+            object.rest.map(|rest| Link { droppable: true, ..self.whole(rest, Mode::Plain) });
         object_plan(sources, slots, rest)
     }
 
@@ -187,7 +191,11 @@ pub(super) fn source(field: &Field) -> Source {
 /// A field that may be absent is null in a typed plan.
 pub(super) fn typed_slot(member: &Selected, field: &Field, mut link: Link) -> Slot {
     link.absorbs |= !field.is_sent_when_selected();
-    slot(&member.key, link, if link.absorbs { Fill::Constant(b"null".into()) } else { Fill::Missing })
+    slot(
+        &member.key,
+        link,
+        if link.absorbs { Fill::Constant(b"null".into()) } else { Fill::Missing },
+    )
 }
 
 pub(super) fn slot(key: &str, link: Link, fill: Fill) -> Slot {
@@ -201,7 +209,11 @@ pub(super) fn constant(member: &Selected) -> Result<Slot, Mistakes> {
     Ok(slot(&member.key, Link::ANY, Fill::Constant(value.to_string().into_bytes())))
 }
 
-pub(super) fn object_plan(sources: Vec<Source>, slots: Vec<Slot>, rest: Option<Link>) -> ObjectPlan {
+pub(super) fn object_plan(
+    sources: Vec<Source>,
+    slots: Vec<Slot>,
+    rest: Option<Link>,
+) -> ObjectPlan {
     let needed = slots.iter().filter(|slot| slot.fill != Fill::Nothing).count();
     ObjectPlan { sources, slots, rest, needed, positional: false }
 }

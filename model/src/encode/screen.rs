@@ -24,7 +24,11 @@ impl<'p> Encoder<'p> {
     }
 
     /// The query for the entity's place, and its answer from the entity itself.
-    pub(super) fn screen(&mut self, plan: &EntityPlan, json: &Value) -> Result<(Arc<Query>, Vec<Cell>), Stop> {
+    pub(super) fn screen(
+        &mut self,
+        plan: &EntityPlan,
+        json: &Value,
+    ) -> Result<(Arc<Query>, Vec<Cell>), Stop> {
         let entity = self.plan.positions[plan.position].entity;
         let hidden = format!("the caller may not see this `{}`", entity.name);
         let Some(clearance) = self.clearance else { return Err(self.refuse(Fate::Hidden, hidden)) };
@@ -51,14 +55,24 @@ impl<'p> Encoder<'p> {
         })
     }
 
-    pub(super) fn write_screened(&mut self, plan: &EntityPlan, json: &Value, query: &Query, cells: &[Cell]) -> Flow {
+    pub(super) fn write_screened(
+        &mut self,
+        plan: &EntityPlan,
+        json: &Value,
+        query: &Query,
+        cells: &[Cell],
+    ) -> Flow {
         let node = &self.plan.nodes[plan.cleared];
         let mut object = ObjectWriter::open(self, node)?;
         for (item, cell) in query.items.iter().zip(cells) {
             object.field(item.name(), &Answered(item, cell), false)?;
         }
         for name in &plan.extras {
-            object.field(name, &json.get(name).map_or(crate::Patch::Absent, crate::Patch::Value), false)?;
+            object.field(
+                name,
+                &json.get(name).map_or(crate::Patch::Absent, crate::Patch::Value),
+                false,
+            )?;
         }
         object.close()
     }

@@ -116,7 +116,9 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
         match name {
             ABSENT | WITHHELD => Ok(()),
             MISSING if self.encoder.drafting => Ok(()),
-            MISSING => self.encoder.flag_type(self.node, "selected, but the function did not return it".to_owned()),
+            MISSING => self
+                .encoder
+                .flag_type(self.node, "selected, but the function did not return it".to_owned()),
             _ => value.serialize(self),
         }
     }

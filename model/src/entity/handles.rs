@@ -140,7 +140,8 @@ impl<E: Entity, T: Serialize> Field<E, T> {
 
     /// The field has one of these values.
     pub fn is_in(self, values: impl IntoIterator<Item: Operand<T>>) -> Filter<E> {
-        let values: Option<Vec<Scalar>> = values.into_iter().map(|value| self.scalar(value)).collect();
+        let values: Option<Vec<Scalar>> =
+            values.into_iter().map(|value| self.scalar(value)).collect();
         self.test(values.map(Test::one_of))
     }
 

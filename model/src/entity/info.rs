@@ -96,7 +96,11 @@ pub struct Settings {
 
 impl EntityInfo {
     #[doc(hidden)]
-    pub fn new<E: Entity>(name: &'static str, settings: Settings, mut attributes: Vec<Attribute>) -> Self {
+    pub fn new<E: Entity>(
+        name: &'static str,
+        settings: Settings,
+        mut attributes: Vec<Attribute>,
+    ) -> Self {
         attributes.iter_mut().enumerate().for_each(|(index, attribute)| attribute.index = index);
         Self { name, settings, attributes, arguments: TypeRef::input::<grammar::Arguments<E>>() }
     }
@@ -156,7 +160,10 @@ impl Attribute {
     /// A field's value as it travels.
     #[doc(hidden)]
     pub fn read(&self, value: &impl Serialize) -> Option<Value> {
-        wire_value(value, matches!(self.kind(), ValueKind::Float | ValueKind::Double | ValueKind::Json))
+        wire_value(
+            value,
+            matches!(self.kind(), ValueKind::Float | ValueKind::Double | ValueKind::Json),
+        )
     }
 
     /// A stored value as the field's Rust type would write it, if that type can read it.

@@ -42,14 +42,19 @@ impl ValueKind {
         let text = |keyword| schema.get(keyword).and_then(Value::as_str);
         let branches = schema.get("oneOf").and_then(Value::as_array);
         match (text("type"), text("format")) {
-            (None, _) if branches.is_some_and(|all| all.iter().all(|b| Self::of_schema(b) == Self::Enum)) => {
+            (None, _)
+                if branches
+                    .is_some_and(|all| all.iter().all(|b| Self::of_schema(b) == Self::Enum)) =>
+            {
                 Self::Enum
             }
             (Some("boolean"), _) => Self::Boolean,
             (Some("integer"), _) => Self::Integer,
             (Some("number"), Some("float")) => Self::Float,
             (Some("number"), _) => Self::Double,
-            (Some("string"), _) if schema.get("enum").or(schema.get("const")).is_some() => Self::Enum,
+            (Some("string"), _) if schema.get("enum").or(schema.get("const")).is_some() => {
+                Self::Enum
+            }
             (Some("string"), _) if text("pattern") == Some(DECIMAL_PATTERN) => Self::Decimal,
             (Some("string"), Some("uuid")) => Self::Uuid,
             (Some("string"), Some("date")) => Self::Date,

@@ -19,7 +19,11 @@ pub trait Record {
 
 /// A value as it travels. `exact` goes through text, the only way to keep an `f32` short.
 pub(crate) fn wire_value(value: &impl Serialize, exact: bool) -> Option<Value> {
-    if exact { serde_json::from_slice(&to_json(value).ok()?).ok() } else { serde_json::to_value(value).ok() }
+    if exact {
+        serde_json::from_slice(&to_json(value).ok()?).ok()
+    } else {
+        serde_json::to_value(value).ok()
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -44,7 +48,9 @@ impl<'a> RecordRef<'a> {
     /// `None` when the relation was not loaded.
     pub(crate) fn related(self, attribute: &Attribute) -> Option<Vec<Self>> {
         match self {
-            Self::Typed(record) => Some(record.related(attribute)?.into_iter().map(Self::Typed).collect()),
+            Self::Typed(record) => {
+                Some(record.related(attribute)?.into_iter().map(Self::Typed).collect())
+            }
             Self::Json(object) => match (attribute.role, object.get(attribute.name)?) {
                 (Role::One(_), Value::Null) => Some(Vec::new()),
                 (Role::One(_), one @ Value::Object(_)) => Some(vec![Self::Json(one)]),

@@ -119,7 +119,8 @@ impl<T: Relation> JsonSchema for Related<T> {
 
     // A to-one relation is always nullable, since a policy can hide its target.
     fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let generate = if T::MANY { Vec::<T::Target>::json_schema } else { Option::<T::Target>::json_schema };
+        let generate =
+            if T::MANY { Vec::<T::Target>::json_schema } else { Option::<T::Target>::json_schema };
         let mut schema = generate(generator);
         schema.insert(OPTIONAL.to_owned(), true.into());
         schema

@@ -26,7 +26,8 @@ pub fn entity_schema<E: Entity>(generator: &mut SchemaGenerator, mut schema: Sch
     let mut properties = Map::new();
     for attribute in entity.attributes.iter().filter(|a| a.allows(Capabilities::SELECT)) {
         let derived = schema.get("properties").and_then(|all| all.get(attribute.name));
-        let marked = derived.map(|derived| mark(derived.clone(), entity, "attribute", attribute.index));
+        let marked =
+            derived.map(|derived| mark(derived.clone(), entity, "attribute", attribute.index));
         properties.extend(marked.map(|marked| (attribute.name.to_owned(), marked)));
     }
     if let Some(Value::Array(required)) = schema.get_mut("required") {
@@ -48,7 +49,8 @@ pub fn entity_schema<E: Entity>(generator: &mut SchemaGenerator, mut schema: Sch
 pub(crate) fn countable(entity: &EntityInfo) -> impl Iterator<Item = &Attribute> {
     let all = entity.attributes.iter().filter(|attribute| matches!(attribute.role, Role::Many(_)));
     all.filter(|relation| {
-        let targets = relation.target().is_some_and(|t| !t.settings.without.contains(Capabilities::COUNT));
+        let targets =
+            relation.target().is_some_and(|t| !t.settings.without.contains(Capabilities::COUNT));
         targets && relation.allows(Capabilities::COUNT)
     })
 }
@@ -74,8 +76,9 @@ impl<E: Entity> JsonSchema for Counts<E> {
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         let count = json!({"type": "integer", "format": "int32", "minimum": 0});
-        let counts = countable(E::info())
-            .map(|relation| (relation.name.to_owned(), mark(count.clone(), E::info(), "count", relation.index)));
+        let counts = countable(E::info()).map(|relation| {
+            (relation.name.to_owned(), mark(count.clone(), E::info(), "count", relation.index))
+        });
         json_schema!({
             "description": "How many rows each relation has that the caller may read.",
             "type": "object",

@@ -72,7 +72,9 @@ impl Access {
     pub fn visible<E: Entity>(&self) -> Retrieve<E> {
         let request = Request { members: Some(Vec::new()), ..Request::plain(E::info()) };
         let query = secure(&self.0, &request);
-        Retrieve::new(Arc::new(query.unwrap_or_else(|_| super::secure::bare(&request, Condition::FALSE, Vec::new()))))
+        Retrieve::new(Arc::new(
+            query.unwrap_or_else(|_| super::secure::bare(&request, Condition::FALSE, Vec::new())),
+        ))
     }
 
     fn decide<E: Entity>(&self, entity: &E, field: Option<usize>) -> Decision {
@@ -83,11 +85,16 @@ impl Access {
             Ok(false) => Decision::Denied,
             Err(undecided) => Decision::Undecided(rule.name, undecided.0),
             Ok(true) if !rule.restriction.is_true() => Decision::Restricted(rule.name),
-            Ok(true) if rule.mappers.iter().any(|(mapped, _)| Some(*mapped) == field) => Decision::Mapped(rule.name),
+            Ok(true) if rule.mappers.iter().any(|(mapped, _)| Some(*mapped) == field) => {
+                Decision::Mapped(rule.name)
+            }
             Ok(true) => Decision::Allowed(rule.name),
         };
         let rules = self.0.rules.iter().filter(|rule| rule.entity == E::info());
         let covering = rules.filter(|rule| field.is_none_or(|field| rule.covers[field]));
-        covering.map(decision).min_by_key(|decision| decision.weakness()).unwrap_or(Decision::Denied)
+        covering
+            .map(decision)
+            .min_by_key(|decision| decision.weakness())
+            .unwrap_or(Decision::Denied)
     }
 }

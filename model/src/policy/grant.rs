@@ -10,11 +10,16 @@ pub(super) struct Grant<'a>(Option<Vec<&'a RuleData>>);
 
 impl<'a> Grant<'a> {
     /// `None` when no rule applies. `filter` is the caller's own, for restrictions.
-    pub(super) fn new(policies: &'a Policies, entity: &EntityInfo, filter: &Condition) -> Option<Self> {
+    pub(super) fn new(
+        policies: &'a Policies,
+        entity: &EntityInfo,
+        filter: &Condition,
+    ) -> Option<Self> {
         if policies.unrestricted {
             return Some(Self(None));
         }
-        let applies = |rule: &&RuleData| rule.entity == entity && implies(filter, &rule.restriction);
+        let applies =
+            |rule: &&RuleData| rule.entity == entity && implies(filter, &rule.restriction);
         let rules: Vec<&RuleData> = policies.rules.iter().filter(applies).collect();
         (!rules.is_empty()).then_some(Self(Some(rules)))
     }
@@ -41,7 +46,10 @@ impl<'a> Grant<'a> {
         if let Some(everywhere) = plain.as_ref().filter(|view| view.when.is_true()) {
             return vec![everywhere.clone()];
         }
-        let mapped = self.mapping(field).map(|(rule, mapper)| View { when: rule.condition.clone(), mapper: Some(mapper.clone()) });
+        let mapped = self.mapping(field).map(|(rule, mapper)| View {
+            when: rule.condition.clone(),
+            mapper: Some(mapper.clone()),
+        });
         plain.into_iter().chain(mapped).collect()
     }
 
@@ -56,12 +64,17 @@ impl<'a> Grant<'a> {
 
     /// If every rule is chosen, every visible row meets one of them, and no condition is needed.
     fn among_visible(&self, chosen: impl Fn(&RuleData) -> bool) -> Option<Condition> {
-        if self.0.iter().flatten().all(|rule| chosen(rule)) { Some(Condition::TRUE) } else { self.any(chosen) }
+        if self.0.iter().flatten().all(|rule| chosen(rule)) {
+            Some(Condition::TRUE)
+        } else {
+            self.any(chosen)
+        }
     }
 
     fn any(&self, chosen: impl Fn(&RuleData) -> bool) -> Option<Condition> {
         let Some(rules) = &self.0 else { return Some(Condition::TRUE) };
-        let mut conditions = rules.iter().filter(|rule| chosen(rule)).map(|rule| rule.condition.clone()).peekable();
+        let mut conditions =
+            rules.iter().filter(|rule| chosen(rule)).map(|rule| rule.condition.clone()).peekable();
         conditions.peek().is_some().then(|| Condition::any(conditions))
     }
 }

@@ -14,8 +14,12 @@ pub(super) fn implies(given: &Condition, goal: &Condition) -> bool {
         }
         (_, Condition::Any(goals)) => goals.iter().any(|goal| implies(given, goal)),
         (Condition::Not(given), Condition::Not(goal)) => implies(goal, given),
-        (Condition::Exists(one, given), Condition::Exists(other, goal)) => one == other && implies(given, goal),
-        (Condition::Test(one, given), Condition::Test(other, goal)) => one == other && test_implies(given, goal),
+        (Condition::Exists(one, given), Condition::Exists(other, goal)) => {
+            one == other && implies(given, goal)
+        }
+        (Condition::Test(one, given), Condition::Test(other, goal)) => {
+            one == other && test_implies(given, goal)
+        }
         (Condition::Test(one, Test::OneOf(values)), Condition::Not(goal)) => {
             matches!(&**goal, Condition::Test(other, test) if one == other && !values.iter().any(|v| test.passes(v)))
         }
@@ -26,9 +30,10 @@ pub(super) fn implies(given: &Condition, goal: &Condition) -> bool {
 fn test_implies(given: &Test, goal: &Test) -> bool {
     match (given, goal) {
         (Test::OneOf(values), _) => values.iter().all(|value| goal.passes(value)),
-        (Test::Beyond(side, bound), Test::Beyond(other, limit) | Test::AtOrBeyond(other, limit)) => {
-            side == other && bound.compare(limit) != side.reverse()
-        }
+        (
+            Test::Beyond(side, bound),
+            Test::Beyond(other, limit) | Test::AtOrBeyond(other, limit),
+        ) => side == other && bound.compare(limit) != side.reverse(),
         (Test::AtOrBeyond(side, bound), Test::Beyond(other, _) | Test::AtOrBeyond(other, _)) => {
             side == other && goal.passes(bound)
         }

@@ -32,12 +32,17 @@ pub(crate) fn secure_loaded(
         return query.clone();
     }
     let plain = Request::plain(entity);
-    let mut query = secure(policies, &plain).unwrap_or_else(|_| bare(&plain, Condition::FALSE, Vec::new()));
+    let mut query =
+        secure(policies, &plain).unwrap_or_else(|_| bare(&plain, Condition::FALSE, Vec::new()));
     if let Some(grant) = Grant::new(policies, entity, &Condition::TRUE).filter(|_| depth > 0) {
         let relations = entity.attributes.iter().filter(|a| a.allows(Capabilities::SELECT));
         let relations = relations.filter_map(|relation| {
             let (target, readable) = (relation.target()?, grant.readable(relation)?);
-            Some(Item::IfLoaded(relation, readable, secure_loaded(policies, target, depth - 1, known)))
+            Some(Item::IfLoaded(
+                relation,
+                readable,
+                secure_loaded(policies, target, depth - 1, known),
+            ))
         });
         query.items = query.items.iter().cloned().chain(relations).collect();
     }
@@ -46,7 +51,17 @@ pub(crate) fn secure_loaded(
 
 pub(super) fn bare(request: &Request, filter: Condition, items: Vec<Item>) -> Query {
     let Request { entity, skip, take, total, .. } = *request;
-    Query { entity, filter, after: Condition::TRUE, order: Vec::new(), skip, take, total, items: items.into(), cursors: None }
+    Query {
+        entity,
+        filter,
+        after: Condition::TRUE,
+        order: Vec::new(),
+        skip,
+        take,
+        total,
+        items: items.into(),
+        cursors: None,
+    }
 }
 
 struct Securing<'a> {
@@ -57,12 +72,15 @@ struct Securing<'a> {
 impl<'a> Securing<'a> {
     fn query(&mut self, request: &Request) -> Result<Query, Refusal> {
         let grant = self.grant(request.entity, &request.filter)?;
-        let mut conditions = vec![self.below("where", |s| s.condition(&grant, &request.filter))?, grant.visible()];
+        let mut conditions =
+            vec![self.below("where", |s| s.condition(&grant, &request.filter))?, grant.visible()];
         let items = match &request.members {
             Some(members) => self.items(&grant, members, &mut conditions)?,
             None => {
                 let fields = request.entity.attributes.iter().filter(|field| {
-                    matches!(field.role, Role::Value) && field.allows(Capabilities::SELECT) && grant.readable(field).is_some()
+                    matches!(field.role, Role::Value)
+                        && field.allows(Capabilities::SELECT)
+                        && grant.readable(field).is_some()
                 });
                 self.items(&grant, &fields.map(Member::Value).collect::<Vec<_>>(), &mut conditions)?
             }
@@ -72,10 +90,18 @@ impl<'a> Securing<'a> {
             self.sort(&grant, order, &mut query)?;
         }
         if request.cursors {
-            let key_is_readable = request.entity.key().all(|key| grant.comparable(key).is_some_and(|c| c.is_true()));
-            let cursors = query.cursors.insert(Cursors::new(request.entity.name, &query.order, key_is_readable));
+            let key_is_readable =
+                request.entity.key().all(|key| grant.comparable(key).is_some_and(|c| c.is_true()));
+            let cursors = query.cursors.insert(Cursors::new(
+                request.entity.name,
+                &query.order,
+                key_is_readable,
+            ));
             if let Some((cursor, pointer)) = &request.after {
-                match cursors.read(cursor, &query.order).map_err(|cause| Problem::new(pointer, cause))? {
+                match cursors
+                    .read(cursor, &query.order)
+                    .map_err(|cause| Problem::new(pointer, cause))?
+                {
                     Position::After(later) => query.after = later,
                     Position::Offset(offset) => query.skip += offset,
                 }
@@ -84,7 +110,12 @@ impl<'a> Securing<'a> {
         Ok(query)
     }
 
-    fn sort(&mut self, grant: &Grant<'_>, order: &[Sort], query: &mut Query) -> Result<(), Refusal> {
+    fn sort(
+        &mut self,
+        grant: &Grant<'_>,
+        order: &[Sort],
+        query: &mut Query,
+    ) -> Result<(), Refusal> {
         for Sort { term, descending } in order {
             let term = self.below("orderBy", |s| s.term(grant, term))?;
             query.order.push(Sort { term, descending: *descending });
@@ -122,7 +153,11 @@ impl<'a> Securing<'a> {
                     if !relation.settings.maskable {
                         rows.push(std::mem::replace(&mut readable, Condition::TRUE));
                     }
-                    Item::Related(relation, readable, Arc::new(self.below(relation.name, |s| s.query(inner))?))
+                    Item::Related(
+                        relation,
+                        readable,
+                        Arc::new(self.below(relation.name, |s| s.query(inner))?),
+                    )
                 }
                 Member::Count(relation, filter) => {
                     let readable = self.covered(relation, grant.readable(relation))?;
@@ -135,8 +170,14 @@ impl<'a> Securing<'a> {
         Ok(items)
     }
 
-    fn condition(&mut self, grant: &Grant<'_>, condition: &Condition) -> Result<Condition, Refusal> {
-        let mut each = |parts: &[Condition]| parts.iter().map(|p| self.condition(grant, p)).collect::<Result<Vec<_>, _>>();
+    fn condition(
+        &mut self,
+        grant: &Grant<'_>,
+        condition: &Condition,
+    ) -> Result<Condition, Refusal> {
+        let mut each = |parts: &[Condition]| {
+            parts.iter().map(|p| self.condition(grant, p)).collect::<Result<Vec<_>, _>>()
+        };
         Ok(match condition {
             Condition::All(parts) => Condition::all(each(parts)?),
             Condition::Any(parts) => Condition::any(each(parts)?),
@@ -150,7 +191,10 @@ impl<'a> Securing<'a> {
             }
             Condition::Exists(relation, inner) => {
                 let readable = self.covered(relation, grant.readable(relation))?;
-                Condition::all([readable, Condition::exists(relation, self.related_rows(relation, inner)?)])
+                Condition::all([
+                    readable,
+                    Condition::exists(relation, self.related_rows(relation, inner)?),
+                ])
             }
             // No caller can write these.
             Condition::Test(..) | Condition::Undefined => return Err(self.forbidden()),
@@ -158,20 +202,30 @@ impl<'a> Securing<'a> {
     }
 
     /// The visible rows of a relation that meet the caller's filter.
-    fn related_rows(&mut self, relation: &'static Attribute, filter: &Condition) -> Result<Condition, Refusal> {
+    fn related_rows(
+        &mut self,
+        relation: &'static Attribute,
+        filter: &Condition,
+    ) -> Result<Condition, Refusal> {
         self.below(relation.name, |securing| {
-            let grant = securing.grant(relation.target().ok_or_else(|| securing.forbidden())?, filter)?;
+            let grant =
+                securing.grant(relation.target().ok_or_else(|| securing.forbidden())?, filter)?;
             Ok(Condition::all([securing.condition(&grant, filter)?, grant.visible()]))
         })
     }
 
     fn term(&mut self, grant: &Grant<'_>, term: &Term) -> Result<Term, Refusal> {
         match term {
-            Term::Field(field) => Ok(term.clone().masked(self.covered(field, grant.comparable(field))?)),
+            Term::Field(field) => {
+                Ok(term.clone().masked(self.covered(field, grant.comparable(field))?))
+            }
             Term::Through(relation, inner) => {
                 let readable = self.covered(relation, grant.readable(relation))?;
                 let inner = self.below(relation.name, |securing| {
-                    let grant = securing.grant(relation.target().ok_or_else(|| securing.forbidden())?, &Condition::TRUE)?;
+                    let grant = securing.grant(
+                        relation.target().ok_or_else(|| securing.forbidden())?,
+                        &Condition::TRUE,
+                    )?;
                     Ok(securing.term(&grant, inner)?.masked(grant.visible()))
                 })?;
                 Ok(Term::Through(relation, Box::new(inner)).masked(readable))
@@ -184,11 +238,20 @@ impl<'a> Securing<'a> {
         Grant::new(self.policies, entity, filter).ok_or_else(|| self.forbidden())
     }
 
-    fn covered(&mut self, attribute: &'static Attribute, readable: Option<Condition>) -> Result<Condition, Refusal> {
-        readable.map_or_else(|| self.below(attribute.name, |securing| Err(securing.forbidden())), Ok)
+    fn covered(
+        &mut self,
+        attribute: &'static Attribute,
+        readable: Option<Condition>,
+    ) -> Result<Condition, Refusal> {
+        readable
+            .map_or_else(|| self.below(attribute.name, |securing| Err(securing.forbidden())), Ok)
     }
 
-    fn below<T>(&mut self, name: &'static str, secure: impl FnOnce(&mut Self) -> Result<T, Refusal>) -> Result<T, Refusal> {
+    fn below<T>(
+        &mut self,
+        name: &'static str,
+        secure: impl FnOnce(&mut Self) -> Result<T, Refusal>,
+    ) -> Result<T, Refusal> {
         self.path.push(name);
         let secured = secure(self);
         self.path.pop();

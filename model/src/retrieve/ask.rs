@@ -27,7 +27,9 @@ impl<E: Entity> Ask<E> {
 
     /// Selects fields, or relations with their default selections.
     pub fn select(mut self, fields: impl Fields<E>) -> Self {
-        for attribute in fields.indexes().into_iter().filter_map(|index| E::info().attributes.get(index)) {
+        for attribute in
+            fields.indexes().into_iter().filter_map(|index| E::info().attributes.get(index))
+        {
             self.0["select"][attribute.name] = true.into();
         }
         self
@@ -124,10 +126,15 @@ fn operators(test: &Test) -> Value {
     let (name, operand) = match test {
         Test::IsNull => ("isNull", true.into()),
         Test::OneOf(values) => ("in", values.iter().map(Scalar::to_json).collect()),
-        Test::Beyond(side, bound) => (if *side == Ordering::Less { "lt" } else { "gt" }, bound.to_json()),
-        Test::AtOrBeyond(side, bound) => (if *side == Ordering::Less { "lte" } else { "gte" }, bound.to_json()),
+        Test::Beyond(side, bound) => {
+            (if *side == Ordering::Less { "lt" } else { "gt" }, bound.to_json())
+        }
+        Test::AtOrBeyond(side, bound) => {
+            (if *side == Ordering::Less { "lte" } else { "gte" }, bound.to_json())
+        }
         Test::Matches(Pattern { text, at_start, at_end, insensitive }) => {
-            let name = [["contains", "endsWith"], ["startsWith", "equals"]][usize::from(*at_start)][usize::from(*at_end)];
+            let name = [["contains", "endsWith"], ["startsWith", "equals"]][usize::from(*at_start)]
+                [usize::from(*at_end)];
             return json!({name: text, "mode": if *insensitive { "insensitive" } else { "default" }});
         }
     };

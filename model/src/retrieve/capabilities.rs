@@ -160,7 +160,8 @@ impl RetrieveSpec {
 
 impl PartialEq for RetrieveSpec {
     fn eq(&self, other: &Self) -> bool {
-        let terms = |spec: &Self| ((spec.entity)(), spec.capabilities, spec.paging, spec.connection);
+        let terms =
+            |spec: &Self| ((spec.entity)(), spec.capabilities, spec.paging, spec.connection);
         terms(self) == terms(other)
     }
 }

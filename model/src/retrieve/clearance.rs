@@ -31,7 +31,9 @@ impl Clearance {
     pub(crate) fn trusts(&self, output: &dyn Any) -> Option<PageInfo> {
         let (spec, query) = self.root.as_ref()?;
         let fetched = (spec.fetched)(output)?;
-        let ours = |answered: &Option<&Query>| answered.is_some_and(|q| Arc::ptr_eq(&q.items, &query.items));
+        let ours = |answered: &Option<&Query>| {
+            answered.is_some_and(|q| Arc::ptr_eq(&q.items, &query.items))
+        };
         ours(&fetched.answers).then(|| fetched.page.cloned().unwrap_or_default())
     }
 }

@@ -26,10 +26,14 @@ pub(crate) enum Position {
 
 impl Cursors {
     pub(crate) fn new(entity: &str, order: &[Sort], by_values: bool) -> Self {
-        let keys = order.iter().flat_map(|sort| [sort.term.path(), vec![if sort.descending { "-" } else { "+" }]]);
+        let keys = order
+            .iter()
+            .flat_map(|sort| [sort.term.path(), vec![if sort.descending { "-" } else { "+" }]]);
         let bytes = keys.flatten().chain([entity]).flat_map(str::bytes);
         // FNV-1a, which unlike the standard hasher is the same in every release and replica.
-        let fingerprint = bytes.fold(0x811C_9DC5, |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193));
+        let fingerprint = bytes.fold(0x811C_9DC5, |hash: u32, byte| {
+            (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+        });
         Self { fingerprint, by_values }
     }
 
@@ -42,13 +46,18 @@ impl Cursors {
         const DAMAGED: &str = "not a cursor; pass one back exactly as it was received";
         const FOREIGN: &str = "this cursor is from another list or another `orderBy`";
         let json = BASE64URL_NOPAD.decode(cursor.as_bytes()).map_err(|_| DAMAGED)?;
-        let (fingerprint, position): (u32, Value) = serde_json::from_slice(&json).map_err(|_| DAMAGED)?;
+        let (fingerprint, position): (u32, Value) =
+            serde_json::from_slice(&json).map_err(|_| DAMAGED)?;
         match position {
             _ if fingerprint != self.fingerprint => Err(FOREIGN),
             Value::Array(values) if self.by_values && values.len() == order.len() => {
                 after(order, &values).map(Position::After).ok_or(DAMAGED)
             }
-            offset => offset.as_u64().filter(|n| *n <= u64::from(u32::MAX)).map(Position::Offset).ok_or(FOREIGN),
+            offset => offset
+                .as_u64()
+                .filter(|n| *n <= u64::from(u32::MAX))
+                .map(Position::Offset)
+                .ok_or(FOREIGN),
         }
     }
 }
@@ -62,7 +71,8 @@ fn after(order: &[Sort], values: &[Value]) -> Option<Condition> {
             later = Condition::all([test(Test::IsNull), later]);
             continue;
         }
-        let bound = Scalar::read(term.field().kind(), value).filter(|s| s.as_text().is_none_or(|t| !t.contains('\0')))?;
+        let bound = Scalar::read(term.field().kind(), value)
+            .filter(|s| s.as_text().is_none_or(|t| !t.contains('\0')))?;
         let side = if *descending { Ordering::Less } else { Ordering::Greater };
         let beyond = test(Test::Beyond(side, bound.clone()));
         // `a >= x AND (a > x OR …)` and not `a > x OR (a = x AND …)`, so that an index can seek.

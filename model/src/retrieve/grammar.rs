@@ -71,16 +71,27 @@ schemas! {
 
 impl Grammar {
     pub(crate) fn value<T: JsonSchema>() -> Self {
-        let (filter, order) = (SchemaGenerator::subschema_for::<Operators<T>>, SchemaGenerator::subschema_for::<SortOrder>);
+        let (filter, order) = (
+            SchemaGenerator::subschema_for::<Operators<T>>,
+            SchemaGenerator::subschema_for::<SortOrder>,
+        );
         Self { filter, order, nested: None, target_filter: None }
     }
 
     pub(crate) fn relation<E: Entity>(many: bool) -> Self {
         use SchemaGenerator as G;
         Self {
-            filter: if many { G::subschema_for::<ListWhere<E>> } else { G::subschema_for::<RelationWhere<E>> },
+            filter: if many {
+                G::subschema_for::<ListWhere<E>>
+            } else {
+                G::subschema_for::<RelationWhere<E>>
+            },
             order: G::subschema_for::<OrderBy<E>>,
-            nested: Some(if many { G::subschema_for::<Nested<E>> } else { G::subschema_for::<Single<E>> }),
+            nested: Some(if many {
+                G::subschema_for::<Nested<E>>
+            } else {
+                G::subschema_for::<Single<E>>
+            }),
             target_filter: Some(G::subschema_for::<Where<E>>),
         }
     }
@@ -121,7 +132,10 @@ fn arguments<E: Entity>(generator: &mut SchemaGenerator, wanted: Capabilities) -
     let mut properties = Properties::new();
     for (name, _) in Capabilities::ARGUMENTS.into_iter().filter(|(name, _)| allowed.accepts(name)) {
         let (mut schema, description) = match name {
-            "select" => (generator.subschema_for::<Select<E>>().into(), "The fields and relations to return."),
+            "select" => (
+                generator.subschema_for::<Select<E>>().into(),
+                "The fields and relations to return.",
+            ),
             "where" => (generator.subschema_for::<Where<E>>().into(), "Only the rows that match."),
             "orderBy" => (
                 generator.subschema_for::<Vec<OrderBy<E>>>().into(),
@@ -143,18 +157,27 @@ fn select<E: Entity>(generator: &mut SchemaGenerator) -> Properties {
     let flag_or = |schema: Schema| json!({"anyOf": [flag, schema]});
     let entity = E::info();
     let mut properties = Properties::new();
-    for attribute in entity.attributes.iter().filter(|attribute| is_open(attribute, Capabilities::SELECT)) {
-        let schema = attribute.grammar.nested.map_or_else(|| flag.clone(), |nested| flag_or(nested(generator)));
+    for attribute in
+        entity.attributes.iter().filter(|attribute| is_open(attribute, Capabilities::SELECT))
+    {
+        let schema = attribute
+            .grammar
+            .nested
+            .map_or_else(|| flag.clone(), |nested| flag_or(nested(generator)));
         properties.insert(attribute.name.to_owned(), schema);
     }
     let mut counts = Properties::new();
     for relation in countable(entity) {
-        let filter = relation.grammar.target_filter.filter(|_| is_open(relation, Capabilities::WHERE));
+        let filter =
+            relation.grammar.target_filter.filter(|_| is_open(relation, Capabilities::WHERE));
         let arguments = object(filter.map(|filter| ("where".to_owned(), filter(generator).into())));
         counts.insert(relation.name.to_owned(), flag_or(arguments));
     }
     if !counts.is_empty() {
-        properties.insert(COUNTS.to_owned(), flag_or(object([("select".to_owned(), object(counts).into())])));
+        properties.insert(
+            COUNTS.to_owned(),
+            flag_or(object([("select".to_owned(), object(counts).into())])),
+        );
     }
     if !entity.settings.without.contains(Capabilities::CURSOR) {
         properties.insert(CURSOR.to_owned(), flag);
@@ -163,7 +186,8 @@ fn select<E: Entity>(generator: &mut SchemaGenerator) -> Properties {
 }
 
 fn filter<E: Entity>(generator: &mut SchemaGenerator) -> Properties {
-    let attributes = E::info().attributes.iter().filter(|attribute| is_open(attribute, Capabilities::WHERE));
+    let attributes =
+        E::info().attributes.iter().filter(|attribute| is_open(attribute, Capabilities::WHERE));
     let mut properties: Properties =
         attributes.map(|a| (a.name.to_owned(), strict((a.grammar.filter)(generator)))).collect();
     for name in ["AND", "OR"] {
@@ -202,7 +226,9 @@ impl<T: JsonSchema> Operators<T> {
         let (name, operand) = match kind {
             ValueKind::Enum => return (T::schema_name(), kind, None),
             ValueKind::Boolean => ("Boolean", json!({"type": "boolean"})),
-            ValueKind::Integer if matches!(format, "int8" | "int16" | "int32" | "uint8" | "uint16") => {
+            ValueKind::Integer
+                if matches!(format, "int8" | "int16" | "int32" | "uint8" | "uint16") =>
+            {
                 ("Int", json!({"type": "integer", "format": "int32"}))
             }
             ValueKind::Integer => ("BigInt", json!({"type": "integer", "format": "int64"})),
@@ -243,11 +269,15 @@ impl<T: JsonSchema> JsonSchema for Operators<T> {
             add(&["equals", "not"], json!({"anyOf": [operand, {"type": "null"}]}));
             add(&["in", "notIn"], json!({"type": "array", "items": operand}));
         }
-        if !matches!(kind, ValueKind::Json | ValueKind::Boolean | ValueKind::Enum | ValueKind::Uuid) {
+        if !matches!(kind, ValueKind::Json | ValueKind::Boolean | ValueKind::Enum | ValueKind::Uuid)
+        {
             add(&["lt", "lte", "gt", "gte"], operand);
         }
         if kind == ValueKind::Text {
-            add(&["contains", "startsWith", "endsWith"], json!({"type": "string", "maxLength": LONGEST_PATTERN}));
+            add(
+                &["contains", "startsWith", "endsWith"],
+                json!({"type": "string", "maxLength": LONGEST_PATTERN}),
+            );
             add(&["mode"], generator.subschema_for::<QueryMode>().into());
         }
         add(&["isNull"], json!({"type": "boolean"}));

@@ -42,8 +42,12 @@ impl<E: Entity> Retrieve<E> {
         let query = &*self.0;
         self.any(&fields, |attribute| {
             let by_item = |item: &Item| match item {
-                Item::Value(own, views) => *own == attribute || views.iter().any(|v| v.when.reads(attribute)),
-                Item::Related(own, when, _) | Item::Count(own, when, _) => *own == attribute || when.reads(attribute),
+                Item::Value(own, views) => {
+                    *own == attribute || views.iter().any(|v| v.when.reads(attribute))
+                }
+                Item::Related(own, when, _) | Item::Count(own, when, _) => {
+                    *own == attribute || when.reads(attribute)
+                }
                 _ => false,
             };
             query.filter.reads(attribute)
@@ -59,12 +63,21 @@ impl<E: Entity> Retrieve<E> {
     /// Filters, sorts, pages and selects from these entities.
     ///
     /// It fails if a condition needs a relation that is not loaded.
-    pub fn apply<'a>(&self, entities: impl IntoIterator<Item = &'a E>) -> Result<Rows<E>, RetrieveError> {
-        self.run(Memory::APPLY, entities.into_iter().map(|entity| RecordRef::Typed(entity)).collect())
+    pub fn apply<'a>(
+        &self,
+        entities: impl IntoIterator<Item = &'a E>,
+    ) -> Result<Rows<E>, RetrieveError> {
+        self.run(
+            Memory::APPLY,
+            entities.into_iter().map(|entity| RecordRef::Typed(entity)).collect(),
+        )
     }
 
     /// [`apply`](Self::apply) for JSON objects, which need only the fields that it [needs](Self::needs).
-    pub fn apply_json<'a>(&self, records: impl IntoIterator<Item = &'a Value>) -> Result<Rows<E>, RetrieveError> {
+    pub fn apply_json<'a>(
+        &self,
+        records: impl IntoIterator<Item = &'a Value>,
+    ) -> Result<Rows<E>, RetrieveError> {
         self.run(Memory::APPLY, records.into_iter().map(RecordRef::Json).collect())
     }
 
@@ -84,7 +97,8 @@ impl<E: Entity> Retrieve<E> {
         records: impl IntoIterator<Item = &'a Value>,
         total: Option<u64>,
     ) -> Result<Rows<E>, RetrieveError> {
-        let page = Memory::TRUST.page(&self.0, records.into_iter().map(RecordRef::Json).collect())?;
+        let page =
+            Memory::TRUST.page(&self.0, records.into_iter().map(RecordRef::Json).collect())?;
         Ok(self.answered_by(Page { total: total.filter(|_| self.0.total), ..page }))
     }
 

@@ -44,7 +44,11 @@ impl Memory {
     pub(crate) const APPLY: Self = Self { trusting: false };
     pub(crate) const TRUST: Self = Self { trusting: true };
 
-    pub(crate) fn page(self, query: &Query, mut records: Vec<RecordRef<'_>>) -> Result<Page, Failure> {
+    pub(crate) fn page(
+        self,
+        query: &Query,
+        mut records: Vec<RecordRef<'_>>,
+    ) -> Result<Page, Failure> {
         let mut total = None;
         if !self.trusting {
             records = matching(&query.filter, records)?;
@@ -63,35 +67,69 @@ impl Memory {
     }
 
     /// `index` is the record's place on its page.
-    pub(crate) fn cells(self, query: &Query, items: &[Item], record: RecordRef<'_>, index: usize) -> Result<Vec<Cell>, Failure> {
+    pub(crate) fn cells(
+        self,
+        query: &Query,
+        items: &[Item],
+        record: RecordRef<'_>,
+        index: usize,
+    ) -> Result<Vec<Cell>, Failure> {
         let mut cells = Vec::with_capacity(items.len());
         for item in items {
             cells.push(match item {
                 Item::Value(field, views) => value(field, views, record)?,
-                Item::IfLoaded(relation, ..) if record.related(relation).is_none() => Cell::Withheld,
+                Item::IfLoaded(relation, ..) if record.related(relation).is_none() => {
+                    Cell::Withheld
+                }
                 Item::Related(relation, when, inner) | Item::IfLoaded(relation, when, inner) => {
-                    if holds(when, record)? { self.related(relation, inner, record)? } else { Cell::Withheld }
+                    if holds(when, record)? {
+                        self.related(relation, inner, record)?
+                    } else {
+                        Cell::Withheld
+                    }
                 }
                 Item::Count(_, when, _) if !holds(when, record)? => Cell::Value(0.into()),
                 Item::Count(relation, _, filter) => self.count(relation, filter, record)?,
-                Item::Cursor => cursor(query, record, index)?.map_or(Cell::Missing, |c| Cell::Value(c.into())),
+                Item::Cursor => {
+                    cursor(query, record, index)?.map_or(Cell::Missing, |c| Cell::Value(c.into()))
+                }
                 Item::Group(_, inner) => Cell::One(Some(self.cells(query, inner, record, index)?)),
             });
         }
         Ok(cells)
     }
 
-    fn related(self, relation: &Attribute, query: &Query, record: RecordRef<'_>) -> Result<Cell, Failure> {
+    fn related(
+        self,
+        relation: &Attribute,
+        query: &Query,
+        record: RecordRef<'_>,
+    ) -> Result<Cell, Failure> {
         let Some(records) = record.related(relation) else { return Ok(Cell::Missing) };
         let mut rows = self.page(query, records)?.rows;
-        Ok(if matches!(relation.role, Role::Many(_)) { Cell::Many(rows) } else { Cell::One(rows.pop()) })
+        Ok(if matches!(relation.role, Role::Many(_)) {
+            Cell::Many(rows)
+        } else {
+            Cell::One(rows.pop())
+        })
     }
 
-    fn count(self, relation: &Attribute, filter: &Condition, record: RecordRef<'_>) -> Result<Cell, Undecided> {
+    fn count(
+        self,
+        relation: &Attribute,
+        filter: &Condition,
+        record: RecordRef<'_>,
+    ) -> Result<Cell, Undecided> {
         // A store's records hold one page of the relation, so only the store can count it.
         let count = match (self.trusting, record) {
-            (true, RecordRef::Json(json)) => json[crate::entity::schema::COUNTS].get(relation.name).cloned(),
-            _ => record.related(relation).map(|all| matching(filter, all)).transpose()?.map(|all| all.len().into()),
+            (true, RecordRef::Json(json)) => {
+                json[crate::entity::schema::COUNTS].get(relation.name).cloned()
+            }
+            _ => record
+                .related(relation)
+                .map(|all| matching(filter, all))
+                .transpose()?
+                .map(|all| all.len().into()),
         };
         Ok(count.map_or(Cell::Missing, Cell::Value))
     }
@@ -115,11 +153,15 @@ fn cursor(query: &Query, record: RecordRef<'_>, index: usize) -> Result<Option<S
     Ok(query.cursor(index, values.collect::<Result<_, _>>()?))
 }
 
-fn matching<'a>(condition: &Condition, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRef<'a>>, Undecided> {
+fn matching<'a>(
+    condition: &Condition,
+    records: Vec<RecordRef<'a>>,
+) -> Result<Vec<RecordRef<'a>>, Undecided> {
     if condition.is_true() {
         return Ok(records);
     }
-    let verdicts = records.into_iter().map(|record| Ok(holds(condition, record)?.then_some(record)));
+    let verdicts =
+        records.into_iter().map(|record| Ok(holds(condition, record)?.then_some(record)));
     verdicts.filter_map(Result::transpose).collect()
 }
 
@@ -128,7 +170,9 @@ fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRe
     if width == 0 || records.len() < 2 {
         return Ok(records);
     }
-    let keys = records.iter().flat_map(|record| query.order.iter().map(|sort| scalar(&sort.term, *record)));
+    let keys = records
+        .iter()
+        .flat_map(|record| query.order.iter().map(|sort| scalar(&sort.term, *record)));
     let keys: Vec<Option<Scalar>> = keys.collect::<Result<_, _>>()?;
     let mut keyed: Vec<_> = keys.chunks(width).zip(records).collect();
     keyed.sort_by(|(a, _), (b, _)| {
@@ -149,7 +193,9 @@ pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool
         Condition::Any(parts) => settle(parts.iter().map(|part| holds(part, record)), true),
         Condition::Not(inner) => holds(inner, record).map(|holds| !holds),
         Condition::Test(of, Test::IsNull) => Ok(term(of, record)?.is_null()),
-        Condition::Test(of, test) => Ok(scalar(of, record)?.is_some_and(|value| test.passes(&value))),
+        Condition::Test(of, test) => {
+            Ok(scalar(of, record)?.is_some_and(|value| test.passes(&value)))
+        }
         Condition::Exists(relation, inner) => {
             let related = record.related(relation).ok_or(Undecided(relation.name))?;
             settle(related.into_iter().map(|related| holds(inner, related)), true)
@@ -158,7 +204,10 @@ pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool
     }
 }
 
-fn settle(verdicts: impl Iterator<Item = Result<bool, Undecided>>, decisive: bool) -> Result<bool, Undecided> {
+fn settle(
+    verdicts: impl Iterator<Item = Result<bool, Undecided>>,
+    decisive: bool,
+) -> Result<bool, Undecided> {
     let mut outcome = Ok(!decisive);
     for verdict in verdicts {
         match verdict {
@@ -172,7 +221,11 @@ fn settle(verdicts: impl Iterator<Item = Result<bool, Undecided>>, decisive: boo
 
 fn scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided> {
     let (value, field) = (term(of, record)?, of.field());
-    if value.is_null() { Ok(None) } else { Scalar::read(field.kind(), &value).map(Some).ok_or(Undecided(field.name)) }
+    if value.is_null() {
+        Ok(None)
+    } else {
+        Scalar::read(field.kind(), &value).map(Some).ok_or(Undecided(field.name))
+    }
 }
 
 fn term<'a>(of: &Term, record: RecordRef<'a>) -> Result<Cow<'a, Value>, Undecided> {

@@ -48,9 +48,12 @@ impl Pattern {
                 (false, false) => field.contains(&self.text),
             };
         }
-        let (classes, field): (Vec<_>, Vec<char>) = (self.classes().collect(), field.chars().collect());
+        let (classes, field): (Vec<_>, Vec<char>) =
+            (self.classes().collect(), field.chars().collect());
         let Some(last) = field.len().checked_sub(classes.len()) else { return false };
         let starts = if self.at_end { last } else { 0 }..=if self.at_start { 0 } else { last };
-        starts.into_iter().any(|at| classes.iter().zip(&field[at..]).all(|(class, c)| class.contains(c)))
+        starts
+            .into_iter()
+            .any(|at| classes.iter().zip(&field[at..]).all(|(class, c)| class.contains(c)))
     }
 }

@@ -106,9 +106,9 @@ impl View {
     /// The cell for a stored value.
     pub fn show(&self, value: Value) -> Result<Cell, RetrieveError> {
         match &self.mapper {
-            Some(Mapper(map)) if !value.is_null() => {
-                map(value).map(Cell::Value).ok_or_else(|| RetrieveError::new("a rule could not map a value"))
-            }
+            Some(Mapper(map)) if !value.is_null() => map(value)
+                .map(Cell::Value)
+                .ok_or_else(|| RetrieveError::new("a rule could not map a value")),
             _ => Ok(Cell::Value(value)),
         }
     }

@@ -41,7 +41,11 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub(super) fn below<T>(&mut self, segment: impl ToString, read: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn below<T>(
+        &mut self,
+        segment: impl ToString,
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         self.path.push(segment.to_string());
         let value = read(self);
         self.path.pop();
@@ -49,7 +53,10 @@ impl<'a> Reader<'a> {
     }
 
     /// The members of an object, or none after reporting anything else.
-    pub(super) fn members_of<'v>(&mut self, value: &'v Value) -> impl Iterator<Item = (&'v String, &'v Value)> + use<'v> {
+    pub(super) fn members_of<'v>(
+        &mut self,
+        value: &'v Value,
+    ) -> impl Iterator<Item = (&'v String, &'v Value)> + use<'v> {
         if !value.is_object() {
             self.report("expected an object");
         }
@@ -61,7 +68,12 @@ impl<'a> Reader<'a> {
     }
 
     /// `arguments` is an object, or anything else for none.
-    pub(super) fn level(&mut self, level: Level, arguments: &Value, wanted: Option<&Wanted>) -> Request {
+    pub(super) fn level(
+        &mut self,
+        level: Level,
+        arguments: &Value,
+        wanted: Option<&Wanted>,
+    ) -> Request {
         let Level { entity, allowed, paging } = level;
         let mut request = Request::plain(entity);
         let (default_take, max_take) = paging.map_or((1, 1), |paging| paging.takes(entity));
@@ -78,7 +90,8 @@ impl<'a> Reader<'a> {
                 ("take", _) => request.take = reader.count(value, max_take).or(request.take),
                 ("skip", _) => request.skip = reader.count(value, u32::MAX).unwrap_or(0),
                 ("after", Value::String(cursor)) => {
-                    request.after = Some((cursor.clone(), Problem::at(&reader.path, "").pointer().to_owned()));
+                    request.after =
+                        Some((cursor.clone(), Problem::at(&reader.path, "").pointer().to_owned()));
                 }
                 ("total", Value::Bool(total)) => request.total = *total,
                 _ => reader.report("has the wrong type"),
@@ -119,20 +132,26 @@ impl<'a> Reader<'a> {
             None => Some(value),
         };
         let chosen = countable(entity).filter_map(|relation| Some((relation, chosen(relation)?)));
-        chosen.map(|(relation, asked)| self.below(relation.name, |reader| reader.relation_count(relation, asked))).collect()
+        chosen
+            .map(|(relation, asked)| {
+                self.below(relation.name, |reader| reader.relation_count(relation, asked))
+            })
+            .collect()
     }
 
     fn wanted(&mut self, wanted: &[Member<Wanted, Option<usize>>], has_cursors: bool) -> Members {
         let member = |member: &Member<Wanted, Option<usize>>| match member {
             Member::Value(field) => Some(Member::Value(field)),
-            Member::Related(relation, inner) => {
-                self.below(relation.name, |r| r.related(relation, r.slot(inner.arguments), Some(inner)))
-            }
-            Member::Count(relation, slot) => {
-                Some(self.below(relation.name, |reader| reader.relation_count(relation, reader.slot(*slot))))
-            }
+            Member::Related(relation, inner) => self.below(relation.name, |r| {
+                r.related(relation, r.slot(inner.arguments), Some(inner))
+            }),
+            Member::Count(relation, slot) => Some(self.below(relation.name, |reader| {
+                reader.relation_count(relation, reader.slot(*slot))
+            })),
             Member::Cursor => self.below(CURSOR, |reader| reader.cursor(has_cursors)),
-            Member::Group(name, inner) => Some(Member::Group(name, self.wanted(inner, has_cursors))),
+            Member::Group(name, inner) => {
+                Some(Member::Group(name, self.wanted(inner, has_cursors)))
+            }
         };
         wanted.iter().filter_map(member).collect()
     }
@@ -149,12 +168,17 @@ impl<'a> Reader<'a> {
             self.report("selecting relations is not switched on here");
         }
         let paging = matches!(relation.role, Role::Many(_)).then_some(relation.settings.paging);
-        let allowed = if paging.is_some() { function.for_relation(relation) } else { Capabilities::SELECT };
+        let allowed =
+            if paging.is_some() { function.for_relation(relation) } else { Capabilities::SELECT };
         let level = Level { entity: relation.target()?, allowed, paging };
         Some(Member::Related(relation, self.level(level, arguments, wanted)))
     }
 
-    fn relation_count(&mut self, relation: &'static Attribute, arguments: &Value) -> Member<Request, Condition> {
+    fn relation_count(
+        &mut self,
+        relation: &'static Attribute,
+        arguments: &Value,
+    ) -> Member<Request, Condition> {
         let allowed = self.function.unwrap_or(Capabilities::COUNT).for_relation(relation);
         if !allowed.contains(Capabilities::COUNT) {
             self.report("counting is not switched on here");

@@ -11,32 +11,47 @@ use crate::entity::{Attribute, EntityInfo, Role, ValueKind};
 
 impl Reader<'_> {
     /// `depth` counts the relations that this filter is inside.
-    pub(super) fn filter(&mut self, entity: &'static EntityInfo, filter: &Value, depth: usize) -> Condition {
+    pub(super) fn filter(
+        &mut self,
+        entity: &'static EntityInfo,
+        filter: &Value,
+        depth: usize,
+    ) -> Condition {
         let parts = self.members_of(filter).map(|(name, value)| {
             self.below(name, |reader| reader.clause(entity, name, value, depth))
         });
         Condition::all(parts.collect::<Vec<_>>())
     }
 
-    fn clause(&mut self, entity: &'static EntityInfo, name: &str, value: &Value, depth: usize) -> Condition {
+    fn clause(
+        &mut self,
+        entity: &'static EntityInfo,
+        name: &str,
+        value: &Value,
+        depth: usize,
+    ) -> Condition {
         if !self.spend(1) {
             return Condition::FALSE;
         }
-        let attribute = entity.attribute(name).filter(|attribute| is_open(attribute, Capabilities::WHERE));
+        let attribute =
+            entity.attribute(name).filter(|attribute| is_open(attribute, Capabilities::WHERE));
         match (name, attribute, value) {
             ("AND" | "OR", _, Value::Array(filters)) if self.spend(filters.len()) => {
                 let each = filters.iter().enumerate();
-                let each: Vec<_> = each.map(|(at, f)| self.below(at, |r| r.filter(entity, f, depth))).collect();
+                let each: Vec<_> =
+                    each.map(|(at, f)| self.below(at, |r| r.filter(entity, f, depth))).collect();
                 if name == "AND" { Condition::all(each) } else { Condition::any(each) }
             }
             ("NOT", ..) => self.filter(entity, value, depth).negate(),
-            (_, Some(attribute), Value::Object(members)) if !members.is_empty() => match attribute.target() {
-                None => self.operators(attribute, value),
-                Some(_) if depth == self.limits.filter_depth => {
-                    self.refuse(format!("a filter goes through at most {depth} relations"))
+            (_, Some(attribute), Value::Object(members)) if !members.is_empty() => {
+                match attribute.target() {
+                    None => self.operators(attribute, value),
+                    Some(_) if depth == self.limits.filter_depth => {
+                        self.refuse(format!("a filter goes through at most {depth} relations"))
+                    }
+                    Some(target) => self.relation(attribute, target, value, depth + 1),
                 }
-                Some(target) => self.relation(attribute, target, value, depth + 1),
-            },
+            }
             // Taking it as no condition would turn a forgotten variable into every row.
             (_, Some(_), _) => self.refuse("expected an object with at least one condition"),
             ("AND" | "OR", _, Value::Array(_)) => Condition::FALSE,
@@ -45,7 +60,13 @@ impl Reader<'_> {
         }
     }
 
-    fn relation(&mut self, relation: &'static Attribute, target: &'static EntityInfo, value: &Value, depth: usize) -> Condition {
+    fn relation(
+        &mut self,
+        relation: &'static Attribute,
+        target: &'static EntityInfo,
+        value: &Value,
+        depth: usize,
+    ) -> Condition {
         let exists = |inner| Condition::exists(relation, inner);
         let is_one = matches!(relation.role, Role::One(_));
         let (mut parts, mut direct) = (Vec::new(), Vec::new());
@@ -53,9 +74,15 @@ impl Reader<'_> {
             self.below(name, |reader| match (is_one, name.as_str()) {
                 (true, "is") if value.is_null() => parts.push(exists(Condition::TRUE).negate()),
                 (true, "isNot") if value.is_null() => parts.push(exists(Condition::TRUE)),
-                (true, "is") | (false, "some") => parts.push(exists(reader.filter(target, value, depth))),
-                (true, "isNot") | (false, "none") => parts.push(exists(reader.filter(target, value, depth)).negate()),
-                (false, "every") => parts.push(exists(reader.filter(target, value, depth).negate()).negate()),
+                (true, "is") | (false, "some") => {
+                    parts.push(exists(reader.filter(target, value, depth)))
+                }
+                (true, "isNot") | (false, "none") => {
+                    parts.push(exists(reader.filter(target, value, depth)).negate())
+                }
+                (false, "every") => {
+                    parts.push(exists(reader.filter(target, value, depth).negate()).negate())
+                }
                 (false, _) => reader.report("expected `some`, `every` or `none`"),
                 (true, _) => direct.push(reader.clause(target, name, value, depth)),
             });
@@ -70,13 +97,25 @@ impl Reader<'_> {
         let insensitive = operators.get("mode").is_some_and(|mode| mode == "insensitive");
         let parts = self.members_of(operators).filter(|(name, _)| *name != "mode");
         let parts: Vec<Condition> = parts
-            .map(|(name, operand)| self.below(name, |reader| reader.operator(field, name, operand, insensitive)))
+            .map(|(name, operand)| {
+                self.below(name, |reader| reader.operator(field, name, operand, insensitive))
+            })
             .map(|part| part.unwrap_or(Condition::FALSE))
             .collect();
-        if parts.is_empty() { self.refuse("`mode` needs a condition beside it") } else { Condition::all(parts) }
+        if parts.is_empty() {
+            self.refuse("`mode` needs a condition beside it")
+        } else {
+            Condition::all(parts)
+        }
     }
 
-    fn operator(&mut self, field: &'static Attribute, name: &str, operand: &Value, insensitive: bool) -> Option<Condition> {
+    fn operator(
+        &mut self,
+        field: &'static Attribute,
+        name: &str,
+        operand: &Value,
+        insensitive: bool,
+    ) -> Option<Condition> {
         let test = |test| Condition::Test(Term::Field(field), test);
         let mut bound = || {
             if insensitive {
@@ -102,18 +141,31 @@ impl Reader<'_> {
         })
     }
 
-    fn one_of(&mut self, field: &'static Attribute, values: &[Value], insensitive: bool) -> Option<Condition> {
+    fn one_of(
+        &mut self,
+        field: &'static Attribute,
+        values: &[Value],
+        insensitive: bool,
+    ) -> Option<Condition> {
         let test = |test| Condition::Test(Term::Field(field), test);
         if insensitive {
             self.spend(values.len()).then_some(())?;
-            let each = values.iter().map(|value| self.pattern(field, value, (true, true), true).map(test));
+            let each =
+                values.iter().map(|value| self.pattern(field, value, (true, true), true).map(test));
             return each.collect::<Option<Vec<_>>>().map(Condition::any);
         }
-        let values: Option<Vec<Scalar>> = values.iter().map(|value| self.scalar(field, value)).collect();
+        let values: Option<Vec<Scalar>> =
+            values.iter().map(|value| self.scalar(field, value)).collect();
         Some(test(Test::one_of(values?)))
     }
 
-    fn pattern(&mut self, field: &Attribute, text: &Value, (start, end): (bool, bool), insensitive: bool) -> Option<Test> {
+    fn pattern(
+        &mut self,
+        field: &Attribute,
+        text: &Value,
+        (start, end): (bool, bool),
+        insensitive: bool,
+    ) -> Option<Test> {
         let text = self.scalar(field, text)?.as_text()?.to_owned();
         if text.chars().count() > LONGEST_PATTERN {
             self.report(format!("expected at most {LONGEST_PATTERN} characters"));
@@ -127,11 +179,15 @@ impl Reader<'_> {
             (_, Some(scalar)) if scalar.as_text().is_some_and(|text| text.contains('\0')) => {
                 "text without the character U+0000"
             }
-            (ValueKind::Integer, Some(_)) if !value.is_i64() => "an integer that fits in 64 signed bits",
+            (ValueKind::Integer, Some(_)) if !value.is_i64() => {
+                "an integer that fits in 64 signed bits"
+            }
             (_, Some(_)) => return scalar,
             (ValueKind::Boolean, _) => "true or false",
             (ValueKind::Integer, _) => "an integer",
-            (ValueKind::Float | ValueKind::Double | ValueKind::Decimal, _) => "a number in the field's range",
+            (ValueKind::Float | ValueKind::Double | ValueKind::Decimal, _) => {
+                "a number in the field's range"
+            }
             (ValueKind::Uuid, _) => "a UUID",
             (ValueKind::Date, _) => "a date such as 2024-02-29",
             (ValueKind::Timestamp, _) => "a time such as 2024-02-29T12:00:00Z",
@@ -144,12 +200,17 @@ impl Reader<'_> {
     pub(super) fn order(&mut self, entity: &'static EntityInfo, order: &Value) -> Vec<Sort> {
         let keys = order.as_array().map_or(std::slice::from_ref(order), Vec::as_slice);
         let keys = if self.spend(keys.len()) { keys } else { &[] };
-        keys.iter().enumerate().filter_map(|(at, key)| self.below(at, |r| r.sort(entity, key, 0))).collect()
+        keys.iter()
+            .enumerate()
+            .filter_map(|(at, key)| self.below(at, |r| r.sort(entity, key, 0)))
+            .collect()
     }
 
     fn sort(&mut self, entity: &'static EntityInfo, key: &Value, depth: usize) -> Option<Sort> {
         // GraphQL gives the members of an object no order, so one with several would be ambiguous.
-        let Some((name, value)) = key.as_object().filter(|key| key.len() == 1).and_then(|key| key.iter().next()) else {
+        let Some((name, value)) =
+            key.as_object().filter(|key| key.len() == 1).and_then(|key| key.iter().next())
+        else {
             self.report("expected an object with exactly one field; put several in a list");
             return None;
         };
@@ -157,11 +218,17 @@ impl Reader<'_> {
             let attribute = entity.attribute(name).filter(|attribute| is_sortable(attribute));
             let problem = match (attribute, attribute.and_then(Attribute::target), value.as_str()) {
                 (Some(field), None, Some(direction @ ("asc" | "desc"))) => {
-                    return Some(Sort { term: Term::Field(field), descending: direction == "desc" });
+                    return Some(Sort {
+                        term: Term::Field(field),
+                        descending: direction == "desc",
+                    });
                 }
                 (Some(relation), Some(target), _) if depth < reader.limits.filter_depth => {
                     let Sort { term, descending } = reader.sort(target, value, depth + 1)?;
-                    return Some(Sort { term: Term::Through(relation, Box::new(term)), descending });
+                    return Some(Sort {
+                        term: Term::Through(relation, Box::new(term)),
+                        descending,
+                    });
                 }
                 (Some(_), Some(_), _) => format!("an order goes through at most {depth} relations"),
                 (Some(_), None, _) => "expected `asc` or `desc`".to_owned(),

@@ -42,7 +42,10 @@ impl Retriever {
         let (entity, shape) = ((spec.entity)(), catalog.shape_of(output)?);
         let name = entity.name;
         if catalog.root_entity(shape) != Some(entity) {
-            return Err(format!("its retrieve is for `{name}`, so return `Rows<{name}>` or `Row<{name}>`").into());
+            return Err(format!(
+                "its retrieve is for `{name}`, so return `Rows<{name}>` or `Row<{name}>`"
+            )
+            .into());
         }
         let is_list = matches!(catalog[catalog.non_null(shape)].kind, Kind::List(_));
         let paged = Capabilities::CURSOR | Capabilities::TOTAL;
@@ -55,7 +58,9 @@ impl Retriever {
         let narrowed = entity.settings.without.without(Capabilities::SELECT);
         let allowed = spec.capabilities.without(Capabilities::ALL.without(possible) | narrowed);
         if spec.connection && !allowed.contains(Capabilities::CURSOR) {
-            return Err(format!("a connection returns `Rows<{name}>`, with `cursor` switched on").into());
+            return Err(
+                format!("a connection returns `Rows<{name}>`, with `cursor` switched on").into()
+            );
         }
         Ok(Self {
             spec,
@@ -100,19 +105,33 @@ impl<'a> Asked<'a> {
         let arguments = match (raw, retriever) {
             (RawRetrieve::None, _) => Vec::new(),
             (RawRetrieve::Arguments(arguments), _) => arguments,
-            (RawRetrieve::Input(input), Some(of)) => vec![of.decoder.decode(input).map_err(Refusal::Invalid)?],
-            (RawRetrieve::Input(_), None) => return Err(Problem::new("", "this function takes no retrieve").into()),
+            (RawRetrieve::Input(input), Some(of)) => {
+                vec![of.decoder.decode(input).map_err(Refusal::Invalid)?]
+            }
+            (RawRetrieve::Input(_), None) => {
+                return Err(Problem::new("", "this function takes no retrieve").into());
+            }
         };
         let (path, problems) = (Vec::new(), Vec::new());
-        let mut reader = Reader { function: None, limits, arguments: &arguments, path, problems, filter_size: 0 };
+        let mut reader = Reader {
+            function: None,
+            limits,
+            arguments: &arguments,
+            path,
+            problems,
+            filter_size: 0,
+        };
         let mut requests = Vec::new();
         for position in &plan.positions {
             let retriever = retriever.filter(|_| position.is_root);
             reader.function = retriever.map(|retriever| retriever.spec.capabilities);
             let bare = Level { entity: position.entity, allowed: Capabilities::NONE, paging: None };
-            let (level, own) = retriever.map_or((bare, None), |retriever| (retriever.root, Some(0)));
+            let (level, own) =
+                retriever.map_or((bare, None), |retriever| (retriever.root, Some(0)));
             let is_asked = retriever.is_some() || position.wanted.is_some();
-            requests.push(is_asked.then(|| reader.level(level, reader.slot(own), position.wanted.as_ref())));
+            requests.push(
+                is_asked.then(|| reader.level(level, reader.slot(own), position.wanted.as_ref())),
+            );
         }
         if !reader.problems.is_empty() {
             return Err(Refusal::Invalid(Problems::capped(reader.problems, limits.problems)));
@@ -137,7 +156,8 @@ impl<'a> Asked<'a> {
             if request.is_none() && position.is_root {
                 secure(&policies, &Request::plain(position.entity))?;
             }
-            let query = request.map(|request| secure(&policies, &request)).transpose()?.map(Arc::new);
+            let query =
+                request.map(|request| secure(&policies, &request)).transpose()?.map(Arc::new);
             if let Some(retriever) = self.retriever.filter(|_| position.is_root) {
                 root = query.clone().map(|query| (retriever.spec, query));
             }

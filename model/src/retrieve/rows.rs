@@ -53,7 +53,8 @@ enum Data {
 
 impl<E> Rows<E> {
     pub(super) fn new(query: &Arc<Query>, Page { rows, total, next }: Page) -> Self {
-        let rows = rows.into_iter().map(|cells| Row(Data::Fetched(query.clone(), cells), PhantomData));
+        let rows =
+            rows.into_iter().map(|cells| Row(Data::Fetched(query.clone(), cells), PhantomData));
         Self { rows: rows.collect(), page: PageInfo { total, next }, query: Some(query.clone()) }
     }
 
@@ -100,7 +101,7 @@ impl<E: Entity> Row<E> {
     fn member<T: DeserializeOwned>(&self, attribute: &Attribute) -> Option<T> {
         let json = self.to_json();
         // A connection selects each row in groups.
-        
+
         let found = json.get(attribute.name).or_else(|| json.get(GROUP)?.get(attribute.name));
         Option::deserialize(found?).ok()?
     }
@@ -123,7 +124,9 @@ pub(super) fn fetched<E: 'static>(output: &dyn Any) -> Option<Fetched<'_>> {
     if let Some(rows) = output.downcast_ref::<Rows<E>>() {
         return Some(Fetched { answers: rows.query.as_deref(), page: Some(&rows.page) });
     }
-    let row = output.downcast_ref::<Row<E>>().or_else(|| output.downcast_ref::<Option<Row<E>>>()?.as_ref())?;
+    let row = output
+        .downcast_ref::<Row<E>>()
+        .or_else(|| output.downcast_ref::<Option<Row<E>>>()?.as_ref())?;
     let answers = if let Data::Fetched(query, _) = &row.0 { Some(&**query) } else { None };
     Some(Fetched { answers, page: None })
 }
@@ -157,7 +160,9 @@ impl Serialize for Answered<'_> {
             Cell::Value(value) => value.serialize(serializer),
             Cell::One(None) => serializer.serialize_none(),
             Cell::One(Some(cells)) => Cells(items, cells).serialize(serializer),
-            Cell::Many(rows) => serializer.collect_seq(rows.iter().map(|cells| Cells(items, cells))),
+            Cell::Many(rows) => {
+                serializer.collect_seq(rows.iter().map(|cells| Cells(items, cells)))
+            }
         }
     }
 }

@@ -33,13 +33,17 @@ impl Scalar {
             (ValueKind::Float, Value::Number(number)) => {
                 Form::Float(Some(f64::from(number.as_f64()? as f32)).filter(|n| n.is_finite())?)
             }
-            (ValueKind::Decimal, Value::Number(number)) => Form::Decimal(decimal(&number.to_string())?),
+            (ValueKind::Decimal, Value::Number(number)) => {
+                Form::Decimal(decimal(&number.to_string())?)
+            }
             (ValueKind::Decimal, Value::String(text)) => Form::Decimal(decimal(text)?),
             (ValueKind::Text | ValueKind::Enum, Value::String(text)) => Form::Text(text.clone()),
-            (ValueKind::Uuid, Value::String(text)) if is_uuid(text) => Form::Text(text.to_ascii_lowercase()),
-            (ValueKind::Date, Value::String(text)) => {
-                Form::Text(text.parse::<NaiveDate>().ok().filter(|d| YEARS.contains(&d.year()))?.to_string())
+            (ValueKind::Uuid, Value::String(text)) if is_uuid(text) => {
+                Form::Text(text.to_ascii_lowercase())
             }
+            (ValueKind::Date, Value::String(text)) => Form::Text(
+                text.parse::<NaiveDate>().ok().filter(|d| YEARS.contains(&d.year()))?.to_string(),
+            ),
             (ValueKind::Timestamp, Value::String(text)) => {
                 Form::Timestamp(timestamp(text).filter(|instant| YEARS.contains(&instant.year()))?)
             }

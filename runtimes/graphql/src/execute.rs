@@ -4,8 +4,8 @@ use apollo_compiler::introspection;
 use apollo_compiler::response::JsonMap;
 use futures_util::{StreamExt, stream};
 use rietveld::runtime::retrieve::RawRetrieve;
-use rietveld::{Error, Problem};
 use rietveld::runtime::{Answer, Call};
+use rietveld::{Error, Problem};
 use rietveld_http::runtime::{Request, Target};
 use serde_json::{Value, json};
 
@@ -33,13 +33,17 @@ impl Executor {
         // Every argument is read first, so that a bad one stops the request before any mutation.
         let mut calls = Vec::with_capacity(plan.calls.len());
         for planned in &plan.calls {
-            let invalid = |problem: Problem| Rejection(vec![entry(&Error::invalid_input(&problem.into()))]);
+            let invalid =
+                |problem: Problem| Rejection(vec![entry(&Error::invalid_input(&problem.into()))]);
             let input = read_input(&self.schema, planned, &operation.variables).map_err(invalid)?;
-            let arguments = read_retrieve(&self.schema, planned, &operation.variables).map_err(invalid)?;
+            let arguments =
+                read_retrieve(&self.schema, planned, &operation.variables).map_err(invalid)?;
             let has_previous = arguments.first().is_some_and(|own| {
                 own.get("after").is_some() || own.get("skip").is_some_and(|skip| *skip != 0)
             });
-            let call = Call::new(input).retrieve(RawRetrieve::Arguments(arguments)).select(planned.plan.clone());
+            let call = Call::new(input)
+                .retrieve(RawRetrieve::Arguments(arguments))
+                .select(planned.plan.clone());
             calls.push(self.call(request, planned, call, has_previous));
         }
         let mut errors = Vec::new();
@@ -83,10 +87,18 @@ impl Executor {
     }
 
     /// Nothing starts until this is awaited.
-    async fn call(&self, request: &Request, planned: &PlannedCall, call: Call, has_previous: bool) -> Result<Answer, Error> {
+    async fn call(
+        &self,
+        request: &Request,
+        planned: &PlannedCall,
+        call: Call,
+        has_previous: bool,
+    ) -> Result<Answer, Error> {
         let mut answer = request.call(&self.targets[planned.function], call).await?;
         if let Some(connection) = &planned.connection {
-            answer.json = connection.write(&answer.json, &answer.page, has_previous).unwrap_or_else(|| b"null".into());
+            answer.json = connection
+                .write(&answer.json, &answer.page, has_previous)
+                .unwrap_or_else(|| b"null".into());
         }
         Ok(answer)
     }

@@ -23,7 +23,8 @@ pub(crate) async fn gather(
     // Read even where none is declared: what a caller sent must not vanish unseen.
     let body = request.json_body().await?;
     let query = request.head().uri.query().unwrap_or_default();
-    let is_asked = |(path, _): &Pair| operation.function.retrieve.is_some() && retrieve::is_argument(&path[0]);
+    let is_asked =
+        |(path, _): &Pair| operation.function.retrieve.is_some() && retrieve::is_argument(&path[0]);
     let (asked, pairs): (Vec<Pair>, Vec<Pair>) =
         query_pairs(query).map(|(key, value)| (split_key(&key), value)).partition(is_asked);
 

@@ -79,7 +79,10 @@ impl Operation {
         let body = route.has_body() && (parameters.len() < total || has_rest);
         for parameter in &mut parameters {
             mistakes.gather(parameter.settle(&route, body, catalog));
-            if function.retrieve.is_some() && !parameter.in_path && retrieve::is_argument(&parameter.name) {
+            if function.retrieve.is_some()
+                && !parameter.in_path
+                && retrieve::is_argument(&parameter.name)
+            {
                 let name = &parameter.name;
                 mistakes.push(format!("{route}: the query parameter `{name}` belongs to the retrieve; rename it in the input"));
             }

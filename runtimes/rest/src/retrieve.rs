@@ -32,7 +32,10 @@ pub(crate) fn read(pairs: Vec<Pair>) -> RawRetrieve {
             }
         };
         // Past `select[relation]`, the arguments start over.
-        let at = (0..path.len()).step_by(2).find(|at| path[*at] != "select" || at + 2 >= path.len()).unwrap_or(0);
+        let at = (0..path.len())
+            .step_by(2)
+            .find(|at| path[*at] != "select" || at + 2 >= path.len())
+            .unwrap_or(0);
         let items = text.split(',').map(str::trim);
         let is_short = at + 1 == path.len() && !text.trim_start().starts_with(['{', '[']);
         match path[at].as_str() {
@@ -43,7 +46,8 @@ pub(crate) fn read(pairs: Vec<Pair>) -> RawRetrieve {
             "orderBy" if is_short => {
                 for (item, index) in items.zip(&mut sort_keys) {
                     let names = item.trim_start_matches(['-', '+']).split('.').map(str::to_owned);
-                    let key = path.iter().cloned().chain([index.to_string()]).chain(names).collect();
+                    let key =
+                        path.iter().cloned().chain([index.to_string()]).chain(names).collect();
                     input.add_text(key, if item.starts_with('-') { "desc" } else { "asc" });
                 }
             }
@@ -70,12 +74,18 @@ pub(crate) fn add_headers(response: &mut Response, page: PageInfo, request: &Req
     }
     let Some(cursor) = page.next else { return };
     let uri = &request.head().uri;
-    let is_position = |pair: &str| query_pairs(pair).any(|(name, _)| name == "after" || name == "skip");
-    let kept = uri.query().unwrap_or_default().split('&').filter(|pair| !pair.is_empty() && !is_position(pair));
+    let is_position =
+        |pair: &str| query_pairs(pair).any(|(name, _)| name == "after" || name == "skip");
+    let kept = uri
+        .query()
+        .unwrap_or_default()
+        .split('&')
+        .filter(|pair| !pair.is_empty() && !is_position(pair));
     let query: String = kept.flat_map(|pair| [pair, "&"]).collect();
     // At the root this may be nested in another router, which has cut the start off the path.
     let path = if uri.path() == request.path() { "" } else { uri.path() };
-    if let Ok(link) = HeaderValue::try_from(format!("<{path}?{query}after={cursor}>; rel=\"next\"")) {
+    if let Ok(link) = HeaderValue::try_from(format!("<{path}?{query}after={cursor}>; rel=\"next\""))
+    {
         response.headers_mut().insert(LINK, link);
     }
 }

@@ -9,9 +9,9 @@ use rietveld::Mistakes;
 use rietveld_http::Body;
 use rietveld_http::runtime::{Refusal, Request, Response, Target, json};
 
-use crate::{Route, retrieve};
 use crate::input::{self, Variable};
 use crate::operation::Operation;
+use crate::{Route, retrieve};
 
 /// For each method, the paths that lead to an operation's index.
 #[derive(Default)]

@@ -11,8 +11,15 @@ use crate::attributes::{serde_text, settings_of, type_argument};
 use crate::errors::Errors;
 
 /// A row is put together field by field, so each has to be written as its own type writes it.
-const UNSUPPORTED: [&str; 7] =
-    ["flatten", "with", "serialize_with", "deserialize_with", "schema_with", "skip_serializing", "skip_deserializing"];
+const UNSUPPORTED: [&str; 7] = [
+    "flatten",
+    "with",
+    "serialize_with",
+    "deserialize_with",
+    "schema_with",
+    "skip_serializing",
+    "skip_deserializing",
+];
 
 pub(super) struct Attribute<'a> {
     pub(super) field: &'a Field,
@@ -32,13 +39,18 @@ pub(super) enum Role<'a> {
 
 impl<'a> Attribute<'a> {
     /// `None` for a field that serde skips, which is no part of the entity.
-    pub(super) fn read(field: &'a Field, rename_all: Option<&str>, errors: &mut Errors) -> Option<Self> {
+    pub(super) fn read(
+        field: &'a Field,
+        rename_all: Option<&str>,
+        errors: &mut Errors,
+    ) -> Option<Self> {
         let ident = field.ident.as_ref()?;
         if settings_of(&field.attrs).any(|setting| setting.path().is_ident("skip")) {
             return None;
         }
         for setting in settings_of(&field.attrs) {
-            let is_split_rename = matches!(&setting, Meta::List(list) if list.path.is_ident("rename"));
+            let is_split_rename =
+                matches!(&setting, Meta::List(list) if list.path.is_ident("rename"));
             if is_split_rename || UNSUPPORTED.iter().any(|name| setting.path().is_ident(name)) {
                 errors.at(setting.path(), "an entity's field cannot have this setting; give it a newtype that does the job");
             }
@@ -49,12 +61,17 @@ impl<'a> Attribute<'a> {
                 let target = many.or(type_argument(held, "Option")).unwrap_or(held);
                 Role::Relation { held, target, many: many.is_some() }
             }
-            (None, inner) => Role::Value { ty: inner.unwrap_or(&field.ty), nullable: inner.is_some() },
+            (None, inner) => {
+                Role::Value { ty: inner.unwrap_or(&field.ty), nullable: inner.is_some() }
+            }
         };
         let skip_if = serde_text(&field.attrs, "skip_serializing_if");
         let omits_null = skip_if.as_ref().is_some_and(|test| test.ends_with("is_none"));
         if skip_if.is_some() && !omits_null && matches!(role, Role::Value { .. }) {
-            errors.at(ident, "policies must be able to read every field, so only `Option::is_none` may skip one");
+            errors.at(
+                ident,
+                "policies must be able to read every field, so only `Option::is_none` may skip one",
+            );
         }
         let stem = ident.unraw().to_string();
         let place = match role {
@@ -72,7 +89,8 @@ impl<'a> Attribute<'a> {
     pub(super) fn description(&self) -> TokenStream {
         let Self { wire, omits_null, .. } = self;
         let value = &self.settings.value;
-        let settings = quote!({ let mut settings = #value; settings.omits_null = #omits_null; settings });
+        let settings =
+            quote!({ let mut settings = #value; settings.omits_null = #omits_null; settings });
         match self.role {
             Role::Value { ty, nullable } => {
                 quote_spanned!(ty.span()=> __rietveld::Attribute::value::<#ty>(#wire, #settings, #nullable))
@@ -102,8 +120,11 @@ pub(super) fn handle_name(field: &Ident) -> Ident {
 /// serde's `rename_all`, for a name in snake case.
 fn renamed(name: &str, case: Option<&str>) -> String {
     let pascal = || {
-        let capitalised = |word: &str| word.get(..1).map(|first| first.to_ascii_uppercase() + &word[1..]);
-        name.split('_').map(|word| capitalised(word).unwrap_or_else(|| word.to_owned())).collect::<String>()
+        let capitalised =
+            |word: &str| word.get(..1).map(|first| first.to_ascii_uppercase() + &word[1..]);
+        name.split('_')
+            .map(|word| capitalised(word).unwrap_or_else(|| word.to_owned()))
+            .collect::<String>()
     };
     match case {
         Some("UPPERCASE" | "SCREAMING_SNAKE_CASE") => name.to_ascii_uppercase(),

@@ -15,7 +15,8 @@ use crate::attributes::{for_schemars, serde_text, settings_of};
 use crate::errors::Errors;
 
 /// What would make the struct's JSON something other than one member for each field.
-const UNSUPPORTED: [&str; 8] = ["transparent", "tag", "into", "from", "try_from", "default", "with", "inline"];
+const UNSUPPORTED: [&str; 8] =
+    ["transparent", "tag", "into", "from", "try_from", "default", "with", "inline"];
 
 pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
     let mut errors = Errors::default();
@@ -25,20 +26,30 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
         errors.at(&item.ident, "an entity is a struct with named fields and no generics");
         return errors.into_token_stream();
     };
-    for setting in settings_of(&item.attrs).filter(|s| UNSUPPORTED.iter().any(|name| s.path().is_ident(name))) {
-        errors.at(setting.path(), "an entity is written field by field, so it cannot have this setting");
+    for setting in
+        settings_of(&item.attrs).filter(|s| UNSUPPORTED.iter().any(|name| s.path().is_ident(name)))
+    {
+        errors.at(
+            setting.path(),
+            "an entity is written field by field, so it cannot have this setting",
+        );
     }
     let rename_all = serde_text(&item.attrs, "rename_all");
-    let attributes: Vec<Attribute<'_>> =
-        fields.named.iter().filter_map(|field| Attribute::read(field, rename_all.as_deref(), &mut errors)).collect();
+    let attributes: Vec<Attribute<'_>> = fields
+        .named
+        .iter()
+        .filter_map(|field| Attribute::read(field, rename_all.as_deref(), &mut errors))
+        .collect();
     if !attributes.iter().any(|attribute| attribute.settings.is_key) {
         errors.at(&item.ident, "an entity needs a key: mark one or more fields `#[entity(key)]`");
     }
     let name = &item.ident;
     let text = name.unraw().to_string();
-    let settings = Settings::read(&item.attrs, Place::Entity, &text.to_snake_case(), &mut errors).value;
+    let settings =
+        Settings::read(&item.attrs, Place::Entity, &text.to_snake_case(), &mut errors).value;
     let described = attributes.iter().map(Attribute::description);
-    let handles = attributes.iter().enumerate().map(|(index, attribute)| attribute.handle(name, index));
+    let handles =
+        attributes.iter().enumerate().map(|(index, attribute)| attribute.handle(name, index));
     let (record, schema) = (record(item, &attributes), schema(item, &attributes));
     quote! {
         #errors
@@ -68,7 +79,9 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
         match role {
             Role::Value { .. } => values.extend(quote!(#index => attribute.read(&self.#ident),)),
             Role::Relation { .. } => {
-                relations.extend(quote!(#index => self.#ident.get().map(__rietveld::Relation::records),));
+                relations.extend(
+                    quote!(#index => self.#ident.get().map(__rietveld::Relation::records),),
+                );
             }
         }
     }
@@ -100,7 +113,9 @@ fn schema(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
         quote!(#(#kept)* #ident: #ty)
     });
     let is_renamed = settings_of(&item.attrs).any(|setting| setting.path().is_ident("rename"));
-    let rename = (!is_renamed).then(|| name.unraw().to_string()).map(|text| quote!(#[schemars(rename = #text)]));
+    let rename = (!is_renamed)
+        .then(|| name.unraw().to_string())
+        .map(|text| quote!(#[schemars(rename = #text)]));
     let twin = quote!(<__Twin as __rietveld::schemars::JsonSchema>);
     quote! {
         #[derive(__rietveld::schemars::JsonSchema)]

@@ -23,9 +23,16 @@ impl Place<'_> {
             Self::Entity => &["table", "without", "default_take", "max_take"],
             Self::Value => &["key", "maskable", "column", "without"],
             Self::Relation { many: false, .. } => &["maskable", "column", "inverse", "without"],
-            Self::Relation { many: true, .. } => {
-                &["maskable", "inverse", "through", "from", "to", "without", "default_take", "max_take"]
-            }
+            Self::Relation { many: true, .. } => &[
+                "maskable",
+                "inverse",
+                "through",
+                "from",
+                "to",
+                "without",
+                "default_take",
+                "max_take",
+            ],
         }
     }
 }
@@ -37,12 +44,18 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    pub(super) fn read(attributes: &[Attribute], place: Place<'_>, stem: &str, errors: &mut Errors) -> Self {
+    pub(super) fn read(
+        attributes: &[Attribute],
+        place: Place<'_>,
+        stem: &str,
+        errors: &mut Errors,
+    ) -> Self {
         let (mut is_key, mut assignments) = (false, TokenStream::new());
         for attribute in named(attributes, "entity") {
             errors.gather(attribute.parse_nested_meta(|meta| {
                 let Some(word) = place.words().iter().find(|word| meta.path.is_ident(word)) else {
-                    return Err(meta.error(format!("expected one of `{}` here", place.words().join("`, `"))));
+                    return Err(meta
+                        .error(format!("expected one of `{}` here", place.words().join("`, `"))));
                 };
                 is_key |= *word == "key";
                 assignments.extend(assignment(word, &meta, place)?);
@@ -59,11 +72,18 @@ impl Settings {
     }
 }
 
-fn assignment(word: &str, meta: &ParseNestedMeta<'_>, place: Place<'_>) -> syn::Result<TokenStream> {
+fn assignment(
+    word: &str,
+    meta: &ParseNestedMeta<'_>,
+    place: Place<'_>,
+) -> syn::Result<TokenStream> {
     let name = &meta.path;
     let text = || Ok::<_, syn::Error>(meta.value()?.parse::<LitStr>()?.value());
     // Several columns, for a composite key, are written `"shop_id, sku"`.
-    let columns = || text().map(|text| text.split(',').map(|column| column.trim().to_owned()).collect::<Vec<_>>());
+    let columns = || {
+        text()
+            .map(|text| text.split(',').map(|column| column.trim().to_owned()).collect::<Vec<_>>())
+    };
     Ok(match (word, place) {
         ("key" | "maskable", _) => quote!(settings.#name = true;),
         ("without", _) => {

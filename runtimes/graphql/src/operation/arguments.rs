@@ -22,17 +22,28 @@ impl Given {
     fn read(&self, schema: &Schema, variables: &JsonMap) -> Result<Option<Value>, Problem> {
         let mut translation = Translation { schema, path: Vec::new() };
         let value = resolve(&self.value, variables);
-        value.map(|value| translation.value(&self.member.ty, self.member.is_unit, value)).transpose()
+        value
+            .map(|value| translation.value(&self.member.ty, self.member.is_unit, value))
+            .transpose()
     }
 }
 
-pub(crate) fn read_input(schema: &Schema, call: &PlannedCall, variables: &JsonMap) -> Result<RawInput, Problem> {
-    let value = call.input.as_ref().map(|input| input.read(schema, variables)).transpose()?.flatten();
+pub(crate) fn read_input(
+    schema: &Schema,
+    call: &PlannedCall,
+    variables: &JsonMap,
+) -> Result<RawInput, Problem> {
+    let value =
+        call.input.as_ref().map(|input| input.read(schema, variables)).transpose()?.flatten();
     Ok(value.map_or_else(RawInput::none, |value| RawInput::json(value.to_string())))
 }
 
 /// An object for the retrieve's arguments, and one for those of each field below it.
-pub(crate) fn read_retrieve(schema: &Schema, call: &PlannedCall, variables: &JsonMap) -> Result<Vec<Value>, Problem> {
+pub(crate) fn read_retrieve(
+    schema: &Schema,
+    call: &PlannedCall,
+    variables: &JsonMap,
+) -> Result<Vec<Value>, Problem> {
     if !call.plan.has_entities() {
         return Ok(Vec::new());
     }
@@ -43,7 +54,9 @@ pub(crate) fn read_retrieve(schema: &Schema, call: &PlannedCall, variables: &Jso
             object.extend(value.map(|value| (argument.member.wire.clone(), value)));
         }
     }
-    if let Some(own) = all.first_mut().filter(|_| call.connection.as_ref().is_some_and(|c| c.wants_total)) {
+    if let Some(own) =
+        all.first_mut().filter(|_| call.connection.as_ref().is_some_and(|c| c.wants_total))
+    {
         own.insert("total".to_owned(), true.into());
     }
     Ok(all.into_iter().map(Value::Object).collect())

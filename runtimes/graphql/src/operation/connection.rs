@@ -48,7 +48,8 @@ impl Connection {
     ) -> Result<(Self, Selection), Rejection> {
         let mut connection = Self::default();
         let mut members = vec![Selected::field(CURSOR, "_cursor", Selection::All)];
-        connection.layout = connection.pieces(collector, &format!("{node}Connection"), sets, &[], &mut members)?;
+        connection.layout =
+            connection.pieces(collector, &format!("{node}Connection"), sets, &[], &mut members)?;
         Ok((connection, Selection::Members(members)))
     }
 
@@ -65,10 +66,19 @@ impl Connection {
             let (name, inner) = (group.first.name.as_str(), group.first.ty().inner_named_type());
             let path = [path, &[key.to_string()]].concat();
             let piece = match name {
-                "edges" | "pageInfo" => Piece::Object(self.pieces(collector, inner, &group.selections, &path, members)?),
+                "edges" | "pageInfo" => Piece::Object(self.pieces(
+                    collector,
+                    inner,
+                    &group.selections,
+                    &path,
+                    members,
+                )?),
                 "node" | "nodes" => {
                     let index = self.groups.len().to_string();
-                    members.push(Selected::group(&index, collector.members(inner, &group.selections, 1)?));
+                    members.push(Selected::group(
+                        &index,
+                        collector.members(inner, &group.selections, 1)?,
+                    ));
                     self.groups.push(path);
                     Piece::Member(index)
                 }
@@ -81,14 +91,23 @@ impl Connection {
                 _ => Piece::Constant(ty.into()),
             };
             self.wants_total |= name == "totalCount";
-            let piece = if matches!(name, "edges" | "nodes") { Piece::EachRow(Box::new(piece)) } else { piece };
+            let piece = if matches!(name, "edges" | "nodes") {
+                Piece::EachRow(Box::new(piece))
+            } else {
+                piece
+            };
             pieces.push((key.to_string(), piece));
         }
         Ok(pieces)
     }
 
     /// The connection's JSON, from that of the rows.
-    pub(crate) fn write(&self, rows: &[u8], page: &PageInfo, has_previous: bool) -> Option<Vec<u8>> {
+    pub(crate) fn write(
+        &self,
+        rows: &[u8],
+        page: &PageInfo,
+        has_previous: bool,
+    ) -> Option<Vec<u8>> {
         let rows: Vec<Row<'_>> = serde_json::from_slice(rows).ok()?;
         let mut layout = Layout { out: String::new(), rows: &rows, page, has_previous };
         layout.object(&self.layout, None);
@@ -98,9 +117,11 @@ impl Connection {
     /// A path into the rows as a path into the connection.
     pub(crate) fn locate(&self, path: &[PathSegment]) -> Vec<Value> {
         let [row, PathSegment::Key(group), rest @ ..] = path else { return Vec::new() };
-        let keys = group.parse().ok().and_then(|index: usize| self.groups.get(index)?.split_first());
+        let keys =
+            group.parse().ok().and_then(|index: usize| self.groups.get(index)?.split_first());
         let Some((list, node)) = keys else { return Vec::new() };
-        let below = node.iter().map(|key| json!(key)).chain(rest.iter().map(|segment| json!(segment)));
+        let below =
+            node.iter().map(|key| json!(key)).chain(rest.iter().map(|segment| json!(segment)));
         [json!(list), json!(row)].into_iter().chain(below).collect()
     }
 }
@@ -137,7 +158,9 @@ impl Layout<'_> {
             Piece::FirstCursor => self.member(self.rows.first(), CURSOR),
             Piece::LastCursor => self.member(self.rows.last(), CURSOR),
             Piece::Constant(value) => self.out += &value.to_string(),
-            Piece::Total => self.out += &self.page.total.unwrap_or(self.rows.len() as u64).to_string(),
+            Piece::Total => {
+                self.out += &self.page.total.unwrap_or(self.rows.len() as u64).to_string()
+            }
             Piece::HasNext => self.out += &self.page.next.is_some().to_string(),
             Piece::HasPrevious => self.out += &self.has_previous.to_string(),
         }

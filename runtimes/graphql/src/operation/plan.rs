@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
+use apollo_compiler::ExecutableDocument;
 use apollo_compiler::executable::{Operation, SelectionSet};
 use apollo_compiler::parser::LineColumn;
 use apollo_compiler::response::JsonMap;
-use apollo_compiler::ExecutableDocument;
 use rietveld::runtime::encode::Plan;
 
 use super::Limits;
@@ -64,8 +64,15 @@ impl OperationPlan {
         limits: Limits,
     ) -> Result<Self, Rejection> {
         let max_fields = limits.fields;
-        let mut collector =
-            Collector { schema, document, variables, max_fields, fields: 0, text_bytes: 0, arguments: Vec::new() };
+        let mut collector = Collector {
+            schema,
+            document,
+            variables,
+            max_fields,
+            fields: 0,
+            text_bytes: 0,
+            arguments: Vec::new(),
+        };
         let mut plan = Self { is_mutation: operation.is_mutation(), ..Self::default() };
         plan.roots =
             plan.roots(&mut collector, operation.object_type(), &[&operation.selection_set], &[])?;
@@ -118,12 +125,23 @@ impl OperationPlan {
         path: Vec<String>,
     ) -> Result<Step, Rejection> {
         let exposed = &collector.schema.functions[function];
-        let (output, catalog) = (&exposed.output, collector.schema.contracts[exposed.module].catalog());
+        let (output, catalog) =
+            (&exposed.output, collector.schema.contracts[exposed.module].catalog());
         let none = Arguments::new();
         collector.keep(group.first, exposed.retrieve.as_ref().unwrap_or(&none));
         let (connection, selection) = match &exposed.node {
-            Some(node) => Connection::plan(collector, node, &group.selections).map(|(c, s)| (Some(c), s))?,
-            None => (None, collector.select(output.ty.inner_named_type(), output.is_unit, &group.selections, 0)?),
+            Some(node) => {
+                Connection::plan(collector, node, &group.selections).map(|(c, s)| (Some(c), s))?
+            }
+            None => (
+                None,
+                collector.select(
+                    output.ty.inner_named_type(),
+                    output.is_unit,
+                    &group.selections,
+                    0,
+                )?,
+            ),
         };
         let plan = Plan::typed(catalog, exposed.shape, &selection)
             .map_err(|mistakes| Rejection::new("INTERNAL", mistakes.to_string()))?;

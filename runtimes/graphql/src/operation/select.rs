@@ -25,22 +25,37 @@ impl<'a> Collector<'a> {
                 let each = members.iter().map(|member| self.select(member, false, sets, depth));
                 Selection::Variants(each.collect::<Result<_, _>>()?)
             }
-            Some(Meaning::Object(_) | Meaning::Wrapper(_)) => Selection::Members(self.members(ty, sets, depth + 1)?),
+            Some(Meaning::Object(_) | Meaning::Wrapper(_)) => {
+                Selection::Members(self.members(ty, sets, depth + 1)?)
+            }
             _ => Selection::All,
         })
     }
 
-    pub(super) fn members(&mut self, ty: &str, sets: &[&'a SelectionSet], depth: usize) -> Result<Vec<Selected>, Rejection> {
+    pub(super) fn members(
+        &mut self,
+        ty: &str,
+        sets: &[&'a SelectionSet],
+        depth: usize,
+    ) -> Result<Vec<Selected>, Rejection> {
         let mut members = Vec::new();
         for (key, group) in self.collect(ty, sets, depth)? {
             let (key, field, meaning) = (key.as_str(), group.first, self.schema.meanings.get(ty));
-            let mut inner = |is_unit| self.select(field.ty().inner_named_type(), is_unit, &group.selections, depth);
+            let mut inner = |is_unit| {
+                self.select(field.ty().inner_named_type(), is_unit, &group.selections, depth)
+            };
             members.push(match meaning {
                 _ if field.name == "__typename" => Selected::constant(key, ty),
                 Some(Meaning::Wrapper(is_unit)) => Selected::whole(key, inner(*is_unit)?),
-                Some(Meaning::Object(known)) if let Some((member, arguments)) = known.get(field.name.as_str()) => {
+                Some(Meaning::Object(known))
+                    if let Some((member, arguments)) = known.get(field.name.as_str()) =>
+                {
                     let selected = Selected::field(key, &member.wire, inner(member.is_unit)?);
-                    if field.arguments.is_empty() { selected } else { selected.arguments(self.keep(field, arguments)) }
+                    if field.arguments.is_empty() {
+                        selected
+                    } else {
+                        selected.arguments(self.keep(field, arguments))
+                    }
                 }
                 _ => Selected::constant(key, Value::Null),
             });
@@ -51,11 +66,18 @@ impl<'a> Collector<'a> {
     /// Keeps those of a field's arguments that are among `known`, and returns their index.
     pub(super) fn keep(&mut self, field: &Field, known: &Arguments) -> usize {
         let given = field.arguments.iter().filter_map(|argument| {
-            Some(Given { member: known.get(argument.name.as_str())?.clone(), value: argument.value.clone() })
+            Some(Given {
+                member: known.get(argument.name.as_str())?.clone(),
+                value: argument.value.clone(),
+            })
         });
         let given: Vec<Given> = given.collect();
         // The plan keeps the literals alive, and each call reads them anew.
-        let text: usize = given.iter().filter_map(|given| given.value.location()).map(|span| span.node_len()).sum();
+        let text: usize = given
+            .iter()
+            .filter_map(|given| given.value.location())
+            .map(|span| span.node_len())
+            .sum();
         self.text_bytes += 8 * text;
         self.arguments.push(given);
         self.arguments.len() - 1

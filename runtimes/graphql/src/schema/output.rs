@@ -2,7 +2,9 @@
 
 use apollo_compiler::ast::Type;
 use indexmap::IndexMap;
-use rietveld::runtime::shape::{Catalog, Direction, Field, Kind, Object, Shape, ShapeId, Union, Variant};
+use rietveld::runtime::shape::{
+    Catalog, Direction, Field, Kind, Object, Shape, ShapeId, Union, Variant,
+};
 
 use super::builder::{Builder, Place};
 use super::names::{legal, non_null};
@@ -19,8 +21,7 @@ impl Builder {
         if self.claim(place) {
             let (members, body) = self.members(catalog, object.fields.iter(), place);
             self.define(shape.notes.description(), &format!("type {}", place.name), &body);
-            self.meanings
-                .insert(place.name.clone(), Meaning::Object(members));
+            self.meanings.insert(place.name.clone(), Meaning::Object(members));
         }
         non_null(&place.name)
     }
@@ -51,7 +52,10 @@ impl Builder {
                 _ => sdl::entry(&field.notes, &text),
             };
             let is_unit = is_unit(catalog, field.shape);
-            members.insert(name, (Member { wire: field.name.clone(), ty, takes_null, is_unit }, arguments));
+            members.insert(
+                name,
+                (Member { wire: field.name.clone(), ty, takes_null, is_unit }, arguments),
+            );
         }
         (members, body)
     }

@@ -12,13 +12,20 @@ use super::{Arguments, Member, sdl};
 
 impl Builder {
     /// The arguments of a relation or a count, and their definitions.
-    pub(super) fn arguments_of(&mut self, catalog: &Catalog, part: Option<Part>) -> (Arguments, String) {
+    pub(super) fn arguments_of(
+        &mut self,
+        catalog: &Catalog,
+        part: Option<Part>,
+    ) -> (Arguments, String) {
         let (relation, wanted) = match part {
-            Some(Part::Attribute(relation)) if matches!(relation.role, Role::Many(_)) => (relation, Capabilities::ALL),
+            Some(Part::Attribute(relation)) if matches!(relation.role, Role::Many(_)) => {
+                (relation, Capabilities::ALL)
+            }
             Some(Part::Count(relation)) => (relation, Capabilities::WHERE),
             _ => return Default::default(),
         };
-        let arguments = |target| self.arguments(catalog, target, wanted.for_relation(relation), "take");
+        let arguments =
+            |target| self.arguments(catalog, target, wanted.for_relation(relation), "take");
         relation.target().map(arguments).unwrap_or_default()
     }
 
@@ -35,7 +42,10 @@ impl Builder {
         let (mut arguments, mut definitions) = (IndexMap::new(), String::new());
         let fields = catalog.arguments(entity).into_iter().flat_map(|object| &object.fields);
         for field in fields.filter(|field| allowed.accepts(&field.name)) {
-            let place = Place { name: format!("{}Argument", entity.name), owner: format!("`{}`", entity.name) };
+            let place = Place {
+                name: format!("{}Argument", entity.name),
+                owner: format!("`{}`", entity.name),
+            };
             let ty = self.ty(catalog, field.shape, place).nullable();
             let name = if field.name == "take" { take } else { &field.name };
             definitions += &sdl::entry(&field.notes, &format!("{name}: {ty}"));
@@ -52,7 +62,9 @@ impl Builder {
             (format!("{node}Connection"), format!("edges: [{node}Edge!]! nodes: [{node}!]! pageInfo: PageInfo! totalCount: Int!")),
         ];
         for (name, fields) in types {
-            if self.claim(&Place { owner: format!("the connections' `{name}`"), name: name.clone() }) {
+            if self
+                .claim(&Place { owner: format!("the connections' `{name}`"), name: name.clone() })
+            {
                 self.define(None, &format!("type {name}"), &fields);
             }
         }

@@ -87,12 +87,16 @@ impl Builder {
         let input =
             of.input.map(|input| member(input, place.below(signature.parameter, Direction::Input)));
         let mut output = member(of.output, place.below("output", Direction::Output));
-        let mut arguments = input.as_ref().map(|input| format!("{}: {}\n", input.wire, input.ty)).unwrap_or_default();
+        let mut arguments = input
+            .as_ref()
+            .map(|input| format!("{}: {}\n", input.wire, input.ty))
+            .unwrap_or_default();
         let (mut retrieve, mut node) = (None, None);
         if let Some(retriever) = &of.retrieve {
             let spec = retriever.spec();
             let take = if spec.connection { "first" } else { "take" };
-            let (known, definitions) = self.arguments(catalog, (spec.entity)(), retriever.allowed(), take);
+            let (known, definitions) =
+                self.arguments(catalog, (spec.entity)(), retriever.allowed(), take);
             if input.as_ref().is_some_and(|input| known.contains_key(&input.wire)) {
                 let name = signature.parameter;
                 self.mistakes.push(format!("GraphQL: the argument `{name}` of `{signature}` belongs to its retrieve; rename the input"));

@@ -72,8 +72,11 @@ fn describe(
         operation["deprecated"] = true.into();
     }
     let catalog = contract.catalog();
-    let mut parameters: Vec<Value> = of.parameters.iter().map(|p| request::parameter(p, catalog, publisher)).collect();
-    parameters.extend(of.function.retrieve.iter().flat_map(|of| retrieve::parameters(of, catalog, publisher)));
+    let mut parameters: Vec<Value> =
+        of.parameters.iter().map(|p| request::parameter(p, catalog, publisher)).collect();
+    parameters.extend(
+        of.function.retrieve.iter().flat_map(|of| retrieve::parameters(of, catalog, publisher)),
+    );
     if !parameters.is_empty() {
         operation["parameters"] = parameters.into();
     }

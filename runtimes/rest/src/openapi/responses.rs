@@ -44,9 +44,12 @@ pub(super) fn responses(of: &Operation, catalog: &Catalog, publisher: &mut Publi
         let schema = problem(error.code, error.details.map(|details| publisher.schema(details)));
         add(status_of(error.kind).as_u16(), error.code, error.message, schema);
     }
-    let mut shapes = of.function.errors.iter().filter_map(|error| error.details).chain([of.function.output]);
+    let mut shapes =
+        of.function.errors.iter().filter_map(|error| error.details).chain([of.function.output]);
     let has_entities = shapes.any(|shape| catalog.holds_entity(shape));
-    for (status, code, meaning) in BUILT_IN.into_iter().chain(FOR_ENTITIES.into_iter().filter(|_| has_entities)) {
+    for (status, code, meaning) in
+        BUILT_IN.into_iter().chain(FOR_ENTITIES.into_iter().filter(|_| has_entities))
+    {
         add(status, code, meaning, json!({"$ref": format!("{SCHEMAS}rietveld.{code}")}));
     }
     for (status, errors) in by_status {

@@ -5,7 +5,11 @@ use rietveld::runtime::retrieve::Retriever;
 use rietveld::runtime::shape::{Catalog, Field, Publisher};
 use serde_json::{Map, Value, json};
 
-pub(super) fn parameters(of: &Retriever, catalog: &Catalog, publisher: &mut Publisher<'_>) -> Vec<Value> {
+pub(super) fn parameters(
+    of: &Retriever,
+    catalog: &Catalog,
+    publisher: &mut Publisher<'_>,
+) -> Vec<Value> {
     let entity = (of.spec().entity)();
     let fields = catalog.arguments(entity).into_iter().flat_map(|arguments| &arguments.fields);
     let parameter = |field: &Field| {
@@ -21,7 +25,8 @@ pub(super) fn parameters(of: &Retriever, catalog: &Catalog, publisher: &mut Publ
             (schema["default"], schema["maximum"]) = (default.into(), max.into());
         }
         let description = format!("{}{other_forms}", field.notes.description().unwrap_or_default());
-        let mut parameter = json!({"name": name, "in": "query", "required": false, "description": description});
+        let mut parameter =
+            json!({"name": name, "in": "query", "required": false, "description": description});
         if catalog.is_scalar(field.shape) {
             parameter["schema"] = schema;
         } else {
@@ -34,10 +39,22 @@ pub(super) fn parameters(of: &Retriever, catalog: &Catalog, publisher: &mut Publ
 
 pub(super) fn headers(of: &Retriever) -> Option<Value> {
     let all = [
-        (Capabilities::TOTAL, "X-Total-Count", "integer", "With `total=true`, the number of rows on all pages."),
-        (Capabilities::CURSOR, "Link", "string", "The next page as `rel=\"next\"`, if there is one."),
+        (
+            Capabilities::TOTAL,
+            "X-Total-Count",
+            "integer",
+            "With `total=true`, the number of rows on all pages.",
+        ),
+        (
+            Capabilities::CURSOR,
+            "Link",
+            "string",
+            "The next page as `rel=\"next\"`, if there is one.",
+        ),
     ];
     let switched_on = all.into_iter().filter(|(needed, ..)| of.allowed().contains(*needed));
-    let headers = switched_on.map(|(_, name, ty, text)| (name.to_owned(), json!({"description": text, "schema": {"type": ty}})));
+    let headers = switched_on.map(|(_, name, ty, text)| {
+        (name.to_owned(), json!({"description": text, "schema": {"type": ty}}))
+    });
     Some(headers.collect::<Map<_, _>>()).filter(|headers| !headers.is_empty()).map(Value::Object)
 }

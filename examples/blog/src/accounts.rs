@@ -1,0 +1,90 @@
+//! Accounts and sessions. A token is random, and only its hash is stored, so there is no secret to
+//! configure and every replica knows every token.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use blog_api::{AuthError, Login, LoginError, RegisterError, Registration, Session};
+use data_encoding::BASE64URL_NOPAD;
+use rietveld::{Credentials, Internal, Outcome, Provider};
+use sha2::{Digest, Sha256};
+
+use crate::Storage;
+use crate::passwords::Passwords;
+use crate::storage::query;
+
+const SESSION_SECONDS: i64 = 30 * 24 * 60 * 60;
+
+/// The caller's user id, unless it is a guest.
+#[derive(Clone)]
+pub(crate) struct Caller(pub(crate) Option<i64>);
+
+/// The caller's user id. A function that names it refuses guests.
+#[derive(Clone)]
+pub(crate) struct SignedIn(pub(crate) i64);
+
+impl Provider for SignedIn {
+    type Needs = (Caller,);
+    type Error = AuthError;
+
+    async fn provide((caller,): (Caller,)) -> Outcome<Self, AuthError> {
+        Ok(Self(caller.0.ok_or(AuthError::SignInFirst)?))
+    }
+}
+
+pub(crate) async fn identify(
+    storage: &Storage,
+    credentials: &Credentials,
+) -> Outcome<Caller, AuthError> {
+    if credentials.authorization().is_none() {
+        return Ok(Caller(None));
+    }
+    let token = credentials.bearer().ok_or(AuthError::BadToken)?;
+    let sql = "SELECT user_id FROM sessions WHERE token_hash = $1 AND expires_at > $2";
+    let (id,) = query!(storage, sql, hash(token), now()).internal()?.ok_or(AuthError::BadToken)?;
+    Ok(Caller(Some(id)))
+}
+
+pub(crate) async fn register(
+    new: Registration,
+    storage: Storage,
+    passwords: Passwords,
+) -> Outcome<Session, RegisterError> {
+    let password_hash = passwords.hash(new.password).await?;
+    let sql = "INSERT INTO users (name, email, login, password_hash) VALUES ($1, $2, $3, $4)
+        ON CONFLICT (login) DO NOTHING RETURNING id";
+    let added =
+        query!(storage, sql, &new.name, &new.email, new.email.to_lowercase(), password_hash);
+    let (id,) = added.internal()?.ok_or(RegisterError::EmailTaken)?;
+    Ok(start_session(&storage, id).await?)
+}
+
+pub(crate) async fn login(
+    login: Login,
+    storage: Storage,
+    passwords: Passwords,
+) -> Outcome<Session, LoginError> {
+    let sql = "SELECT id, password_hash FROM users WHERE login = $1 AND password_hash IS NOT NULL";
+    let (id, stored) = query!(storage, sql, login.email.trim().to_lowercase()).internal()?.unzip();
+    let matches = passwords.verify(login.password, stored).await?;
+    Ok(start_session(&storage, id.filter(|_| matches).ok_or(LoginError::WrongCredentials)?).await?)
+}
+
+async fn start_session(storage: &Storage, user: i64) -> Outcome<Session> {
+    let mut random = [0; 32];
+    getrandom::fill(&mut random).map_err(|error| error.to_string()).internal()?;
+    let token = BASE64URL_NOPAD.encode(&random);
+    let _: Option<()> =
+        query!(storage, "DELETE FROM sessions WHERE expires_at <= $1", now()).internal()?;
+    let sql = "INSERT INTO sessions (token_hash, user_id, expires_at) VALUES ($1, $2, $3)";
+    let _: Option<()> =
+        query!(storage, sql, hash(&token), user, now() + SESSION_SECONDS).internal()?;
+    Ok(Session { token })
+}
+
+fn hash(token: &str) -> String {
+    BASE64URL_NOPAD.encode(&Sha256::digest(token))
+}
+
+fn now() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().cast_signed())
+}

@@ -1,0 +1,38 @@
+use crate::Storage;
+
+/// Adds nobody if there is anybody. The unique login lets only one of several replicas through.
+const USERS: &str = "
+    INSERT INTO users (name, email, login)
+    SELECT column1, lower(column1) || '@example.com', lower(column1) || '@example.com'
+    FROM (VALUES ('Ada'), ('Grace'), ('Edsger')) AS names
+    WHERE NOT EXISTS (SELECT 1 FROM users)
+    ON CONFLICT (login) DO NOTHING";
+
+const CONTENT: &str = "
+    INSERT INTO posts (title, body, visibility, author_id)
+    SELECT users.name || ' on ' || column1, 'Some thoughts on ' || column1 || '.', 'PUBLIC', users.id
+    FROM (VALUES ('compilers'), ('types'), ('testing'), ('naming'), ('caches'), ('queues'),
+        ('clocks'), ('proofs'), ('loops'), ('errors')) AS topics, users
+    ORDER BY column1, users.id;
+
+    INSERT INTO comments (text, author_id, post_id)
+    SELECT users.name || ' enjoyed this.', users.id, posts.id
+    FROM posts JOIN users ON users.id <> posts.author_id
+    ORDER BY posts.id, users.id";
+
+/// Fills an empty database with 3 users, 30 posts and their comments. The users have no password.
+pub async fn add_demo_content(storage: &Storage) -> Result<(), sqlx::Error> {
+    macro_rules! fill {
+        ($pool:expr) => {{
+            let mut transaction = $pool.begin().await?;
+            if sqlx::query(USERS).execute(&mut *transaction).await?.rows_affected() > 0 {
+                sqlx::raw_sql(CONTENT).execute(&mut *transaction).await?;
+            }
+            transaction.commit().await
+        }};
+    }
+    match storage {
+        Storage::Sqlite(pool) => fill!(pool),
+        Storage::Postgres(pool) => fill!(pool),
+    }
+}

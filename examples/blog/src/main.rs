@@ -1,0 +1,70 @@
+use std::net::{IpAddr, SocketAddr};
+use std::process::ExitCode;
+
+use blog::{API, StartError, Storage};
+use clap::{Parser, Subcommand, ValueEnum};
+
+/// Serves a blog over REST and GraphQL.
+#[derive(Parser)]
+struct Arguments {
+    #[arg(long, default_value = "127.0.0.1")]
+    host: IpAddr,
+    #[arg(long, default_value_t = 4000)]
+    port: u16,
+    /// `sqlite://FILE` or `postgres://…`
+    #[arg(long, value_name = "URL", default_value = "sqlite://blog.db")]
+    database: String,
+    /// Leave an empty database empty
+    #[arg(long)]
+    no_demo: bool,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print a description of the API, with no database
+    Spec { document: Document },
+}
+
+#[derive(Clone, ValueEnum)]
+enum Document {
+    Openapi,
+    Graphql,
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
+    let Err(error) = run(Arguments::parse()).await else { return ExitCode::SUCCESS };
+    eprintln!("blog: {error}");
+    ExitCode::FAILURE
+}
+
+async fn run(arguments: Arguments) -> Result<(), StartError> {
+    let definition = blog_api::blog::definition;
+    match arguments.command {
+        Some(Command::Spec { document: Document::Openapi }) => {
+            println!("{:#}", blog::rest(definition()).openapi(API)?)
+        }
+        Some(Command::Spec { document: Document::Graphql }) => {
+            print!("{}", blog::graphql(definition()).sdl()?)
+        }
+        None => serve(arguments).await?,
+    }
+    Ok(())
+}
+
+async fn serve(arguments: Arguments) -> Result<(), StartError> {
+    let storage = Storage::open(&arguments.database).await?;
+    if !arguments.no_demo {
+        blog::add_demo_content(&storage).await?;
+    }
+    let server = blog::server(&blog::module(storage.clone())?)?;
+    let listener = server.bind(SocketAddr::new(arguments.host, arguments.port)).await?;
+    let site = format!("http://{}", listener.local_addr());
+    println!("REST     {site}{API}/posts\nGraphQL  {site}/graphql\nOpenAPI  {site}/openapi.json");
+    listener.serve().await?;
+    storage.close().await;
+    Ok(())
+}

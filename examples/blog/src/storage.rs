@@ -1,0 +1,91 @@
+//! The database: SQLite or PostgreSQL, created and migrated at start.
+
+use blog_api::User;
+use rietveld_sql::Db;
+use sqlx::migrate::{Migration, MigrationType, Migrator};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode};
+use sqlx::{Connection, PgConnection, PgPool, SqlSafeStr, SqlitePool};
+
+use crate::StartError;
+
+/// Each step for SQLite and for PostgreSQL. A released step is never edited: add another.
+const MIGRATIONS: [(&str, [&str; 2]); 1] = [(
+    "start",
+    [
+        include_str!("../migrations/sqlite/1_start.sql"),
+        include_str!("../migrations/postgres/1_start.sql"),
+    ],
+)];
+
+#[derive(Clone)]
+pub enum Storage {
+    Sqlite(SqlitePool),
+    Postgres(PgPool),
+}
+
+/// Runs a statement on whichever database is open, and gives the row that it returns, if any.
+///
+/// It reads to the end, since SQLite hands over a `RETURNING` row before the write is committed.
+macro_rules! query {
+    ($storage:expr, $sql:expr $(, $value:expr)*) => {
+        match &$storage {
+            Storage::Sqlite(pool) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await,
+            Storage::Postgres(pool) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await,
+        }
+        .map(|mut rows: Vec<_>| rows.pop())
+    };
+}
+
+pub(crate) use query;
+
+impl Storage {
+    pub async fn open(url: &str) -> Result<Self, StartError> {
+        // The URL can hold a password, so no message repeats it.
+        let failed = |error: sqlx::Error| format!("cannot open the database: {error}");
+        let storage = match url.split_once(':') {
+            Some(("sqlite", _)) => {
+                let options = url.parse::<SqliteConnectOptions>().map_err(failed)?;
+                let options = options.create_if_missing(true).journal_mode(SqliteJournalMode::Wal);
+                let pool = SqlitePool::connect_with(options).await.map_err(failed)?;
+                migrator(0).run(&pool).await?;
+                Self::Sqlite(pool)
+            }
+            Some(("postgres" | "postgresql", _)) => {
+                // A pool would retry a refused connection for 30 seconds, and then not say why.
+                let mut first = PgConnection::connect(url).await.map_err(failed)?;
+                migrator(1).run(&mut first).await?;
+                Self::Postgres(PgPool::connect_lazy(url).map_err(failed)?)
+            }
+            _ => return Err("the database is `sqlite://FILE` or `postgres://…`".into()),
+        };
+        storage.db().verify::<User>().await?;
+        Ok(storage)
+    }
+
+    pub(crate) fn db(&self) -> Db {
+        match self {
+            Self::Sqlite(pool) => pool.clone().into(),
+            Self::Postgres(pool) => pool.clone().into(),
+        }
+    }
+
+    pub async fn close(&self) {
+        match self {
+            Self::Sqlite(pool) => pool.close().await,
+            Self::Postgres(pool) => pool.close().await,
+        }
+    }
+}
+
+fn migrator(dialect: usize) -> Migrator {
+    let steps = MIGRATIONS.iter().zip(1..).map(|((name, sql), version)| {
+        Migration::new(
+            version,
+            (*name).into(),
+            MigrationType::Simple,
+            sql[dialect].into_sql_str(),
+            false,
+        )
+    });
+    Migrator::with_migrations(steps.collect())
+}

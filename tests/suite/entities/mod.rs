@@ -1,0 +1,11 @@
+mod careless;
+mod definitions;
+mod driver;
+mod graphql;
+mod policies;
+mod properties;
+mod random;
+mod rest;
+mod retrieve;
+mod sql;
+mod typed;
