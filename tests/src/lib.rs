@@ -1,5 +1,7 @@
 //! Modules that the suite serves on every runtime.
 
+#[cfg(doctest)]
+mod docs;
 pub mod kinds;
 pub mod lab;
 pub mod office;

@@ -1,6 +1,7 @@
 mod behaviour;
 mod building;
 mod compile_errors;
+mod docs;
 mod entities;
 mod graphql;
 mod graphql_http;

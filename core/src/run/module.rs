@@ -13,6 +13,7 @@ use serde_json::Value;
 use super::fetch::Fetched;
 use super::{Call, Invoker, Shared, trace};
 use crate::define::Contract;
+use crate::error::Cause;
 use crate::implement::unrestricted;
 use crate::{
     Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature,
@@ -125,8 +126,12 @@ impl<X> Module<X> {
     }
 
     /// Builds a caller's context and policies, to ask what that caller may read and why.
-    pub async fn access(&self, context: X) -> Outcome<Access> {
-        (self.access)(context).await
+    pub async fn access(&self, context: X) -> Result<Access, Error> {
+        (self.access)(context).await.map_err(|fault| match fault.into_cause() {
+            Cause::Declared(case, _) => Error::declared(&case, None),
+            Cause::Refused(error) => error,
+            Cause::Internal(error, place) => trace::failure("access", &*error, place),
+        })
     }
 
     /// What the module offers.

@@ -7,6 +7,7 @@ use rietveld::{Definition, Error, FunctionKind, Mistakes, Module, Signature};
 use crate::{FromHead, Head};
 
 pub(crate) type Pending = BoxFuture<'static, Result<Answer, Error>>;
+type Start = dyn Fn(&Head, Call) -> Pending + Send + Sync;
 type Bind = dyn Fn(&Signature) -> Option<Target> + Send + Sync;
 
 /// What an HTTP runtime is made from: a `&Module` to serve, or a `Definition` to describe.
@@ -20,7 +21,7 @@ pub struct Source {
 #[derive(Clone)]
 pub struct Target {
     pub(crate) kind: FunctionKind,
-    pub(crate) start: Arc<dyn Fn(&Head, Call) -> Pending + Send + Sync>,
+    pub(crate) start: Arc<Start>,
 }
 
 impl Source {

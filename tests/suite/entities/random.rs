@@ -62,7 +62,7 @@ pub fn tables(rng: &mut Rng) -> Tables {
     for id in 1..=5 {
         let (boss, pin) = (
             rng.bool().then(|| rng.u8(1..=2)),
-            rng.bool().then(|| pick(rng, &tables.notes)).unwrap_or_default(),
+            if rng.bool() { pick(rng, &tables.notes) } else { Value::Null },
         );
         let fixed = json!({"id": id, "team_id": rng.u8(1..=2), "boss_id": boss, "pin_book": pin["book"], "pin_page": pin["page"]});
         tables.staff.push(row::<Staff>(rng, fixed));
