@@ -38,6 +38,7 @@
 
 mod define;
 mod error;
+mod file;
 mod implement;
 mod run;
 
@@ -51,6 +52,9 @@ mod run;
 ///     /// The current count.
 ///     #[query]
 ///     async fn count() -> u32;
+///
+///     #[subscription]
+///     async fn counts() -> Stream<u32>;
 ///
 ///     #[mutation(namespace = "admin")]
 ///     #[deprecated = "Counts are kept for good."]
@@ -151,8 +155,9 @@ pub use crate::define::{Definition, Function, FunctionKind, Signature};
 pub use crate::error::{
     CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, Outcome,
 };
+pub use crate::file::File;
 pub use crate::implement::{
-    Credentials, Handler, Implementation, Next, Options, Provider, Provides, Reply, handler,
+    Credentials, Handler, Implementation, Next, Options, Provider, Provides, Reply, Stream, handler,
 };
 pub use crate::run::Module;
 
@@ -162,7 +167,7 @@ pub mod runtime {
     pub use rietveld_model::{decode, encode, entity, retrieve, shape};
 
     pub use crate::define::{Contract, DeclaredError, FunctionContract};
-    pub use crate::run::{Answer, Call, Invoker, report_panic};
+    pub use crate::run::{Answer, Answers, Call, Invoker, report_internal, report_panic};
 }
 
 /// What the macros' output refers to. It can change in any release.

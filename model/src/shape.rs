@@ -238,6 +238,11 @@ impl Kind {
         }
     }
 
+    /// Whether it is an integer that need not fit in 32 signed bits.
+    pub fn is_wide_integer(&self) -> bool {
+        matches!(self, Self::Integer(range) if is_wide(range))
+    }
+
     /// Whether values are single booleans, numbers, strings or nulls.
     pub(crate) fn is_leaf(&self) -> bool {
         use Kind::{Boolean, Enum, Integer, Null, Number, String};
@@ -251,4 +256,8 @@ impl Kind {
             _ => None,
         }
     }
+}
+
+pub(crate) fn is_wide(range: &RangeInclusive<i128>) -> bool {
+    i32::try_from(*range.start()).is_err() || i32::try_from(*range.end()).is_err()
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use rietveld::{Module, Options, Outcome, Patch, handler};
+use rietveld_rest::Rest;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -75,11 +76,16 @@ async fn echo<T>(input: T) -> Outcome<T> {
 }
 
 macro_rules! echoes {
-    ($($name:ident: $ty:ty),* $(,)?) => {
+    ($($name:ident $marker:ident: $ty:ty),* $(,)?) => {
         /// Gives back what it is given.
         #[rietveld::module(name = "kinds")]
         pub mod api {
             $(#[query] async fn $name(input: $ty) -> $ty;)*
+        }
+
+        /// Each function with its input in a JSON body.
+        pub fn posted(module: &Module) -> Rest {
+            Rest::new(module)$(.post(concat!("/", stringify!($name)), api::$marker))*
         }
 
         pub fn module(options: Options) -> Module {
@@ -89,21 +95,21 @@ macro_rules! echoes {
 }
 
 echoes! {
-    text: String,
-    number: u8,
-    numbers: Vec<u8>,
-    maybe: Option<u8>,
-    spans: Span<u16>,
-    wide: Wide,
-    edit: Edit,
-    event: Event,
-    job: Job,
-    labelled: Labelled,
-    external: External,
-    internal: Internal,
-    adjacent: Adjacent,
-    untagged: Untagged,
-    payment: Payment,
-    folder: Folder,
-    search: Search,
+    text Text: String,
+    number Number: u8,
+    numbers Numbers: Vec<u8>,
+    maybe Maybe: Option<u8>,
+    spans Spans: Span<u16>,
+    wide Wide: Wide,
+    edit Edit: Edit,
+    event Event: Event,
+    job Job: Job,
+    labelled Labelled: Labelled,
+    external External: External,
+    internal Internal: Internal,
+    adjacent Adjacent: Adjacent,
+    untagged Untagged: Untagged,
+    payment Payment: Payment,
+    folder Folder: Folder,
+    search Search: Search,
 }

@@ -2,7 +2,9 @@
 
 #[cfg(doctest)]
 mod docs;
+pub mod feeds;
 pub mod kinds;
 pub mod lab;
 pub mod office;
 pub mod postgres;
+pub mod shop;

@@ -170,7 +170,7 @@ fn names_that_graphql_cannot_tell_apart_are_reported() {
         &[
             "\"on-hold\" and \"on hold\" would both be `on_hold`",
             "the root `Query` and `suite::building::Query` would both be the type `Query`",
-            "`state` is both a function and a namespace",
+            "both a function and a namespace; rename one",
         ],
     );
 }

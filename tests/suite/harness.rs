@@ -26,7 +26,16 @@ impl Site {
         let listener = server.bind("127.0.0.1:0").await.unwrap();
         let (address, (stop, stopped)) = (listener.local_addr(), oneshot::channel());
         let task = tokio::spawn(listener.serve_until(async { _ = stopped.await }));
-        Self { address, client: reqwest::Client::builder().no_proxy().build().unwrap(), stop, task }
+        Self {
+            address,
+            client: reqwest::Client::builder()
+                .no_proxy()
+                .redirect(reqwest::redirect::Policy::none())
+                .build()
+                .unwrap(),
+            stop,
+            task,
+        }
     }
 
     /// Begins the shutdown. The handle ends when it is over.

@@ -171,7 +171,7 @@ async fn head_and_wrong_methods_are_answered_as_http_asks() {
     let put = site.request(Method::PUT, "/v1/rows/1").send().await.unwrap();
     assert_eq!(
         (put.status().as_u16(), put.headers()["allow"].as_bytes()),
-        (405, &b"GET, HEAD"[..])
+        (405, &b"GET, HEAD, OPTIONS"[..])
     );
     for path in ["/v1/nope", "/v1", "/v1rows/1", "/"] {
         assert_eq!(site.get(path).await.1["code"], "noSuchRoute");

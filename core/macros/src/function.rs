@@ -10,7 +10,7 @@ use crate::attributes::{description, named, text, type_argument, type_arguments}
 use crate::capabilities;
 use crate::errors::Errors;
 
-const KINDS: [&str; 2] = ["query", "mutation"];
+const KINDS: [&str; 3] = ["query", "mutation", "subscription"];
 
 pub(crate) struct Function {
     /// The name in the source, which is also its field in `Functions`.
@@ -58,12 +58,12 @@ pub(crate) fn read(
             let note = errors.gather(deprecation(attribute)).unwrap_or_default();
             settings.extend(quote!(.deprecated(#note)));
         } else if !attribute.path().is_ident("doc") && !attribute.path().is_ident("cfg") {
-            let expected = "one of `#[query]` and `#[mutation]`, `#[retrieve]`, `#[deprecated]`, `#[cfg]` or docs";
+            let expected = "its kind once, `#[retrieve]`, `#[deprecated]`, `#[cfg]` or docs";
             errors.at(attribute, format!("a function's definition takes {expected}"));
         }
     }
     if kind.is_none() {
-        errors.at(&ident, "mark this function `#[query]` if it only reads, or else `#[mutation]`");
+        errors.at(&ident, "mark this function `#[query]`, `#[mutation]` or `#[subscription]`");
     }
     if !signature.generics.params.is_empty() {
         errors.at(&signature.generics, "a function's definition cannot be generic");
@@ -81,6 +81,15 @@ pub(crate) fn read(
         None => quote!(()),
     };
     let (output, error) = output(&signature.output, errors);
+    let item = output.and_then(|output| type_argument(output, "Stream"));
+    if item.is_some() != (kind.as_deref() == Some("subscription")) {
+        errors.at(&ident, "a `#[subscription]` returns `Stream<Item>`, and no other function does");
+        kind = Some(if item.is_some() { "subscription" } else { "query" }.to_owned());
+    }
+    let output = match (item, output) {
+        (Some(item), _) => quote!(::rietveld::Stream<#item>),
+        (None, output) => output.map_or_else(|| quote!(()), ToTokens::to_token_stream),
+    };
     let types = quote!(#input, #output, #error);
     let kind = format_ident!("{}", kind.as_deref().unwrap_or("query"), span = ident.span());
     Function {
@@ -158,16 +167,16 @@ fn parameters<'a>(
     (input, retrieve)
 }
 
-fn output(output: &ReturnType, errors: &mut Errors) -> (TokenStream, TokenStream) {
+fn output<'a>(output: &'a ReturnType, errors: &mut Errors) -> (Option<&'a Type>, TokenStream) {
     let never = quote!(::rietveld::Never);
-    let ReturnType::Type(_, ty) = output else { return (quote!(()), never) };
+    let ReturnType::Type(_, ty) = output else { return (None, never) };
     match (type_arguments(ty, "Result").as_deref(), type_argument(ty, "Outcome")) {
-        (Some([output, error]), _) => (quote!(#output), quote!(#error)),
+        (Some([output, error]), _) => (Some(output), quote!(#error)),
         (Some(&[output, ..]), _) | (_, Some(output)) => {
             let expected = "`Result<Output, Errors>`, or just `Output` if it declares no errors";
             errors.at(ty, format!("a function's definition returns {expected}"));
-            (quote!(#output), never)
+            (Some(output), never)
         }
-        _ => (quote!(#ty), never),
+        _ => (Some(ty), never),
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use rietveld_model::Mistakes;
 use rietveld_model::decode::UnknownFields;
 use rietveld_model::retrieve::Retriever;
-use rietveld_model::shape::{Catalog, ShapeId, TypeName, TypeRef};
+use rietveld_model::shape::{Catalog, ShapeId, TypeRef};
 
 use super::{Declaration, Definition, Signature};
 use crate::error::Case;
@@ -31,7 +31,7 @@ pub struct FunctionContract {
     pub signature: Signature,
     /// The shape of its input, unless it takes none.
     pub input: Option<ShapeId>,
-    /// The shape of its output, which is `null` when it returns nothing.
+    /// The shape of its output or of its stream's items. It is `null` when it returns nothing.
     pub output: ShapeId,
     /// What callers can ask of the entities that it returns.
     pub retrieve: Option<Retriever>,
@@ -46,6 +46,8 @@ pub struct FunctionContract {
 pub struct DeclaredError {
     /// Its stable name.
     pub code: &'static str,
+    /// The Rust path of its enum.
+    pub failure: &'static str,
     /// Its kind.
     pub kind: ErrorKind,
     /// Its message.
@@ -96,11 +98,7 @@ impl Contract {
             contract.functions().iter().map(|function| (contract.name(), &function.signature))
         });
         check_function_names(signatures, &mut mistakes);
-        let mut owners: HashMap<&str, &TypeName> = HashMap::new();
-        let shapes = all.iter().flat_map(|contract| contract.catalog().shapes());
-        for name in shapes.filter_map(|shape| shape.name.as_ref()) {
-            mistakes.gather(owners.entry(&name.published).or_insert(name).check_against(name));
-        }
+        mistakes.gather(Catalog::check_together(all.iter().map(|contract| contract.catalog())));
         mistakes.or(())
     }
 
@@ -134,8 +132,15 @@ impl FunctionContract {
     fn new(declaration: &Declaration, cases: &[Case], catalog: &Catalog) -> Result<Self, Mistakes> {
         let shape = |ty: Option<TypeRef>| ty.map(|ty| catalog.shape_of(ty)).transpose();
         let error = |case: &Case| {
-            let Case { code, kind, message, .. } = *case;
-            Ok(DeclaredError { code, kind, message, details: shape(case.details)?, case: *case })
+            let Case { code, kind, message, owner_name: failure, .. } = *case;
+            Ok(DeclaredError {
+                code,
+                failure,
+                kind,
+                message,
+                details: shape(case.details)?,
+                case: *case,
+            })
         };
         let retrieve =
             declaration.retrieve.map(|spec| Retriever::new(catalog, spec, declaration.output));

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Declaration, FunctionKind, Signature};
-use crate::{Errors, Fault, Never, Outcome, Reply, RetrieveSpec};
+use crate::{Errors, Fault, Never, Outcome, Reply, RetrieveSpec, Stream};
 
 /// One function of a module: from the input `I` to the output `O` or one of its errors `E`, in a
 /// module with the errors `M`. `()` stands for no input or no output.
@@ -37,6 +37,20 @@ pub struct Function<I = (), O = (), E = Never, M = Never> {
     module: PhantomData<fn() -> M>,
 }
 
+impl<I, T, E, M> Function<I, Stream<T>, E, M> {
+    /// A function that returns a stream.
+    pub const fn subscription(name: &'static str) -> Self
+    where
+        I: Input,
+        T: Output,
+        E: Errors,
+    {
+        Self::new::<T>(name, FunctionKind::Subscription, |outcome| {
+            outcome.map(Reply::many).map_err(Fault::erase)
+        })
+    }
+}
+
 impl<I, O, E, M> Function<I, O, E, M> {
     /// A function that only reads.
     pub const fn query(name: &'static str) -> Self
@@ -45,28 +59,9 @@ impl<I, O, E, M> Function<I, O, E, M> {
         O: Output,
         E: Errors,
     {
-        Self {
-            signature: Signature {
-                name,
-                namespace: None,
-                kind: FunctionKind::Query,
-                parameter: "input",
-                description: "",
-                deprecation: None,
-            },
-            retrieve: None,
-            declare: |signature| Declaration {
-                signature,
-                retrieve: None,
-                input: TypeRef::input::<I>(),
-                output: TypeRef::output::<O>(),
-                errors: E::all(),
-            },
-            decode: Decoder::decode,
-            as_encode: |input| input,
-            erase: |outcome| outcome.map(Reply::new).map_err(Fault::erase),
-            module: PhantomData,
-        }
+        Self::new::<O>(name, FunctionKind::Query, |outcome| {
+            outcome.map(Reply::one).map_err(Fault::erase)
+        })
     }
 
     /// A function that may write.
@@ -79,6 +74,40 @@ impl<I, O, E, M> Function<I, O, E, M> {
         let mut function = Self::query(name);
         function.signature.kind = FunctionKind::Mutation;
         function
+    }
+
+    /// `Sent` is what callers receive: the output, or an item of it.
+    const fn new<Sent: Output>(
+        name: &'static str,
+        kind: FunctionKind,
+        erase: fn(Outcome<O, E>) -> Outcome<Reply>,
+    ) -> Self
+    where
+        I: Input,
+        E: Errors,
+    {
+        Self {
+            signature: Signature {
+                name,
+                namespace: None,
+                kind,
+                parameter: "input",
+                description: "",
+                deprecation: None,
+            },
+            retrieve: None,
+            declare: |signature| Declaration {
+                signature,
+                retrieve: None,
+                input: TypeRef::input::<I>(),
+                output: TypeRef::output::<Sent>(),
+                errors: E::all(),
+            },
+            decode: Decoder::decode,
+            as_encode: |input| input,
+            erase,
+            module: PhantomData,
+        }
     }
 
     /// Puts the function in a group.

@@ -8,6 +8,8 @@ pub enum FunctionKind {
     Query,
     /// It may write.
     Mutation,
+    /// It returns a [`Stream`](crate::Stream), and only reads.
+    Subscription,
 }
 
 /// A function's names and notes. It displays as the wire name: `createPost`, or `admin.reset`.
@@ -20,7 +22,7 @@ pub struct Signature {
     pub name: &'static str,
     /// The group that it belongs to.
     pub namespace: Option<&'static str>,
-    /// Query or mutation.
+    /// Query, mutation or subscription.
     pub kind: FunctionKind,
     /// The name of its input, where a runtime needs one.
     pub parameter: &'static str,

@@ -1,13 +1,14 @@
 //! What runs before and around functions.
 
-use futures_util::TryFutureExt;
 use futures_util::future::BoxFuture;
+use futures_util::stream::BoxStream;
+use futures_util::{TryFutureExt, TryStreamExt};
 use rietveld_model::encode::Output;
 
 use super::needs::{Demand, Needs, Scope};
 use super::stage::{Ready, Stage};
 use super::takes::Takes;
-use crate::{Errors, Fault, Never, Outcome};
+use crate::{Errors, Fault, Never, Outcome, Stream};
 
 /// The rest of a call, as a middleware receives it.
 ///
@@ -36,12 +37,21 @@ impl<I, O, E> Next<I, O, E> {
     }
 }
 
-/// The output of any function, not yet checked or encoded.
-pub struct Reply(pub(crate) Box<dyn Output>);
+/// The output or the stream of any function, not yet checked or encoded.
+pub struct Reply(pub(crate) Outputs);
+
+pub(crate) enum Outputs {
+    One(Box<dyn Output>),
+    Many(BoxStream<'static, Outcome<Box<dyn Output>>>),
+}
 
 impl Reply {
-    pub(crate) fn new(output: impl Output) -> Self {
-        Self(Box::new(output))
+    pub(crate) fn one(output: impl Output) -> Self {
+        Self(Outputs::One(Box::new(output)))
+    }
+
+    pub(crate) fn many(Stream(items): Stream<impl Output>) -> Self {
+        Self(Outputs::Many(Box::pin(items.map_ok(|item| Box::new(item) as Box<dyn Output>))))
     }
 }
 

@@ -4,7 +4,7 @@ use rietveld_model::decode::RawInput;
 use rietveld_model::encode::Plan;
 use rietveld_model::retrieve::{PageInfo, RawRetrieve};
 
-use crate::Error;
+use crate::{Error, File};
 
 /// What a runtime asks of a function.
 #[must_use]
@@ -12,17 +12,47 @@ pub struct Call {
     pub(super) input: RawInput,
     pub(super) retrieve: RawRetrieve,
     pub(super) plan: Option<Arc<Plan>>,
+    pub(super) files: Vec<File>,
+    pub(super) wide_integers_as_strings: bool,
 }
 
 impl Call {
     /// A call for the function's whole output.
     pub fn new(input: RawInput) -> Self {
-        Self { input, retrieve: RawRetrieve::None, plan: None }
+        Self {
+            input,
+            retrieve: RawRetrieve::None,
+            plan: None,
+            files: Vec::new(),
+            wide_integers_as_strings: false,
+        }
     }
 
     /// Passes on what the caller asks of the entities in the output.
     pub fn retrieve(self, retrieve: RawRetrieve) -> Self {
         Self { retrieve, ..self }
+    }
+
+    /// Puts a file at `path` in the input, without passing its content through JSON.
+    pub fn attach(&mut self, path: &[String], file: File) {
+        let reference = File::reference(self.files.len());
+        for (name, text) in [
+            ("name", file.name()),
+            ("contentType", file.content_type()),
+            ("data", Some(&reference)),
+        ] {
+            text.into_iter()
+                .for_each(|text| self.input.add_text([path, &[name.to_owned()]].concat(), text));
+        }
+        self.files.push(file);
+    }
+
+    /// Writes integers that need not fit in 32 bits as strings, and reads them from either form.
+    pub fn wide_integers_as_strings(mut self, on: bool) -> Self {
+        if on {
+            self.input.allow_wide_integers_as_strings();
+        }
+        Self { wide_integers_as_strings: on, ..self }
     }
 
     /// Asks for what `plan` selects, which was made for the shape of the function's output.
@@ -41,4 +71,11 @@ pub struct Answer {
     pub errors: Vec<Error>,
     /// The total and the next cursor, if the output is a page of rows.
     pub page: PageInfo,
+}
+
+impl Answer {
+    /// An answer that a runtime has worded itself.
+    pub fn new(json: Vec<u8>) -> Self {
+        Self { json, errors: Vec::new(), page: PageInfo::default() }
+    }
 }

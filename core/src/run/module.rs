@@ -2,7 +2,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use futures_util::{FutureExt, TryFutureExt};
+use futures_util::{FutureExt, StreamExt, TryFutureExt};
 use rietveld_model::Problem;
 use rietveld_model::decode::RawInput;
 use rietveld_model::encode::to_json;
@@ -17,6 +17,7 @@ use crate::error::Cause;
 use crate::implement::unrestricted;
 use crate::{
     Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature,
+    Stream,
 };
 
 /// An implemented module whose context builder takes an `X`. Cloning it is cheap.
@@ -107,22 +108,37 @@ impl<X> Module<X> {
         self.answer(name, context, Call::new(input).retrieve(raw_retrieve(&retrieve))).await
     }
 
+    /// Starts a subscription in process. An error is the stream's last item.
+    pub async fn subscribe<I, T: DeserializeOwned, E: Errors, M: Errors>(
+        &self,
+        function: Function<I, Stream<T>, E, M>,
+        context: X,
+        input: I,
+    ) -> Result<
+        impl futures_util::Stream<Item = Result<T, CallError<E, M>>> + Send + Unpin + use<X, I, T, E, M>,
+        CallError<E, M>,
+    > {
+        let (name, call) = (function.signature().to_string(), typed_call(function, input)?);
+        let answers = self.find(&name)?.subscribe(context, call).await?;
+        Ok(answers.map(move |answer| Ok(read_back(&name, &answer?.json)?)))
+    }
+
     async fn answer<O: DeserializeOwned>(
         &self,
         name: &str,
         context: X,
         call: Call,
     ) -> Result<(O, PageInfo), Error> {
-        let invoker = self.invokers.get(name).ok_or_else(|| {
+        let answer = self.find(name)?.invoke(context, call).await?;
+        Ok((read_back(name, &answer.json)?, answer.page))
+    }
+
+    fn find(&self, name: &str) -> Result<&Invoker<X>, Error> {
+        self.invokers.get(name).ok_or_else(|| {
             let message =
                 format!("The module `{}` has no function {name:?}.", self.contract.name());
             Error::new(ErrorKind::NotFound, "unknownFunction", message)
-        })?;
-        let answer = invoker.invoke(context, call).await?;
-        let output = serde_json::from_slice(&answer.json).map_err(|error| {
-            trace::internal(name, &format!("the output cannot be read back as its type: {error}"))
-        })?;
-        Ok((output, answer.page))
+        })
     }
 
     /// Builds a caller's context and policies, to ask what that caller may read and why.
@@ -159,4 +175,11 @@ fn raw_retrieve(retrieve: &Value) -> RawRetrieve {
     } else {
         RawRetrieve::Input(RawInput::json(retrieve.to_string()))
     }
+}
+
+fn read_back<O: DeserializeOwned>(function: &str, json: &[u8]) -> Result<O, Error> {
+    let unreadable = |error| {
+        trace::internal(function, &format!("the output cannot be read back as its type: {error}"))
+    };
+    serde_json::from_slice(json).map_err(unreadable)
 }

@@ -2,44 +2,28 @@
 
 use std::sync::Arc;
 
-use rietveld_model::encode::{Encoded, OutputCheck, Plan, Violation};
+use rietveld_model::encode::{Encoded, Plan, Style, Violation};
 use rietveld_model::retrieve::Clearance;
 
 use super::{Answer, trace};
 use crate::define::{Contract, FunctionContract};
 use crate::error::{Case, Cause};
-use crate::{Error, Fault, Policies, Reply};
+use crate::{Error, Fault, Policies};
 
 pub(super) struct Responder {
     /// The function's wire name.
     pub(super) name: String,
-    check: OutputCheck,
-    /// The plan for a call that brings none.
-    pub(super) whole: Plan,
     errors: Vec<(Case, Option<Plan>)>,
 }
 
 impl Responder {
-    pub(super) fn new(
-        contract: &Contract,
-        function: &FunctionContract,
-        check: OutputCheck,
-    ) -> Self {
+    pub(super) fn new(contract: &Contract, function: &FunctionContract) -> Self {
         let plan = |shape| Plan::whole(contract.catalog(), shape);
         let errors = function.errors.iter().map(|e| (e.case, e.details.map(plan))).collect();
-        Self { name: function.signature.to_string(), check, whole: plan(function.output), errors }
+        Self { name: function.signature.to_string(), errors }
     }
 
-    pub(super) fn output(
-        &self,
-        reply: &Reply,
-        plan: &Plan,
-        clearance: Option<&Clearance>,
-    ) -> Result<Answer, Error> {
-        let encoded = match clearance {
-            Some(clearance) => plan.encode_for(&*reply.0, self.check, clearance),
-            None => plan.encode(&*reply.0, self.check),
-        };
+    pub(super) fn answer(&self, encoded: Result<Encoded, Violation>) -> Result<Answer, Error> {
         let Encoded { json, nulled, page, .. } = self.checked("the output", encoded)?;
         let error = (!nulled.is_empty())
             .then(|| trace::internal(&self.name, &broken("the output", &nulled)));
@@ -50,7 +34,12 @@ impl Responder {
     }
 
     /// `policies` is called only if the error's details can hold an entity.
-    pub(super) fn fault(&self, fault: Fault, policies: impl FnOnce() -> Arc<Policies>) -> Error {
+    pub(super) fn fault(
+        &self,
+        fault: Fault,
+        style: Style,
+        policies: impl FnOnce() -> Arc<Policies>,
+    ) -> Error {
         let (case, details) = match fault.into_cause() {
             Cause::Refused(error) => return error,
             Cause::Internal(error, place) => return trace::failure(&self.name, &*error, place),
@@ -61,13 +50,11 @@ impl Responder {
             let cause = format!("`{code}` of `{owner_name}` is not among the declared errors");
             return trace::internal(&self.name, &cause);
         };
-        let encoded = match details.zip(plan.as_ref()) {
-            None => return Error::declared(&case, None),
-            Some((details, plan)) if plan.has_entities() => {
-                plan.encode_for(&*details, self.check, &Clearance::new(policies()))
-            }
-            Some((details, plan)) => plan.encode(&*details, self.check),
+        let Some((details, plan)) = details.zip(plan.as_ref()) else {
+            return Error::declared(&case, None);
         };
+        let clearance = plan.has_entities().then(policies).map(Clearance::new);
+        let encoded = plan.encode_for(&*details, style, clearance.as_ref());
         match self.checked(&format!("the error `{}`", case.code), encoded) {
             Ok(encoded) => Error::declared(&case, serde_json::from_slice(&encoded.json).ok()),
             Err(instead) => instead,

@@ -11,7 +11,6 @@ use tracing::field::Empty;
 use tracing::subscriber::NoSubscriber;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
 
-use super::Answer;
 use crate::{Error, ErrorKind};
 
 pub(super) fn span(function: &str) -> Span {
@@ -27,10 +26,8 @@ pub(super) fn span(function: &str) -> Span {
 }
 
 /// Only the service's own faults mark a span as failed: a refusal is a call that worked.
-pub(super) fn record(span: &Span, result: &Result<Answer, Error>) {
-    let Some(error) = result.as_ref().map_or_else(Some, |answer| answer.errors.first()) else {
-        return;
-    };
+pub(super) fn record(span: &Span, error: Option<&Error>) {
+    let Some(error) = error else { return };
     span.record("error.type", error.code());
     if matches!(error.kind(), ErrorKind::Internal | ErrorKind::Unavailable | ErrorKind::Timeout) {
         span.record("otel.status_code", "ERROR");
@@ -38,7 +35,7 @@ pub(super) fn record(span: &Span, result: &Result<Answer, Error>) {
 }
 
 /// Logs the cause of an internal error, and returns what the caller gets instead.
-pub(super) fn internal(function: &str, cause: &str) -> Error {
+pub fn internal(function: &str, cause: &str) -> Error {
     let trace_id = trace_id();
     // The `Debug` form is quoted, so a caller's text inside the cause cannot forge a log line.
     tracing::error!(target: "rietveld", function, trace_id, ?cause, "internal error");

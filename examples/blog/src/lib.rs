@@ -3,6 +3,7 @@
 mod accounts;
 mod demo;
 mod module;
+mod news;
 mod passwords;
 mod policies;
 mod posts;

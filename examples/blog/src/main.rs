@@ -17,6 +17,9 @@ struct Arguments {
     /// Leave an empty database empty
     #[arg(long)]
     no_demo: bool,
+    /// Load the explorers' scripts from a copy of `node_modules` there, and not from a CDN
+    #[arg(long, value_name = "URL")]
+    assets: Option<String>,
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -60,10 +63,10 @@ async fn serve(arguments: Arguments) -> Result<(), StartError> {
     if !arguments.no_demo {
         blog::add_demo_content(&storage).await?;
     }
-    let server = blog::server(&blog::module(storage.clone())?)?;
+    let server = blog::server(&blog::module(storage.clone())?, arguments.assets.as_deref())?;
     let listener = server.bind(SocketAddr::new(arguments.host, arguments.port)).await?;
     let site = format!("http://{}", listener.local_addr());
-    println!("REST     {site}{API}/posts\nGraphQL  {site}/graphql\nOpenAPI  {site}/openapi.json");
+    println!("REST     {site}{API}/v1/posts\nGraphQL  {site}/graphql\nDocs     {site}/docs");
     listener.serve().await?;
     storage.close().await;
     Ok(())

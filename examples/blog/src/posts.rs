@@ -6,6 +6,7 @@ use rietveld_sql::Db;
 
 use crate::Storage;
 use crate::accounts::SignedIn;
+use crate::news::News;
 use crate::storage::query;
 
 pub(crate) async fn post(
@@ -21,11 +22,13 @@ pub(crate) async fn create(
     retrieve: Retrieve<Post>,
     me: SignedIn,
     storage: Storage,
+    news: News,
 ) -> Outcome<Row<Post>, PostError> {
     let sql = "INSERT INTO posts (title, body, visibility, author_id) VALUES ($1, $2, $3, $4) RETURNING id";
     let added =
         query!(storage, sql, &new.title, &new.body, stored(new.visibility), me.0).internal()?;
     let (id,) = added.ok_or("the insert returned no id").internal()?;
+    news.announce(id);
     post(id, retrieve, storage.db()).await
 }
 

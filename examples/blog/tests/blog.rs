@@ -88,6 +88,7 @@ on_both_databases!(
     accounts_are_checked,
     each_caller_sees_only_what_is_theirs_to_see,
     only_its_author_changes_a_post,
+    new_posts_reach_those_who_may_read_them,
     an_empty_database_gets_demo_content_once
 );
 
@@ -234,4 +235,28 @@ fn the_documents_need_no_database_and_a_bad_one_is_named() {
         !refused.status.success()
             && String::from_utf8(refused.stderr).unwrap().contains("sqlite://FILE")
     );
+}
+
+async fn new_posts_reach_those_who_may_read_them(database: &str) {
+    let blog = Blog::start(database, &["--no-demo"]);
+    let token = blog.register("Ann").await;
+    let listen =
+        || blog.client.get(format!("{}/api/v1/new-posts?select=title,author.name", blog.site));
+    let (guest, owner) =
+        (listen().send().await.unwrap(), listen().bearer_auth(&token).send().await.unwrap());
+    for title in ["PRIVATE", "PUBLIC"] {
+        blog.api("POST /posts", &token, json!({"title": title, "body": "b", "visibility": title}))
+            .await;
+    }
+    let event =
+        |title| format!("data: {{\"title\":\"{title}\",\"author\":{{\"name\":\"Ann\"}}}}\n\n");
+    for (mut events, expected) in
+        [(guest, event("PUBLIC")), (owner, event("PRIVATE") + &event("PUBLIC"))]
+    {
+        let mut text = String::new();
+        while !text.contains("PUBLIC") {
+            text += std::str::from_utf8(&events.chunk().await.unwrap().unwrap()).unwrap();
+        }
+        assert_eq!(text, expected);
+    }
 }

@@ -43,6 +43,11 @@ impl Dialect {
                 self.operand(kind, column)
             }
             (Self::Postgres, ValueKind::Float) => column.cast_as("real"),
+            // SQLite has only doubles. Veltkamp's splitting, with 2^29 + 1, rounds one to 24 bits.
+            (Self::Sqlite, ValueKind::Float) => {
+                let scaled = self.around("(? * 536870913.0)", column.clone());
+                scaled.clone().sub(self.around("(?)", scaled.sub(column)))
+            }
             _ => column,
         }
     }

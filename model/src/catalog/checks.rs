@@ -28,8 +28,6 @@ pub(crate) struct Checks {
     pub(crate) whole: Option<Arc<TextValidator>>,
     /// For an untagged union in output, one validator for each variant.
     pub(crate) variants: Vec<Arc<TextValidator>>,
-    /// The indexes of those variants that hold an entity.
-    pub(crate) entity_variants: Vec<usize>,
     pub(crate) rules: Vec<Rule>,
 }
 
@@ -65,10 +63,6 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
         {
             let each = union.variants.iter().map(|variant| whole(contents, variant.shape));
             checks.variants = each.filter_map(|v| mistakes.gather(v)).map(Arc::new).collect();
-            let indexes = 0..union.variants.len();
-            checks.entity_variants = indexes
-                .filter(|at| contents.reaches(union.variants[*at].shape, Shape::is_entity))
-                .collect();
         }
         contents.shapes[index].checks = checks;
     }

@@ -9,7 +9,7 @@ use crate::custom::Custom;
 use crate::entity::EntityInfo;
 use crate::entity::schema::PART;
 use crate::retrieve::Capabilities;
-use crate::shape::{Direction, Kind, Object, Part, Shape};
+use crate::shape::{Direction, Field, Kind, Object, Part, Shape, ShapeId, Union};
 
 /// Reads a field's mark, and notes the entity that its object therefore is.
 pub(super) fn part(
@@ -44,6 +44,14 @@ pub(super) fn audit(contents: &Contents) -> Result<(), Mistakes> {
                 entity.name
             ));
         }
+        if let Kind::Union(union) = &shape.kind
+            && let Some((own, other)) = confusable(contents, union)
+        {
+            mistakes.push(format!(
+                "`{owner}`: the variant `{own}` holds an entity and could be taken for `{other}`, so \
+                 policies could not tell which rules apply; give the enum a tag"
+            ));
+        }
         if hides_entity(contents, shape) {
             mistakes.push(format!(
                 "`{owner}`: an entity stands in a hand-written schema, where policies cannot follow \
@@ -61,9 +69,38 @@ fn is_whole(object: &Object, entity: &EntityInfo) -> bool {
     });
     let selectable =
         entity.attributes.iter().filter(|attribute| attribute.allows(Capabilities::SELECT));
+    let is_shadow = |field: &Field| {
+        field.part.is_none() && entity.attributes.iter().any(|own| own.name == field.name)
+    };
     object.rest.is_none()
+        && !object.fields.iter().any(is_shadow)
         && marked.clone().count() == selectable.clone().count()
         && selectable.into_iter().all(|attribute| marked.clone().any(|own| own == attribute))
+}
+
+/// Two variants of an untagged union with one JSON type, of which the first holds an entity.
+fn confusable<'a>(contents: &Contents, union: &'a Union) -> Option<(&'a str, &'a str)> {
+    let variants = union.variants.iter().filter(|_| union.tag.is_none() && !union.exclusive);
+    let mut holders =
+        variants.clone().filter(|variant| contents.reaches(variant.shape, Shape::is_entity));
+    holders.find_map(|own| {
+        let mut others = variants.clone().filter(|other| other.name != own.name);
+        let other = others.find(|other| {
+            containers(contents, own.shape) & containers(contents, other.shape) != 0
+        })?;
+        Some((own.name.as_str(), other.name.as_str()))
+    })
+}
+
+/// One bit for whether it can be an object, and one for an array.
+fn containers(contents: &Contents, id: ShapeId) -> u8 {
+    match &contents.shapes[id.0].kind {
+        Kind::Object(_) => 0b01,
+        Kind::List(_) | Kind::Tuple(_) => 0b10,
+        Kind::Any | Kind::Union(_) => 0b11,
+        Kind::Nullable(inner) => containers(contents, *inner),
+        _ => 0,
+    }
 }
 
 fn hides_entity(contents: &Contents, shape: &Shape) -> bool {

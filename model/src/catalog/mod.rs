@@ -103,6 +103,15 @@ impl Catalog {
             .ok_or_else(|| format!("`{}` is not in this catalog; pass it to `new`", ty.name).into())
     }
 
+    /// Checks that no two Rust types in these catalogs would be published under one name.
+    pub fn check_together<'a>(
+        catalogs: impl IntoIterator<Item = &'a Catalog>,
+    ) -> Result<(), Mistakes> {
+        names::check_distinct(
+            catalogs.into_iter().flat_map(Self::shapes).filter_map(|shape| shape.name.as_ref()),
+        )
+    }
+
     /// Every shape.
     pub fn shapes(&self) -> impl Iterator<Item = &Shape> {
         self.0.shapes.iter()
@@ -169,6 +178,18 @@ impl Catalog {
     /// Whether `test` holds for this shape or for any shape inside it.
     pub(crate) fn reaches(&self, id: ShapeId, test: impl Fn(&Shape) -> bool) -> bool {
         self.0.reaches(id, test)
+    }
+
+    /// Checks a value, such as an example for a document, against a shape's schema.
+    pub fn check(&self, id: ShapeId, value: &serde_json::Value) -> Result<(), Mistakes> {
+        let (validator, text) = (self.validator(id)?, value.to_string());
+        let document = jsonschema::json::JsonText::parse(text.as_bytes())
+            .map_err(|error| error.to_string())?;
+        validator.validate(document.root()).map_err(|error| {
+            crate::Problem::new(error.instance_path().to_string(), error.to_string())
+                .to_string()
+                .into()
+        })
     }
 
     /// A validator of the whole shape that refuses unknown fields in input.

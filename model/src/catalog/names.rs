@@ -16,27 +16,28 @@ pub(super) fn assign([input, output]: &mut [Side; 2]) -> Result<(), Mistakes> {
     rename(input, input_names);
     rename(output, output_names);
 
-    let mut owners = BTreeMap::new();
-    let mut mistakes = Mistakes::new();
-    for Definition { name, .. } in input.definitions.iter().chain(&output.definitions) {
-        mistakes.gather(owners.entry(&name.published).or_insert(name).check_against(name));
-    }
-    mistakes.or(())
+    check_distinct(
+        input.definitions.iter().chain(&output.definitions).map(|definition| &definition.name),
+    )
 }
 
-impl TypeName {
-    /// Fails when two different Rust types would be published under one name.
-    pub fn check_against(&self, other: &TypeName) -> Result<(), Mistakes> {
-        if self.published != other.published || self.rust == other.rust {
-            return Ok(());
+pub(super) fn check_distinct<'a>(
+    names: impl Iterator<Item = &'a TypeName>,
+) -> Result<(), Mistakes> {
+    let mut owners = BTreeMap::new();
+    let mut mistakes = Mistakes::new();
+    for TypeName { published, rust } in names {
+        let other = *owners.entry(published).or_insert(rust);
+        if other != rust {
+            mistakes.push(format!(
+                "`{}` and `{}` would both be published as `{published}`; \
+                 give one of them another name with `#[schemars(rename = \"…\")]`",
+                rust.min(other),
+                rust.max(other)
+            ));
         }
-        let (first, second) = ((&self.rust).min(&other.rust), (&self.rust).max(&other.rust));
-        Err(Mistakes::from(format!(
-            "`{first}` and `{second}` would both be published as `{}`; \
-             give one of them another name with `#[schemars(rename = \"…\")]`",
-            self.published
-        )))
     }
+    mistakes.or(())
 }
 
 /// `Post` for `blog::Post`, and `PageOfPost` for `api::Page<blog::Post>`.

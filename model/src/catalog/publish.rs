@@ -15,6 +15,7 @@ pub struct Publisher<'a> {
     unknown_fields: UnknownFields,
     referred: Vec<ShapeId>,
     for_callers: bool,
+    wide_integers_as_strings: bool,
 }
 
 impl<'a> Publisher<'a> {
@@ -26,7 +27,14 @@ impl<'a> Publisher<'a> {
             unknown_fields,
             referred: Vec::new(),
             for_callers: true,
+            wide_integers_as_strings: false,
         }
+    }
+
+    /// Describes [wide](Kind::is_wide_integer) integers as strings in output, and as either in input.
+    #[must_use]
+    pub fn wide_integers_as_strings(self, wide_integers_as_strings: bool) -> Self {
+        Self { wide_integers_as_strings, ..self }
     }
 
     pub(super) fn for_validation(contents: &'a Contents) -> Self {
@@ -37,6 +45,7 @@ impl<'a> Publisher<'a> {
             unknown_fields,
             referred: Vec::new(),
             for_callers: false,
+            wide_integers_as_strings: false,
         }
     }
 
@@ -63,6 +72,14 @@ impl<'a> Publisher<'a> {
         if let (Value::Object(schema), Value::Object(more)) = (&mut schema, self.constraints(shape))
         {
             schema.extend(more);
+        }
+        if self.wide_integers_as_strings && shape.kind.is_wide_integer() {
+            let text = json!({"type": "string", "pattern": "^-?[0-9]+$"});
+            schema = if shape.direction == Direction::Output {
+                text
+            } else {
+                json!({"anyOf": [schema, text]})
+            };
         }
         noted(schema, &shape.notes)
     }

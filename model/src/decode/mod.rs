@@ -6,6 +6,7 @@ mod lost;
 mod prune;
 mod raw;
 mod text;
+mod widen;
 
 use std::borrow::Cow;
 
@@ -101,6 +102,11 @@ impl Decoder {
             Ok(json) => json,
             Err(problem) => return Err(self.all(problems, vec![problem])),
         };
+        if input.wide_integers_as_strings {
+            let mut value = serde_json::from_slice(&json).map_err(malformed)?;
+            widen::read_wide_integers(&self.catalog, self.shape, &mut value);
+            json = value.to_string().into_bytes().into();
+        }
         if self.unknown_fields == UnknownFields::Ignore {
             let valid = self.validator.is_valid(JsonText::parse(&json).map_err(malformed)?.root());
             if valid && !self.has_rules && problems.is_empty() {

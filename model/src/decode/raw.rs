@@ -12,6 +12,7 @@ pub struct RawInput {
     pub(super) text: Vec<(Vec<String>, String)>,
     pub(super) unexpected: Vec<Problem>,
     pub(super) problems: Vec<Problem>,
+    pub(super) wide_integers_as_strings: bool,
 }
 
 impl RawInput {
@@ -30,6 +31,11 @@ impl RawInput {
     /// A path that is given several times makes a list. In a list, a segment is an index.
     pub fn add_text(&mut self, path: Vec<String>, text: impl Into<String>) {
         self.text.push((path, text.into()));
+    }
+
+    /// Lets a string stand for an integer that is [wide](crate::shape::Kind::is_wide_integer).
+    pub fn allow_wide_integers_as_strings(&mut self) {
+        self.wide_integers_as_strings = true;
     }
 
     /// Adds a part of the request that has no place in the input. It counts as an unknown field.

@@ -185,6 +185,8 @@ fn scalar(kind: &Kind, text: &str) -> Option<Value> {
     match kind {
         Kind::String => Some(text.into()),
         Kind::Null => (text.is_empty() || text.eq_ignore_ascii_case("null")).then_some(Value::Null),
+        // What a form sends for a checkbox that is ticked.
+        Kind::Boolean if text == "on" => Some(true.into()),
         Kind::Boolean => text.trim().to_ascii_lowercase().parse::<bool>().ok().map(Value::Bool),
         Kind::Integer(_) | Kind::Number => integer().or_else(float),
         Kind::Enum(choices) => {

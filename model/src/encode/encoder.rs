@@ -14,6 +14,7 @@ use super::serializer::Writer;
 use super::violation::{Fate, Known};
 use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
 use crate::policy::LoadedQueries;
+use crate::retrieve::rows::noting_rows;
 use crate::retrieve::{Clearance, PageInfo};
 use crate::shape::{Catalog, Kind, Shape};
 use crate::wording;
@@ -52,6 +53,8 @@ impl serde::ser::Error for Stop {
 pub(super) struct Encoder<'p> {
     pub(super) plan: &'p Plan,
     pub(super) check: OutputCheck,
+    /// Whether wide integers are written as strings.
+    pub(super) quotes_wide: bool,
     pub(super) out: Vec<u8>,
     /// Where the members of the open objects start, for putting them in order.
     pub(super) members: Vec<Member>,
@@ -85,6 +88,7 @@ impl<'p> Encoder<'p> {
         Self {
             plan,
             check,
+            quotes_wide: false,
             out: Vec::with_capacity(capacity),
             members: Vec::new(),
             violations: Vec::new(),
@@ -171,10 +175,10 @@ impl<'p> Encoder<'p> {
         }
         let start = self.out.len();
         let outer = std::mem::replace(&mut self.drafting, true);
-        let drafted = self.write(Link::ANY, value, payload);
+        let (drafted, is_row) = noting_rows(|| self.write(Link::ANY, value, payload));
         self.drafting = outer;
         drafted?;
-        match self.inspect(node, link, start)? {
+        match self.inspect(node, link, start, is_row)? {
             Next::Done => Ok(()),
             Next::Stream => self.stream(node, link, value, payload),
             Next::Variant(variant) => self.write(variant, value, payload),
@@ -199,7 +203,13 @@ impl<'p> Encoder<'p> {
     }
 
     /// Takes the draft that begins at `start` out again, checks it and says how to go on.
-    fn inspect(&mut self, node: &'p Node, link: Link, start: usize) -> Result<Next, Stop> {
+    fn inspect(
+        &mut self,
+        node: &'p Node,
+        link: Link,
+        start: usize,
+        is_row: bool,
+    ) -> Result<Next, Stop> {
         if self.out.len() == start
             || ((link.nullable || link.absorbs) && self.out[start..] == *b"null")
         {
@@ -215,7 +225,7 @@ impl<'p> Encoder<'p> {
             let json =
                 serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
             // In this order, so that a fault in a hidden entity does not show.
-            let (query, cells) = self.screen(entity, &json)?;
+            let (query, cells) = self.screen(entity, &json, is_row)?;
             self.check_whole(shape, value)?;
             return self.write_screened(entity, &json, &query, &cells).map(|()| Next::Done);
         }
@@ -267,11 +277,7 @@ impl<'p> Encoder<'p> {
         if nearest.len() < 2 {
             return Ok(nearest.pop());
         }
-        // Of variants that look alike, one with an entity goes first, so that its policies apply.
-        nearest.sort_by_cached_key(|index| {
-            (!valid(index), !shape.checks.entity_variants.contains(index))
-        });
-        Ok(nearest.first().copied())
+        Ok(nearest.iter().copied().find(valid).or(nearest.first().copied()))
     }
 
     #[cold]

@@ -45,6 +45,27 @@ pub enum OutputCheck {
     Ignore,
 }
 
+/// How an output is checked and written.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Style {
+    check: OutputCheck,
+    wide_integers_as_strings: bool,
+}
+
+impl From<OutputCheck> for Style {
+    fn from(check: OutputCheck) -> Self {
+        Self { check, wide_integers_as_strings: false }
+    }
+}
+
+impl Style {
+    /// Whether integers that are [wide](crate::shape::Kind::is_wide_integer) are written as strings.
+    #[must_use]
+    pub fn wide_integers_as_strings(self, wide_integers_as_strings: bool) -> Self {
+        Self { wide_integers_as_strings, ..self }
+    }
+}
+
 /// An output as JSON.
 #[derive(Debug)]
 #[non_exhaustive]

@@ -8,7 +8,7 @@ use jsonschema::Validator;
 
 use super::encoder::Encoder;
 use super::planner::{Mode, Planner};
-use super::{Encode, Encoded, Output, OutputCheck, Selection, Violation};
+use super::{Encode, Encoded, Output, OutputCheck, Selection, Style, Violation};
 use crate::Mistakes;
 use crate::retrieve::Clearance;
 use crate::retrieve::request::Position;
@@ -82,30 +82,31 @@ impl Plan {
     /// Writes `value`, or returns the violation that left nothing to send. No entity in it is
     /// readable: for those, see [`encode_for`](Self::encode_for).
     pub fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
-        self.run(value, check, None, false)
+        self.run(value, check.into(), None, false)
     }
 
     /// Writes as much of `output` as the call is cleared for.
     pub fn encode_for(
         &self,
         output: &dyn Output,
-        check: OutputCheck,
-        clearance: &Clearance,
+        style: Style,
+        clearance: Option<&Clearance>,
     ) -> Result<Encoded, Violation> {
-        let page = clearance.trusts(output);
-        let encoded = self.run(output, check, Some(clearance), page.is_some())?;
+        let page = clearance.and_then(|clearance| clearance.trusts(output));
+        let encoded = self.run(output, style, clearance, page.is_some())?;
         Ok(Encoded { page: page.unwrap_or_default(), ..encoded })
     }
 
     fn run(
         &self,
         value: &dyn Encode,
-        check: OutputCheck,
+        style: Style,
         clearance: Option<&Clearance>,
         trusted: bool,
     ) -> Result<Encoded, Violation> {
         let last_size = self.last_size.load(Ordering::Relaxed);
-        let mut encoder = Encoder::new(self, check, last_size + 64);
+        let mut encoder = Encoder::new(self, style.check, last_size + 64);
+        encoder.quotes_wide = style.wide_integers_as_strings;
         (encoder.clearance, encoder.trusted) = (clearance, trusted);
         let encoded = encoder.run(self.root, value)?;
         let size = encoded.json.len().min(LARGEST_RESERVE);

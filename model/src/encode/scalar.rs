@@ -7,6 +7,7 @@ use serde_json::{Number, Value};
 use super::OutputCheck;
 use super::encoder::{Encoder, Flow};
 use super::plan::{Node, Step};
+use crate::shape::is_wide;
 use crate::wording;
 
 impl Encoder<'_> {
@@ -39,7 +40,12 @@ impl Encoder<'_> {
         self.constrain(node, || {
             Number::from_i128(wide).map_or((wide as f64).into(), Value::Number)
         })?;
-        self.out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+        let mut digits = itoa::Buffer::new();
+        if self.is_quoted(node) {
+            write_string(&mut self.out, digits.format(value));
+        } else {
+            self.out.extend_from_slice(digits.format(value).as_bytes());
+        }
         Ok(())
     }
 
@@ -72,6 +78,8 @@ impl Encoder<'_> {
         }
         match &node.step {
             Step::String | Step::Any => {}
+            // An output that was written in this style is being selected from.
+            Step::Integer(_) if self.is_quoted(node) && value.parse::<i128>().is_ok() => {}
             Step::Enum(choices) => match choices.iter().find(|(choice, _)| choice == value) {
                 Some((_, json)) => {
                     self.out.extend_from_slice(json);
@@ -83,6 +91,11 @@ impl Encoder<'_> {
         }
         write_string(&mut self.out, value);
         Ok(())
+    }
+
+    #[inline]
+    fn is_quoted(&self, node: &Node) -> bool {
+        self.quotes_wide && matches!(&node.step, Step::Integer(range) if is_wide(range))
     }
 
     fn constrain_string(&mut self, node: &Node, value: &str) -> Flow {

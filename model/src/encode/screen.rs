@@ -28,6 +28,7 @@ impl<'p> Encoder<'p> {
         &mut self,
         plan: &EntityPlan,
         json: &Value,
+        is_row: bool,
     ) -> Result<(Arc<Query>, Vec<Cell>), Stop> {
         let entity = self.plan.positions[plan.position].entity;
         let hidden = format!("the caller may not see this `{}`", entity.name);
@@ -40,7 +41,7 @@ impl<'p> Encoder<'p> {
         if !plan.extras.is_empty() && entity.attributes.iter().all(|a| json.get(a.name).is_none()) {
             return Ok((query.clone(), vec![Cell::Withheld; query.items.len()]));
         }
-        let record = RecordRef::Json(json);
+        let record = if is_row { RecordRef::Json(json) } else { RecordRef::Written(json) };
         let cells = match holds(&query.filter, record) {
             Ok(true) => Memory::APPLY.cells(&query, &query.items, record, 0),
             Ok(false) => return Err(self.refuse(Fate::Hidden, hidden)),

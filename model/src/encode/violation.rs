@@ -76,6 +76,11 @@ impl Violation {
         matches!(self.fate, Fate::Hidden | Fate::Undecided).then_some(Refusal::Forbidden(path))
     }
 
+    /// Whether the whole output is, or depends on, an entity that the caller may not see.
+    pub fn is_hidden(&self) -> bool {
+        self.fate == Fate::Hidden
+    }
+
     /// Whether the function returned too little of an entity for the policies to decide on it.
     pub fn is_undecided(&self) -> bool {
         self.fate == Fate::Undecided

@@ -171,9 +171,10 @@ impl Attribute {
         (self.normalise)(value)
     }
 
-    /// Whether the entity's definition lets callers do all of this with the attribute.
+    /// Whether the entity's definition lets callers do all of this with the attribute. They can do
+    /// nothing with one that they cannot select: a filter or a cursor would give it away.
     pub fn allows(&self, capabilities: Capabilities) -> bool {
-        !self.settings.without.intersects(capabilities)
+        !self.settings.without.intersects(capabilities.and(Capabilities::SELECT))
     }
 }
 

@@ -31,6 +31,8 @@ pub(crate) enum RecordRef<'a> {
     Typed(&'a dyn Record),
     /// An object in which a field that is not there was not loaded.
     Json(&'a Value),
+    /// What a whole entity's `Serialize` wrote, which may leave a null out.
+    Written(&'a Value),
 }
 
 impl<'a> RecordRef<'a> {
@@ -38,7 +40,8 @@ impl<'a> RecordRef<'a> {
     pub(crate) fn value(self, attribute: &Attribute) -> Option<Cow<'a, Value>> {
         match self {
             Self::Typed(record) => record.value(attribute).map(Cow::Owned),
-            Self::Json(object) => {
+            Self::Json(object) => object.get(attribute.name).map(Cow::Borrowed),
+            Self::Written(object) => {
                 let omitted = attribute.settings.omits_null.then_some(&Value::Null);
                 object.get(attribute.name).or(omitted).map(Cow::Borrowed)
             }
@@ -47,16 +50,18 @@ impl<'a> RecordRef<'a> {
 
     /// `None` when the relation was not loaded.
     pub(crate) fn related(self, attribute: &Attribute) -> Option<Vec<Self>> {
-        match self {
+        let (object, alike): (_, fn(&'a Value) -> Self) = match self {
             Self::Typed(record) => {
-                Some(record.related(attribute)?.into_iter().map(Self::Typed).collect())
+                return Some(record.related(attribute)?.into_iter().map(Self::Typed).collect());
             }
-            Self::Json(object) => match (attribute.role, object.get(attribute.name)?) {
-                (Role::One(_), Value::Null) => Some(Vec::new()),
-                (Role::One(_), one @ Value::Object(_)) => Some(vec![Self::Json(one)]),
-                (Role::Many(_), Value::Array(many)) => Some(many.iter().map(Self::Json).collect()),
-                _ => None,
-            },
+            Self::Json(object) => (object, Self::Json),
+            Self::Written(object) => (object, Self::Written),
+        };
+        match (attribute.role, object.get(attribute.name)?) {
+            (Role::One(_), Value::Null) => Some(Vec::new()),
+            (Role::One(_), one @ Value::Object(_)) => Some(vec![alike(one)]),
+            (Role::Many(_), Value::Array(many)) => Some(many.iter().map(alike).collect()),
+            _ => None,
         }
     }
 }

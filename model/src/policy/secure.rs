@@ -1,7 +1,8 @@
 //! Rewrites a caller's request into a query that reads only what the caller may.
 //!
 //! Wherever the caller's filter or order looks at something unreadable, it sees null, or for a
-//! relation no rows. That is what keeps hidden data from changing any answer.
+//! relation no rows. That is what keeps hidden data from changing any answer. Each guard comes
+//! before what it guards, since memory decides the parts of an `All` in order.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -73,7 +74,7 @@ impl<'a> Securing<'a> {
     fn query(&mut self, request: &Request) -> Result<Query, Refusal> {
         let grant = self.grant(request.entity, &request.filter)?;
         let mut conditions =
-            vec![self.below("where", |s| s.condition(&grant, &request.filter))?, grant.visible()];
+            vec![grant.visible(), self.below("where", |s| s.condition(&grant, &request.filter))?];
         let items = match &request.members {
             Some(members) => self.items(&grant, members, &mut conditions)?,
             None => {
@@ -90,8 +91,10 @@ impl<'a> Securing<'a> {
             self.sort(&grant, order, &mut query)?;
         }
         if request.cursors {
-            let key_is_readable =
-                request.entity.key().all(|key| grant.comparable(key).is_some_and(|c| c.is_true()));
+            let key_is_readable = request.entity.key().all(|key| {
+                key.allows(Capabilities::SELECT)
+                    && grant.comparable(key).is_some_and(|c| c.is_true())
+            });
             let cursors = query.cursors.insert(Cursors::new(
                 request.entity.name,
                 &query.order,
@@ -184,9 +187,10 @@ impl<'a> Securing<'a> {
             Condition::Not(inner) => self.condition(grant, inner)?.negate(),
             Condition::Test(Term::Field(field), test) => {
                 let readable = self.covered(field, grant.comparable(field))?;
+                let guarded = Condition::all([readable.clone(), condition.clone()]);
                 match test {
-                    Test::IsNull => Condition::any([readable.negate(), condition.clone()]),
-                    _ => Condition::all([readable, condition.clone()]),
+                    Test::IsNull => Condition::any([readable.negate(), guarded]),
+                    _ => guarded,
                 }
             }
             Condition::Exists(relation, inner) => {
@@ -210,7 +214,7 @@ impl<'a> Securing<'a> {
         self.below(relation.name, |securing| {
             let grant =
                 securing.grant(relation.target().ok_or_else(|| securing.forbidden())?, filter)?;
-            Ok(Condition::all([securing.condition(&grant, filter)?, grant.visible()]))
+            Ok(Condition::all([grant.visible(), securing.condition(&grant, filter)?]))
         })
     }
 

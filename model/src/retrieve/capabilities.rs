@@ -69,6 +69,9 @@ impl Capabilities {
     /// What is left of this set for the rows of a relation.
     #[must_use]
     pub fn for_relation(self, relation: &Attribute) -> Self {
+        if !relation.allows(Self::SELECT) {
+            return Self::NONE;
+        }
         let target = relation.target().map_or(Self::NONE, |target| target.settings.without);
         self.without(target | relation.settings.without | Self::TOTAL)
     }

@@ -55,7 +55,7 @@ impl Cursors {
             }
             offset => offset
                 .as_u64()
-                .filter(|n| *n <= u64::from(u32::MAX))
+                .filter(|n| !self.by_values && *n <= u64::from(u32::MAX))
                 .map(Position::Offset)
                 .ok_or(FOREIGN),
         }

@@ -74,6 +74,7 @@ impl<E: Entity> Retrieve<E> {
     }
 
     /// [`apply`](Self::apply) for JSON objects, which need only the fields that it [needs](Self::needs).
+    /// A field that is not there counts as not loaded, so write a null out.
     pub fn apply_json<'a>(
         &self,
         records: impl IntoIterator<Item = &'a Value>,

@@ -186,11 +186,16 @@ fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRe
     Ok(keyed.into_iter().map(|(_, record)| record).collect())
 }
 
-/// A part that cannot be decided matters only if no other part settles the whole.
+/// An alternative that cannot be decided matters only if no other one holds. But nothing after such a
+/// part of an `All` is looked at: whether the call fails would tell of a row that may be hidden.
 pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Undecided> {
     match condition {
-        Condition::All(parts) => settle(parts.iter().map(|part| holds(part, record)), false),
-        Condition::Any(parts) => settle(parts.iter().map(|part| holds(part, record)), true),
+        Condition::All(parts) => parts
+            .iter()
+            .map(|part| holds(part, record))
+            .find(|verdict| !matches!(verdict, Ok(true)))
+            .unwrap_or(Ok(true)),
+        Condition::Any(parts) => any(parts.iter().map(|part| holds(part, record))),
         Condition::Not(inner) => holds(inner, record).map(|holds| !holds),
         Condition::Test(of, Test::IsNull) => Ok(term(of, record)?.is_null()),
         Condition::Test(of, test) => {
@@ -198,21 +203,18 @@ pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool
         }
         Condition::Exists(relation, inner) => {
             let related = record.related(relation).ok_or(Undecided(relation.name))?;
-            settle(related.into_iter().map(|related| holds(inner, related)), true)
+            any(related.into_iter().map(|related| holds(inner, related)))
         }
         Condition::Undefined => Err(Undecided("a missing value")),
     }
 }
 
-fn settle(
-    verdicts: impl Iterator<Item = Result<bool, Undecided>>,
-    decisive: bool,
-) -> Result<bool, Undecided> {
-    let mut outcome = Ok(!decisive);
+fn any(verdicts: impl Iterator<Item = Result<bool, Undecided>>) -> Result<bool, Undecided> {
+    let mut outcome = Ok(false);
     for verdict in verdicts {
         match verdict {
-            Ok(verdict) if verdict == decisive => return Ok(decisive),
-            Ok(_) => {}
+            Ok(true) => return Ok(true),
+            Ok(false) => {}
             Err(undecided) => outcome = Err(undecided),
         }
     }

@@ -199,6 +199,12 @@ impl Reader<'_> {
 
     pub(super) fn order(&mut self, entity: &'static EntityInfo, order: &Value) -> Vec<Sort> {
         let keys = order.as_array().map_or(std::slice::from_ref(order), Vec::as_slice);
+        // A cursor's condition nests once for each key.
+        const MOST_KEYS: usize = 16;
+        if keys.len() > MOST_KEYS {
+            self.report(format!("an order has at most {MOST_KEYS} keys"));
+            return Vec::new();
+        }
         let keys = if self.spend(keys.len()) { keys } else { &[] };
         keys.iter()
             .enumerate()

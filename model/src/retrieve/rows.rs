@@ -21,6 +21,18 @@ pub(crate) const MISSING: &str = "$rietveld::Missing";
 /// The name of a group that is no field.
 pub(crate) const GROUP: &str = "_group";
 
+thread_local! {
+    static WROTE_ROW: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
+/// Also says whether `write` serialised a row, which unlike an entity has only some of its fields.
+/// The serializer cannot be told: `#[serde(flatten)]` hides every name from it.
+pub(crate) fn noting_rows<T>(write: impl FnOnce() -> T) -> (T, bool) {
+    let before = WROTE_ROW.replace(false);
+    let written = write();
+    (written, WROTE_ROW.replace(before || WROTE_ROW.get()))
+}
+
 /// What a caller asked for and may read of some `E`s.
 ///
 /// Only something that has applied a [`Retrieve`](super::Retrieve) makes them, so a function cannot
@@ -169,6 +181,7 @@ impl Serialize for Answered<'_> {
 
 impl<E> Serialize for Row<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        WROTE_ROW.set(true);
         match &self.0 {
             Data::Fetched(query, cells) => Cells(&query.items, cells).serialize(serializer),
             Data::Received(json) => json.serialize(serializer),

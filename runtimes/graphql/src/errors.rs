@@ -2,7 +2,8 @@
 
 use apollo_compiler::response::GraphQLError;
 use heck::ToShoutySnakeCase;
-use rietveld::Error;
+use rietveld::runtime::report_internal;
+use rietveld::{Error, Mistakes};
 use serde_json::{Value, json};
 
 use crate::operation::PlannedCall;
@@ -33,6 +34,12 @@ impl Rejection {
     }
 }
 
+impl From<Mistakes> for Rejection {
+    fn from(mistakes: Mistakes) -> Self {
+        Self(vec![entry(&report_internal("graphql", &mistakes.to_string()))])
+    }
+}
+
 /// A declared error keeps its code. The framework's own are in capitals, as GraphQL's clients expect.
 pub(crate) fn entry(error: &Error) -> Value {
     let code =
@@ -53,10 +60,19 @@ pub(crate) fn field_entry(error: &Error, of: &PlannedCall) -> Value {
     if let Some(location) = of.location {
         entry["locations"] = json!([location]);
     }
-    let below = match &of.connection {
+    let below: Vec<Value> = match &of.connection {
         Some(connection) => connection.locate(error.path()),
         None => error.path().iter().map(|segment| json!(segment)).collect(),
     };
-    entry["path"] = of.path.iter().map(|key| json!(key)).chain(below).collect();
+    let wrapper =
+        of.result.as_ref().and_then(|result| result.output_key()).filter(|_| !below.is_empty());
+    entry["path"] = of
+        .path
+        .iter()
+        .map(String::as_str)
+        .chain(wrapper)
+        .map(|key| json!(key))
+        .chain(below)
+        .collect();
     entry
 }

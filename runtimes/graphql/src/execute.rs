@@ -1,17 +1,20 @@
 //! Runs a planned operation: calls its functions, and joins their outputs into one response.
 
-use apollo_compiler::introspection;
-use apollo_compiler::response::JsonMap;
+use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, stream};
 use rietveld::runtime::retrieve::RawRetrieve;
 use rietveld::runtime::{Answer, Call};
-use rietveld::{Error, Problem};
-use rietveld_http::runtime::{Request, Target};
-use serde_json::{Value, json};
+use rietveld::{Error, FunctionKind, Problem};
+use rietveld_http::runtime::{Page, Request, Target};
 
 use crate::errors::{Rejection, entry, field_entry};
-use crate::operation::{Cache, Operation, PlannedCall, Root, Step, read_input, read_retrieve};
+use crate::introspect::introspect;
+use crate::operation::{Cache, Operation, PlannedCall, read_input, read_retrieve};
+use crate::parameters::Parameters;
+use crate::persisted::Persisted;
+use crate::respond::respond;
 use crate::schema::Schema;
+use crate::websocket::Hooks;
 
 /// How many of one query's functions run at a time, so that one request cannot drain a pool.
 const CONCURRENT_CALLS: usize = 16;
@@ -21,9 +24,25 @@ pub(crate) struct Executor {
     /// One for each of the schema's functions.
     pub(crate) targets: Vec<Target>,
     pub(crate) cache: Cache,
+    pub(crate) persisted: Persisted,
+    pub(crate) wide_integers_as_strings: bool,
+    pub(crate) explorer: Option<Page>,
+    pub(crate) hooks: Hooks,
 }
 
 impl Executor {
+    pub(crate) fn prepare(&self, parameters: &Parameters<'_>) -> Result<Operation, Rejection> {
+        let query = self.persisted.resolve(parameters.query(), parameters.hash())?;
+        let none = Default::default();
+        self.cache.prepare(
+            &self.schema,
+            &query,
+            parameters.operation_name(),
+            parameters.variables.as_ref().unwrap_or(&none),
+        )
+    }
+
+    /// The response to a query or a mutation.
     pub(crate) async fn execute(
         &self,
         operation: &Operation,
@@ -33,24 +52,15 @@ impl Executor {
         // Every argument is read first, so that a bad one stops the request before any mutation.
         let mut calls = Vec::with_capacity(plan.calls.len());
         for planned in &plan.calls {
-            let invalid =
-                |problem: Problem| Rejection(vec![entry(&Error::invalid_input(&problem.into()))]);
-            let input = read_input(&self.schema, planned, &operation.variables).map_err(invalid)?;
-            let arguments =
-                read_retrieve(&self.schema, planned, &operation.variables).map_err(invalid)?;
-            let has_previous = arguments.first().is_some_and(|own| {
-                own.get("after").is_some() || own.get("skip").is_some_and(|skip| *skip != 0)
-            });
-            let call = Call::new(input)
-                .retrieve(RawRetrieve::Arguments(arguments))
-                .select(planned.plan.clone());
+            let (call, has_previous) = self.read(operation, planned)?;
             calls.push(self.call(request, planned, call, has_previous));
         }
         let mut errors = Vec::new();
-        let introspected = self.introspect(operation, &mut errors)?;
+        let introspected =
+            if plan.introspects { introspect(&self.schema, operation, &mut errors)? } else { None };
 
         let mut results = Vec::with_capacity(calls.len());
-        if plan.is_mutation || calls.len() == 1 {
+        if plan.kind == FunctionKind::Mutation || calls.len() == 1 {
             for (planned, call) in plan.calls.iter().zip(calls) {
                 let result = call.await;
                 // Its null wipes out all of `data`, so nobody would learn what later ones did.
@@ -63,27 +73,47 @@ impl Executor {
         } else {
             results = stream::iter(calls).buffered(CONCURRENT_CALLS).collect().await;
         }
+        Ok(respond(plan, &results, introspected, errors))
+    }
 
-        let size: usize = results.iter().flatten().map(|answer| answer.json.len()).sum();
-        let mut out = Vec::with_capacity(size + 64 * (1 + plan.roots.len()));
-        out.extend_from_slice(b"{\"data\":");
-        let data = out.len();
-        let mut writer = Writer { out, calls: &plan.calls, results: &results, introspected };
-        if writer.object(&plan.roots).is_none() {
-            writer.out.truncate(data);
-            writer.out.extend_from_slice(b"null");
-        }
-        for (planned, result) in plan.calls.iter().zip(&results) {
-            let failures =
-                result.as_ref().map_or_else(std::slice::from_ref, |answer| &answer.errors);
-            errors.extend(failures.iter().map(|e| field_entry(e, planned)));
-        }
-        let mut out = writer.out;
-        if !errors.is_empty() {
-            out.extend_from_slice(format!(",\"errors\":{}", Value::Array(errors)).as_bytes());
-        }
-        out.push(b'}');
-        Ok(out)
+    /// A response for each item of a subscription.
+    pub(crate) async fn subscribe(
+        &self,
+        operation: &Operation,
+        request: &Request,
+    ) -> Result<BoxStream<'static, Vec<u8>>, Rejection> {
+        let plan = operation.plan.clone();
+        let [planned] = &plan.calls[..] else {
+            return Err(Rejection::new(
+                "BAD_REQUEST",
+                "A subscription selects exactly one function.",
+            ));
+        };
+        let answers = request
+            .subscribe(&self.targets[planned.function], self.read(operation, planned)?.0)
+            .await;
+        let answers = answers.map_err(|error| Rejection(vec![field_entry(&error, planned)]))?;
+        Ok(answers.map(move |answer| respond(&plan, &[answer], None, Vec::new())).boxed())
+    }
+
+    /// The call, and whether it asks for a page after the first.
+    fn read(
+        &self,
+        operation: &Operation,
+        planned: &PlannedCall,
+    ) -> Result<(Call, bool), Rejection> {
+        let invalid =
+            |problem: Problem| Rejection(vec![entry(&Error::invalid_input(&problem.into()))]);
+        let input = read_input(&self.schema, planned, &operation.variables).map_err(invalid)?;
+        let arguments =
+            read_retrieve(&self.schema, planned, &operation.variables).map_err(invalid)?;
+        let has_previous = arguments.first().is_some_and(|own| {
+            own.get("after").is_some() || own.get("skip").is_some_and(|skip| *skip != 0)
+        });
+        let call = Call::new(input)
+            .retrieve(RawRetrieve::Arguments(arguments))
+            .select(planned.plan.clone());
+        Ok((call.wide_integers_as_strings(self.wide_integers_as_strings), has_previous))
     }
 
     /// Nothing starts until this is awaited.
@@ -94,74 +124,15 @@ impl Executor {
         call: Call,
         has_previous: bool,
     ) -> Result<Answer, Error> {
-        let mut answer = request.call(&self.targets[planned.function], call).await?;
-        if let Some(connection) = &planned.connection {
+        let mut result = request.call(&self.targets[planned.function], call).await;
+        if let (Ok(answer), Some(connection)) = (&mut result, &planned.connection) {
             answer.json = connection
                 .write(&answer.json, &answer.page, has_previous)
                 .unwrap_or_else(|| b"null".into());
         }
-        Ok(answer)
-    }
-
-    fn introspect(
-        &self,
-        operation: &Operation,
-        errors: &mut Vec<Value>,
-    ) -> Result<Option<JsonMap>, Rejection> {
-        if !operation.plan.introspects {
-            return Ok(None);
+        match &planned.result {
+            Some(union) => union.write(result, self.wide_integers_as_strings),
+            None => result,
         }
-        let (schema, document) = (&self.schema, &operation.document.valid);
-        let definition = &operation.definition;
-        let response = introspection::check_max_depth(document, definition).and_then(|()| {
-            let (implementers, variables) = (&schema.implementers, &operation.variables);
-            introspection::partial_execute(
-                &schema.valid,
-                implementers,
-                document,
-                definition,
-                variables,
-            )
-        });
-        let response = response.map_err(|error| {
-            Rejection::from_apollo("LIMIT_EXCEEDED", [error.to_graphql_error(&document.sources)])
-        })?;
-        errors.extend(response.errors.iter().map(|error| json!(error)));
-        Ok(response.data)
-    }
-}
-
-struct Writer<'a> {
-    out: Vec<u8>,
-    calls: &'a [PlannedCall],
-    results: &'a [Result<Answer, Error>],
-    introspected: Option<JsonMap>,
-}
-
-impl Writer<'_> {
-    /// `None` when a field that cannot be null has failed.
-    fn object(&mut self, roots: &[Root]) -> Option<()> {
-        self.out.push(b'{');
-        for (index, Root { key, step }) in roots.iter().enumerate() {
-            // A GraphQL name needs no escaping.
-            self.out.extend_from_slice(if index == 0 { b"\"" } else { b",\"" });
-            self.out.extend_from_slice(key.as_bytes());
-            self.out.extend_from_slice(b"\":");
-            match step {
-                Step::Constant(json) => self.out.extend_from_slice(json.as_bytes()),
-                Step::Namespace(roots) => self.object(roots)?,
-                Step::Introspect => {
-                    let value = self.introspected.as_ref()?.get(key.as_str())?;
-                    serde_json::to_writer(&mut self.out, value).ok()?;
-                }
-                Step::Call(call) => match self.results.get(*call)? {
-                    Ok(answer) => self.out.extend_from_slice(&answer.json),
-                    Err(_) if self.calls[*call].nullable => self.out.extend_from_slice(b"null"),
-                    Err(_) => return None,
-                },
-            }
-        }
-        self.out.push(b'}');
-        Some(())
     }
 }

@@ -1,27 +1,61 @@
-use rietveld::{Function, Mistakes, Signature};
+use std::sync::Arc;
+
+use rietveld::{Error, Function, Mistakes, Signature};
 use rietveld_http::runtime::Endpoint;
-use rietveld_http::{Mount, Source};
+use rietveld_http::{Head, Mount, Source};
+use serde_json::Value;
 
 use crate::execute::Executor;
 use crate::operation::{Cache, Limits};
-use crate::schema::Schema;
-use crate::transport;
+use crate::persisted::Persisted;
+use crate::schema::{FieldName, Schema};
+use crate::websocket::Hooks;
+use crate::{explorer, transport};
 
 /// Modules as one GraphQL schema. [Mount](rietveld_http::Server::mount) it on a server to serve it.
 #[derive(Clone)]
 #[must_use]
 pub struct GraphQl {
     sources: Vec<Source>,
-    exposed: Vec<Signature>,
+    /// Each with the name that it was given.
+    exposed: Vec<(Signature, Option<String>)>,
     expose_all: bool,
+    namespaces: Vec<(String, String)>,
+    errors_as_unions: bool,
+    wide_integers_as_strings: bool,
     limits: Limits,
+    allow_list: Option<Vec<String>>,
+    explorer: bool,
+    explorer_assets: Option<String>,
+    hooks: Hooks,
+}
+
+macro_rules! limits {
+    ($($(#[$doc:meta])* $method:ident => $limit:ident;)*) => {$(
+        $(#[$doc])*
+        pub fn $method(mut self, limit: usize) -> Self {
+            self.limits.$limit = limit;
+            self
+        }
+    )*};
 }
 
 impl GraphQl {
     /// A schema with no functions yet, for a `&Module` or, to describe it only, a `Definition`.
     pub fn new(source: impl Into<Source>) -> Self {
-        let limits = Limits::default();
-        Self { sources: vec![source.into()], exposed: Vec::new(), expose_all: false, limits }
+        Self {
+            sources: vec![source.into()],
+            exposed: Vec::new(),
+            expose_all: false,
+            namespaces: Vec::new(),
+            errors_as_unions: false,
+            wide_integers_as_strings: false,
+            limits: Limits::default(),
+            allow_list: None,
+            explorer: true,
+            explorer_assets: None,
+            hooks: Hooks::default(),
+        }
     }
 
     /// Adds another module.
@@ -30,9 +64,15 @@ impl GraphQl {
         self
     }
 
-    /// Makes a function a field of `Query` or `Mutation`, or of its namespace there.
+    /// Makes a function a field of its root type, or of its namespace there.
     pub fn expose<I, O, E, M>(mut self, function: Function<I, O, E, M>) -> Self {
-        self.exposed.push(function.signature());
+        self.exposed.push((function.signature(), None));
+        self
+    }
+
+    /// Exposes a function as `name`, or as `namespace.name`.
+    pub fn expose_as<I, O, E, M>(mut self, function: Function<I, O, E, M>, name: &str) -> Self {
+        self.exposed.push((function.signature(), Some(name.to_owned())));
         self
     }
 
@@ -41,28 +81,86 @@ impl GraphQl {
         Self { expose_all: true, ..self }
     }
 
-    /// Refuses a document with more tokens. The default is 15,000.
-    pub fn max_tokens(mut self, tokens: usize) -> Self {
-        self.limits.tokens = tokens;
+    /// Gives a namespace another name. With `""`, its functions are fields of the root.
+    pub fn rename_namespace(mut self, from: &str, to: &str) -> Self {
+        self.namespaces.push((from.to_owned(), to.to_owned()));
         self
     }
 
-    /// Refuses an operation with more fields, once its fragments are spread. The default is 5,000.
-    pub fn max_fields(mut self, fields: usize) -> Self {
-        self.limits.fields = fields;
+    /// Makes each query and mutation that has declared errors return a union of its output and them.
+    pub fn errors_as_unions(self) -> Self {
+        Self { errors_as_unions: true, ..self }
+    }
+
+    /// Writes `BigInt` as a string, for clients whose numbers hold only 53 bits.
+    pub fn wide_integers_as_strings(self) -> Self {
+        Self { wide_integers_as_strings: true, ..self }
+    }
+
+    /// Refuses `__schema` and `__type`, and serves no GraphiQL.
+    pub fn without_introspection(mut self) -> Self {
+        self.limits.introspection = false;
+        self.without_explorer()
+    }
+
+    /// Serves no GraphiQL to browsers.
+    pub fn without_explorer(self) -> Self {
+        Self { explorer: false, ..self }
+    }
+
+    /// Loads GraphiQL's scripts from a copy of `node_modules` at this URL, and not from a CDN.
+    pub fn explorer_assets(self, url: impl Into<String>) -> Self {
+        Self { explorer_assets: Some(url.into()), ..self }
+    }
+
+    /// Runs only these documents, sent as they are or by their SHA-256 hashes. Each is checked
+    /// against the schema at build.
+    pub fn allow_only(mut self, documents: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.allow_list.get_or_insert_default().extend(documents.into_iter().map(Into::into));
         self
     }
 
-    /// Refuses an operation that calls more functions. The default is 100.
-    pub fn max_calls(mut self, calls: usize) -> Self {
-        self.limits.calls = calls;
+    /// Runs before a request becomes a WebSocket. It can refuse the request, or change the head from
+    /// which the connection's calls get their context.
+    pub fn on_upgrade(
+        mut self,
+        hook: impl Fn(&mut Head) -> Result<(), Error> + Send + Sync + 'static,
+    ) -> Self {
+        self.hooks.upgrade = Some(Arc::new(hook));
         self
     }
 
-    /// Roughly how much memory parsed documents and their plans may take. The default is 16 MiB.
-    pub fn cache_bytes(mut self, bytes: usize) -> Self {
-        self.limits.cache_bytes = bytes;
+    /// Runs on each message of a WebSocket, and can change the head for later calls. Its error
+    /// fails a `subscribe`, and after any other message closes the connection.
+    pub fn on_message(
+        mut self,
+        hook: impl Fn(&mut Head, &Value) -> Result<(), Error> + Send + Sync + 'static,
+    ) -> Self {
+        self.hooks.message = Some(Arc::new(hook));
         self
+    }
+
+    limits! {
+        /// Refuses a document with more tokens. The default is 15,000.
+        max_tokens => tokens;
+        /// Refuses an operation with more levels of fields below a function. The default is 32, and
+        /// it cannot be above 100.
+        max_depth => depth;
+        /// Refuses an operation with more aliases, once its fragments are spread. The default is 200.
+        max_aliases => aliases;
+        /// Refuses an operation with more fields, once its fragments are spread. The default is 5,000.
+        max_fields => fields;
+        /// Refuses an operation that costs more. The default is 250,000. A field costs 1, times the
+        /// length of each list that it is in: its `take` or `first`, or else 20.
+        max_cost => cost;
+        /// Refuses an operation that calls more functions. The default is 100.
+        max_calls => calls;
+        /// Refuses an operation whose literals and repeated variables come to more. The default is 1 MiB.
+        max_argument_bytes => argument_bytes;
+        /// Refuses more operations at a time on one WebSocket. The default is 100.
+        max_operations_per_socket => operations_per_socket;
+        /// Roughly how much memory documents, persisted or parsed, and plans may take. The default is 16 MiB.
+        cache_bytes => cache_bytes;
     }
 
     /// The schema in GraphQL's definition language.
@@ -75,23 +173,72 @@ impl GraphQl {
         let all =
             || contracts.iter().flat_map(|c| c.functions()).map(|function| function.signature);
         let mut mistakes = Mistakes::new();
-        for stray in self.exposed.iter().filter(|exposed| !all().any(|known| known == **exposed)) {
+        for (stray, _) in
+            self.exposed.iter().filter(|(exposed, _)| !all().any(|known| known == *exposed))
+        {
             mistakes.push(format!("GraphQL: no module here has `{stray}`; add it with `module`"));
+        }
+        for (stray, _) in
+            self.namespaces.iter().filter(|(from, _)| !all().any(|f| f.namespace == Some(from)))
+        {
+            mistakes.push(format!("GraphQL: no function has the namespace `{stray}` to rename"));
         }
         if self.exposed.is_empty() && !self.expose_all {
             mistakes.push("GraphQL: no function is exposed; call `expose` or `expose_all`");
         }
         mistakes.or(())?;
-        Schema::new(contracts, |function| self.expose_all || self.exposed.contains(function))
+        Schema::new(contracts, &|function| self.field_name(function), self.errors_as_unions)
+    }
+
+    /// `None` for a function that is not exposed.
+    fn field_name(&self, function: &Signature) -> Option<FieldName> {
+        let given = self
+            .exposed
+            .iter()
+            .rfind(|(exposed, _)| exposed == function)
+            .map(|(_, name)| name.as_deref());
+        let renamed = |from: &'static str| {
+            self.namespaces
+                .iter()
+                .rfind(|(known, _)| known == from)
+                .map_or(from, |(_, to)| to.as_str())
+        };
+        let (namespace, name) = match given.or(self.expose_all.then_some(None))? {
+            Some(given) => given.split_once('.').unwrap_or(("", given)),
+            None => (function.namespace.map_or("", renamed), function.name),
+        };
+        Some(FieldName {
+            namespace: (!namespace.is_empty()).then(|| namespace.to_owned()),
+            name: name.to_owned(),
+        })
     }
 }
 
 impl Mount for GraphQl {
     fn into_endpoint(self, _: &str) -> Result<Endpoint, Mistakes> {
-        let schema = self.schema()?;
+        let (schema, cache) = (self.schema()?, Cache::new(self.limits));
+        let mut mistakes = Mistakes::new();
+        for (index, document) in self.allow_list.iter().flatten().enumerate() {
+            if let Err(rejection) = cache.document(&schema, document) {
+                let causes: Vec<&str> =
+                    rejection.0.iter().filter_map(|error| error["message"].as_str()).collect();
+                mistakes.push(format!(
+                    "GraphQL: document {} of the allow-list: {}",
+                    index + 1,
+                    causes.join("; ")
+                ));
+            }
+        }
         let targets = schema.functions.iter().map(|f| self.sources[f.module].target(&f.signature));
-        let targets = targets.collect::<Result<_, _>>()?;
-        let executor = Executor { schema, targets, cache: Cache::new(self.limits) };
-        Ok(Endpoint::new(executor, transport::answer))
+        let executor = Executor {
+            targets: targets.filter_map(|target| mistakes.gather(target)).collect(),
+            schema,
+            cache,
+            persisted: Persisted::new(self.allow_list.as_deref(), self.limits.cache_bytes / 4),
+            wide_integers_as_strings: self.wide_integers_as_strings,
+            explorer: self.explorer.then(|| explorer::page(self.explorer_assets.as_deref())),
+            hooks: self.hooks,
+        };
+        mistakes.or(Endpoint::new(executor, transport::answer))
     }
 }

@@ -21,9 +21,15 @@
 
 mod errors;
 mod execute;
+mod explorer;
 mod graphql;
+mod introspect;
 mod operation;
+mod parameters;
+mod persisted;
+mod respond;
 mod schema;
 mod transport;
+mod websocket;
 
 pub use crate::graphql::GraphQl;

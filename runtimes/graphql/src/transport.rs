@@ -1,47 +1,49 @@
 //! [GraphQL over HTTP](https://graphql.github.io/graphql-over-http/draft/).
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
-use apollo_compiler::response::JsonMap;
-use http::header::{ACCEPT, CONTENT_TYPE};
+use http::header::{ACCEPT, CONTENT_TYPE, VARY};
 use http::{HeaderValue, Method, StatusCode};
 use rietveld::runtime::decode::to_utf8;
-use rietveld::{Error, ErrorKind};
+use rietveld::{Error, ErrorKind, FunctionKind};
 use rietveld_http::runtime::{Refusal, Request, Response, json, query_pairs};
-use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
+use crate::parameters::Parameters;
+use crate::websocket;
 
 const GRAPHQL_RESPONSE: &str = "application/graphql-response+json";
 
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase", expecting = "an object with `query`")]
-struct Parameters<'a> {
-    #[serde(borrow)]
-    query: Cow<'a, str>,
-    operation_name: Option<String>,
-    variables: Option<JsonMap>,
-    /// Read only to refuse one that is not an object.
-    #[serde(rename = "extensions")]
-    _extensions: Option<JsonMap>,
+pub(crate) async fn answer(executor: Arc<Executor>, mut request: Request) -> Response {
+    if request.head().method == Method::POST {
+        return respond(&executor, &mut request).await;
+    }
+    let mut response = match (request.only(&[Method::GET]), &executor.explorer) {
+        (Ok(()), _) if websocket::is_upgrade(&request) => {
+            return websocket::upgrade(executor, &request).unwrap_or_else(refuse);
+        }
+        (Ok(()), Some(page)) if quality(&request, "text/html").is_some_and(|q| q > 0.0) => {
+            page.response()
+        }
+        _ => respond(&executor, &mut request).await,
+    };
+    response.headers_mut().append(VARY, HeaderValue::from_static("accept"));
+    response
 }
 
-pub(crate) async fn answer(executor: Arc<Executor>, mut request: Request) -> Response {
-    let is_strict = accepts_graphql_response(&request);
-    let mut response = match run(&executor, &mut request).await {
+async fn respond(executor: &Executor, request: &mut Request) -> Response {
+    let is_strict = quality(request, GRAPHQL_RESPONSE)
+        .is_some_and(|q| q > 0.0 && q >= quality(request, "application/json").unwrap_or(0.0));
+    let mut response = match run(executor, request).await {
         Ok(Ok(body)) => json(StatusCode::OK, body),
         // With plain JSON, clients read the body only after a 200.
         Ok(Err(rejection)) => json(
             if is_strict { StatusCode::BAD_REQUEST } else { StatusCode::OK },
             rejection.into_json(),
         ),
-        Err(refusal) => {
-            let body = Rejection(vec![entry(refusal.error())]).into_json();
-            refusal.into_response(body)
-        }
+        Err(refusal) => refuse(refusal),
     };
     if is_strict {
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(GRAPHQL_RESPONSE));
@@ -53,34 +55,33 @@ async fn run(
     executor: &Executor,
     request: &mut Request,
 ) -> Result<Result<Vec<u8>, Rejection>, Refusal> {
-    if request.path() != "/" {
-        return Err(Refusal::not_found());
-    }
+    request.only(&[Method::GET, Method::POST])?;
     let is_post = request.head().method == Method::POST;
-    let body = match request.head().method {
-        Method::POST => request.json_body().await?,
-        Method::GET | Method::HEAD => {
-            from_query(request.head().uri.query().unwrap_or_default())?.into()
-        }
-        _ => return Err(Refusal::method_not_allowed([&Method::GET, &Method::POST])),
+    let body = if is_post {
+        request.json_body().await?
+    } else {
+        from_query(request.head().uri.query().unwrap_or_default())?.into()
     };
     let body = to_utf8(&body).map_err(malformed)?;
     if body.trim_ascii_start().starts_with(b"[") {
         return Err(malformed("batches are not served; send one object with `query`"));
     }
     let parameters: Parameters<'_> = serde_json::from_slice(&body).map_err(malformed)?;
-
-    let name = parameters.operation_name.as_deref().filter(|name| !name.is_empty());
-    let variables = parameters.variables.unwrap_or_default();
-    let operation =
-        match executor.cache.prepare(&executor.schema, &parameters.query, name, &variables) {
-            Ok(operation) => operation,
-            Err(rejection) => return Ok(Err(rejection)),
-        };
-    if operation.plan.is_mutation && !is_post {
-        return Err(Refusal::method_not_allowed([&Method::POST]));
+    if parameters.query().or(parameters.hash()).is_none() {
+        return Err(malformed("missing field `query`"));
     }
-    Ok(executor.execute(&operation, request).await)
+    let operation = match executor.prepare(&parameters) {
+        Ok(operation) => operation,
+        Err(rejection) => return Ok(Err(rejection)),
+    };
+    match operation.plan.kind {
+        FunctionKind::Mutation if !is_post => Err(Refusal::method_not_allowed([&Method::POST])),
+        FunctionKind::Subscription => Ok(Err(Rejection::new(
+            "BAD_REQUEST",
+            "Subscriptions are served over a WebSocket, with `graphql-transport-ws`.",
+        ))),
+        _ => Ok(executor.execute(&operation, request).await),
+    }
 }
 
 /// The body that a `POST` with these parameters would have.
@@ -99,23 +100,24 @@ fn from_query(query: &str) -> Result<Vec<u8>, Refusal> {
     Ok(Value::Object(parameters).to_string().into_bytes())
 }
 
-fn malformed(cause: impl std::fmt::Display) -> Refusal {
+fn refuse(refusal: Refusal) -> Response {
+    let body = Rejection(vec![entry(refusal.error())]).into_json();
+    refusal.into_response(body)
+}
+
+pub(crate) fn malformed(cause: impl std::fmt::Display) -> Refusal {
     let message = format!("This is not a GraphQL request: {cause}.");
     Error::new(ErrorKind::InvalidInput, "badRequest", message).into()
 }
 
-/// Whether `Accept` names GraphQL's own media type, at least as gladly as plain JSON.
-fn accepts_graphql_response(request: &Request) -> bool {
-    let quality = |wanted: &str| {
-        let headers = request.head().headers.get_all(ACCEPT).iter();
-        let mut ranges =
-            headers.filter_map(|header| header.to_str().ok()).flat_map(|h| h.split(','));
-        ranges.find_map(|range| {
+/// How gladly `Accept` takes this media type, if it names it.
+fn quality(request: &Request, wanted: &str) -> Option<f32> {
+    let headers = request.head().headers.get_all(ACCEPT).iter();
+    headers.filter_map(|header| header.to_str().ok()).flat_map(|header| header.split(',')).find_map(
+        |range| {
             let mut parts = range.split(';').map(str::trim);
             parts.next().filter(|media_type| media_type.eq_ignore_ascii_case(wanted))?;
             Some(parts.find_map(|part| part.strip_prefix("q=")?.parse::<f32>().ok()).unwrap_or(1.0))
-        })
-    };
-    quality(GRAPHQL_RESPONSE)
-        .is_some_and(|q| q > 0.0 && q >= quality("application/json").unwrap_or(0.0))
+        },
+    )
 }

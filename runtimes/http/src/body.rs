@@ -3,17 +3,41 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
+use futures_util::stream::BoxStream;
+use futures_util::{Stream, StreamExt};
 use http_body::{Frame, SizeHint};
-use http_body_util::Full;
 
 /// The body of a response.
-#[derive(Debug, Default)]
-pub struct Body(Full<Bytes>);
+#[derive(Default)]
+pub struct Body(Content);
+
+#[derive(Default)]
+enum Content {
+    #[default]
+    Empty,
+    Whole(Bytes),
+    Stream(BoxStream<'static, Bytes>),
+}
 
 impl Body {
     /// A body of these bytes.
     pub fn new(bytes: impl Into<Bytes>) -> Self {
-        Self(Full::new(bytes.into()))
+        let bytes = bytes.into();
+        Self(if bytes.is_empty() { Content::Empty } else { Content::Whole(bytes) })
+    }
+
+    /// A body whose next piece is asked for only when the connection can take it.
+    pub fn stream(pieces: impl Stream<Item = Bytes> + Send + 'static) -> Self {
+        Self(Content::Stream(pieces.boxed()))
+    }
+
+    /// The bytes, unless it is a stream.
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        match &self.0 {
+            Content::Empty => Some(&[]),
+            Content::Whole(bytes) => Some(bytes),
+            Content::Stream(_) => None,
+        }
     }
 }
 
@@ -25,14 +49,22 @@ impl http_body::Body for Body {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
-        Pin::new(&mut self.0).poll_frame(context)
+        let piece = match &mut self.0 {
+            Content::Stream(pieces) => pieces.poll_next_unpin(context),
+            whole => Poll::Ready(if let Content::Whole(bytes) = std::mem::take(whole) {
+                Some(bytes)
+            } else {
+                None
+            }),
+        };
+        piece.map(|piece| piece.map(|bytes| Ok(Frame::data(bytes))))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.0.is_end_stream()
+        matches!(self.0, Content::Empty)
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.0.size_hint()
+        self.as_bytes().map(|bytes| SizeHint::with_exact(bytes.len() as u64)).unwrap_or_default()
     }
 }

@@ -60,15 +60,9 @@ impl Mount for serde_json::Value {
     fn into_endpoint(self, _: &str) -> Result<Endpoint, Mistakes> {
         Ok(Endpoint::new(
             Bytes::from(self.to_string()),
-            async |document: Arc<Bytes>, request: Request| match (
-                request.path(),
-                &request.head().method,
-            ) {
-                ("/", &Method::GET | &Method::HEAD) => {
-                    json(StatusCode::OK, Bytes::clone(&document))
-                }
-                ("/", _) => Refusal::method_not_allowed([&Method::GET]).into_problem(),
-                _ => Refusal::not_found().into_problem(),
+            async |document: Arc<Bytes>, request: Request| {
+                let document = || json(StatusCode::OK, Bytes::clone(&document));
+                request.only(&[Method::GET]).map_or_else(Refusal::into_problem, |()| document())
             },
         ))
     }

@@ -14,10 +14,13 @@
 //! runtime, see [`runtime`].
 
 mod body;
+mod cors;
 mod endpoint;
 mod finish;
 mod head;
+mod layers;
 mod listener;
+mod page;
 mod query;
 mod request;
 mod response;
@@ -28,6 +31,7 @@ mod source;
 pub use http;
 
 pub use crate::body::Body;
+pub use crate::cors::Cors;
 pub use crate::endpoint::Mount;
 pub use crate::head::{FromHead, Head};
 pub use crate::listener::{Listener, ServeError};
@@ -38,8 +42,9 @@ pub use crate::source::Source;
 /// What an HTTP runtime needs: implement [`Mount`] and return an [`Endpoint`](runtime::Endpoint).
 pub mod runtime {
     pub use crate::endpoint::Endpoint;
+    pub use crate::page::{Asset, Page};
     pub use crate::query::{decode_path, query_pairs};
-    pub use crate::request::Request;
-    pub use crate::response::{Refusal, Response, json, status_of};
+    pub use crate::request::{MediaType, Request};
+    pub use crate::response::{Refusal, Response, empty, json, status_of};
     pub use crate::source::Target;
 }

@@ -49,7 +49,7 @@ impl Listener {
         Ok(())
     }
 
-    /// Serves until `stop` ends. Then it closes the port and the idle connections, waits for the
+    /// Serves until `stop` ends. Then it closes the port, the streams and the idle connections, waits for the
     /// running calls until the [deadline](crate::Server::shutdown_deadline), and closes the rest.
     pub async fn serve_until(self, stop: impl Future<Output = ()>) {
         let Self { socket, service, deadline, .. } = self;
@@ -69,7 +69,8 @@ impl Listener {
                     let _ = stream.set_nodelay(true);
                     let service = service.clone();
                     let answer = service_fn(move |request| service.answer(request));
-                    let connection = builder.serve_connection(TokioIo::new(stream), answer);
+                    let connection =
+                        builder.serve_connection_with_upgrades(TokioIo::new(stream), answer);
                     connections.spawn(graceful.watch(connection.into_owned()));
                 }
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
@@ -80,6 +81,7 @@ impl Listener {
             }
         }
         drop(socket);
+        service.0.stopping.cancel();
         let drained = async {
             graceful.shutdown().await;
             service.0.tasks.close();

@@ -19,6 +19,13 @@ pub fn json(status: StatusCode, body: impl Into<Bytes>) -> Response {
     response
 }
 
+/// A response with no body.
+pub fn empty(status: StatusCode) -> Response {
+    let mut response = Response::default();
+    *response.status_mut() = status;
+    response
+}
+
 /// The HTTP status for an error of this kind.
 pub fn status_of(kind: ErrorKind) -> StatusCode {
     match kind {
@@ -66,6 +73,45 @@ impl Refusal {
         Self { status: StatusCode::METHOD_NOT_ALLOWED, error, allow: allowed.parse().ok() }
     }
 
+    /// The body is not in a form that is served here.
+    pub fn unsupported(message: String) -> Self {
+        Self::new(
+            StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            Error::new(ErrorKind::InvalidInput, "unsupportedMediaType", message),
+        )
+    }
+
+    /// The body is over a limit of so many bytes.
+    pub fn too_large(limit: u64) -> Self {
+        Error::new(
+            ErrorKind::TooLarge,
+            "bodyTooLarge",
+            format!("The request body is over the limit of {limit} bytes."),
+        )
+        .into()
+    }
+
+    /// The body broke off or is malformed.
+    pub fn unreadable(cause: impl std::fmt::Display) -> Self {
+        Error::new(
+            ErrorKind::InvalidInput,
+            "unreadableBody",
+            format!("The request body could not be read: {cause}."),
+        )
+        .into()
+    }
+
+    /// The same with another status.
+    #[must_use]
+    pub fn with_status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
+    /// The status.
+    pub fn status(&self) -> StatusCode {
+        self.status
+    }
+
     /// What the caller is told.
     pub fn error(&self) -> &Error {
         &self.error
@@ -83,8 +129,15 @@ impl Refusal {
         response
     }
 
-    /// The response as an RFC 9457 problem, with `code` and, if it has them, `details` and `traceId`.
-    pub fn into_problem(self) -> Response {
+    /// For a [wrong method](Self::method_not_allowed) that is `OPTIONS`: 204 with `Allow`.
+    pub fn into_options(self) -> Response {
+        let mut response = empty(StatusCode::NO_CONTENT);
+        response.headers_mut().extend(self.allow.map(|allow| (ALLOW, allow)));
+        response
+    }
+
+    /// An RFC 9457 problem, with `code` and, if the error has them, `details` and `traceId`.
+    pub fn problem(&self) -> String {
         let mut problem = json!({
             "title": self.status.canonical_reason().unwrap_or("Error"),
             "status": self.status.as_u16(),
@@ -97,7 +150,13 @@ impl Refusal {
         if let Some(trace_id) = self.error.trace_id() {
             problem["traceId"] = trace_id.into();
         }
-        let mut response = self.into_response(problem.to_string());
+        problem.to_string()
+    }
+
+    /// The response with that [problem](Self::problem).
+    pub fn into_problem(self) -> Response {
+        let problem = self.problem();
+        let mut response = self.into_response(problem);
         response
             .headers_mut()
             .insert(CONTENT_TYPE, HeaderValue::from_static("application/problem+json"));

@@ -3,11 +3,12 @@ use std::time::Duration;
 
 use rietveld::Mistakes;
 use tokio::net::ToSocketAddrs;
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::runtime::Endpoint;
 use crate::service::Site;
-use crate::{Listener, Mount, ServeError, Service};
+use crate::{Cors, Listener, Mount, ServeError, Service};
 
 /// Serves runtimes under path prefixes, on one port.
 #[must_use]
@@ -15,6 +16,8 @@ pub struct Server {
     mounts: Vec<(String, Endpoint)>,
     mistakes: Mistakes,
     body_limit: usize,
+    cors: Option<Cors>,
+    compression: bool,
     shutdown_deadline: Duration,
 }
 
@@ -24,6 +27,8 @@ impl Default for Server {
             mounts: Vec::new(),
             mistakes: Mistakes::new(),
             body_limit: 1 << 20,
+            cors: None,
+            compression: false,
             shutdown_deadline: Duration::from_secs(25),
         }
     }
@@ -56,6 +61,17 @@ impl Server {
         Self { body_limit: bytes, ..self }
     }
 
+    /// Lets pages of other sites call this server. By default none may.
+    pub fn cors(self, cors: Cors) -> Self {
+        Self { cors: Some(cors), ..self }
+    }
+
+    /// Compresses responses of more than 1 KiB with gzip, for clients that accept it.
+    #[cfg(feature = "compression")]
+    pub fn compression(self) -> Self {
+        Self { compression: true, ..self }
+    }
+
     /// How long shutdown waits for running calls. The default is 25 seconds, a little less than
     /// orchestrators commonly allow before they kill a process.
     pub fn shutdown_deadline(self, shutdown_deadline: Duration) -> Self {
@@ -65,8 +81,16 @@ impl Server {
     /// Everything that is mounted as one `tower::Service`, to run in axum or elsewhere.
     pub fn into_service(mut self) -> Result<Service, Mistakes> {
         self.mounts.sort_by_key(|(prefix, _)| std::cmp::Reverse(prefix.len()));
-        let site =
-            Site { mounts: self.mounts, body_limit: self.body_limit, tasks: TaskTracker::new() };
+        let cors = self.cors.and_then(|cors| Some((self.mistakes.gather(cors.layer())?, cors)));
+        let (tasks, stopping) = (TaskTracker::new(), CancellationToken::new());
+        let site = Site {
+            mounts: self.mounts,
+            body_limit: self.body_limit,
+            cors,
+            compression: self.compression,
+            tasks,
+            stopping,
+        };
         self.mistakes.or(Service(Arc::new(site)))
     }
 

@@ -10,11 +10,13 @@ use http::Method;
 use http::header::CONTENT_LENGTH;
 use http_body::Body as _;
 use http_body_util::BodyExt;
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tower_http::cors::CorsLayer;
 
-use crate::Body;
 use crate::request::BoxError;
 use crate::runtime::{Endpoint, Refusal, Request, Response};
+use crate::{Body, Cors, layers};
 
 /// A [`Server`](crate::Server)'s mounts as a `tower::Service`. Cloning it is cheap.
 #[derive(Clone)]
@@ -24,8 +26,12 @@ pub(crate) struct Site {
     /// Longest prefix first.
     pub(crate) mounts: Vec<(String, Endpoint)>,
     pub(crate) body_limit: usize,
-    /// The mutations whose clients have left.
+    pub(crate) cors: Option<(CorsLayer, Cors)>,
+    #[cfg_attr(not(feature = "compression"), expect(dead_code))]
+    pub(crate) compression: bool,
+    /// What goes on without a request: mutations whose clients have left, and upgraded connections.
     pub(crate) tasks: TaskTracker,
+    pub(crate) stopping: CancellationToken,
 }
 
 impl Service {
@@ -36,17 +42,27 @@ impl Service {
         let (head, body) = request.into_parts();
         let body = (!body.is_end_stream()).then(|| body.map_err(Into::into).boxed_unsync());
         let is_head = head.method == Method::HEAD;
+        let cors = self.0.cors.as_ref().map(|(layer, _)| layers::cors(layer, &head));
+        #[cfg(feature = "compression")]
+        let compress = (self.0.compression && !is_head).then(|| layers::compress(&head));
         let below = |prefix: &str| {
             let rest = head.uri.path().strip_prefix(prefix);
             rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
         };
-        let response = match self.0.mounts.iter().find(|(prefix, _)| below(prefix)) {
+        let mut response = match self.0.mounts.iter().find(|(prefix, _)| below(prefix)) {
             Some((prefix, endpoint)) => {
                 let (body, site) = (Mutex::new(body), self.0.clone());
                 endpoint.answer(Request { head, body, prefix_length: prefix.len(), site })
             }
             None => std::future::ready(Refusal::not_found().into_problem()).boxed(),
         };
+        #[cfg(feature = "compression")]
+        if let Some(compress) = compress {
+            response = compress(response);
+        }
+        if let Some(cors) = cors {
+            response = cors(response);
+        }
         Answering(if is_head { response.map(without_body).boxed() } else { response })
     }
 }
@@ -59,7 +75,7 @@ fn without_body(mut response: Response) -> Response {
     response
 }
 
-impl<B> tower_service::Service<http::Request<B>> for Service
+impl<B> tower::Service<http::Request<B>> for Service
 where
     B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
 {

@@ -1,13 +1,14 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use rietveld::runtime::{Answer, Call, Contract};
+use rietveld::runtime::{Answer, Answers, Call, Contract};
 use rietveld::{Definition, Error, FunctionKind, Mistakes, Module, Signature};
 
 use crate::{FromHead, Head};
 
 pub(crate) type Pending = BoxFuture<'static, Result<Answer, Error>>;
 type Start = dyn Fn(&Head, Call) -> Pending + Send + Sync;
+type Subscribe = dyn Fn(&Head, Call) -> BoxFuture<'static, Result<Answers, Error>> + Send + Sync;
 type Bind = dyn Fn(&Signature) -> Option<Target> + Send + Sync;
 
 /// What an HTTP runtime is made from: a `&Module` to serve, or a `Definition` to describe.
@@ -22,6 +23,7 @@ pub struct Source {
 pub struct Target {
     pub(crate) kind: FunctionKind,
     pub(crate) start: Arc<Start>,
+    pub(crate) subscribe: Arc<Subscribe>,
 }
 
 impl Source {
@@ -34,8 +36,11 @@ impl Source {
             (module.contract().clone(), module.clone(), Arc::new(input));
         let bind = move |function: &Signature| {
             let (invoker, input) = (module.invoker(function)?, input.clone());
+            let (streamer, stream_input) = (invoker.clone(), input.clone());
             let start = Arc::new(move |head: &Head, call| invoker.invoke(input(head), call));
-            Some(Target { kind: function.kind, start })
+            let subscribe =
+                Arc::new(move |head: &Head, call| streamer.subscribe(stream_input(head), call));
+            Some(Target { kind: function.kind, start, subscribe })
         };
         Self { contract: Ok(contract), bind: Some(Arc::new(bind)) }
     }

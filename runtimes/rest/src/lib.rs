@@ -21,13 +21,19 @@
 //! # Ok(()) }
 //! ```
 
-mod input;
+mod explorer;
 mod openapi;
 mod operation;
+mod request;
+mod response;
 mod rest;
-mod retrieve;
 mod route;
 mod router;
+mod security;
+mod set_cookie;
 
+pub use crate::explorer::SwaggerUi;
 pub use crate::rest::Rest;
 pub use crate::route::Route;
+pub use crate::security::Security;
+pub use crate::set_cookie::SetCookie;

@@ -1,7 +1,11 @@
 use std::fmt;
+use std::ops::RangeInclusive;
 
 use http::Method;
 use rietveld::{Function, FunctionKind, Signature};
+use serde_json::Value;
+
+use crate::SetCookie;
 
 /// A method and a path that lead to a function.
 ///
@@ -14,8 +18,50 @@ pub struct Route {
     pub(crate) method: Method,
     pub(crate) path: String,
     pub(crate) function: Signature,
+    pub(crate) versions: RangeInclusive<u32>,
+    /// The input's fields that travel elsewhere than they would by default.
+    pub(crate) inputs: Vec<(String, Place)>,
+    pub(crate) form: bool,
+    pub(crate) upload_limit: u64,
     pub(crate) status: Option<u16>,
-    pub(crate) query: Vec<String>,
+    pub(crate) error_statuses: Vec<(String, u16)>,
+    pub(crate) format: Format,
+    /// The output's fields that travel outside the body.
+    pub(crate) outputs: Vec<(String, Outlet)>,
+    pub(crate) notes: Notes,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Place {
+    Path,
+    Query,
+    Header(String),
+    Cookie(String),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Outlet {
+    Header(String),
+    Cookie(SetCookie),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Format {
+    Json,
+    Text,
+    Csv,
+    Binary,
+    Redirect,
+}
+
+/// What only the document reads.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Notes {
+    pub(crate) tags: Vec<String>,
+    /// `None` where credentials are optional.
+    pub(crate) security: Option<Vec<String>>,
+    pub(crate) deprecation: Option<String>,
+    pub(crate) example: Option<(Value, Value)>,
 }
 
 macro_rules! constructors {
@@ -31,24 +77,134 @@ impl Route {
     constructors!(get GET, post POST, put PUT, patch PATCH, delete DELETE);
 
     fn new(method: Method, path: String, function: Signature) -> Self {
-        Self { method, path, function, status: None, query: Vec::new() }
+        Self {
+            method,
+            path,
+            function,
+            versions: 1..=u32::MAX,
+            inputs: Vec::new(),
+            form: false,
+            upload_limit: 10 << 20,
+            status: None,
+            error_statuses: Vec::new(),
+            format: Format::Json,
+            outputs: Vec::new(),
+            notes: Notes::default(),
+        }
     }
 
-    /// `GET /name` for a query and `POST /name` for a mutation, below the namespace if it has one.
+    /// `POST /name` for a mutation and `GET /name` otherwise, below the namespace if it has one.
     pub(crate) fn default_for(function: Signature) -> Self {
         let method =
             if function.kind == FunctionKind::Mutation { Method::POST } else { Method::GET };
         Self::new(method, format!("/{}", function.to_string().replace('.', "/")), function)
     }
 
-    /// The status of a success. The default is 200, or 204 for a function with no output.
-    pub fn status(self, status: u16) -> Self {
-        Self { status: Some(status), ..self }
+    /// The first of the API's [versions](crate::Rest::versions) that has this route.
+    pub fn since(self, version: u32) -> Self {
+        Self { versions: version..=*self.versions.end(), ..self }
+    }
+
+    /// The last of the API's versions that has this route.
+    pub fn until(self, version: u32) -> Self {
+        Self { versions: *self.versions.start()..=version, ..self }
     }
 
     /// Takes these fields from the query string, on a route that has a body.
     pub fn query(mut self, fields: impl IntoIterator<Item: Into<String>>) -> Self {
-        self.query.extend(fields.into_iter().map(Into::into));
+        self.inputs.extend(fields.into_iter().map(|field| (field.into(), Place::Query)));
+        self
+    }
+
+    /// Takes the input's `field` from a request header.
+    pub fn header(mut self, name: &str, field: &str) -> Self {
+        self.inputs.push((field.to_owned(), Place::Header(name.to_owned())));
+        self
+    }
+
+    /// Takes the input's `field` from a cookie.
+    pub fn cookie(mut self, name: &str, field: &str) -> Self {
+        self.inputs.push((field.to_owned(), Place::Cookie(name.to_owned())));
+        self
+    }
+
+    /// Also takes the body as an HTML form, URL-encoded or multipart. A route whose input has a
+    /// [`File`](rietveld::File) always does.
+    pub fn form(self) -> Self {
+        Self { form: true, ..self }
+    }
+
+    /// Refuses a multipart body of more bytes. The default is 10 MiB.
+    pub fn upload_limit(self, bytes: u64) -> Self {
+        Self { upload_limit: bytes, ..self }
+    }
+
+    /// The status of a success. The default is 200, or 204 where there is no body.
+    pub fn status(self, status: u16) -> Self {
+        Self { status: Some(status), ..self }
+    }
+
+    /// The status for the error with this code, in place of the API's or its kind's.
+    pub fn error_status(mut self, code: &str, status: u16) -> Self {
+        self.error_statuses.push((code.to_owned(), status));
+        self
+    }
+
+    /// Sends the output's `field` as a header and not in the body. Null sends none.
+    pub fn response_header(mut self, name: &str, field: &str) -> Self {
+        self.outputs.push((field.to_owned(), Outlet::Header(name.to_owned())));
+        self
+    }
+
+    /// Sends the output's `field` as a cookie and not in the body. Null removes the cookie.
+    pub fn response_cookie(mut self, cookie: SetCookie, field: &str) -> Self {
+        self.outputs.push((field.to_owned(), Outlet::Cookie(cookie)));
+        self
+    }
+
+    /// Redirects to the output, which is a string, with this status. To set a cookie as well, use
+    /// [`status`](Self::status) and a [`response_header`](Self::response_header) for `Location`.
+    pub fn redirect(self, status: u16) -> Self {
+        Self { format: Format::Redirect, ..self.status(status) }
+    }
+
+    /// Sends the output, which is a string, as `text/plain`.
+    pub fn text(self) -> Self {
+        Self { format: Format::Text, ..self }
+    }
+
+    /// Sends the output, which is a list of structs, as `text/csv`.
+    pub fn csv(self) -> Self {
+        Self { format: Format::Csv, ..self }
+    }
+
+    /// Sends the output, which is a [`File`](rietveld::File), as a download.
+    pub fn binary(self) -> Self {
+        Self { format: Format::Binary, ..self }
+    }
+
+    /// Lists the route under this tag in the document, in place of its namespace or module.
+    pub fn tag(mut self, tag: impl Into<String>) -> Self {
+        self.notes.tags.push(tag.into());
+        self
+    }
+
+    /// Says in the document that the route needs this [scheme](crate::Rest::security), or any one
+    /// of several. Enforcing it is the context builder's job.
+    pub fn requires(mut self, scheme: impl Into<String>) -> Self {
+        self.notes.security.get_or_insert_default().push(scheme.into());
+        self
+    }
+
+    /// Marks the route as deprecated in the document, though its function is not.
+    pub fn deprecated(mut self, note: impl Into<String>) -> Self {
+        self.notes.deprecation = Some(note.into());
+        self
+    }
+
+    /// An input and its output for the document. Both are checked against their schemas.
+    pub fn example(mut self, input: Value, output: Value) -> Self {
+        self.notes.example = Some((input, output));
         self
     }
 

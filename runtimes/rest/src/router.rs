@@ -2,26 +2,28 @@
 
 use std::sync::Arc;
 
-use http::Method;
+use http::{Method, StatusCode};
 use indexmap::IndexMap;
 use matchit::InsertError;
-use rietveld::Mistakes;
-use rietveld_http::Body;
-use rietveld_http::runtime::{Refusal, Request, Response, Target, json};
+use rietveld::runtime::report_internal;
+use rietveld::{FunctionKind, Mistakes};
+use rietveld_http::runtime::{Refusal, Request, Response, Target};
 
-use crate::input::{self, Variable};
 use crate::operation::Operation;
-use crate::{Route, retrieve};
+use crate::request::{self, Variable};
+use crate::rest::Settings;
+use crate::{Route, response};
 
 /// For each method, the paths that lead to an operation's index.
 #[derive(Default)]
 pub(crate) struct Table(IndexMap<Method, matchit::Router<usize>>);
 
 impl Table {
-    pub(crate) fn new(routes: &[Route]) -> Result<Self, Mistakes> {
+    pub(crate) fn new(routes: &[Route], version: u32) -> Result<Self, Mistakes> {
         let mut table = Self::default();
         let mut mistakes = Mistakes::new();
-        for (index, route) in routes.iter().enumerate() {
+        let is_current = |route: &&Route| route.versions.contains(&version);
+        for (index, route) in routes.iter().enumerate().filter(|(_, route)| is_current(route)) {
             let is_plain = |c: char| c.is_ascii_graphic() && !"?#*".contains(c);
             if !route.path.starts_with('/') || !route.path.chars().all(is_plain) {
                 mistakes.push(format!(
@@ -50,8 +52,11 @@ impl Table {
             };
             let twin =
                 |other: &&Route| other.path != route.path && outline(other) == outline(route);
-            if let Some(other) =
-                routes[..index].iter().filter(|r| r.method != route.method).find(twin)
+            if let Some(other) = routes[..index]
+                .iter()
+                .filter(is_current)
+                .filter(|r| r.method != route.method)
+                .find(twin)
             {
                 mistakes.push(format!(
                     "{route} and {other} are one path; give its variables the same names"
@@ -74,33 +79,79 @@ impl Table {
         Err(if allowed.is_empty() {
             Refusal::not_found()
         } else {
-            Refusal::method_not_allowed(allowed)
+            Refusal::method_not_allowed(allowed.into_iter().chain([&Method::OPTIONS]))
         })
     }
 }
 
 pub(crate) struct Router {
-    pub(crate) table: Table,
+    /// One for each version.
+    pub(crate) tables: Vec<Table>,
     pub(crate) operations: Vec<(Operation, Target)>,
+    pub(crate) settings: Settings,
 }
 
 impl Router {
     pub(crate) async fn answer(self: Arc<Self>, mut request: Request) -> Response {
-        self.call(&mut request).await.unwrap_or_else(Refusal::into_problem)
+        let errors = &self.settings.errors;
+        match self.find(&request.head().method, request.path()) {
+            Ok((index, variables)) => {
+                let response = self.call(index, variables, &mut request).await;
+                response.unwrap_or_else(|refusal| {
+                    errors.respond(Some(&self.operations[index].0.route), refusal)
+                })
+            }
+            Err(refusal)
+                if request.head().method == Method::OPTIONS
+                    && refusal.status() == StatusCode::METHOD_NOT_ALLOWED =>
+            {
+                refusal.into_options()
+            }
+            Err(refusal) => errors.respond(None, refusal),
+        }
     }
 
-    async fn call(&self, request: &mut Request) -> Result<Response, Refusal> {
-        let (index, variables) = self.table.find(&request.head().method, request.path())?;
+    fn find(&self, method: &Method, path: &str) -> Result<(usize, Vec<Variable>), Refusal> {
+        let versioned = || {
+            let rest = path.strip_prefix("/v").filter(|rest| !rest.starts_with(['0', '+']))?;
+            let (version, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
+            Some((
+                self.tables.get(version.parse::<usize>().ok()?.checked_sub(1)?)?,
+                if path.is_empty() { "/" } else { path },
+            ))
+        };
+        let table = if self.settings.versions.is_some() {
+            versioned()
+        } else {
+            self.tables.first().map(|only| (only, path))
+        };
+        let (table, path) = table.ok_or_else(Refusal::not_found)?;
+        table.find(method, path)
+    }
+
+    async fn call(
+        self: &Arc<Self>,
+        index: usize,
+        variables: Vec<Variable>,
+        request: &mut Request,
+    ) -> Result<Response, Refusal> {
         let (operation, target) = &self.operations[index];
-        let call = input::gather(operation, variables, request).await?;
-        let answer = request.call(target, call).await?;
-        if operation.has_output {
-            let mut response = json(operation.status, answer.json);
-            retrieve::add_headers(&mut response, answer.page, request);
-            return Ok(response);
+        let call = request::gather(operation, variables, request).await?;
+        let call = call.wide_integers_as_strings(self.settings.wide_integers_as_strings);
+        if operation.route.function.kind == FunctionKind::Subscription {
+            let (answers, router) = (request.subscribe(target, call).await?, self.clone());
+            let error =
+                move |error| router.settings.errors.body(&router.operations[index].0.route, error);
+            return Ok(response::events::respond(answers, request, error));
         }
-        let mut response = Response::new(Body::default());
-        *response.status_mut() = operation.status;
-        Ok(response)
+        let answer = request.call(target, call).await?;
+        let response = response::success(operation, answer, request).await.map_err(|cause| {
+            report_internal(
+                &operation.route.function.to_string(),
+                &format!("{}: {cause}", operation.route),
+            )
+        })?;
+        let is_tagged = self.settings.etag && operation.route.method == Method::GET;
+        Ok(if is_tagged { response::tagged(response, &request.head().headers) } else { response })
     }
 }

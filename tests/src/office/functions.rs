@@ -30,6 +30,7 @@ pub struct Ranked {
 
 #[derive(Serialize, JsonSchema)]
 #[serde(tag = "kind")]
+#[schemars(rename = "Change")]
 pub enum Event {
     Hired(Staff),
     Left { who: Staff },

@@ -51,7 +51,7 @@ crate::on_every_runtime! {
     async fn rules_hold_in_structs_maps_enums_and_flattened_entities(runtime: Runtime) {
         let field = "wrapped {
             first { phone } last { phone } by_name ranked { rank phone name: rank }
-            feed { ... on EventHired { kind phone } ... on EventLeft { who { phone } } }
+            feed { ... on ChangeHired { kind phone } ... on ChangeLeft { who { phone } } }
         }";
         let wrapped = unchecked(runtime, only_me).await.call("wrapped", Value::Null, Value::Null, field).await.unwrap();
         assert_only_ada(&wrapped.to_string(), 5);

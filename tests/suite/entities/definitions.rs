@@ -53,9 +53,29 @@ fn a_shape_that_policies_could_not_follow_is_refused() {
     fn opaque(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
         schemars::json_schema!({"if": true, "then": generator.subschema_for::<Skill>()})
     }
-    const GET: Function<(), (Both, Opaque)> = Function::query("get");
+    #[derive(Serialize, JsonSchema)]
+    struct Shadowing {
+        public: bool,
+        #[serde(flatten)]
+        note: Note,
+    }
+    #[derive(Serialize, JsonSchema)]
+    #[serde(untagged)]
+    #[expect(dead_code)]
+    enum Hit {
+        Count(u8),
+        Many(Vec<Note>),
+        Team(Team),
+        Skill(Skill),
+    }
+    const GET: Function<(), (Both, Opaque, Shadowing, Hit)> = Function::query("get");
     assert_mistakes(
         Definition::new("m").function(GET).contract(),
-        &["is flattened together with another entity", "an entity stands in a hand-written schema"],
+        &[
+            "Both`: the entity",
+            "an entity stands in a hand-written schema",
+            "Shadowing`: the entity",
+            "`Team` holds an entity and could be taken for `Skill`",
+        ],
     );
 }

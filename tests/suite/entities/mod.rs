@@ -2,6 +2,7 @@ mod careless;
 mod definitions;
 mod driver;
 mod graphql;
+mod leaks;
 mod policies;
 mod properties;
 mod random;

@@ -40,6 +40,13 @@ pub fn values(entity: &EntityInfo) -> impl Iterator<Item = &Attribute> {
     entity.attributes.iter().filter(|attribute| matches!(attribute.role, Role::Value))
 }
 
+/// An attribute that callers know of.
+fn offered<'a>(rng: &mut Rng, entity: &'a EntityInfo) -> &'a Attribute {
+    let known: Vec<_> =
+        entity.attributes.iter().filter(|a| a.allows(Capabilities::SELECT)).collect();
+    known[rng.usize(..known.len())]
+}
+
 fn row<E: Entity>(rng: &mut Rng, fixed: Value) -> Value {
     let mut row: Value =
         values(E::info()).map(|field| (column(field), value(rng, field))).collect();
@@ -164,7 +171,7 @@ pub fn policies(rules: &[RandomRule]) -> Policies {
 }
 
 fn filter(rng: &mut Rng, entity: &EntityInfo, depth: u8) -> Value {
-    let attribute = &entity.attributes[rng.usize(..entity.attributes.len())];
+    let attribute = offered(rng, entity);
     match (rng.u8(..6), attribute.role, attribute.target()) {
         (0, ..) if depth > 0 => {
             json!({pick(rng, &["AND", "OR"]): [filter(rng, entity, depth - 1), filter(rng, entity, depth - 1)]})
@@ -201,7 +208,7 @@ fn operators(rng: &mut Rng, kind: ValueKind) -> Value {
 }
 
 fn sort_key(rng: &mut Rng, entity: &EntityInfo, depth: u8) -> Value {
-    let attribute = &entity.attributes[rng.usize(..entity.attributes.len())];
+    let attribute = offered(rng, entity);
     match (attribute.role, attribute.target()) {
         (Role::One(_), Some(target)) if depth > 0 => {
             json!({attribute.name: sort_key(rng, target, depth - 1)})

@@ -99,7 +99,7 @@ crate::on_every_runtime! {
     }
 
     async fn relations_nest_with_their_own_retrieve_and_counts(runtime: Runtime) {
-        let notes = json!({"where": {"public": {"equals": true}}, "orderBy": [{"page": "desc"}], "skip": 1, "take": 1, "select": {"text": true}});
+        let notes = json!({"where": {"page": {"in": [1, 3, 5]}}, "orderBy": [{"page": "desc"}], "skip": 1, "take": 1, "select": {"text": true}});
         let count = json!({"select": {"reports": true, "notes": {"where": {"page": {"gt": 3}}}}});
         let staff = json!({"select": {"notes": notes, "_count": count, "boss": {"select": {"name": true}}}});
         let teams = Office::open(runtime).await.ask("teams", json!({"take": 1, "select": {"staff": staff}})).await;
@@ -150,7 +150,7 @@ crate::on_every_runtime! {
         let nested = |take: u32| {
             (0..2).fold(json!({"take": take, "select": {"id": true}}), |inner, _| json!({"take": take, "select": {"reports": inner}}))
         };
-        assert_eq!(office.ask("staff", nested(100)).await.unwrap_err().code, "tooManyRows");
+        assert_eq!(office.ask("staff", nested(50)).await.unwrap_err().code, "tooManyRows");
         office.ask("staff", nested(30)).await.unwrap();
 
         let wide = json!({"OR": vec![json!({"id": {"equals": 1}}); 150]});

@@ -39,3 +39,10 @@ pub enum EditError {
     #[failure(transparent)]
     Post(PostError),
 }
+
+#[derive(Debug, Failure)]
+pub enum NewsError {
+    /// The subscriber read too slowly, and has missed posts. List them, and subscribe again.
+    #[failure(unavailable)]
+    FellBehind,
+}

@@ -7,7 +7,7 @@ mod inputs;
 use rietveld::{Row, Rows};
 
 pub use crate::entities::{Comment, Post, User, Visibility};
-pub use crate::errors::{AuthError, EditError, LoginError, PostError, RegisterError};
+pub use crate::errors::{AuthError, EditError, LoginError, NewsError, PostError, RegisterError};
 pub use crate::inputs::{Login, NewComment, NewPost, PostChange, Registration, Session};
 
 /// Posts, their authors and their comments.
@@ -32,6 +32,10 @@ pub mod blog {
     /// One post.
     #[query]
     async fn post(id: i64, retrieve: Retrieve<Post>) -> Result<Row<Post>, PostError>;
+
+    /// The posts that the caller may read, as they are written.
+    #[subscription]
+    async fn new_posts(retrieve: Retrieve<Post>) -> Result<Stream<Row<Post>>, NewsError>;
 
     /// Writes a post.
     #[mutation]

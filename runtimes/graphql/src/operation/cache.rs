@@ -12,8 +12,9 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache as Store;
 
 use super::Limits;
-use super::collect::condition_variables;
+use super::collect::too_much;
 use super::plan::OperationPlan;
+use super::variables::planned_with;
 use crate::errors::Rejection;
 use crate::schema::Schema;
 
@@ -25,7 +26,7 @@ const BYTES_PER_TOKEN: usize = 200;
 const BYTES_PER_FIELD: usize = 600;
 
 pub(crate) struct Cache {
-    limits: Limits,
+    pub(crate) limits: Limits,
     documents: Store<String, Arc<Document>, ByWeight>,
     plans: Store<PlanKey, Arc<OperationPlan>, ByWeight>,
     next_id: AtomicU64,
@@ -34,7 +35,7 @@ pub(crate) struct Cache {
 pub(crate) struct Document {
     id: u64,
     pub(crate) valid: Valid<ExecutableDocument>,
-    /// The variables of `@skip` and `@include`, the only ones that a plan depends on.
+    /// The variables that a plan depends on.
     conditions: Vec<Name>,
     weight: usize,
 }
@@ -43,7 +44,7 @@ pub(crate) struct Document {
 struct PlanKey {
     document: u64,
     operation: Option<Name>,
-    conditions: Vec<Option<bool>>,
+    conditions: Vec<Option<u64>>,
 }
 
 /// One request's operation, ready to run.
@@ -56,7 +57,7 @@ pub(crate) struct Operation {
 
 impl Cache {
     pub(crate) fn new(limits: Limits) -> Self {
-        let (entries, bytes) = (limits.cache_bytes / 16_384 + 1, limits.cache_bytes as u64 / 2);
+        let (entries, bytes) = (limits.cache_bytes / 16_384 + 1, limits.cache_bytes as u64 / 8 * 3);
         let documents = Store::with_weighter(entries, bytes, ByWeight);
         let plans = Store::with_weighter(entries, bytes, ByWeight);
         Self { limits, documents, plans, next_id: AtomicU64::new(0) }
@@ -69,14 +70,7 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
     ) -> Result<Operation, Rejection> {
-        let document = match self.documents.get(query) {
-            Some(known) => known,
-            None => {
-                let document = Arc::new(self.parse(schema, query)?);
-                self.documents.insert(query.to_owned(), document.clone());
-                document
-            }
-        };
+        let document = self.document(schema, query)?;
         let rejected = |code, error: apollo_compiler::request::RequestError| {
             Rejection::from_apollo(code, [error.to_graphql_error(&document.valid.sources)])
         };
@@ -85,8 +79,11 @@ impl Cache {
         let variables = coerce_variable_values(&schema.valid, definition, variables)
             .map_err(|error| rejected("INVALID_INPUT", error))?;
 
-        let conditions =
-            document.conditions.iter().map(|name| variables.get(name.as_str())?.as_bool());
+        let conditions = document.conditions.iter().map(|name| {
+            variables
+                .get(name.as_str())
+                .and_then(|value| value.as_bool().map(u64::from).or(value.as_u64()))
+        });
         let operation = definition.name.clone();
         let key = PlanKey { document: document.id, operation, conditions: conditions.collect() };
         let plan = match self.plans.get(&key) {
@@ -104,7 +101,26 @@ impl Cache {
                 plan
             }
         };
+        if plan.spent.copies.bytes(|name| variables.get(name)) > self.limits.argument_bytes {
+            return Err(too_much(format!(
+                "has more than {} bytes of arguments, counting each use",
+                self.limits.argument_bytes
+            )));
+        }
         Ok(Operation { definition: definition.clone(), document, variables, plan })
+    }
+
+    pub(crate) fn document(
+        &self,
+        schema: &Schema,
+        query: &str,
+    ) -> Result<Arc<Document>, Rejection> {
+        if let Some(known) = self.documents.get(query) {
+            return Ok(known);
+        }
+        let document = Arc::new(self.parse(schema, query)?);
+        self.documents.insert(query.to_owned(), document.clone());
+        Ok(document)
     }
 
     fn parse(&self, schema: &Schema, query: &str) -> Result<Document, Rejection> {
@@ -123,7 +139,7 @@ impl Cache {
             .map_err(|invalid| rejected("GRAPHQL_VALIDATION_FAILED", invalid.errors))?;
         Ok(Document {
             id: self.next_id.fetch_add(1, Ordering::Relaxed),
-            conditions: condition_variables(&valid),
+            conditions: planned_with(&valid),
             weight: 1024 + 3 * query.len() + BYTES_PER_TOKEN * parser.tokens_reached(),
             valid,
         })
@@ -141,6 +157,8 @@ impl Weighter<String, Arc<Document>> for ByWeight {
 
 impl Weighter<PlanKey, Arc<OperationPlan>> for ByWeight {
     fn weight(&self, _: &PlanKey, plan: &Arc<OperationPlan>) -> u64 {
-        (1024 + plan.text_bytes + BYTES_PER_FIELD * plan.fields) as u64
+        let literals = plan.spent.copies.bytes(|_| None).saturating_mul(32);
+        (1024 + 2 * plan.spent.key_bytes + BYTES_PER_FIELD * plan.spent.fields)
+            .saturating_add(literals) as u64
     }
 }

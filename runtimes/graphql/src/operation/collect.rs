@@ -6,14 +6,19 @@ use std::collections::HashSet;
 use apollo_compiler::executable::{DirectiveList, Field, Selection, SelectionSet};
 use apollo_compiler::response::JsonMap;
 use apollo_compiler::{ExecutableDocument, Name, Node};
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 
+use super::Limits;
 use super::arguments::Given;
+use super::variables::{Copies, LENGTHS};
 use crate::errors::Rejection;
 use crate::schema::Schema;
 
 /// Fragments can nest deeper than any one piece of text does.
 const DEEPEST: usize = 100;
+
+/// What a list counts as when the operation does not say how long it is.
+const USUAL_LENGTH: usize = 20;
 
 /// The fields that share one response key. Validation has made sure that they agree.
 pub(super) struct Group<'a> {
@@ -25,16 +30,45 @@ pub(super) struct Collector<'a> {
     pub(super) schema: &'a Schema,
     pub(super) document: &'a ExecutableDocument,
     pub(super) variables: &'a JsonMap,
-    pub(super) max_fields: usize,
-    /// How many fields and fragments have been visited. Spreading can multiply them.
-    pub(super) fields: usize,
-    /// Roughly how much of the document's text the plan holds on to.
-    pub(super) text_bytes: usize,
+    pub(super) limits: Limits,
+    pub(super) spent: Spent,
+    /// How many objects the fields being collected stand for.
+    pub(super) rows: usize,
     /// The arguments of the current call's retrieve, and of the fields below it.
     pub(super) arguments: Vec<Vec<Given>>,
 }
 
+/// How much has been collected. Spreading fragments can multiply all of it.
+#[derive(Default)]
+pub(super) struct Spent {
+    pub(super) fields: usize,
+    aliases: usize,
+    cost: usize,
+    /// The bytes of the keys that the plan holds.
+    pub(super) key_bytes: usize,
+    pub(super) copies: Copies,
+}
+
 impl<'a> Collector<'a> {
+    /// Runs `select` for what is below `field`, which may be a list.
+    pub(super) fn below<T>(&mut self, field: &Field, select: impl FnOnce(&mut Self) -> T) -> T {
+        let length = |name| {
+            let value = field.specified_argument_by_name(name)?;
+            let variable =
+                || self.variables.get(value.as_variable()?.as_str())?.as_u64()?.try_into().ok();
+            value.to_i32().and_then(|length| usize::try_from(length).ok()).or_else(variable)
+        };
+        let is_list = field.ty().is_list()
+            || LENGTHS.iter().any(|name| field.definition.argument_by_name(name).is_some());
+        let length =
+            if is_list { LENGTHS.into_iter().find_map(length).unwrap_or(USUAL_LENGTH) } else { 1 };
+        let outer = self.rows;
+        self.rows = outer.saturating_mul(length);
+        let selected = select(self);
+        self.rows = outer;
+        selected
+    }
+
     /// The fields that `sets` select on an object of the type `on`, which is `depth` levels down.
     pub(super) fn collect(
         &mut self,
@@ -42,8 +76,9 @@ impl<'a> Collector<'a> {
         sets: &[&'a SelectionSet],
         depth: usize,
     ) -> Result<IndexMap<&'a Name, Group<'a>>, Rejection> {
-        if depth > DEEPEST {
-            return Err(too_much(format!("is nested more than {DEEPEST} levels deep")));
+        let deepest = if on.starts_with("__") { DEEPEST } else { self.limits.depth.min(DEEPEST) };
+        if depth > deepest && sets.iter().any(|set| !set.is_empty()) {
+            return Err(too_much(format!("is nested more than {deepest} levels deep")));
         }
         let mut groups: IndexMap<&Name, Group<'_>> = IndexMap::new();
         let mut spread = HashSet::new();
@@ -75,17 +110,27 @@ impl<'a> Collector<'a> {
     }
 
     fn count(&mut self, selection: &Selection) -> Result<(), Rejection> {
+        let (spent, limits, field) = (&mut self.spent, &self.limits, selection.as_field());
         // A long alias is copied at every spread, and into every row, so it counts as many fields.
-        let key = selection.as_field().map_or(0, |field| field.response_key().len());
-        self.fields += 1 + key / 64;
-        self.text_bytes += 2 * key;
-        if self.fields <= self.max_fields {
-            return Ok(());
+        let key = field.map_or(0, |field| field.response_key().len());
+        spent.fields += 1 + key / 64;
+        spent.key_bytes += key;
+        spent.aliases += usize::from(field.is_some_and(|field| field.alias.is_some()));
+        spent.cost = spent.cost.saturating_add(self.rows.saturating_mul(key.div_ceil(64)));
+        match () {
+            () if spent.fields > limits.fields => Err(too_much(format!(
+                "has more than {} fields once its fragments are spread",
+                limits.fields
+            ))),
+            () if spent.aliases > limits.aliases => {
+                Err(too_much(format!("has more than {} aliases", limits.aliases)))
+            }
+            () if spent.cost > limits.cost => Err(too_much(format!(
+                "costs more than {}; ask for fewer rows or fields",
+                limits.cost
+            ))),
+            () => Ok(()),
         }
-        Err(too_much(format!(
-            "has more than {} fields once its fragments are spread",
-            self.max_fields
-        )))
     }
 
     fn is_included(&self, directives: &DirectiveList) -> Result<bool, Rejection> {
@@ -105,25 +150,4 @@ impl<'a> Collector<'a> {
 
 pub(super) fn too_much(what: String) -> Rejection {
     Rejection::new("LIMIT_EXCEEDED", format!("The operation {what}."))
-}
-
-/// The variables that any `@skip` or `@include` in the document reads.
-pub(super) fn condition_variables(document: &ExecutableDocument) -> Vec<Name> {
-    let operations = document.operations.iter().map(|operation| &operation.selection_set);
-    let mut pending: Vec<_> =
-        operations.chain(document.fragments.values().map(|f| &f.selection_set)).collect();
-    let mut names = IndexSet::new();
-    while let Some(set) = pending.pop() {
-        for selection in &set.selections {
-            let arguments =
-                selection.directives().iter().flat_map(|directive| &directive.arguments);
-            names.extend(arguments.filter_map(|argument| argument.value.as_variable()).cloned());
-            match selection {
-                Selection::Field(field) => pending.push(&field.selection_set),
-                Selection::InlineFragment(fragment) => pending.push(&fragment.selection_set),
-                Selection::FragmentSpread(_) => {}
-            }
-        }
-    }
-    names.into_iter().collect()
 }

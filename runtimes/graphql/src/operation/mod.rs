@@ -5,22 +5,42 @@ mod cache;
 mod collect;
 mod connection;
 mod plan;
+mod result;
 mod select;
+mod variables;
 
 pub(crate) use self::arguments::{read_input, read_retrieve};
 pub(crate) use self::cache::{Cache, Operation};
-pub(crate) use self::plan::{PlannedCall, Root, Step};
+pub(crate) use self::plan::{OperationPlan, PlannedCall, Root, Step};
 
+/// See the methods of [`GraphQl`](crate::GraphQl) that set them.
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
     pub(crate) tokens: usize,
+    pub(crate) depth: usize,
+    pub(crate) aliases: usize,
     pub(crate) fields: usize,
+    pub(crate) cost: usize,
     pub(crate) calls: usize,
+    pub(crate) argument_bytes: usize,
+    pub(crate) operations_per_socket: usize,
     pub(crate) cache_bytes: usize,
+    pub(crate) introspection: bool,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { tokens: 15_000, fields: 5_000, calls: 100, cache_bytes: 16 << 20 }
+        Self {
+            tokens: 15_000,
+            depth: 32,
+            aliases: 200,
+            fields: 5_000,
+            cost: 250_000,
+            calls: 100,
+            argument_bytes: 1 << 20,
+            operations_per_socket: 100,
+            cache_bytes: 16 << 20,
+            introspection: true,
+        }
     }
 }

@@ -3,29 +3,28 @@
 use std::sync::Arc;
 
 use apollo_compiler::ExecutableDocument;
-use apollo_compiler::executable::{Operation, SelectionSet};
+use apollo_compiler::executable::{Operation, OperationType, SelectionSet};
 use apollo_compiler::parser::LineColumn;
 use apollo_compiler::response::JsonMap;
+use rietveld::FunctionKind;
 use rietveld::runtime::encode::Plan;
 
 use super::Limits;
 use super::arguments::Given;
-use super::collect::{Collector, Group, too_much};
+use super::collect::{Collector, Group, Spent, too_much};
 use super::connection::Connection;
+use super::result::ResultPlan;
 use crate::errors::Rejection;
 use crate::schema::{Arguments, Meaning, RootField, Schema};
 
-#[derive(Default)]
 pub(crate) struct OperationPlan {
-    pub(crate) is_mutation: bool,
+    pub(crate) kind: FunctionKind,
     pub(crate) introspects: bool,
     /// The members of `data`.
     pub(crate) roots: Vec<Root>,
     /// In the order of the document.
     pub(crate) calls: Vec<PlannedCall>,
-    /// Its size, for the cache: how many fields it has, and how much of the document's text.
-    pub(super) fields: usize,
-    pub(super) text_bytes: usize,
+    pub(super) spent: Spent,
 }
 
 pub(crate) struct Root {
@@ -49,6 +48,7 @@ pub(crate) struct PlannedCall {
     /// The arguments of the retrieve, and then of the relations and counts below it.
     pub(super) arguments: Vec<Vec<Given>>,
     pub(crate) connection: Option<Connection>,
+    pub(crate) result: Option<ResultPlan>,
     pub(crate) plan: Arc<Plan>,
     pub(crate) nullable: bool,
     pub(crate) path: Vec<String>,
@@ -63,25 +63,33 @@ impl OperationPlan {
         variables: &JsonMap,
         limits: Limits,
     ) -> Result<Self, Rejection> {
-        let max_fields = limits.fields;
         let mut collector = Collector {
             schema,
             document,
             variables,
-            max_fields,
-            fields: 0,
-            text_bytes: 0,
+            limits,
+            spent: Spent::default(),
+            rows: 1,
             arguments: Vec::new(),
         };
-        let mut plan = Self { is_mutation: operation.is_mutation(), ..Self::default() };
+        let kind = match operation.operation_type {
+            OperationType::Query => FunctionKind::Query,
+            OperationType::Mutation => FunctionKind::Mutation,
+            OperationType::Subscription => FunctionKind::Subscription,
+        };
+        let mut plan = Self {
+            kind,
+            introspects: false,
+            roots: Vec::new(),
+            calls: Vec::new(),
+            spent: Spent::default(),
+        };
         plan.roots =
             plan.roots(&mut collector, operation.object_type(), &[&operation.selection_set], &[])?;
         if plan.calls.len() > limits.calls {
             return Err(too_much(format!("calls more than {} functions", limits.calls)));
         }
-        plan.fields = collector.fields;
-        plan.text_bytes = collector.text_bytes;
-        Ok(plan)
+        Ok(Self { spent: collector.spent, ..plan })
     }
 
     fn roots<'a>(
@@ -105,6 +113,12 @@ impl OperationPlan {
                     Step::Namespace(self.roots(collector, ty, &group.selections, &path)?)
                 }
                 ("__typename", _) => Step::Constant(format!("\"{ty}\"")),
+                ("__schema" | "__type", _) if !collector.limits.introspection => {
+                    return Err(Rejection::new(
+                        "INTROSPECTION_DISABLED",
+                        "Introspection is switched off.",
+                    ));
+                }
                 ("__schema" | "__type", _) => {
                     self.introspects = true;
                     count_introspection(collector, &group, 1)?;
@@ -127,24 +141,24 @@ impl OperationPlan {
         let exposed = &collector.schema.functions[function];
         let (output, catalog) =
             (&exposed.output, collector.schema.contracts[exposed.module].catalog());
-        let none = Arguments::new();
-        collector.keep(group.first, exposed.retrieve.as_ref().unwrap_or(&none));
-        let (connection, selection) = match &exposed.node {
-            Some(node) => {
-                Connection::plan(collector, node, &group.selections).map(|(c, s)| (Some(c), s))?
-            }
-            None => (
-                None,
-                collector.select(
-                    output.ty.inner_named_type(),
-                    output.is_unit,
-                    &group.selections,
-                    0,
-                )?,
-            ),
+        let (result, sets) = match &exposed.result {
+            Some(union) => ResultPlan::new(collector, catalog, union, &group.selections)
+                .map(|(r, sets)| (Some(r), sets))?,
+            None => (None, group.selections.clone()),
         };
-        let plan = Plan::typed(catalog, exposed.shape, &selection)
-            .map_err(|mistakes| Rejection::new("INTERNAL", mistakes.to_string()))?;
+        collector.arguments.clear();
+        collector.keep(group.first, exposed.retrieve.as_ref().unwrap_or(&Arguments::new()));
+        let (connection, selection) =
+            collector.below(group.first, |below| match &exposed.node {
+                Some(node) => {
+                    Connection::plan(below, node, &sets).map(|(c, selection)| (Some(c), selection))
+                }
+                None => Ok((
+                    None,
+                    below.select(output.ty.inner_named_type(), output.is_unit, &sets, 0)?,
+                )),
+            })?;
+        let plan = Plan::typed(catalog, exposed.shape, &selection)?;
         let arguments = std::mem::take(&mut collector.arguments);
         let input = exposed.input.iter().map(|input| (input.wire.clone(), input.clone())).collect();
         collector.keep(group.first, &input);
@@ -153,8 +167,9 @@ impl OperationPlan {
             input: collector.arguments.pop().and_then(|mut given| given.pop()),
             arguments,
             connection,
+            result,
             plan: Arc::new(plan),
-            nullable: !output.ty.is_non_null(),
+            nullable: !group.first.ty().is_non_null(),
             path,
             location: group
                 .first

@@ -42,7 +42,9 @@ impl<'a> Collector<'a> {
         for (key, group) in self.collect(ty, sets, depth)? {
             let (key, field, meaning) = (key.as_str(), group.first, self.schema.meanings.get(ty));
             let mut inner = |is_unit| {
-                self.select(field.ty().inner_named_type(), is_unit, &group.selections, depth)
+                self.below(field, |below| {
+                    below.select(field.ty().inner_named_type(), is_unit, &group.selections, depth)
+                })
             };
             members.push(match meaning {
                 _ if field.name == "__typename" => Selected::constant(key, ty),
@@ -72,13 +74,7 @@ impl<'a> Collector<'a> {
             })
         });
         let given: Vec<Given> = given.collect();
-        // The plan keeps the literals alive, and each call reads them anew.
-        let text: usize = given
-            .iter()
-            .filter_map(|given| given.value.location())
-            .map(|span| span.node_len())
-            .sum();
-        self.text_bytes += 8 * text;
+        given.iter().for_each(|given| self.spent.copies.count(&given.value));
         self.arguments.push(given);
         self.arguments.len() - 1
     }

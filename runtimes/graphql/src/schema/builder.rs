@@ -59,12 +59,8 @@ impl Builder {
             Kind::Null | Kind::Boolean => non_null("Boolean"),
             Kind::Number => non_null("Float"),
             Kind::String => non_null("String"),
-            Kind::Integer(range)
-                if [range.start(), range.end()].iter().all(|n| i32::try_from(**n).is_ok()) =>
-            {
-                non_null("Int")
-            }
-            Kind::Integer(_) => self.scalar("BigInt", Meaning::BigInt, BIG_INT),
+            wide if wide.is_wide_integer() => self.scalar("BigInt", Meaning::BigInt, BIG_INT),
+            Kind::Integer(_) => non_null("Int"),
             // A tag, as a rule. An enum type for each variant's tag would be of no use to anyone.
             Kind::Enum(choices) if choices.len() == 1 && shape.name.is_none() => non_null("String"),
             Kind::Enum(choices) if !choices.is_empty() => self.enumeration(shape, choices, &place),

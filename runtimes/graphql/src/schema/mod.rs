@@ -4,6 +4,7 @@ mod builder;
 mod input;
 mod names;
 mod output;
+mod results;
 mod retrieve;
 mod roots;
 mod sdl;
@@ -21,6 +22,8 @@ use rietveld::{Mistakes, Signature};
 use serde_json::{Map, Value};
 
 use self::builder::Builder;
+pub(crate) use self::results::ResultType;
+use crate::introspect::declare_is_one_of;
 
 pub(crate) struct Schema {
     pub(crate) valid: Valid<apollo_compiler::Schema>,
@@ -29,6 +32,12 @@ pub(crate) struct Schema {
     pub(crate) functions: Vec<Exposed>,
     /// What each type that we generate stands for. The standard scalars are not among them.
     pub(crate) meanings: HashMap<String, Meaning>,
+}
+
+/// Where a function stands below its root type.
+pub(crate) struct FieldName {
+    pub(crate) namespace: Option<String>,
+    pub(crate) name: String,
 }
 
 /// A function that is a field.
@@ -45,10 +54,11 @@ pub(crate) struct Exposed {
     pub(crate) retrieve: Option<Arguments>,
     /// For a connection, the type of its nodes.
     pub(crate) node: Option<String>,
+    pub(crate) result: Option<ResultType>,
 }
 
 pub(crate) enum Meaning {
-    /// `Query`, `Mutation` or a namespace in one of them.
+    /// A root type, or a namespace in one.
     Root(IndexMap<String, RootField>),
     /// An output object. For each field, the wire name that it reads.
     Object(IndexMap<String, (Member, Arguments)>),
@@ -112,14 +122,16 @@ pub(crate) enum Form {
 impl Schema {
     pub(crate) fn new(
         contracts: Vec<Contract>,
-        is_exposed: impl Fn(&Signature) -> bool,
+        field_name: &dyn Fn(&Signature) -> Option<FieldName>,
+        errors_as_unions: bool,
     ) -> Result<Self, Mistakes> {
         let mut builder = Builder::default();
-        let functions = builder.roots(&contracts, is_exposed);
+        let functions = builder.roots(&contracts, field_name, errors_as_unions);
         let Builder { sdl, meanings, mistakes, .. } = builder;
         mistakes.or(())?;
         let valid = apollo_compiler::Schema::parse_and_validate(sdl, "schema.graphql")
             .map_err(|invalid| format!("the GraphQL schema is invalid: {}", invalid.errors))?;
+        let valid = declare_is_one_of(valid);
         Ok(Self { implementers: valid.implementers_map(), valid, contracts, functions, meanings })
     }
 }

@@ -1,4 +1,4 @@
-//! `Query`, `Mutation` and their namespaces.
+//! The root types and their namespaces.
 
 use heck::ToUpperCamelCase;
 use indexmap::IndexMap;
@@ -7,8 +7,9 @@ use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{FunctionKind, Signature};
 
 use super::builder::{Builder, Place};
+use super::names::{below, legal};
 use super::output::is_unit;
-use super::{Exposed, Meaning, Member, RootField, sdl};
+use super::{Exposed, FieldName, Meaning, Member, RootField, sdl};
 
 #[derive(Default)]
 struct RootType {
@@ -20,7 +21,8 @@ impl Builder {
     pub(super) fn roots(
         &mut self,
         contracts: &[Contract],
-        is_exposed: impl Fn(&Signature) -> bool,
+        field_name: &dyn Fn(&Signature) -> Option<FieldName>,
+        errors_as_unions: bool,
     ) -> Vec<Exposed> {
         let mut types: IndexMap<String, RootType> = IndexMap::new();
         types.insert("Query".to_owned(), RootType::default());
@@ -30,26 +32,17 @@ impl Builder {
         }
         let mut functions = Vec::new();
         for (module, contract) in contracts.iter().enumerate() {
-            for function in contract.functions().iter().filter(|f| is_exposed(&f.signature)) {
-                let signature = function.signature;
-                let mut parent =
-                    if signature.kind == FunctionKind::Mutation { "Mutation" } else { "Query" }
-                        .to_owned();
-                if let Some(namespace) = signature.namespace {
-                    let name = format!("{}{parent}", namespace.to_upper_camel_case());
-                    if self.claim(&Place {
-                        name: name.clone(),
-                        owner: format!("the namespace `{namespace}`"),
-                    }) {
-                        let (root, field) =
-                            (types.entry(parent).or_default(), RootField::Namespace(name.clone()));
-                        self.add(root, namespace, field, &format!("{namespace}: {name}!\n"));
-                    }
-                    parent = name;
-                }
-                let (exposed, definition) = self.function(module, contract, function);
-                let field = RootField::Function(functions.len());
-                self.add(types.entry(parent).or_default(), signature.name, field, &definition);
+            for function in contract.functions() {
+                let Some(name) = field_name(&function.signature) else { continue };
+                let (parent, name) = self.place(&mut types, function.signature.kind, name);
+                let (exposed, definition) =
+                    self.function(module, contract, function, &name, errors_as_unions);
+                self.add(
+                    types.entry(parent).or_default(),
+                    &name,
+                    RootField::Function(functions.len()),
+                    &definition,
+                );
                 functions.push(exposed);
             }
         }
@@ -60,10 +53,53 @@ impl Builder {
         functions
     }
 
+    /// The type that a function's field is in, and the field's name.
+    fn place(
+        &mut self,
+        types: &mut IndexMap<String, RootType>,
+        kind: FunctionKind,
+        field: FieldName,
+    ) -> (String, String) {
+        let FieldName { namespace, name } = field;
+        for part in namespace.iter().chain([&name]).filter(|part| legal(part) != **part) {
+            self.mistakes.push(format!(
+                "GraphQL: `{part}` is not a name; use ASCII letters, digits and `_`"
+            ));
+        }
+        let root = match kind {
+            FunctionKind::Mutation => "Mutation",
+            FunctionKind::Subscription => "Subscription",
+            _ => "Query",
+        };
+        match namespace {
+            None => (root.to_owned(), name),
+            // A subscription has to be a field of the root itself.
+            Some(namespace) if kind == FunctionKind::Subscription => {
+                (root.to_owned(), below(&namespace, &name))
+            }
+            Some(namespace) => {
+                let ty = format!("{}{root}", namespace.to_upper_camel_case());
+                if self.claim(&Place {
+                    name: ty.clone(),
+                    owner: format!("the namespace `{namespace}`"),
+                }) {
+                    let field = RootField::Namespace(ty.clone());
+                    self.add(
+                        types.entry(root.to_owned()).or_default(),
+                        &namespace,
+                        field,
+                        &format!("{namespace}: {ty}!\n"),
+                    );
+                }
+                (ty, name)
+            }
+        }
+    }
+
     fn add(&mut self, to: &mut RootType, name: &str, field: RootField, definition: &str) {
         if to.fields.insert(name.to_owned(), field).is_some() {
             self.mistakes
-                .push(format!("GraphQL: `{name}` is both a function and a namespace; rename one"));
+                .push(format!("GraphQL: `{name}` names two functions, or both a function and a namespace; rename one"));
         }
         to.body += definition;
     }
@@ -73,6 +109,8 @@ impl Builder {
         module: usize,
         contract: &Contract,
         of: &FunctionContract,
+        name: &str,
+        errors_as_unions: bool,
     ) -> (Exposed, String) {
         let (catalog, signature) = (contract.catalog(), of.signature);
         let place = Place {
@@ -103,18 +141,25 @@ impl Builder {
             }
             arguments += &definitions;
             retrieve = Some(known);
-            if spec.connection {
+            if spec.connection && signature.kind != FunctionKind::Subscription {
                 output.ty = self.connection(node.insert(output.ty.inner_named_type().to_string()));
             }
         }
+        let has_result = errors_as_unions
+            && !of.errors.is_empty()
+            && signature.kind != FunctionKind::Subscription;
+        let result = has_result.then(|| self.result(catalog, of, &output, &place));
         let definition = format!(
             "{}{}{}: {}{}\n",
             sdl::description(Some(signature.description)),
-            signature.name,
+            name,
             sdl::arguments(&arguments),
-            output.ty,
+            result.as_ref().map_or(&output.ty, |result| &result.ty),
             sdl::deprecated(signature.deprecation),
         );
-        (Exposed { module, signature, shape: of.output, input, output, retrieve, node }, definition)
+        (
+            Exposed { module, signature, shape: of.output, input, output, retrieve, node, result },
+            definition,
+        )
     }
 }

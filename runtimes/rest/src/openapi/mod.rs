@@ -1,90 +1,192 @@
 //! Writes the [OpenAPI 3.1](https://spec.openapis.org/oas/v3.1.1) document.
 
+mod errors;
 mod request;
-mod responses;
 mod retrieve;
+mod success;
 
-use rietveld::UnknownFields;
 use rietveld::runtime::Contract;
-use rietveld::runtime::shape::Publisher;
+use rietveld::runtime::shape::{Catalog, Publisher, ShapeId};
+use rietveld::{Mistakes, UnknownFields};
+use rietveld_http::Source;
 use serde_json::{Map, Value, json};
 
 use crate::operation::Operation;
+use crate::{Rest, Security};
 
 const SCHEMAS: &str = "#/components/schemas/";
 
-pub(crate) fn document(contracts: &[Contract], operations: &[Operation], prefix: &str) -> Value {
-    let mut publishers: Vec<Publisher<'_>> = contracts
-        .iter()
-        .map(|c| Publisher::new(c.catalog(), SCHEMAS, c.unknown_fields()))
-        .collect();
+/// What only the document says of an API.
+#[derive(Clone, Default)]
+pub(crate) struct Info {
+    pub(crate) title: Option<String>,
+    pub(crate) servers: Vec<String>,
+    pub(crate) tags: Vec<(String, String)>,
+    pub(crate) schemes: Vec<(String, Security)>,
+}
+
+impl Info {
+    pub(crate) fn has_scheme(&self, name: &str) -> bool {
+        self.schemes.iter().any(|(known, _)| known == name)
+    }
+}
+
+/// What describing one module's operations needs.
+struct Writer<'a> {
+    rest: &'a Rest,
+    contract: &'a Contract,
+    publisher: Publisher<'a>,
+    /// The schema of the API's own error body.
+    error_body: Option<&'a Value>,
+}
+
+pub(crate) fn document(
+    rest: &Rest,
+    operations: &[Operation],
+    prefix: &str,
+    version: u32,
+) -> Result<Value, Mistakes> {
+    let contracts = Source::contracts(&rest.sources)?;
+    let (error_body, mut schemas) = errors::own_body(rest, &contracts)?;
+    let mut writers: Vec<Writer<'_>> =
+        contracts.iter().map(|contract| Writer::new(rest, contract, error_body.as_ref())).collect();
     let mut paths = json!({});
     for (index, operation) in operations.iter().enumerate() {
         let route = &operation.route;
         let earlier = operations[..index].iter().filter(|o| o.route.function == route.function);
-        let (contract, publisher) =
-            (&contracts[operation.module], &mut publishers[operation.module]);
         paths[&route.path][route.method.as_str().to_lowercase()] =
-            describe(operation, earlier.count(), contract, publisher);
+            writers[operation.module].operation(operation, earlier.count());
     }
-
     // A type that a lenient and a strict module share is published as the strict one reads it.
-    let mut modules: Vec<_> = contracts.iter().zip(publishers).collect();
-    modules.sort_by_key(|(contract, _)| contract.unknown_fields() == UnknownFields::Refuse);
-    let mut schemas: Map<String, Value> =
-        modules.into_iter().flat_map(|(_, publisher)| publisher.definitions()).collect();
-    schemas.extend(responses::schemas(&paths));
+    writers.sort_by_key(|writer| writer.contract.unknown_fields() == UnknownFields::Refuse);
+    schemas.extend(writers.into_iter().flat_map(|writer| writer.publisher.definitions()));
+    schemas.extend(errors::schemas(&paths));
     schemas.sort_keys();
 
-    let names: Vec<&str> = contracts.iter().map(Contract::name).collect();
-    let mut info = json!({"title": names.join(", "), "version": "1"});
+    let Info { title, servers, tags, schemes } = &rest.info;
+    let names = || contracts.iter().map(Contract::name).collect::<Vec<_>>().join(", ");
+    let mut info =
+        json!({"title": title.clone().unwrap_or_else(names), "version": version.to_string()});
     let descriptions = contracts.iter().map(Contract::description).filter(|text| !text.is_empty());
     set_text(&mut info, "description", &descriptions.collect::<Vec<_>>().join("\n\n"));
-    json!({
-        "openapi": "3.1.1",
-        "info": info,
-        "servers": [{"url": if prefix.is_empty() { "/" } else { prefix }}],
-        "paths": paths,
-        "components": {"schemas": schemas},
-    })
+    let version = rest.settings.versions.map(|_| format!("/v{version}")).unwrap_or_default();
+    let server = |host: &str| {
+        let url =
+            format!("{}{}{version}", host.trim_end_matches('/'), prefix.trim_end_matches('/'));
+        json!({"url": if url.is_empty() { "/" } else { &url }})
+    };
+    let servers: Value = if servers.is_empty() {
+        json!([server("")])
+    } else {
+        servers.iter().map(|host| server(host)).collect()
+    };
+    let mut document = json!({"openapi": "3.1.1", "info": info, "servers": servers, "paths": paths, "components": {"schemas": schemas}});
+    if !tags.is_empty() {
+        document["tags"] = tags
+            .iter()
+            .map(|(name, description)| json!({"name": name, "description": description}))
+            .collect();
+    }
+    if !schemes.is_empty() {
+        document["components"]["securitySchemes"] =
+            schemes.iter().map(|(name, scheme)| (name, scheme.0.clone())).collect();
+        document["security"] =
+            schemes.iter().map(|(name, _)| json!({name: []})).chain([json!({})]).collect();
+    }
+    Ok(document)
 }
 
-/// `earlier` counts the function's routes before this one, since operation ids are unique.
-fn describe(
-    of: &Operation,
-    earlier: usize,
-    contract: &Contract,
-    publisher: &mut Publisher<'_>,
-) -> Value {
-    let signature = of.function.signature;
-    let suffix = if earlier == 0 { String::new() } else { format!("-{}", earlier + 1) };
-    let mut operation = json!({
-        "operationId": format!("{signature}{suffix}"),
-        "tags": [signature.namespace.unwrap_or(contract.name())],
-    });
-    let (summary, more) =
-        signature.description.split_once("\n\n").unwrap_or((signature.description, ""));
-    set_text(&mut operation, "summary", &summary.replace('\n', " "));
-    let note = signature.deprecation.filter(|note| !note.is_empty());
-    let note = note.map(|note| format!("\n\nDeprecated: {note}")).unwrap_or_default();
-    set_text(&mut operation, "description", format!("{more}{note}").trim());
-    if signature.deprecation.is_some() {
-        operation["deprecated"] = true.into();
+impl<'a> Writer<'a> {
+    fn new(rest: &'a Rest, contract: &'a Contract, error_body: Option<&'a Value>) -> Self {
+        let publisher = Publisher::new(contract.catalog(), SCHEMAS, contract.unknown_fields());
+        Self {
+            rest,
+            contract,
+            publisher: publisher.wide_integers_as_strings(rest.settings.wide_integers_as_strings),
+            error_body,
+        }
     }
-    let catalog = contract.catalog();
-    let mut parameters: Vec<Value> =
-        of.parameters.iter().map(|p| request::parameter(p, catalog, publisher)).collect();
-    parameters.extend(
-        of.function.retrieve.iter().flat_map(|of| retrieve::parameters(of, catalog, publisher)),
-    );
-    if !parameters.is_empty() {
-        operation["parameters"] = parameters.into();
+
+    fn catalog(&self) -> &'a Catalog {
+        self.contract.catalog()
     }
-    if let Some(body) = request::body(of, catalog, publisher) {
-        operation["requestBody"] = body;
+
+    /// `earlier` counts the function's routes before this one, since operation ids are unique.
+    fn operation(&mut self, of: &Operation, earlier: usize) -> Value {
+        let (signature, notes) = (of.function.signature, &of.route.notes);
+        let suffix = if earlier == 0 { String::new() } else { format!("-{}", earlier + 1) };
+        let tags = if notes.tags.is_empty() {
+            json!([signature.namespace.unwrap_or(self.contract.name())])
+        } else {
+            json!(notes.tags)
+        };
+        let mut operation = json!({"operationId": format!("{signature}{suffix}"), "tags": tags});
+        let (summary, more) =
+            signature.description.split_once("\n\n").unwrap_or((signature.description, ""));
+        set_text(&mut operation, "summary", &summary.replace('\n', " "));
+        let deprecation = notes.deprecation.as_deref().or(signature.deprecation);
+        let note = deprecation
+            .filter(|note| !note.is_empty())
+            .map(|note| format!("\n\nDeprecated: {note}"));
+        set_text(
+            &mut operation,
+            "description",
+            format!("{more}{}", note.unwrap_or_default()).trim(),
+        );
+        if deprecation.is_some() {
+            operation["deprecated"] = true.into();
+        }
+        if let Some(schemes) = &notes.security {
+            operation["security"] = schemes.iter().map(|name| json!({name: []})).collect();
+        }
+        let mut parameters: Vec<Value> =
+            of.input.parameters.iter().map(|parameter| self.parameter(of, parameter)).collect();
+        let catalog = self.catalog();
+        parameters.extend(
+            of.function
+                .retrieve
+                .iter()
+                .flat_map(|of| retrieve::parameters(of, catalog, &mut self.publisher)),
+        );
+        if !parameters.is_empty() {
+            operation["parameters"] = parameters.into();
+        }
+        if let Some(body) = self.body(of) {
+            operation["requestBody"] = body;
+        }
+        let mut responses = self.successes(of);
+        responses.extend(self.errors(of));
+        operation["responses"] = responses.into();
+        operation
     }
-    operation["responses"] = responses::responses(of, catalog, publisher);
-    operation
+
+    /// The schema of an object, or of each variant, less the fields that travel elsewhere.
+    fn without(&mut self, shape: ShapeId, is_elsewhere: &dyn Fn(&str) -> bool) -> Vec<Value> {
+        let trimmed = |shape| {
+            let mut schema = self.publisher.inline(shape);
+            if let Some(Value::Object(properties)) = schema.get_mut("properties") {
+                properties.retain(|name, _| !is_elsewhere(name));
+            }
+            if let Some(Value::Array(required)) = schema.get_mut("required") {
+                required.retain(|name| !name.as_str().is_some_and(is_elsewhere));
+            }
+            schema
+        };
+        self.contract.catalog().alternatives(shape).into_iter().map(trimmed).collect()
+    }
+}
+
+/// A media type's entry, with the example less the fields that travel elsewhere.
+fn content(schema: Value, example: Option<&Value>, is_elsewhere: &dyn Fn(&str) -> bool) -> Value {
+    let mut content = Map::from_iter([("schema".to_owned(), schema)]);
+    if let Some(mut example) = example.cloned() {
+        example
+            .as_object_mut()
+            .into_iter()
+            .for_each(|members| members.retain(|name, _| !is_elsewhere(name)));
+        content.insert("example".to_owned(), example);
+    }
+    content.into()
 }
 
 fn set_text(object: &mut Value, key: &str, text: &str) {
@@ -93,13 +195,13 @@ fn set_text(object: &mut Value, key: &str, text: &str) {
     }
 }
 
-/// The one schema, or `{keyword: [all of them]}`.
-fn either(keyword: &str, schemas: impl IntoIterator<Item = Value>) -> Value {
+/// The one schema, or `anyOf` all of them.
+fn any_of(schemas: impl IntoIterator<Item = Value>) -> Value {
     let mut distinct: Vec<Value> = Vec::new();
     for schema in schemas {
         if !distinct.contains(&schema) {
             distinct.push(schema);
         }
     }
-    if distinct.len() == 1 { distinct.remove(0) } else { json!({keyword: distinct}) }
+    if distinct.len() == 1 { distinct.remove(0) } else { json!({"anyOf": distinct}) }
 }

@@ -1,73 +1,113 @@
-//! Describes parameters and bodies in the styles that `input` reads.
+//! Describes parameters and bodies in the styles that are read.
 
-use rietveld::runtime::shape::{Catalog, Kind, Publisher, ShapeId};
+use rietveld::runtime::shape::{Kind, ShapeId};
 use serde_json::{Value, json};
 
-use super::{either, set_text};
+use super::{Writer, any_of, content, set_text};
 use crate::operation::{Operation, Parameter, objects};
+use crate::route::Place;
 
-pub(super) fn parameter(of: &Parameter, catalog: &Catalog, publisher: &mut Publisher<'_>) -> Value {
-    let place = if of.in_path { "path" } else { "query" };
-    let mut parameter = json!({"name": of.name, "in": place, "required": of.required});
-    // A query string has no null: leaving the parameter out says the same.
-    let shapes: Vec<ShapeId> = of.shapes.iter().map(|shape| catalog.non_null(*shape)).collect();
-    let mut schema = either("anyOf", shapes.iter().map(|shape| publisher.schema(*shape)));
-    if let Some(notes) = of.field.as_ref().map(|field| &field.notes) {
-        set_text(&mut parameter, "description", notes.description().unwrap_or_default());
-        if notes.is_deprecated() {
-            parameter["deprecated"] = true.into();
+impl Writer<'_> {
+    pub(super) fn parameter(&mut self, operation: &Operation, of: &Parameter) -> Value {
+        let (name, place) = match &of.place {
+            Place::Path => (&of.name, "path"),
+            Place::Query => (&of.name, "query"),
+            Place::Header(name) => (name, "header"),
+            Place::Cookie(name) => (name, "cookie"),
+        };
+        let mut parameter = json!({"name": name, "in": place, "required": of.required});
+        let catalog = self.catalog();
+        // Text has no null: leaving the parameter out says the same.
+        let shapes: Vec<ShapeId> = of.shapes.iter().map(|shape| catalog.non_null(*shape)).collect();
+        let mut schema = any_of(shapes.iter().map(|shape| self.publisher.schema(*shape)));
+        if let Some(notes) = of.field.as_ref().map(|field| &field.notes) {
+            set_text(&mut parameter, "description", notes.description().unwrap_or_default());
+            if notes.is_deprecated() {
+                parameter["deprecated"] = true.into();
+            }
+            if let Some(default) = notes.get("default").filter(|default| !default.is_null()) {
+                schema["default"] = default.clone();
+            }
         }
-        if let Some(default) = notes.get("default").filter(|default| !default.is_null()) {
-            schema["default"] = default.clone();
+        let example = operation.route.notes.example.as_ref().map(|(input, _)| input);
+        let example =
+            example.and_then(
+                |input| if operation.input.whole { Some(input) } else { input.get(&of.name) },
+            );
+        let described = content(schema, example.filter(|example| !example.is_null()), &|_| false);
+
+        let is_flat_object = |shape: &ShapeId| {
+            let kind = &catalog[*shape].kind;
+            matches!(kind, Kind::Object(_))
+                && kind.children().into_iter().all(|child| catalog.is_scalar(child))
+        };
+        // An empty object has no form in brackets, so a required one has to travel as JSON.
+        if shapes.iter().all(is_flat_object) && !of.required {
+            (parameter["style"], parameter["explode"]) = ("deepObject".into(), true.into());
+        } else if !of.is_list && !shapes.iter().all(|shape| catalog.is_scalar(*shape)) {
+            parameter["content"] = json!({"application/json": described});
+            return parameter;
         }
+        described
+            .as_object()
+            .into_iter()
+            .flatten()
+            .for_each(|(key, value)| parameter[key] = value.clone());
+        parameter
     }
 
-    let scalars = |kind: &Kind| kind.children().into_iter().all(|child| catalog.is_scalar(child));
-    let all = |test: fn(&Kind) -> bool| {
-        shapes.iter().map(|shape| &catalog[*shape].kind).all(|kind| test(kind) && scalars(kind))
-    };
-    if shapes.iter().all(|shape| catalog.is_scalar(*shape))
-        || all(|kind| matches!(kind, Kind::List(_)))
-    {
-        parameter["schema"] = schema;
-    } else if all(|kind| matches!(kind, Kind::Object(_))) && !of.required {
-        // An empty object has no form in this style, so a required one has to travel as JSON.
-        (parameter["style"], parameter["explode"]) = ("deepObject".into(), true.into());
-        parameter["schema"] = schema;
-    } else {
-        parameter["content"] = json!({"application/json": {"schema": schema}});
-    }
-    parameter
-}
-
-pub(super) fn body(
-    of: &Operation,
-    catalog: &Catalog,
-    publisher: &mut Publisher<'_>,
-) -> Option<Value> {
-    let input = of.function.input.filter(|_| of.body)?;
-    let is_parameter = |name: &str| of.parameters.iter().any(|parameter| parameter.name == name);
-    let required = match objects(catalog, input) {
-        _ if matches!(catalog[input].kind, Kind::Any | Kind::Nullable(_)) => false,
-        Some(objects) if matches!(catalog[input].kind, Kind::Object(_)) => {
-            objects[0].fields.iter().any(|field| field.required && !is_parameter(&field.name))
+    pub(super) fn body(&mut self, of: &Operation) -> Option<Value> {
+        let (catalog, shape) = (self.catalog(), of.function.input.filter(|_| of.input.body)?);
+        let is_parameter =
+            |name: &str| of.input.parameters.iter().any(|parameter| parameter.name == name);
+        let required = match (&catalog[shape].kind, objects(catalog, shape)) {
+            (Kind::Any | Kind::Nullable(_), _) => false,
+            (Kind::Object(object), Some(_)) => {
+                object.fields.iter().any(|f| f.required && !is_parameter(&f.name))
+            }
+            _ => true,
+        };
+        let schema = if of.input.parameters.is_empty() {
+            self.publisher.schema(shape)
+        } else {
+            any_of(self.without(shape, &is_parameter))
+        };
+        let example = of.route.notes.example.as_ref().map(|(input, _)| input);
+        let mut media = json!({});
+        if of.input.form {
+            let form = json!({"schema": self.form(of, shape, &is_parameter)});
+            if of.input.files.is_empty() {
+                media["application/x-www-form-urlencoded"] = form.clone();
+            }
+            media["multipart/form-data"] = form;
         }
-        _ => true,
-    };
-    let schema = if of.parameters.is_empty() {
-        publisher.schema(input)
-    } else {
-        let alternatives = catalog.alternatives(input).into_iter().map(|shape| {
-            let mut schema = publisher.inline(shape);
-            if let Some(Value::Object(properties)) = schema.get_mut("properties") {
-                properties.retain(|name, _| !is_parameter(name));
+        media["application/json"] = content(schema, example, &is_parameter);
+        Some(json!({"required": required, "content": media}))
+    }
+
+    fn form(
+        &mut self,
+        of: &Operation,
+        shape: ShapeId,
+        is_parameter: &dyn Fn(&str) -> bool,
+    ) -> Value {
+        let name = of.function.signature.parameter;
+        let mut schemas = match of.input.whole {
+            true => vec![
+                json!({"type": "object", "properties": {name: self.publisher.schema(shape)}, "required": [name]}),
+            ],
+            false => self.without(shape, is_parameter),
+        };
+        for (schema, (name, is_list)) in
+            (0..schemas.len()).flat_map(|at| of.input.files.iter().map(move |file| (at, file)))
+        {
+            let file = json!({"type": "string", "format": "binary"});
+            if let Some(property) =
+                schemas[schema].get_mut("properties").and_then(|all| all.get_mut(name))
+            {
+                *property = if *is_list { json!({"type": "array", "items": file}) } else { file };
             }
-            if let Some(Value::Array(required)) = schema.get_mut("required") {
-                required.retain(|name| !name.as_str().is_some_and(is_parameter));
-            }
-            schema
-        });
-        either("anyOf", alternatives)
-    };
-    Some(json!({"required": required, "content": {"application/json": {"schema": schema}}}))
+        }
+        any_of(schemas)
+    }
 }

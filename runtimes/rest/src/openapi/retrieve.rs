@@ -1,6 +1,7 @@
 //! Describes a retrieve's parameters and headers.
 
 use rietveld::Capabilities;
+use rietveld::runtime::entity::EntityInfo;
 use rietveld::runtime::retrieve::Retriever;
 use rietveld::runtime::shape::{Catalog, Field, Publisher};
 use serde_json::{Map, Value, json};
@@ -30,14 +31,26 @@ pub(super) fn parameters(
         if catalog.is_scalar(field.shape) {
             parameter["schema"] = schema;
         } else {
-            parameter["content"] = json!({"application/json": {"schema": schema}});
+            parameter["content"] =
+                json!({"application/json": {"schema": schema, "example": example(name, entity)}});
         }
         parameter
     };
     fields.filter(|field| of.allowed().accepts(&field.name)).map(parameter).collect()
 }
 
-pub(super) fn headers(of: &Retriever) -> Option<Value> {
+/// Swagger UI fills a parameter with its example, or else with everything that its schema allows.
+fn example(parameter: &str, entity: &EntityInfo) -> Value {
+    let fields =
+        entity.attributes.iter().filter(|a| a.target().is_none() && a.allows(Capabilities::SELECT));
+    match parameter {
+        "select" => fields.map(|field| (field.name, true)).collect(),
+        "orderBy" => json!([]),
+        _ => json!({}),
+    }
+}
+
+pub(super) fn headers(of: &Retriever) -> Map<String, Value> {
     let all = [
         (
             Capabilities::TOTAL,
@@ -56,5 +69,5 @@ pub(super) fn headers(of: &Retriever) -> Option<Value> {
     let headers = switched_on.map(|(_, name, ty, text)| {
         (name.to_owned(), json!({"description": text, "schema": {"type": ty}}))
     });
-    Some(headers.collect::<Map<_, _>>()).filter(|headers| !headers.is_empty()).map(Value::Object)
+    headers.collect()
 }

@@ -39,10 +39,11 @@ macro_rules! page {
         let session = "SELECT user_id FROM sessions WHERE token_hash = $1 AND expires_at > $2";
         let (me,): (i64,) = sqlx::query_as(session).bind($token_hash).bind(Utc::now().timestamp()).fetch_one($pool).await?;
         let connection = &mut *$pool.acquire().await?;
+        // SQLite keeps the order of a cross join; otherwise it starts with the users, and sorts all posts.
         let posts = concat!(
             "SELECT p.id, title, body, created_at, u.id, name, CASE WHEN u.id = $1 THEN email END
-            FROM posts p JOIN users u ON u.id = p.author_id
-            WHERE visibility = 'PUBLIC' OR author_id = $1 ORDER BY ", $time, " DESC, p.id LIMIT 100"
+            FROM posts p CROSS JOIN users u
+            WHERE u.id = p.author_id AND (visibility = 'PUBLIC' OR author_id = $1) ORDER BY ", $time, " DESC, p.id LIMIT 100"
         );
         let posts: Vec<PostRow> = sqlx::query_as(posts).bind(me).fetch_all(&mut *connection).await?;
         let $ids: Vec<i64> = posts.iter().map(|post| post.0).collect();

@@ -1,22 +1,17 @@
-//! A retrieve in a query string, and a page's total and cursor in headers.
+//! Reads a retrieve from a query string.
 
-use http::HeaderValue;
-use http::header::{HeaderName, LINK};
 use rietveld::runtime::decode::RawInput;
 use rietveld::runtime::retrieve::RawRetrieve;
-use rietveld::{Capabilities, PageInfo, Problem};
-use rietveld_http::runtime::{Request, Response, query_pairs};
+use rietveld::{Capabilities, Problem};
 
-use crate::input::Pair;
-
-pub(crate) const TOTAL: HeaderName = HeaderName::from_static("x-total-count");
+use super::Pair;
 
 /// Whether a query parameter belongs to the retrieve, switched on or not.
 pub(crate) fn is_argument(name: &str) -> bool {
     Capabilities::ALL.accepts(name)
 }
 
-pub(crate) fn read(pairs: Vec<Pair>) -> RawRetrieve {
+pub(super) fn read(pairs: Vec<Pair>) -> RawRetrieve {
     if pairs.is_empty() {
         return RawRetrieve::None;
     }
@@ -66,26 +61,4 @@ pub(crate) fn read(pairs: Vec<Pair>) -> RawRetrieve {
         }
     }
     RawRetrieve::Input(input)
-}
-
-pub(crate) fn add_headers(response: &mut Response, page: PageInfo, request: &Request) {
-    if let Some(total) = page.total {
-        response.headers_mut().insert(TOTAL, total.into());
-    }
-    let Some(cursor) = page.next else { return };
-    let uri = &request.head().uri;
-    let is_position =
-        |pair: &str| query_pairs(pair).any(|(name, _)| name == "after" || name == "skip");
-    let kept = uri
-        .query()
-        .unwrap_or_default()
-        .split('&')
-        .filter(|pair| !pair.is_empty() && !is_position(pair));
-    let query: String = kept.flat_map(|pair| [pair, "&"]).collect();
-    // At the root this may be nested in another router, which has cut the start off the path.
-    let path = if uri.path() == request.path() { "" } else { uri.path() };
-    if let Ok(link) = HeaderValue::try_from(format!("<{path}?{query}after={cursor}>; rel=\"next\""))
-    {
-        response.headers_mut().insert(LINK, link);
-    }
 }

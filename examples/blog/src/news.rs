@@ -1,0 +1,37 @@
+//! Tells subscribers of the posts that are written through this process.
+
+use blog_api::{NewsError, Post};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use rietveld::{Outcome, Retrieve, Row, Stream};
+use rietveld_sql::Db;
+use tokio::sync::broadcast;
+
+/// The ids of the latest posts. All subscribers share one ring, so none can make it grow.
+#[derive(Clone)]
+pub(crate) struct News(broadcast::Sender<i64>);
+
+impl News {
+    pub(crate) fn new() -> Self {
+        Self(broadcast::Sender::new(1024))
+    }
+
+    pub(crate) fn announce(&self, post: i64) {
+        // It fails only when nobody listens.
+        let _ = self.0.send(post);
+    }
+}
+
+/// Each subscriber reads the post with its own retrieve, and so under its own policies.
+pub(crate) async fn new_posts(
+    retrieve: Retrieve<Post>,
+    news: News,
+    db: Db,
+) -> Outcome<Stream<Row<Post>>, NewsError> {
+    let ids = stream::unfold(news.0.subscribe(), async |mut ids| Some((ids.recv().await, ids)));
+    let posts =
+        ids.map(|id| Ok(id.map_err(|_| NewsError::FellBehind)?)).try_filter_map(move |id| {
+            let (db, retrieve) = (db.clone(), retrieve.clone().filter(Post::ID.equals(id)));
+            async move { Ok(db.first(retrieve).await?) }
+        });
+    Ok(Stream::fallible::<NewsError>(posts))
+}

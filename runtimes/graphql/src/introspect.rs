@@ -1,0 +1,104 @@
+//! Answers `__schema` and `__type` with apollo-compiler, and adds the `isOneOf` that it lacks.
+//!
+//! It is asked for `name` in place of `isOneOf`, under a marked alias, and the answer is corrected.
+
+use apollo_compiler::executable::{Selection, SelectionSet};
+use apollo_compiler::response::{JsonMap, JsonValue};
+use apollo_compiler::schema::{ExtendedType, FieldDefinition};
+use apollo_compiler::validation::Valid;
+use apollo_compiler::{Name, introspection, name, ty};
+use serde_json::{Value, json};
+
+use crate::errors::Rejection;
+use crate::operation::Operation;
+use crate::schema::{Meaning, Schema};
+
+const MARK: &str = "__isOneOf_";
+
+pub(crate) fn declare_is_one_of(
+    schema: Valid<apollo_compiler::Schema>,
+) -> Valid<apollo_compiler::Schema> {
+    let mut schema = schema.into_inner();
+    if let Some(ExtendedType::Object(ty)) = schema.types.get_mut("__Type") {
+        let (name, arguments, directives) = (name!("isOneOf"), Vec::new(), Default::default());
+        let field = FieldDefinition {
+            description: None,
+            name: name.clone(),
+            arguments,
+            ty: ty!(Boolean),
+            directives,
+        };
+        ty.make_mut().fields.insert(name, field.into());
+    }
+    Valid::assume_valid(schema)
+}
+
+/// The introspection fields of `data`. Their errors go to `errors`.
+pub(crate) fn introspect(
+    schema: &Schema,
+    operation: &Operation,
+    errors: &mut Vec<Value>,
+) -> Result<Option<JsonMap>, Rejection> {
+    let (mut document, mut definition) =
+        (operation.document.valid.clone().into_inner(), operation.definition.clone());
+    document
+        .fragments
+        .values_mut()
+        .for_each(|fragment| mark(&mut fragment.make_mut().selection_set));
+    mark(&mut definition.make_mut().selection_set);
+    let document = Valid::assume_valid(document);
+    let response = introspection::check_max_depth(&document, &definition).and_then(|()| {
+        introspection::partial_execute(
+            &schema.valid,
+            &schema.implementers,
+            &document,
+            &definition,
+            &operation.variables,
+        )
+    });
+    let mut response = response.map_err(|error| {
+        Rejection::from_apollo("LIMIT_EXCEEDED", [error.to_graphql_error(&document.sources)])
+    })?;
+    errors.extend(response.errors.iter().map(|error| json!(error)));
+    response.data.iter_mut().flat_map(JsonMap::values_mut).for_each(|value| correct(schema, value));
+    Ok(response.data)
+}
+
+fn mark(set: &mut SelectionSet) {
+    let is_type = set.ty == "__Type";
+    for selection in &mut set.selections {
+        match selection {
+            Selection::Field(field) if is_type && field.name == "isOneOf" => {
+                let alias = Name::new(&format!("{MARK}{}", field.response_key())).ok();
+                let field = field.make_mut();
+                (field.alias, field.name) = (alias, name!("name"));
+                field.definition.make_mut().ty = ty!(String);
+            }
+            Selection::Field(field) => mark(&mut field.make_mut().selection_set),
+            Selection::InlineFragment(fragment) => mark(&mut fragment.make_mut().selection_set),
+            Selection::FragmentSpread(_) => {}
+        }
+    }
+}
+
+fn correct(schema: &Schema, value: &mut JsonValue) {
+    match value {
+        JsonValue::Array(items) => items.iter_mut().for_each(|item| correct(schema, item)),
+        JsonValue::Object(members) => {
+            let corrected = std::mem::take(members).into_iter().map(|(key, mut value)| {
+                let Some(asked) = key.as_str().strip_prefix(MARK) else {
+                    correct(schema, &mut value);
+                    return (key, value);
+                };
+                let is_one_of = match value.as_str().and_then(|name| schema.meanings.get(name)) {
+                    Some(Meaning::OneOf(_)) => true.into(),
+                    Some(Meaning::InputObject(_)) => false.into(),
+                    _ => JsonValue::Null,
+                };
+                (asked.into(), is_one_of)
+            });
+            *members = corrected.collect();
+        }
+        _ => {}
+    }
+}

@@ -1,0 +1,143 @@
+//! Writes a call's result as a member of its result union.
+
+use std::sync::Arc;
+
+use apollo_compiler::executable::SelectionSet;
+use rietveld::runtime::Answer;
+use rietveld::runtime::encode::{Plan, Style};
+use rietveld::runtime::retrieve::{Asked, Limits, RawRetrieve};
+use rietveld::runtime::shape::Catalog;
+use rietveld::{Error, OutputCheck, Policies};
+use serde_json::json;
+
+use super::collect::Collector;
+use crate::errors::Rejection;
+use crate::schema::ResultType;
+
+type Object = Vec<(String, Piece)>;
+
+pub(crate) struct ResultPlan {
+    wrapper: Option<Object>,
+    errors: Vec<(&'static str, Object)>,
+}
+
+enum Piece {
+    Text(String),
+    Output,
+    Message,
+    Details(Box<Plan>),
+}
+
+impl ResultPlan {
+    /// The plan, and the selections that are made on the output.
+    pub(super) fn new<'a>(
+        collector: &mut Collector<'a>,
+        catalog: &Catalog,
+        of: &ResultType,
+        sets: &[&'a SelectionSet],
+    ) -> Result<(Self, Vec<&'a SelectionSet>), Rejection> {
+        let mut errors = Vec::new();
+        for error in &of.errors {
+            let mut object = Vec::new();
+            for (key, group) in collector.collect(&error.name, sets, 1)? {
+                object.push((
+                    key.to_string(),
+                    match (group.first.name.as_str(), &error.details) {
+                        ("code", _) => Piece::Text(error.code.to_owned()),
+                        ("message", _) => Piece::Message,
+                        ("details", Some((shape, member))) => {
+                            let selection = collector.select(
+                                member.ty.inner_named_type(),
+                                member.is_unit,
+                                &group.selections,
+                                1,
+                            )?;
+                            Piece::Details(Box::new(
+                                Plan::typed(catalog, *shape, &selection)
+                                    .map_err(Rejection::from)?,
+                            ))
+                        }
+                        _ => Piece::Text(error.name.clone()),
+                    },
+                ));
+            }
+            errors.push((error.code, object));
+        }
+        let Some(name) = &of.wrapper else {
+            return Ok((Self { wrapper: None, errors }, sets.to_vec()));
+        };
+        let (mut wrapper, mut on_output) = (Vec::new(), None);
+        for (key, group) in collector.collect(name, sets, 1)? {
+            let is_value = group.first.name == "value";
+            if is_value && on_output.replace(group.selections).is_some() {
+                return Err(Rejection::new(
+                    "BAD_REQUEST",
+                    "Select a result's `value` under one name only.",
+                ));
+            }
+            wrapper.push((
+                key.to_string(),
+                if is_value { Piece::Output } else { Piece::Text(name.clone()) },
+            ));
+        }
+        Ok((Self { wrapper: Some(wrapper), errors }, on_output.unwrap_or_default()))
+    }
+
+    /// The key under which the output stands, if it is wrapped.
+    pub(crate) fn output_key(&self) -> Option<&str> {
+        self.wrapper
+            .iter()
+            .flatten()
+            .find(|(_, piece)| matches!(piece, Piece::Output))
+            .map(|(key, _)| key.as_str())
+    }
+
+    /// An error stays one if it is not declared, or if its details do not have what is selected.
+    pub(crate) fn write(
+        &self,
+        result: Result<Answer, Error>,
+        wide_integers_as_strings: bool,
+    ) -> Result<Answer, Error> {
+        let style =
+            Style::from(OutputCheck::Ignore).wide_integers_as_strings(wide_integers_as_strings);
+        match (result, &self.wrapper) {
+            (Ok(mut answer), Some(wrapper)) => {
+                answer.json = write(wrapper, &|_| Some(answer.json.clone())).unwrap_or_default();
+                Ok(answer)
+            }
+            (Ok(answer), None) => Ok(answer),
+            (Err(error), _) => {
+                let piece = |piece: &Piece| match piece {
+                    Piece::Details(plan) => details(plan, &error, style),
+                    _ => Some(json!(error.message()).to_string().into()),
+                };
+                let object = self
+                    .errors
+                    .iter()
+                    .find(|(code, _)| error.is_declared() && *code == error.code());
+                object.and_then(|(_, object)| write(object, &piece)).map(Answer::new).ok_or(error)
+            }
+        }
+    }
+}
+
+fn write(object: &Object, variable: &dyn Fn(&Piece) -> Option<Vec<u8>>) -> Option<Vec<u8>> {
+    let mut members = Vec::new();
+    for (key, piece) in object {
+        let value = if let Piece::Text(text) = piece {
+            json!(text).to_string().into()
+        } else {
+            variable(piece)?
+        };
+        members.push([b"\"", key.as_bytes(), b"\":", &value].concat());
+    }
+    Some([b"{", &*members.join(&b','), b"}"].concat())
+}
+
+/// The details have passed the checks and the caller's policies already, so this only selects.
+fn details(plan: &Plan, error: &Error, style: Style) -> Option<Vec<u8>> {
+    let asked = Asked::read(None, plan, RawRetrieve::None, &Limits::default()).ok()?;
+    let clearance = asked.secure(Arc::new(Policies::unrestricted())).ok()?;
+    let encoded = plan.encode_for(error.details()?, style, Some(&clearance)).ok()?;
+    encoded.nulled.is_empty().then_some(encoded.json)
+}

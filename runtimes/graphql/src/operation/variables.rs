@@ -1,0 +1,77 @@
+//! What a plan has to know about an operation's variables.
+
+use apollo_compiler::executable::Selection;
+use apollo_compiler::response::JsonValue;
+use apollo_compiler::{ExecutableDocument, Name, ast};
+use indexmap::{IndexMap, IndexSet};
+
+/// The arguments that set the length of a list.
+pub(super) const LENGTHS: [&str; 2] = ["take", "first"];
+
+/// The variables of `@skip`, `@include` and the lengths of lists: all that a plan depends on.
+pub(super) fn planned_with(document: &ExecutableDocument) -> Vec<Name> {
+    let operations = document.operations.iter().map(|operation| &operation.selection_set);
+    let mut pending: Vec<_> =
+        operations.chain(document.fragments.values().map(|f| &f.selection_set)).collect();
+    let mut names = IndexSet::new();
+    while let Some(set) = pending.pop() {
+        for selection in &set.selections {
+            let conditions =
+                selection.directives().iter().flat_map(|directive| &directive.arguments);
+            let arguments = selection.as_field().into_iter().flat_map(|field| &field.arguments);
+            let lengths = arguments.filter(|argument| LENGTHS.contains(&argument.name.as_str()));
+            names.extend(
+                conditions
+                    .chain(lengths)
+                    .filter_map(|argument| argument.value.as_variable())
+                    .cloned(),
+            );
+            match selection {
+                Selection::Field(field) => pending.push(&field.selection_set),
+                Selection::InlineFragment(fragment) => pending.push(&fragment.selection_set),
+                Selection::FragmentSpread(_) => {}
+            }
+        }
+    }
+    names.into_iter().collect()
+}
+
+/// Every use of an argument is a copy of it, so a small request can stand for a huge one.
+#[derive(Default)]
+pub(super) struct Copies {
+    literal_bytes: usize,
+    uses: IndexMap<Name, usize>,
+}
+
+impl Copies {
+    pub(super) fn count(&mut self, value: &ast::Value) {
+        self.literal_bytes += 2 + value.as_str().map_or(0, str::len);
+        match value {
+            ast::Value::Variable(name) => *self.uses.entry(name.clone()).or_default() += 1,
+            ast::Value::List(items) => items.iter().for_each(|item| self.count(item)),
+            ast::Value::Object(members) => {
+                members.iter().for_each(|(_, member)| self.count(member))
+            }
+            _ => {}
+        }
+    }
+
+    /// Roughly the JSON that all arguments come to, beyond one copy of each variable.
+    pub(super) fn bytes<'a>(&self, variable: impl Fn(&str) -> Option<&'a JsonValue>) -> usize {
+        let repeated = self.uses.iter().filter(|(_, uses)| **uses > 1);
+        let each =
+            repeated.map(|(name, uses)| variable(name).map_or(0, size).saturating_mul(uses - 1));
+        each.fold(self.literal_bytes, usize::saturating_add)
+    }
+}
+
+fn size(value: &JsonValue) -> usize {
+    2 + match value {
+        JsonValue::String(text) => text.as_str().len(),
+        JsonValue::Array(items) => items.iter().map(size).sum(),
+        JsonValue::Object(members) => {
+            members.iter().map(|(key, member)| key.as_str().len() + size(member)).sum()
+        }
+        _ => 0,
+    }
+}

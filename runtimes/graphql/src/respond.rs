@@ -1,0 +1,72 @@
+//! Joins the results of an operation's calls into one response.
+
+use apollo_compiler::response::JsonMap;
+use rietveld::Error;
+use rietveld::runtime::Answer;
+use serde_json::Value;
+
+use crate::errors::field_entry;
+use crate::operation::{OperationPlan, PlannedCall, Root, Step};
+
+/// `results` are in the order of the plan's calls, and can stop short of them.
+pub(crate) fn respond(
+    plan: &OperationPlan,
+    results: &[Result<Answer, Error>],
+    introspected: Option<JsonMap>,
+    mut errors: Vec<Value>,
+) -> Vec<u8> {
+    let size: usize = results.iter().flatten().map(|answer| answer.json.len()).sum();
+    let mut out = Vec::with_capacity(size + 64 * (1 + plan.roots.len()));
+    out.extend_from_slice(b"{\"data\":");
+    let data = out.len();
+    let mut writer = Writer { out, calls: &plan.calls, results, introspected };
+    if writer.object(&plan.roots).is_none() {
+        writer.out.truncate(data);
+        writer.out.extend_from_slice(b"null");
+    }
+    for (planned, result) in plan.calls.iter().zip(results) {
+        let failures = result.as_ref().map_or_else(std::slice::from_ref, |answer| &answer.errors);
+        errors.extend(failures.iter().map(|e| field_entry(e, planned)));
+    }
+    let mut out = writer.out;
+    if !errors.is_empty() {
+        out.extend_from_slice(format!(",\"errors\":{}", Value::Array(errors)).as_bytes());
+    }
+    out.push(b'}');
+    out
+}
+
+struct Writer<'a> {
+    out: Vec<u8>,
+    calls: &'a [PlannedCall],
+    results: &'a [Result<Answer, Error>],
+    introspected: Option<JsonMap>,
+}
+
+impl Writer<'_> {
+    /// `None` when a field that cannot be null has failed.
+    fn object(&mut self, roots: &[Root]) -> Option<()> {
+        self.out.push(b'{');
+        for (index, Root { key, step }) in roots.iter().enumerate() {
+            // A GraphQL name needs no escaping.
+            self.out.extend_from_slice(if index == 0 { b"\"" } else { b",\"" });
+            self.out.extend_from_slice(key.as_bytes());
+            self.out.extend_from_slice(b"\":");
+            match step {
+                Step::Constant(json) => self.out.extend_from_slice(json.as_bytes()),
+                Step::Namespace(roots) => self.object(roots)?,
+                Step::Introspect => {
+                    let value = self.introspected.as_ref()?.get(key.as_str())?;
+                    serde_json::to_writer(&mut self.out, value).ok()?;
+                }
+                Step::Call(call) => match self.results.get(*call)? {
+                    Ok(answer) => self.out.extend_from_slice(&answer.json),
+                    Err(_) if self.calls[*call].nullable => self.out.extend_from_slice(b"null"),
+                    Err(_) => return None,
+                },
+            }
+        }
+        self.out.push(b'}');
+        Some(())
+    }
+}

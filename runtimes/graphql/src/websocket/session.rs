@@ -1,0 +1,207 @@
+//! One connection of the [protocol](https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md).
+//!
+//! One task does everything, and asks its streams for more only after the last message is written.
+//! So a client that does not read holds its streams up, and no queue grows.
+
+use std::collections::HashMap;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::stream::{self, AbortHandle, Abortable, BoxStream, SelectAll};
+use futures_util::{FutureExt, SinkExt, StreamExt};
+use http::header::AUTHORIZATION;
+use rietveld::{Error, FunctionKind};
+use rietveld_http::runtime::Request;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::time::{Instant, interval_at, sleep, timeout};
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::protocol::CloseFrame;
+use tokio_tungstenite::tungstenite::{self, Message};
+
+use crate::errors::{Rejection, entry};
+use crate::execute::Executor;
+use crate::parameters::Parameters;
+
+const INITIALISE_WITHIN: Duration = Duration::from_secs(10);
+const CLOSE_WITHIN: Duration = Duration::from_secs(1);
+/// Proxies close a connection that is silent for long, and only a write finds a dead one.
+const KEEP_ALIVE: Duration = Duration::from_secs(15);
+
+/// A close code and its reason.
+struct Close(u16, &'static str);
+
+const STOPPING: Close = Close(1001, "The server is shutting down");
+const MALFORMED: Close = Close(4400, "Invalid message");
+
+/// A message to send, and the id of its operation if it is the last.
+type Outgoing = (String, Option<Arc<str>>);
+
+struct Session {
+    executor: Arc<Executor>,
+    request: Request,
+    is_initialised: bool,
+    running: HashMap<Arc<str>, AbortHandle>,
+    outgoing: SelectAll<Abortable<BoxStream<'static, Outgoing>>>,
+}
+
+pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
+    mut socket: WebSocketStream<S>,
+    executor: Arc<Executor>,
+    request: Request,
+) {
+    let stopping = request.stopping();
+    let mut session = Session {
+        executor,
+        request,
+        is_initialised: false,
+        running: HashMap::new(),
+        outgoing: SelectAll::new(),
+    };
+    let close = tokio::select! {
+        close = session.run(&mut socket) => close,
+        () = stopping => Some(STOPPING),
+    };
+    drop(session);
+    let frame =
+        close.map(|Close(code, reason)| CloseFrame { code: code.into(), reason: reason.into() });
+    // The peer may be gone, or may never read it.
+    let _ = timeout(CLOSE_WITHIN, async {
+        let _ = socket.close(frame).await;
+        // Closing with unread data would reset the connection, and the peer could lose the reason.
+        while let Some(Ok(_)) = socket.next().await {}
+    })
+    .await;
+}
+
+impl Session {
+    /// Returns why the connection has to be closed, unless the peer did that.
+    async fn run<S: AsyncRead + AsyncWrite + Unpin>(
+        &mut self,
+        socket: &mut WebSocketStream<S>,
+    ) -> Option<Close> {
+        let mut late = pin!(sleep(INITIALISE_WITHIN));
+        let mut pings = interval_at(Instant::now() + KEEP_ALIVE, KEEP_ALIVE);
+        loop {
+            let reply = tokio::select! {
+                () = &mut late, if !self.is_initialised => return Some(Close(4408, "Connection initialisation timeout")),
+                _ = pings.tick() => Message::Ping(Default::default()),
+                Some((text, ended)) = self.outgoing.next() => {
+                    ended.map(|id| self.running.remove(&id));
+                    text.into()
+                }
+                received = socket.next() => match received? {
+                    Ok(Message::Text(text)) => match self.receive(&text) {
+                        Ok(Some(reply)) => reply.to_string().into(),
+                        Ok(None) => continue,
+                        Err(close) => return Some(close),
+                    },
+                    Ok(Message::Binary(_)) => return Some(MALFORMED),
+                    Err(tungstenite::Error::Capacity(_)) => return Some(Close(1009, "The message is over the limit")),
+                    Ok(Message::Close(_)) | Err(_) => return None,
+                    Ok(_) => continue,
+                },
+            };
+            socket.send(reply).await.ok()?;
+        }
+    }
+
+    fn receive(&mut self, text: &str) -> Result<Option<Value>, Close> {
+        let message: Value = serde_json::from_str(text).map_err(|_| MALFORMED)?;
+        let (id, payload) = (message["id"].as_str(), &message["payload"]);
+        match (message["type"].as_str(), id, self.hook(&message)) {
+            (Some("connection_init"), ..) if self.is_initialised => {
+                Err(Close(4429, "Too many initialisation requests"))
+            }
+            (Some("subscribe"), ..) if !self.is_initialised => Err(Close(4401, "Unauthorized")),
+            (Some("subscribe"), Some(id), _) if self.running.contains_key(id) => {
+                Err(Close(4409, "Subscriber already exists"))
+            }
+            (Some("subscribe"), Some(id), verdict) => {
+                let parameters = Parameters::deserialize(payload).map_err(|_| MALFORMED)?;
+                let started = verdict
+                    .map_err(|error| Rejection(vec![entry(&error)]))
+                    .and_then(|()| self.start(id.into(), &parameters));
+                Ok(started.err().map(|rejection| failed(id, rejection)))
+            }
+            (.., Err(_)) => Err(Close(4403, "Forbidden")),
+            (Some("connection_init"), ..) => {
+                self.is_initialised = true;
+                Ok(Some(json!({"type": "connection_ack"})))
+            }
+            (Some("complete"), Some(id), _) => {
+                self.running.remove(id).iter().for_each(AbortHandle::abort);
+                Ok(None)
+            }
+            (Some("ping"), ..) => Ok(Some(json!({"type": "pong"}))),
+            (Some("pong"), ..) => Ok(None),
+            _ => Err(MALFORMED),
+        }
+    }
+
+    /// A browser cannot set a WebSocket's headers, so `authorization` can come in the first message.
+    /// No other header is taken from there: a proxy in front may vouch for those.
+    fn hook(&mut self, message: &Value) -> Result<(), Error> {
+        let payload = message.get("payload").filter(|_| message["type"] == "connection_init");
+        let members = payload
+            .into_iter()
+            .flat_map(|payload| [payload, &payload["headers"]])
+            .filter_map(Value::as_object)
+            .flatten();
+        let authorization = members
+            .filter(|(name, _)| name.eq_ignore_ascii_case("authorization"))
+            .find_map(|(_, value)| value.as_str());
+        let mut verdict = Ok(());
+        self.request = self.request.detached(|head| {
+            head.headers.extend(authorization.map(|text| {
+                (AUTHORIZATION, text.parse().unwrap_or(http::HeaderValue::from_static("?")))
+            }));
+            verdict =
+                self.executor.hooks.message.as_ref().map_or(Ok(()), |hook| hook(head, message));
+        });
+        verdict
+    }
+
+    fn start(&mut self, id: Arc<str>, parameters: &Parameters<'_>) -> Result<(), Rejection> {
+        let most = self.executor.cache.limits.operations_per_socket;
+        if self.running.len() >= most {
+            return Err(Rejection::new(
+                "LIMIT_EXCEEDED",
+                format!("A connection runs at most {most} operations at a time."),
+            ));
+        }
+        let (executor, request, operation) = (
+            self.executor.clone(),
+            self.request.detached(|_| ()),
+            self.executor.prepare(parameters)?,
+        );
+        let (handle, registration) = AbortHandle::new_pair();
+        self.running.insert(id.clone(), handle);
+        let messages = async move {
+            let responses = match operation.plan.kind {
+                FunctionKind::Subscription => executor.subscribe(&operation, &request).await,
+                _ => executor
+                    .execute(&operation, &request)
+                    .await
+                    .map(|only| stream::iter([only]).boxed()),
+            };
+            let (responses, last) = match responses {
+                Ok(responses) => (responses, json!({"id": &*id, "type": "complete"})),
+                Err(rejection) => (stream::empty().boxed(), failed(&id, rejection)),
+            };
+            let start = format!(r#"{{"id":{},"type":"next","payload":"#, json!(&*id));
+            let next = move |response: Vec<u8>| {
+                (format!("{start}{}}}", String::from_utf8_lossy(&response)), None)
+            };
+            responses.map(next).chain(stream::iter([(last.to_string(), Some(id))]))
+        };
+        self.outgoing.push(Abortable::new(messages.flatten_stream().boxed(), registration));
+        Ok(())
+    }
+}
+
+fn failed(id: &str, rejection: Rejection) -> Value {
+    json!({"id": id, "type": "error", "payload": rejection.0})
+}

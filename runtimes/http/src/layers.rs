@@ -1,0 +1,72 @@
+//! Wraps one request's answer in tower-http's middleware. A server that asks for none pays for none.
+
+use std::convert::Infallible;
+
+use futures_util::future::BoxFuture;
+use futures_util::{FutureExt, TryFutureExt};
+use http::Method;
+use http::header::ACCESS_CONTROL_REQUEST_METHOD;
+use tower::{Layer, ServiceExt, service_fn};
+use tower_http::cors::CorsLayer;
+
+use crate::Head;
+use crate::runtime::Response;
+
+type Answer = BoxFuture<'static, Response>;
+
+/// A preflight is answered without `answer` ever being polled.
+pub(crate) fn cors(layer: &CorsLayer, head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
+    let (layer, mut request) = (layer.clone(), outline(head));
+    // tower-http takes every `OPTIONS` for a preflight.
+    if head.method == Method::OPTIONS && !head.headers.contains_key(ACCESS_CONTROL_REQUEST_METHOD) {
+        *request.method_mut() = Method::GET;
+    }
+    move |answer| {
+        layer.layer(once(answer)).oneshot(request).unwrap_or_else(|never| match never {}).boxed()
+    }
+}
+
+#[cfg(feature = "compression")]
+pub(crate) fn compress(head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
+    use futures_util::StreamExt;
+    use http_body_util::BodyExt;
+    use tower_http::compression::predicate::{DefaultPredicate, Predicate, SizeAbove};
+
+    let request = outline(head);
+    move |answer| {
+        // The default leaves event streams and images alone. Less than a packet gains nothing.
+        let worthwhile = DefaultPredicate::new().and(SizeAbove::new(1024));
+        let layer = tower_http::compression::CompressionLayer::new().compress_when(worthwhile);
+        let response =
+            layer.layer(once(answer)).oneshot(request).unwrap_or_else(|never| match never {});
+        let boxed = async {
+            let (mut parts, body) = response.await.into_parts();
+            if let Some(length) =
+                http_body::Body::size_hint(&body).exact().filter(|length| *length > 0)
+            {
+                parts.headers.insert(http::header::CONTENT_LENGTH, length.into());
+            }
+            let pieces = body.into_data_stream().filter_map(|piece| std::future::ready(piece.ok()));
+            Response::from_parts(parts, crate::Body::stream(pieces))
+        };
+        boxed.boxed()
+    }
+}
+
+/// As much of the request as the middleware looks at.
+fn outline(head: &Head) -> http::Request<()> {
+    let mut request = http::Request::new(());
+    (*request.method_mut(), *request.headers_mut()) = (head.method.clone(), head.headers.clone());
+    request
+}
+
+fn once(
+    answer: Answer,
+) -> impl tower::Service<http::Request<()>, Response = Response, Error = Infallible, Future: Send> + Send
+{
+    let mut answer = Some(answer);
+    service_fn(move |_| {
+        let answer = answer.take();
+        async move { Ok(futures_util::future::OptionFuture::from(answer).await.unwrap_or_default()) }
+    })
+}

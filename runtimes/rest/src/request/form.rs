@@ -1,0 +1,126 @@
+//! Reads an HTML form. Its files go to temporary files as they arrive.
+
+use futures_util::{Stream, StreamExt, stream};
+use http::header::CONTENT_TYPE;
+use multer::{Constraints, Field, Multipart, SizeLimit};
+use rietveld::runtime::decode::to_utf8;
+use rietveld::runtime::report_internal;
+use rietveld::{Error, ErrorKind, File};
+use rietveld_http::runtime::{MediaType, Refusal, Request};
+use tokio::io::AsyncWriteExt;
+
+use super::{Pair, read_pairs, split_key};
+use crate::operation::Operation;
+
+const MOST_PARTS: usize = 1000;
+
+#[derive(Default)]
+pub(super) struct Form {
+    pub(super) pairs: Vec<Pair>,
+    pub(super) files: Vec<(Vec<String>, File)>,
+}
+
+impl Form {
+    pub(super) async fn read(
+        operation: &Operation,
+        request: &mut Request,
+    ) -> Result<Self, Refusal> {
+        if request.is_from_foreign_page() {
+            return Err(Error::new(
+                ErrorKind::Forbidden,
+                "foreignOrigin",
+                "This form was sent by a page of another site.",
+            )
+            .into());
+        }
+        if request.media_type()? == MediaType::Multipart {
+            return Self::multipart(operation, request).await;
+        }
+        let body = request.body().await?;
+        let text = to_utf8(&body).map_err(Refusal::unreadable)?;
+        let pairs =
+            read_pairs(String::from_utf8_lossy(&text).trim_end_matches(['\r', '\n'])).collect();
+        Ok(Self { pairs, files: Vec::new() })
+    }
+
+    async fn multipart(operation: &Operation, request: &mut Request) -> Result<Self, Refusal> {
+        let label = request.head().headers.get(CONTENT_TYPE).and_then(|label| label.to_str().ok());
+        let boundary = multer::parse_boundary(label.unwrap_or_default()).map_err(refusal)?;
+        let limit = Constraints::new()
+            .size_limit(SizeLimit::new().whole_stream(operation.route.upload_limit));
+        let mut parts = Multipart::with_constraints(paced(request.body_pieces()), boundary, limit);
+        // What is not a file is held in memory, so it counts against the limit on bodies.
+        let (mut form, mut room) = (Self::default(), request.body_limit());
+        for _ in 0..=MOST_PARTS {
+            let Some(mut part) = parts.next_field().await.map_err(refusal)? else {
+                return Ok(form);
+            };
+            let mut path = split_key(part.name().unwrap_or_default());
+            if let Some((_, is_list)) =
+                operation.input.files.iter().find(|(name, _)| *name == path[0])
+            {
+                if *is_list && path.len() == 1 {
+                    path.push(form.files.len().to_string());
+                }
+                form.files.extend(store(part).await?.map(|file| (path, file)));
+                continue;
+            }
+            let mut text = Vec::new();
+            while let Some(piece) = part.chunk().await.map_err(refusal)? {
+                room = room
+                    .checked_sub(piece.len())
+                    .ok_or_else(|| Refusal::too_large(request.body_limit() as u64))?;
+                text.extend_from_slice(&piece);
+            }
+            let text =
+                String::from_utf8(text).map(|text| text.trim_start_matches('\u{feff}').to_owned());
+            form.pairs.push((path, text.map_err(|_| "is not UTF-8 text")));
+        }
+        Err(Refusal::unreadable(format!("it has more than {MOST_PARTS} parts")))
+    }
+}
+
+/// Pauses before each piece and before the end. multer buffers for as long as its source has more at
+/// once, and takes a body for incomplete if its first piece and its end can arrive in one go.
+fn paced<T: Send>(pieces: impl Stream<Item = T> + Send) -> impl Stream<Item = T> + Send {
+    pieces.map(Some).chain(stream::iter([None])).filter_map(async |piece| {
+        tokio::task::yield_now().await;
+        piece
+    })
+}
+
+/// `None` for the empty, nameless part that a browser sends when no file was chosen.
+async fn store(mut part: Field<'_>) -> Result<Option<File>, Refusal> {
+    let failed = |error: std::io::Error| {
+        Refusal::from(report_internal("rest", &format!("cannot store an upload: {error}")))
+    };
+    let (file, path) =
+        tempfile::NamedTempFile::with_prefix("rietveld-upload-").map_err(failed)?.into_parts();
+    let (mut file, mut size) = (tokio::fs::File::from_std(file), 0);
+    while let Some(piece) = part.chunk().await.map_err(refusal)? {
+        file.write_all(&piece).await.map_err(failed)?;
+        size += piece.len() as u64;
+    }
+    file.flush().await.map_err(failed)?;
+    let mut stored = File::stored(path, size);
+    match part.file_name() {
+        Some("") if size == 0 => return Ok(None),
+        Some(name) => stored = stored.with_name(name),
+        None => {}
+    }
+    Ok(Some(
+        part.content_type()
+            .into_iter()
+            .fold(stored, |file, label| file.with_content_type(label.to_string())),
+    ))
+}
+
+fn refusal(error: multer::Error) -> Refusal {
+    match error {
+        multer::Error::StreamSizeExceeded { limit } => Refusal::too_large(limit),
+        multer::Error::StreamReadFailed(cause) => {
+            cause.downcast().map_or_else(Refusal::unreadable, |inner| refusal(*inner))
+        }
+        other => Refusal::unreadable(other),
+    }
+}

@@ -1,0 +1,150 @@
+//! Gathers a function's input and retrieve from all the parts of a request.
+
+mod form;
+pub(crate) mod retrieve;
+
+use cookie::Cookie;
+use http::HeaderMap;
+use http::header::COOKIE;
+use rietveld::Problem;
+use rietveld::runtime::Call;
+use rietveld::runtime::decode::RawInput;
+use rietveld_http::runtime::{MediaType, Refusal, Request, decode_path, query_pairs};
+use serde_json::{Map, Value};
+
+use self::form::Form;
+use crate::operation::{Input, Operation, Parameter};
+use crate::route::Place;
+
+/// A path variable's name, and its text as it was sent.
+pub(crate) type Variable = (String, String);
+
+/// A path into the input, and its text or why that cannot be read.
+type Pair = (Vec<String>, Result<String, &'static str>);
+
+pub(crate) async fn gather(
+    operation: &Operation,
+    variables: Vec<Variable>,
+    request: &mut Request,
+) -> Result<Call, Refusal> {
+    let input = &operation.input;
+    let is_form =
+        input.form && matches!(request.media_type()?, MediaType::Form | MediaType::Multipart);
+    // Boxed, so that every other call's future does not carry the room for it.
+    let Form { mut pairs, files } =
+        if is_form { Box::pin(Form::read(operation, request)).await? } else { Form::default() };
+    // Read even where none is declared: what a caller sent must not vanish unseen.
+    let body = request.json_body().await?;
+    let head = request.head();
+
+    let mut strays = Vec::new();
+    pairs.retain(|(path, _)| {
+        let belongs = !input.whole || path[0] == operation.function.signature.parameter;
+        let is_elsewhere = input.parameters.iter().any(|parameter| parameter.name == path[0]);
+        strays.extend(
+            (!belongs || is_elsewhere).then(|| Problem::at(&path[..1], "not a field of this form")),
+        );
+        belongs && !is_elsewhere
+    });
+    let mut asked = Vec::new();
+    for pair in read_pairs(head.uri.query().unwrap_or_default()) {
+        let name = &pair.0[0];
+        match input.parameters.iter().find(|parameter| parameter.name == *name) {
+            Some(parameter) if parameter.place == Place::Query => pairs.push(pair),
+            _ if operation.function.retrieve.is_some() && retrieve::is_argument(name) => {
+                asked.push(pair)
+            }
+            // Where fields travel in the query, an unknown one is the decoder's to name or to drop.
+            None if !input.whole && !operation.route.has_body() => pairs.push(pair),
+            _ => strays.push(Problem::at([name], "not a query parameter of this route")),
+        }
+    }
+    pairs.extend(
+        variables.into_iter().map(|(name, text)| (vec![name], decode_path(&text).map(Into::into))),
+    );
+    for parameter in &input.parameters {
+        pairs.extend(
+            from_headers(parameter, &head.headers)
+                .into_iter()
+                .map(|text| (vec![parameter.name.clone()], text)),
+        );
+    }
+    if !input.body && !matches!(body.trim_ascii(), b"" | b"{}" | b"null") {
+        strays.push(Problem::new("", "this route takes no body"));
+    }
+
+    let mut raw = if input.body { RawInput::json(body) } else { empty_lists(input, &pairs) };
+    strays.into_iter().for_each(|stray| raw.add_unexpected(stray));
+    let skip = usize::from(input.whole);
+    for (mut path, text) in pairs {
+        match text {
+            Ok(text) => raw.add_text(path.split_off(skip), text),
+            Err(cause) => raw.add_problem(Problem::at(path.split_off(skip), cause)),
+        }
+    }
+    let mut call = Call::new(raw).retrieve(retrieve::read(asked));
+    files.into_iter().for_each(|(path, file)| call.attach(&path[skip..], file));
+    Ok(call)
+}
+
+fn empty_lists(input: &Input, given: &[Pair]) -> RawInput {
+    let is_given = |name: &str| given.iter().any(|(path, _)| path[0] == name);
+    let empty = input.parameters.iter().filter(|p| p.empty_when_absent && !is_given(&p.name));
+    match empty.map(|p| (p.name.clone(), Value::Array(Vec::new()))).collect::<Map<_, _>>() {
+        none if none.is_empty() => RawInput::none(),
+        _ if input.whole => RawInput::json("[]"),
+        lists => RawInput::json(Value::Object(lists).to_string()),
+    }
+}
+
+fn from_headers(parameter: &Parameter, headers: &HeaderMap) -> Vec<Result<String, &'static str>> {
+    let lines = |name: &str| {
+        headers
+            .get_all(name)
+            .into_iter()
+            .map(|line| str::from_utf8(line.as_bytes()).map_err(|_| "is not UTF-8"))
+    };
+    match &parameter.place {
+        Place::Header(name) if parameter.is_list => {
+            let items = |line: Result<&str, _>| match line {
+                Ok(line) => line
+                    .split(',')
+                    .map(str::trim)
+                    .filter(|item| !item.is_empty())
+                    .map(|item| Ok(item.to_owned()))
+                    .collect(),
+                Err(cause) => vec![Err(cause)],
+            };
+            lines(name).flat_map(items).collect()
+        }
+        Place::Header(name) => lines(name).map(|line| line.map(str::to_owned)).collect(),
+        // Other programs' cookies share the header, so what is malformed there is passed over.
+        // Of two with one name, the first has the more specific path.
+        Place::Cookie(name) => {
+            let cookies =
+                lines(COOKIE.as_str()).flatten().flat_map(Cookie::split_parse_encoded).flatten();
+            cookies
+                .filter(|cookie| cookie.name() == name)
+                .take(1)
+                .map(|cookie| Ok(cookie.value_trimmed().to_owned()))
+                .collect()
+        }
+        Place::Path | Place::Query => Vec::new(),
+    }
+}
+
+fn read_pairs(encoded: &str) -> impl Iterator<Item = Pair> {
+    query_pairs(encoded).map(|(key, value)| (split_key(&key), value))
+}
+
+/// `a[b][0]` is the path `a`, `b`, `0`, and `a[]` is `a`. Anything else is one plain name, so the
+/// path is never empty.
+fn split_key(key: &str) -> Vec<String> {
+    let trimmed = key.strip_suffix("[]").unwrap_or(key);
+    match trimmed.strip_suffix(']').and_then(|open| open.split_once('[')) {
+        Some((name, inner)) => {
+            [name].into_iter().chain(inner.split("][")).map(str::to_owned).collect()
+        }
+        None => vec![trimmed.to_owned()],
+    }
+}

@@ -1,0 +1,126 @@
+//! The statuses and bodies of errors, as an API has chosen them.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use http::StatusCode;
+use rietveld::runtime::FunctionContract;
+use rietveld::runtime::encode::to_json;
+use rietveld::runtime::shape::TypeRef;
+use rietveld::{Error, Mistakes};
+use rietveld_http::runtime::{Refusal, Response};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::Route;
+
+/// When the framework itself can give an error.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Occasion {
+    Always,
+    Entities,
+    Form,
+    /// No route was found, so no operation lists it.
+    Routing,
+}
+
+/// The framework's own errors: status, code, occasion and meaning.
+pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 11] = [
+    (400, "invalidInput", Occasion::Always, "The input is invalid."),
+    (400, "unreadableBody", Occasion::Always, "The request body broke off or is malformed."),
+    (413, "bodyTooLarge", Occasion::Always, "The request body is over the limit."),
+    (
+        415,
+        "unsupportedMediaType",
+        Occasion::Always,
+        "The request body is not labelled as the route takes it.",
+    ),
+    (500, "internal", Occasion::Always, "An internal error occurred."),
+    (400, "selectionTooDeep", Occasion::Entities, "The retrieve goes through too many relations."),
+    (400, "tooManyRows", Occasion::Entities, "The retrieve could return too many rows."),
+    (403, "forbidden", Occasion::Entities, "The caller may not read what the path names."),
+    (403, "foreignOrigin", Occasion::Form, "The form was sent by a page of another site."),
+    (404, "noSuchRoute", Occasion::Routing, ""),
+    (405, "methodNotAllowed", Occasion::Routing, ""),
+];
+
+#[derive(Clone, Default)]
+pub(crate) struct Errors {
+    pub(crate) statuses: Vec<(String, u16)>,
+    pub(crate) body: Option<ErrorBody>,
+}
+
+type Write = dyn Fn(&Error, StatusCode) -> Option<Vec<u8>> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) struct ErrorBody {
+    pub(crate) ty: TypeRef,
+    write: Arc<Write>,
+}
+
+impl ErrorBody {
+    pub(crate) fn new<T: Serialize + JsonSchema + 'static>(
+        body: impl Fn(&Error, StatusCode) -> T + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            ty: TypeRef::output::<T>(),
+            write: Arc::new(move |error, status| to_json(&body(error, status)).ok()),
+        }
+    }
+}
+
+impl Errors {
+    pub(crate) fn check<'a>(
+        owner: impl Display,
+        statuses: &[(String, u16)],
+        functions: impl Iterator<Item = &'a FunctionContract>,
+    ) -> Result<(), Mistakes> {
+        let declared = functions.flat_map(|function| &function.errors).map(|error| error.code);
+        let codes: Vec<&str> = declared.chain(BUILT_IN.map(|(_, code, ..)| code)).collect();
+        let mut mistakes = Mistakes::new();
+        for (code, status) in statuses {
+            if !codes.contains(&code.as_str()) {
+                mistakes.push(format!(
+                    "{owner} has no error `{code}`; its errors are `{}`",
+                    codes.join("`, `")
+                ));
+            }
+            if !(400..=599).contains(status) {
+                mistakes
+                    .push(format!("{owner}: the status of an error is 400 to 599, not {status}"));
+            }
+        }
+        mistakes.or(())
+    }
+
+    /// The route's choice, else the API's, else `usual`.
+    pub(crate) fn status(&self, route: Option<&Route>, code: &str, usual: u16) -> u16 {
+        let choices =
+            self.statuses.iter().chain(route.iter().flat_map(|route| &route.error_statuses));
+        choices.rev().find(|(chosen, _)| chosen == code).map_or(usual, |(_, status)| *status)
+    }
+
+    pub(crate) fn respond(&self, route: Option<&Route>, refusal: Refusal) -> Response {
+        let refusal = self.restate(route, refusal);
+        match self.own_body(&refusal) {
+            Some(body) => refusal.into_response(body),
+            None => refusal.into_problem(),
+        }
+    }
+
+    /// The body alone, for an error in a stream.
+    pub(crate) fn body(&self, route: &Route, error: Error) -> Vec<u8> {
+        let refusal = self.restate(Some(route), error.into());
+        self.own_body(&refusal).unwrap_or_else(|| refusal.problem().into_bytes())
+    }
+
+    fn restate(&self, route: Option<&Route>, refusal: Refusal) -> Refusal {
+        let usual = refusal.status();
+        let status = self.status(route, refusal.error().code(), usual.as_u16());
+        refusal.with_status(StatusCode::from_u16(status).unwrap_or(usual))
+    }
+
+    fn own_body(&self, refusal: &Refusal) -> Option<Vec<u8>> {
+        (self.body.as_ref()?.write)(refusal.error(), refusal.status())
+    }
+}

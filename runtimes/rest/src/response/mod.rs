@@ -1,0 +1,129 @@
+//! Words a function's answer as a response.
+
+mod csv;
+pub(crate) mod errors;
+mod etag;
+pub(crate) mod events;
+mod page;
+
+use http::header::{
+    CONTENT_DISPOSITION, CONTENT_TYPE, LOCATION, SET_COOKIE, X_CONTENT_TYPE_OPTIONS,
+};
+use http::{HeaderName, HeaderValue};
+use indexmap::IndexMap;
+use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
+use rietveld::File;
+use rietveld::runtime::Answer;
+use rietveld_http::Body;
+use rietveld_http::runtime::{Request, Response, empty, json};
+use serde_json::value::RawValue;
+
+pub(crate) use self::etag::tagged;
+use crate::operation::Operation;
+use crate::route::{Format, Outlet};
+
+type BoxError = Box<dyn std::error::Error + Send + Sync>;
+
+/// An object's members, with their values as they were written.
+type Members<'a> = IndexMap<String, &'a RawValue>;
+
+/// It fails only where an output has not the form of its schema, as an unchecked one may not.
+pub(crate) async fn success(
+    operation: &Operation,
+    answer: Answer,
+    request: &Request,
+) -> Result<Response, BoxError> {
+    let (route, status) = (&operation.route, operation.output.status);
+    let mut response = match route.format {
+        Format::Json if !route.outputs.is_empty() => with_outlets(operation, &answer.json)?,
+        Format::Json if operation.output.has_body => json(status, answer.json),
+        Format::Json => empty(status),
+        Format::Text => labelled(
+            "text/plain; charset=utf-8",
+            serde_json::from_slice::<String>(&answer.json)?.into(),
+        ),
+        Format::Csv => labelled(
+            "text/csv; charset=utf-8",
+            csv::write(&operation.output.columns, &answer.json)?,
+        ),
+        Format::Binary => download(&serde_json::from_slice(&answer.json)?).await?,
+        Format::Redirect => {
+            let mut response = empty(status);
+            response.headers_mut().insert(
+                LOCATION,
+                header(&LOCATION, &serde_json::from_slice::<String>(&answer.json)?)?,
+            );
+            response
+        }
+    };
+    *response.status_mut() = status;
+    page::add_headers(&mut response, answer.page, request);
+    Ok(response)
+}
+
+fn with_outlets(operation: &Operation, output: &[u8]) -> Result<Response, BoxError> {
+    let mut members: Members<'_> = serde_json::from_slice(output)?;
+    let mut headers = Vec::new();
+    for (field, outlet) in &operation.route.outputs {
+        match (outlet, members.get(field).map(|value| text(value))) {
+            (Outlet::Header(name), Some(Some(text))) => {
+                let name: HeaderName = name.parse()?;
+                headers.push((header(&name, &text)?, name));
+            }
+            (Outlet::Cookie(cookie), Some(value)) => {
+                headers.push((cookie.header(value).try_into()?, SET_COOKIE))
+            }
+            _ => {}
+        }
+    }
+    members.retain(|name, _| !operation.route.outputs.iter().any(|(field, _)| field == name));
+    let status = operation.output.status;
+    let mut response = if operation.output.has_body {
+        json(status, serde_json::to_vec(&members)?)
+    } else {
+        empty(status)
+    };
+    for (value, name) in headers {
+        response.headers_mut().append(name, value);
+    }
+    Ok(response)
+}
+
+/// A string's text, any other value's JSON, and `None` for null.
+fn text(value: &RawValue) -> Option<String> {
+    serde_json::from_str(value.get()).unwrap_or_else(|_| Some(value.get().to_owned()))
+}
+
+/// Control characters and what is not ASCII are percent-encoded, so text cannot start another header.
+fn header(name: &HeaderName, text: &str) -> Result<HeaderValue, BoxError> {
+    const IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>');
+    Ok(utf8_percent_encode(text, if name == LOCATION { IN_URL } else { CONTROLS })
+        .to_string()
+        .try_into()?)
+}
+
+/// `nosniff` keeps a browser from taking a user's text for a page.
+fn labelled(media_type: &'static str, body: Vec<u8>) -> Response {
+    let mut response = Response::new(Body::new(body));
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
+    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}
+
+/// Always an attachment: shown inline, an uploaded page would run as this site's own.
+async fn download(file: &File) -> Result<Response, BoxError> {
+    const IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+    let mut response = labelled("application/octet-stream", file.bytes().await?.into());
+    if let Some(Ok(label)) =
+        file.content_type().filter(|label| label.contains('/')).map(HeaderValue::from_str)
+    {
+        response.headers_mut().insert(CONTENT_TYPE, label);
+    }
+    let name = file
+        .name()
+        .map(|name| format!("; filename*=UTF-8''{}", utf8_percent_encode(name, IN_NAME)));
+    response
+        .headers_mut()
+        .insert(CONTENT_DISPOSITION, format!("attachment{}", name.unwrap_or_default()).try_into()?);
+    Ok(response)
+}

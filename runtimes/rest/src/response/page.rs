@@ -1,0 +1,28 @@
+//! A page's total and next cursor, as headers.
+
+use http::HeaderValue;
+use http::header::LINK;
+use rietveld::PageInfo;
+use rietveld_http::runtime::{Request, Response, query_pairs};
+
+pub(super) fn add_headers(response: &mut Response, page: PageInfo, request: &Request) {
+    if let Some(total) = page.total {
+        response.headers_mut().insert("x-total-count", total.into());
+    }
+    let Some(cursor) = page.next else { return };
+    let uri = &request.head().uri;
+    let is_position =
+        |pair: &str| query_pairs(pair).any(|(name, _)| name == "after" || name == "skip");
+    let kept = uri
+        .query()
+        .unwrap_or_default()
+        .split('&')
+        .filter(|pair| !pair.is_empty() && !is_position(pair));
+    let query: String = kept.flat_map(|pair| [pair, "&"]).collect();
+    // At the root this may be nested in another router, which has cut the start off the path.
+    let path = if uri.path() == request.path() { "" } else { uri.path() };
+    if let Ok(link) = HeaderValue::try_from(format!("<{path}?{query}after={cursor}>; rel=\"next\""))
+    {
+        response.headers_mut().insert(LINK, link);
+    }
+}

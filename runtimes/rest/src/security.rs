@@ -1,0 +1,32 @@
+use serde_json::{Value, json};
+
+/// A way to sign in, for the document.
+#[derive(Clone, Debug)]
+pub struct Security(pub(crate) Value);
+
+impl Security {
+    /// `Authorization: Bearer …`.
+    pub fn bearer() -> Self {
+        Self(json!({"type": "http", "scheme": "bearer"}))
+    }
+
+    /// `Authorization: Basic …`.
+    pub fn basic() -> Self {
+        Self(json!({"type": "http", "scheme": "basic"}))
+    }
+
+    /// A key in this header.
+    pub fn header(name: &str) -> Self {
+        Self(json!({"type": "apiKey", "in": "header", "name": name}))
+    }
+
+    /// A key in this cookie.
+    pub fn cookie(name: &str) -> Self {
+        Self(json!({"type": "apiKey", "in": "cookie", "name": name}))
+    }
+
+    /// Any other [scheme](https://spec.openapis.org/oas/v3.1.1#security-scheme-object), such as OAuth.
+    pub fn other(scheme: Value) -> Self {
+        Self(scheme)
+    }
+}

@@ -1,0 +1,55 @@
+//! Serves the fixture modules to the outside clients of `tests/interop`, and prints its address.
+//! `/openapi` lists the documents.
+
+use rietveld::{Options, Policies};
+use rietveld_graphql::GraphQl;
+use rietveld_http::Server;
+use rietveld_rest::Rest;
+use rietveld_tests::office::{self, Database, Note, Skill, Staff, Store, Tables, Team};
+use rietveld_tests::{feeds, kinds, shop};
+
+fn policies(_: Option<i32>) -> Policies {
+    let mut rules = Policies::new();
+    rules.on::<Team>().allow_all();
+    rules.on::<Skill>().allow_all();
+    rules.on::<Note>().allow_all().when(Note::PUBLIC.equals(true));
+    rules.on::<Staff>().allow_all().except((Staff::PHONE, Staff::SALARY)).when(Staff::ID.lt(3));
+    rules.on::<Staff>().allow(Staff::PHONE).when(Staff::ID.equals(1));
+    rules
+}
+
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let store = Store::Sql(Database::sqlite().await.fill(&Tables::sample()).await);
+    let (kinds, office) =
+        (kinds::module(Options::new()), office::module(store, Options::new(), policies));
+    let (shop, feeds) = (shop::module(), feeds::module(&feeds::Gauge::default()));
+
+    let habits = kinds::posted(&kinds).wide_integers_as_strings().error_status("invalidInput", 422);
+    let apis = [
+        ("queried", 1, Rest::new(&kinds).expose_all()),
+        ("posted", 1, kinds::posted(&kinds)),
+        ("habits", 1, habits.error_body(|error, _| vec![error.code().to_owned()])),
+        ("office", 1, Rest::new(&office).expose_all()),
+        ("shop", 2, shop::rest(&shop).etag()),
+        ("feeds", 1, Rest::new(&feeds).expose_all()),
+    ];
+    let (mut server, mut documents) = (Server::new(), Vec::new());
+    for (name, versions, rest) in apis {
+        let prefix = format!("/{name}");
+        for version in 1..=versions {
+            let path = format!("/openapi/{name}-{version}");
+            server = server.mount(&path, rest.openapi_of_version(&prefix, version)?);
+            documents.push(path);
+        }
+        server = server.mount(&prefix, rest);
+    }
+    let graphql = GraphQl::new(&kinds).module(&office).module(&shop).module(&feeds).expose_all();
+    let server = server
+        .mount("/openapi", serde_json::json!(documents))
+        .mount("/unions", graphql.clone().errors_as_unions().wide_integers_as_strings())
+        .mount("/graphql", graphql);
+    let listener = server.bind("127.0.0.1:0").await?;
+    println!("http://{}", listener.local_addr());
+    Ok(listener.serve().await?)
+}
