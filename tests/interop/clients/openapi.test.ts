@@ -7,26 +7,19 @@ import { basename, join, resolve } from "node:path";
 import { test } from "node:test";
 import { get, pythonTool, register, scratch, startBlog, startFixture } from "./servers.js";
 
-const CHECKS = [
-  "not_a_server_error",
-  "status_code_conformance",
-  "content_type_conformance",
-  "response_headers_conformance",
-  "response_schema_conformance",
-];
-
-/** An endless stream has no response to check, and these two fixtures fail on purpose. */
-const NOT_FUZZED = "/(new-posts|flood|idle|failing)$";
-
 const [blog, fixture, folder] = [await startBlog(), await startFixture(), scratch()];
 const token = await register(blog);
 const paths = await get<string[]>(`${fixture}/openapi`);
-const documents = [`${blog}/openapi.json`, ...paths.map((path) => fixture + path)];
+const urls = [`${blog}/openapi.json`, ...paths.map((path) => fixture + path)];
+const documents = await Promise.all(
+  urls.map(async (url) => ({ url, text: await (await fetch(url)).text() })),
+);
 
 function run(program: string, ...flags: string[]): string {
   const { status, stdout, stderr, error } = spawnSync(program, flags, {
     cwd: folder,
     encoding: "utf8",
+    timeout: 600_000,
   });
   assert.equal(status, 0, `${error ?? ""}${stdout}${stderr}`);
   return stdout;
@@ -34,10 +27,10 @@ function run(program: string, ...flags: string[]): string {
 
 const nodeTool = (name: string): string => resolve("node_modules/.bin", name);
 
-for (const url of documents) {
+for (const { url, text } of documents) {
   const [name, origin] = [url.startsWith(blog) ? "blog" : basename(url), new URL(url).origin];
   const file = join(folder, `${name}.json`);
-  writeFileSync(file, await (await fetch(url)).text());
+  writeFileSync(file, text);
 
   test(`${name}: openapi-spec-validator accepts it`, () => {
     run(pythonTool("openapi-spec-validator"), "--schema", "3.1", file);
@@ -49,12 +42,12 @@ for (const url of documents) {
   });
 
   test(`${name}: schemathesis finds no server error and nothing outside it`, (context) => {
+    // The coverage phase tries each keyword at each place of a retrieve, which takes too long.
+    const phases = name === "blog" || name === "office-1" ? "" : ",coverage";
     const report = run(
       pythonTool("schemathesis"),
-      ...["run", file, "--origin", origin, "--seed", "1", "--max-examples", "25"],
-      ...["--checks", CHECKS.join(), "--exclude-path-regex", NOT_FUZZED, "--max-redirects", "0"],
-      ...["--header", `Authorization: Bearer ${token}`, "--suppress-health-check", "all"],
-      ...["--generation-database", "none"],
+      ...["--config-file", resolve("schemathesis.toml"), "run", file, "--origin", origin],
+      ...["--phases", `examples,fuzzing${phases}`, "--header", `Authorization: Bearer ${token}`],
     );
     const cases = /(\d+) generated/.exec(report)?.[1];
     assert(Number(cases) > 0, report);

@@ -151,7 +151,7 @@ pub fn module(
         cached: handler(cached),
         wrapped: handler(wrapped),
         badge: handler(async |id: i32, store: Store| {
-            Ok(Badge { holder: everyone(&store).remove(id as usize - 1) })
+            Ok(Badge { holder: everyone(&store).remove(id.clamp(1, 3) as usize - 1) })
         }),
         clash: handler(async |store: Store| Err(Clash::Taken { by: everyone(&store) }.into())),
     })

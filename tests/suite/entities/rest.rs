@@ -88,6 +88,9 @@ async fn the_document_describes_what_is_switched_on_and_fits_any_selection() {
         json!(["select", "where", "orderBy", "take", "skip", "after", "total"])
     );
     assert_eq!((names("narrow"), names("member")), (json!(["where"]), json!(["id", "select"])));
+    let not = |name: &str| &document["components"]["schemas"][name]["properties"]["NOT"];
+    assert_eq!(not("StaffWhereInput")["$ref"], "#/components/schemas/StaffWhereInput.inner");
+    assert_eq!(not("StaffWhereInput.inner")["type"], "object");
     let responses = &operation("staff")["responses"];
     assert!(
         responses["200"]["headers"]["X-Total-Count"].is_object() && responses["403"].is_object()

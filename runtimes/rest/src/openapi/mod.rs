@@ -1,6 +1,7 @@
 //! Writes the [OpenAPI 3.1](https://spec.openapis.org/oas/v3.1.1) document.
 
 mod errors;
+mod filters;
 mod request;
 mod retrieve;
 mod success;
@@ -61,6 +62,7 @@ pub(crate) fn document(
     writers.sort_by_key(|writer| writer.contract.unknown_fields() == UnknownFields::Refuse);
     schemas.extend(writers.into_iter().flat_map(|writer| writer.publisher.definitions()));
     schemas.extend(errors::schemas(&paths));
+    filters::bound(&mut schemas);
     schemas.sort_keys();
 
     let Info { title, servers, tags, schemes } = &rest.info;
@@ -148,6 +150,7 @@ impl<'a> Writer<'a> {
                 .iter()
                 .flat_map(|of| retrieve::parameters(of, catalog, &mut self.publisher)),
         );
+        let has_query = parameters.iter().any(|parameter| parameter["in"] == "query");
         if !parameters.is_empty() {
             operation["parameters"] = parameters.into();
         }
@@ -156,6 +159,12 @@ impl<'a> Writer<'a> {
         }
         let mut responses = self.successes(of);
         responses.extend(self.errors(of));
+        // hyper sends these itself, with no body.
+        for (status, what) in [("414", "URL"), ("431", "head")].into_iter().filter(|_| has_query) {
+            responses
+                .entry(status)
+                .or_insert(json!({"description": format!("The request's {what} is too long.")}));
+        }
         operation["responses"] = responses.into();
         operation
     }

@@ -38,12 +38,14 @@ impl Writer<'_> {
         let (shape, text) = (of.function.output, json!({"schema": {"type": "string"}}));
         let is_outlet = |name: &str| of.route.outputs.iter().any(|(field, _)| field == name);
         match of.route.format {
-            // OpenAPI 3.1 cannot describe the items of a stream, so this borrows 3.2's word for it.
+            // OpenAPI 3.1 has no words for a stream. As with 3.2's `itemSchema`, this is one event.
             _ if of.function.signature.kind == FunctionKind::Subscription => {
-                json!({"text/event-stream": {
-                    "schema": {"type": "string", "description": "Each message's data is one item, in JSON. The last event is `complete` or `error`."},
-                    "x-itemSchema": self.publisher.schema(shape),
-                }})
+                let item = json!({"type": "string", "contentMediaType": "application/json", "contentSchema": self.publisher.schema(shape)});
+                let last = json!({"enum": ["complete", "error"]});
+                json!({"text/event-stream": {"schema": {"anyOf": [
+                    {"description": "The last event.", "type": "object", "properties": {"event": last, "data": {"type": "string"}}, "required": ["event"]},
+                    {"description": "An item.", "type": "object", "properties": {"event": {"const": "message"}, "data": item}, "required": ["data"]},
+                ]}}})
             }
             Format::Text => json!({"text/plain": text}),
             Format::Csv => json!({"text/csv": text}),
