@@ -147,6 +147,7 @@ pub fn rest(module: &Module) -> Rest {
                 .response_cookie(SetCookie::new("sid"), "session")
                 .response_header("X-Greeting", "greeting"),
         )
+        .route(Route::post("/lookups", api::Order).header("X-Tenant", "tenant"))
         .route(Route::post("/uploads", api::Upload).upload_limit(3 << 20))
         .route(Route::get("/download", api::Download).binary())
         .route(Route::get("/repeat/{times}", api::Repeat).text())

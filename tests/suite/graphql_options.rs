@@ -71,7 +71,9 @@ async fn an_allow_list_runs_its_documents_and_learns_no_others() {
 
 #[tokio::test]
 async fn each_limit_lets_the_query_at_it_through_and_refuses_one_beyond() {
+    let aliased = |length| format!("{{ __schema {{ types {{ {}: name }} }} }}", "a".repeat(length));
     let cases = [
+        (graphql(), aliased(256), aliased(257)),
         (
             graphql().max_tokens(40),
             "{ numbers(input: [1]) }".to_owned(),

@@ -75,6 +75,12 @@ async fn headers_and_cookies_are_typed_input() {
     assert_eq!((status, &problem["details"]["problems"][0]["pointer"]), (400, &json!("/tenant")));
     // A gateway may vouch for the header, so the query must not stand in for it.
     assert_eq!(send(get(&site, "/orders/1?tenant=7")).await.0, 400);
+    assert_eq!(site.post("/shop/v2/lookups", json!({"id": 1})).await.0, 200);
+    assert_eq!(site.post("/shop/v2/lookups", json!({"id": 1, "tenant": 7})).await.0, 400);
+    assert_eq!(
+        send(get(&site, "/orders/1").header("cookie", &b"a=caf\xE9; sid=x"[..])).await.1["note"],
+        "x"
+    );
 }
 
 #[tokio::test]
@@ -100,6 +106,9 @@ async fn a_form_is_answered_with_a_cookie_and_a_header_that_stay_text() {
     let (status, problem) =
         send(form("name=a".to_owned()).header("origin", "https://other.example")).await;
     assert_eq!((status, &problem["code"]), (403, &json!("foreignOrigin")));
+    let bare =
+        site.request(Method::POST, "/shop/v2/lookups").header("origin", "https://other.example");
+    assert_eq!(send(bare).await.0, 403);
 }
 
 #[tokio::test]
@@ -141,6 +150,10 @@ async fn uploads_are_limited_and_a_broken_one_is_named() {
         let parts = [("file", Some("a"), &*text(file)), ("copies", None, &*text(copies))];
         assert_eq!(send(multipart(&site, &parts)).await.0, status);
     }
+    assert_eq!(
+        send(multipart(&site, &[("file", Some(&text(1100)), "")])).await.1["code"],
+        "unreadableBody"
+    );
     let broken = multipart(&site, &[])
         .body("--B\r\nContent-Disposition: form-data; name=\"file\"\r\n\r\nhalf");
     assert_eq!(send(broken).await.1["code"], "unreadableBody");

@@ -45,6 +45,10 @@ impl Statement {
         Self { sql, values: values.into_iter().map(value).collect() }
     }
 
+    pub(crate) fn limited(self, rows: u64) -> Self {
+        Self { sql: format!("{} LIMIT {rows}", self.sql), ..self }
+    }
+
     pub(crate) async fn run(
         self,
         connection: &mut impl Connection,
@@ -60,7 +64,7 @@ macro_rules! run {
             const DIALECT: Dialect = Dialect::$dialect;
 
             async fn run(&mut self, statement: Statement) -> Result<Vec<Vec<Value>>, sqlx::Error> {
-                // Only names from the entities' definitions are in the text, and they are quoted.
+                // The text has only quoted names from the entities' definitions, and a limit.
                 let query = sqlx::query(AssertSqlSafe(statement.sql));
                 let query = statement.values.into_iter().fold(query, |query, value| match value {
                     Value::Bool(flag) => query.bind(flag),

@@ -52,7 +52,7 @@ macro_rules! connected {
 impl Db {
     /// The rows that the retrieve asks for.
     ///
-    /// Each statement applies its own conditions and sees the data of its own moment. For one
+    /// Each statement sees the data of its own moment. For one
     /// snapshot, or to see a transaction's writes, use [`fetch_in`].
     pub async fn fetch<E: Entity>(&self, retrieve: Retrieve<E>) -> Result<Rows<E>, RetrieveError> {
         connected!(self, RetrieveError::new, |connection| fetch_in(connection, retrieve).await)

@@ -1,6 +1,7 @@
 //! Runs a query level by level, and puts each level's rows under their parents.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::pin::Pin;
 
 use rietveld_model::entity::{Attribute, Entity, Role};
@@ -10,7 +11,8 @@ use serde_json::Value;
 use crate::Connection;
 use crate::condition::{Sql, unknown};
 use crate::mapping::link;
-use crate::statement::{self, Columns, Layout, key_of};
+use crate::selection::{Columns, Layout, key_of};
+use crate::statement;
 use crate::value::{key, wire};
 
 /// A row as the database returned it, with its place in its own list.
@@ -54,7 +56,10 @@ fn cells<'a>(
             rows.iter().map(|_| Vec::with_capacity(layout.leaves.len())).collect();
         for (item, columns) in Item::leaves(&query.items).into_iter().zip(&layout.leaves) {
             if let Item::Related(relation, _, inner) = item {
-                let related = related(connection, query, relation, inner, columns, &rows).await?;
+                let related = match &columns.joined {
+                    Some(own) => joined(connection, inner, columns, own, &mut rows).await?,
+                    None => related(connection, query, relation, inner, columns, &rows).await?,
+                };
                 flat.iter_mut().zip(related).for_each(|(cells, cell)| cells.push(cell));
                 continue;
             }
@@ -115,7 +120,32 @@ fn cursor(query: &Query, layout: &Layout, row: &Stored) -> Sql<Option<String>> {
     Ok(query.cursor(row.index, values.collect::<Sql<_>>()?))
 }
 
-/// One cell for each of `parents`.
+/// One cell for each of `parents`, from the columns that came with it.
+async fn joined(
+    connection: &mut impl Connection,
+    query: &Query,
+    columns: &Columns,
+    (range, layout): &(Range<usize>, Layout),
+    parents: &mut [Stored],
+) -> Sql<Vec<Cell>> {
+    let (mut answers, mut rows) =
+        (Vec::with_capacity(parents.len()), Vec::with_capacity(parents.len()));
+    for parent in parents {
+        let is_found = columns.values.iter().all(|at| !parent.columns[*at].is_null());
+        answers.push(choice(columns, parent).map(|_| is_found));
+        if answers.last() == Some(&Some(true)) {
+            let columns = parent.columns[range.clone()].iter_mut().map(Value::take).collect();
+            rows.push(Stored { index: 0, columns });
+        }
+    }
+    let mut rows = cells(connection, query, layout, rows).await?.into_iter();
+    let cell = |answer: Option<bool>| {
+        answer.map_or(Cell::Withheld, |is_found| Cell::One(is_found.then(|| rows.next()).flatten()))
+    };
+    Ok(answers.into_iter().map(cell).collect())
+}
+
+/// One cell for each of `parents`, from one more statement.
 async fn related<C: Connection>(
     connection: &mut C,
     of: &Query,
@@ -127,8 +157,7 @@ async fn related<C: Connection>(
     let (numbers, keys) = distinct_keys(of, relation, columns, parents)?;
     let mut lists: Vec<Vec<Vec<Cell>>> = vec![Vec::new(); keys.len()];
     if !keys.is_empty() && query.take != Some(0) {
-        let (statement, layout) =
-            statement::below(C::DIALECT, of.entity, relation, query, &keys.into())?;
+        let (statement, layout) = statement::below(C::DIALECT, of, relation, query, &keys.into())?;
         let (mut lengths, mut owners, mut rows) = (vec![0; lists.len()], Vec::new(), Vec::new());
         for mut columns in statement.run(connection).await? {
             let owner = columns.pop().and_then(|number| usize::try_from(number.as_u64()?).ok());

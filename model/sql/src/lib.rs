@@ -21,6 +21,7 @@ mod db;
 mod dialect;
 mod fetch;
 mod mapping;
+mod selection;
 mod statement;
 mod value;
 mod verify;

@@ -1,138 +1,34 @@
-//! Writes the statement for one level of a query, and notes what its columns are.
+//! Writes the statement for one level of a query.
 
 use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
-use rietveld_model::retrieve::{Condition, Item, Query, Term};
-use sea_query::{CaseStatement, Expr, ExprTrait, JoinType, NullOrdering, Order, SelectStatement};
+use rietveld_model::retrieve::{Condition, Query, Term};
+use sea_query::{Expr, ExprTrait, JoinType, NullOrdering, Order, SelectStatement};
 use serde_json::Value;
 
-use crate::condition::{Source, Sql, Writer, unknown};
+use crate::condition::{Source, Sql, Writer};
 use crate::connection::Statement;
 use crate::dialect::Dialect;
-use crate::mapping::{Link, column, link, table};
-
-/// Where in a fetched row the answer to each of a query's items is.
-#[derive(Default)]
-pub(crate) struct Layout {
-    /// One for each of [`Item::leaves`].
-    pub(crate) leaves: Vec<Columns>,
-    /// The values of the order, if cursors are needed.
-    pub(crate) order: Vec<usize>,
-    /// Whether each column is read more than once.
-    pub(crate) shared: Vec<bool>,
-}
-
-#[derive(Default)]
-pub(crate) struct Columns {
-    /// Which of the item's conditions is the first to hold, unless the first always does.
-    pub(crate) choice: Option<usize>,
-    /// A field, a count, or the near side of a relation.
-    pub(crate) values: Vec<usize>,
-}
-
-/// The columns of a statement, each once.
-struct Selection<'a> {
-    writer: &'a mut Writer,
-    of: &'a Source,
-    columns: Vec<Expr>,
-    layout: Layout,
-}
-
-impl<'a> Selection<'a> {
-    fn new(writer: &'a mut Writer, of: &'a Source, query: &Query, cursors: bool) -> Sql<Self> {
-        let mut selection = Self { writer, of, columns: Vec::new(), layout: Layout::default() };
-        let leaves = Item::leaves(&query.items);
-        for item in &leaves {
-            let columns = selection.item(item)?;
-            selection.layout.leaves.push(columns);
-        }
-        if cursors || leaves.iter().any(|item| matches!(item, Item::Cursor)) {
-            for sort in &query.order {
-                let value = selection.writer.term(of, &sort.term)?;
-                let index = selection.read(sort.term.field().kind(), value);
-                selection.layout.order.push(index);
-                selection.layout.shared[index] = true;
-            }
-        }
-        Ok(selection)
-    }
-
-    fn item(&mut self, item: &Item) -> Sql<Columns> {
-        Ok(match item {
-            Item::Value(field, views) => Columns {
-                choice: self.choice(views.iter().map(|view| &view.when))?,
-                values: vec![self.read(field.kind(), self.of.column(column(field)))],
-            },
-            Item::Related(relation, when, _) => {
-                let (target, link) = link(self.of.entity, relation)?;
-                let near = key_of(&link, self.of.entity, target).zip(self.of.near(&link));
-                let values = near.map(|(key, column)| self.read(key.kind(), column)).collect();
-                Columns { choice: self.choice([when].into_iter())?, values }
-            }
-            Item::Count(relation, when, filter) => {
-                let count = self
-                    .writer
-                    .matching(self.of, relation, filter)?
-                    .expr(Expr::cust("count(*)"))
-                    .take();
-                Columns {
-                    choice: self.choice([when].into_iter())?,
-                    values: vec![self.add(count.into())],
-                }
-            }
-            Item::Cursor => Columns::default(),
-            other => return Err(unknown(other)),
-        })
-    }
-
-    fn choice<'c>(
-        &mut self,
-        conditions: impl Iterator<Item = &'c Condition>,
-    ) -> Sql<Option<usize>> {
-        let mut case = CaseStatement::new();
-        for (index, condition) in conditions.enumerate() {
-            if index == 0 && condition.is_true() {
-                return Ok(None);
-            }
-            case = case
-                .case(self.writer.condition(self.of, condition)?, Expr::cust(index.to_string()));
-        }
-        Ok(Some(self.add(case.into())))
-    }
-
-    fn read(&mut self, kind: ValueKind, value: Expr) -> usize {
-        self.add(self.writer.dialect.readable(kind, value))
-    }
-
-    fn add(&mut self, column: Expr) -> usize {
-        if let Some(index) = self.columns.iter().position(|known| *known == column) {
-            self.layout.shared[index] = true;
-            return index;
-        }
-        self.columns.push(column);
-        self.layout.shared.push(false);
-        self.columns.len() - 1
-    }
-}
-
-/// The key that a link's columns hold.
-pub(crate) fn key_of<'a>(
-    link: &Link,
-    entity: &'a EntityInfo,
-    target: &'a EntityInfo,
-) -> impl Iterator<Item = &'a Attribute> + use<'a> {
-    if matches!(link, Link::Holds(_)) { target.key() } else { entity.key() }
-}
+use crate::mapping::{Link, link, table};
+use crate::selection::{Joins, Layout, Selection, key_of};
 
 /// The top level. With cursors it takes one row more, to learn whether there is a next page.
 pub(crate) fn top(dialect: Dialect, query: &Query) -> Sql<(Statement, Layout)> {
     let writer = &mut Writer::new(dialect);
-    let of = writer.source(query.entity);
+    let (of, mut joins) = (writer.source(query.entity), Joins::default());
     let Selection { mut columns, layout, .. } =
-        Selection::new(writer, &of, query, query.has_cursors())?;
+        Selection::new(writer, &mut joins, &of, query, query.has_cursors())?;
     columns.extend(columns.is_empty().then(|| Expr::cust("1")));
-    let mut select =
-        page(writer, &of, query, query.take.map(|take| take + u64::from(query.has_cursors())))?;
-    Ok((Statement::new(dialect, select.exprs(columns)), layout))
+    let take = query.take.map(|take| take + u64::from(query.has_cursors()));
+    let mut select = page(writer, &of, query, take)?;
+    joins.add_to(select.exprs(columns));
+    let statement = match (dialect, take) {
+        // With a bound limit, PostgreSQL would plan the statement anew for every call.
+        (Dialect::Postgres, Some(take)) => {
+            Statement::new(dialect, select.reset_limit()).limited(take)
+        }
+        _ => Statement::new(dialect, &select),
+    };
+    Ok((statement, layout))
 }
 
 pub(crate) fn total(dialect: Dialect, query: &Query) -> Sql<Statement> {
@@ -148,19 +44,24 @@ pub(crate) fn total(dialect: Dialect, query: &Query) -> Sql<Statement> {
 /// `parents` is a list of `[number, near side…]`. The last column of each row is its parent's number.
 pub(crate) fn below(
     dialect: Dialect,
-    entity: &EntityInfo,
+    above: &Query,
     relation: &Attribute,
     query: &Query,
     parents: &Value,
 ) -> Sql<(Statement, Layout)> {
     let writer = &mut Writer::new(dialect);
+    let (entity, mut query) = (above.entity, query.clone());
     let (target, link) = link(entity, relation)?;
+    let open =
+        conjuncts(&query.filter).iter().filter(|part| !is_settled(part, above, target, &link));
+    query.filter = Condition::All(open.cloned().collect());
+    let query = &query;
     let parent = |index: usize| Expr::cust(format!("parent.value ->> {index}"));
     let kinds: Vec<ValueKind> = key_of(&link, entity, target).map(Attribute::kind).collect();
     let is_near = |index: usize, far| dialect.equals(kinds[index], far, parent(index + 1));
 
-    let of = writer.source(target);
-    let Selection { columns, layout, .. } = Selection::new(writer, &of, query, false)?;
+    let (of, mut joins) = (writer.source(target), Joins::default());
+    let Selection { columns, layout, .. } = Selection::new(writer, &mut joins, &of, query, false)?;
     let mut select = SelectStatement::new();
     select.from_function(dialect.each(parents, false), "parent");
     match (&link, dialect) {
@@ -172,6 +73,7 @@ pub(crate) fn below(
                 &of,
                 &query.filter,
             )?;
+            joins.add_to(&mut select);
         }
         // No lateral join here, but a correlated subquery can pick each parent's keys.
         (_, Dialect::Sqlite) => {
@@ -181,11 +83,12 @@ pub(crate) fn below(
             cross_join(&mut select, &of)
                 .exprs(columns)
                 .and_where(Expr::tuple(of.key()).in_subquery(keys));
+            joins.add_to(&mut select);
             sort(&mut select, query, sort_keys(writer, &of, query)?);
         }
         (_, Dialect::Postgres) => {
             let mut rows = page(writer, &of, query, query.take)?;
-            rows.and_where(writer.belongs(&of, &link, &is_near));
+            joins.add_to(rows.and_where(writer.belongs(&of, &link, &is_near)));
             let mut export = |prefix: &str, (index, value): (usize, Expr)| {
                 rows.expr_as(value, format!("{prefix}{index}"));
                 Expr::col(("child", format!("{prefix}{index}")))
@@ -211,6 +114,20 @@ pub(crate) fn below(
     }
     select.expr(dialect.readable(ValueKind::Integer, parent(0)));
     Ok((Statement::new(dialect, &select), layout))
+}
+
+fn conjuncts(condition: &Condition) -> &[Condition] {
+    if let Condition::All(parts) = condition { parts } else { std::slice::from_ref(condition) }
+}
+
+/// Whether a child's condition only asks of its parent what the parent was fetched for, as
+/// "a comment is readable when its post is" does below posts.
+fn is_settled(condition: &Condition, above: &Query, child: &EntityInfo, down: &Link) -> bool {
+    let (Condition::Exists(back, asked), Link::HeldBy(columns)) = (condition, down) else {
+        return false;
+    };
+    matches!(link(child, back), Ok((parent, Link::Holds(held))) if parent == above.entity && held == *columns)
+        && conjuncts(asked).iter().all(|part| conjuncts(&above.filter).contains(part))
 }
 
 /// In SQLite this fixes the order of the loops. Its condition has to go in `WHERE`: sea-query drops

@@ -45,6 +45,10 @@ pub(crate) fn key(field: &Attribute, stored: &Value) -> Option<Value> {
                 DateTime::from_timestamp_millis((seconds.as_f64()? * 1000.0).round() as i64)?;
             Some(instant.to_rfc3339().into())
         }
+        // PostgreSQL's form, as RFC 3339, which is much quicker to read.
+        (ValueKind::Timestamp, Value::String(text)) => {
+            text.strip_suffix("+00").map(|utc| format!("{utc}Z").into())
+        }
         (ValueKind::Uuid, Value::Array(bytes)) => {
             let byte = |(index, byte): (usize, &Value)| {
                 Some(format!(

@@ -84,8 +84,7 @@ impl Listener {
         service.0.stopping.cancel();
         let drained = async {
             graceful.shutdown().await;
-            service.0.tasks.close();
-            service.0.tasks.wait().await;
+            service.shutdown().await;
         };
         if tokio::time::timeout(deadline, drained).await.is_err() {
             tracing::warn!(target: "rietveld", ?deadline, "calls were still running at the shutdown deadline");

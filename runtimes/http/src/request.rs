@@ -3,7 +3,7 @@ use std::sync::Arc;
 use bytes::{Bytes, BytesMut};
 use futures_util::Stream;
 use http::Method;
-use http::header::{CONTENT_ENCODING, CONTENT_TYPE, COOKIE, HOST, ORIGIN};
+use http::header::{CONTENT_ENCODING, CONTENT_TYPE, COOKIE, HOST, HeaderName, ORIGIN};
 use http_body::Body;
 use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
@@ -144,10 +144,12 @@ impl Request {
         let text = |name| self.head.headers.get(name).map(|value| value.to_str().unwrap_or("?"));
         let Some(origin) = text(ORIGIN) else { return false };
         let host = text(HOST).or(self.head.uri.authority().map(|authority| authority.as_str()));
-        let is_own = origin
-            .split_once("://")
-            .zip(host)
-            .is_some_and(|((_, from), host)| from.eq_ignore_ascii_case(host));
+        // A proxy may have changed `Host`, but no page can set this header.
+        let is_own = text(HeaderName::from_static("sec-fetch-site")) == Some("same-origin")
+            || origin
+                .split_once("://")
+                .zip(host)
+                .is_some_and(|((_, from), host)| from.eq_ignore_ascii_case(host));
         let has_cookies = self.head.headers.contains_key(COOKIE);
         !is_own
             && !self

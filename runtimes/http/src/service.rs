@@ -35,6 +35,14 @@ pub(crate) struct Site {
 }
 
 impl Service {
+    /// Ends all streams, and waits for the mutations whose clients have left. A server of your own
+    /// calls it when it begins to shut down.
+    pub async fn shutdown(&self) {
+        self.0.stopping.cancel();
+        self.0.tasks.close();
+        self.0.tasks.wait().await;
+    }
+
     pub(crate) fn answer<B>(&self, request: http::Request<B>) -> Answering
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,

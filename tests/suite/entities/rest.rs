@@ -108,3 +108,10 @@ async fn the_document_describes_what_is_switched_on_and_fits_any_selection() {
     );
     assert!(!document.to_string().contains("x-rietveld"));
 }
+
+#[tokio::test]
+async fn a_short_form_cannot_multiply_its_key() {
+    let path = format!("/api/staff?select[{}][select]={}", "a".repeat(9000), ",".repeat(9000));
+    let (status, problem) = Office::open(Runtime::Rest).await.site.get(&path).await;
+    assert!(status == 400 && problem.to_string().contains("too many items"), "{problem}");
+}

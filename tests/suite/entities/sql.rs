@@ -41,7 +41,7 @@ async fn statements_follow_the_selection_and_hold_no_value_and_no_other_column()
         let text = log.text();
         let statements: Vec<&str> =
             text.lines().filter(|line| line.contains("rietveld_sql")).collect();
-        assert_eq!(statements.len(), 4, "{text}");
+        assert_eq!(statements.len(), 2, "{text}");
         assert!(
             statements
                 .iter()

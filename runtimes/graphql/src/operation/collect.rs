@@ -110,6 +110,7 @@ impl<'a> Collector<'a> {
     }
 
     fn count(&mut self, selection: &Selection) -> Result<(), Rejection> {
+        const LONGEST_KEY: usize = 256;
         let (spent, limits, field) = (&mut self.spent, &self.limits, selection.as_field());
         // A long alias is copied at every spread, and into every row, so it counts as many fields.
         let key = field.map_or(0, |field| field.response_key().len());
@@ -122,6 +123,10 @@ impl<'a> Collector<'a> {
                 "has more than {} fields once its fragments are spread",
                 limits.fields
             ))),
+            // Introspection repeats a key for every type and field, which no cost foresees.
+            () if key > LONGEST_KEY => {
+                Err(too_much(format!("has an alias of more than {LONGEST_KEY} characters")))
+            }
             () if spent.aliases > limits.aliases => {
                 Err(too_much(format!("has more than {} aliases", limits.aliases)))
             }

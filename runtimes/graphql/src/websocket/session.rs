@@ -26,6 +26,8 @@ use crate::execute::Executor;
 use crate::parameters::Parameters;
 
 const INITIALISE_WITHIN: Duration = Duration::from_secs(10);
+/// While a write waits, so do the connection's calls, with whatever locks they hold.
+const SEND_WITHIN: Duration = Duration::from_secs(10);
 const CLOSE_WITHIN: Duration = Duration::from_secs(1);
 /// Proxies close a connection that is silent for long, and only a write finds a dead one.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
@@ -43,7 +45,8 @@ struct Session {
     executor: Arc<Executor>,
     request: Request,
     is_initialised: bool,
-    running: HashMap<Arc<str>, AbortHandle>,
+    /// A mutation has no handle: it runs to its end, and counts until then.
+    running: HashMap<Arc<str>, Option<AbortHandle>>,
     outgoing: SelectAll<Abortable<BoxStream<'static, Outgoing>>>,
 }
 
@@ -104,7 +107,7 @@ impl Session {
                     Ok(_) => continue,
                 },
             };
-            socket.send(reply).await.ok()?;
+            timeout(SEND_WITHIN, socket.send(reply)).await.ok()?.ok()?;
         }
     }
 
@@ -132,7 +135,10 @@ impl Session {
                 Ok(Some(json!({"type": "connection_ack"})))
             }
             (Some("complete"), Some(id), _) => {
-                self.running.remove(id).iter().for_each(AbortHandle::abort);
+                if let Some(Some(handle)) = self.running.get(id) {
+                    handle.abort();
+                    self.running.remove(id);
+                }
                 Ok(None)
             }
             (Some("ping"), ..) => Ok(Some(json!({"type": "pong"}))),
@@ -178,7 +184,8 @@ impl Session {
             self.executor.prepare(parameters)?,
         );
         let (handle, registration) = AbortHandle::new_pair();
-        self.running.insert(id.clone(), handle);
+        self.running
+            .insert(id.clone(), (operation.plan.kind != FunctionKind::Mutation).then_some(handle));
         let messages = async move {
             let responses = match operation.plan.kind {
                 FunctionKind::Subscription => executor.subscribe(&operation, &request).await,

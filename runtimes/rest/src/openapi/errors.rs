@@ -36,7 +36,7 @@ impl Writer<'_> {
         for (status, code, occasion, meaning) in BUILT_IN {
             if occasion == Occasion::Always
                 || (occasion == Occasion::Entities && has_entities)
-                || (occasion == Occasion::Form && of.input.form)
+                || (occasion == Occasion::Form && of.route.method == http::Method::POST)
             {
                 add(
                     status,

@@ -1,11 +1,12 @@
 //! Reads an HTML form. Its files go to temporary files as they arrive.
 
 use futures_util::{Stream, StreamExt, stream};
+use http::HeaderValue;
 use http::header::CONTENT_TYPE;
 use multer::{Constraints, Field, Multipart, SizeLimit};
+use rietveld::File;
 use rietveld::runtime::decode::to_utf8;
 use rietveld::runtime::report_internal;
-use rietveld::{Error, ErrorKind, File};
 use rietveld_http::runtime::{MediaType, Refusal, Request};
 use tokio::io::AsyncWriteExt;
 
@@ -13,6 +14,7 @@ use super::{Pair, read_pairs, split_key};
 use crate::operation::Operation;
 
 const MOST_PARTS: usize = 1000;
+const LONGEST_HEAD: usize = 1024;
 
 #[derive(Default)]
 pub(super) struct Form {
@@ -25,14 +27,6 @@ impl Form {
         operation: &Operation,
         request: &mut Request,
     ) -> Result<Self, Refusal> {
-        if request.is_from_foreign_page() {
-            return Err(Error::new(
-                ErrorKind::Forbidden,
-                "foreignOrigin",
-                "This form was sent by a page of another site.",
-            )
-            .into());
-        }
         if request.media_type()? == MediaType::Multipart {
             return Self::multipart(operation, request).await;
         }
@@ -55,6 +49,11 @@ impl Form {
             let Some(mut part) = parts.next_field().await.map_err(refusal)? else {
                 return Ok(form);
             };
+            if part.headers().values().map(HeaderValue::len).sum::<usize>() > LONGEST_HEAD {
+                return Err(Refusal::unreadable(format!(
+                    "a part's headers are over {LONGEST_HEAD} bytes"
+                )));
+            }
             let mut path = split_key(part.name().unwrap_or_default());
             if let Some((_, is_list)) =
                 operation.input.files.iter().find(|(name, _)| *name == path[0])

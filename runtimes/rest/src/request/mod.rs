@@ -3,13 +3,17 @@
 mod form;
 pub(crate) mod retrieve;
 
+use std::cell::LazyCell;
+use std::collections::HashMap;
+
 use cookie::Cookie;
-use http::HeaderMap;
 use http::header::COOKIE;
-use rietveld::Problem;
+use http::{HeaderMap, Method};
 use rietveld::runtime::Call;
-use rietveld::runtime::decode::RawInput;
+use rietveld::runtime::decode::{RawInput, to_utf8};
+use rietveld::{Error, ErrorKind, Problem};
 use rietveld_http::runtime::{MediaType, Refusal, Request, decode_path, query_pairs};
+use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 
 use self::form::Form;
@@ -28,6 +32,14 @@ pub(crate) async fn gather(
     request: &mut Request,
 ) -> Result<Call, Refusal> {
     let input = &operation.input;
+    // A browser sends any other `POST` to another site with no preflight.
+    if operation.route.method == Method::POST
+        && request.is_from_foreign_page()
+        && request.media_type()? != MediaType::Json
+    {
+        let message = "This form was sent by a page of another site.";
+        return Err(Error::new(ErrorKind::Forbidden, "foreignOrigin", message).into());
+    }
     let is_form =
         input.form && matches!(request.media_type()?, MediaType::Form | MediaType::Multipart);
     // Boxed, so that every other call's future does not carry the room for it.
@@ -73,8 +85,10 @@ pub(crate) async fn gather(
         strays.push(Problem::new("", "this route takes no body"));
     }
 
+    let misplaced = vouched_in(&body, input);
     let mut raw = if input.body { RawInput::json(body) } else { empty_lists(input, &pairs) };
     strays.into_iter().for_each(|stray| raw.add_unexpected(stray));
+    misplaced.into_iter().for_each(|problem| raw.add_problem(problem));
     let skip = usize::from(input.whole);
     for (mut path, text) in pairs {
         match text {
@@ -85,6 +99,22 @@ pub(crate) async fn gather(
     let mut call = Call::new(raw).retrieve(retrieve::read(asked));
     files.into_iter().for_each(|(path, file)| call.attach(&path[skip..], file));
     Ok(call)
+}
+
+/// The fields in a JSON body that only a header or a cookie may supply.
+fn vouched_in(body: &[u8], input: &Input) -> Vec<Problem> {
+    let vouched = input
+        .parameters
+        .iter()
+        .filter(|p| input.body && matches!(p.place, Place::Header(_) | Place::Cookie(_)));
+    let members = LazyCell::new(|| {
+        serde_json::from_slice::<HashMap<String, IgnoredAny>>(&to_utf8(body).ok()?).ok()
+    });
+    let found =
+        vouched.filter(|p| members.as_ref().is_some_and(|members| members.contains_key(&p.name)));
+    found
+        .map(|p| Problem::at([&p.name], "comes from a header or a cookie, and not from the body"))
+        .collect()
 }
 
 fn empty_lists(input: &Input, given: &[Pair]) -> RawInput {
@@ -121,8 +151,12 @@ fn from_headers(parameter: &Parameter, headers: &HeaderMap) -> Vec<Result<String
         // Other programs' cookies share the header, so what is malformed there is passed over.
         // Of two with one name, the first has the more specific path.
         Place::Cookie(name) => {
+            let each = headers
+                .get_all(COOKIE)
+                .into_iter()
+                .flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
             let cookies =
-                lines(COOKIE.as_str()).flatten().flat_map(Cookie::split_parse_encoded).flatten();
+                each.filter_map(|bytes| Cookie::parse_encoded(str::from_utf8(bytes).ok()?).ok());
             cookies
                 .filter(|cookie| cookie.name() == name)
                 .take(1)

@@ -6,6 +6,9 @@ use rietveld::{Capabilities, Problem};
 
 use super::Pair;
 
+/// Each item of a short form gets a copy of its key, so a small URL could take gigabytes.
+const MOST_COPIED: usize = 1 << 20;
+
 /// Whether a query parameter belongs to the retrieve, switched on or not.
 pub(crate) fn is_argument(name: &str) -> bool {
     Capabilities::ALL.accepts(name)
@@ -17,7 +20,7 @@ pub(super) fn read(pairs: Vec<Pair>) -> RawRetrieve {
     }
     let mut input = RawInput::none();
     let mut selected: Vec<Vec<String>> = Vec::new();
-    let mut sort_keys = 0..;
+    let (mut sort_keys, mut room) = (0.., MOST_COPIED);
     for (mut path, value) in pairs {
         let text = match value {
             Ok(text) => text,
@@ -33,6 +36,14 @@ pub(super) fn read(pairs: Vec<Pair>) -> RawRetrieve {
             .unwrap_or(0);
         let items = text.split(',').map(str::trim);
         let is_short = at + 1 == path.len() && !text.trim_start().starts_with(['{', '[']);
+        let key_bytes: usize = path.iter().map(|name| name.len() + size_of::<String>()).sum();
+        let copies = if is_short { items.clone().count() } else { 1 };
+        let Some(rest) = room.checked_sub(key_bytes.saturating_mul(copies)) else {
+            input
+                .add_problem(Problem::at(&path[..1], "too many items, or too long a key for them"));
+            break;
+        };
+        room = rest;
         match path[at].as_str() {
             "select" if is_short => selected.extend(items.map(|item| {
                 let names = item.split('.').flat_map(|name| ["select", name]).skip(1);
