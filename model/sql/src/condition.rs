@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use rietveld_model::entity::{Attribute, EntityInfo};
+use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
 use rietveld_model::retrieve::{Condition, RetrieveError, Scalar, Term, Test};
 use sea_query::{BinOper, DynIden, Expr, ExprTrait, IntoIden, SelectStatement};
 use serde_json::Value;
@@ -74,22 +74,28 @@ impl Writer {
                 parts.into_iter().reduce(Expr::or).unwrap_or_else(|| Expr::cust("FALSE"))
             }
             // The planners know this form as an anti-join.
-            Condition::Not(inner) if matches!(**inner, Condition::Exists(..)) => {
+            Condition::Not(inner) if matches!(&**inner, Condition::Exists(relation, below) if foreign_key_test(of, relation, below).is_none()) => {
                 self.condition(of, inner)?.not()
             }
             Condition::Not(inner) => {
                 self.dialect.around("(?) IS NOT TRUE", self.condition(of, inner)?)
             }
-            Condition::Test(term, test) => self.test(of, term, test)?,
-            Condition::Exists(relation, inner) => {
-                Expr::exists(self.matching(of, relation, inner)?.expr(Expr::cust("1")).take())
+            Condition::Test(term, test) => {
+                let column = self.term(of, term)?;
+                self.test(term.field().kind(), column, test)?
             }
+            Condition::Exists(relation, inner) => match foreign_key_test(of, relation, inner) {
+                Some((kind, column, test)) => self.test(kind, column, test)?,
+                None => {
+                    Expr::exists(self.matching(of, relation, inner)?.expr(Expr::cust("1")).take())
+                }
+            },
             other => return Err(unknown(other)),
         })
     }
 
-    fn test(&mut self, of: &Source, term: &Term, test: &Test) -> Sql {
-        let (dialect, kind, column) = (self.dialect, term.field().kind(), self.term(of, term)?);
+    fn test(&self, kind: ValueKind, column: Expr, test: &Test) -> Sql {
+        let dialect = self.dialect;
         let (operator, bound) = match test {
             Test::IsNull => return Ok(column.is_null()),
             Test::OneOf(only) if only.len() == 1 => {
@@ -186,6 +192,18 @@ impl Writer {
             }
         }
     }
+}
+
+/// "The author's id is 7" as a test of `author_id`, which needs no subquery and can use its index.
+fn foreign_key_test<'a>(
+    of: &Source,
+    relation: &Attribute,
+    inner: &'a Condition,
+) -> Option<(ValueKind, Expr, &'a Test)> {
+    let Condition::Test(Term::Field(field), test @ Test::OneOf(_)) = inner else { return None };
+    let Ok((target, Link::Holds(columns))) = link(of.entity, relation) else { return None };
+    let [column] = &columns[..] else { return None };
+    (target.key().next() == Some(*field)).then(|| (field.kind(), of.column(column.clone()), test))
 }
 
 fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {

@@ -74,9 +74,15 @@ macro_rules! run {
                     _ => query.bind(None::<String>),
                 });
                 let rows = query.fetch_all(self).await?;
-                rows.iter()
-                    .map(|row| (0..row.len()).map(|index| $column(row, index)).collect())
-                    .collect()
+                let mut table = Vec::with_capacity(rows.len());
+                for row in rows {
+                    let mut values = Vec::with_capacity(row.len());
+                    for index in 0..row.len() {
+                        values.push($column(&row, index)?);
+                    }
+                    table.push(values);
+                }
+                Ok(table)
             }
         }
     };
@@ -104,12 +110,15 @@ fn sqlite_column(row: &sqlx::sqlite::SqliteRow, index: usize) -> Result<Value, s
 /// The statement casts every column to one of these.
 #[cfg(feature = "postgres")]
 fn postgres_column(row: &sqlx::postgres::PgRow, index: usize) -> Result<Value, sqlx::Error> {
+    use sqlx::{Column, Decode, Postgres};
+
     let raw = row.try_get_raw(index)?;
-    Ok(match raw.type_info().name() {
-        _ if raw.is_null() => Value::Null,
-        "INT4" | "INT8" => row.try_get_unchecked::<i64, _>(index)?.into(),
-        "FLOAT8" => row.try_get_unchecked::<f64, _>(index)?.into(),
-        "BOOL" => row.try_get_unchecked::<bool, _>(index)?.into(),
-        _ => row.try_get::<String, _>(index)?.into(),
-    })
+    let value = match row.try_column(index)?.type_info().name() {
+        _ if raw.is_null() => Ok(Value::Null),
+        "INT4" | "INT8" => <i64 as Decode<Postgres>>::decode(raw).map(Value::from),
+        "FLOAT8" => <f64 as Decode<Postgres>>::decode(raw).map(Value::from),
+        "BOOL" => <bool as Decode<Postgres>>::decode(raw).map(Value::from),
+        _ => raw.as_str().map(Value::from),
+    };
+    value.map_err(sqlx::Error::Decode)
 }

@@ -21,8 +21,9 @@ pub(crate) fn wire(
         // Through the field's type as text, which keeps a decimal's trailing zeros.
         (ValueKind::Decimal, text @ Value::String(_)) => field.normalise(text),
         (ValueKind::Timestamp, stored) => key(field, &stored).and_then(|utc| {
-            let naive = utc.as_str()?.trim_end_matches('Z').to_owned();
-            field.normalise(utc).or_else(|| field.normalise(naive.into()))
+            let naive =
+                || key(field, &stored)?.as_str().map(|utc| utc.trim_end_matches('Z').into());
+            field.normalise(utc).or_else(|| field.normalise(naive()?))
         }),
         (_, stored) => key(field, &stored).and_then(|value| field.normalise(value)),
     };
