@@ -80,8 +80,10 @@ fn build<F: Json>(
     of: &Shape,
     schema: &Value,
 ) -> Result<Validator<F>, Mistakes> {
-    let mut options =
-        jsonschema::options_for::<F>().with_draft(Draft::Draft202012).should_validate_formats(true);
+    let mut options = jsonschema::options_for::<F>()
+        .with_draft(Draft::Draft202012)
+        .should_validate_formats(true)
+        .with_format("email", super::email::is_valid);
     #[cfg(feature = "jiff")]
     {
         // jiff writes ISO 8601 durations, whose signs and fractions RFC 3339 lacks.

@@ -2,6 +2,7 @@
 
 mod audit;
 mod checks;
+mod email;
 mod entities;
 mod expand;
 mod generate;

@@ -63,7 +63,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     where
         T: Serialize + ?Sized,
     {
-        let source = self.source(|source| source.name == name);
+        let source = self.source(|source| is_same(&source.name, name));
         if source.is_none() {
             self.key.clear();
             write_string(&mut self.key, name);
@@ -244,4 +244,10 @@ impl ser::SerializeStructVariant for ObjectWriter<'_, '_> {
     fn end(self) -> Flow {
         self.close()
     }
+}
+
+/// For names, which are short, a loop in place is quicker than a call to `memcmp`.
+#[inline]
+fn is_same(a: &str, b: &str) -> bool {
+    a.len() == b.len() && a.bytes().zip(b.bytes()).all(|(a, b)| a == b)
 }

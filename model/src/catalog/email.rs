@@ -1,0 +1,64 @@
+//! The `email` format. `jsonschema` decides it, but for the plainest addresses, which are most of
+//! them and cost it more than all other checks of a typical output.
+
+use std::sync::LazyLock;
+
+use jsonschema::Validator;
+use serde_json::json;
+
+pub(super) fn is_valid(text: &str) -> bool {
+    static FULL: LazyLock<Option<Validator>> = LazyLock::new(|| {
+        let options = jsonschema::draft202012::options().should_validate_formats(true);
+        options.build(&json!({"format": "email"})).ok()
+    });
+    is_plain(text) || FULL.as_ref().is_some_and(|full| full.is_valid(&text.into()))
+}
+
+/// Letters and digits with single `.`, `-` and, before the `@`, `_` or `+` between them. It is
+/// short enough for every limit on an address's parts.
+fn is_plain(text: &str) -> bool {
+    let (mut in_domain, mut after_word) = (false, false);
+    for byte in text.bytes() {
+        match byte {
+            _ if byte.is_ascii_alphanumeric() => {}
+            b'.' | b'-' if after_word => {}
+            b'_' | b'+' if after_word && !in_domain => {}
+            b'@' if after_word && !in_domain => in_domain = true,
+            _ => return false,
+        }
+        after_word = byte.is_ascii_alphanumeric();
+    }
+    in_domain && after_word && text.len() < 64
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn it_agrees_with_jsonschema() {
+        let options = jsonschema::draft202012::options().should_validate_formats(true);
+        let full = options.build(&serde_json::json!({"format": "email"})).unwrap();
+        let pieces = [
+            "a",
+            "Z",
+            "7",
+            "xn",
+            "abcdefghijklmnopqrstuvwxyz",
+            ".",
+            "-",
+            "_",
+            "+",
+            "@",
+            "@",
+            " ",
+            "é",
+        ];
+        let (mut rng, mut plain) = (fastrand::Rng::with_seed(1), 0);
+        for _ in 0..100_000 {
+            let text: String =
+                (0..rng.usize(..9)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
+            assert_eq!(super::is_valid(&text), full.is_valid(&text.as_str().into()), "{text}");
+            plain += usize::from(super::is_plain(&text));
+        }
+        assert!(plain > 1000, "{plain}");
+    }
+}
