@@ -53,7 +53,7 @@ mod tests {
             "é",
         ];
         let (mut rng, mut plain) = (fastrand::Rng::with_seed(1), 0);
-        for _ in 0..100_000 {
+        for _ in 0..200_000 {
             let text: String =
                 (0..rng.usize(..9)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
             assert_eq!(super::is_valid(&text), full.is_valid(&text.as_str().into()), "{text}");
