@@ -33,14 +33,20 @@
 //! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`] |
 //! | implement | [`handler`], [`Outcome`], [`Context`], [`Provider`], [`Next`], [`Options`] |
 //! | expose entities | [`Entity`](derive@Entity), [`Retrieve`], [`Rows`], [`Policies`] |
+//! | run in production | [`trace`], [`RateLimit`], and the crate `rietveld-telemetry` |
 //! | call | [`Module`], or the crates `rietveld-rest` and `rietveld-graphql` |
 //! | write a runtime | [`runtime`] |
+
+// For the derive macros, which name this crate.
+extern crate self as rietveld;
 
 mod define;
 mod error;
 mod file;
 mod implement;
+mod rate;
 mod run;
+pub mod trace;
 
 /// Turns a `mod` of functions without bodies into a module's definition.
 ///
@@ -159,6 +165,7 @@ pub use crate::file::File;
 pub use crate::implement::{
     Credentials, Handler, Implementation, Next, Options, Provider, Provides, Reply, Stream, handler,
 };
+pub use crate::rate::{Rate, RateLimit, RateLimited, RateStore};
 pub use crate::run::Module;
 
 /// What a runtime needs: a module's [`Contract`](runtime::Contract) to read, and an
@@ -167,7 +174,9 @@ pub mod runtime {
     pub use rietveld_model::{decode, encode, entity, retrieve, shape};
 
     pub use crate::define::{Contract, DeclaredError, FunctionContract};
-    pub use crate::run::{Answer, Answers, Call, Invoker, report_internal, report_panic};
+    pub use crate::run::{Answer, Answers, Call, Invoker, Running, report_internal, report_panic};
+    pub use crate::trace::entry::{Entrance, Entry, EntryKind};
+    pub use crate::trace::metrics::DURATION_BUCKETS;
 }
 
 /// What the macros' output refers to. It can change in any release.

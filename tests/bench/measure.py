@@ -31,7 +31,8 @@ end
 class Server:
     name: str
     port: int
-    pid: int
+    process: subprocess.Popen[bytes]
+    requests: int = 0
 
     def check(self, workload: Workload) -> None:
         with contextlib.closing(http.client.HTTPConnection(HOST, self.port, timeout=10)) as connection:
@@ -43,11 +44,14 @@ class Server:
 
     def cpu_us(self) -> float:
         """User and kernel time so far."""
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
         return (int(fields[11]) + int(fields[12])) * 1e6 / os.sysconf("SC_CLK_TCK")
 
+    def mib(self, field: str) -> float:
+        return int(Path(f"/proc/{self.process.pid}/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
+
     def peak_mib(self) -> float:
-        return int(Path(f"/proc/{self.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+        return self.mib("VmHWM")
 
     def load(self, workload: Workload, seconds: int) -> float:
         """CPU microseconds per request."""
@@ -67,22 +71,32 @@ class Server:
         requests, errors = map(int, output.split("RESULT")[1].split())
         if errors or not requests:
             sys.exit(f"{self.name} {workload.path}: {errors} errors in {requests} requests")
+        self.requests += requests
         return used / requests
 
 
-@contextlib.contextmanager
-def started(binary: str) -> Iterator[Server]:
+def free_port() -> int:
     with socket.create_server((HOST, 0)) as probe:
-        port = probe.getsockname()[1]
-    with subprocess.Popen(["taskset", "-c", "0", str(BINARIES / binary), str(port)]) as process:
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def running(*command: str | Path) -> Iterator[Server]:
+    """Runs a command with a free port as its last argument, and waits until it listens."""
+    port = free_port()
+    with subprocess.Popen([*command, str(port)], stdout=subprocess.DEVNULL) as process:
         try:
             for _ in range(200):
                 with contextlib.suppress(OSError), socket.create_connection((HOST, port), 1):
                     break
                 time.sleep(0.05)
-            yield Server(binary, port, process.pid)
+            yield Server(" ".join(map(str, command)), port, process)
         finally:
             process.kill()
+
+
+def started(binary: str, *variables: str) -> contextlib.AbstractContextManager[Server]:
+    return running("env", *variables, "taskset", "-c", "0", BINARIES / binary)
 
 
 def main() -> None:

@@ -7,4 +7,5 @@ pub mod kinds;
 pub mod lab;
 pub mod office;
 pub mod postgres;
+pub mod redis;
 pub mod shop;

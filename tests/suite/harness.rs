@@ -11,6 +11,8 @@ use rietveld_rest::Rest;
 use rietveld_tests::lab::Journal;
 use rietveld_tests::{kinds, lab};
 use serde_json::{Value, json};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
@@ -145,6 +147,8 @@ impl Failed {
             "FORBIDDEN" => "forbidden",
             "SELECTION_TOO_DEEP" => "selectionTooDeep",
             "TOO_MANY_ROWS" => "tooManyRows",
+            "DEADLINE_EXCEEDED" => "deadlineExceeded",
+            "UNAVAILABLE" => "unavailable",
             "INVALID_INPUT" => "invalidInput",
             code => code,
         };
@@ -293,4 +297,19 @@ macro_rules! on_every_runtime {
             }
         }
     )*};
+}
+
+pub const WRITE: &str = "POST /api/slowWrite HTTP/1.1\r\nhost: x\r\ncontent-type: application/json\r\n\
+                     content-length: 3\r\n\r\n\"w\"";
+
+pub async fn raw(site: &Site, request: &str) -> TcpStream {
+    let mut stream = TcpStream::connect(site.address).await.unwrap();
+    stream.write_all(request.as_bytes()).await.unwrap();
+    stream
+}
+
+pub async fn until_closed(mut stream: TcpStream) -> String {
+    let mut text = String::new();
+    _ = stream.read_to_string(&mut text).await;
+    text
 }

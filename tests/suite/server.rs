@@ -5,25 +5,9 @@ use reqwest::{Method, Version};
 use rietveld::Options;
 use rietveld_http::{Mount, Server};
 use serde_json::json;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::harness::{Fixture, Site, send, start};
-
-const WRITE: &str = "POST /api/slowWrite HTTP/1.1\r\nhost: x\r\ncontent-type: application/json\r\n\
-                     content-length: 3\r\n\r\n\"w\"";
-
-async fn raw(site: &Site, request: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(site.address).await.unwrap();
-    stream.write_all(request.as_bytes()).await.unwrap();
-    stream
-}
-
-async fn until_closed(mut stream: TcpStream) -> String {
-    let mut text = String::new();
-    _ = stream.read_to_string(&mut text).await;
-    text
-}
+use crate::harness::{Fixture, Site, WRITE, raw, send, start, until_closed};
 
 #[tokio::test]
 async fn one_port_speaks_both_versions_of_http() {
@@ -129,4 +113,21 @@ async fn a_runtime_is_a_tower_service_that_mounts_in_axum() {
     );
     let client = reqwest::Client::builder().no_proxy().build().unwrap();
     assert_eq!(send(client.get(url)).await, (200, json!(4)));
+}
+
+#[tokio::test]
+async fn inside_another_server_shutdown_waits_for_a_mutation_whose_client_has_left() {
+    let fixture = Fixture::new(Options::new());
+    let service = fixture.server().into_service().unwrap();
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let mut client = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+    let router = axum::Router::new().fallback_service(service.clone());
+    tokio::spawn(axum::serve(listener, router).into_future());
+    tokio::io::AsyncWriteExt::write_all(&mut client, WRITE.as_bytes()).await.unwrap();
+    fixture.journal.saw("start w").await;
+    drop(client);
+    assert!(tokio::time::timeout(Duration::from_millis(50), service.shutdown()).await.is_err());
+    fixture.journal.gate.add_permits(1);
+    service.shutdown().await;
+    assert!(fixture.journal.take().contains(&"end w".into()));
 }

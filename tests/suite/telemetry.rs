@@ -1,7 +1,10 @@
 use std::io::Write;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
+use opentelemetry::global;
+use opentelemetry::propagation::TextMapCompositePropagator;
 use opentelemetry::trace::{Status, TracerProvider};
+use opentelemetry_sdk::propagation::{BaggagePropagator, TraceContextPropagator};
 use opentelemetry_sdk::trace::{InMemorySpanExporter, SdkTracerProvider, SpanData};
 use rietveld::{Credentials, Error, Options, OutputCheck};
 use serde_json::{Value, json};
@@ -23,6 +26,19 @@ impl Write for Buffer {
     }
 }
 
+/// Server spans go to the process's own provider, which all tests share.
+static SERVER_SPANS: LazyLock<InMemorySpanExporter> = LazyLock::new(|| {
+    let spans = InMemorySpanExporter::default();
+    global::set_tracer_provider(
+        SdkTracerProvider::builder().with_simple_exporter(spans.clone()).build(),
+    );
+    global::set_text_map_propagator(TextMapCompositePropagator::new(vec![
+        Box::new(TraceContextPropagator::new()),
+        Box::new(BaggagePropagator::new()),
+    ]));
+    spans
+});
+
 /// What this thread logs and traces until it is dropped.
 pub struct Log {
     spans: InMemorySpanExporter,
@@ -32,16 +48,26 @@ pub struct Log {
 
 impl Log {
     pub fn capture() -> Self {
+        LazyLock::force(&SERVER_SPANS);
         let (spans, text) = (InMemorySpanExporter::default(), Buffer::default());
         let provider = SdkTracerProvider::builder().with_simple_exporter(spans.clone()).build();
         let writer = text.clone();
         let subscriber = tracing_subscriber::registry()
+            .with(tracing::level_filters::LevelFilter::INFO)
             .with(tracing_opentelemetry::layer().with_tracer(provider.tracer("test")))
             .with(tracing_subscriber::fmt::layer().with_writer(move || writer.clone()));
         // With a single dispatcher, tracing asks whichever thread meets a call site first whether
         // it is enabled, and other tests' threads have no subscriber.
         let second = tracing::Dispatch::new(tracing_subscriber::registry());
         Self { spans, text, _guards: (tracing::subscriber::set_default(subscriber), second) }
+    }
+
+    pub fn spans(&self, trace: &str) -> Vec<SpanData> {
+        let all = [&*SERVER_SPANS, &self.spans].map(|spans| spans.get_finished_spans().unwrap());
+        all.concat()
+            .into_iter()
+            .filter(|span| span.span_context.trace_id().to_string() == trace)
+            .collect()
     }
 
     pub fn text(&self) -> String {
@@ -61,7 +87,9 @@ impl Observed {
     }
 
     fn spans(&self) -> Vec<SpanData> {
-        self.1.spans.get_finished_spans().unwrap()
+        let is_call =
+            |span: &SpanData| span.attributes.iter().any(|a| a.key.as_str() == "rpc.method");
+        self.1.spans.get_finished_spans().unwrap().into_iter().filter(is_call).collect()
     }
 
     fn log(&self) -> String {

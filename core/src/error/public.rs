@@ -1,5 +1,6 @@
 use std::borrow::Cow;
 use std::fmt;
+use std::time::Duration;
 
 use rietveld_model::Problems;
 use rietveld_model::encode::PathSegment;
@@ -51,6 +52,13 @@ impl Error {
         let message = format!("The input is invalid: {problems}");
         let mut error = Self::new(ErrorKind::InvalidInput, Self::INVALID_INPUT, message);
         error.0.details = serde_json::to_value(problems).ok();
+        error
+    }
+
+    /// The error for a call that cannot be taken now, and can be tried again in a second.
+    pub fn unavailable(message: impl Into<Cow<'static, str>>) -> Self {
+        let mut error = Self::new(ErrorKind::Unavailable, "unavailable", message);
+        error.0.details = Some(json!({"retryAfter": 1}));
         error
     }
 
@@ -123,6 +131,13 @@ impl Error {
     pub fn problems(&self) -> Option<Problems> {
         let details = self.details().filter(|_| self.code() == Self::INVALID_INPUT)?;
         Problems::deserialize(details).ok()
+    }
+
+    /// How long to wait before trying again: the seconds in the details' `retryAfter`, if the kind
+    /// is rate-limited or unavailable.
+    pub fn retry_after(&self) -> Option<Duration> {
+        let can_wait = matches!(self.kind(), ErrorKind::RateLimited | ErrorKind::Unavailable);
+        self.details().filter(|_| can_wait)?.get("retryAfter")?.as_u64().map(Duration::from_secs)
     }
 
     /// For an internal error, the id under which the log has the cause.

@@ -1,11 +1,13 @@
 use std::fmt;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 /// Who the caller claims to be: a context input that every runtime can supply.
 ///
-/// Over HTTP it is the `Authorization` header. Its `Debug` form hides the secret.
+/// Over HTTP it is the `Authorization` header and the client's address. Its `Debug` form hides the secret.
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Credentials {
     authorization: Option<String>,
+    address: Option<IpAddr>,
 }
 
 impl Credentials {
@@ -21,7 +23,27 @@ impl Credentials {
 
     /// A scheme and its value, as in an `Authorization` header.
     pub fn from_authorization(authorization: impl Into<String>) -> Self {
-        Self { authorization: Some(authorization.into()) }
+        Self { authorization: Some(authorization.into()), address: None }
+    }
+
+    /// The same, from this address.
+    #[must_use]
+    pub fn with_address(self, address: IpAddr) -> Self {
+        Self { address: Some(address.to_canonical()), ..self }
+    }
+
+    /// Where the call came from, if it came over a network.
+    pub fn address(&self) -> Option<IpAddr> {
+        self.address
+    }
+
+    /// The address as the key of a rate limit: one of IPv6 is cut to its /64, all of which a single
+    /// client can use. It is `0.0.0.0` where there is none.
+    pub fn network(&self) -> IpAddr {
+        match self.address {
+            Some(IpAddr::V6(address)) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+            other => other.unwrap_or(Ipv4Addr::UNSPECIFIED.into()),
+        }
     }
 
     /// The scheme and its value, as the caller sent them.

@@ -1,9 +1,11 @@
 use std::any::Any;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rietveld_model::Problems;
 use rietveld_model::decode::{Decoder, RawInput};
+use rietveld_model::encode::to_json;
 
 use super::middleware::{Guard, Middleware, enclose, raising};
 use super::needs::{Demand, Needs, Scope};
@@ -17,7 +19,15 @@ pub struct Handler<C, I, O, E> {
     function: Stage<C, I, Outcome<O, E>>,
     middleware: Vec<Middleware<C, I, O, E>>,
     guards: Vec<Guard<C>>,
-    opentelemetry: Option<bool>,
+    overrides: Overrides,
+}
+
+/// Where one function departs from its module's options.
+#[derive(Default)]
+pub(crate) struct Overrides {
+    pub(crate) opentelemetry: Option<bool>,
+    pub(crate) deadline: Option<Duration>,
+    pub(crate) records_input: bool,
 }
 
 /// Makes an async function the implementation of a defined one.
@@ -37,7 +47,12 @@ where
     N: Needs<C, Via>,
 {
     let function = Stage::new(function, |future| Box::pin(future));
-    Handler { function, middleware: Vec::new(), guards: Vec::new(), opentelemetry: None }
+    Handler {
+        function,
+        middleware: Vec::new(),
+        guards: Vec::new(),
+        overrides: Overrides::default(),
+    }
 }
 
 impl<C: Send + 'static, I: 'static, O: 'static, E: 'static> Handler<C, I, O, E> {
@@ -71,8 +86,23 @@ impl<C: Send + 'static, I: 'static, O: 'static, E: 'static> Handler<C, I, O, E> 
 
     /// Overrides the module's [option](crate::Options::opentelemetry) for this function.
     #[must_use]
-    pub fn opentelemetry(self, opentelemetry: bool) -> Self {
-        Self { opentelemetry: Some(opentelemetry), ..self }
+    pub fn opentelemetry(mut self, opentelemetry: bool) -> Self {
+        self.overrides.opentelemetry = Some(opentelemetry);
+        self
+    }
+
+    /// Overrides the module's [deadline](crate::Options::deadline) for this function.
+    #[must_use]
+    pub fn deadline(mut self, deadline: Duration) -> Self {
+        self.overrides.deadline = Some(deadline);
+        self
+    }
+
+    /// Records the first 4 KiB of each valid input in the call's span, as `rietveld.input`.
+    #[must_use]
+    pub fn record_input(mut self) -> Self {
+        self.overrides.records_input = true;
+        self
     }
 }
 
@@ -81,7 +111,7 @@ pub(crate) struct Supplied<C> {
     pub(crate) declaration: Declaration,
     pub(crate) body: Box<dyn Body<C>>,
     pub(crate) guards: Vec<Guard<C>>,
-    pub(crate) opentelemetry: Option<bool>,
+    pub(crate) overrides: Overrides,
     pub(super) demands: Vec<Demand>,
 }
 
@@ -89,6 +119,8 @@ type AnyInput = Box<dyn Any + Send>;
 
 pub(crate) trait Body<C>: Send + Sync {
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems>;
+
+    fn encode(&self, input: &AnyInput) -> Option<Vec<u8>>;
 
     /// Meets the needs of the function and its middleware, and returns what runs them.
     fn prepare<'a>(
@@ -107,18 +139,22 @@ struct Typed<C, I, O, E, M> {
 impl<C: Send + 'static> Supplied<C> {
     pub(super) fn new<I: Send + 'static, O: 'static, E: 'static, M: 'static>(
         definition: Function<I, O, E, M>,
-        Handler { function, middleware, guards, opentelemetry }: Handler<C, I, O, E>,
+        Handler { function, middleware, guards, overrides }: Handler<C, I, O, E>,
     ) -> Self {
         let stages = middleware.iter().map(|layer| &layer.demands).chain([&function.demands]);
         let demands = stages.flatten().copied().collect();
         let body = Box::new(Typed { definition, function, middleware });
-        Self { declaration: definition.declaration(), body, guards, opentelemetry, demands }
+        Self { declaration: definition.declaration(), body, guards, overrides, demands }
     }
 }
 
 impl<C: Send, I: Send + 'static, O: 'static, E: 'static, M> Body<C> for Typed<C, I, O, E, M> {
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems> {
         Ok(Box::new((self.definition.decode)(decoder, input)?))
+    }
+
+    fn encode(&self, input: &AnyInput) -> Option<Vec<u8>> {
+        to_json((self.definition.as_encode)(input.downcast_ref()?)).ok()
     }
 
     fn prepare<'a>(

@@ -9,7 +9,7 @@ use super::needs::{Demand, Needs};
 use super::takes::Takes;
 use super::{Handler, PolicyBuilder, Supplied};
 use crate::define::{Contract, FunctionContract};
-use crate::run::{ContextBuilder, Invoker, Shared};
+use crate::run::{ContextBuilder, InFlight, Invoker, Shared};
 use crate::{
     Definition, Errors, Fault, Function, Module, Never, Next, Options, Outcome, Policies, Reply,
 };
@@ -137,8 +137,14 @@ impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBu
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
 
-        let shared =
-            Arc::new(Shared { builder: self.builder.0, guards, middleware, policies, options });
+        let shared = Arc::new(Shared {
+            builder: self.builder.0,
+            guards,
+            middleware,
+            policies,
+            options,
+            in_flight: InFlight::default(),
+        });
 
         let mut invokers = Vec::new();
         for (index, declared) in definition.functions.iter().enumerate() {

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use rietveld_model::entity::EntityInfo;
 use rietveld_model::policy::Policies;
 use rietveld_model::retrieve::Clearance;
+use tracing::Instrument;
 
 use super::PolicyBuilder;
 use crate::error::Case;
+use crate::trace::step;
 use crate::{Errors, Fault, Outcome, Provider, Signature};
 
 /// A context from which functions can ask for a `T`. [`Context`](crate::Context) derives it for a
@@ -28,6 +30,7 @@ impl<T: Clone> Provides<T> for T {
 pub struct Scope<C> {
     pub(crate) context: C,
     signature: Signature,
+    pub(crate) is_sampled: bool,
     provided: Vec<Box<dyn Any + Send>>,
     pub(super) policy_builder: Option<PolicyBuilder<C>>,
     pub(super) policies: Option<Arc<Policies>>,
@@ -39,11 +42,13 @@ impl<C> Scope<C> {
     pub(crate) fn new(
         context: C,
         signature: Signature,
+        is_sampled: bool,
         policy_builder: Option<PolicyBuilder<C>>,
     ) -> Self {
         Self {
             context,
             signature,
+            is_sampled,
             provided: Vec::new(),
             policy_builder,
             policies: None,
@@ -104,7 +109,8 @@ impl<C: Send, P: Provider<Needs: Needs<C, Via>>, Via> Need<C, FromProvider<Via>>
             return Ok(known.clone());
         }
         let needs = <P::Needs as Needs<C, Via>>::meet(scope).await?;
-        let value = P::provide(needs).await.map_err(Fault::erase)?;
+        let span = step(scope.is_sampled, || format!("provider {}", short_name::<P>()));
+        let value = P::provide(needs).instrument(span).await.map_err(Fault::erase)?;
         scope.provided.push(Box::new(value.clone()));
         Ok(value)
     }
@@ -113,6 +119,12 @@ impl<C: Send, P: Provider<Needs: Needs<C, Via>>, Via> Need<C, FromProvider<Via>>
         <P::Needs as Needs<C, Via>>::demands(all);
         all.extend(Demand::declared::<P, P::Error>());
     }
+}
+
+/// `SignedIn` for `blog::accounts::SignedIn`.
+fn short_name<T>() -> &'static str {
+    let path = type_name::<T>().split('<').next().unwrap_or_default();
+    path.rsplit("::").next().unwrap_or(path)
 }
 
 /// A tuple of needs, met from left to right.

@@ -1,15 +1,32 @@
+use std::time::Duration;
+
 use rietveld_model::decode::UnknownFields;
 use rietveld_model::encode::OutputCheck;
 use rietveld_model::retrieve::Limits;
 
-/// How a module checks and traces its calls.
-#[derive(Clone, Debug, Default)]
+/// How a module checks, limits and traces its calls.
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
     pub(crate) check_output: OutputCheck,
     pub(crate) unknown_fields: UnknownFields,
     pub(crate) limits: Limits,
+    pub(crate) deadline: Duration,
+    pub(crate) calls_in_flight: usize,
     pub(crate) opentelemetry: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            check_output: OutputCheck::default(),
+            unknown_fields: UnknownFields::default(),
+            limits: Limits::default(),
+            deadline: Duration::from_secs(30),
+            calls_in_flight: 2048,
+            opentelemetry: false,
+        }
+    }
 }
 
 impl Options {
@@ -32,6 +49,33 @@ impl Options {
     pub fn max_problems(mut self, problems: usize) -> Self {
         self.limits.problems = problems;
         self
+    }
+
+    /// Refuses an input or a retrieve whose JSON nests deeper. The default is 64, and it cannot be
+    /// above 127.
+    pub fn max_nesting(mut self, levels: usize) -> Self {
+        self.limits.input.nesting = levels;
+        self
+    }
+
+    /// Refuses a greater index into a list in a query string or a form. The default is 10,000.
+    pub fn max_list_index(mut self, index: usize) -> Self {
+        self.limits.input.list_index = index;
+        self
+    }
+
+    /// How long a caller waits before it gets `deadlineExceeded`. The default is 30 seconds.
+    ///
+    /// A query is then cancelled, and a mutation runs on to its end. A stream has this long to start.
+    /// A [handler](crate::Handler::deadline) can have its own.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        Self { deadline, ..self }
+    }
+
+    /// Refuses a call as `unavailable` while this many of the module's are running. The default is
+    /// 2,048. A stream counts only until it has started.
+    pub fn max_calls_in_flight(self, calls: usize) -> Self {
+        Self { calls_in_flight: calls, ..self }
     }
 
     /// Refuses a deeper selection before the function runs. The default is no limit.
@@ -62,7 +106,7 @@ impl Options {
         self
     }
 
-    /// Whether every call gets a `tracing` span with OpenTelemetry's fields. The default is no.
+    /// Whether calls are traced, and counted in metrics. The default is no.
     ///
     /// A [handler](crate::Handler::opentelemetry) can decide otherwise for its function.
     pub fn opentelemetry(self, opentelemetry: bool) -> Self {

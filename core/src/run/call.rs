@@ -14,6 +14,7 @@ pub struct Call {
     pub(super) plan: Option<Arc<Plan>>,
     pub(super) files: Vec<File>,
     pub(super) wide_integers_as_strings: bool,
+    pub(super) held: Option<Box<dyn Send>>,
 }
 
 impl Call {
@@ -25,6 +26,7 @@ impl Call {
             plan: None,
             files: Vec::new(),
             wide_integers_as_strings: false,
+            held: None,
         }
     }
 
@@ -53,6 +55,12 @@ impl Call {
             self.input.allow_wide_integers_as_strings();
         }
         Self { wide_integers_as_strings: on, ..self }
+    }
+
+    /// Keeps `token` until the call has really ended, which a mutation can do after its caller has
+    /// left. A runtime that shuts down waits for its tokens.
+    pub fn hold(self, token: impl Send + 'static) -> Self {
+        Self { held: Some(Box::new(token)), ..self }
     }
 
     /// Asks for what `plan` selects, which was made for the shape of the function's output.

@@ -1,16 +1,21 @@
 //! The one pipeline that every call goes through, and the ways into it.
 
+mod admission;
 mod call;
+mod deadline;
 mod fetch;
+pub(crate) mod log;
 mod module;
 mod pipeline;
 mod respond;
+mod running;
 mod subscription;
-mod trace;
 
+pub(crate) use self::admission::InFlight;
 pub use self::call::{Answer, Call};
+pub use self::log::{internal as report_internal, report_panic};
 pub use self::module::Module;
 pub use self::pipeline::Invoker;
 pub(crate) use self::pipeline::{ContextBuilder, Shared};
+pub use self::running::Running;
 pub use self::subscription::Answers;
-pub use self::trace::{internal as report_internal, report_panic};

@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::fetch::Fetched;
-use super::{Call, Invoker, Shared, trace};
+use super::{Call, Invoker, Shared, log};
 use crate::define::Contract;
 use crate::error::Cause;
 use crate::implement::unrestricted;
@@ -146,7 +146,7 @@ impl<X> Module<X> {
         (self.access)(context).await.map_err(|fault| match fault.into_cause() {
             Cause::Declared(case, _) => Error::declared(&case, None),
             Cause::Refused(error) => error,
-            Cause::Internal(error, place) => trace::failure("access", &*error, place),
+            Cause::Internal(error, place) => log::failure("access", &*error, place),
         })
     }
 
@@ -179,7 +179,7 @@ fn raw_retrieve(retrieve: &Value) -> RawRetrieve {
 
 fn read_back<O: DeserializeOwned>(function: &str, json: &[u8]) -> Result<O, Error> {
     let unreadable = |error| {
-        trace::internal(function, &format!("the output cannot be read back as its type: {error}"))
+        log::internal(function, &format!("the output cannot be read back as its type: {error}"))
     };
     serde_json::from_slice(json).map_err(unreadable)
 }

@@ -1,23 +1,30 @@
-use std::panic::AssertUnwindSafe;
+use std::future::poll_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::task::Poll;
+use std::time::Duration;
 
-use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rietveld_model::Mistakes;
 use rietveld_model::decode::Decoder;
 use rietveld_model::encode::{Plan, Style};
 use rietveld_model::retrieve::{Asked, Retriever};
-use tracing::{Instrument, Span};
+use tracing::Instrument;
 
+use super::deadline::Deadline;
 use super::respond::Responder;
 use super::subscription::{Answers, Subscription};
-use super::{Answer, Call, trace};
+use super::{Call, InFlight, Running, log};
 use crate::define::{Contract, FunctionContract};
 use crate::error::Cause;
 use crate::implement::{
     Body, Guard, Middleware, Outputs, PolicyBuilder, Scope, Supplied, enclose, unrestricted,
 };
+use crate::trace::{self, Observer, Watch, step};
 use crate::{Error, ErrorKind, Fault, File, FunctionKind, Options, Outcome, Reply, Signature};
+
+const RECORDED_BYTES: usize = 4096;
 
 pub(crate) type ContextBuilder<X, C> =
     Box<dyn Fn(X) -> BoxFuture<'static, Outcome<C>> + Send + Sync>;
@@ -29,6 +36,7 @@ pub(crate) struct Shared<X, C> {
     pub(crate) middleware: Vec<Middleware<C>>,
     pub(crate) policies: Option<PolicyBuilder<C>>,
     pub(crate) options: Options,
+    pub(crate) in_flight: InFlight,
 }
 
 /// One function of a module whose context builder takes an `X`. Cloning it is cheap.
@@ -50,14 +58,18 @@ impl<X> Invoker<X> {
     where
         X: Send + 'static,
     {
-        let options = &shared.options;
+        let (options, overrides) = (&shared.options, supplied.overrides);
+        let is_traced = overrides.opentelemetry.unwrap_or(options.opentelemetry);
         let decoder = Decoder::new(contract.catalog(), function.declaration.input)?;
         Ok(Self(Arc::new(Pipeline {
             signature: function.signature,
-            traced: supplied.opentelemetry.unwrap_or(options.opentelemetry),
+            observer: is_traced.then(|| Observer::new(function.signature.to_string())),
+            records_input: overrides.records_input,
+            deadline: overrides.deadline.unwrap_or(options.deadline),
             decoder: decoder
                 .unknown_fields(options.unknown_fields)
-                .max_problems(options.limits.problems),
+                .max_problems(options.limits.problems)
+                .limits(options.limits.input),
             whole: Arc::new(Plan::whole(contract.catalog(), function.output)),
             responder: Arc::new(Responder::new(contract, function)),
             retriever: function.retrieve.clone(),
@@ -69,8 +81,13 @@ impl<X> Invoker<X> {
 
     /// Runs one call of a query or a mutation through the whole pipeline. A panic in it becomes an
     /// internal error.
-    pub fn invoke(&self, context: X, call: Call) -> BoxFuture<'static, Result<Answer, Error>> {
+    pub fn invoke(&self, context: X, call: Call) -> Running {
         self.0.clone().invoke(context, call)
+    }
+
+    /// Whether the function's calls are traced, so that the runtime should trace its requests too.
+    pub fn is_traced(&self) -> bool {
+        self.0.is_traced()
     }
 
     /// Starts a subscription in the same way. Dropping the answers ends it.
@@ -80,8 +97,9 @@ impl<X> Invoker<X> {
 }
 
 trait Run<X>: Send + Sync {
-    fn invoke(self: Arc<Self>, context: X, call: Call)
-    -> BoxFuture<'static, Result<Answer, Error>>;
+    fn is_traced(&self) -> bool;
+
+    fn invoke(self: Arc<Self>, context: X, call: Call) -> Running;
 
     fn subscribe(
         self: Arc<Self>,
@@ -92,7 +110,9 @@ trait Run<X>: Send + Sync {
 
 struct Pipeline<X, C> {
     signature: Signature,
-    traced: bool,
+    observer: Option<Arc<Observer>>,
+    records_input: bool,
+    deadline: Duration,
     shared: Arc<Shared<X, C>>,
     guards: Vec<Guard<C>>,
     decoder: Decoder,
@@ -104,30 +124,35 @@ struct Pipeline<X, C> {
 }
 
 impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
-    fn invoke(
-        self: Arc<Self>,
-        context: X,
-        mut call: Call,
-    ) -> BoxFuture<'static, Result<Answer, Error>> {
-        let span = self.span();
-        Box::pin(async move {
-            let (plan, style) = (call.plan.take(), self.style(&call));
+    fn is_traced(&self) -> bool {
+        self.observer.is_some()
+    }
+
+    fn invoke(self: Arc<Self>, context: X, mut call: Call) -> Running {
+        let (kind, deadline) = (self.signature.kind, self.deadline);
+        let running = Box::pin(async move {
+            let (_held, plan, style) = (call.held.take(), call.plan.take(), self.style(&call));
             let plan = plan.as_ref().unwrap_or(&self.whole);
-            let answer = async {
-                let (Reply(Outputs::One(output)), scope) =
-                    self.start(context, call, plan, false).await?
-                else {
-                    return Err(trace::internal(
+            let mut watch = Watch::start(self.observer.as_ref());
+            let is_sampled = watch.is_sampled();
+            let answer = pin!(async {
+                let (reply, scope) = self.start(context, call, plan, false, is_sampled).await?;
+                let Outputs::One(output) = reply.0 else {
+                    return Err(log::internal(
                         &self.responder.name,
                         "a middleware returned a stream",
                     ));
                 };
                 self.responder.answer(plan.encode_for(&*output, style, scope.clearance.as_ref()))
-            };
-            let answer = self.contain(answer).instrument(span.clone()).await;
-            trace::record(&span, answer.as_ref().map_or_else(Some, |answer| answer.errors.first()));
-            answer
-        })
+            });
+            let answer = self.supervise(&mut watch, answer).await?;
+            watch.note(answer.errors.first());
+            Ok(answer)
+        });
+        match kind {
+            FunctionKind::Mutation => Running::mutation(running, deadline),
+            _ => Running::query(running),
+        }
     }
 
     fn subscribe(
@@ -135,53 +160,62 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
         context: X,
         mut call: Call,
     ) -> BoxFuture<'static, Result<Answers, Error>> {
-        let span = self.span();
         Box::pin(async move {
             let (plan, style) =
                 (call.plan.take().unwrap_or_else(|| self.whole.clone()), self.style(&call));
-            let subscription = async {
-                let (Reply(Outputs::Many(items)), mut scope) =
-                    self.start(context, call, &plan, true).await?
-                else {
-                    return Err(trace::internal(
+            let mut watch = Watch::start(self.observer.as_ref());
+            let is_sampled = watch.is_sampled();
+            let subscription = pin!(async {
+                let (reply, mut scope) = self.start(context, call, &plan, true, is_sampled).await?;
+                let Outputs::Many(items) = reply.0 else {
+                    return Err(log::internal(
                         &self.responder.name,
                         "a middleware returned no stream",
                     ));
                 };
                 let (responder, policies) = (self.responder.clone(), scope.policies());
-                Ok(Subscription {
-                    items,
-                    responder,
-                    plan: plan.clone(),
-                    style,
-                    clearance: scope.clearance,
-                    policies,
-                })
-            };
-            let subscription = self.contain(subscription).instrument(span.clone()).await;
-            trace::record(&span, subscription.as_ref().err());
-            subscription.map(|subscription| subscription.answers(span))
+                let (plan, clearance) = (plan.clone(), scope.clearance);
+                Ok(Subscription { items, responder, plan, style, clearance, policies })
+            });
+            let subscription = self.supervise(&mut watch, subscription).await?;
+            Ok(subscription.answers(watch))
         })
     }
 }
 
 impl<X, C> Pipeline<X, C> {
-    fn span(&self) -> Span {
-        if self.traced { trace::span(&self.responder.name) } else { Span::none() }
-    }
-
     fn style(&self, call: &Call) -> Style {
         Style::from(self.shared.options.check_output)
             .wide_integers_as_strings(call.wide_integers_as_strings)
     }
 
-    /// Nothing of a call outlives its panic. What it shares with others is the user's.
-    fn contain<T>(
+    /// Runs `call` within the limits and inside its span, and notes how it fails.
+    async fn supervise<T>(
         &self,
-        call: impl Future<Output = Result<T, Error>>,
-    ) -> impl Future<Output = Result<T, Error>> {
-        let report = |panic: Box<_>| Err(trace::report_panic(&self.responder.name, &*panic));
-        AssertUnwindSafe(call).catch_unwind().map(move |result| result.unwrap_or_else(report))
+        watch: &mut Watch,
+        mut call: Pin<&mut impl Future<Output = Result<T, Error>>>,
+    ) -> Result<T, Error> {
+        let slot = self.shared.in_flight.admit(self.shared.options.calls_in_flight);
+        let _slot = slot.inspect_err(|error| watch.note(Some(error)))?;
+        let mut deadline = Deadline::new(self.deadline);
+        let is_mutation = self.signature.kind == FunctionKind::Mutation;
+        // Nothing of a call outlives its panic. What it shares with others is the user's.
+        let ended = poll_fn(|task| {
+            match watch.in_scope(|| catch_unwind(AssertUnwindSafe(|| call.as_mut().poll(task)))) {
+                Ok(Poll::Pending) if !is_mutation => {
+                    deadline.poll(task, "was cancelled").map(|error| Ok(Err(error)))
+                }
+                Ok(polled) => polled.map(Ok),
+                Err(panic) => Poll::Ready(Err(panic)),
+            }
+        });
+        match ended.await {
+            Ok(result) => result.inspect_err(|error| watch.note(Some(error))),
+            Err(panic) => {
+                watch.note_panic();
+                Err(watch.in_scope(|| log::report_panic(&self.responder.name, &*panic)))
+            }
+        }
     }
 
     /// Everything up to the function's reply.
@@ -191,6 +225,7 @@ impl<X, C> Pipeline<X, C> {
         call: Call,
         plan: &Plan,
         as_stream: bool,
+        is_sampled: bool,
     ) -> Result<(Reply, Scope<C>), Error> {
         if as_stream != (self.signature.kind == FunctionKind::Subscription) {
             let message = format!(
@@ -201,8 +236,10 @@ impl<X, C> Pipeline<X, C> {
             return Err(Error::new(ErrorKind::InvalidInput, "wrongKind", message));
         }
         let (policies, style) = (&self.shared.policies, self.style(&call));
-        let mut scope = match (self.shared.builder)(context).await {
-            Ok(context) => Scope::new(context, self.signature, policies.clone()),
+        let built =
+            (self.shared.builder)(context).instrument(step(is_sampled, || "context".into()));
+        let mut scope = match built.await {
+            Ok(context) => Scope::new(context, self.signature, is_sampled, policies.clone()),
             // With no context there are no rules, so no entity in the error is readable.
             Err(fault) if policies.is_some() => {
                 return Err(self.responder.fault(fault, style, Arc::default));
@@ -222,11 +259,19 @@ impl<X, C> Pipeline<X, C> {
         }
         let input = File::attached(call.files, || self.body.decode(&self.decoder, call.input))
             .map_err(Fault::invalid_input)?;
+        if self.records_input
+            && scope.is_sampled
+            && let Some(json) = self.body.encode(&input)
+        {
+            let start = &json[..json.len().min(RECORDED_BYTES)];
+            trace::attribute("rietveld.input", String::from_utf8_lossy(start));
+        }
         let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
         let asked =
             Asked::read(self.retriever.as_ref(), plan, call.retrieve, &shared.options.limits)
                 .map_err(refused)?;
         if plan.has_entities() {
+            let _span = step(scope.is_sampled, || "policies".into()).entered();
             scope.clearance = Some(asked.secure(scope.policies()).map_err(refused)?);
         }
         let function = self.body.prepare(scope, input).await?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rietveld_model::encode::{Encoded, Plan, Style, Violation};
 use rietveld_model::retrieve::Clearance;
 
-use super::{Answer, trace};
+use super::{Answer, log};
 use crate::define::{Contract, FunctionContract};
 use crate::error::{Case, Cause};
 use crate::{Error, Fault, Policies};
@@ -25,8 +25,8 @@ impl Responder {
 
     pub(super) fn answer(&self, encoded: Result<Encoded, Violation>) -> Result<Answer, Error> {
         let Encoded { json, nulled, page, .. } = self.checked("the output", encoded)?;
-        let error = (!nulled.is_empty())
-            .then(|| trace::internal(&self.name, &broken("the output", &nulled)));
+        let error =
+            (!nulled.is_empty()).then(|| log::internal(&self.name, &broken("the output", &nulled)));
         let errors = nulled
             .iter()
             .filter_map(|violation| Some(error.clone()?.at(violation.selected_path())));
@@ -42,13 +42,13 @@ impl Responder {
     ) -> Error {
         let (case, details) = match fault.into_cause() {
             Cause::Refused(error) => return error,
-            Cause::Internal(error, place) => return trace::failure(&self.name, &*error, place),
+            Cause::Internal(error, place) => return log::failure(&self.name, &*error, place),
             Cause::Declared(case, details) => (case, details),
         };
         let Some((_, plan)) = self.errors.iter().find(|(declared, _)| *declared == case) else {
             let Case { code, owner_name, .. } = case;
             let cause = format!("`{code}` of `{owner_name}` is not among the declared errors");
-            return trace::internal(&self.name, &cause);
+            return log::internal(&self.name, &cause);
         };
         let Some((details, plan)) = details.zip(plan.as_ref()) else {
             return Error::declared(&case, None);
@@ -64,15 +64,15 @@ impl Responder {
     fn checked(&self, what: &str, encoded: Result<Encoded, Violation>) -> Result<Encoded, Error> {
         let encoded = encoded.map_err(|violation| {
             if violation.is_undecided() {
-                trace::warn(&self.name, "refused", &violation.to_string());
+                log::warn(&self.name, "refused", &violation.to_string());
             }
             violation.refusal().map(Error::refused).unwrap_or_else(|| {
                 let path = violation.selected_path();
-                trace::internal(&self.name, &broken(what, &[violation])).at(path)
+                log::internal(&self.name, &broken(what, &[violation])).at(path)
             })
         })?;
         if !encoded.tolerated.is_empty() {
-            trace::warn(
+            log::warn(
                 &self.name,
                 "answered despite a failed check",
                 &broken(what, &encoded.tolerated),

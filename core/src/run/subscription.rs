@@ -1,16 +1,18 @@
 //! Checks and encodes a subscription's items, one at a time.
 
+use std::future::poll_fn;
 use std::panic::AssertUnwindSafe;
+use std::pin::pin;
 use std::sync::Arc;
 
 use futures_util::stream::{BoxStream, unfold};
 use futures_util::{FutureExt, StreamExt};
 use rietveld_model::encode::{Output, Plan, Style};
 use rietveld_model::retrieve::Clearance;
-use tracing::{Instrument, Span};
 
 use super::respond::Responder;
-use super::{Answer, trace};
+use super::{Answer, log};
+use crate::trace::Watch;
 use crate::{Error, Outcome, Policies};
 
 /// A subscription's answers. An error is the last of them.
@@ -27,25 +29,29 @@ pub(super) struct Subscription {
 
 impl Subscription {
     /// The call's span stays open for as long as the stream does.
-    pub(super) fn answers(self, span: Span) -> Answers {
-        let next = move |subscription: Option<Self>| {
-            let recorded = span.clone();
-            let next = async move {
-                let mut subscription = subscription?;
-                let answer = AssertUnwindSafe(subscription.next()).catch_unwind().await;
-                let answer = answer.unwrap_or_else(|panic| {
-                    Some(Err(trace::report_panic(&subscription.responder.name, &*panic)))
-                })?;
-                trace::record(
-                    &recorded,
-                    answer.as_ref().map_or_else(Some, |answer| answer.errors.first()),
-                );
-                let rest = answer.is_ok().then_some(subscription);
-                Some((answer, rest))
+    pub(super) fn answers(self, mut watch: Watch) -> Answers {
+        watch.note(None);
+        let next = async |state: Option<(Self, Watch)>| {
+            let (mut subscription, mut watch) = state?;
+            let answer = {
+                let mut next = pin!(AssertUnwindSafe(subscription.next()).catch_unwind());
+                poll_fn(|task| watch.in_scope(|| next.as_mut().poll(task))).await
             };
-            next.instrument(span.clone())
+            let answer = match answer {
+                Ok(answer) => answer?,
+                Err(panic) => {
+                    watch.note_panic();
+                    let name = &subscription.responder.name;
+                    return Some((Err(watch.in_scope(|| log::report_panic(name, &*panic))), None));
+                }
+            };
+            if let Some(error) = answer.as_ref().map_or_else(Some, |answer| answer.errors.first()) {
+                watch.note(Some(error));
+            }
+            let rest = answer.is_ok().then_some((subscription, watch));
+            Some((answer, rest))
         };
-        unfold(Some(self), next).boxed()
+        unfold(Some((self, watch)), next).boxed()
     }
 
     async fn next(&mut self) -> Option<Result<Answer, Error>> {

@@ -41,6 +41,7 @@ pub(crate) async fn identify(
     let token = credentials.bearer().ok_or(AuthError::BadToken)?;
     let sql = "SELECT user_id FROM sessions WHERE token_hash = $1 AND expires_at > $2";
     let (id,) = query!(storage, sql, hash(token), now()).internal()?.ok_or(AuthError::BadToken)?;
+    rietveld::trace::attribute("user.id", format!("{id}"));
     Ok(Caller(Some(id)))
 }
 

@@ -9,6 +9,7 @@ mod policies;
 mod posts;
 mod runtimes;
 mod storage;
+mod throttle;
 
 pub use crate::demo::add_demo_content;
 pub use crate::module::module;

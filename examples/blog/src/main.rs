@@ -3,6 +3,8 @@ use std::process::ExitCode;
 
 use blog::{API, StartError, Storage};
 use clap::{Parser, Subcommand, ValueEnum};
+use rietveld_http::Proxies;
+use rietveld_redis::Redis;
 
 /// Serves a blog over REST and GraphQL.
 #[derive(Parser)]
@@ -14,6 +16,12 @@ struct Arguments {
     /// `sqlite://FILE` or `postgres://…`
     #[arg(long, value_name = "URL", default_value = "sqlite://blog.db")]
     database: String,
+    /// Share rate limits with other replicas through `redis://…`
+    #[arg(long, value_name = "URL")]
+    redis: Option<String>,
+    /// Believe `X-Forwarded-For` from this address or network
+    #[arg(long, value_name = "NETWORK")]
+    proxy: Vec<String>,
     /// Leave an empty database empty
     #[arg(long)]
     no_demo: bool,
@@ -38,7 +46,6 @@ enum Document {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    tracing_subscriber::fmt().with_writer(std::io::stderr).init();
     let Err(error) = run(Arguments::parse()).await else { return ExitCode::SUCCESS };
     eprintln!("blog: {error}");
     ExitCode::FAILURE
@@ -59,11 +66,19 @@ async fn run(arguments: Arguments) -> Result<(), StartError> {
 }
 
 async fn serve(arguments: Arguments) -> Result<(), StartError> {
+    let _telemetry = rietveld_telemetry::start("blog")?;
+    let redis = match &arguments.redis {
+        Some(url) => Some(Redis::connect(url).await?.prefix("blog")),
+        None => None,
+    };
     let storage = Storage::open(&arguments.database).await?;
     if !arguments.no_demo {
         blog::add_demo_content(&storage).await?;
     }
-    let server = blog::server(&blog::module(storage.clone())?, arguments.assets.as_deref())?;
+    let (module, database) = (blog::module(storage.clone(), redis.as_ref())?, storage.clone());
+    let server = blog::server(&module, arguments.assets.as_deref())?
+        .trust(Proxies::x_forwarded_for(arguments.proxy))
+        .ready_when("database", move || database.clone().ping());
     let listener = server.bind(SocketAddr::new(arguments.host, arguments.port)).await?;
     let site = format!("http://{}", listener.local_addr());
     println!("REST     {site}{API}/v1/posts\nGraphQL  {site}/graphql\nDocs     {site}/docs");

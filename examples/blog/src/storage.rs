@@ -1,8 +1,11 @@
 //! The database: SQLite or PostgreSQL, created and migrated at start.
 
+use std::time::Duration;
+
 use blog_api::User;
 use rietveld_sql::Db;
 use sqlx::migrate::{Migration, MigrationType, Migrator};
+use sqlx::postgres::PgPoolOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode};
 use sqlx::{Connection, PgConnection, PgPool, SqlSafeStr, SqlitePool};
 
@@ -16,6 +19,9 @@ const MIGRATIONS: [(&str, [&str; 2]); 1] = [(
         include_str!("../migrations/postgres/1_start.sql"),
     ],
 )];
+
+/// While the database is down, this is how long each call takes to fail.
+const CONNECT_WITHIN: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
 pub enum Storage {
@@ -54,7 +60,12 @@ impl Storage {
                 // A pool would retry a refused connection for 30 seconds, and then not say why.
                 let mut first = PgConnection::connect(url).await.map_err(failed)?;
                 migrator(1).run(&mut first).await?;
-                Self::Postgres(PgPool::connect_lazy(url).map_err(failed)?)
+                Self::Postgres(
+                    PgPoolOptions::new()
+                        .acquire_timeout(CONNECT_WITHIN)
+                        .connect_lazy(url)
+                        .map_err(failed)?,
+                )
             }
             _ => return Err("the database is `sqlite://FILE` or `postgres://…`".into()),
         };
@@ -69,11 +80,19 @@ impl Storage {
         }
     }
 
+    pub async fn ping(self) -> Result<(), sqlx::Error> {
+        query!(self, "SELECT 1").map(|_: Option<(i32,)>| ())
+    }
+
+    /// It gives up on connections that are stuck in a call, so that the process can end.
     pub async fn close(&self) {
-        match self {
-            Self::Sqlite(pool) => pool.close().await,
-            Self::Postgres(pool) => pool.close().await,
-        }
+        let closed = async {
+            match self {
+                Self::Sqlite(pool) => pool.close().await,
+                Self::Postgres(pool) => pool.close().await,
+            }
+        };
+        let _ = tokio::time::timeout(Duration::from_secs(1), closed).await;
     }
 }
 

@@ -1,11 +1,17 @@
 //! Runs a statement through sqlx, and reads its columns as they are stored.
 
+use futures_util::TryStreamExt;
+use rietveld_model::entity::EntityInfo;
 use rietveld_model::retrieve::RetrieveError;
 use sea_query::SelectStatement;
 use serde_json::Value;
+#[cfg(feature = "postgres")]
+use sqlx::postgres::{PgColumn, PgRow};
 use sqlx::{AssertSqlSafe, Row, TypeInfo, ValueRef};
+use tracing::Instrument;
 
 use crate::dialect::Dialect;
+use crate::trace;
 
 /// An `SqliteConnection` or a `PgConnection`. For a transaction, pass `&mut *transaction`.
 pub trait Connection: Run {}
@@ -23,7 +29,7 @@ pub trait Run: Send {
 
 pub struct Statement {
     sql: String,
-    values: Vec<Value>,
+    pub(crate) values: Vec<Value>,
 }
 
 impl Statement {
@@ -49,17 +55,21 @@ impl Statement {
         Self { sql: format!("{} LIMIT {rows}", self.sql), ..self }
     }
 
-    pub(crate) async fn run(
+    pub(crate) async fn run<C: Connection>(
         self,
-        connection: &mut impl Connection,
+        of: &EntityInfo,
+        connection: &mut C,
     ) -> Result<Vec<Vec<Value>>, RetrieveError> {
         tracing::debug!(target: "rietveld_sql", sql = self.sql);
-        connection.run(self).await.map_err(RetrieveError::new)
+        let span = trace::span(C::DIALECT, of, &self.sql);
+        let rows = connection.run(self).instrument(span.clone()).await;
+        trace::record(&span, &rows);
+        rows.map_err(RetrieveError::new)
     }
 }
 
 macro_rules! run {
-    ($connection:ty, $dialect:ident, $column:ident) => {
+    ($connection:ty, $dialect:ident, $reader:expr) => {
         impl Run for $connection {
             const DIALECT: Dialect = Dialect::$dialect;
 
@@ -73,12 +83,16 @@ macro_rules! run {
                     Value::String(text) => query.bind(text),
                     _ => query.bind(None::<String>),
                 });
-                let rows = query.fetch_all(self).await?;
-                let mut table = Vec::with_capacity(rows.len());
-                for row in rows {
-                    let mut values = Vec::with_capacity(row.len());
-                    for index in 0..row.len() {
-                        values.push($column(&row, index)?);
+                // Each row is read while the database is still working on the next.
+                let (mut rows, mut table, mut readers) =
+                    (query.fetch(self), Vec::new(), Vec::new());
+                while let Some(row) = rows.try_next().await? {
+                    if table.is_empty() {
+                        readers.extend(row.columns().iter().map($reader));
+                    }
+                    let mut values = Vec::with_capacity(readers.len());
+                    for (index, read) in readers.iter().enumerate() {
+                        values.push(read(&row, index)?);
                     }
                     table.push(values);
                 }
@@ -89,10 +103,10 @@ macro_rules! run {
 }
 
 #[cfg(feature = "sqlite")]
-run!(sqlx::SqliteConnection, Sqlite, sqlite_column);
+run!(sqlx::SqliteConnection, Sqlite, |_| sqlite_column);
 
 #[cfg(feature = "postgres")]
-run!(sqlx::PgConnection, Postgres, postgres_column);
+run!(sqlx::PgConnection, Postgres, postgres_reader);
 
 /// SQLite types each value on its own, whatever its column was declared as.
 #[cfg(feature = "sqlite")]
@@ -109,16 +123,23 @@ fn sqlite_column(row: &sqlx::sqlite::SqliteRow, index: usize) -> Result<Value, s
 
 /// The statement casts every column to one of these.
 #[cfg(feature = "postgres")]
-fn postgres_column(row: &sqlx::postgres::PgRow, index: usize) -> Result<Value, sqlx::Error> {
-    use sqlx::{Column, Decode, Postgres};
+fn postgres_reader(column: &PgColumn) -> fn(&PgRow, usize) -> Result<Value, sqlx::Error> {
+    fn read<T>(row: &PgRow, index: usize) -> Result<Value, sqlx::Error>
+    where
+        T: for<'a> sqlx::Decode<'a, sqlx::Postgres> + Into<Value>,
+    {
+        let raw = row.try_get_raw(index)?;
+        if raw.is_null() {
+            Ok(Value::Null)
+        } else {
+            T::decode(raw).map(T::into).map_err(sqlx::Error::Decode)
+        }
+    }
 
-    let raw = row.try_get_raw(index)?;
-    let value = match row.try_column(index)?.type_info().name() {
-        _ if raw.is_null() => Ok(Value::Null),
-        "INT4" | "INT8" => <i64 as Decode<Postgres>>::decode(raw).map(Value::from),
-        "FLOAT8" => <f64 as Decode<Postgres>>::decode(raw).map(Value::from),
-        "BOOL" => <bool as Decode<Postgres>>::decode(raw).map(Value::from),
-        _ => raw.as_str().map(Value::from),
-    };
-    value.map_err(sqlx::Error::Decode)
+    match sqlx::Column::type_info(column).name() {
+        "INT4" | "INT8" => read::<i64>,
+        "FLOAT8" => read::<f64>,
+        "BOOL" => read::<bool>,
+        _ => read::<String>,
+    }
 }

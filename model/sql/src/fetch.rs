@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::pin::Pin;
 
-use rietveld_model::entity::{Attribute, Entity, Role};
+use rietveld_model::entity::{Attribute, Entity, Role, ValueKind};
 use rietveld_model::retrieve::{Cell, Item, Page, Query, Retrieve, RetrieveError, Rows};
 use serde_json::Value;
 
@@ -13,7 +13,7 @@ use crate::condition::{Sql, unknown};
 use crate::mapping::link;
 use crate::selection::{Columns, Layout, key_of};
 use crate::statement;
-use crate::value::{key, wire};
+use crate::value::{is_ready, key, wire};
 
 /// A row as the database returned it, with its place in its own list.
 struct Stored {
@@ -28,7 +28,7 @@ pub async fn fetch_in<E: Entity, C: Connection>(
 ) -> Result<Rows<E>, RetrieveError> {
     let query = retrieve.query();
     let (statement, layout) = statement::top(C::DIALECT, query)?;
-    let rows = statement.run(connection).await?.into_iter().enumerate();
+    let rows = statement.run(query.entity, connection).await?.into_iter().enumerate();
     let mut rows: Vec<Stored> = rows.map(|(index, columns)| Stored { index, columns }).collect();
     let mut page = Page::default();
     if query.take.is_some_and(|take| rows.len() as u64 > take) {
@@ -36,7 +36,7 @@ pub async fn fetch_in<E: Entity, C: Connection>(
         page.next = rows.last().map(|last| cursor(query, &layout, last)).transpose()?.flatten();
     }
     if query.total {
-        let counted = statement::total(C::DIALECT, query)?.run(connection).await?;
+        let counted = statement::total(C::DIALECT, query)?.run(query.entity, connection).await?;
         page.total = counted.first().and_then(|row| row.first()?.as_u64());
     }
     page.rows = cells(connection, query, &layout, rows).await?;
@@ -63,16 +63,29 @@ fn cells<'a>(
                 flat.iter_mut().zip(related).for_each(|(cells, cell)| cells.push(cell));
                 continue;
             }
+            let plain = plain_column(layout, item, columns);
             for (cells, row) in flat.iter_mut().zip(&mut rows) {
-                cells.push(cell(query, layout, item, columns, row)?);
+                match plain.filter(|(kind, at)| is_ready(*kind, &row.columns[*at])) {
+                    Some((_, at)) => cells.push(Cell::Value(row.columns[at].take())),
+                    None => cells.push(cell(query, layout, item, columns, row)?),
+                }
             }
         }
-        let has_groups = query.items.iter().any(|item| matches!(item, Item::Group(..)));
-        let group = |flat: Vec<Cell>| {
-            if has_groups { grouped(&query.items, &mut flat.into_iter()) } else { flat }
-        };
-        Ok(flat.into_iter().map(group).collect())
+        if query.items.iter().any(|item| matches!(item, Item::Group(..))) {
+            return Ok(flat
+                .into_iter()
+                .map(|flat| grouped(&query.items, &mut flat.into_iter()))
+                .collect());
+        }
+        Ok(flat)
     })
+}
+
+/// The column of a field that no rule withholds or maps, and that nothing else reads. Most are such.
+fn plain_column(layout: &Layout, item: &Item, columns: &Columns) -> Option<(ValueKind, usize)> {
+    let (Item::Value(field, views), &[at]) = (item, &columns.values[..]) else { return None };
+    let is_plain = columns.choice.is_none() && views.first()?.is_plain() && !layout.shared[at];
+    is_plain.then(|| (field.kind(), at))
 }
 
 fn grouped(items: &[Item], flat: &mut std::vec::IntoIter<Cell>) -> Vec<Cell> {
@@ -159,7 +172,7 @@ async fn related<C: Connection>(
     if !keys.is_empty() && query.take != Some(0) {
         let (statement, layout) = statement::below(C::DIALECT, of, relation, query, &keys.into())?;
         let (mut lengths, mut owners, mut rows) = (vec![0; lists.len()], Vec::new(), Vec::new());
-        for mut columns in statement.run(connection).await? {
+        for mut columns in statement.run(query.entity, connection).await? {
             let owner = columns.pop().and_then(|number| usize::try_from(number.as_u64()?).ok());
             let owner = owner
                 .filter(|owner| *owner < lists.len())
@@ -202,7 +215,7 @@ fn distinct_keys(
 ) -> Sql<(Vec<Option<usize>>, Vec<Value>)> {
     let (target, link) = link(of.entity, relation)?;
     let fields: Vec<&Attribute> = key_of(&link, of.entity, target).collect();
-    let (mut known, mut keys) = (HashMap::new(), Vec::new());
+    let (mut known, mut keys) = (HashMap::with_capacity(parents.len()), Vec::new());
     let mut number = |parent: &Stored| {
         let stored =
             fields.iter().zip(&columns.values).map(|(field, at)| key(field, &parent.columns[*at]));

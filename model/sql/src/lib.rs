@@ -23,6 +23,7 @@ mod fetch;
 mod mapping;
 mod selection;
 mod statement;
+mod trace;
 mod value;
 mod verify;
 

@@ -18,7 +18,11 @@ pub(crate) enum Link {
 }
 
 pub(crate) fn table(entity: &EntityInfo) -> TableRef {
-    named(entity.settings.table.unwrap_or(entity.settings.stem))
+    named(table_name(entity))
+}
+
+pub(crate) fn table_name(entity: &EntityInfo) -> &'static str {
+    entity.settings.table.unwrap_or(entity.settings.stem)
 }
 
 /// `orders`, or `shop.orders`.

@@ -7,24 +7,31 @@ use serde_json::Value;
 
 use crate::mapping::column;
 
+/// Whether a stored value travels as it is.
+pub(crate) fn is_ready(kind: ValueKind, stored: &Value) -> bool {
+    match (kind, stored) {
+        (ValueKind::Integer, Value::Number(number)) => number.is_i64(),
+        (ValueKind::Text | ValueKind::Enum, Value::String(_)) | (_, Value::Null) => true,
+        _ => false,
+    }
+}
+
 pub(crate) fn wire(
     entity: &EntityInfo,
     field: &Attribute,
     stored: Value,
 ) -> Result<Value, RetrieveError> {
     let value = match (field.kind(), stored) {
-        (_, Value::Null) => Some(Value::Null),
-        (ValueKind::Integer, integer) if integer.is_i64() => Some(integer),
-        (ValueKind::Text | ValueKind::Enum, text @ Value::String(_)) => Some(text),
+        (kind, stored) if is_ready(kind, &stored) => Some(stored),
         (ValueKind::Json, Value::String(text)) => json(field, &text),
         (ValueKind::Json, other) => field.normalise(other),
         // Through the field's type as text, which keeps a decimal's trailing zeros.
         (ValueKind::Decimal, text @ Value::String(_)) => field.normalise(text),
-        (ValueKind::Timestamp, stored) => key(field, &stored).and_then(|utc| {
-            let naive =
-                || key(field, &stored)?.as_str().map(|utc| utc.trim_end_matches('Z').into());
-            field.normalise(utc).or_else(|| field.normalise(naive()?))
-        }),
+        (ValueKind::Timestamp, stored) => {
+            let utc = || stored.as_str().and_then(postgres_utc).or_else(|| key(field, &stored));
+            let naive = || utc()?.as_str().map(|utc| utc.trim_end_matches('Z').into());
+            utc().and_then(|utc| field.normalise(utc).or_else(|| field.normalise(naive()?)))
+        }
         (_, stored) => key(field, &stored).and_then(|value| field.normalise(value)),
     };
     // The value is left out: it is not known to be anyone's to read.
@@ -38,6 +45,9 @@ pub(crate) fn wire(
 
 /// A stored value in the form in which operands are bound, unless it is null or not of its kind.
 pub(crate) fn key(field: &Attribute, stored: &Value) -> Option<Value> {
+    if !stored.is_null() && is_ready(field.kind(), stored) {
+        return Some(stored.clone());
+    }
     let converted = match (field.kind(), stored) {
         (ValueKind::Boolean, Value::Number(number)) => Some((number.as_i64()? != 0).into()),
         (ValueKind::Text, Value::Number(number)) => Some(number.to_string().into()),
@@ -45,10 +55,6 @@ pub(crate) fn key(field: &Attribute, stored: &Value) -> Option<Value> {
             let instant =
                 DateTime::from_timestamp_millis((seconds.as_f64()? * 1000.0).round() as i64)?;
             Some(instant.to_rfc3339().into())
-        }
-        // PostgreSQL's form, as RFC 3339, which is much quicker to read.
-        (ValueKind::Timestamp, Value::String(text)) => {
-            text.strip_suffix("+00").map(|utc| format!("{utc}Z").into())
         }
         (ValueKind::Uuid, Value::Array(bytes)) => {
             let byte = |(index, byte): (usize, &Value)| {
@@ -63,6 +69,16 @@ pub(crate) fn key(field: &Attribute, stored: &Value) -> Option<Value> {
         _ => None,
     };
     Scalar::read(field.kind(), converted.as_ref().unwrap_or(stored)).map(|scalar| scalar.to_json())
+}
+
+/// `2024-01-02 03:04:05.6+00` as [`key`] would write it, without parsing it.
+fn postgres_utc(text: &str) -> Option<Value> {
+    let (date, time) =
+        text.strip_suffix("+00")?.split_once(' ').filter(|(date, _)| date.len() == 10)?;
+    // A fraction has three digits or six.
+    let zeros =
+        "00".get(..time.split_once('.').map_or(0, |(_, digits)| (3 - digits.len() % 3) % 3))?;
+    Some([date, "T", time, zeros, "Z"].concat().into())
 }
 
 /// A text column that holds JSON comes from PostgreSQL as a JSON string, and is read once more.

@@ -25,7 +25,7 @@ pub(crate) async fn verify<C: Connection>(
         }
         for attribute in [None].into_iter().chain(entity.attributes.iter().map(Some)) {
             let failure = match probe(C::DIALECT, entity, attribute) {
-                Ok(statement) => statement.run(connection).await.err(),
+                Ok(statement) => statement.run(entity, connection).await.err(),
                 Err(unmapped) => {
                     mistakes.push(unmapped.to_string());
                     continue;

@@ -2,6 +2,7 @@
 
 mod charset;
 mod explain;
+mod limits;
 mod lost;
 mod prune;
 mod raw;
@@ -9,6 +10,7 @@ mod text;
 mod widen;
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use jsonschema::Validator;
 use jsonschema::json::JsonText;
@@ -18,6 +20,7 @@ use serde_json::Value;
 use serde_path_to_error::Segment;
 
 pub use self::charset::to_utf8;
+pub use self::limits::InputLimits;
 pub use self::raw::RawInput;
 use crate::shape::{Catalog, Kind, ShapeId, TypeRef};
 use crate::{Mistakes, Problem, Problems};
@@ -34,10 +37,12 @@ pub enum UnknownFields {
 }
 
 /// Validates and reads the inputs of one type.
+#[derive(Clone)]
 pub struct Decoder {
     catalog: Catalog,
     shape: ShapeId,
-    validator: Validator<JsonText>,
+    validator: Arc<Validator<JsonText>>,
+    limits: InputLimits,
     unknown_fields: UnknownFields,
     max_problems: usize,
     has_rules: bool,
@@ -54,7 +59,8 @@ impl Decoder {
         Ok(Self {
             catalog: catalog.clone(),
             shape,
-            validator: catalog.validator(shape)?,
+            validator: Arc::new(catalog.validator(shape)?),
+            limits: InputLimits::default(),
             unknown_fields: UnknownFields::default(),
             max_problems: Self::DEFAULT_MAX_PROBLEMS,
             has_rules: catalog.reaches(shape, |shape| !shape.checks.rules.is_empty()),
@@ -74,6 +80,12 @@ impl Decoder {
         Self { max_problems, ..self }
     }
 
+    /// Sets the bounds on an input's form.
+    #[must_use]
+    pub fn limits(self, limits: InputLimits) -> Self {
+        Self { limits, ..self }
+    }
+
     /// Reads `input` as `T`, the type that the decoder was made for.
     pub fn decode<T: DeserializeOwned + Serialize>(&self, input: RawInput) -> Result<T, Problems> {
         let json = self.validate(&input)?;
@@ -90,6 +102,11 @@ impl Decoder {
             }
         }
         Ok(value)
+    }
+
+    /// Reads `input` as the JSON that it is, of which serde can lose nothing.
+    pub(crate) fn decode_json(&self, input: &RawInput) -> Result<Value, Problems> {
+        Ok(serde_json::from_slice(&self.validate(input)?).map_err(malformed)?)
     }
 
     /// The input as JSON that meets its schema and rules.
@@ -158,12 +175,16 @@ impl Decoder {
         problems: &mut Vec<Problem>,
     ) -> Result<Cow<'a, [u8]>, Problem> {
         let json = to_utf8(&input.json).map_err(|cause| Problem::new("", cause))?;
+        self.limits.check_nesting(&json)?;
         let blank = json.trim_ascii_start().is_empty();
         if !input.text.is_empty() {
             let body =
                 (!blank).then(|| serde_json::from_slice(&json)).transpose().map_err(malformed)?;
-            let value = text::merge(&self.catalog, self.shape, body, &input.text, problems);
-            return Ok(value.to_string().into_bytes().into());
+            let (texts, last) = (&input.text, self.limits.list_index);
+            let json =
+                text::merge(&self.catalog, self.shape, body, texts, last, problems).to_string();
+            self.limits.check_nesting(json.as_bytes())?;
+            return Ok(json.into_bytes().into());
         }
         Ok(match &self.catalog[self.shape].kind {
             _ if !blank => json,

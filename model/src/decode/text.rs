@@ -24,6 +24,7 @@ pub(super) fn merge(
     shape: ShapeId,
     body: Option<Value>,
     texts: &[(Vec<String>, String)],
+    greatest_index: usize,
     problems: &mut Vec<Problem>,
 ) -> Value {
     let mut root = Tree::default();
@@ -36,7 +37,7 @@ pub(super) fn merge(
         let place = path.iter().fold(&mut root, |tree, key| tree.branches.entry(key).or_default());
         place.texts.push(text);
     }
-    let mut conversion = Conversion { catalog, path: Vec::new(), problems };
+    let mut conversion = Conversion { catalog, greatest_index, path: Vec::new(), problems };
     match (body, conversion.tree(&[shape], &root)) {
         (Some(Value::Object(mut body)), Value::Object(converted)) => {
             for (name, value) in converted {
@@ -61,6 +62,7 @@ pub(super) fn merge(
 
 struct Conversion<'a> {
     catalog: &'a Catalog,
+    greatest_index: usize,
     path: Vec<&'a str>,
     problems: &'a mut Vec<Problem>,
 }
@@ -83,8 +85,13 @@ impl<'a> Conversion<'a> {
         let indexed = tree.branches.iter().map(|(key, item)| Some((key.parse().ok()?, *key, item)));
         let indexed: Option<Vec<(usize, &str, &Tree)>> = indexed.collect();
         if let Some(mut items) = indexed.filter(|_| !items_at(&kinds, 0).is_empty()) {
-            // An index only orders the items, so a huge one allocates nothing.
+            // An index only orders the items, so gaps allocate nothing.
             items.sort_by_key(|(index, ..)| *index);
+            let limit = self.greatest_index;
+            if let Some((index, ..)) = items.last().filter(|(index, ..)| *index > limit) {
+                let message = format!("the index {index} is over the limit of {limit}");
+                self.problems.push(Problem::at(&self.path, message));
+            }
             let items = items.into_iter().enumerate();
             return items
                 .map(|(at, (_, key, item))| self.below(key, &items_at(&kinds, at), item))

@@ -41,7 +41,7 @@ pub struct Attribute {
     pub nullable: bool,
     kind: OnceLock<ValueKind>,
     classify: fn() -> ValueKind,
-    normalise: fn(Value) -> Option<Value>,
+    normalise: fn(Value, bool) -> Option<Value>,
     pub(crate) grammar: Grammar,
 }
 
@@ -131,7 +131,7 @@ impl Attribute {
             nullable,
             kind: OnceLock::new(),
             classify: ValueKind::of::<T>,
-            normalise: |value| wire_value(&serde_json::from_value::<T>(value).ok()?, true),
+            normalise: |value, exact| wire_value(&serde_json::from_value::<T>(value).ok()?, exact),
             grammar: Grammar::value::<T>(),
         }
     }
@@ -160,15 +160,16 @@ impl Attribute {
     /// A field's value as it travels.
     #[doc(hidden)]
     pub fn read(&self, value: &impl Serialize) -> Option<Value> {
-        wire_value(
-            value,
-            matches!(self.kind(), ValueKind::Float | ValueKind::Double | ValueKind::Json),
-        )
+        wire_value(value, self.can_hold_floats())
+    }
+
+    fn can_hold_floats(&self) -> bool {
+        matches!(self.kind(), ValueKind::Float | ValueKind::Double | ValueKind::Json)
     }
 
     /// A stored value as the field's Rust type would write it, if that type can read it.
     pub fn normalise(&self, value: Value) -> Option<Value> {
-        (self.normalise)(value)
+        (self.normalise)(value, self.can_hold_floats())
     }
 
     /// Whether the entity's definition lets callers do all of this with the attribute. They can do

@@ -2,6 +2,7 @@ use std::any::Any;
 use std::ops::BitOr;
 
 use super::rows::{Fetched, fetched};
+use crate::decode::InputLimits;
 use crate::entity::{Attribute, Entity, EntityInfo};
 
 /// A set of the things that a caller can ask for.
@@ -183,11 +184,20 @@ pub struct Limits {
     pub filter_depth: usize,
     /// Problems to report.
     pub problems: usize,
+    /// The form of its JSON or text.
+    pub input: InputLimits,
 }
 
 impl Default for Limits {
     fn default() -> Self {
         let problems = crate::decode::Decoder::DEFAULT_MAX_PROBLEMS;
-        Self { depth: usize::MAX, rows: 50_000, filter_size: 200, filter_depth: 4, problems }
+        Self {
+            depth: usize::MAX,
+            rows: 50_000,
+            filter_size: 200,
+            filter_depth: 4,
+            problems,
+            input: InputLimits::default(),
+        }
     }
 }

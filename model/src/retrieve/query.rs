@@ -103,6 +103,11 @@ pub struct Page {
 }
 
 impl View {
+    /// Whether it shows a value as it is.
+    pub fn is_plain(&self) -> bool {
+        self.mapper.is_none()
+    }
+
     /// The cell for a stored value.
     pub fn show(&self, value: Value) -> Result<Cell, RetrieveError> {
         match &self.mapper {

@@ -33,7 +33,7 @@ pub struct Retriever {
     spec: RetrieveSpec,
     root: Level,
     arguments: ShapeId,
-    decoder: Arc<Decoder>,
+    decoder: Decoder,
 }
 
 impl Retriever {
@@ -66,7 +66,7 @@ impl Retriever {
             spec,
             root: Level { entity, allowed, paging: is_list.then_some(spec.paging) },
             arguments: catalog.shape_of(entity.arguments)?,
-            decoder: Arc::new(Decoder::new(catalog, entity.arguments)?),
+            decoder: Decoder::new(catalog, entity.arguments)?,
         })
     }
 
@@ -106,7 +106,8 @@ impl<'a> Asked<'a> {
             (RawRetrieve::None, _) => Vec::new(),
             (RawRetrieve::Arguments(arguments), _) => arguments,
             (RawRetrieve::Input(input), Some(of)) => {
-                vec![of.decoder.decode(input).map_err(Refusal::Invalid)?]
+                let decoder = of.decoder.clone().limits(limits.input).max_problems(limits.problems);
+                vec![decoder.decode_json(&input).map_err(Refusal::Invalid)?]
             }
             (RawRetrieve::Input(_), None) => {
                 return Err(Problem::new("", "this function takes no retrieve").into());

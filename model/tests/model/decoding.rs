@@ -105,7 +105,7 @@ fn malformed_and_overly_nested_json_say_where() {
         problems::<Range>("{\n\"min\" 1}"),
         ["not valid JSON: expected `:` at line 2 column 7"]
     );
-    assert!(problems::<serde_json::Value>("[".repeat(100_000))[0].contains("recursion limit"));
+    assert!(problems::<serde_json::Value>("[".repeat(100_000))[0].contains("limit of 64 levels"));
 }
 
 #[test]

@@ -42,7 +42,7 @@ fn text_is_converted_by_the_schema_before_serde_sees_it() {
 fn a_list_is_a_repeated_key_or_indexes() {
     assert_eq!(read::<Vec<String>>(&[("", "[\"a\"]")]).unwrap(), ["[\"a\"]"]);
     assert_eq!(read::<Vec<u8>>(&[("", "1"), ("", "2")]).unwrap(), [1, 2]);
-    assert_eq!(read::<Vec<u8>>(&[("4000000000", "2"), ("3", "1")]).unwrap(), [1, 2]);
+    assert_eq!(read::<Vec<u8>>(&[("10000", "2"), ("3", "1")]).unwrap(), [1, 2]);
     assert_eq!(read::<(u8, String)>(&[("", "1"), ("", "2")]).unwrap(), (1, "2".into()));
     assert_eq!(read::<BTreeMap<u8, u8>>(&[("3", "1")]).unwrap(), BTreeMap::from([(3, 1)]));
 }

@@ -5,7 +5,7 @@ use futures_util::{StreamExt, stream};
 use rietveld::runtime::retrieve::RawRetrieve;
 use rietveld::runtime::{Answer, Call};
 use rietveld::{Error, FunctionKind, Problem};
-use rietveld_http::runtime::{Page, Request, Target};
+use rietveld_http::runtime::{Page, Request, RouteTracer, Target};
 
 use crate::errors::{Rejection, entry, field_entry};
 use crate::introspect::introspect;
@@ -28,6 +28,7 @@ pub(crate) struct Executor {
     pub(crate) wide_integers_as_strings: bool,
     pub(crate) explorer: Option<Page>,
     pub(crate) hooks: Hooks,
+    pub(crate) tracer: RouteTracer,
 }
 
 impl Executor {
@@ -42,12 +43,13 @@ impl Executor {
         )
     }
 
-    /// The response to a query or a mutation.
+    /// The response to a query or a mutation. The inner error is for one whose every call was told
+    /// to come back later, which HTTP has a status for.
     pub(crate) async fn execute(
         &self,
         operation: &Operation,
         request: &Request,
-    ) -> Result<Vec<u8>, Rejection> {
+    ) -> Result<Result<Vec<u8>, Error>, Rejection> {
         let plan = &*operation.plan;
         // Every argument is read first, so that a bad one stops the request before any mutation.
         let mut calls = Vec::with_capacity(plan.calls.len());
@@ -73,7 +75,12 @@ impl Executor {
         } else {
             results = stream::iter(calls).buffered(CONCURRENT_CALLS).collect().await;
         }
-        Ok(respond(plan, &results, introspected, errors))
+        let is_put_off =
+            |result: &Result<_, Error>| result.as_ref().is_err_and(|e| e.retry_after().is_some());
+        if let Some(Err(error)) = results.first().filter(|_| results.iter().all(is_put_off)) {
+            return Ok(Err(error.clone()));
+        }
+        Ok(Ok(respond(plan, &results, introspected, errors)))
     }
 
     /// A response for each item of a subscription.

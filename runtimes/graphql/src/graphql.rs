@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use rietveld::{Error, Function, Mistakes, Signature};
-use rietveld_http::runtime::Endpoint;
+use rietveld_http::runtime::{Endpoint, RouteTracer, Target};
 use rietveld_http::{Head, Mount, Source};
 use serde_json::Value;
 
@@ -215,7 +215,7 @@ impl GraphQl {
 }
 
 impl Mount for GraphQl {
-    fn into_endpoint(self, _: &str) -> Result<Endpoint, Mistakes> {
+    fn into_endpoint(self, prefix: &str) -> Result<Endpoint, Mistakes> {
         let (schema, cache) = (self.schema()?, Cache::new(self.limits));
         let mut mistakes = Mistakes::new();
         for (index, document) in self.allow_list.iter().flatten().enumerate() {
@@ -230,8 +230,11 @@ impl Mount for GraphQl {
             }
         }
         let targets = schema.functions.iter().map(|f| self.sources[f.module].target(&f.signature));
+        let targets: Vec<Target> = targets.filter_map(|target| mistakes.gather(target)).collect();
+        let route = if prefix.is_empty() { "/" } else { prefix };
         let executor = Executor {
-            targets: targets.filter_map(|target| mistakes.gather(target)).collect(),
+            tracer: RouteTracer::new(Some(route), targets.iter().any(Target::is_traced)),
+            targets,
             schema,
             cache,
             persisted: Persisted::new(self.allow_list.as_deref(), self.limits.cache_bytes / 4),

@@ -1,12 +1,14 @@
 //! [GraphQL over HTTP](https://graphql.github.io/graphql-over-http/draft/).
 
+use std::pin::pin;
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use http::header::{ACCEPT, CONTENT_TYPE, VARY};
 use http::{HeaderValue, Method, StatusCode};
 use rietveld::runtime::decode::to_utf8;
 use rietveld::{Error, ErrorKind, FunctionKind};
-use rietveld_http::runtime::{Refusal, Request, Response, json, query_pairs};
+use rietveld_http::runtime::{Refusal, Request, RequestSpan, Response, json, query_pairs};
 use serde_json::{Map, Value};
 
 use crate::errors::{Rejection, entry};
@@ -36,7 +38,8 @@ pub(crate) async fn answer(executor: Arc<Executor>, mut request: Request) -> Res
 async fn respond(executor: &Executor, request: &mut Request) -> Response {
     let is_strict = quality(request, GRAPHQL_RESPONSE)
         .is_some_and(|q| q > 0.0 && q >= quality(request, "application/json").unwrap_or(0.0));
-    let mut response = match run(executor, request).await {
+    let span = executor.tracer.start(request);
+    let response = pin!(run(executor, request, &span).map(|outcome| match outcome {
         Ok(Ok(body)) => json(StatusCode::OK, body),
         // With plain JSON, clients read the body only after a 200.
         Ok(Err(rejection)) => json(
@@ -44,7 +47,8 @@ async fn respond(executor: &Executor, request: &mut Request) -> Response {
             rejection.into_json(),
         ),
         Err(refusal) => refuse(refusal),
-    };
+    }));
+    let mut response = span.around(response).await;
     if is_strict {
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(GRAPHQL_RESPONSE));
     }
@@ -54,19 +58,18 @@ async fn respond(executor: &Executor, request: &mut Request) -> Response {
 async fn run(
     executor: &Executor,
     request: &mut Request,
+    span: &RequestSpan<'_>,
 ) -> Result<Result<Vec<u8>, Rejection>, Refusal> {
     request.only(&[Method::GET, Method::POST])?;
     let is_post = request.head().method == Method::POST;
-    let body = if is_post {
-        request.json_body().await?
-    } else {
-        from_query(request.head().uri.query().unwrap_or_default())?.into()
-    };
+    let body =
+        if is_post { request.json_body().await? } else { from_query(request.query()?)?.into() };
     let body = to_utf8(&body).map_err(malformed)?;
     if body.trim_ascii_start().starts_with(b"[") {
         return Err(malformed("batches are not served; send one object with `query`"));
     }
-    let parameters: Parameters<'_> = serde_json::from_slice(&body).map_err(malformed)?;
+    let parameters: Parameters<'_> =
+        serde_json::from_slice(&body).map_err(|error| malformed(unreadable(&error)))?;
     if parameters.query().or(parameters.hash()).is_none() {
         return Err(malformed("missing field `query`"));
     }
@@ -74,13 +77,17 @@ async fn run(
         Ok(operation) => operation,
         Err(rejection) => return Ok(Err(rejection)),
     };
+    span.recording().into_iter().for_each(|span| operation.describe(span));
     match operation.plan.kind {
         FunctionKind::Mutation if !is_post => Err(Refusal::method_not_allowed([&Method::POST])),
         FunctionKind::Subscription => Ok(Err(Rejection::new(
             "BAD_REQUEST",
             "Subscriptions are served over a WebSocket, with `graphql-transport-ws`.",
         ))),
-        _ => Ok(executor.execute(&operation, request).await),
+        _ => match executor.execute(&operation, request).await {
+            Ok(response) => Ok(Ok(response?)),
+            Err(rejection) => Ok(Err(rejection)),
+        },
     }
 }
 
@@ -91,8 +98,9 @@ fn from_query(query: &str) -> Result<Vec<u8>, Refusal> {
         let text = value.map_err(|cause| malformed(format!("{name:?} {cause}")))?;
         let value = match name.as_str() {
             "variables" | "extensions" if text.is_empty() => Value::Null,
-            "variables" | "extensions" => serde_json::from_str(&text)
-                .map_err(|error| malformed(format!("`{name}` is not JSON: {error}")))?,
+            "variables" | "extensions" => serde_json::from_str(&text).map_err(|error| {
+                malformed(format!("`{name}` is not JSON: {}", unreadable(&error)))
+            })?,
             _ => text.into(),
         };
         parameters.insert(name, value);
@@ -103,6 +111,12 @@ fn from_query(query: &str) -> Result<Vec<u8>, Refusal> {
 fn refuse(refusal: Refusal) -> Response {
     let body = Rejection(vec![entry(refusal.error())]).into_json();
     refusal.into_response(body)
+}
+
+fn unreadable(error: &serde_json::Error) -> String {
+    error
+        .to_string()
+        .replace("recursion limit exceeded", "nested deeper than the limit of 127 levels")
 }
 
 pub(crate) fn malformed(cause: impl std::fmt::Display) -> Refusal {

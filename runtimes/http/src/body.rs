@@ -31,6 +31,14 @@ impl Body {
         Self(Content::Stream(pieces.boxed()))
     }
 
+    /// Keeps `token` for as long as a stream lasts.
+    pub(crate) fn holding(self, token: impl Send + 'static) -> Self {
+        let Content::Stream(pieces) = self.0 else { return self };
+        Self::stream(pieces.inspect(move |_| {
+            let _held = &token;
+        }))
+    }
+
     /// The bytes, unless it is a stream.
     pub fn as_bytes(&self) -> Option<&[u8]> {
         match &self.0 {

@@ -18,7 +18,7 @@ pub trait Mount: Sized {
 
     /// A `tower::Service` that serves this alone at `/`, with the server's default limits.
     fn into_service(self) -> Result<Service, Mistakes> {
-        Server::new().mount("/", self).into_service()
+        Server::new().mount("/", self).into_bare_service()
     }
 }
 

@@ -1,9 +1,47 @@
+use std::net::IpAddr;
+use std::ops::{Deref, DerefMut};
+
 use http::HeaderMap;
 use http::header::AUTHORIZATION;
+use http::request::Parts;
 use rietveld::Credentials;
 
 /// A request without its body: the method, the URI, the headers and the extensions.
-pub type Head = http::request::Parts;
+#[derive(Clone)]
+pub struct Head {
+    pub(crate) parts: Parts,
+    pub(crate) peer: Peer,
+}
+
+/// The other end of a request.
+#[derive(Clone, Copy)]
+pub(crate) struct Peer {
+    pub(crate) address: Option<IpAddr>,
+    pub(crate) is_tls: bool,
+}
+
+impl Head {
+    /// The client's address: the connection's, or what a [trusted proxy](crate::Proxies) says.
+    ///
+    /// Inside another server, the connection's is the request's extension of the type `SocketAddr`.
+    pub fn client(&self) -> Option<IpAddr> {
+        self.peer.address
+    }
+}
+
+impl Deref for Head {
+    type Target = Parts;
+
+    fn deref(&self) -> &Parts {
+        &self.parts
+    }
+}
+
+impl DerefMut for Head {
+    fn deref_mut(&mut self) -> &mut Parts {
+        &mut self.parts
+    }
+}
 
 /// A context builder's input that can be made from an HTTP request.
 ///
@@ -31,6 +69,7 @@ impl FromHead for Credentials {
     fn from_head(head: &Head) -> Self {
         // A garbled header stays a failed attempt to sign in, rather than an anonymous call.
         let header = head.headers.get(AUTHORIZATION).map(|v| String::from_utf8_lossy(v.as_bytes()));
-        header.map_or_else(Self::anonymous, Self::from_authorization)
+        let credentials = header.map_or_else(Self::anonymous, Self::from_authorization);
+        head.client().into_iter().fold(credentials, Self::with_address)
     }
 }

@@ -47,7 +47,7 @@ pub(crate) fn compress(head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
                 parts.headers.insert(http::header::CONTENT_LENGTH, length.into());
             }
             let pieces = body.into_data_stream().filter_map(|piece| std::future::ready(piece.ok()));
-            Response::from_parts(parts, crate::Body::stream(pieces))
+            Response::from_parts(parts, crate::runtime::Body::stream(pieces))
         };
         boxed.boxed()
     }

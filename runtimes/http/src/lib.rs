@@ -1,5 +1,5 @@
-//! The server that Rietveld's HTTP runtimes share: HTTP/1.1 and HTTP/2, a body limit and graceful
-//! shutdown.
+//! The server that Rietveld's HTTP runtimes share: HTTP/1.1 and HTTP/2, TLS, limits, health
+//! checks and graceful shutdown.
 //!
 //! ```no_run
 //! use rietveld_http::Server;
@@ -14,37 +14,51 @@
 //! runtime, see [`runtime`].
 
 mod body;
+mod connection;
 mod cors;
 mod endpoint;
-mod finish;
+mod error;
 mod head;
+mod health;
+mod intake;
 mod layers;
+mod limits;
 mod listener;
 mod page;
+mod proxies;
 mod query;
 mod request;
 mod response;
 mod server;
 mod service;
+mod signal;
 mod source;
+#[cfg(feature = "tls")]
+mod tls;
+mod trace;
 
 pub use http;
 
-pub use crate::body::Body;
 pub use crate::cors::Cors;
 pub use crate::endpoint::Mount;
+pub use crate::error::ServeError;
 pub use crate::head::{FromHead, Head};
-pub use crate::listener::{Listener, ServeError};
+pub use crate::listener::Listener;
+pub use crate::proxies::Proxies;
 pub use crate::server::Server;
 pub use crate::service::Service;
 pub use crate::source::Source;
+#[cfg(feature = "tls")]
+pub use crate::tls::Tls;
 
 /// What an HTTP runtime needs: implement [`Mount`] and return an [`Endpoint`](runtime::Endpoint).
 pub mod runtime {
+    pub use crate::body::Body;
     pub use crate::endpoint::Endpoint;
     pub use crate::page::{Asset, Page};
     pub use crate::query::{decode_path, query_pairs};
     pub use crate::request::{MediaType, Request};
     pub use crate::response::{Refusal, Response, empty, json, status_of};
     pub use crate::source::Target;
+    pub use crate::trace::{RequestSpan, RouteTracer};
 }

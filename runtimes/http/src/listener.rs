@@ -1,39 +1,57 @@
-use std::fmt;
-use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
+use std::{fmt, io};
 
-use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo};
-use hyper_util::server::conn::auto;
-use hyper_util::server::graceful::GracefulShutdown;
-use rietveld::Mistakes;
-use tokio::net::{TcpListener, ToSocketAddrs};
-use tokio::task::JoinSet;
+use futures_util::{FutureExt, StreamExt};
+use hyper_util::rt::TokioExecutor;
+use hyper_util::server::conn::auto::Builder;
+use tokio::net::{TcpListener, TcpSocket, TcpStream, ToSocketAddrs, lookup_host};
+use tokio::sync::{Semaphore, oneshot};
+use tokio::task::{JoinSet, unconstrained};
+use tokio::time::{sleep, timeout};
 
-use crate::Service;
+use crate::connection::{self, Connection};
+use crate::signal::stop_signals;
+use crate::{ServeError, Service};
 
 /// How long to leave the port alone when accepting fails, as it does without file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+/// With the default of 128, a burst of clients would wait a second or more to connect.
+const BACKLOG: u32 = 4096;
+
+/// So many connections over the limit are told so, each within so long. Any more are just closed.
+const EXCESS: (usize, Duration) = (256, Duration::from_secs(2));
 
 /// A [`Server`](crate::Server) whose port is open.
 pub struct Listener {
     socket: TcpListener,
     address: SocketAddr,
     service: Service,
-    deadline: Duration,
+}
+
+struct Connections {
+    service: Service,
+    protocols: Arc<Builder<TokioExecutor>>,
+    places: Arc<Semaphore>,
+    excess: Arc<Semaphore>,
+    tasks: JoinSet<()>,
 }
 
 impl Listener {
     pub(crate) async fn bind(
         service: Service,
         address: impl ToSocketAddrs + fmt::Debug,
-        deadline: Duration,
     ) -> Result<Self, ServeError> {
         let failed = |cause| ServeError::Io(format!("cannot listen on {address:?}"), cause);
-        let socket = TcpListener::bind(&address).await.map_err(failed)?;
-        Ok(Self { address: socket.local_addr().map_err(failed)?, socket, service, deadline })
+        let mut socket = Err(io::ErrorKind::AddrNotAvailable.into());
+        for candidate in lookup_host(&address).await.map_err(failed)? {
+            socket = socket.or_else(|_| listen(candidate));
+        }
+        let socket = socket.map_err(failed)?;
+        Ok(Self { address: socket.local_addr().map_err(failed)?, socket, service })
     }
 
     /// The address, with the port that the system chose if you asked for 0.
@@ -41,108 +59,106 @@ impl Listener {
         self.address
     }
 
-    /// Serves until Ctrl-C or SIGTERM, and then shuts down gracefully.
+    /// Serves until Ctrl-C or SIGTERM, and then shuts down gracefully. A second signal ends the wait.
     pub async fn serve(self) -> Result<(), ServeError> {
-        let stop =
-            stop_signal().map_err(|cause| ServeError::Io("cannot watch signals".into(), cause))?;
-        self.serve_until(stop).await;
+        let mut signals =
+            stop_signals().map_err(|cause| ServeError::Io("cannot watch signals".into(), cause))?;
+        let (stop, stopped) = oneshot::channel();
+        tokio::select! {
+            () = self.serve_until(stopped.map(drop)) => {}
+            _ = async {
+                signals.next().await;
+                let _ = stop.send(());
+                signals.next().await
+            } => {}
+        }
         Ok(())
     }
 
-    /// Serves until `stop` ends. Then it closes the port, the streams and the idle connections, waits for the
-    /// running calls until the [deadline](crate::Server::shutdown_deadline), and closes the rest.
+    /// Serves until `stop` ends. Then readiness fails, and after the
+    /// [delay](crate::Server::shutdown_delay) the port, the streams and the idle connections close.
+    /// Running calls have until the [deadline](crate::Server::shutdown_deadline).
     pub async fn serve_until(self, stop: impl Future<Output = ()>) {
-        let Self { socket, service, deadline, .. } = self;
-        let builder = auto::Builder::new(TokioExecutor::new());
-        let graceful = GracefulShutdown::new();
-        let mut connections = JoinSet::new();
+        let Self { socket, service, .. } = self;
+        let limits = service.0.limits;
+        let mut connections = Connections {
+            service: service.clone(),
+            protocols: Arc::new(connection::protocols(&limits)),
+            places: Arc::new(Semaphore::new(limits.connections.min(Semaphore::MAX_PERMITS))),
+            excess: Arc::new(Semaphore::new(EXCESS.0)),
+            tasks: JoinSet::new(),
+        };
+        connections.accept_until(&socket, stop).await;
+        service.0.drain();
+        let drained = async {
+            connections.accept_until(&socket, sleep(limits.shutdown_delay)).await;
+            // The system has accepted these on our behalf, and would reset them.
+            let waiting =
+                std::iter::from_fn(|| unconstrained(socket.accept()).now_or_never()?.ok());
+            waiting.take(BACKLOG as usize).for_each(|accepted| connections.serve(accepted));
+            drop(socket);
+            service.0.stopping.cancel();
+            while connections.tasks.join_next().await.is_some() {}
+            service.shutdown().await;
+        };
+        let deadline = limits.shutdown_deadline;
+        if timeout(deadline, drained).await.is_err() {
+            tracing::warn!(target: "rietveld", ?deadline, "calls were still running at the shutdown deadline");
+        }
+        service.0.stopping.cancel();
+        connections.tasks.shutdown().await;
+    }
+}
+
+fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // On Windows this would let another program take the port over.
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+impl Connections {
+    async fn accept_until(&mut self, socket: &TcpListener, stop: impl Future<Output = ()>) {
         let mut stop = pin!(stop);
         loop {
             let accepted = tokio::select! {
-                () = &mut stop => break,
-                Some(_) = connections.join_next() => continue,
+                () = &mut stop => return,
+                Some(_) = self.tasks.join_next() => continue,
                 accepted = socket.accept() => accepted,
             };
             match accepted {
-                Ok((stream, _)) => {
-                    // Without it a response in several writes can stall. Failing only costs time.
-                    let _ = stream.set_nodelay(true);
-                    let service = service.clone();
-                    let answer = service_fn(move |request| service.answer(request));
-                    let connection =
-                        builder.serve_connection_with_upgrades(TokioIo::new(stream), answer);
-                    connections.spawn(graceful.watch(connection.into_owned()));
-                }
+                Ok(accepted) => self.serve(accepted),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
                     tracing::warn!(target: "rietveld", %error, "cannot accept a connection");
-                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                    sleep(ACCEPT_PAUSE).await;
                 }
             }
         }
-        drop(socket);
-        service.0.stopping.cancel();
-        let drained = async {
-            graceful.shutdown().await;
-            service.shutdown().await;
+    }
+
+    fn serve(&mut self, (socket, from): (TcpStream, SocketAddr)) {
+        let (place, is_excess) = match self.places.clone().try_acquire_owned() {
+            Ok(place) => (Ok(place), false),
+            Err(_) => (self.excess.clone().try_acquire_owned(), true),
         };
-        if tokio::time::timeout(deadline, drained).await.is_err() {
-            tracing::warn!(target: "rietveld", ?deadline, "calls were still running at the shutdown deadline");
-        }
-        connections.shutdown().await;
+        let Ok(place) = place else { return };
+        // Without it a response in several writes can stall. Failing only costs time.
+        let _ = socket.set_nodelay(true);
+        let (service, protocols) = (self.service.clone(), self.protocols.clone());
+        let connection = Connection { service, protocols, address: from.ip(), place, is_excess };
+        #[cfg(feature = "tls")]
+        let served = match self.service.0.tls.clone() {
+            Some(tls) => tls.serve(connection, socket).boxed(),
+            None => connection.serve(socket, false).boxed(),
+        };
+        #[cfg(not(feature = "tls"))]
+        let served = connection.serve(socket, false).boxed();
+        self.tasks.spawn(if is_excess {
+            timeout(EXCESS.1, served).map(drop).boxed()
+        } else {
+            served
+        });
     }
 }
-
-#[cfg(unix)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(windows)]
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c()?;
-    Ok(async move {
-        interrupt.recv().await;
-    })
-}
-
-/// Why a server could not start.
-#[non_exhaustive]
-pub enum ServeError {
-    /// Something that is mounted is set up wrongly.
-    Mistakes(Mistakes),
-    /// The system refused: what was tried, and why it failed.
-    Io(String, io::Error),
-}
-
-impl From<Mistakes> for ServeError {
-    fn from(mistakes: Mistakes) -> Self {
-        Self::Mistakes(mistakes)
-    }
-}
-
-impl fmt::Display for ServeError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Mistakes(mistakes) => mistakes.fmt(f),
-            Self::Io(attempt, cause) => write!(f, "{attempt}: {cause}"),
-        }
-    }
-}
-
-// `main` prints `Debug`, and that is where most people read this.
-impl fmt::Debug for ServeError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
-impl std::error::Error for ServeError {}

@@ -1,29 +1,25 @@
-use std::sync::Arc;
+use std::sync::Mutex;
 
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 use futures_util::Stream;
-use http::Method;
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, COOKIE, HOST, HeaderName, ORIGIN};
-use http_body::Body;
-use http_body_util::BodyExt;
+use http::{Method, StatusCode};
 use http_body_util::combinators::UnsyncBoxBody;
-use rietveld::runtime::{Answer, Answers, Call};
-use rietveld::{Error, FunctionKind};
+use rietveld::runtime::{Answers, Call, Running};
+use rietveld::{Error, ErrorKind, FunctionKind};
 
 use crate::Head;
-use crate::finish::Finish;
+use crate::intake::{BoxError, Held, Pieces};
 use crate::runtime::{Refusal, Target};
 use crate::service::Site;
-
-pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// A request as an [endpoint](crate::runtime::Endpoint) receives it.
 pub struct Request {
     pub(crate) head: Head,
     /// `None` when it is empty or was read. The lock is never taken: it only makes this `Sync`.
-    pub(crate) body: std::sync::Mutex<Option<UnsyncBoxBody<Bytes, BoxError>>>,
+    pub(crate) body: Mutex<Option<UnsyncBoxBody<Bytes, BoxError>>>,
     pub(crate) prefix_length: usize,
-    pub(crate) site: Arc<Site>,
+    pub(crate) held: Held,
 }
 
 impl Request {
@@ -49,58 +45,69 @@ impl Request {
         }
     }
 
+    /// The query string, still percent-encoded, unless it is over the server's limit.
+    pub fn query(&self) -> Result<&str, Refusal> {
+        let (query, limit) = (self.head.uri.query().unwrap_or_default(), self.site().limits.query);
+        if query.len() > limit {
+            let message = format!("The query string is over the limit of {limit} bytes.");
+            let error = Error::new(ErrorKind::TooLarge, "queryTooLong", message);
+            return Err(Refusal::new(StatusCode::URI_TOO_LONG, error));
+        }
+        Ok(query)
+    }
+
     /// The server's limit on a body, in bytes.
     pub fn body_limit(&self) -> usize {
-        self.site.body_limit
+        self.site().limits.body
     }
 
-    /// The body piece by piece. Holding it to a limit is up to you.
-    pub fn body_pieces(&mut self) -> impl Stream<Item = Result<Bytes, BoxError>> + Send + use<> {
-        self.body.get_mut().ok().and_then(Option::take).unwrap_or_default().into_data_stream()
+    /// The body piece by piece, within the server's time for it. Its size is up to you to limit.
+    pub fn body_pieces(
+        &mut self,
+    ) -> Result<impl Stream<Item = Result<Bytes, Refusal>> + Send + use<>, Refusal> {
+        if let Some(encoding) = self.encoding() {
+            return Err(unsupported_encoding(encoding));
+        }
+        let body = self.body.get_mut().ok().and_then(Option::take).unwrap_or_default();
+        Ok(Pieces::new(body, self.site().limits.body_timeout))
     }
 
-    /// The whole body, unless it is over the server's limit.
+    /// The whole body, decompressed, unless it is over one of the server's limits.
     pub async fn body(&mut self) -> Result<Bytes, Refusal> {
-        let Some(mut body) = self.body.get_mut().ok().and_then(Option::take) else {
+        let Some(body) = self.body.get_mut().ok().and_then(Option::take) else {
             return Ok(Bytes::new());
         };
-        let limit = self.site.body_limit;
-        let too_large = || Refusal::too_large(limit as u64);
-        if body.size_hint().lower() > limit as u64 {
-            return Err(too_large());
-        }
-        // Most bodies come in one piece, which is then not copied.
-        let (mut first, mut joined) = (Bytes::new(), BytesMut::new());
-        while let Some(frame) = body.frame().await {
-            let data = frame.map_err(Refusal::unreadable)?.into_data().unwrap_or_default();
-            if first.len() + joined.len() + data.len() > limit {
-                return Err(too_large());
+        let body = Pieces::new(body, self.site().limits.body_timeout).join(&mut self.held).await?;
+        match self.encoding().filter(|_| !body.is_empty()) {
+            None => Ok(body),
+            #[cfg(feature = "compression")]
+            Some(name) if self.site().compression && name.eq_ignore_ascii_case("gzip") => {
+                crate::intake::gunzip(&body, &mut self.held)
             }
-            if first.is_empty() && joined.is_empty() {
-                first = data;
-            } else {
-                joined.extend_from_slice(&std::mem::take(&mut first));
-                joined.extend_from_slice(&data);
-            }
+            Some(name) => Err(unsupported_encoding(name)),
         }
-        Ok(if joined.is_empty() { first } else { joined.freeze() })
+    }
+
+    fn header(&self, name: HeaderName) -> Option<&str> {
+        self.head.headers.get(name).map(|value| value.to_str().unwrap_or("?").trim())
+    }
+
+    fn encoding(&self) -> Option<&str> {
+        self.header(CONTENT_ENCODING).filter(|name| !name.eq_ignore_ascii_case("identity"))
     }
 
     /// What the body is labelled as.
-    pub fn media_type(&self) -> Result<MediaType, Refusal> {
-        let header = |name| self.head.headers.get(name).map(|v| v.to_str().unwrap_or("?").trim());
-        if let Some(encoding) =
-            header(CONTENT_ENCODING).filter(|e| !e.eq_ignore_ascii_case("identity"))
-        {
-            return Err(Refusal::unsupported(format!(
-                "The body is encoded as {encoding:?}; send it uncompressed."
-            )));
-        }
-        let essence =
-            header(CONTENT_TYPE).unwrap_or_default().split(';').next().unwrap_or_default().trim();
+    pub fn media_type(&self) -> MediaType {
+        let essence = self
+            .header(CONTENT_TYPE)
+            .unwrap_or_default()
+            .split(';')
+            .next()
+            .unwrap_or_default()
+            .trim();
         let (ty, subtype) = essence.split_once('/').unwrap_or_default();
         let suffix = subtype.rsplit('+').next().unwrap_or_default();
-        Ok(match essence {
+        match essence {
             _ if ty.eq_ignore_ascii_case("application") && suffix.eq_ignore_ascii_case("json") => {
                 MediaType::Json
             }
@@ -109,7 +116,7 @@ impl Request {
             }
             _ if essence.eq_ignore_ascii_case("multipart/form-data") => MediaType::Multipart,
             _ => MediaType::Other,
-        })
+        }
     }
 
     /// The whole body, which has to be empty or labelled as JSON.
@@ -117,7 +124,7 @@ impl Request {
     /// The label matters: a browser posts a form or plain text to any site, but not JSON.
     pub async fn json_body(&mut self) -> Result<Bytes, Refusal> {
         let body = self.body().await?;
-        if body.is_empty() || self.media_type()? == MediaType::Json {
+        if body.is_empty() || self.media_type() == MediaType::Json {
             return Ok(body);
         }
         let label = self
@@ -135,38 +142,44 @@ impl Request {
     pub fn detached(&self, change: impl FnOnce(&mut Head)) -> Self {
         let mut head = self.head.clone();
         change(&mut head);
-        Self { head, body: None.into(), prefix_length: self.prefix_length, site: self.site.clone() }
+        Self {
+            head,
+            body: None.into(),
+            prefix_length: self.prefix_length,
+            held: Held::new(self.held.site.clone()),
+        }
     }
 
-    /// Whether it comes from a page of another site that [CORS](crate::Cors) does not let act as
-    /// the user. Browsers send WebSocket requests and forms to any site, with its cookies.
-    pub fn is_from_foreign_page(&self) -> bool {
-        let text = |name| self.head.headers.get(name).map(|value| value.to_str().unwrap_or("?"));
-        let Some(origin) = text(ORIGIN) else { return false };
-        let host = text(HOST).or(self.head.uri.authority().map(|authority| authority.as_str()));
+    /// Refuses it if it comes from a page of another site that [CORS](crate::Cors) does not let act
+    /// as the user. Browsers send WebSocket requests and forms to any site, with its cookies.
+    pub fn check_origin(&self) -> Result<(), Refusal> {
+        let Some(origin) = self.header(ORIGIN) else { return Ok(()) };
+        let host = self.header(HOST).or(self.head.uri.authority().map(|host| host.as_str()));
         // A proxy may have changed `Host`, but no page can set this header.
-        let is_own = text(HeaderName::from_static("sec-fetch-site")) == Some("same-origin")
+        let is_own = self.header(HeaderName::from_static("sec-fetch-site")) == Some("same-origin")
             || origin
                 .split_once("://")
                 .zip(host)
                 .is_some_and(|((_, from), host)| from.eq_ignore_ascii_case(host));
         let has_cookies = self.head.headers.contains_key(COOKIE);
-        !is_own
-            && !self
-                .site
-                .cors
-                .as_ref()
-                .is_some_and(|(_, cors)| cors.names(origin) || (cors.is_public() && !has_cookies))
+        let cors = self.site().cors.as_ref().map(|(_, cors)| cors);
+        if is_own
+            || cors.is_some_and(|cors| cors.names(origin) || (cors.is_public() && !has_cookies))
+        {
+            return Ok(());
+        }
+        let message = "This request was sent by a page of another site.";
+        Err(Error::new(ErrorKind::Forbidden, "foreignOrigin", message).into())
     }
 
     /// Ends when the server begins to shut down, which streams have to end for.
     pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
-        self.site.stopping.clone().cancelled_owned()
+        self.site().stopping.child_token().cancelled_owned()
     }
 
     /// Runs `task` beyond this request, as for an upgraded connection. Shutdown waits for it.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.site.tasks.spawn(task);
+        self.site().tasks.spawn(task);
     }
 
     /// Starts a subscription for this request.
@@ -180,14 +193,21 @@ impl Request {
 
     /// Calls a function for this request. If the client leaves, a query is cancelled; a mutation
     /// runs to its end, and shutdown waits for it.
-    pub fn call(
-        &self,
-        target: &Target,
-        call: Call,
-    ) -> impl Future<Output = Result<Answer, Error>> + Send + use<'_> {
-        let tasks = (target.kind == FunctionKind::Mutation).then_some(&self.site.tasks);
-        Finish { call: Some((target.start)(&self.head, call)), tasks }
+    pub fn call(&self, target: &Target, call: Call) -> Running {
+        let is_mutation = target.kind == FunctionKind::Mutation;
+        (target.start)(
+            &self.head,
+            if is_mutation { call.hold(self.site().tasks.token()) } else { call },
+        )
     }
+
+    pub(crate) fn site(&self) -> &Site {
+        &self.held.site
+    }
+}
+
+fn unsupported_encoding(name: &str) -> Refusal {
+    Refusal::unsupported(format!("The body is encoded as {name:?}; send it uncompressed."))
 }
 
 /// The label of a request's body.

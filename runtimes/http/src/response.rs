@@ -1,10 +1,13 @@
+use std::fmt;
+use std::time::Duration;
+
 use bytes::Bytes;
-use http::header::{ALLOW, CONTENT_TYPE, WWW_AUTHENTICATE};
+use http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, Method, StatusCode};
 use rietveld::{Error, ErrorKind};
 use serde_json::json;
 
-use crate::Body;
+use crate::runtime::Body;
 
 /// What an endpoint answers.
 pub type Response = http::Response<Body>;
@@ -91,8 +94,16 @@ impl Refusal {
         .into()
     }
 
+    pub(crate) fn too_slow(part: &str, limit: Duration) -> Self {
+        let message = format!("The request's {part} did not arrive within the limit of {limit:?}.");
+        Self::new(
+            StatusCode::REQUEST_TIMEOUT,
+            Error::new(ErrorKind::Timeout, "requestTooSlow", message),
+        )
+    }
+
     /// The body broke off or is malformed.
-    pub fn unreadable(cause: impl std::fmt::Display) -> Self {
+    pub fn unreadable(cause: impl fmt::Display) -> Self {
         Error::new(
             ErrorKind::InvalidInput,
             "unreadableBody",
@@ -122,6 +133,9 @@ impl Refusal {
         let mut response = json(self.status, body);
         if let Some(allow) = self.allow {
             response.headers_mut().insert(ALLOW, allow);
+        }
+        if let Some(wait) = self.error.retry_after() {
+            response.headers_mut().insert(RETRY_AFTER, wait.as_secs().into());
         }
         if self.status == StatusCode::UNAUTHORIZED {
             response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
@@ -169,3 +183,11 @@ impl From<Error> for Refusal {
         Self::new(status_of(error.kind()), error)
     }
 }
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.error.fmt(f)
+    }
+}
+
+impl std::error::Error for Refusal {}

@@ -1,5 +1,7 @@
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
 
@@ -14,9 +16,12 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tower_http::cors::CorsLayer;
 
-use crate::request::BoxError;
-use crate::runtime::{Endpoint, Refusal, Request, Response};
-use crate::{Body, Cors, layers};
+use crate::head::Peer;
+use crate::intake::{BoxError, Held};
+use crate::limits::Limits;
+use crate::proxies::Trusted;
+use crate::runtime::{Body, Endpoint, Refusal, Request, Response};
+use crate::{Cors, Head, layers};
 
 /// A [`Server`](crate::Server)'s mounts as a `tower::Service`. Cloning it is cheap.
 #[derive(Clone)]
@@ -25,29 +30,56 @@ pub struct Service(pub(crate) Arc<Site>);
 pub(crate) struct Site {
     /// Longest prefix first.
     pub(crate) mounts: Vec<(String, Endpoint)>,
-    pub(crate) body_limit: usize,
+    pub(crate) limits: Limits,
+    pub(crate) proxies: Option<Trusted>,
+    #[cfg(feature = "tls")]
+    pub(crate) tls: Option<crate::Tls>,
     pub(crate) cors: Option<(CorsLayer, Cors)>,
     #[cfg_attr(not(feature = "compression"), expect(dead_code))]
     pub(crate) compression: bool,
     /// What goes on without a request: mutations whose clients have left, and upgraded connections.
     pub(crate) tasks: TaskTracker,
+    /// What the bodies of running requests come to.
+    pub(crate) body_bytes: AtomicUsize,
+    pub(crate) draining: AtomicBool,
     pub(crate) stopping: CancellationToken,
 }
 
+impl Site {
+    /// The first step of shutdown, which only sends new work elsewhere.
+    pub(crate) fn drain(&self) {
+        self.draining.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn is_draining(&self) -> bool {
+        self.draining.load(Ordering::Relaxed)
+    }
+}
+
 impl Service {
-    /// Ends all streams, and waits for the mutations whose clients have left. A server of your own
+    /// Fails readiness, ends all streams, and waits for the running mutations. A server of your own
     /// calls it when it begins to shut down.
     pub async fn shutdown(&self) {
+        self.0.drain();
         self.0.stopping.cancel();
         self.0.tasks.close();
         self.0.tasks.wait().await;
     }
 
-    pub(crate) fn answer<B>(&self, request: http::Request<B>) -> Answering
+    pub(crate) fn answer<B>(
+        &self,
+        request: http::Request<B>,
+        mut peer: Peer,
+    ) -> BoxFuture<'static, Response>
     where
         B: http_body::Body<Data = Bytes, Error: Into<BoxError>> + Send + 'static,
     {
-        let (head, body) = request.into_parts();
+        let (parts, body) = request.into_parts();
+        peer.address = peer.address.map(|address| match &self.0.proxies {
+            Some(proxies) => proxies.client(address.to_canonical(), &parts.headers),
+            None => address.to_canonical(),
+        });
+        let head = Head { parts, peer };
         let body = (!body.is_end_stream()).then(|| body.map_err(Into::into).boxed_unsync());
         let is_head = head.method == Method::HEAD;
         let cors = self.0.cors.as_ref().map(|(layer, _)| layers::cors(layer, &head));
@@ -59,8 +91,8 @@ impl Service {
         };
         let mut response = match self.0.mounts.iter().find(|(prefix, _)| below(prefix)) {
             Some((prefix, endpoint)) => {
-                let (body, site) = (Mutex::new(body), self.0.clone());
-                endpoint.answer(Request { head, body, prefix_length: prefix.len(), site })
+                let (body, held) = (Mutex::new(body), Held::new(self.0.clone()));
+                endpoint.answer(Request { head, body, prefix_length: prefix.len(), held })
             }
             None => std::future::ready(Refusal::not_found().into_problem()).boxed(),
         };
@@ -71,7 +103,7 @@ impl Service {
         if let Some(cors) = cors {
             response = cors(response);
         }
-        Answering(if is_head { response.map(without_body).boxed() } else { response })
+        if is_head { response.map(without_body).boxed() } else { response }
     }
 }
 
@@ -96,7 +128,9 @@ where
     }
 
     fn call(&mut self, request: http::Request<B>) -> Answering {
-        self.answer(request)
+        let address = request.extensions().get::<SocketAddr>().map(SocketAddr::ip);
+        let is_tls = request.uri().scheme_str() == Some("https");
+        Answering(self.answer(request, Peer { address, is_tls }))
     }
 }
 

@@ -1,13 +1,12 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use rietveld::runtime::{Answer, Answers, Call, Contract};
+use rietveld::runtime::{Answers, Call, Contract, Running};
 use rietveld::{Definition, Error, FunctionKind, Mistakes, Module, Signature};
 
 use crate::{FromHead, Head};
 
-pub(crate) type Pending = BoxFuture<'static, Result<Answer, Error>>;
-type Start = dyn Fn(&Head, Call) -> Pending + Send + Sync;
+type Start = dyn Fn(&Head, Call) -> Running + Send + Sync;
 type Subscribe = dyn Fn(&Head, Call) -> BoxFuture<'static, Result<Answers, Error>> + Send + Sync;
 type Bind = dyn Fn(&Signature) -> Option<Target> + Send + Sync;
 
@@ -22,8 +21,16 @@ pub struct Source {
 #[derive(Clone)]
 pub struct Target {
     pub(crate) kind: FunctionKind,
+    is_traced: bool,
     pub(crate) start: Arc<Start>,
     pub(crate) subscribe: Arc<Subscribe>,
+}
+
+impl Target {
+    /// Whether its calls are traced.
+    pub fn is_traced(&self) -> bool {
+        self.is_traced
+    }
 }
 
 impl Source {
@@ -36,11 +43,12 @@ impl Source {
             (module.contract().clone(), module.clone(), Arc::new(input));
         let bind = move |function: &Signature| {
             let (invoker, input) = (module.invoker(function)?, input.clone());
+            let is_traced = invoker.is_traced();
             let (streamer, stream_input) = (invoker.clone(), input.clone());
             let start = Arc::new(move |head: &Head, call| invoker.invoke(input(head), call));
             let subscribe =
                 Arc::new(move |head: &Head, call| streamer.subscribe(stream_input(head), call));
-            Some(Target { kind: function.kind, start, subscribe })
+            Some(Target { kind: function.kind, is_traced, start, subscribe })
         };
         Self { contract: Ok(contract), bind: Some(Arc::new(bind)) }
     }

@@ -188,13 +188,13 @@ impl Rest {
 }
 
 impl Mount for Rest {
-    fn into_endpoint(self, _: &str) -> Result<Endpoint, Mistakes> {
+    fn into_endpoint(self, prefix: &str) -> Result<Endpoint, Mistakes> {
         let (operations, tables) = self.operations()?;
         let bind = |operation: Operation| {
             let target = self.sources[operation.module].target(&operation.route.function)?;
             Ok((operation, target))
         };
         let operations = operations.into_iter().map(bind).collect::<Result<_, Mistakes>>()?;
-        Ok(Endpoint::new(Router { tables, operations, settings: self.settings }, Router::answer))
+        Ok(Endpoint::new(Router::new(prefix, tables, operations, self.settings), Router::answer))
     }
 }

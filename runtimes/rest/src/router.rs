@@ -1,5 +1,6 @@
 //! Finds a request's operation, calls it, and words the response.
 
+use std::pin::pin;
 use std::sync::Arc;
 
 use http::{Method, StatusCode};
@@ -7,7 +8,7 @@ use indexmap::IndexMap;
 use matchit::InsertError;
 use rietveld::runtime::report_internal;
 use rietveld::{FunctionKind, Mistakes};
-use rietveld_http::runtime::{Refusal, Request, Response, Target};
+use rietveld_http::runtime::{Refusal, Request, Response, RouteTracer, Target};
 
 use crate::operation::Operation;
 use crate::request::{self, Variable};
@@ -85,48 +86,77 @@ impl Table {
 }
 
 pub(crate) struct Router {
-    /// One for each version.
-    pub(crate) tables: Vec<Table>,
-    pub(crate) operations: Vec<(Operation, Target)>,
-    pub(crate) settings: Settings,
+    /// For each version its table, and a tracer for each operation.
+    versions: Vec<(Table, Vec<RouteTracer>)>,
+    operations: Vec<(Operation, Target)>,
+    unrouted: RouteTracer,
+    settings: Settings,
 }
 
 impl Router {
-    pub(crate) async fn answer(self: Arc<Self>, mut request: Request) -> Response {
-        let errors = &self.settings.errors;
-        match self.find(&request.head().method, request.path()) {
-            Ok((index, variables)) => {
-                let response = self.call(index, variables, &mut request).await;
-                response.unwrap_or_else(|refusal| {
-                    errors.respond(Some(&self.operations[index].0.route), refusal)
-                })
-            }
-            Err(refusal)
-                if request.head().method == Method::OPTIONS
-                    && refusal.status() == StatusCode::METHOD_NOT_ALLOWED =>
-            {
-                refusal.into_options()
-            }
-            Err(refusal) => errors.respond(None, refusal),
-        }
+    pub(crate) fn new(
+        prefix: &str,
+        tables: Vec<Table>,
+        operations: Vec<(Operation, Target)>,
+        settings: Settings,
+    ) -> Self {
+        let tracers = |number: usize| {
+            let version = settings.versions.map(|_| format!("/v{number}")).unwrap_or_default();
+            let tracer = |(operation, target): &(Operation, Target)| {
+                let route = format!("{prefix}{version}{}", operation.route.path);
+                RouteTracer::new(Some(&route), target.is_traced())
+            };
+            operations.iter().map(tracer).collect()
+        };
+        let versions = tables.into_iter().zip((1..).map(tracers)).collect();
+        let unrouted = RouteTracer::new(None, operations.iter().any(|(_, to)| to.is_traced()));
+        Self { versions, operations, unrouted, settings }
     }
 
-    fn find(&self, method: &Method, path: &str) -> Result<(usize, Vec<Variable>), Refusal> {
+    pub(crate) async fn answer(self: Arc<Self>, mut request: Request) -> Response {
+        let errors = &self.settings.errors;
+        let found = self.find(&request.head().method, request.path());
+        let span = found.as_ref().map_or(&self.unrouted, |(tracer, ..)| tracer).start(&request);
+        let response = pin!(async {
+            match found {
+                Ok((_, index, variables)) => {
+                    let response = self.call(index, variables, &mut request).await;
+                    response.unwrap_or_else(|refusal| {
+                        errors.respond(Some(&self.operations[index].0.route), refusal)
+                    })
+                }
+                Err(refusal)
+                    if request.head().method == Method::OPTIONS
+                        && refusal.status() == StatusCode::METHOD_NOT_ALLOWED =>
+                {
+                    refusal.into_options()
+                }
+                Err(refusal) => errors.respond(None, refusal),
+            }
+        });
+        span.around(response).await
+    }
+
+    fn find(
+        &self,
+        method: &Method,
+        path: &str,
+    ) -> Result<(&RouteTracer, usize, Vec<Variable>), Refusal> {
         let versioned = || {
             let rest = path.strip_prefix("/v").filter(|rest| !rest.starts_with(['0', '+']))?;
             let (version, path) = rest.split_at(rest.find('/').unwrap_or(rest.len()));
             Some((
-                self.tables.get(version.parse::<usize>().ok()?.checked_sub(1)?)?,
+                self.versions.get(version.parse::<usize>().ok()?.checked_sub(1)?)?,
                 if path.is_empty() { "/" } else { path },
             ))
         };
-        let table = if self.settings.versions.is_some() {
+        let version = if self.settings.versions.is_some() {
             versioned()
         } else {
-            self.tables.first().map(|only| (only, path))
+            self.versions.first().map(|only| (only, path))
         };
-        let (table, path) = table.ok_or_else(Refusal::not_found)?;
-        table.find(method, path)
+        let ((table, tracers), path) = version.ok_or_else(Refusal::not_found)?;
+        table.find(method, path).map(|(index, variables)| (&tracers[index], index, variables))
     }
 
     async fn call(

@@ -1,4 +1,4 @@
-use rietveld::Failure;
+use rietveld::{Failure, RateLimited};
 
 #[derive(Debug, Failure)]
 pub enum AuthError {
@@ -22,6 +22,8 @@ pub enum LoginError {
     /// The email address or the password is wrong.
     #[failure(unauthenticated)]
     WrongCredentials,
+    #[failure(transparent)]
+    Limit(RateLimited),
 }
 
 #[derive(Debug, Failure)]

@@ -10,6 +10,7 @@ use apollo_compiler::validation::{DiagnosticList, Valid};
 use apollo_compiler::{ExecutableDocument, Name, Node, executable};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache as Store;
+use rietveld::runtime::Entry;
 
 use super::Limits;
 use super::collect::too_much;
@@ -53,6 +54,16 @@ pub(crate) struct Operation {
     pub(crate) definition: Node<executable::Operation>,
     pub(crate) variables: Valid<JsonMap>,
     pub(crate) plan: Arc<OperationPlan>,
+}
+
+impl Operation {
+    /// The document is left out: its literals are the caller's input.
+    pub(crate) fn describe(&self, span: &Entry) {
+        span.set("graphql.operation.type", self.definition.operation_type.name());
+        if let Some(name) = &self.definition.name {
+            span.set("graphql.operation.name", name.as_str());
+        }
+    }
 }
 
 impl Cache {

@@ -11,7 +11,7 @@ use http::header::{
 use http::{HeaderValue, StatusCode};
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
-use rietveld::{Error, ErrorKind};
+use rietveld::Error;
 use rietveld_http::Head;
 use rietveld_http::runtime::{Refusal, Request, Response, empty};
 use serde_json::Value;
@@ -56,14 +56,7 @@ pub(crate) fn upgrade(executor: Arc<Executor>, request: &Request) -> Result<Resp
     let (accept, upgraded) = accept
         .zip(request.head().extensions.get::<OnUpgrade>().cloned())
         .ok_or_else(|| malformed("the WebSocket handshake needs HTTP/1.1, version 13 and a key"))?;
-    if request.is_from_foreign_page() {
-        return Err(Error::new(
-            ErrorKind::Forbidden,
-            "foreignOrigin",
-            "This WebSocket was opened by a page of another site.",
-        )
-        .into());
-    }
+    request.check_origin()?;
     let mut verdict = Ok(());
     let own = request.detached(|head| {
         verdict = executor.hooks.upgrade.as_ref().map_or(Ok(()), |hook| hook(head))

@@ -23,6 +23,7 @@ use tokio_tungstenite::tungstenite::{self, Message};
 
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
+use crate::operation::Operation;
 use crate::parameters::Parameters;
 
 const INITIALISE_WITHIN: Duration = Duration::from_secs(10);
@@ -187,13 +188,7 @@ impl Session {
         self.running
             .insert(id.clone(), (operation.plan.kind != FunctionKind::Mutation).then_some(handle));
         let messages = async move {
-            let responses = match operation.plan.kind {
-                FunctionKind::Subscription => executor.subscribe(&operation, &request).await,
-                _ => executor
-                    .execute(&operation, &request)
-                    .await
-                    .map(|only| stream::iter([only]).boxed()),
-            };
+            let responses = respond(&executor, &operation, &request).await;
             let (responses, last) = match responses {
                 Ok(responses) => (responses, json!({"id": &*id, "type": "complete"})),
                 Err(rejection) => (stream::empty().boxed(), failed(&id, rejection)),
@@ -207,6 +202,25 @@ impl Session {
         self.outgoing.push(Abortable::new(messages.flatten_stream().boxed(), registration));
         Ok(())
     }
+}
+
+/// Each operation has a span of its own, which for a subscription ends once that has started.
+async fn respond(
+    executor: &Executor,
+    operation: &Operation,
+    request: &Request,
+) -> Result<BoxStream<'static, Vec<u8>>, Rejection> {
+    let responses = pin!(async {
+        if operation.plan.kind == FunctionKind::Subscription {
+            return executor.subscribe(operation, request).await;
+        }
+        let only = executor.execute(operation, request).await?;
+        Ok(stream::iter([only.map_err(|error| Rejection(vec![entry(&error)]))?]).boxed())
+    });
+    let name = operation.definition.operation_type.name();
+    let Some(span) = executor.tracer.start_message(name, request) else { return responses.await };
+    operation.describe(&span);
+    span.around(responses).await
 }
 
 fn failed(id: &str, rejection: Rejection) -> Value {

@@ -79,6 +79,7 @@ pub(super) fn schemas(paths: &Value) -> impl Iterator<Item = (String, Value)> {
         let details = match code {
             "invalidInput" => Some(input_problems()),
             "forbidden" => Some(json!({"type": "object", "properties": {"path": {"type": "string"}}, "required": ["path"]})),
+            "unavailable" => Some(json!({"type": "object", "properties": {"retryAfter": {"type": "integer"}}})),
             _ => None,
         };
         let mut schema = problem(code, details);

@@ -159,11 +159,11 @@ impl<'a> Writer<'a> {
         }
         let mut responses = self.successes(of);
         responses.extend(self.errors(of));
-        // hyper sends these itself, with no body.
-        for (status, what) in [("414", "URL"), ("431", "head")].into_iter().filter(|_| has_query) {
+        if has_query {
+            // hyper sends this itself, with no body.
             responses
-                .entry(status)
-                .or_insert(json!({"description": format!("The request's {what} is too long.")}));
+                .entry("431")
+                .or_insert(json!({"description": "The request's head is too long."}));
         }
         operation["responses"] = responses.into();
         operation

@@ -1,5 +1,7 @@
 //! Reads an HTML form. Its files go to temporary files as they arrive.
 
+use std::error::Error;
+
 use futures_util::{Stream, StreamExt, stream};
 use http::HeaderValue;
 use http::header::CONTENT_TYPE;
@@ -27,7 +29,7 @@ impl Form {
         operation: &Operation,
         request: &mut Request,
     ) -> Result<Self, Refusal> {
-        if request.media_type()? == MediaType::Multipart {
+        if request.media_type() == MediaType::Multipart {
             return Self::multipart(operation, request).await;
         }
         let body = request.body().await?;
@@ -42,7 +44,7 @@ impl Form {
         let boundary = multer::parse_boundary(label.unwrap_or_default()).map_err(refusal)?;
         let limit = Constraints::new()
             .size_limit(SizeLimit::new().whole_stream(operation.route.upload_limit));
-        let mut parts = Multipart::with_constraints(paced(request.body_pieces()), boundary, limit);
+        let mut parts = Multipart::with_constraints(paced(request.body_pieces()?), boundary, limit);
         // What is not a file is held in memory, so it counts against the limit on bodies.
         let (mut form, mut room) = (Self::default(), request.body_limit());
         for _ in 0..=MOST_PARTS {
@@ -118,7 +120,10 @@ fn refusal(error: multer::Error) -> Refusal {
     match error {
         multer::Error::StreamSizeExceeded { limit } => Refusal::too_large(limit),
         multer::Error::StreamReadFailed(cause) => {
-            cause.downcast().map_or_else(Refusal::unreadable, |inner| refusal(*inner))
+            let own = |cause: Box<dyn Error + Send + Sync>| {
+                cause.downcast().map_or_else(Refusal::unreadable, |own| *own)
+            };
+            cause.downcast().map_or_else(own, |inner| refusal(*inner))
         }
         other => Refusal::unreadable(other),
     }

@@ -9,9 +9,9 @@ use std::collections::HashMap;
 use cookie::Cookie;
 use http::header::COOKIE;
 use http::{HeaderMap, Method};
+use rietveld::Problem;
 use rietveld::runtime::Call;
 use rietveld::runtime::decode::{RawInput, to_utf8};
-use rietveld::{Error, ErrorKind, Problem};
 use rietveld_http::runtime::{MediaType, Refusal, Request, decode_path, query_pairs};
 use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
@@ -34,14 +34,13 @@ pub(crate) async fn gather(
     let input = &operation.input;
     // A browser sends any other `POST` to another site with no preflight.
     if operation.route.method == Method::POST
-        && request.is_from_foreign_page()
-        && request.media_type()? != MediaType::Json
+        && let Err(refusal) = request.check_origin()
+        && request.media_type() != MediaType::Json
     {
-        let message = "This form was sent by a page of another site.";
-        return Err(Error::new(ErrorKind::Forbidden, "foreignOrigin", message).into());
+        return Err(refusal);
     }
     let is_form =
-        input.form && matches!(request.media_type()?, MediaType::Form | MediaType::Multipart);
+        input.form && matches!(request.media_type(), MediaType::Form | MediaType::Multipart);
     // Boxed, so that every other call's future does not carry the room for it.
     let Form { mut pairs, files } =
         if is_form { Box::pin(Form::read(operation, request)).await? } else { Form::default() };
@@ -59,7 +58,7 @@ pub(crate) async fn gather(
         belongs && !is_elsewhere
     });
     let mut asked = Vec::new();
-    for pair in read_pairs(head.uri.query().unwrap_or_default()) {
+    for pair in read_pairs(request.query()?) {
         let name = &pair.0[0];
         match input.parameters.iter().find(|parameter| parameter.name == *name) {
             Some(parameter) if parameter.place == Place::Query => pairs.push(pair),

@@ -25,10 +25,12 @@ pub(crate) enum Occasion {
 }
 
 /// The framework's own errors: status, code, occasion and meaning.
-pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 11] = [
+pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 15] = [
     (400, "invalidInput", Occasion::Always, "The input is invalid."),
     (400, "unreadableBody", Occasion::Always, "The request body broke off or is malformed."),
+    (408, "requestTooSlow", Occasion::Always, "The request did not arrive in time."),
     (413, "bodyTooLarge", Occasion::Always, "The request body is over the limit."),
+    (414, "queryTooLong", Occasion::Always, "The query string is over the limit."),
     (
         415,
         "unsupportedMediaType",
@@ -36,6 +38,8 @@ pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 11] = [
         "The request body is not labelled as the route takes it.",
     ),
     (500, "internal", Occasion::Always, "An internal error occurred."),
+    (503, "unavailable", Occasion::Always, "The service cannot take the call now."),
+    (504, "deadlineExceeded", Occasion::Always, "The call took too long."),
     (400, "selectionTooDeep", Occasion::Entities, "The retrieve goes through too many relations."),
     (400, "tooManyRows", Occasion::Entities, "The retrieve could return too many rows."),
     (403, "forbidden", Occasion::Entities, "The caller may not read what the path names."),

@@ -1,8 +1,7 @@
 use data_encoding::BASE64URL_NOPAD;
 use http::header::{CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use http::{HeaderMap, HeaderValue, StatusCode};
-use rietveld_http::Body;
-use rietveld_http::runtime::Response;
+use rietveld_http::runtime::{Body, Response};
 use sha2::{Digest, Sha256};
 
 /// Adds an `ETag` unless the route has set one, and makes it a 304 if the client has that version.

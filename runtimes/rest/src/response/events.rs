@@ -7,8 +7,7 @@ use http::HeaderValue;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use rietveld::Error;
 use rietveld::runtime::Answers;
-use rietveld_http::Body;
-use rietveld_http::runtime::{Request, Response};
+use rietveld_http::runtime::{Body, Request, Response};
 
 /// Proxies close a connection that is silent for long, and only a write finds a dead one.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);

@@ -14,8 +14,7 @@ use indexmap::IndexMap;
 use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, utf8_percent_encode};
 use rietveld::File;
 use rietveld::runtime::Answer;
-use rietveld_http::Body;
-use rietveld_http::runtime::{Request, Response, empty, json};
+use rietveld_http::runtime::{Body, Request, Response, empty, json};
 use serde_json::value::RawValue;
 
 pub(crate) use self::etag::tagged;

@@ -45,7 +45,7 @@ async fn seed(storage: &Storage, posts: u32) -> Result<(), sqlx::Error> {
 }
 
 async fn time(storage: &Storage, label: &str) -> Result<(), StartError> {
-    let module = blog::module(storage.clone())?;
+    let module = blog::module(storage.clone(), None)?;
     let (name, email, password) = ("Ann".into(), "ann@example.org".into(), "long enough".into());
     let token = module
         .call(

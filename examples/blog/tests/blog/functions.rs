@@ -1,77 +1,18 @@
-//! The real binary on a real database, as a guest, a stranger and an owner.
-
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Command, Stdio};
+//! The blog on each database, as a guest, a stranger and an owner.
 
 use reqwest::Method;
 use rietveld_tests::postgres;
 use serde_json::{Value, json};
 
-struct Blog {
-    process: Child,
-    site: String,
-    client: reqwest::Client,
-}
-
-impl Drop for Blog {
-    fn drop(&mut self) {
-        _ = self.process.kill();
-        _ = self.process.wait();
-    }
-}
-
-fn command() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_blog"))
-}
-
-impl Blog {
-    fn start(database: &str, flags: &[&str]) -> Self {
-        let arguments = ["--port", "0", "--database", database];
-        let mut process =
-            command().args(arguments).args(flags).stdout(Stdio::piped()).spawn().unwrap();
-        let lines: Vec<_> =
-            BufReader::new(process.stdout.as_mut().unwrap()).lines().take(3).collect();
-        let url = lines[0].as_ref().unwrap().split_whitespace().last().unwrap();
-        let site = url.strip_suffix("/api/v1/posts").unwrap().to_owned();
-        Self { process, site, client: reqwest::Client::builder().no_proxy().build().unwrap() }
-    }
-
-    async fn send(&self, method: Method, path: &str, token: &str, body: Value) -> (u16, Value) {
-        let mut request = self.client.request(method, format!("{}{path}", self.site));
-        request = if token.is_empty() { request } else { request.bearer_auth(token) };
-        let response =
-            if body.is_null() { request } else { request.json(&body) }.send().await.unwrap();
-        (response.status().as_u16(), response.json().await.unwrap_or_default())
-    }
-
-    async fn api(&self, route: &str, token: &str, body: Value) -> (u16, Value) {
-        let (method, path) = route.split_once(' ').unwrap();
-        self.send(method.parse().unwrap(), &format!("/api/v1{path}"), token, body).await
-    }
-
-    async fn get(&self, path: &str, token: &str) -> Value {
-        self.api(&format!("GET {path}"), token, Value::Null).await.1
-    }
-
-    async fn graphql(&self, query: &str, token: &str) -> Value {
-        self.send(Method::POST, "/graphql", token, json!({"query": query})).await.1
-    }
-
-    async fn register(&self, name: &str) -> String {
-        let account = json!({"name": name, "email": format!("{name}@example.org"), "password": "long enough"});
-        let (status, session) = self.api("POST /users", "", account).await;
-        assert_eq!(status, 201, "{session}");
-        session["token"].as_str().unwrap().to_owned()
-    }
-}
+use crate::harness::{Blog, command};
 
 macro_rules! on_both_databases {
     ($($name:ident),*) => {$(
         mod $name {
             #[tokio::test]
             async fn sqlite() {
-                let folder = tempfile::tempdir().unwrap();
-                super::$name(&format!("sqlite://{}", folder.path().join("blog.db").display())).await;
+                let (_folder, url) = crate::harness::sqlite();
+                super::$name(&url).await;
             }
 
             #[tokio::test]

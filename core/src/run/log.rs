@@ -1,38 +1,13 @@
-//! Spans, and the log entries that hold what callers are not told.
+//! The log entries that hold what callers are not told.
 
 use std::any::Any;
 use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 use std::panic::Location;
 
-use opentelemetry::trace::TraceContextExt;
-use tracing::Span;
-use tracing::field::Empty;
 use tracing::subscriber::NoSubscriber;
-use tracing_opentelemetry::OpenTelemetrySpanExt;
 
-use crate::{Error, ErrorKind};
-
-pub(super) fn span(function: &str) -> Span {
-    tracing::info_span!(
-        target: "rietveld",
-        "call",
-        otel.name = function,
-        otel.status_code = Empty,
-        rpc.system.name = "rietveld",
-        rpc.method = function,
-        "error.type" = Empty,
-    )
-}
-
-/// Only the service's own faults mark a span as failed: a refusal is a call that worked.
-pub(super) fn record(span: &Span, error: Option<&Error>) {
-    let Some(error) = error else { return };
-    span.record("error.type", error.code());
-    if matches!(error.kind(), ErrorKind::Internal | ErrorKind::Unavailable | ErrorKind::Timeout) {
-        span.record("otel.status_code", "ERROR");
-    }
-}
+use crate::Error;
 
 /// Logs the cause of an internal error, and returns what the caller gets instead.
 pub fn internal(function: &str, cause: &str) -> Error {
@@ -45,7 +20,7 @@ pub fn internal(function: &str, cause: &str) -> Error {
     Error::internal(trace_id)
 }
 
-pub(super) fn warn(function: &str, what: &str, cause: &str) {
+pub(crate) fn warn(function: &str, what: &str, cause: &str) {
     tracing::warn!(target: "rietveld", function, ?cause, "{what}");
     unless_subscribed(format_args!("`{function}` {what}: {cause:?}"));
 }
@@ -77,10 +52,8 @@ fn unless_subscribed(line: std::fmt::Arguments<'_>) {
 
 /// The current trace's id, or outside a trace a random one that still finds the log entry.
 fn trace_id() -> String {
-    let current = Span::current().context().span().span_context().trace_id();
-    if current != opentelemetry::TraceId::INVALID {
-        return current.to_string();
-    }
-    let random = RandomState::new();
-    format!("{:016x}{:016x}", random.hash_one(0), random.hash_one(1))
+    crate::trace::id().unwrap_or_else(|| {
+        let random = RandomState::new();
+        format!("{:016x}{:016x}", random.hash_one(0), random.hash_one(1))
+    })
 }

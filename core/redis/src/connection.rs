@@ -1,0 +1,65 @@
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use redis::aio::{ConnectionManager, ConnectionManagerConfig};
+use redis::{Client, RedisResult};
+use rietveld::Mistakes;
+
+pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
+
+const ANSWER_WITHIN: Duration = Duration::from_millis(500);
+
+/// After a failure Redis is left alone for so long, so that calls do not each wait for it.
+const PAUSE: Duration = Duration::from_secs(1);
+
+/// A connection to Redis, which mends itself. Cloning it is cheap.
+#[derive(Clone)]
+#[must_use]
+pub struct Redis {
+    connection: ConnectionManager,
+    pub(crate) prefix: Arc<str>,
+    failed_at: Arc<Mutex<Option<Instant>>>,
+}
+
+impl Redis {
+    /// Connects to `redis://[user:password@]host[:port][/database]`, or says why it cannot.
+    pub async fn connect(url: &str) -> Result<Self, Mistakes> {
+        // The URL can hold a password, so no message repeats it.
+        let client = Client::open(url.trim())
+            .map_err(|cause| format!("Redis: the URL is not like `redis://host:6379`: {cause}"))?;
+        let address = client.get_connection_info().addr().to_string();
+        // The manager would otherwise retry for many seconds, with every command waiting.
+        let config = ConnectionManagerConfig::new().set_number_of_retries(0);
+        let connection = ConnectionManager::new_with_config(client, config)
+            .await
+            .map_err(|cause| format!("cannot connect to Redis at {address}: {cause}"))?;
+        Ok(Self { connection, prefix: "rietveld".into(), failed_at: Arc::default() })
+    }
+
+    /// Starts every key with this, to keep services apart. The default is `rietveld`.
+    pub fn prefix(self, prefix: &str) -> Self {
+        Self { prefix: prefix.into(), ..self }
+    }
+
+    pub(crate) async fn run<T, F: Future<Output = RedisResult<T>>>(
+        &self,
+        command: impl Fn(ConnectionManager) -> F,
+    ) -> Result<T, BoxError> {
+        let failed_at = || self.failed_at.lock().unwrap_or_else(PoisonError::into_inner);
+        if failed_at().is_some_and(|then| then.elapsed() < PAUSE) {
+            return Err("Redis failed a moment ago".into());
+        }
+        // The manager learns that its connection is gone only from a command that fails.
+        let twice = async {
+            match command(self.connection.clone()).await {
+                Err(error) if error.is_io_error() => command(self.connection.clone()).await,
+                answer => answer,
+            }
+        };
+        let answer = match tokio::time::timeout(ANSWER_WITHIN, twice).await {
+            Ok(answer) => answer.map_err(BoxError::from),
+            Err(_) => Err(format!("Redis did not answer in {ANSWER_WITHIN:?}").into()),
+        };
+        answer.inspect_err(|_| *failed_at() = Some(Instant::now()))
+    }
+}

@@ -1,0 +1,61 @@
+//! The exporters' HTTP client. It blocks, on the SDK's own threads, and so needs no async runtime.
+
+use opentelemetry_http::{Bytes, HttpClient, HttpError, Request, Response};
+use rietveld::Mistakes;
+use ureq::Agent;
+
+use crate::environment::Collector;
+
+const LONGEST_ANSWER: u64 = 1 << 20;
+
+#[derive(Debug)]
+pub(crate) struct Client(Agent);
+
+impl Client {
+    pub(crate) fn new(collector: &Collector) -> Result<Self, Mistakes> {
+        let config = Agent::config_builder()
+            .timeout_global(Some(collector.timeout))
+            .http_status_as_error(false)
+            // The headers can hold a key, which is for this address alone.
+            .max_redirects(0);
+        #[cfg(feature = "tls")]
+        let config = config.tls_config(tls(collector)?);
+        Ok(Self(config.build().into()))
+    }
+}
+
+#[cfg(feature = "tls")]
+fn tls(collector: &Collector) -> Result<ureq::tls::TlsConfig, Mistakes> {
+    use rietveld::runtime::decode::to_utf8;
+    use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
+
+    #[allow(deprecated, reason = "ring lacks only post-quantum key exchange, and builds anywhere")]
+    let ring = || rustls::crypto::ring::default_provider().into();
+    let provider = rustls::crypto::CryptoProvider::get_default().cloned().unwrap_or_else(ring);
+    let config = TlsConfig::builder().unversioned_rustls_crypto_provider(provider);
+    let Some((name, path)) = &collector.certificate else { return Ok(config.build()) };
+    let failed = |cause: &dyn std::fmt::Display| format!("{name}: cannot read {path:?}: {cause}");
+    let bytes = std::fs::read(path).map_err(|cause| failed(&cause))?;
+    let mut roots = Vec::new();
+    for item in parse_pem(&to_utf8(&bytes).map_err(|cause| failed(&cause))?) {
+        if let PemItem::Certificate(root) = item.map_err(|cause| failed(&cause))? {
+            roots.push(root);
+        }
+    }
+    if roots.is_empty() {
+        return Err(failed(&"it has no `BEGIN CERTIFICATE`").into());
+    }
+    Ok(config.root_certs(RootCerts::new_with_certs(&roots)).build())
+}
+
+#[async_trait::async_trait]
+impl HttpClient for Client {
+    async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
+        let (head, body) = request.into_parts();
+        let (head, mut body) = self.0.run(Request::from_parts(head, &body[..]))?.into_parts();
+        Ok(Response::from_parts(
+            head,
+            body.with_config().limit(LONGEST_ANSWER).read_to_vec()?.into(),
+        ))
+    }
+}

@@ -1,0 +1,129 @@
+use std::sync::mpsc;
+use std::time::{Duration, Instant};
+
+use opentelemetry::global;
+use opentelemetry::trace::TracerProvider;
+use opentelemetry_sdk::error::OTelSdkResult;
+use opentelemetry_sdk::metrics::SdkMeterProvider;
+use opentelemetry_sdk::trace::SdkTracerProvider;
+use rietveld::Mistakes;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::Layer;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::layer::SubscriberExt;
+
+use crate::environment::{is_disabled, propagator, variable};
+use crate::logs::Logs;
+use crate::{LogFormat, providers};
+
+/// Starts telemetry with the default [`Setup`]. `OTEL_SERVICE_NAME` overrides `service`.
+pub fn start(service: &str) -> Result<Telemetry, Mistakes> {
+    Setup::new(service).start()
+}
+
+/// What the environment does not say about telemetry.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Setup {
+    service: String,
+    log_format: LogFormat,
+    flush_deadline: Duration,
+}
+
+/// The running telemetry. Dropping it sends what is left, and blocks until the
+/// [deadline](Setup::flush_deadline) at most.
+#[must_use = "dropping it ends the export"]
+pub struct Telemetry {
+    tracer: Option<SdkTracerProvider>,
+    meter: Option<SdkMeterProvider>,
+    flush_deadline: Duration,
+}
+
+impl Setup {
+    /// The defaults, for a service of this name.
+    pub fn new(service: &str) -> Self {
+        let (log_format, flush_deadline) = (LogFormat::default(), Duration::from_secs(3));
+        Self { service: service.to_owned(), log_format, flush_deadline }
+    }
+
+    /// How lines on standard error look, unless `LOG_FORMAT` is `readable` or `json`. The default is
+    /// readable.
+    pub fn log_format(self, log_format: LogFormat) -> Self {
+        Self { log_format, ..self }
+    }
+
+    /// How long the last export may take. The default is 3 seconds.
+    pub fn flush_deadline(self, flush_deadline: Duration) -> Self {
+        Self { flush_deadline, ..self }
+    }
+
+    /// Installs the process's `tracing` subscriber and OpenTelemetry's global providers, or returns
+    /// what is wrong with the variables.
+    pub fn start(self) -> Result<Telemetry, Mistakes> {
+        let mut mistakes = Mistakes::new();
+        let (format, filter) = (mistakes.gather(self.format()), mistakes.gather(log_filter()));
+        let mut telemetry =
+            Telemetry { tracer: None, meter: None, flush_deadline: self.flush_deadline };
+        let propagator = mistakes.gather(propagator());
+        if !is_disabled() {
+            let resource = providers::resource(&self.service);
+            telemetry.tracer = mistakes.gather(providers::tracer(&resource));
+            telemetry.meter = mistakes.gather(providers::meter(&resource)).flatten();
+        }
+        mistakes.or(())?;
+
+        // Traces keep their shape however quiet the log is set to be.
+        let spans = telemetry.tracer.as_ref().map(|provider| {
+            let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("rietveld"));
+            let lean = layer.with_location(false).with_threads(false).with_target(false);
+            lean.with_tracked_inactivity(false).with_filter(LevelFilter::INFO)
+        });
+        let logs = Logs(format.unwrap_or_default()).with_filter(filter.unwrap_or_default());
+        tracing::subscriber::set_global_default(
+            tracing_subscriber::registry().with(spans).with(logs),
+        )
+        .map_err(|_| "telemetry: a `tracing` subscriber is set already; remove it".to_owned())?;
+        propagator.into_iter().for_each(global::set_text_map_propagator);
+        telemetry.tracer.clone().into_iter().for_each(global::set_tracer_provider);
+        telemetry.meter.clone().into_iter().for_each(global::set_meter_provider);
+        Ok(telemetry)
+    }
+
+    fn format(&self) -> Result<LogFormat, Mistakes> {
+        match variable("LOG_FORMAT").map(|text| text.to_ascii_lowercase()).as_deref() {
+            None => Ok(self.log_format),
+            Some("json") => Ok(LogFormat::Json),
+            Some("readable") => Ok(LogFormat::Readable),
+            Some(other) => Err(format!("LOG_FORMAT is {other:?}; use `readable` or `json`").into()),
+        }
+    }
+}
+
+fn log_filter() -> Result<Targets, Mistakes> {
+    // The SDK and PostgreSQL's notices would otherwise chatter at every start.
+    let text = variable("RUST_LOG").unwrap_or("info,opentelemetry=warn,sqlx=warn".into());
+    text.replace(' ', "").parse().map_err(|cause| {
+        format!("RUST_LOG is {text:?}, and not like `warn,blog=debug`: {cause}").into()
+    })
+}
+
+impl Drop for Telemetry {
+    /// On threads, since the SDK's meter provider takes no notice of a deadline.
+    fn drop(&mut self) {
+        let (began, (done, results)) = (Instant::now(), mpsc::channel());
+        let (tracer, meter) = (self.tracer.take(), self.meter.take());
+        let flushes: [Box<dyn FnOnce() -> OTelSdkResult + Send>; 2] = [
+            Box::new(move || tracer.map_or(Ok(()), |own| own.shutdown_with_timeout(Duration::MAX))),
+            Box::new(move || meter.map_or(Ok(()), |own| own.shutdown())),
+        ];
+        for (flush, done) in flushes.into_iter().zip([done.clone(), done]) {
+            // If no thread starts, its result is missed below.
+            let _ = std::thread::Builder::new().spawn(move || done.send(flush()));
+        }
+        let wait = || results.recv_timeout(self.flush_deadline.saturating_sub(began.elapsed()));
+        if ![wait(), wait()].iter().all(|result| matches!(result, Ok(Ok(())))) {
+            let deadline = self.flush_deadline;
+            tracing::warn!(target: "rietveld", ?deadline, "the last telemetry did not reach the collector");
+        }
+    }
+}

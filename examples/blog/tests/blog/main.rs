@@ -1,0 +1,5 @@
+mod collector;
+mod functions;
+mod harness;
+mod operation;
+mod telemetry;

@@ -1,0 +1,99 @@
+//! What a connection is doing. Requests only set flags here, and pay for no timer.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+#[derive(Default)]
+pub(super) struct Activity {
+    requests: AtomicUsize,
+    has_served: AtomicBool,
+    is_http2: AtomicBool,
+    /// Since the last look.
+    has_moved: AtomicBool,
+    /// Bytes have arrived since the last request or response.
+    has_input: AtomicBool,
+    is_blocked: AtomicBool,
+    has_refused: AtomicBool,
+    is_too_slow: AtomicBool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Phase {
+    /// Waiting for the first request, or for the rest of a head.
+    Head,
+    Busy,
+    /// Waiting for the client to read.
+    Sending,
+    Idle,
+}
+
+/// One request, until its response is written or its stream ends.
+pub(super) struct Serving(Arc<Activity>);
+
+impl Activity {
+    pub(super) fn begin(self: &Arc<Self>, is_http2: bool) -> Serving {
+        self.requests.fetch_add(1, Relaxed);
+        self.has_served.store(true, Relaxed);
+        self.is_http2.store(is_http2, Relaxed);
+        Serving(self.clone())
+    }
+
+    pub(super) fn received(&self) {
+        self.has_input.store(true, Relaxed);
+    }
+
+    pub(super) fn sent(&self, is_blocked: bool) {
+        self.is_blocked.store(is_blocked, Relaxed);
+        if !is_blocked {
+            self.has_input.store(false, Relaxed);
+            self.has_moved.store(true, Relaxed);
+        }
+    }
+
+    /// The phase, and whether anything was sent since the last look.
+    pub(super) fn look(&self) -> (Phase, bool) {
+        let has_moved = self.has_moved.swap(false, Relaxed);
+        match () {
+            () if self.is_blocked.load(Relaxed) => (Phase::Sending, has_moved),
+            () if self.requests.load(Relaxed) > 0 => (Phase::Busy, has_moved),
+            // HTTP/2 answers pings, which must not put its first request off.
+            () if !self.has_served.load(Relaxed) => (Phase::Head, false),
+            () if self.has_part_of_a_head() => (Phase::Head, has_moved),
+            () => (Phase::Idle, has_moved),
+        }
+    }
+
+    pub(super) fn is_http2(&self) -> bool {
+        self.is_http2.load(Relaxed)
+    }
+
+    pub(super) fn has_part_of_a_head(&self) -> bool {
+        self.has_input.load(Relaxed) && !self.is_http2()
+    }
+
+    /// Whether the client may still be sending a request that was turned away.
+    pub(super) fn may_have_unread_input(&self) -> bool {
+        !self.is_http2() && (self.has_refused.load(Relaxed) || !self.has_served.load(Relaxed))
+    }
+
+    pub(super) fn find_too_slow(&self) {
+        self.is_too_slow.store(true, Relaxed);
+    }
+
+    pub(super) fn is_too_slow(&self) -> bool {
+        self.is_too_slow.load(Relaxed)
+    }
+}
+
+impl Serving {
+    pub(super) fn answered(&self, is_refusal: bool) {
+        self.0.has_refused.store(is_refusal, Relaxed);
+    }
+}
+
+impl Drop for Serving {
+    fn drop(&mut self) {
+        self.0.requests.fetch_sub(1, Relaxed);
+    }
+}

@@ -1,0 +1,148 @@
+//! Serves one connection, and closes it when it is slow, idle or no longer wanted.
+
+mod activity;
+mod watched;
+
+use std::convert::Infallible;
+use std::net::IpAddr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use http::header::CONNECTION;
+use http::{HeaderValue, StatusCode, Version};
+use hyper::body::Incoming;
+use hyper::service::service_fn;
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto::Builder;
+use rietveld::Error;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{Instant, sleep};
+
+use self::activity::{Activity, Phase};
+use self::watched::Watched;
+use crate::head::Peer;
+use crate::limits::Limits;
+use crate::runtime::{Refusal, Response};
+use crate::{Service, health};
+
+/// At shutdown, how long an idle HTTP/1 connection stays open for a request that is on its way.
+const LAST_CALL: Duration = Duration::from_millis(250);
+
+pub(crate) struct Connection {
+    pub(crate) service: Service,
+    pub(crate) protocols: Arc<Builder<TokioExecutor>>,
+    pub(crate) address: IpAddr,
+    pub(crate) place: OwnedSemaphorePermit,
+    /// It is over the limit, and is served only to be told so.
+    pub(crate) is_excess: bool,
+}
+
+pub(crate) fn protocols(limits: &Limits) -> Builder<TokioExecutor> {
+    let mut builder = Builder::new(TokioExecutor::new());
+    // hyper panics on a smaller buffer.
+    builder.http1().max_buf_size(limits.head.max(8192)).header_read_timeout(None);
+    builder.http2().max_header_list_size(limits.head.try_into().unwrap_or(u32::MAX));
+    builder
+}
+
+impl Connection {
+    pub(crate) async fn serve<S>(self, socket: S, is_tls: bool)
+    where
+        S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    {
+        let Self { service, protocols, address, place, is_excess } = self;
+        let (site, activity) = (service.0.clone(), Arc::new(Activity::default()));
+        let socket = Watched::new(socket, activity.clone(), site.limits.head_timeout, place);
+        let (peer, requests) = (Peer { address: Some(address), is_tls }, activity.clone());
+        let answer =
+            service_fn(move |request| answer(&service, &requests, peer, is_excess, request));
+        let mut connection =
+            pin!(protocols.serve_connection_with_upgrades(TokioIo::new(socket), answer));
+
+        // A token of its own, since each poll takes the token's lock.
+        let mut stopping = pin!(site.stopping.child_token().cancelled_owned().then(async |()| {
+            if !activity.is_http2() {
+                sleep(LAST_CALL).await;
+            }
+        }));
+        let mut overdue = pin!(overdue(&activity, &site.limits));
+        let mut is_closing = false;
+        loop {
+            let (phase, is_stopping) = tokio::select! {
+                biased;
+                _ = &mut connection => return,
+                () = &mut stopping, if !is_closing => (Phase::Idle, true),
+                phase = &mut overdue => (phase, false),
+            };
+            match phase {
+                Phase::Head if activity.has_part_of_a_head() && !activity.is_too_slow() => {
+                    activity.find_too_slow();
+                }
+                Phase::Idle if !is_closing => {
+                    is_closing = true;
+                    connection.as_mut().graceful_shutdown();
+                }
+                _ => return,
+            }
+            if !is_stopping {
+                overdue.set(self::overdue(&activity, &site.limits));
+            }
+        }
+    }
+}
+
+fn answer(
+    service: &Service,
+    activity: &Arc<Activity>,
+    peer: Peer,
+    is_excess: bool,
+    request: http::Request<Incoming>,
+) -> impl Future<Output = Result<Response, Infallible>> + use<> {
+    let is_http2 = request.version() == Version::HTTP_2;
+    let serving = activity.begin(is_http2);
+    // A busy server that failed its liveness probe would be killed.
+    let response = if is_excess && request.uri().path() != health::LIVENESS {
+        let limit = service.0.limits.connections;
+        let error =
+            Error::unavailable(format!("The server is at its limit of {limit} connections."));
+        std::future::ready(Refusal::from(error).into_problem()).boxed()
+    } else {
+        service.answer(request, peer)
+    };
+    // Read as the request arrives: one that is running at shutdown gets the header from hyper.
+    let is_last = !is_http2 && (is_excess || service.0.is_draining());
+    response.map(move |mut response| {
+        let status = response.status();
+        serving.answered(status.is_client_error() || status.is_server_error());
+        if is_last && status != StatusCode::SWITCHING_PROTOCOLS {
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        Ok(response.map(|body| body.holding(serving)))
+    })
+}
+
+/// Ends with the first phase that lasts beyond its limit.
+async fn overdue(activity: &Activity, limits: &Limits) -> Phase {
+    let shortest = limits.head_timeout.min(limits.body_timeout).min(limits.idle_timeout);
+    let pause = (shortest / 8).clamp(Duration::from_millis(1), Duration::from_secs(1));
+    let (mut known, mut since) = (activity.look().0, Instant::now());
+    loop {
+        sleep(pause).await;
+        let (phase, has_moved) = activity.look();
+        if phase != known || has_moved {
+            (known, since) = (phase, Instant::now());
+        }
+        let limit = match phase {
+            Phase::Head => limits.head_timeout,
+            Phase::Busy => Duration::MAX,
+            Phase::Sending => limits.body_timeout,
+            Phase::Idle => limits.idle_timeout,
+        };
+        if since.elapsed() >= limit {
+            return phase;
+        }
+    }
+}

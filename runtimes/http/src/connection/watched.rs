@@ -1,0 +1,119 @@
+use std::io::{self, IoSlice};
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{Sleep, sleep};
+
+use super::activity::Activity;
+use crate::runtime::Refusal;
+
+/// How long a refused client may go on sending.
+const LINGER: Duration = Duration::from_secs(1);
+
+/// A socket that reports what passes through it. It outlives hyper's part when it is upgraded.
+pub(super) struct Watched<S> {
+    socket: S,
+    activity: Arc<Activity>,
+    head_timeout: Duration,
+    has_sent: bool,
+    linger: Option<Pin<Box<Sleep>>>,
+    _place: OwnedSemaphorePermit,
+}
+
+impl<S: AsyncWrite + Unpin> Watched<S> {
+    pub(super) fn new(
+        socket: S,
+        activity: Arc<Activity>,
+        head_timeout: Duration,
+        place: OwnedSemaphorePermit,
+    ) -> Self {
+        Self { socket, activity, head_timeout, has_sent: false, linger: None, _place: place }
+    }
+
+    /// hyper has no way to answer a head that never ends. One try is all that such a client gets.
+    fn say_too_slow(&mut self, task: &mut Context<'_>) -> io::Error {
+        let problem = Refusal::too_slow("head", self.head_timeout).problem();
+        let response = format!(
+            "HTTP/1.1 408 Request Timeout\r\nconnection: close\r\n\
+             content-type: application/problem+json\r\ncontent-length: {}\r\n\r\n{problem}",
+            problem.len()
+        );
+        let _ = Pin::new(&mut self.socket).poll_write(task, response.as_bytes());
+        let _ = Pin::new(&mut self.socket).poll_flush(task);
+        io::ErrorKind::TimedOut.into()
+    }
+
+    fn noting(&mut self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        self.has_sent = true;
+        self.activity.sent(written.is_pending());
+        written
+    }
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Watched<S> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        if self.activity.is_too_slow() {
+            return Poll::Ready(Err(self.say_too_slow(task)));
+        }
+        ready!(Pin::new(&mut self.socket).poll_read(task, buffer))?;
+        self.activity.received();
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Watched<S> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.socket).poll_write(task, bytes);
+        self.noting(written)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let written = Pin::new(&mut self.socket).poll_write_vectored(task, slices);
+        self.noting(written)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.socket.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_flush(task)
+    }
+
+    /// Closing with unread input resets the connection, and the client loses the refusal.
+    fn poll_shutdown(self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let Self { socket, activity, linger, has_sent, .. } = self.get_mut();
+        if linger.is_none() {
+            ready!(Pin::new(&mut *socket).poll_shutdown(task))?;
+        }
+        if !*has_sent || !activity.may_have_unread_input() {
+            return Poll::Ready(Ok(()));
+        }
+        let linger = linger.get_or_insert_with(|| Box::pin(sleep(LINGER)));
+        let mut scratch = [0; 8192];
+        while linger.as_mut().poll(task).is_pending() {
+            let mut unread = ReadBuf::new(&mut scratch);
+            let read = ready!(Pin::new(&mut *socket).poll_read(task, &mut unread));
+            if read.is_err() || unread.filled().is_empty() {
+                break;
+            }
+        }
+        Poll::Ready(Ok(()))
+    }
+}

@@ -1,0 +1,131 @@
+//! Reads a request's body within the limits on its size and its time.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use futures_util::{Stream, StreamExt};
+use http_body::Body;
+use http_body_util::combinators::UnsyncBoxBody;
+use rietveld::Error;
+use tokio::time::{Instant, Sleep, sleep};
+
+use crate::runtime::Refusal;
+use crate::service::Site;
+
+pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Each of these earns a body one more second, so that a long upload on a slow line gets through.
+const BYTES_PER_SECOND: u64 = 10 << 10;
+
+/// A body's pieces, for as long as they keep coming.
+pub(crate) struct Pieces {
+    body: UnsyncBoxBody<Bytes, BoxError>,
+    timeout: Duration,
+    received: u64,
+    /// Since the first wait.
+    timer: Option<(Instant, Pin<Box<Sleep>>)>,
+}
+
+impl Pieces {
+    pub(crate) fn new(body: UnsyncBoxBody<Bytes, BoxError>, timeout: Duration) -> Self {
+        Self { body, timeout, received: 0, timer: None }
+    }
+
+    pub(crate) async fn join(mut self, held: &mut Held) -> Result<Bytes, Refusal> {
+        let limit = held.site.limits.body;
+        if self.body.size_hint().lower() > limit as u64 {
+            return Err(Refusal::too_large(limit as u64));
+        }
+        // Most bodies come in one piece, which is then not copied.
+        let (mut first, mut joined) = (Bytes::new(), BytesMut::new());
+        while let Some(piece) = self.next().await.transpose()? {
+            if first.len() + joined.len() + piece.len() > limit {
+                return Err(Refusal::too_large(limit as u64));
+            }
+            held.add(piece.len())?;
+            if first.is_empty() && joined.is_empty() {
+                first = piece;
+            } else {
+                joined.extend_from_slice(&std::mem::take(&mut first));
+                joined.extend_from_slice(&piece);
+            }
+        }
+        Ok(if joined.is_empty() { first } else { joined.freeze() })
+    }
+}
+
+impl Stream for Pieces {
+    type Item = Result<Bytes, Refusal>;
+
+    fn poll_next(self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let Self { body, timeout, received, timer } = self.get_mut();
+        if let Poll::Ready(frame) = Pin::new(body).poll_frame(task) {
+            return Poll::Ready(frame.map(|frame| {
+                let piece = frame.map_err(Refusal::unreadable)?.into_data().unwrap_or_default();
+                *received += piece.len() as u64;
+                Ok(piece)
+            }));
+        }
+        let (since, timer) =
+            timer.get_or_insert_with(|| (Instant::now(), Box::pin(sleep(*timeout))));
+        loop {
+            ready!(timer.as_mut().poll(task));
+            let allowed = timeout.saturating_add(Duration::from_secs(*received / BYTES_PER_SECOND));
+            match allowed.checked_sub(since.elapsed()).filter(|rest| !rest.is_zero()) {
+                Some(rest) => timer.set(sleep(rest)),
+                None => return Poll::Ready(Some(Err(Refusal::too_slow("body", *timeout)))),
+            }
+        }
+    }
+}
+
+/// One request's part of the memory that all bodies may take. It counts what has arrived, so a
+/// client cannot reserve room by announcing a length.
+pub(crate) struct Held {
+    pub(crate) site: Arc<Site>,
+    bytes: usize,
+}
+
+impl Held {
+    pub(crate) fn new(site: Arc<Site>) -> Self {
+        Self { site, bytes: 0 }
+    }
+
+    fn add(&mut self, bytes: usize) -> Result<(), Refusal> {
+        self.bytes += bytes;
+        let before = self.site.body_bytes.fetch_add(bytes, Ordering::Relaxed);
+        let limit = self.site.limits.all_bodies;
+        // A lone body gets through, however the two limits are set.
+        if before + bytes > limit.max(self.bytes) {
+            let message = format!("The server is at its limit of {limit} bytes of request bodies.");
+            return Err(Error::unavailable(message).into());
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        if self.bytes > 0 {
+            self.site.body_bytes.fetch_sub(self.bytes, Ordering::Relaxed);
+        }
+    }
+}
+
+/// It stops at the limit, whatever the rest would come to.
+#[cfg(feature = "compression")]
+pub(crate) fn gunzip(body: &[u8], held: &mut Held) -> Result<Bytes, Refusal> {
+    use std::io::Read;
+
+    let (limit, mut plain) = (held.site.limits.body as u64, Vec::new());
+    let mut decoder = flate2::bufread::MultiGzDecoder::new(body).take(limit.saturating_add(1));
+    if decoder.read_to_end(&mut plain).map_err(Refusal::unreadable)? as u64 > limit {
+        return Err(Refusal::too_large(limit));
+    }
+    held.add(plain.len())?;
+    Ok(plain.into())
+}

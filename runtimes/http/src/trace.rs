@@ -1,0 +1,156 @@
+//! The server span and the duration of a request, by OpenTelemetry's conventions for HTTP.
+
+use std::cell::OnceCell;
+use std::pin::Pin;
+use std::sync::{Arc, OnceLock};
+use std::time::Instant;
+
+use http::header::{HOST, USER_AGENT};
+use http::uri::Authority;
+use http::{HeaderMap, Version};
+use opentelemetry::metrics::Histogram;
+use opentelemetry::{KeyValue, global};
+use rietveld::runtime::{DURATION_BUCKETS, Entrance, Entry, EntryKind};
+
+use crate::Head;
+use crate::runtime::{Request, Response};
+
+/// Any other method is `_OTHER`, so that callers cannot add labels.
+const METHODS: [&str; 9] =
+    ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS", "CONNECT", "TRACE"];
+
+/// Traces the requests for one route.
+pub struct RouteTracer {
+    is_on: bool,
+    route: Option<Arc<str>>,
+    entrance: Entrance,
+    duration: OnceLock<Histogram<f64>>,
+}
+
+/// One request's span. It is empty where the route is not traced.
+pub struct RequestSpan<'a>(Option<Open<'a>>);
+
+struct Open<'a> {
+    tracer: &'a RouteTracer,
+    entry: Entry,
+    method: &'static str,
+    scheme: &'static str,
+    began: Instant,
+}
+
+impl RouteTracer {
+    /// `route` is a template like `/api/posts/{id}`, or `None` for requests that match none.
+    pub fn new(route: Option<&str>, is_on: bool) -> Self {
+        let (entrance, duration) = Default::default();
+        Self { is_on, route: route.map(Into::into), entrance, duration }
+    }
+
+    /// Starts the span of a request, under the caller's.
+    pub fn start(&self, request: &Request) -> RequestSpan<'_> {
+        RequestSpan(self.is_on.then(|| {
+            let head = request.head();
+            let method =
+                METHODS.into_iter().find(|known| head.method == *known).unwrap_or("_OTHER");
+            let scheme = if head.peer.is_tls { "https" } else { "http" };
+            let entry = self.enter(if method == "_OTHER" { "HTTP" } else { method }, &head.headers);
+            let open = Open { tracer: self, entry, method, scheme, began: Instant::now() };
+            if open.entry.is_recording() {
+                open.describe(head);
+            }
+            open
+        }))
+    }
+
+    /// Starts a span for one message on the WebSocket that `request` opened.
+    pub fn start_message(&self, name: &'static str, request: &Request) -> Option<Entry> {
+        self.is_on.then(|| self.enter(name, &request.head().headers))
+    }
+
+    fn enter(&self, name: &'static str, headers: &HeaderMap) -> Entry {
+        let (baggage, state) = (OnceCell::new(), OnceCell::new());
+        self.entrance.enter(EntryKind::Server, name, |header| {
+            let mut lines = headers.get_all(header).into_iter().filter_map(|v| v.to_str().ok());
+            let first = lines.next()?;
+            let Some(second) = lines.next() else { return Some(first) };
+            // These two lists can come in several lines. Two of `traceparent` are invalid.
+            let joined: &OnceCell<String> = match header {
+                "baggage" => &baggage,
+                "tracestate" => &state,
+                _ => return None,
+            };
+            let all = [first, second].into_iter().chain(lines);
+            Some(joined.get_or_init(|| all.collect::<Vec<_>>().join(",")))
+        })
+    }
+}
+
+impl RequestSpan<'_> {
+    /// The span, to add the protocol's own attributes, if it is sampled.
+    pub fn recording(&self) -> Option<&Entry> {
+        self.0.as_ref().map(|open| &open.entry).filter(|entry| entry.is_recording())
+    }
+
+    /// Works the response out inside the span.
+    pub async fn around(&self, response: Pin<&mut impl Future<Output = Response>>) -> Response {
+        let Some(open) = &self.0 else { return response.await };
+        let response = open.entry.around(response).await;
+        open.end(&response);
+        response
+    }
+}
+
+impl Open<'_> {
+    /// A path with variables and a query string are the caller's input, and are left out.
+    fn describe(&self, head: &Head) {
+        let (entry, text) = (&self.entry, |name| head.headers.get(name)?.to_str().ok());
+        entry.set("http.request.method", self.method);
+        entry.set("url.scheme", self.scheme);
+        if let Some(route) = self.tracer.route.as_deref() {
+            let method = if self.method == "_OTHER" { "HTTP" } else { self.method };
+            entry.rename(format!("{method} {route}"));
+            entry.set("http.route", route);
+            if !route.contains('{') {
+                entry.set("url.path", route);
+            }
+        }
+        let version = match head.version {
+            Version::HTTP_10 => "1.0",
+            Version::HTTP_11 => "1.1",
+            _ => "2",
+        };
+        entry.set("network.protocol.version", version);
+        let host = head.uri.authority().cloned().or_else(|| text(HOST)?.parse::<Authority>().ok());
+        if let Some(host) = host {
+            entry.set("server.address", host.host());
+            host.port_u16().into_iter().for_each(|port| entry.set("server.port", port));
+        }
+        head.client()
+            .into_iter()
+            .for_each(|client| entry.set("client.address", client.to_string()));
+        text(USER_AGENT).into_iter().for_each(|agent| entry.set("user_agent.original", agent));
+    }
+
+    fn end(&self, response: &Response) {
+        let status = response.status();
+        self.entry.set("http.response.status_code", status.as_u16());
+        let labels = [
+            KeyValue::new("http.request.method", self.method),
+            KeyValue::new("http.response.status_code", i64::from(status.as_u16())),
+            KeyValue::new("url.scheme", self.scheme),
+            KeyValue::new("http.route", self.tracer.route.clone().unwrap_or_default()),
+        ];
+        if status.is_server_error() {
+            self.entry.fail(status.as_str());
+        }
+        let duration = self.tracer.duration.get_or_init(|| {
+            global::meter("rietveld")
+                .f64_histogram("http.server.request.duration")
+                .with_description("How long requests took")
+                .with_unit("s")
+                .with_boundaries(DURATION_BUCKETS.into())
+                .build()
+        });
+        let known = 3 + usize::from(self.tracer.route.is_some());
+        duration.record(self.began.elapsed().as_secs_f64(), &labels[..known]);
+    }
+}
