@@ -1,9 +1,12 @@
 //! The metrics of calls. Their labels are a function's name and an error's code, which the
 //! definition bounds.
 
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use opentelemetry::metrics::{Counter, Histogram, UpDownCounter};
+use opentelemetry::metrics::{Counter, Histogram, Meter};
 use opentelemetry::{KeyValue, global};
 
 /// The semantic conventions' bounds for durations, in seconds.
@@ -13,7 +16,7 @@ pub const DURATION_BUCKETS: [f64; 14] =
 pub(super) struct Metrics {
     labels: [KeyValue; 2],
     duration: Histogram<f64>,
-    active: UpDownCounter<i64>,
+    active: Arc<AtomicI64>,
     errors: Counter<u64>,
 }
 
@@ -31,11 +34,7 @@ impl Metrics {
                 .with_unit("s")
                 .with_boundaries(DURATION_BUCKETS.into())
                 .build(),
-            active: meter
-                .i64_up_down_counter("rietveld.calls.active")
-                .with_description("Calls in flight")
-                .with_unit("{call}")
-                .build(),
+            active: active(&meter, function),
             errors: meter
                 .u64_counter("rietveld.calls.errors")
                 .with_description("Calls that failed")
@@ -45,11 +44,11 @@ impl Metrics {
     }
 
     pub(super) fn began(&self) {
-        self.active.add(1, &self.labels[..1]);
+        self.active.fetch_add(1, Ordering::Relaxed);
     }
 
     pub(super) fn ended(&self, took: Duration, error_type: Option<&str>) {
-        self.active.add(-1, &self.labels[..1]);
+        self.active.fetch_sub(1, Ordering::Relaxed);
         let Some(error_type) = error_type else {
             return self.duration.record(took.as_secs_f64(), &self.labels);
         };
@@ -58,4 +57,23 @@ impl Metrics {
         self.duration.record(took.as_secs_f64(), &labels);
         self.errors.add(1, &labels[..2]);
     }
+}
+
+/// A plain number that is read at each export, which spares every call two lookups by label.
+/// Functions of one name share it, as they share their labels.
+fn active(meter: &Meter, function: &str) -> Arc<AtomicI64> {
+    static ALL: Mutex<BTreeMap<String, Arc<AtomicI64>>> = Mutex::new(BTreeMap::new());
+    let register = || {
+        let count = Arc::new(AtomicI64::new(0));
+        let (seen, labels) = (count.clone(), [KeyValue::new("rpc.method", function.to_owned())]);
+        meter
+            .i64_observable_up_down_counter("rietveld.calls.active")
+            .with_description("Calls in flight")
+            .with_unit("{call}")
+            .with_callback(move |export| export.observe(seen.load(Ordering::Relaxed), &labels))
+            .build();
+        count
+    };
+    let mut all = ALL.lock().unwrap_or_else(PoisonError::into_inner);
+    all.entry(function.to_owned()).or_insert_with(register).clone()
 }

@@ -8,7 +8,8 @@ import time
 from calls import call, report
 from measure import BINARIES, HOST, Server, running, started
 
-IN_FLIGHT = 2048
+# Ten times as many callers stay below the default limit on connections.
+IN_FLIGHT = 900
 COUNT = """
 local threads = {}
 statuses = {}
@@ -55,7 +56,7 @@ def run() -> None:
         is_clean = counts.keys() == {"broken", "200"} and not counts["broken"]
         report(is_clean and is_flat(memory), f"the blog, 1,000 connections for 60 s: {describe(counts, memory)}")
 
-    with started("bench-load", f"CONNECTIONS={20 * IN_FLIGHT}") as server:
+    with started("bench-load", f"CALLS={IN_FLIGHT}") as server:
         counts, memory = flood(server, "/hold?milliseconds=2000", 10 * IN_FLIGHT, 30)
         is_shed = counts.keys() == {"broken", "204", "503"} and not counts["broken"] and counts["204"] <= 15 * IN_FLIGHT
         report(is_shed and is_flat(memory), f"{10 * IN_FLIGHT:,} callers for 30 s: {describe(counts, memory)}")

@@ -10,7 +10,7 @@ from measure import HOST, started
 from workloads import Workload
 
 PING = Workload("GET", "/ping", "pong", "")
-ROUNDS = 21
+ROUNDS = 31
 
 
 class Collector(BaseHTTPRequestHandler):

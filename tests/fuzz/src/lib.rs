@@ -8,8 +8,8 @@ use rietveld::{FunctionKind, Options, Policies};
 use rietveld_http::runtime::Response;
 use rietveld_http::{Mount, Service, http};
 use rietveld_rest::Rest;
-use rietveld_tests::office::{self, Note, Skill, Staff, Store, Tables, Team};
 use rietveld_tests::kinds;
+use rietveld_tests::office::{self, Note, Skill, Staff, Store, Tables, Team};
 use tokio::runtime::{Builder, Runtime};
 use tower::ServiceExt;
 
@@ -24,7 +24,8 @@ fn policies(_: Option<i32>) -> Policies {
 }
 
 static SERVICE: LazyLock<Service> = LazyLock::new(|| {
-    let office = office::module(Store::Memory(Arc::new(Tables::sample())), Options::new(), policies);
+    let office =
+        office::module(Store::Memory(Arc::new(Tables::sample())), Options::new(), policies);
     Rest::new(&office).module(&kinds::module(Options::new())).expose_all().into_service().unwrap()
 });
 

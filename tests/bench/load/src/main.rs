@@ -1,5 +1,5 @@
 //! A server to put under load, with default limits: `bench-load PORT`. With `TRACED` set it starts
-//! telemetry and traces its calls, and `CONNECTIONS` sets that limit.
+//! telemetry and traces its calls, and `CALLS` limits those in flight.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -36,6 +36,10 @@ async fn main() -> Result<(), blog::StartError> {
     let port: u16 = std::env::args().nth(1).ok_or("usage: bench-load PORT")?.parse()?;
     let is_traced = std::env::var_os("TRACED").is_some();
     let _telemetry = is_traced.then(|| rietveld_telemetry::start("load")).transpose()?;
+    let mut options = Options::new().opentelemetry(is_traced);
+    if let Ok(limit) = std::env::var("CALLS") {
+        options = options.max_calls_in_flight(limit.parse()?);
+    }
     let length = async |items: Vec<u32>| Ok(items.len());
     let module = load::implement(load::Functions {
         ping: handler(async || Ok("pong".to_owned())),
@@ -45,13 +49,10 @@ async fn main() -> Result<(), blog::StartError> {
         map: handler(async |members: HashMap<String, u32>| Ok(members.len())),
         any: handler(async |json: Value| Ok(json)),
     })
-    .options(Options::new().opentelemetry(is_traced))
+    .options(options)
     .build()?;
-    let mut server = Server::new()
+    let server = Server::new()
         .mount("/", Rest::new(&module).expose_all())
         .mount("/graphql", GraphQl::new(&module).expose_all());
-    if let Ok(limit) = std::env::var("CONNECTIONS") {
-        server = server.connection_limit(limit.parse()?);
-    }
     Ok(server.compression().serve(("127.0.0.1", port)).await?)
 }
