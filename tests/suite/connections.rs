@@ -110,3 +110,38 @@ async fn connections_over_the_limit_are_told_so_and_a_websocket_counts() {
     drop(socket);
     while site.get("/api/nothing").await.0 != 204 {}
 }
+
+/// HTTP/2's preface, empty settings, and the headers of a `GET` on stream 1.
+fn http2_get(path: &str) -> Vec<u8> {
+    let block = [&[0x82, 0x86, 0x04, path.len() as u8], path.as_bytes(), b"\x01\x01x"].concat();
+    let headers = [0, 0, block.len() as u8, 1, 5, 0, 0, 0, 1];
+    [b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0".as_slice(), &headers, &block].concat()
+}
+
+#[tokio::test]
+async fn an_http2_client_that_pings_and_takes_no_more_of_a_body_is_dropped() {
+    let server = Server::new().mount("/big", json!("x".repeat(1 << 20)));
+    let site = Site::start(server.body_timeout(SHORT).idle_timeout(Duration::MAX)).await;
+    let (mut reader, mut writer) = raw(&site, "").await.into_split();
+    writer.write_all(&http2_get("/big")).await.unwrap();
+    tokio::spawn(async move {
+        while writer.write_all(b"\0\0\x08\x06\0\0\0\0\x0012345678").await.is_ok() {
+            tokio::time::sleep(SHORT / 10).await;
+        }
+    });
+    let mut received = Vec::new();
+    _ = reader.read_to_end(&mut received).await;
+    assert!((65_535..1 << 20).contains(&received.len()), "{}", received.len());
+}
+
+#[tokio::test]
+async fn a_silent_http2_client_does_not_hold_shutdown_up() {
+    let server = Server::new().mount("/small", json!("done")).idle_timeout(Duration::MAX);
+    let site = Site::start(server.shutdown_deadline(Duration::MAX)).await;
+    let (mut stream, mut received) = (raw(&site, "").await, Vec::new());
+    stream.write_all(&http2_get("/small")).await.unwrap();
+    while !received.ends_with(b"done\"") {
+        received.push(stream.read_u8().await.unwrap());
+    }
+    tokio::time::timeout(Duration::from_secs(60), site.stop()).await.unwrap().unwrap();
+}

@@ -47,7 +47,9 @@ async fn a_mount_replaces_a_probe_unless_that_would_lose_a_check() {
 #[tokio::test]
 async fn during_the_delay_readiness_fails_and_calls_are_still_served() {
     let server = Fixture::new(Options::new()).server().shutdown_delay(Duration::from_secs(3600));
-    let site = Site::start(server).await;
+    let hasty = Server::new().shutdown_delay(Duration::from_secs(25)).into_service();
+    assert!(hasty.err().unwrap().to_string().contains("leaves calls no time"));
+    let site = Site::start(server.shutdown_deadline(Duration::MAX)).await;
     let get = |path| site.request(Method::GET, path);
     let requests = [(get("/readyz"), 503), (get("/healthz"), 200), (get("/api/nothing"), 204)];
     let _stopping = site.stop();

@@ -8,6 +8,7 @@ use flate2::write::GzEncoder;
 use reqwest::Method;
 use rietveld::{Credentials, Function, Options, handler};
 use serde_json::{Value, json};
+use tokio::io::AsyncWriteExt;
 
 use crate::harness::{Driver, Fixture, Runtime, Site, WRITE, raw, send, until_closed};
 use crate::on_every_runtime;
@@ -56,8 +57,10 @@ async fn a_shed_call_is_a_503_with_retry_after() {
 #[tokio::test(start_paused = true)]
 async fn a_function_can_have_its_own_deadline() {
     const WAIT: Function<u32> = Function::query("wait");
-    let wait =
-        async |seconds: u32| Ok(tokio::time::sleep(Duration::from_secs(seconds.into())).await);
+    let wait = async |seconds: u32| {
+        tokio::time::sleep(Duration::from_secs(seconds.into())).await;
+        Ok(())
+    };
     let module = rietveld::Implementation::new(rietveld::Definition::new("m").function(WAIT))
         .function(WAIT, handler(wait).deadline(Duration::from_secs(100)))
         .build()
@@ -139,11 +142,37 @@ async fn the_bodies_of_all_running_requests_are_limited_together() {
     let fixture = Fixture::new(Options::new());
     let site = Site::start(fixture.server().total_body_limit(23)).await;
     let order = || site.post("/api/place", json!({"item": "a", "count": 1}));
-    let holder = raw(&site, &WRITE.replace("host: x", "connection: close")).await;
+    let mut holder = raw(&site, WRITE).await;
     fixture.journal.saw("start w").await;
+    // The mutation keeps its input after its client has left.
+    holder.shutdown().await.unwrap();
+    until_closed(holder).await;
     let (status, body) = order().await;
     assert!(status == 503 && body.to_string().contains("limit of 23 bytes"), "{body}");
     fixture.journal.gate.add_permits(1);
-    until_closed(holder).await;
+    fixture.journal.saw("dropped w").await;
     assert_eq!(order().await.0, 200);
+}
+
+#[tokio::test]
+async fn what_precedes_the_parts_of_a_form_is_limited() {
+    let rest = rietveld_tests::shop::rest(&rietveld_tests::shop::module());
+    let site = Site::start(rietveld_http::Server::new().mount("/", rest)).await;
+    let request = site.request(Method::POST, "/v1/uploads").body("x".repeat(1 << 20));
+    let (status, body) =
+        send(request.header("content-type", "multipart/form-data; boundary=b")).await;
+    assert!(status == 400 && body.to_string().contains("no part begins within"), "{body}");
+}
+
+#[tokio::test]
+async fn no_mutation_overtakes_one_that_is_past_its_deadline() {
+    const WRITE: Function<bool, Option<u8>> = Function::mutation("write");
+    let write = async |hangs: bool| if hangs { std::future::pending().await } else { Ok(Some(1)) };
+    let module = rietveld::Implementation::new(rietveld::Definition::new("m").function(WRITE))
+        .function(WRITE, handler(write).deadline(Duration::from_millis(10)));
+    let graphql = rietveld_graphql::GraphQl::new(&module.build().unwrap()).expose_all();
+    let site = Site::start(rietveld_http::Server::new().mount("/graphql", graphql)).await;
+    let response = site.graphql("mutation { a: write(input: true) b: write(input: false) }").await;
+    assert_eq!(response["data"], json!({"a": null, "b": null}));
+    assert_eq!(response["errors"][1]["extensions"]["code"], "NOT_RUN");
 }

@@ -53,7 +53,7 @@ impl Log {
         let provider = SdkTracerProvider::builder().with_simple_exporter(spans.clone()).build();
         let writer = text.clone();
         let subscriber = tracing_subscriber::registry()
-            .with(tracing::level_filters::LevelFilter::INFO)
+            .with("info,rietveld_sql=debug".parse::<tracing_subscriber::filter::Targets>().unwrap())
             .with(tracing_opentelemetry::layer().with_tracer(provider.tracer("test")))
             .with(tracing_subscriber::fmt::layer().with_writer(move || writer.clone()));
         // With a single dispatcher, tracing asks whichever thread meets a call site first whether

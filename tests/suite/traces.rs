@@ -141,6 +141,7 @@ async fn cancelling_a_panic_and_a_mutation_that_outlives_its_client_are_told_apa
 
     for (id, name, error_type, is_failed) in [
         (&read.1, "slowRead", Some("cancelled"), false),
+        (&read.1, "GET /api/slowRead", Some("cancelled"), false),
         (&write.1, "slowWrite", None, false),
         (&panic.1, "place", Some("panic"), true),
         (&panic.1, "POST /api/place", Some("500"), true),
@@ -149,7 +150,16 @@ async fn cancelling_a_panic_and_a_mutation_that_outlives_its_client_are_told_apa
         assert_eq!(attribute(&spans, name, "error.type").as_deref(), error_type);
         let status = &spans.iter().find(|span| span.name == name).unwrap().status;
         assert_eq!(matches!(status, Status::Error { .. }), is_failed);
+        assert!(!format!("{spans:?}").contains("secret"));
     }
+}
+
+#[tokio::test]
+async fn a_line_break_in_baggage_is_not_passed_on() {
+    let (_log, site) = (Log::capture(), site(false).await);
+    let request = post(&site, &new_trace("01").0).header("baggage", "k=v;p%0D%0AX-Admin:%201");
+    let (_, out) = send(request).await;
+    assert!(out.get("traceparent").is_some() && out.get("baggage").is_none(), "{out}");
 }
 
 #[tokio::test]

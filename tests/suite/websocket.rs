@@ -110,3 +110,18 @@ async fn a_subscription_over_plain_http_is_told_where_to_go() {
     let response = site.graphql("subscription { idle { n } }").await;
     assert!(response["errors"][0]["message"].as_str().unwrap().contains("graphql-transport-ws"));
 }
+
+#[tokio::test]
+async fn at_shutdown_a_running_mutation_is_answered_before_the_socket_closes() {
+    let (site, journal) = crate::harness::start().await;
+    let mut socket = Socket::ready(&site, Value::Null).await;
+    socket.subscribe("1", r#"mutation { slowWrite(label: "w") }"#).await;
+    journal.saw("start w").await;
+    let (address, stopped) = (site.address, site.stop());
+    while tokio::net::TcpStream::connect(address).await.is_ok() {}
+    journal.gate.add_permits(1);
+    assert_eq!(socket.next().await["payload"]["data"]["slowWrite"], "w");
+    assert_eq!(socket.next().await["type"], "complete");
+    assert_eq!(socket.next().await, 1001);
+    stopped.await.unwrap();
+}

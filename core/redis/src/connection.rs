@@ -16,9 +16,14 @@ const PAUSE: Duration = Duration::from_secs(1);
 #[derive(Clone)]
 #[must_use]
 pub struct Redis {
-    connection: ConnectionManager,
+    pub(crate) client: Client,
     pub(crate) prefix: Arc<str>,
-    failed_at: Arc<Mutex<Option<Instant>>>,
+    link: Arc<Mutex<Link>>,
+}
+
+struct Link {
+    connection: ConnectionManager,
+    failed_at: Option<Instant>,
 }
 
 impl Redis {
@@ -28,12 +33,11 @@ impl Redis {
         let client = Client::open(url.trim())
             .map_err(|cause| format!("Redis: the URL is not like `redis://host:6379`: {cause}"))?;
         let address = client.get_connection_info().addr().to_string();
-        // The manager would otherwise retry for many seconds, with every command waiting.
-        let config = ConnectionManagerConfig::new().set_number_of_retries(0);
-        let connection = ConnectionManager::new_with_config(client, config)
+        let connection = ConnectionManager::new_with_config(client.clone(), config())
             .await
             .map_err(|cause| format!("cannot connect to Redis at {address}: {cause}"))?;
-        Ok(Self { connection, prefix: "rietveld".into(), failed_at: Arc::default() })
+        let link = Arc::new(Mutex::new(Link { connection, failed_at: None }));
+        Ok(Self { client, prefix: "rietveld".into(), link })
     }
 
     /// Starts every key with this, to keep services apart. The default is `rietveld`.
@@ -45,14 +49,17 @@ impl Redis {
         &self,
         command: impl Fn(ConnectionManager) -> F,
     ) -> Result<T, BoxError> {
-        let failed_at = || self.failed_at.lock().unwrap_or_else(PoisonError::into_inner);
-        if failed_at().is_some_and(|then| then.elapsed() < PAUSE) {
-            return Err("Redis failed a moment ago".into());
-        }
+        let link = || self.link.lock().unwrap_or_else(PoisonError::into_inner);
+        let connection = match &*link() {
+            Link { failed_at: Some(then), .. } if then.elapsed() < PAUSE => {
+                return Err("Redis failed a moment ago".into());
+            }
+            link => link.connection.clone(),
+        };
         // The manager learns that its connection is gone only from a command that fails.
         let twice = async {
-            match command(self.connection.clone()).await {
-                Err(error) if error.is_io_error() => command(self.connection.clone()).await,
+            match command(connection.clone()).await {
+                Err(error) if error.is_io_error() => command(connection).await,
                 answer => answer,
             }
         };
@@ -60,6 +67,17 @@ impl Redis {
             Ok(answer) => answer.map_err(BoxError::from),
             Err(_) => Err(format!("Redis did not answer in {ANSWER_WITHIN:?}").into()),
         };
-        answer.inspect_err(|_| *failed_at() = Some(Instant::now()))
+        if answer.is_err() {
+            // By itself it would keep a dead socket, a refused password or a demoted server for good.
+            let connection =
+                ConnectionManager::new_lazy_with_config(self.client.clone(), config())?;
+            *link() = Link { connection, failed_at: Some(Instant::now()) };
+        }
+        answer
     }
+}
+
+/// The manager would otherwise retry for many seconds, with every command waiting.
+fn config() -> ConnectionManagerConfig {
+    ConnectionManagerConfig::new().set_number_of_retries(0)
 }

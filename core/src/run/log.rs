@@ -13,7 +13,8 @@ use crate::Error;
 pub fn internal(function: &str, cause: &str) -> Error {
     let trace_id = trace_id();
     // The `Debug` form is quoted, so a caller's text inside the cause cannot forge a log line.
-    tracing::error!(target: "rietveld", function, trace_id, ?cause, "internal error");
+    // With no parent it stays out of exported spans: a database's message can quote a bound value.
+    tracing::error!(target: "rietveld", parent: None, function, trace_id, ?cause, "internal error");
     unless_subscribed(format_args!(
         "internal error in `{function}`, trace id {trace_id}: {cause:?}"
     ));

@@ -147,6 +147,9 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             });
             let answer = self.supervise(&mut watch, answer).await?;
             watch.note(answer.errors.first());
+            if kind == FunctionKind::Mutation {
+                watch.note_if_later_than(deadline);
+            }
             Ok(answer)
         });
         match kind {

@@ -49,7 +49,9 @@ pub fn id() -> Option<String> {
 pub fn headers() -> HashMap<String, String> {
     let mut headers = HashMap::new();
     global::get_text_map_propagator(|propagator| propagator.inject(&mut headers));
-    headers.retain(|_, value: &mut String| !value.is_empty());
+    // The SDK writes the properties of a caller's baggage back decoded, line breaks included.
+    let is_plain = |text: &str| text.bytes().all(|byte| matches!(byte, b' '..=b'~'));
+    headers.retain(|_, value: &mut String| !value.is_empty() && is_plain(value));
     headers
 }
 

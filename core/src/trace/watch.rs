@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use opentelemetry::Context;
 use opentelemetry::trace::TraceContextExt;
@@ -82,6 +82,13 @@ impl Watch {
                 matches!(error.kind(), Internal | Unavailable | Timeout),
             )
         });
+    }
+
+    /// For a mutation that ran on after its caller was told that it took too long.
+    pub(crate) fn note_if_later_than(&mut self, deadline: Duration) {
+        if let Some(own) = self.0.as_mut().filter(|own| own.began.elapsed() > deadline) {
+            own.ending.get_or_insert(("deadlineExceeded".into(), true));
+        }
     }
 
     pub(crate) fn note_panic(&mut self) {

@@ -50,6 +50,10 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Logs {
     }
 
     fn on_event(&self, event: &Event<'_>, context: Context<'_, S>) {
+        // The SDK would log a caller's whole header, once for each malformed member.
+        if event.metadata().name().starts_with("BaggagePropagator.") {
+            return;
+        }
         let mut fields = Fields::default();
         for span in context.event_scope(event).into_iter().flat_map(|scope| scope.from_root()) {
             fields.0.extend(

@@ -34,5 +34,12 @@ pub(crate) fn meter(resource: &Resource) -> Result<Option<SdkMeterProvider>, Mis
 }
 
 fn mistake(error: ExporterBuildError) -> Mistakes {
-    format!("OTLP: {error}").into()
+    // It can quote the URL, and that can hold a password.
+    match error.to_string() {
+        text if text.contains("://") => {
+            "OTLP: the endpoint is not a URL like `http://localhost:4318`".to_owned()
+        }
+        text => format!("OTLP: {text}"),
+    }
+    .into()
 }

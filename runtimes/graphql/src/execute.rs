@@ -4,7 +4,7 @@ use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, stream};
 use rietveld::runtime::retrieve::RawRetrieve;
 use rietveld::runtime::{Answer, Call};
-use rietveld::{Error, FunctionKind, Problem};
+use rietveld::{Error, ErrorKind, FunctionKind, Problem};
 use rietveld_http::runtime::{Page, Request, RouteTracer, Target};
 
 use crate::errors::{Rejection, entry, field_entry};
@@ -63,8 +63,11 @@ impl Executor {
 
         let mut results = Vec::with_capacity(calls.len());
         if plan.kind == FunctionKind::Mutation || calls.len() == 1 {
+            let mut is_overdue = false;
             for (planned, call) in plan.calls.iter().zip(calls) {
-                let result = call.await;
+                // A mutation that is past its deadline still runs, and the next must not overtake it.
+                let result = if is_overdue { Err(not_run()) } else { call.await };
+                is_overdue |= result.as_ref().is_err_and(|e| e.code() == "deadlineExceeded");
                 // Its null wipes out all of `data`, so nobody would learn what later ones did.
                 let is_fatal = result.is_err() && !planned.nullable;
                 results.push(result);
@@ -142,4 +145,9 @@ impl Executor {
             None => result,
         }
     }
+}
+
+fn not_run() -> Error {
+    let message = "This was not run, since an earlier mutation passed its deadline.";
+    Error::new(ErrorKind::Timeout, "notRun", message)
 }

@@ -4,8 +4,11 @@ use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
-use futures_util::{Stream, StreamExt};
+use futures_util::{Stream, StreamExt, stream};
 use http_body::{Frame, SizeHint};
+
+/// One frame of HTTP/2.
+pub(crate) const PIECE: usize = 16 << 10;
 
 /// The body of a response.
 #[derive(Default)]
@@ -37,6 +40,20 @@ impl Body {
         Self::stream(pieces.inspect(move |_| {
             let _held = &token;
         }))
+    }
+
+    pub(crate) fn into_pieces(self) -> BoxStream<'static, Bytes> {
+        let split = |mut rest: Bytes| {
+            let next = move || {
+                Some(rest.split_to(rest.len().min(PIECE))).filter(|piece| !piece.is_empty())
+            };
+            stream::iter(std::iter::from_fn(next))
+        };
+        match self.0 {
+            Content::Empty => stream::empty().boxed(),
+            Content::Whole(bytes) => split(bytes).boxed(),
+            Content::Stream(pieces) => pieces.flat_map(split).boxed(),
+        }
     }
 
     /// The bytes, unless it is a stream.

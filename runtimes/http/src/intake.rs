@@ -2,7 +2,7 @@
 
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
@@ -87,20 +87,26 @@ impl Stream for Pieces {
 /// client cannot reserve room by announcing a length.
 pub(crate) struct Held {
     pub(crate) site: Arc<Site>,
-    bytes: usize,
+    bytes: AtomicUsize,
 }
 
 impl Held {
     pub(crate) fn new(site: Arc<Site>) -> Self {
-        Self { site, bytes: 0 }
+        Self { site, bytes: AtomicUsize::new(0) }
     }
 
-    fn add(&mut self, bytes: usize) -> Result<(), Refusal> {
-        self.bytes += bytes;
+    /// Hands the count over, to what outlives the request.
+    pub(crate) fn take(&self) -> Self {
+        Self { site: self.site.clone(), bytes: self.bytes.swap(0, Ordering::Relaxed).into() }
+    }
+
+    pub(crate) fn add(&mut self, bytes: usize) -> Result<(), Refusal> {
+        let own = self.bytes.get_mut();
+        *own += bytes;
         let before = self.site.body_bytes.fetch_add(bytes, Ordering::Relaxed);
         let limit = self.site.limits.all_bodies;
         // A lone body gets through, however the two limits are set.
-        if before + bytes > limit.max(self.bytes) {
+        if before + bytes > limit.max(*own) {
             let message = format!("The server is at its limit of {limit} bytes of request bodies.");
             return Err(Error::unavailable(message).into());
         }
@@ -110,8 +116,9 @@ impl Held {
 
 impl Drop for Held {
     fn drop(&mut self) {
-        if self.bytes > 0 {
-            self.site.body_bytes.fetch_sub(self.bytes, Ordering::Relaxed);
+        let bytes = *self.bytes.get_mut();
+        if bytes > 0 {
+            self.site.body_bytes.fetch_sub(bytes, Ordering::Relaxed);
         }
     }
 }

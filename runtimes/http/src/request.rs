@@ -72,6 +72,11 @@ impl Request {
         Ok(Pieces::new(body, self.site().limits.body_timeout))
     }
 
+    /// Counts bytes that you keep of those pieces against the server's limit on all bodies.
+    pub fn keep(&mut self, bytes: usize) -> Result<(), Refusal> {
+        self.held.add(bytes)
+    }
+
     /// The whole body, decompressed, unless it is over one of the server's limits.
     pub async fn body(&mut self) -> Result<Bytes, Refusal> {
         let Some(body) = self.body.get_mut().ok().and_then(Option::take) else {
@@ -197,7 +202,11 @@ impl Request {
         let is_mutation = target.kind == FunctionKind::Mutation;
         (target.start)(
             &self.head,
-            if is_mutation { call.hold(self.site().tasks.token()) } else { call },
+            if is_mutation {
+                call.hold((self.site().tasks.token(), self.held.take()))
+            } else {
+                call
+            },
         )
     }
 

@@ -159,6 +159,13 @@ impl Server {
     }
 
     pub(crate) fn into_bare_service(mut self) -> Result<Service, Mistakes> {
+        if !self.limits.shutdown_delay.is_zero()
+            && self.limits.shutdown_delay >= self.limits.shutdown_deadline
+        {
+            self.mistakes.push(
+                "`shutdown_delay` leaves calls no time to finish; make `shutdown_deadline` longer",
+            );
+        }
         self.mounts.sort_by_key(|(prefix, _)| std::cmp::Reverse(prefix.len()));
         let site = Site {
             mounts: self.mounts,

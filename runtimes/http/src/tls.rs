@@ -1,5 +1,6 @@
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rietveld::Mistakes;
 use rietveld::runtime::decode::to_utf8;
@@ -11,6 +12,9 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use crate::connection::Connection;
+
+/// At shutdown, how long a handshake that has begun may still take.
+const LAST_HANDSHAKE: Duration = Duration::from_secs(1);
 
 /// A server's certificate and key, for TLS 1.2 and 1.3. They are read once.
 ///
@@ -63,7 +67,15 @@ impl Tls {
     pub(crate) async fn serve(self, connection: Connection, socket: TcpStream) {
         let site = connection.service.0.clone();
         let handshake = tokio::time::timeout(site.limits.head_timeout, self.0.accept(socket));
-        if let Some(Ok(Ok(socket))) = site.stopping.run_until_cancelled(handshake).await {
+        let last_call = async {
+            site.stopping.cancelled().await;
+            tokio::time::sleep(LAST_HANDSHAKE).await;
+        };
+        let socket = tokio::select! {
+            shaken = handshake => shaken.ok().and_then(Result::ok),
+            () = last_call => None,
+        };
+        if let Some(socket) = socket {
             connection.serve(socket, true).await;
         }
     }

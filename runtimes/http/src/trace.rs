@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use http::header::{HOST, USER_AGENT};
 use http::uri::Authority;
-use http::{HeaderMap, Version};
+use http::{HeaderMap, StatusCode, Version};
 use opentelemetry::metrics::Histogram;
 use opentelemetry::{KeyValue, global};
 use rietveld::runtime::{DURATION_BUCKETS, Entrance, Entry, EntryKind};
@@ -36,6 +36,8 @@ struct Open<'a> {
     method: &'static str,
     scheme: &'static str,
     began: Instant,
+    /// Empty if the client left first.
+    status: OnceLock<StatusCode>,
 }
 
 impl RouteTracer {
@@ -53,7 +55,14 @@ impl RouteTracer {
                 METHODS.into_iter().find(|known| head.method == *known).unwrap_or("_OTHER");
             let scheme = if head.peer.is_tls { "https" } else { "http" };
             let entry = self.enter(if method == "_OTHER" { "HTTP" } else { method }, &head.headers);
-            let open = Open { tracer: self, entry, method, scheme, began: Instant::now() };
+            let open = Open {
+                tracer: self,
+                entry,
+                method,
+                scheme,
+                began: Instant::now(),
+                status: OnceLock::new(),
+            };
             if open.entry.is_recording() {
                 open.describe(head);
             }
@@ -94,7 +103,7 @@ impl RequestSpan<'_> {
     pub async fn around(&self, response: Pin<&mut impl Future<Output = Response>>) -> Response {
         let Some(open) = &self.0 else { return response.await };
         let response = open.entry.around(response).await;
-        open.end(&response);
+        let _ = open.status.set(response.status());
         response
     }
 }
@@ -129,19 +138,29 @@ impl Open<'_> {
             .for_each(|client| entry.set("client.address", client.to_string()));
         text(USER_AGENT).into_iter().for_each(|agent| entry.set("user_agent.original", agent));
     }
+}
 
-    fn end(&self, response: &Response) {
-        let status = response.status();
-        self.entry.set("http.response.status_code", status.as_u16());
+impl Drop for Open<'_> {
+    fn drop(&mut self) {
+        let outcome = match self.status.get() {
+            Some(status) => {
+                self.entry.set("http.response.status_code", status.as_u16());
+                if status.is_server_error() {
+                    self.entry.fail(status.as_str());
+                }
+                KeyValue::new("http.response.status_code", i64::from(status.as_u16()))
+            }
+            None => {
+                self.entry.set("error.type", "cancelled");
+                KeyValue::new("error.type", "cancelled")
+            }
+        };
         let labels = [
             KeyValue::new("http.request.method", self.method),
-            KeyValue::new("http.response.status_code", i64::from(status.as_u16())),
+            outcome,
             KeyValue::new("url.scheme", self.scheme),
             KeyValue::new("http.route", self.tracer.route.clone().unwrap_or_default()),
         ];
-        if status.is_server_error() {
-            self.entry.fail(status.as_str());
-        }
         let duration = self.tracer.duration.get_or_init(|| {
             global::meter("rietveld")
                 .f64_histogram("http.server.request.duration")

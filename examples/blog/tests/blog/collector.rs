@@ -23,14 +23,16 @@ pub struct Received {
 
 pub async fn start(server: Server) -> (u16, Arc<Mutex<Received>>) {
     let received = Arc::<Mutex<Received>>::default();
-    let server = server.compression().mount("/v1", Endpoint::new(received.clone(), receive));
+    let shared = received.clone();
+    let endpoint = Endpoint::new((), move |_, request| receive(shared.clone(), request));
+    let server = server.compression().mount("/v1", endpoint);
     let listener = server.bind("127.0.0.1:0").await.unwrap();
     let port = listener.local_addr().port();
     tokio::spawn(listener.serve_until(std::future::pending()));
     (port, received)
 }
 
-async fn receive(received: Arc<Arc<Mutex<Received>>>, mut request: Request) -> Response {
+async fn receive(received: Arc<Mutex<Received>>, mut request: Request) -> Response {
     let body = request.body().await.unwrap();
     let (mut received, headers) = (received.lock().unwrap(), &request.head().headers);
     assert_eq!(headers["content-type"], "application/x-protobuf");

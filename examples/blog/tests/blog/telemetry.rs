@@ -158,6 +158,7 @@ async fn with_no_endpoint_a_failure_is_one_log_line_with_the_callers_trace_id() 
         sqlx::raw_sql("DROP TABLE comments").execute(&mut database).await.unwrap();
         let request = blog.client.get(format!("{}/api/v1/posts?select=comments.id", blog.site));
         let request = request.header("traceparent", format!("00-{TRACE}-{PARENT}-00"));
+        let request = request.header("baggage", "user=hush,broken");
         let problem: Value = request.send().await.unwrap().json().await.unwrap();
         assert_eq!(problem["traceId"], TRACE);
         assert_eq!(blog.signal("TERM").await, Some(0));

@@ -46,8 +46,8 @@ struct Session {
     executor: Arc<Executor>,
     request: Request,
     is_initialised: bool,
-    /// A mutation has no handle: it runs to its end, and counts until then.
-    running: HashMap<Arc<str>, Option<AbortHandle>>,
+    /// A mutation is never aborted: it runs to its end, and counts until then.
+    running: HashMap<Arc<str>, (FunctionKind, AbortHandle)>,
     outgoing: SelectAll<Abortable<BoxStream<'static, Outgoing>>>,
 }
 
@@ -56,7 +56,6 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
     executor: Arc<Executor>,
     request: Request,
 ) {
-    let stopping = request.stopping();
     let mut session = Session {
         executor,
         request,
@@ -64,10 +63,7 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
         running: HashMap::new(),
         outgoing: SelectAll::new(),
     };
-    let close = tokio::select! {
-        close = session.run(&mut socket) => close,
-        () = stopping => Some(STOPPING),
-    };
+    let close = session.run(&mut socket).await;
     drop(session);
     let frame =
         close.map(|Close(code, reason)| CloseFrame { code: code.into(), reason: reason.into() });
@@ -88,8 +84,10 @@ impl Session {
     ) -> Option<Close> {
         let mut late = pin!(sleep(INITIALISE_WITHIN));
         let mut pings = interval_at(Instant::now() + KEEP_ALIVE, KEEP_ALIVE);
+        let mut stopping = pin!(self.request.stopping());
         loop {
             let reply = tokio::select! {
+                () = &mut stopping => return self.finish(socket).await,
                 () = &mut late, if !self.is_initialised => return Some(Close(4408, "Connection initialisation timeout")),
                 _ = pings.tick() => Message::Ping(Default::default()),
                 Some((text, ended)) = self.outgoing.next() => {
@@ -110,6 +108,19 @@ impl Session {
             };
             timeout(SEND_WITHIN, socket.send(reply)).await.ok()?.ok()?;
         }
+    }
+
+    /// At shutdown, streams end at once and the other operations are answered.
+    async fn finish<S: AsyncRead + AsyncWrite + Unpin>(
+        &mut self,
+        socket: &mut WebSocketStream<S>,
+    ) -> Option<Close> {
+        let streams = self.running.values().filter(|(kind, _)| *kind == FunctionKind::Subscription);
+        streams.for_each(|(_, handle)| handle.abort());
+        while let Some((text, _)) = self.outgoing.next().await {
+            timeout(SEND_WITHIN, socket.send(text.into())).await.ok()?.ok()?;
+        }
+        Some(STOPPING)
     }
 
     fn receive(&mut self, text: &str) -> Result<Option<Value>, Close> {
@@ -136,7 +147,9 @@ impl Session {
                 Ok(Some(json!({"type": "connection_ack"})))
             }
             (Some("complete"), Some(id), _) => {
-                if let Some(Some(handle)) = self.running.get(id) {
+                if let Some((kind, handle)) = self.running.get(id)
+                    && *kind != FunctionKind::Mutation
+                {
                     handle.abort();
                     self.running.remove(id);
                 }
@@ -185,8 +198,7 @@ impl Session {
             self.executor.prepare(parameters)?,
         );
         let (handle, registration) = AbortHandle::new_pair();
-        self.running
-            .insert(id.clone(), (operation.plan.kind != FunctionKind::Mutation).then_some(handle));
+        self.running.insert(id.clone(), (operation.plan.kind, handle));
         let messages = async move {
             let responses = respond(&executor, &operation, &request).await;
             let (responses, last) = match responses {

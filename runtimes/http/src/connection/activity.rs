@@ -4,13 +4,22 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
+use futures_util::{StreamExt, stream};
+
+use crate::runtime::Body;
+
 #[derive(Default)]
 pub(super) struct Activity {
     requests: AtomicUsize,
     has_served: AtomicBool,
     is_http2: AtomicBool,
     /// Since the last look.
-    has_moved: AtomicBool,
+    has_written: AtomicBool,
+    /// Since the last look, a request began or a piece of a body was taken. HTTP/2 goes by this,
+    /// because it also writes to answer pings.
+    has_advanced: AtomicBool,
+    /// The bodies of which HTTP/2's flow control takes no more for now.
+    stalled: AtomicUsize,
     /// Bytes have arrived since the last request or response.
     has_input: AtomicBool,
     is_blocked: AtomicBool,
@@ -36,6 +45,7 @@ impl Activity {
         self.requests.fetch_add(1, Relaxed);
         self.has_served.store(true, Relaxed);
         self.is_http2.store(is_http2, Relaxed);
+        self.has_advanced.store(true, Relaxed);
         Serving(self.clone())
     }
 
@@ -47,15 +57,19 @@ impl Activity {
         self.is_blocked.store(is_blocked, Relaxed);
         if !is_blocked {
             self.has_input.store(false, Relaxed);
-            self.has_moved.store(true, Relaxed);
+            self.has_written.store(true, Relaxed);
         }
     }
 
     /// The phase, and whether anything was sent since the last look.
-    pub(super) fn look(&self) -> (Phase, bool) {
-        let has_moved = self.has_moved.swap(false, Relaxed);
+    pub(super) fn look(&self, is_stopping: bool) -> (Phase, bool) {
+        let has_written =
+            self.has_written.swap(false, Relaxed) && (is_stopping || !self.is_http2());
+        let has_moved = self.has_advanced.swap(false, Relaxed) || has_written;
         match () {
-            () if self.is_blocked.load(Relaxed) => (Phase::Sending, has_moved),
+            () if self.is_blocked.load(Relaxed) || self.stalled.load(Relaxed) > 0 => {
+                (Phase::Sending, has_moved)
+            }
             () if self.requests.load(Relaxed) > 0 => (Phase::Busy, has_moved),
             // HTTP/2 answers pings, which must not put its first request off.
             () if !self.has_served.load(Relaxed) => (Phase::Head, false),
@@ -89,6 +103,32 @@ impl Activity {
 impl Serving {
     pub(super) fn answered(&self, is_refusal: bool) {
         self.0.has_refused.store(is_refusal, Relaxed);
+    }
+
+    /// Hands `body` out piece by piece, and counts as stalled from each until the next is asked for.
+    pub(super) fn meter(self, body: Body) -> Body {
+        let start = (Stall::new(&self.0), body.into_pieces(), self);
+        Body::stream(stream::unfold(start, async |(stall, mut pieces, serving)| {
+            drop(stall);
+            let piece = pieces.next().await?;
+            Some((piece, (Stall::new(&serving.0), pieces, serving)))
+        }))
+    }
+}
+
+struct Stall(Arc<Activity>);
+
+impl Stall {
+    fn new(activity: &Arc<Activity>) -> Self {
+        activity.stalled.fetch_add(1, Relaxed);
+        activity.has_advanced.store(true, Relaxed);
+        Self(activity.clone())
+    }
+}
+
+impl Drop for Stall {
+    fn drop(&mut self) {
+        self.0.stalled.fetch_sub(1, Relaxed);
     }
 }
 

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use http::header::CONNECTION;
+use http::header::{CONNECTION, CONTENT_LENGTH};
 use http::{HeaderValue, StatusCode, Version};
 use hyper::body::Incoming;
 use hyper::service::service_fn;
@@ -23,6 +23,7 @@ use tokio::time::{Instant, sleep};
 
 use self::activity::{Activity, Phase};
 use self::watched::Watched;
+use crate::body::PIECE;
 use crate::head::Peer;
 use crate::limits::Limits;
 use crate::runtime::{Refusal, Response};
@@ -30,6 +31,9 @@ use crate::{Service, health};
 
 /// At shutdown, how long an idle HTTP/1 connection stays open for a request that is on its way.
 const LAST_CALL: Duration = Duration::from_millis(250);
+
+/// At shutdown, how long an idle HTTP/2 client has to acknowledge that the connection is closing.
+const LAST_WORD: Duration = Duration::from_secs(2);
 
 pub(crate) struct Connection {
     pub(crate) service: Service,
@@ -68,7 +72,7 @@ impl Connection {
                 sleep(LAST_CALL).await;
             }
         }));
-        let mut overdue = pin!(overdue(&activity, &site.limits));
+        let mut overdue = pin!(overdue(&activity, &site.limits, false));
         let mut is_closing = false;
         loop {
             let (phase, is_stopping) = tokio::select! {
@@ -87,8 +91,8 @@ impl Connection {
                 }
                 _ => return,
             }
-            if !is_stopping {
-                overdue.set(self::overdue(&activity, &site.limits));
+            if !is_stopping || activity.is_http2() {
+                overdue.set(self::overdue(&activity, &site.limits, is_stopping));
             }
         }
     }
@@ -120,18 +124,23 @@ fn answer(
         if is_last && status != StatusCode::SWITCHING_PROTOCOLS {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        Ok(response.map(|body| body.holding(serving)))
+        let length = response.body().as_bytes().map(<[u8]>::len);
+        if !is_http2 || length.is_some_and(|length| length <= PIECE) {
+            return Ok(response.map(|body| body.holding(serving)));
+        }
+        response.headers_mut().extend(length.map(|length| (CONTENT_LENGTH, length.into())));
+        Ok(response.map(|body| serving.meter(body)))
     })
 }
 
 /// Ends with the first phase that lasts beyond its limit.
-async fn overdue(activity: &Activity, limits: &Limits) -> Phase {
+async fn overdue(activity: &Activity, limits: &Limits, is_stopping: bool) -> Phase {
     let shortest = limits.head_timeout.min(limits.body_timeout).min(limits.idle_timeout);
     let pause = (shortest / 8).clamp(Duration::from_millis(1), Duration::from_secs(1));
-    let (mut known, mut since) = (activity.look().0, Instant::now());
+    let (mut known, mut since) = (activity.look(is_stopping).0, Instant::now());
     loop {
         sleep(pause).await;
-        let (phase, has_moved) = activity.look();
+        let (phase, has_moved) = activity.look(is_stopping);
         if phase != known || has_moved {
             (known, since) = (phase, Instant::now());
         }
@@ -139,6 +148,7 @@ async fn overdue(activity: &Activity, limits: &Limits) -> Phase {
             Phase::Head => limits.head_timeout,
             Phase::Busy => Duration::MAX,
             Phase::Sending => limits.body_timeout,
+            Phase::Idle if is_stopping => LAST_WORD,
             Phase::Idle => limits.idle_timeout,
         };
         if since.elapsed() >= limit {

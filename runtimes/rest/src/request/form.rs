@@ -1,6 +1,7 @@
 //! Reads an HTML form. Its files go to temporary files as they arrive.
 
 use std::error::Error;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures_util::{Stream, StreamExt, stream};
 use http::HeaderValue;
@@ -17,6 +18,8 @@ use crate::operation::Operation;
 
 const MOST_PARTS: usize = 1000;
 const LONGEST_HEAD: usize = 1024;
+/// multer buffers all that comes before a part's content.
+const LONGEST_GAP: usize = 16 << 10;
 
 #[derive(Default)]
 pub(super) struct Form {
@@ -44,13 +47,29 @@ impl Form {
         let boundary = multer::parse_boundary(label.unwrap_or_default()).map_err(refusal)?;
         let limit = Constraints::new()
             .size_limit(SizeLimit::new().whole_stream(operation.route.upload_limit));
-        let mut parts = Multipart::with_constraints(paced(request.body_pieces()?), boundary, limit);
+        let (gap, in_part) = (AtomicUsize::new(0), usize::MAX);
+        let pieces = request.body_pieces()?.map(|piece| {
+            let piece = piece?;
+            match gap.load(Ordering::Relaxed) {
+                seen if seen == in_part => {}
+                seen if seen <= LONGEST_GAP => gap.store(seen + piece.len(), Ordering::Relaxed),
+                _ => {
+                    return Err(Refusal::unreadable(format!(
+                        "no part begins within {LONGEST_GAP} bytes"
+                    )));
+                }
+            }
+            Ok(piece)
+        });
+        let mut parts = Multipart::with_constraints(paced(pieces), boundary, limit);
         // What is not a file is held in memory, so it counts against the limit on bodies.
         let (mut form, mut room) = (Self::default(), request.body_limit());
         for _ in 0..=MOST_PARTS {
+            gap.store(0, Ordering::Relaxed);
             let Some(mut part) = parts.next_field().await.map_err(refusal)? else {
                 return Ok(form);
             };
+            gap.store(in_part, Ordering::Relaxed);
             if part.headers().values().map(HeaderValue::len).sum::<usize>() > LONGEST_HEAD {
                 return Err(Refusal::unreadable(format!(
                     "a part's headers are over {LONGEST_HEAD} bytes"
@@ -71,6 +90,7 @@ impl Form {
                 room = room
                     .checked_sub(piece.len())
                     .ok_or_else(|| Refusal::too_large(request.body_limit() as u64))?;
+                request.keep(piece.len())?;
                 text.extend_from_slice(&piece);
             }
             let text =
