@@ -166,7 +166,7 @@ pub use crate::implement::{
     Credentials, Handler, Implementation, Next, Options, Provider, Provides, Reply, Stream, handler,
 };
 pub use crate::rate::{Rate, RateLimit, RateLimited, RateStore};
-pub use crate::run::Module;
+pub use crate::run::{Module, Runtime};
 
 /// What a runtime needs: a module's [`Contract`](runtime::Contract) to read, and an
 /// [`Invoker`](runtime::Invoker) for each function to call.
@@ -179,7 +179,7 @@ pub mod runtime {
     pub use crate::trace::metrics::DURATION_BUCKETS;
 }
 
-/// What the macros' output refers to. It can change in any release.
+/// What the macros' output and `rietveld-app` refer to. It can change in any release.
 #[doc(hidden)]
 pub mod __private {
     pub use rietveld_model::entity::{
@@ -189,4 +189,7 @@ pub mod __private {
     pub use {schemars, serde};
 
     pub use crate::error::{Case, Details, details, restore};
+    pub use crate::implement::Ready;
+    pub use crate::implement::host::{Edit, Guest, Host, Layer, Make, build, erase, outline};
+    pub use crate::run::{Built, ContextBuilder, until_signalled};
 }

@@ -104,18 +104,21 @@ def main() -> None:
     parser.add_argument("--workloads", nargs="+", choices=list(WORKLOADS), default=list(WORKLOADS))
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--seconds", type=int, default=1)
+    parser.add_argument("--plugins", action="store_true", help="time Rietveld with a per-call service, beside itself")
     options = parser.parse_args()
     print("| workload | Rietveld, µs | peer | peer, µs | ratio | peak RSS, MiB |\n|---|--:|---|--:|--:|--:|")
     for name in options.workloads:
         workload = WORKLOADS[name]
-        with started("bench-rietveld") as ours, started(f"peer-{workload.peer}") as peer:
+        pair = ("bench-plugins", "bench-rietveld") if options.plugins else ("bench-rietveld", f"peer-{workload.peer}")
+        with started(pair[0]) as ours, started(pair[1]) as peer:
             for server in (ours, peer):
                 server.check(workload)
                 server.load(workload, 1)
             rounds = [[s.load(workload, options.seconds) for s in (ours, peer)] for _ in range(options.rounds)]
             mine, theirs = (statistics.median(column) for column in zip(*rounds, strict=True))
             ratio = statistics.median(a / b for a, b in rounds)
-            row = f"| {name} | {mine:.1f} | {workload.peer} | {theirs:.1f} | {ratio:.2f} | {ours.peak_mib():.1f} |"
+            other = pair[1].partition("-")[2]
+            row = f"| {name} | {mine:.1f} | {other} | {theirs:.1f} | {ratio:.2f} | {ours.peak_mib():.1f} |"
             print(row, flush=True)
 
 

@@ -1,3 +1,4 @@
+mod app;
 mod behaviour;
 mod building;
 mod compile_errors;

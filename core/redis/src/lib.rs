@@ -13,6 +13,12 @@
 //! ```
 
 mod connection;
+#[cfg(feature = "app")]
+mod plugin;
 mod rate;
+#[cfg(feature = "app")]
+mod relay;
 
 pub use crate::connection::Redis;
+#[cfg(feature = "app")]
+pub use crate::plugin::{RedisPlugin, RedisSettings};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use rietveld_model::Mistakes;
 use rietveld_model::decode::UnknownFields;
 use rietveld_model::retrieve::Retriever;
-use rietveld_model::shape::{Catalog, ShapeId, TypeRef};
+use rietveld_model::shape::{Catalog, Field, Kind, ShapeId, TypeRef};
 
 use super::{Declaration, Definition, Signature};
 use crate::error::Case;
@@ -20,6 +20,7 @@ struct Terms {
     description: String,
     catalog: Catalog,
     unknown_fields: UnknownFields,
+    metadata: Vec<Field>,
     functions: Vec<FunctionContract>,
 }
 
@@ -62,13 +63,21 @@ impl Contract {
         of: &Definition<M>,
         unknown_fields: UnknownFields,
     ) -> Result<Self, Mistakes> {
-        Self::from_parts(&of.name, &of.description, &of.errors, &of.functions, unknown_fields)
+        Self::from_parts(
+            &of.name,
+            &of.description,
+            &of.errors,
+            &of.metadata,
+            &of.functions,
+            unknown_fields,
+        )
     }
 
     fn from_parts(
         name: &str,
         description: &str,
         shared: &[Case],
+        metadata: &[TypeRef],
         declarations: &[Declaration],
         unknown_fields: UnknownFields,
     ) -> Result<Self, Mistakes> {
@@ -80,14 +89,28 @@ impl Contract {
 
         let details = cases.iter().flatten().filter_map(|case| case.details);
         let types = declarations.iter().flat_map(|function| [function.input, function.output]);
-        let Some(catalog) = mistakes.gather(Catalog::new(types.chain(details))) else {
+        let Some(catalog) =
+            mistakes.gather(Catalog::new(types.chain(details).chain(metadata.iter().copied())))
+        else {
             return Err(mistakes);
         };
         let functions = declarations.iter().zip(cases);
         let functions = functions.map(|(own, cases)| FunctionContract::new(own, &cases, &catalog));
         let functions = functions.filter_map(|function| mistakes.gather(function)).collect();
+        let fields = |ty: &TypeRef| match &catalog[catalog.shape_of(*ty).ok()?].kind {
+            Kind::Object(object) => Some(object.fields.clone()),
+            _ => None,
+        };
+        let metadata = metadata.iter().filter_map(fields).flatten().collect();
         let (name, description) = (name.to_owned(), description.to_owned());
-        mistakes.or(Self(Arc::new(Terms { name, description, catalog, unknown_fields, functions })))
+        mistakes.or(Self(Arc::new(Terms {
+            name,
+            description,
+            catalog,
+            unknown_fields,
+            metadata,
+            functions,
+        })))
     }
 
     /// Checks that modules can be served side by side: no two functions or types share a name.
@@ -120,6 +143,11 @@ impl Contract {
     /// What the implementation does with unknown input fields; the default if there is none.
     pub fn unknown_fields(&self) -> UnknownFields {
         self.0.unknown_fields
+    }
+
+    /// What every call can carry beside its input, in its [credentials](crate::Credentials::metadata).
+    pub fn metadata(&self) -> &[Field] {
+        &self.0.metadata
     }
 
     /// The functions, in the order of the definition.

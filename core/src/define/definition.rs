@@ -10,9 +10,10 @@ use crate::{Errors, Never, RetrieveSpec};
 
 /// A module's name, functions and errors `M`. It needs no implementation and no runtime.
 pub struct Definition<M = Never> {
-    pub(super) name: String,
+    pub(crate) name: String,
     pub(super) description: String,
-    pub(super) errors: Vec<Case>,
+    pub(crate) errors: Vec<Case>,
+    pub(crate) metadata: Vec<TypeRef>,
     pub(crate) functions: Vec<Declaration>,
     module: PhantomData<fn() -> M>,
 }
@@ -34,7 +35,14 @@ impl<M> Definition<M> {
         M: Errors,
     {
         let (name, description, functions) = (name.into(), String::new(), Vec::new());
-        Self { name, description, errors: M::all(), functions, module: PhantomData }
+        Self {
+            name,
+            description,
+            errors: M::all(),
+            metadata: Vec::new(),
+            functions,
+            module: PhantomData,
+        }
     }
 
     /// Says what the module is for.

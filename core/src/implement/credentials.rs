@@ -8,6 +8,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 pub struct Credentials {
     authorization: Option<String>,
     address: Option<IpAddr>,
+    metadata: Vec<(String, String)>,
 }
 
 impl Credentials {
@@ -23,13 +24,26 @@ impl Credentials {
 
     /// A scheme and its value, as in an `Authorization` header.
     pub fn from_authorization(authorization: impl Into<String>) -> Self {
-        Self { authorization: Some(authorization.into()), address: None }
+        Self { authorization: Some(authorization.into()), ..Self::default() }
     }
 
     /// The same, from this address.
     #[must_use]
     pub fn with_address(self, address: IpAddr) -> Self {
         Self { address: Some(address.to_canonical()), ..self }
+    }
+
+    /// The same, with one more field of metadata. Over HTTP it is a header.
+    #[must_use]
+    pub fn with_metadata(mut self, name: &str, text: impl Into<String>) -> Self {
+        self.metadata.push((name.to_ascii_lowercase(), text.into()));
+        self
+    }
+
+    /// The metadata's names, in lower case, and texts. A runtime passes on only the fields that the
+    /// module declares.
+    pub fn metadata(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.metadata.iter().map(|(name, text)| (name.as_str(), text.as_str()))
     }
 
     /// Where the call came from, if it came over a network.

@@ -7,6 +7,7 @@ use rietveld_model::Problems;
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::to_json;
 
+use super::host::Layer;
 use super::middleware::{Guard, Middleware, enclose, raising};
 use super::needs::{Demand, Needs, Scope};
 use super::stage::{Ready, Stage};
@@ -23,11 +24,21 @@ pub struct Handler<C, I, O, E> {
 }
 
 /// Where one function departs from its module's options.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Overrides {
     pub(crate) opentelemetry: Option<bool>,
     pub(crate) deadline: Option<Duration>,
     pub(crate) records_input: bool,
+}
+
+impl Overrides {
+    pub(super) fn or(self, weaker: Self) -> Self {
+        Self {
+            opentelemetry: self.opentelemetry.or(weaker.opentelemetry),
+            deadline: self.deadline.or(weaker.deadline),
+            records_input: self.records_input || weaker.records_input,
+        }
+    }
 }
 
 /// Makes an async function the implementation of a defined one.
@@ -115,12 +126,15 @@ pub(crate) struct Supplied<C> {
     pub(super) demands: Vec<Demand>,
 }
 
-type AnyInput = Box<dyn Any + Send>;
+pub(super) type AnyInput = Box<dyn Any + Send>;
 
 pub(crate) trait Body<C>: Send + Sync {
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems>;
 
     fn encode(&self, input: &AnyInput) -> Option<Vec<u8>>;
+
+    /// Adds a host's [`Layer`], of the function's own types, as the outermost middleware.
+    fn wrap(&mut self, layer: &dyn Any);
 
     /// Meets the needs of the function and its middleware, and returns what runs them.
     fn prepare<'a>(
@@ -148,13 +162,20 @@ impl<C: Send + 'static> Supplied<C> {
     }
 }
 
-impl<C: Send, I: Send + 'static, O: 'static, E: 'static, M> Body<C> for Typed<C, I, O, E, M> {
+impl<C: Send + 'static, I: Send + 'static, O: 'static, E: 'static, M> Body<C>
+    for Typed<C, I, O, E, M>
+{
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems> {
         Ok(Box::new((self.definition.decode)(decoder, input)?))
     }
 
     fn encode(&self, input: &AnyInput) -> Option<Vec<u8>> {
         to_json((self.definition.as_encode)(input.downcast_ref()?)).ok()
+    }
+
+    fn wrap(&mut self, layer: &dyn Any) {
+        let layer = layer.downcast_ref::<Layer<I, O, E>>().cloned();
+        self.middleware.splice(..0, layer.map(Stage::hosted));
     }
 
     fn prepare<'a>(

@@ -20,15 +20,15 @@ use crate::{
 /// `C` is `()`.
 #[must_use = "call `build` to get the module"]
 pub struct Implementation<C, M = Never, Builder = NoBuilder> {
-    parts: Parts<C, M>,
+    pub(super) parts: Parts<C, M>,
     builder: Builder,
 }
 
-struct Parts<C, M> {
-    definition: Definition<M>,
-    functions: Vec<Supplied<C>>,
+pub(super) struct Parts<C, M> {
+    pub(super) definition: Definition<M>,
+    pub(super) functions: Vec<Supplied<C>>,
     guards: Vec<Guard<C>>,
-    middleware: Vec<Middleware<C>>,
+    pub(super) middleware: Vec<Middleware<C>>,
     policies: Option<PolicyBuilder<C>>,
     options: Options,
 }
@@ -64,8 +64,9 @@ impl<C: Send + Sync + 'static, M: 'static> Implementation<C, M> {
         F: Fn(X) -> R + Send + Sync + 'static,
         R: Future<Output = Outcome<C, M>> + Send + 'static,
     {
-        let builder: ContextBuilder<X, C> =
-            Box::new(move |input| Box::pin(builder(input).map_err(Fault::erase)));
+        let builder: ContextBuilder<X, C> = Box::new(move |input, _| {
+            Box::pin(builder(input).map_ok(|own| (own, None)).map_err(Fault::erase))
+        });
         Implementation { parts: self.parts, builder: WithBuilder(builder) }
     }
 }
@@ -133,12 +134,21 @@ impl<M: Errors> Implementation<(), M> {
 impl<C: Send + Sync + 'static, M, X: Send + 'static> Implementation<C, M, WithBuilder<X, C>> {
     /// Checks everything, and returns the module or all of its mistakes.
     pub fn build(self) -> Result<Module<X>, Mistakes> {
-        let Parts { definition, mut functions, guards, middleware, policies, options } = self.parts;
+        self.parts.build(self.builder.0)
+    }
+}
+
+impl<C: Send + Sync + 'static, M> Parts<C, M> {
+    pub(super) fn build<X: Send + 'static>(
+        self,
+        builder: ContextBuilder<X, C>,
+    ) -> Result<Module<X>, Mistakes> {
+        let Self { definition, mut functions, guards, middleware, policies, options } = self;
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
 
         let shared = Arc::new(Shared {
-            builder: self.builder.0,
+            builder,
             guards,
             middleware,
             policies,

@@ -2,6 +2,7 @@
 
 mod credentials;
 mod handler;
+pub(crate) mod host;
 mod implementation;
 mod middleware;
 mod needs;
@@ -23,4 +24,5 @@ pub(crate) use self::needs::Scope;
 pub use self::options::Options;
 pub(crate) use self::policies::{PolicyBuilder, unrestricted};
 pub use self::provider::Provider;
+pub use self::stage::Ready;
 pub use self::stream::Stream;

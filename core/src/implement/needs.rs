@@ -9,7 +9,9 @@ use rietveld_model::retrieve::Clearance;
 use tracing::Instrument;
 
 use super::PolicyBuilder;
+use super::host::Guest;
 use crate::error::Case;
+use crate::run::Built;
 use crate::trace::step;
 use crate::{Errors, Fault, Outcome, Provider, Signature};
 
@@ -29,7 +31,8 @@ impl<T: Clone> Provides<T> for T {
 /// What one call has to draw on.
 pub struct Scope<C> {
     pub(crate) context: C,
-    signature: Signature,
+    pub(crate) guest: Option<Box<dyn Guest>>,
+    pub(super) signature: Signature,
     pub(crate) is_sampled: bool,
     provided: Vec<Box<dyn Any + Send>>,
     pub(super) policy_builder: Option<PolicyBuilder<C>>,
@@ -40,13 +43,14 @@ pub struct Scope<C> {
 
 impl<C> Scope<C> {
     pub(crate) fn new(
-        context: C,
+        (context, guest): Built<C>,
         signature: Signature,
         is_sampled: bool,
         policy_builder: Option<PolicyBuilder<C>>,
     ) -> Self {
         Self {
             context,
+            guest,
             signature,
             is_sampled,
             provided: Vec::new(),

@@ -7,7 +7,7 @@ use super::takes::Takes;
 use crate::Outcome;
 
 /// A function whose needs are met, waiting for its input.
-pub(super) type Ready<I, R> = Box<dyn FnOnce(I) -> BoxFuture<'static, R> + Send>;
+pub type Ready<I, R> = Box<dyn FnOnce(I) -> BoxFuture<'static, R> + Send>;
 
 type Prepare<C, I, R> =
     dyn for<'a> Fn(&'a mut Scope<C>) -> BoxFuture<'a, Outcome<Ready<I, R>>> + Send + Sync;
@@ -29,14 +29,23 @@ impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
     {
         let mut demands = Vec::new();
         N::demands(&mut demands);
-        let prepare: Box<Prepare<C, I, R>> = Box::new(move |scope| {
+        Self::from_parts(demands, move |scope| {
             let function = function.clone();
             Box::pin(async move {
                 let needs = N::meet(scope).await?;
                 Ok(Box::new(move |input| finish(function.call(input, needs))) as Ready<I, R>)
             })
-        });
-        Self { prepare, demands }
+        })
+    }
+
+    pub(super) fn from_parts(
+        demands: Vec<Demand>,
+        prepare: impl for<'a> Fn(&'a mut Scope<C>) -> BoxFuture<'a, Outcome<Ready<I, R>>>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        Self { prepare: Box::new(prepare), demands }
     }
 }
 

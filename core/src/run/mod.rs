@@ -9,13 +9,15 @@ mod module;
 mod pipeline;
 mod respond;
 mod running;
+mod serve;
 mod subscription;
 
 pub(crate) use self::admission::InFlight;
 pub use self::call::{Answer, Call};
 pub use self::log::{internal as report_internal, report_panic};
 pub use self::module::Module;
-pub use self::pipeline::Invoker;
-pub(crate) use self::pipeline::{ContextBuilder, Shared};
+pub(crate) use self::pipeline::Shared;
+pub use self::pipeline::{Built, ContextBuilder, Invoker};
 pub use self::running::Running;
+pub use self::serve::{Runtime, until_signalled};
 pub use self::subscription::Answers;

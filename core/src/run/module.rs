@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::fetch::Fetched;
-use super::{Call, Invoker, Shared, log};
+use super::{Built, Call, Invoker, Shared, log};
 use crate::define::Contract;
 use crate::error::Cause;
 use crate::implement::unrestricted;
@@ -54,10 +54,10 @@ impl<X> Module<X> {
     {
         let access = Arc::new(move |context| {
             let policies = shared.policies.clone();
-            let of = move |context: C| {
+            let of = move |(context, _): Built<C>| {
                 policies.map_or_else(unrestricted, |build| Arc::new(build(&context)))
             };
-            (shared.builder)(context).map_ok(of).map_ok(Access::from).boxed()
+            (shared.builder)(context, None).map_ok(of).map_ok(Access::from).boxed()
         });
         let names = contract.functions().iter().map(|function| function.signature.to_string());
         Self { invokers: Arc::new(names.zip(invokers).collect()), contract, access }

@@ -18,6 +18,7 @@ use super::subscription::{Answers, Subscription};
 use super::{Call, InFlight, Running, log};
 use crate::define::{Contract, FunctionContract};
 use crate::error::Cause;
+use crate::implement::host::Guest;
 use crate::implement::{
     Body, Guard, Middleware, Outputs, PolicyBuilder, Scope, Supplied, enclose, unrestricted,
 };
@@ -26,8 +27,12 @@ use crate::{Error, ErrorKind, Fault, File, FunctionKind, Options, Outcome, Reply
 
 const RECORDED_BYTES: usize = 4096;
 
-pub(crate) type ContextBuilder<X, C> =
-    Box<dyn Fn(X) -> BoxFuture<'static, Outcome<C>> + Send + Sync>;
+/// A call's context, and what its host keeps beside it.
+pub type Built<C> = (C, Option<Box<dyn Guest>>);
+
+/// Runs at the start of every call.
+pub type ContextBuilder<X, C> =
+    Box<dyn Fn(X, Option<&Signature>) -> BoxFuture<'static, Outcome<Built<C>>> + Send + Sync>;
 
 /// What all the functions of a module have in common.
 pub(crate) struct Shared<X, C> {
@@ -136,14 +141,24 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             let mut watch = Watch::start(self.observer.as_ref());
             let is_sampled = watch.is_sampled();
             let answer = pin!(async {
-                let (reply, scope) = self.start(context, call, plan, false, is_sampled).await?;
+                let (reply, mut scope) = self.start(context, call, plan, false, is_sampled).await?;
                 let Outputs::One(output) = reply.0 else {
                     return Err(log::internal(
                         &self.responder.name,
                         "a middleware returned a stream",
                     ));
                 };
-                self.responder.answer(plan.encode_for(&*output, style, scope.clearance.as_ref()))
+                let answer = self.responder.answer(plan.encode_for(
+                    &*output,
+                    style,
+                    scope.clearance.as_ref(),
+                ))?;
+                if let Some(sent) = scope.guest.as_ref().and_then(|guest| guest.send(&answer.json))
+                {
+                    sent.await
+                        .map_err(|fault| self.responder.fault(fault, style, || scope.policies()))?;
+                }
+                Ok(answer)
             });
             let answer = self.supervise(&mut watch, answer).await?;
             watch.note(answer.errors.first());
@@ -177,8 +192,8 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                     ));
                 };
                 let (responder, policies) = (self.responder.clone(), scope.policies());
-                let (plan, clearance) = (plan.clone(), scope.clearance);
-                Ok(Subscription { items, responder, plan, style, clearance, policies })
+                let (plan, clearance, guest) = (plan.clone(), scope.clearance, scope.guest);
+                Ok(Subscription { items, responder, plan, style, clearance, policies, guest })
             });
             let subscription = self.supervise(&mut watch, subscription).await?;
             Ok(subscription.answers(watch))
@@ -239,8 +254,8 @@ impl<X, C> Pipeline<X, C> {
             return Err(Error::new(ErrorKind::InvalidInput, "wrongKind", message));
         }
         let (policies, style) = (&self.shared.policies, self.style(&call));
-        let built =
-            (self.shared.builder)(context).instrument(step(is_sampled, || "context".into()));
+        let built = (self.shared.builder)(context, Some(&self.signature))
+            .instrument(step(is_sampled, || "context".into()));
         let mut scope = match built.await {
             Ok(context) => Scope::new(context, self.signature, is_sampled, policies.clone()),
             // With no context there are no rules, so no entity in the error is readable.

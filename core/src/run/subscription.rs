@@ -12,8 +12,9 @@ use rietveld_model::retrieve::Clearance;
 
 use super::respond::Responder;
 use super::{Answer, log};
+use crate::implement::host::Guest;
 use crate::trace::Watch;
-use crate::{Error, Outcome, Policies};
+use crate::{Error, Fault, Outcome, Policies};
 
 /// A subscription's answers. An error is the last of them.
 pub type Answers = BoxStream<'static, Result<Answer, Error>>;
@@ -25,6 +26,7 @@ pub(super) struct Subscription {
     pub(super) style: Style,
     pub(super) clearance: Option<Clearance>,
     pub(super) policies: Arc<Policies>,
+    pub(super) guest: Option<Box<dyn Guest>>,
 }
 
 impl Subscription {
@@ -58,18 +60,27 @@ impl Subscription {
         loop {
             let item = match self.items.next().await? {
                 Ok(item) => item,
-                Err(fault) => {
-                    return Some(Err(self
-                        .responder
-                        .fault(fault, self.style, || self.policies.clone())));
-                }
+                Err(fault) => return Some(Err(self.fault(fault))),
             };
             let encoded = self.plan.encode_for(&*item, self.style, self.clearance.as_ref());
             // Like a hidden row in a list, a hidden item is left out without a word.
             if !encoded.as_ref().is_err_and(|violation| violation.is_hidden()) {
-                return Some(self.responder.answer(encoded));
+                let answer = self.responder.answer(encoded);
+                return Some(self.send(answer).await);
             }
             tokio::task::consume_budget().await;
         }
+    }
+
+    async fn send(&mut self, answer: Result<Answer, Error>) -> Result<Answer, Error> {
+        let answer = answer?;
+        if let Some(sent) = self.guest.as_ref().and_then(|guest| guest.send(&answer.json)) {
+            sent.await.map_err(|fault| self.fault(fault))?;
+        }
+        Ok(answer)
+    }
+
+    fn fault(&self, fault: Fault) -> Error {
+        self.responder.fault(fault, self.style, || self.policies.clone())
     }
 }

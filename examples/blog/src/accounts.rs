@@ -5,14 +5,34 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use blog_api::{AuthError, Login, LoginError, RegisterError, Registration, Session};
 use data_encoding::BASE64URL_NOPAD;
-use rietveld::{Credentials, Internal, Outcome, Provider};
+use rietveld::{
+    Credentials, Fault, FunctionKind, Internal, Next, Outcome, Provider, Reply, Signature,
+};
+use rietveld_app::{AppResult, Plugin, Setup, per_call, value};
 use sha2::{Digest, Sha256};
 
 use crate::Storage;
 use crate::passwords::Passwords;
-use crate::storage::query;
+use crate::storage::{Database, query};
+use crate::throttle::Throttle;
 
 const SESSION_SECONDS: i64 = 30 * 24 * 60 * 60;
+
+pub(crate) struct Accounts;
+
+impl Plugin for Accounts {
+    const NAME: &str = "accounts";
+    type Settings = ();
+
+    fn setup(&self, app: &mut Setup) {
+        app.depends_on(Database);
+        app.bind(value(Passwords::new()));
+        app.bind(per_call(identify));
+        app.receiving("audit", audit);
+        app.script("sign-out-everyone", sign_out_everyone);
+        app.child(Throttle);
+    }
+}
 
 /// The caller's user id, unless it is a guest.
 #[derive(Clone)]
@@ -31,10 +51,7 @@ impl Provider for SignedIn {
     }
 }
 
-pub(crate) async fn identify(
-    storage: &Storage,
-    credentials: &Credentials,
-) -> Outcome<Caller, AuthError> {
+async fn identify(storage: Storage, credentials: Credentials) -> Outcome<Caller, AuthError> {
     if credentials.authorization().is_none() {
         return Ok(Caller(None));
     }
@@ -43,6 +60,19 @@ pub(crate) async fn identify(
     let (id,) = query!(storage, sql, hash(token), now()).internal()?.ok_or(AuthError::BadToken)?;
     rietveld::trace::attribute("user.id", format!("{id}"));
     Ok(Caller(Some(id)))
+}
+
+async fn audit(next: Next, function: Signature, caller: Caller) -> Outcome<Reply> {
+    let outcome = next.run().await;
+    if function.kind == FunctionKind::Mutation {
+        let code = outcome.as_ref().map_or_else(Fault::code, |_| "ok");
+        tracing::info!(target: "audit", %function, user = caller.0, code, "mutation");
+    }
+    outcome
+}
+
+async fn sign_out_everyone(storage: Storage) -> AppResult {
+    Ok(query!(storage, "DELETE FROM sessions").map(|_: Option<()>| ())?)
 }
 
 pub(crate) async fn register(

@@ -1,4 +1,17 @@
+use rietveld_app::{AppResult, Phase, Plugin, Role, Setup};
+
 use crate::Storage;
+
+pub(crate) struct Demo;
+
+impl Plugin for Demo {
+    const NAME: &str = "demo";
+    type Settings = ();
+
+    fn setup(&self, app: &mut Setup) {
+        app.hook(Phase::Start, "content", add_content).role(Role::Web);
+    }
+}
 
 /// Adds nobody if there is anybody. The unique login lets only one of several replicas through.
 const USERS: &str = "
@@ -21,14 +34,14 @@ const CONTENT: &str = "
     ORDER BY posts.id, users.id";
 
 /// Fills an empty database with 3 users, 30 posts and their comments. The users have no password.
-pub async fn add_demo_content(storage: &Storage) -> Result<(), sqlx::Error> {
+async fn add_content(storage: Storage) -> AppResult {
     macro_rules! fill {
         ($pool:expr) => {{
             let mut transaction = $pool.begin().await?;
             if sqlx::query(USERS).execute(&mut *transaction).await?.rows_affected() > 0 {
                 sqlx::raw_sql(CONTENT).execute(&mut *transaction).await?;
             }
-            transaction.commit().await
+            Ok(transaction.commit().await?)
         }};
     }
     match storage {

@@ -1,18 +1,61 @@
-use std::net::IpAddr;
+//! The module: the functions of the other plugins, with their context and policies.
+
+use std::time::{Duration, Instant};
 
 use blog_api::{AuthError, blog};
 use rietveld::{
-    Context, Credentials, Entity, Mistakes, Module, Options, Outcome, Retrieve, Rows, handler,
+    Context, Entity, Next, Options, Outcome, Reply, Retrieve, Rows, Signature, handler,
 };
-use rietveld_redis::Redis;
+use rietveld_app::{Events, Plugin, Setup};
 use rietveld_sql::Db;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::accounts::{self, Caller};
 use crate::news::{self, News};
 use crate::passwords::Passwords;
 use crate::policies::policies;
-use crate::throttle::{self, Throttle};
 use crate::{Storage, posts};
+
+pub(crate) struct Api;
+
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct Settings {
+    /// Log a warning for a function that takes longer
+    slow_milliseconds: u32,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { slow_milliseconds: 10_000 }
+    }
+}
+
+impl Plugin for Api {
+    const NAME: &str = "api";
+    type Settings = Settings;
+
+    fn setup(&self, app: &mut Setup) {
+        let functions = blog::Functions {
+            register: handler(accounts::register),
+            login: handler(accounts::login),
+            users: handler(list),
+            posts: handler(list),
+            post: handler(posts::post),
+            new_posts: handler(news::new_posts),
+            create_post: handler(posts::create),
+            update_post: handler(posts::update),
+            delete_post: handler(posts::delete),
+            add_comment: handler(posts::comment),
+        };
+        let implementation = blog::implement(functions)
+            .policies(|ctx: &Ctx| policies(ctx.caller.0))
+            .options(Options::new().max_selection_depth(5).opentelemetry(true));
+        app.module(implementation, context);
+        app.receiving("slow", warn_if_slow);
+    }
+}
 
 #[derive(Context)]
 struct Ctx {
@@ -20,40 +63,28 @@ struct Ctx {
     db: Db,
     passwords: Passwords,
     news: News,
-    throttle: Throttle,
+    events: Events,
     caller: Caller,
-    network: IpAddr,
 }
 
 async fn context(
-    (storage, passwords, news, throttle): (Storage, Passwords, News, Throttle),
-    credentials: Credentials,
+    storage: Storage,
+    passwords: Passwords,
+    news: News,
+    events: Events,
+    caller: Caller,
 ) -> Outcome<Ctx, AuthError> {
-    let (caller, network) =
-        (accounts::identify(&storage, &credentials).await?, credentials.network());
-    Ok(Ctx { db: storage.db(), storage, passwords, news, throttle, caller, network })
+    Ok(Ctx { db: storage.db(), storage, passwords, news, events, caller })
 }
 
 async fn list<E: Entity>(retrieve: Retrieve<E>, db: Db) -> Outcome<Rows<E>> {
     Ok(db.fetch(retrieve).await?)
 }
 
-pub fn module(storage: Storage, redis: Option<&Redis>) -> Result<Module<Credentials>, Mistakes> {
-    let shared = (storage, Passwords::new(), News::new(), Throttle::new(redis));
-    blog::implement(blog::Functions {
-        register: handler(accounts::register),
-        login: handler(accounts::login).guard(throttle::per_network).around(throttle::per_account),
-        users: handler(list),
-        posts: handler(list),
-        post: handler(posts::post),
-        new_posts: handler(news::new_posts),
-        create_post: handler(posts::create),
-        update_post: handler(posts::update),
-        delete_post: handler(posts::delete),
-        add_comment: handler(posts::comment),
-    })
-    .context(move |credentials| context(shared.clone(), credentials))
-    .policies(|ctx: &Ctx| policies(ctx.caller.0))
-    .options(Options::new().max_selection_depth(5).opentelemetry(true))
-    .build()
+async fn warn_if_slow(next: Next, function: Signature, settings: Settings) -> Outcome<Reply> {
+    let (began, outcome) = (Instant::now(), next.run().await);
+    if began.elapsed() > Duration::from_millis(settings.slow_milliseconds.into()) {
+        tracing::warn!(%function, took = ?began.elapsed(), "slow");
+    }
+    outcome
 }

@@ -1,10 +1,21 @@
-//! Tells subscribers of the posts that are written through this process.
+//! Tells subscribers of the posts that are written, through any replica.
 
 use blog_api::{NewsError, Post};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use rietveld::{Outcome, Retrieve, Row, Stream};
+use rietveld_app::{AppResult, Event};
 use rietveld_sql::Db;
+use serde::{Deserialize, Serialize};
 use tokio::sync::broadcast;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PostWritten {
+    pub(crate) id: i64,
+}
+
+impl Event for PostWritten {
+    const NAME: &str = "posts.written";
+}
 
 /// The ids of the latest posts. All subscribers share one ring, so none can make it grow.
 #[derive(Clone)]
@@ -14,11 +25,12 @@ impl News {
     pub(crate) fn new() -> Self {
         Self(broadcast::Sender::new(1024))
     }
+}
 
-    pub(crate) fn announce(&self, post: i64) {
-        // It fails only when nobody listens.
-        let _ = self.0.send(post);
-    }
+pub(crate) async fn announce(post: PostWritten, news: News) -> AppResult {
+    // It fails only when nobody listens.
+    let _ = news.0.send(post.id);
+    Ok(())
 }
 
 /// Each subscriber reads the post with its own retrieve, and so under its own policies.

@@ -2,12 +2,25 @@
 
 use blog_api::{Comment, EditError, NewComment, NewPost, Post, PostChange, PostError, Visibility};
 use rietveld::{Access, Fault, Internal, Outcome, Retrieve, Row};
+use rietveld_app::{Events, Plugin, Setup, value};
 use rietveld_sql::Db;
 
 use crate::Storage;
 use crate::accounts::SignedIn;
-use crate::news::News;
+use crate::news::{self, News, PostWritten};
 use crate::storage::query;
+
+pub(crate) struct Posts;
+
+impl Plugin for Posts {
+    const NAME: &str = "posts";
+    type Settings = ();
+
+    fn setup(&self, app: &mut Setup) {
+        app.bind(value(News::new()));
+        app.listen("news", news::announce);
+    }
+}
 
 pub(crate) async fn post(
     id: i64,
@@ -22,13 +35,16 @@ pub(crate) async fn create(
     retrieve: Retrieve<Post>,
     me: SignedIn,
     storage: Storage,
-    news: News,
+    events: Events,
 ) -> Outcome<Row<Post>, PostError> {
     let sql = "INSERT INTO posts (title, body, visibility, author_id) VALUES ($1, $2, $3, $4) RETURNING id";
     let added =
         query!(storage, sql, &new.title, &new.body, stored(new.visibility), me.0).internal()?;
     let (id,) = added.ok_or("the insert returned no id").internal()?;
-    news.announce(id);
+    // The post is stored, whatever became of the news.
+    if let Err(cause) = events.send(PostWritten { id }).await {
+        tracing::warn!(%cause, "a post was not announced");
+    }
     post(id, retrieve, storage.db()).await
 }
 

@@ -1,13 +1,17 @@
+//! What is served over HTTP.
+
 use blog_api::blog;
-use rietveld::{Credentials, Mistakes, Module};
+use rietveld_app::{AppResult, Handle, Phase, Plugin, Role, Setup};
 use rietveld_graphql::GraphQl;
-use rietveld_http::{Server, Source};
+use rietveld_http::{Source, WebAddress, WebSetup};
 use rietveld_rest::{Rest, Route, Security, SwaggerUi};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 /// Where the REST API is mounted. Its version follows.
-pub const API: &str = "/api";
+pub(crate) const API: &str = "/api";
 
-pub fn rest(source: impl Into<Source>) -> Rest {
+pub(crate) fn rest(source: impl Into<Source>) -> Rest {
     Rest::new(source)
         .versions(1)
         .security("token", Security::bearer())
@@ -23,20 +27,41 @@ pub fn rest(source: impl Into<Source>) -> Rest {
         .route(Route::post("/posts/{id}/comments", blog::AddComment).status(201).requires("token"))
 }
 
-pub fn graphql(source: impl Into<Source>) -> GraphQl {
+pub(crate) fn graphql(source: impl Into<Source>) -> GraphQl {
     GraphQl::new(source).expose_all()
 }
 
-/// `assets` is the URL of a local copy of the explorers' scripts.
-pub fn server(module: &Module<Credentials>, assets: Option<&str>) -> Result<Server, Mistakes> {
-    let (rest, mut graphql, mut docs) =
-        (rest(module), graphql(module), SwaggerUi::new("/openapi.json"));
-    if let Some(assets) = assets {
-        (graphql, docs) = (graphql.explorer_assets(assets), docs.assets(assets));
+pub(crate) struct Site;
+
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Settings {
+    /// Load the explorers' scripts from a copy of `node_modules` at this URL, and not from a CDN
+    assets: Option<String>,
+}
+
+impl Plugin for Site {
+    const NAME: &str = "site";
+    type Settings = Settings;
+
+    fn setup(&self, app: &mut Setup) {
+        app.mount(API, async |app: Handle| Ok(rest(&app.module("blog")?)));
+        app.mount(
+            "/openapi.json",
+            async |app: Handle| Ok(rest(&app.module("blog")?).openapi(API)?),
+        );
+        app.mount("/graphql", async |app: Handle, own: Settings| {
+            Ok(own.assets.into_iter().fold(graphql(&app.module("blog")?), GraphQl::explorer_assets))
+        });
+        app.mount("/docs", async |own: Settings| {
+            Ok(own.assets.into_iter().fold(SwaggerUi::new("/openapi.json"), SwaggerUi::assets))
+        });
+        app.hook(Phase::Ready, "links", print_links).role(Role::Web);
     }
-    Ok(Server::new()
-        .mount("/openapi.json", rest.openapi(API)?)
-        .mount(API, rest)
-        .mount("/graphql", graphql)
-        .mount("/docs", docs))
+}
+
+async fn print_links(address: WebAddress) -> AppResult {
+    if let Some(site) = address.get().map(|address| format!("http://{address}")) {
+        println!("REST     {site}{API}/v1/posts\nGraphQL  {site}/graphql\nDocs     {site}/docs");
+    }
+    Ok(())
 }

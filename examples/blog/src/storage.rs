@@ -3,13 +3,49 @@
 use std::time::Duration;
 
 use blog_api::User;
+use rietveld_app::{AppResult, OnExit, Plugin, Secret, Setup, singleton};
+use rietveld_http::{Server, WebSetup};
 use rietveld_sql::Db;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use sqlx::migrate::{Migration, MigrationType, Migrator};
 use sqlx::postgres::PgPoolOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode};
 use sqlx::{Connection, PgConnection, PgPool, SqlSafeStr, SqlitePool};
 
-use crate::StartError;
+use crate::demo::Demo;
+
+pub(crate) struct Database;
+
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct Settings {
+    /// `sqlite://FILE` or `postgres://…`, by default `sqlite://blog.db`
+    url: Secret,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { url: "sqlite://blog.db".into() }
+    }
+}
+
+impl Plugin for Database {
+    const NAME: &str = "storage";
+    type Settings = Settings;
+
+    fn setup(&self, app: &mut Setup) {
+        app.bind(singleton(async |settings: Settings, exit: OnExit| {
+            let storage = Storage::open(settings.url.expose()).await?;
+            exit.close("the database", storage.clone().close());
+            Ok(storage)
+        }));
+        app.server("readiness", async |server: Server, storage: Storage| {
+            Ok(server.ready_when("database", move || storage.clone().ping()))
+        });
+        app.child(Demo);
+    }
+}
 
 /// Each step for SQLite and for PostgreSQL. A released step is never edited: add another.
 const MIGRATIONS: [(&str, [&str; 2]); 1] = [(
@@ -45,7 +81,7 @@ macro_rules! query {
 pub(crate) use query;
 
 impl Storage {
-    pub async fn open(url: &str) -> Result<Self, StartError> {
+    pub async fn open(url: &str) -> AppResult<Self> {
         // The URL can hold a password, so no message repeats it.
         let failed = |error: sqlx::Error| format!("cannot open the database: {error}");
         let storage = match url.split_once(':') {
@@ -58,14 +94,13 @@ impl Storage {
             }
             Some(("postgres" | "postgresql", _)) => {
                 // A pool would retry a refused connection for 30 seconds, and then not say why.
-                let mut first = PgConnection::connect(url).await.map_err(failed)?;
-                migrator(1).run(&mut first).await?;
-                Self::Postgres(
-                    PgPoolOptions::new()
-                        .acquire_timeout(CONNECT_WITHIN)
-                        .connect_lazy(url)
-                        .map_err(failed)?,
-                )
+                PgConnection::connect(url).await.map_err(failed)?.close().await.map_err(failed)?;
+                let pool = PgPoolOptions::new()
+                    .acquire_timeout(CONNECT_WITHIN)
+                    .connect_lazy(url)
+                    .map_err(failed)?;
+                migrator(1).run(&pool).await?;
+                Self::Postgres(pool)
             }
             _ => return Err("the database is `sqlite://FILE` or `postgres://…`".into()),
         };
@@ -80,12 +115,12 @@ impl Storage {
         }
     }
 
-    pub async fn ping(self) -> Result<(), sqlx::Error> {
+    async fn ping(self) -> Result<(), sqlx::Error> {
         query!(self, "SELECT 1").map(|_: Option<(i32,)>| ())
     }
 
     /// It gives up on connections that are stuck in a call, so that the process can end.
-    pub async fn close(&self) {
+    pub async fn close(self) -> AppResult {
         let closed = async {
             match self {
                 Self::Sqlite(pool) => pool.close().await,
@@ -93,6 +128,7 @@ impl Storage {
             }
         };
         let _ = tokio::time::timeout(Duration::from_secs(1), closed).await;
+        Ok(())
     }
 }
 

@@ -6,6 +6,7 @@ use crate::entity::Entity;
 use crate::policy::Policies;
 
 /// What one call may be sent: the policies, and a query for each entity that its plan selects.
+#[derive(Clone)]
 pub struct Clearance {
     pub(crate) policies: Arc<Policies>,
     pub(crate) queries: Vec<Option<Arc<Query>>>,

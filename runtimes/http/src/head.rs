@@ -53,6 +53,9 @@ impl DerefMut for Head {
 pub trait FromHead {
     /// The input for one call.
     fn from_head(head: &Head) -> Self;
+
+    #[doc(hidden)]
+    fn add_metadata(&mut self, _name: &str, _text: &str) {}
 }
 
 impl FromHead for () {
@@ -71,5 +74,9 @@ impl FromHead for Credentials {
         let header = head.headers.get(AUTHORIZATION).map(|v| String::from_utf8_lossy(v.as_bytes()));
         let credentials = header.map_or_else(Self::anonymous, Self::from_authorization);
         head.client().into_iter().fold(credentials, Self::with_address)
+    }
+
+    fn add_metadata(&mut self, name: &str, text: &str) {
+        *self = std::mem::take(self).with_metadata(name, text);
     }
 }

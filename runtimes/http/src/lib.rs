@@ -18,6 +18,8 @@ mod connection;
 mod cors;
 mod endpoint;
 mod error;
+#[cfg(feature = "files")]
+mod files;
 mod head;
 mod health;
 mod intake;
@@ -31,17 +33,21 @@ mod request;
 mod response;
 mod server;
 mod service;
-mod signal;
 mod source;
 #[cfg(feature = "tls")]
 mod tls;
 mod trace;
+#[cfg(feature = "app")]
+mod web;
 
+pub use bytes::Bytes;
 pub use http;
 
 pub use crate::cors::Cors;
 pub use crate::endpoint::Mount;
 pub use crate::error::ServeError;
+#[cfg(feature = "files")]
+pub use crate::files::Files;
 pub use crate::head::{FromHead, Head};
 pub use crate::listener::Listener;
 pub use crate::proxies::Proxies;
@@ -50,6 +56,8 @@ pub use crate::service::Service;
 pub use crate::source::Source;
 #[cfg(feature = "tls")]
 pub use crate::tls::Tls;
+#[cfg(feature = "app")]
+pub use crate::web::{Web, WebAddress, WebSettings, WebSetup};
 
 /// What an HTTP runtime needs: implement [`Mount`] and return an [`Endpoint`](runtime::Endpoint).
 pub mod runtime {

@@ -4,16 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
-use futures_util::{FutureExt, StreamExt};
+use futures_util::FutureExt;
 use hyper_util::rt::TokioExecutor;
 use hyper_util::server::conn::auto::Builder;
+use rietveld::Runtime;
 use tokio::net::{TcpListener, TcpSocket, TcpStream, ToSocketAddrs, lookup_host};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::Semaphore;
 use tokio::task::{JoinSet, unconstrained};
 use tokio::time::{sleep, timeout};
 
 use crate::connection::{self, Connection};
-use crate::signal::stop_signals;
 use crate::{ServeError, Service};
 
 /// How long to leave the port alone when accepting fails, as it does without file descriptors.
@@ -61,18 +61,8 @@ impl Listener {
 
     /// Serves until Ctrl-C or SIGTERM, and then shuts down gracefully. A second signal ends the wait.
     pub async fn serve(self) -> Result<(), ServeError> {
-        let mut signals =
-            stop_signals().map_err(|cause| ServeError::Io("cannot watch signals".into(), cause))?;
-        let (stop, stopped) = oneshot::channel();
-        tokio::select! {
-            () = self.serve_until(stopped.map(drop)) => {}
-            _ = async {
-                signals.next().await;
-                let _ = stop.send(());
-                signals.next().await
-            } => {}
-        }
-        Ok(())
+        let served = Runtime::serve(self).await;
+        served.map_err(|cause| ServeError::Io("cannot watch signals".into(), cause))
     }
 
     /// Serves until `stop` ends. Then readiness fails, and after the
@@ -107,6 +97,12 @@ impl Listener {
         }
         service.0.stopping.cancel();
         connections.tasks.shutdown().await;
+    }
+}
+
+impl Runtime for Listener {
+    async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
+        Self::serve_until(self, stop).await;
     }
 }
 

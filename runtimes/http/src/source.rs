@@ -74,7 +74,16 @@ impl Source {
 
 impl<X: FromHead + 'static> From<&Module<X>> for Source {
     fn from(module: &Module<X>) -> Self {
-        Self::new(module, X::from_head)
+        let contract = module.contract().clone();
+        Self::new(module, move |head| {
+            let mut input = X::from_head(head);
+            for field in contract.metadata() {
+                for line in head.headers.get_all(&field.name) {
+                    input.add_metadata(&field.name, &String::from_utf8_lossy(line.as_bytes()));
+                }
+            }
+            input
+        })
     }
 }
 

@@ -2,4 +2,5 @@ mod collector;
 mod functions;
 mod harness;
 mod operation;
+mod plugins;
 mod telemetry;

@@ -2,7 +2,7 @@
 
 use heck::ToUpperCamelCase;
 use indexmap::IndexMap;
-use rietveld::runtime::shape::Direction;
+use rietveld::runtime::shape::{Direction, Field};
 use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{FunctionKind, Signature};
 
@@ -10,6 +10,8 @@ use super::builder::{Builder, Place};
 use super::names::{below, legal};
 use super::output::is_unit;
 use super::{Exposed, FieldName, Meaning, Member, RootField, sdl};
+
+const ROOTS: [&str; 3] = ["Query", "Mutation", "Subscription"];
 
 #[derive(Default)]
 struct RootType {
@@ -27,7 +29,7 @@ impl Builder {
         let mut types: IndexMap<String, RootType> = IndexMap::new();
         types.insert("Query".to_owned(), RootType::default());
         // A type of such a name becomes a root by itself, so they are taken even when unused.
-        for name in ["Query", "Mutation", "Subscription"] {
+        for name in ROOTS {
             self.claim(&Place { name: name.to_owned(), owner: format!("the root `{name}`") });
         }
         let mut functions = Vec::new();
@@ -47,7 +49,8 @@ impl Builder {
             }
         }
         for (name, RootType { fields, body }) in types {
-            self.define(None, &format!("type {name}"), &body);
+            let headers = headers(contracts).filter(|_| ROOTS.contains(&name.as_str()));
+            self.define(headers.as_deref(), &format!("type {name}"), &body);
             self.meanings.insert(name, Meaning::Root(fields));
         }
         functions
@@ -162,4 +165,16 @@ impl Builder {
             definition,
         )
     }
+}
+
+/// A schema has no place for metadata, so the roots' descriptions list it.
+fn headers(contracts: &[Contract]) -> Option<String> {
+    let line = |field: &Field| {
+        let need = if field.required { "required" } else { "optional" };
+        let about = field.notes.description().map(|text| format!(": {text}")).unwrap_or_default();
+        (field.name.clone(), format!("\n- `{}` ({need}){about}", field.name))
+    };
+    let lines: IndexMap<_, _> = contracts.iter().flat_map(Contract::metadata).map(line).collect();
+    let list: String = lines.into_values().collect();
+    (!list.is_empty()).then(|| format!("Each call reads these HTTP headers:\n{list}"))
 }

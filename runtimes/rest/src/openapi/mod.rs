@@ -150,6 +150,7 @@ impl<'a> Writer<'a> {
                 .iter()
                 .flat_map(|of| retrieve::parameters(of, catalog, &mut self.publisher)),
         );
+        parameters.extend(self.contract.metadata().iter().map(|field| self.metadata(field)));
         let has_query = parameters.iter().any(|parameter| parameter["in"] == "query");
         if !parameters.is_empty() {
             operation["parameters"] = parameters.into();

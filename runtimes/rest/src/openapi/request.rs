@@ -1,6 +1,6 @@
 //! Describes parameters and bodies in the styles that are read.
 
-use rietveld::runtime::shape::{Kind, ShapeId};
+use rietveld::runtime::shape::{Field, Kind, ShapeId};
 use serde_json::{Value, json};
 
 use super::{Writer, any_of, content, set_text};
@@ -54,6 +54,13 @@ impl Writer<'_> {
             .flatten()
             .for_each(|(key, value)| parameter[key] = value.clone());
         parameter
+    }
+
+    pub(super) fn metadata(&mut self, field: &Field) -> Value {
+        let schema = self.publisher.schema(self.catalog().non_null(field.shape));
+        let mut header = json!({"name": field.name, "in": "header", "required": field.required, "schema": schema});
+        set_text(&mut header, "description", field.notes.description().unwrap_or_default());
+        header
     }
 
     pub(super) fn body(&mut self, of: &Operation) -> Option<Value> {

@@ -4,12 +4,13 @@ mod by_hand;
 
 use std::time::{Duration, Instant};
 
-use blog::{StartError, Storage};
+use blog::Storage;
 use blog_api::Registration;
 use rietveld::Credentials;
 use rietveld::runtime::Call;
 use rietveld::runtime::decode::RawInput;
 use rietveld::runtime::retrieve::RawRetrieve;
+use rietveld_app::{AppResult, value};
 use sqlx::AssertSqlSafe;
 
 const RETRIEVE: &str = r#"{"take": 100, "orderBy": [{"createdAt": "desc"}], "select": {
@@ -44,8 +45,9 @@ async fn seed(storage: &Storage, posts: u32) -> Result<(), sqlx::Error> {
     }
 }
 
-async fn time(storage: &Storage, label: &str) -> Result<(), StartError> {
-    let module = blog::module(storage.clone(), None)?;
+async fn time(storage: &Storage, label: &str) -> AppResult {
+    let app = blog::app().test().rebind(value(storage.clone())).start().await?;
+    let module = app.module("blog")?;
     let (name, email, password) = ("Ann".into(), "ann@example.org".into(), "long enough".into());
     let token = module
         .call(
@@ -98,7 +100,7 @@ fn median_ms(mut times: Vec<Duration>) -> f64 {
 }
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Result<(), StartError> {
+async fn main() -> AppResult {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [command, url, posts] = &arguments[..] else {
         return Err("usage: bench-sql seed|time URL POSTS".into());
@@ -111,6 +113,5 @@ async fn main() -> Result<(), StartError> {
                 .await?
         }
     }
-    storage.close().await;
-    Ok(())
+    storage.close().await
 }

@@ -1,0 +1,287 @@
+//! Turns the arranged steps into an application, and checks them as a whole.
+
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Duration;
+
+use clap::ArgMatches;
+use rietveld::__private::{Case, Ready};
+use rietveld::{Credentials, Mistakes, Module};
+use serde_json::Value;
+
+use crate::command_line::BUILT_IN;
+use crate::events::Listener;
+use crate::modules::{Additions, EditStep, ModuleStep, Site, in_each_call};
+use crate::near::suggest;
+use crate::plan::{Action, Arrangement, Serve, Tree};
+use crate::services::{Binding, Container, Job, Key, Lifetime, Pending, Place, Wired, Wiring};
+use crate::{AppResult, Events, Handle, Installed, OnExit, Phase, Role, value};
+
+/// A step that runs outside calls.
+pub(crate) struct Entry<T> {
+    pub(crate) address: String,
+    /// Its plugin's dotted name and its own.
+    pub(crate) name: String,
+    pub(crate) job: Wired<T>,
+}
+
+/// The steps of the process's roles.
+#[derive(Default)]
+pub(crate) struct Assembly {
+    pub(crate) container: Container,
+    /// The singletons to make at the start.
+    pub(crate) eager: Vec<usize>,
+    pub(crate) plugins: Vec<Installed>,
+    /// Each with what the dotted names of its functions start with.
+    pub(crate) modules: Vec<(String, Module<Credentials>)>,
+    pub(crate) listeners: Vec<Listener<Entry<Ready<Value, AppResult>>>>,
+    pub(crate) hooks: Vec<(Phase, Entry<Pending<AppResult>>)>,
+    pub(crate) statistics: Vec<Entry<Pending<AppResult<Value>>>>,
+    pub(crate) runtimes: Vec<Entry<Pending<AppResult<Serve>>>>,
+    pub(crate) commands: Vec<(String, Entry<Ready<ArgMatches, AppResult<ExitCode>>>)>,
+    pub(crate) scripts: Vec<Entry<Pending<AppResult>>>,
+    /// How long each shutdown hook may take.
+    pub(crate) grace: Duration,
+}
+
+impl Assembly {
+    pub(crate) fn script(&self, name: &str) -> Result<&Entry<Pending<AppResult>>, Mistakes> {
+        self.scripts.iter().find(|script| script.name == name).ok_or_else(|| {
+            let near = suggest(name, self.scripts.iter().map(|script| &script.name));
+            format!("no plugin has the script {name:?}{near}").into()
+        })
+    }
+}
+
+struct Step {
+    place: Place,
+    /// What dotted names in its plugin start with.
+    prefix: String,
+    qualifier: String,
+    /// Steps of other roles are checked all the same.
+    is_active: bool,
+}
+
+pub(crate) struct Assembler {
+    wiring: Wiring,
+    handle: Handle,
+    assembly: Assembly,
+    additions: Additions,
+    mistakes: Mistakes,
+}
+
+impl Assembler {
+    /// `wiring` has the settings.
+    pub(crate) fn assemble(
+        mut tree: Tree,
+        plan: &Arrangement,
+        roles: &[Role],
+        wiring: Wiring,
+        handle: Handle,
+    ) -> Result<Assembly, Mistakes> {
+        let (assembly, additions, mistakes) = Default::default();
+        let mut all = Self { wiring, handle, assembly, additions, mistakes };
+        for plugin in plan.plugins() {
+            let own = plan.steps.iter().filter(|step| tree.steps[**step].plugin == plugin);
+            let (node, steps) =
+                (&tree.plugins[plugin], own.map(|step| tree.address(*step)).collect());
+            all.assembly.plugins.push(Installed {
+                name: node.path.clone(),
+                steps,
+                instance: node.instance.clone(),
+            });
+        }
+        let describe = |at: &usize| {
+            let own = &tree.steps[*at];
+            Step {
+                place: Place { plugin: own.plugin, address: tree.address(*at) },
+                prefix: tree.below(own.plugin, ""),
+                qualifier: own.qualifier.clone(),
+                is_active: own.roles.is_empty()
+                    || own.roles.iter().any(|role| roles.contains(role)),
+            }
+        };
+        let described: Vec<Step> = plan.steps.iter().map(describe).collect();
+        let mut actions: Vec<_> = tree.steps.drain(..).map(|step| Some(step.action)).collect();
+        let steps = described
+            .into_iter()
+            .zip(&plan.steps)
+            .filter_map(|(step, at)| Some((step, actions[*at].take()?)));
+
+        let rest = all.bind(steps.collect());
+        let (mut modules, mut edits) = (Vec::new(), Vec::new());
+        for (step, action) in rest {
+            match action {
+                Action::Module(module) => modules.push((step, module)),
+                Action::Edit(edit) => edits.push((step, edit)),
+                action => _ = all.wire(&step, action),
+            }
+        }
+        all.build_modules(modules, edits);
+        if roles == [Role::Command] {
+            all.assembly.eager.clear();
+        }
+        all.assembly.container = all.mistakes.gather(all.wiring.finish()).unwrap_or_default();
+        all.mistakes.or(all.assembly)
+    }
+
+    /// Binds all services, before anything asks for one, and returns the steps that do.
+    fn bind(&mut self, steps: Vec<(Step, Action)>) -> Vec<(Step, Action)> {
+        let handle = self.handle.clone();
+        for own in
+            [value(Events(handle.clone())).0, value(OnExit(handle.clone())).0, value(handle).0]
+        {
+            self.wiring.bind(own, Place { plugin: 0, address: "root".to_owned() }, Vec::new());
+        }
+        let (mut rest, mut lists, mut items, mut fields) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (step, action) in steps {
+            match action {
+                Action::Bind(binding) | Action::Rebind(binding) => {
+                    self.add_service(&step, binding, Vec::new())
+                }
+                Action::Gather(item, list) => lists.push((step, item, list)),
+                Action::Contribute(item) => {
+                    items.push((item.key, self.wiring.add(item, step.place.clone()), step))
+                }
+                action => {
+                    if let Action::Metadata(metadata) = &action {
+                        let binding = metadata.binding(&step.place.address, &mut fields);
+                        let Some(binding) = self.mistakes.gather(binding) else { continue };
+                        self.add_service(&step, binding, Vec::new());
+                    }
+                    rest.push((step, action));
+                }
+            }
+        }
+        for (step, item, list) in lists {
+            let own = items.extract_if(.., |(key, ..): &mut (Key, usize, Step)| key.id == item.id);
+            let slots = own.filter(|(.., step)| step.is_active).map(|(_, slot, _)| slot).collect();
+            self.add_service(&step, list, slots);
+        }
+        for (key, _, step) in items {
+            let (address, name) = (step.place.address, key.name());
+            self.mistakes
+                .push(format!("`{address}` contributes a `{name}`, which no plugin gathers"));
+        }
+        rest
+    }
+
+    fn add_service(&mut self, step: &Step, binding: Binding, more: Vec<usize>) {
+        let is_eager = binding.lifetime == Lifetime::Singleton && step.is_active;
+        let slot = self.wiring.bind(binding, step.place.clone(), more);
+        self.assembly.eager.extend(is_eager.then_some(slot));
+    }
+
+    fn entry<T>(&mut self, step: &Step, job: Job<T>) -> Option<Entry<T>> {
+        let (address, name) =
+            (step.place.address.clone(), format!("{}{}", step.prefix, step.qualifier));
+        Some(Entry { address, name, job: self.wiring.outside(job, &step.place) })
+            .filter(|_| step.is_active)
+    }
+
+    /// For a middleware with these errors of its own.
+    fn link<T>(&mut self, step: &Step, job: Job<T>, errors: Vec<Case>) -> Option<Wired<T>> {
+        let job = Some(self.wiring.in_call(job, &step.place)).filter(|_| step.is_active)?;
+        self.additions.errors.extend(errors.iter().chain(&job.errors));
+        Some(job)
+    }
+
+    fn wire(&mut self, step: &Step, action: Action) -> Option<()> {
+        match action {
+            Action::Receiving(job, errors) => {
+                let link = in_each_call(self.link(step, job, errors)?);
+                self.additions.receiving.push(link);
+            }
+            Action::Sending(job, errors) => {
+                let link = self.link(step, job, errors)?;
+                self.additions.sending.push(link);
+            }
+            Action::Metadata(metadata) => {
+                let check = self.link(step, metadata.check, Vec::new())?;
+                self.additions.metadata.push((metadata.ty, check));
+            }
+            Action::Listen(Listener { name, ty, is_local, job }) => {
+                let is_namesake = |other: &&Listener<_>| other.name == name && other.ty.id != ty.id;
+                if let Some(other) = self.assembly.listeners.iter().find(is_namesake) {
+                    let (one, two) = (other.ty.name(), ty.name());
+                    self.mistakes.push(format!(
+                        "the events `{one}` and `{two}` are both named `{name}`; rename one"
+                    ));
+                }
+                let job = self.entry(step, job)?;
+                self.assembly.listeners.push(Listener { name, ty, is_local, job });
+            }
+            Action::Hook(phase, job) => {
+                self.entry(step, job).map(|hook| self.assembly.hooks.push((phase, hook)))?
+            }
+            Action::Statistics(job) => {
+                self.entry(step, job).map(|hook| self.assembly.statistics.push(hook))?
+            }
+            Action::Runtime(job) => {
+                self.entry(step, job).map(|open| self.assembly.runtimes.push(open))?
+            }
+            Action::Script(job) => {
+                self.entry(step, job).map(|script| self.assembly.scripts.push(script))?
+            }
+            Action::Command(command) => {
+                let others = self.assembly.commands.iter().map(|(name, _)| &**name);
+                if others.chain(BUILT_IN).any(|name| name == step.qualifier) {
+                    self.mistakes
+                        .push(format!("`{}`: another command has this name", step.place.address));
+                }
+                let entry = self.entry(step, command.job)?;
+                self.assembly.commands.push((step.qualifier.clone(), entry));
+            }
+            _ => {}
+        }
+        Some(())
+    }
+
+    fn build_modules(
+        &mut self,
+        modules: Vec<(Step, ModuleStep)>,
+        mut edits: Vec<(Step, EditStep)>,
+    ) {
+        let additions = Arc::new(std::mem::take(&mut self.additions));
+        for (step, ModuleStep { name, functions, build }) in modules {
+            let own = edits.extract_if(.., |(_, edit)| functions.contains(&edit.function));
+            let (wraps, replacements): (Vec<_>, Vec<_>) = own.partition(|(_, edit)| edit.is_wrap);
+            for (at, (second, edit)) in replacements.iter().enumerate() {
+                if let Some((first, _)) =
+                    replacements[..at].iter().find(|(_, other)| other.function == edit.function)
+                {
+                    let (first, second) = (&first.place.address, &second.place.address);
+                    self.mistakes
+                        .push(format!("`{first}` and `{second}` replace one function; remove one"));
+                }
+            }
+            let made = replacements.into_iter().chain(wraps.into_iter().rev()).filter_map(
+                |(step, edit)| {
+                    Some((edit.make)(&mut self.wiring, &step.place)).filter(|_| step.is_active)
+                },
+            );
+            let (edits, handle, additions) =
+                (made.collect(), self.handle.clone(), additions.clone());
+            let module = build(Site {
+                wiring: &mut self.wiring,
+                place: &step.place,
+                handle,
+                additions,
+                edits,
+            });
+            if self.assembly.modules.iter().any(|(_, other)| other.contract().name() == name) {
+                self.mistakes.push(format!(
+                    "`{}`: another plugin has a module of this name",
+                    step.place.address
+                ));
+            }
+            let module = self.mistakes.gather(module).filter(|_| step.is_active);
+            self.assembly.modules.extend(module.map(|module| (step.prefix, module)));
+        }
+        for (step, _) in edits {
+            self.mistakes
+                .push(format!("`{}`: no plugin's module has this function", step.place.address));
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! The flags and the subcommands.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::{ExitCode, Termination};
+
+use clap::{Arg, ArgAction, ArgMatches, value_parser};
+use futures_util::FutureExt;
+use rietveld::__private::Ready;
+use rietveld::Mistakes;
+
+use crate::near::suggest;
+use crate::plan::{Action, Tree};
+use crate::services::Job;
+use crate::settings::{Given, Raw, Schema, Setting};
+use crate::{AppResult, TaskWith};
+
+pub(crate) const BUILT_IN: [&str; 3] = ["help", "plan", "script"];
+
+pub(crate) struct Command {
+    definition: clap::Command,
+    pub(crate) job: Job<Ready<ArgMatches, AppResult<ExitCode>>>,
+}
+
+impl Command {
+    pub(crate) fn new<A: clap::Args + 'static, T: Termination + 'static, N>(
+        name: &str,
+        about: &str,
+        command: impl TaskWith<A, AppResult<T>, N>,
+    ) -> Self {
+        let job = Job::ready(command, |ended| ended.map(T::report)).map(|run| {
+            Box::new(move |matches| match A::from_arg_matches(&matches) {
+                Ok(arguments) => run(arguments),
+                Err(error) => std::future::ready(Err(error.into())).boxed(),
+            }) as Ready<ArgMatches, _>
+        });
+        let definition = A::augment_args(clap::Command::new(name.to_owned()));
+        Self { definition: definition.about(about.to_owned()).long_about(None), job }
+    }
+}
+
+/// The flags that a program adds.
+#[derive(Default)]
+pub(crate) struct Extras {
+    pub(crate) about: String,
+    /// A flag and the key of its setting.
+    pub(crate) aliases: Vec<(String, String)>,
+    /// A flag, what it adds to `app.plugins`, and its help.
+    pub(crate) switches: Vec<(String, String, String)>,
+}
+
+/// What a command line says.
+#[derive(Default)]
+pub(crate) struct Line {
+    pub(crate) config: Option<PathBuf>,
+    pub(crate) given: Vec<Given>,
+    pub(crate) switches: Vec<String>,
+    pub(crate) command: Option<(String, ArgMatches)>,
+}
+
+pub(crate) fn parse(
+    tree: &Tree,
+    schema: &Schema,
+    extras: &Extras,
+    arguments: Vec<OsString>,
+    mistakes: &mut Mistakes,
+) -> Result<Line, clap::Error> {
+    let flags = flags(tree, schema, extras, mistakes);
+    let mut program = clap::Command::new(tree.name)
+        .about(extras.about.clone())
+        .args(&flags)
+        .no_binary_name(true)
+        .bin_name(tree.name);
+    let mut commands = vec![
+        clap::Command::new("plan").about("Print the plugins and their steps, and check them"),
+        clap::Command::new("script")
+            .about("Run a plugin's script, or list them")
+            .arg(Arg::new("name")),
+    ];
+    for step in &tree.steps {
+        // Two of one name are a mistake only if both stay in the plan.
+        if let Action::Command(Command { definition, .. }) = &step.action
+            && !BUILT_IN.contains(&definition.get_name())
+        {
+            commands.retain(|other| other.get_name() != definition.get_name());
+            commands.push(definition.clone());
+        }
+    }
+    for command in commands {
+        // Flags can also follow a command, unless it has one of that name.
+        let free =
+            flags.iter().filter(|flag| !command.get_arguments().any(|own| clashes(own, flag)));
+        let free: Vec<Arg> = free.map(|flag| flag.clone().hide(true)).collect();
+        program = program.subcommand(command.args(free));
+    }
+    let mut matches = program.try_get_matches_from(arguments)?;
+    let mut line = Line { command: matches.remove_subcommand(), ..Line::default() };
+    for matches in [&matches].into_iter().chain(line.command.as_ref().map(|(_, own)| own)) {
+        line.config = matches.try_get_one(" config").ok().flatten().cloned().or(line.config);
+        for (index, setting) in schema.settings.iter().enumerate() {
+            if let Ok(Some(texts)) = matches.try_get_many::<String>(&format!(" {}", setting.key)) {
+                let alias = extras.aliases.iter().find(|(_, key)| schema.find(key) == Some(index));
+                let source = format!(
+                    "the flag --{}",
+                    alias.map_or_else(|| setting.flag(), |(flag, _)| flag.clone())
+                );
+                line.given.push(Given {
+                    setting: index,
+                    raw: Raw::Text(texts.cloned().collect()),
+                    source,
+                });
+            }
+        }
+        let is_set =
+            |flag: &str| matches.try_get_one(&format!(" --{flag}")).ok().flatten() == Some(&true);
+        line.switches.extend(
+            extras
+                .switches
+                .iter()
+                .filter(|(flag, ..)| is_set(flag))
+                .map(|(_, switch, _)| switch.clone()),
+        );
+    }
+    Ok(line)
+}
+
+fn names(flag: &Arg) -> Vec<&str> {
+    flag.get_all_aliases().into_iter().flatten().chain(flag.get_long()).collect()
+}
+
+fn clashes(one: &Arg, other: &Arg) -> bool {
+    names(one).iter().any(|name| names(other).contains(name))
+}
+
+/// Their ids start with a space, which keeps them apart from those of any command's arguments.
+fn flags(tree: &Tree, schema: &Schema, extras: &Extras, mistakes: &mut Mistakes) -> Vec<Arg> {
+    let config =
+        Arg::new(" config").long("config").value_name("FILE").value_parser(value_parser!(PathBuf));
+    let config =
+        config.help(format!("Read settings from this TOML file [env: {}__CONFIG]", schema.prefix));
+    let mut all: Vec<Arg> =
+        schema.settings.iter().map(|setting| flag(tree, setting)).chain([config]).collect();
+    let mut is_free = |all: &[Arg], name: &str| {
+        let is_free = name != "help" && !all.iter().any(|flag| names(flag).contains(&name));
+        if !is_free {
+            mistakes.push(format!("the flag --{name} is taken; rename it"));
+        }
+        is_free
+    };
+    let mut strays = Vec::new();
+    for (name, key) in &extras.aliases {
+        match schema.find(key) {
+            Some(at) if is_free(&all, name) => all[at] = all[at].clone().visible_alias(name),
+            Some(_) => {}
+            None => strays.push((name, key)),
+        }
+    }
+    for (name, _, help) in &extras.switches {
+        if is_free(&all, name) {
+            all.push(
+                Arg::new(format!(" --{name}")).long(name).help(help).action(ArgAction::SetTrue),
+            );
+        }
+    }
+    for (name, key) in strays {
+        let near = suggest(key, schema.settings.iter().map(|setting| &setting.key));
+        mistakes.push(format!("the flag --{name} stands for `{key}`, which is no setting{near}"));
+    }
+    all
+}
+
+fn flag(tree: &Tree, setting: &Setting) -> Arg {
+    let notes = &setting.field.notes;
+    let default =
+        match notes.get("default").filter(|default| !default.is_null() && !setting.is_secret) {
+            Some(default) => format!(" [default: {default}]"),
+            None if setting.field.required => " [required]".to_owned(),
+            None => String::new(),
+        };
+    let about = notes.description().unwrap_or_default().replace('\n', " ");
+    let flag = Arg::new(format!(" {}", setting.key))
+        .long(setting.flag())
+        .value_name(&setting.form)
+        .help(format!("{about}{default} [env: {}]", setting.variable).trim().to_owned())
+        .help_heading(format!("Settings of {}", tree.plugins[setting.plugin].path))
+        .allow_negative_numbers(true);
+    match setting {
+        Setting { is_boolean: true, .. } => {
+            flag.num_args(0..=1).require_equals(true).default_missing_value("true")
+        }
+        Setting { is_list: true, .. } => flag.action(ArgAction::Append),
+        _ => flag,
+    }
+}

@@ -1,0 +1,97 @@
+//! Typed broadcast between plugins, and the two ends by which a relay carries it between replicas.
+
+use futures_util::FutureExt;
+use rietveld::__private::Ready;
+use rietveld::Mistakes;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tokio::sync::mpsc;
+
+use crate::handle::Core;
+use crate::services::{Job, Key};
+use crate::{AppResult, Handle, TaskWith};
+
+/// How many events can wait for a relay.
+const BACKLOG: usize = 1024;
+
+/// Something that happened. It always travels as JSON, so it reads the same on every replica.
+pub trait Event: Serialize + DeserializeOwned + Send + 'static {
+    /// Unique in the application, and the same in every version of it, as in `posts.written`.
+    const NAME: &'static str;
+}
+
+/// An event of any type.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Message {
+    name: String,
+    event: Value,
+}
+
+pub(crate) struct Listener<J> {
+    pub(crate) name: &'static str,
+    pub(crate) ty: Key,
+    pub(crate) is_local: bool,
+    pub(crate) job: J,
+}
+
+impl Listener<Job<Ready<Value, AppResult>>> {
+    pub(crate) fn new<E: Event, N>(
+        listener: impl TaskWith<E, AppResult, N>,
+        is_local: bool,
+    ) -> Self {
+        let job = Job::ready(listener, |heard| heard).map(|hear| {
+            let read = async |event| hear(serde_json::from_value::<E>(event)?).await;
+            Box::new(move |event| read(event).boxed()) as Ready<Value, AppResult>
+        });
+        Self { name: E::NAME, ty: Key::of::<E>(), is_local, job }
+    }
+}
+
+/// The service that sends events.
+#[derive(Clone)]
+pub struct Events(pub(crate) Handle);
+
+impl Events {
+    /// Runs each listener in the order of the plan, and returns the errors of all that failed.
+    ///
+    /// With a relay the event is also queued for the other replicas, whose errors are only logged there.
+    pub async fn send<E: Event>(&self, event: E) -> Result<(), Mistakes> {
+        let (core, name) = (self.0.core()?, E::NAME);
+        let event =
+            serde_json::to_value(event).map_err(|cause| format!("the event `{name}`: {cause}"))?;
+        let (message, mut mistakes) = (Message { name: name.to_owned(), event }, Mistakes::new());
+        if core.relay.get().is_some_and(|relay| relay.try_send(message.clone()).is_err()) {
+            mistakes.push(format!("the event `{name}` cannot be queued for the other replicas"));
+        }
+        mistakes.gather(core.deliver(&message, true).await);
+        mistakes.or(())
+    }
+
+    /// For a plugin that carries events between replicas: all that are sent from now on.
+    pub fn relay(
+        &self,
+    ) -> Result<impl futures_util::Stream<Item = Message> + Send + Unpin + use<>, Mistakes> {
+        let (sender, mut receiver) = mpsc::channel(BACKLOG);
+        let taken = |_| "two plugins relay events; switch one off".to_owned();
+        self.0.core()?.relay.set(sender).map_err(taken)?;
+        Ok(futures_util::stream::poll_fn(move |task| receiver.poll_recv(task)))
+    }
+
+    /// For such a plugin: runs the listeners of an event from another replica.
+    pub async fn receive(&self, message: Message) -> Result<(), Mistakes> {
+        self.0.core()?.deliver(&message, false).await
+    }
+}
+
+impl Core {
+    async fn deliver(&self, message: &Message, is_local: bool) -> Result<(), Mistakes> {
+        let mut mistakes = Mistakes::new();
+        for listener in &self.assembly().listeners {
+            if listener.name == message.name && (is_local || !listener.is_local) {
+                mistakes.gather(self.run(&listener.job, |hear| hear(message.event.clone())).await);
+            }
+        }
+        mistakes.or(())
+    }
+}

@@ -1,0 +1,175 @@
+use std::any::Any;
+use std::panic::AssertUnwindSafe;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+
+use futures_util::FutureExt;
+use rietveld::{Credentials, Error, ErrorKind, Mistakes, Module};
+use serde_json::{Map, Value};
+use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
+
+use crate::assembly::{Assembly, Entry};
+use crate::lifecycle::Exits;
+use crate::near::suggest;
+use crate::services::{Failure, Pending, Scope};
+use crate::{AppResult, Message, Plugin, Service};
+
+/// An application that has been assembled.
+#[derive(Default)]
+pub(crate) struct Core {
+    pub(crate) assembly: OnceLock<Assembly>,
+    pub(crate) exits: Mutex<Exits>,
+    pub(crate) relay: OnceLock<mpsc::Sender<Message>>,
+    pub(crate) is_ready: AtomicBool,
+    pub(crate) stopping: CancellationToken,
+}
+
+impl Core {
+    /// It is set before anything runs. It cannot be made first, since its services hold handles.
+    pub(crate) fn assembly(&self) -> &Assembly {
+        self.assembly.get_or_init(Assembly::default)
+    }
+
+    /// Runs a step outside any call.
+    pub(crate) async fn run<T, R>(
+        &self,
+        step: &Entry<T>,
+        start: impl FnOnce(T) -> Pending<AppResult<R>>,
+    ) -> Result<R, Mistakes> {
+        let work = async {
+            let started =
+                start(self.assembly().container.supply(&step.job, &mut Scope::default()).await?);
+            started.await.map_err(Failure::Other)
+        };
+        attempt(work).await.map_err(|cause| format!("`{}`: {cause}", step.address).into())
+    }
+}
+
+/// A panic is one more way to fail, after which the application still shuts down in order.
+pub(crate) async fn attempt<R>(
+    work: impl Future<Output = Result<R, Failure>>,
+) -> Result<R, String> {
+    match AssertUnwindSafe(work).catch_unwind().await {
+        Ok(done) => done.map_err(|failure| failure.text()),
+        Err(_) => Err("it panicked".to_owned()),
+    }
+}
+
+/// The running application, as a service. It does not keep the application alive.
+#[derive(Clone)]
+pub struct Handle(pub(crate) Weak<Core>);
+
+/// A plugin that is on.
+#[derive(Clone)]
+pub struct Installed {
+    pub(crate) name: String,
+    pub(crate) steps: Vec<String>,
+    pub(crate) instance: Arc<dyn Any + Send + Sync>,
+}
+
+impl Installed {
+    /// Its dotted name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The addresses of its steps.
+    pub fn steps(&self) -> impl Iterator<Item = &str> {
+        self.steps.iter().map(String::as_str)
+    }
+
+    /// The plugin itself, if it is a `P`.
+    pub fn downcast<P: Plugin>(&self) -> Option<&P> {
+        self.instance.downcast_ref()
+    }
+}
+
+impl Handle {
+    pub(crate) fn core(&self) -> Result<Arc<Core>, Mistakes> {
+        self.0.upgrade().ok_or_else(|| "the application has ended".to_owned().into())
+    }
+
+    /// A singleton, a transient service or a plugin's settings. Taking it as a parameter is better,
+    /// since that is checked before the start.
+    pub async fn get<T: Service>(&self) -> Result<T, Mistakes> {
+        self.core()?.assembly().container.get().await.map_err(|failure| failure.text().into())
+    }
+
+    /// Whether a service of this type is bound.
+    pub fn is_bound<T: Service>(&self) -> bool {
+        self.core().is_ok_and(|core| core.assembly().container.is_bound::<T>())
+    }
+
+    /// The plugins that are on, in the order of the plan.
+    pub fn plugins(&self) -> Vec<Installed> {
+        self.core().map(|core| core.assembly().plugins.clone()).unwrap_or_default()
+    }
+
+    /// The plugin with this dotted name, if it is on.
+    pub fn plugin(&self, name: &str) -> Option<Installed> {
+        self.plugins().into_iter().find(|plugin| plugin.name == name)
+    }
+
+    /// The module of this name, with all that plugins have added, to serve or to call.
+    pub fn module(&self, name: &str) -> Result<Module<Credentials>, Mistakes> {
+        let core = self.core()?;
+        let all = || core.assembly().modules.iter().map(|(_, module)| module);
+        all().find(|module| module.contract().name() == name).cloned().ok_or_else(|| {
+            let near = suggest(name, all().map(|module| module.contract().name()));
+            format!("no plugin has the module `{name}`{near}").into()
+        })
+    }
+
+    /// Calls a function by its plugin's dotted name and its wire name, as in `billing.invoice.send`.
+    pub async fn call(
+        &self,
+        name: &str,
+        credentials: Credentials,
+        input: Value,
+    ) -> Result<Value, Error> {
+        let core = self.core().map_err(|ended| Error::unavailable(ended.to_string()))?;
+        let mut all = Vec::new();
+        for (prefix, module) in &core.assembly().modules {
+            for function in
+                module.contract().functions().iter().map(|own| own.signature.to_string())
+            {
+                if name.strip_prefix(prefix) == Some(&function) {
+                    return module.call_json(&function, credentials, input).await;
+                }
+                all.push(format!("{prefix}{function}"));
+            }
+        }
+        let message = format!("No plugin has the function {name:?}{}", suggest(name, all));
+        Err(Error::new(ErrorKind::NotFound, "unknownFunction", message))
+    }
+
+    /// Runs a script by its plugin's dotted name and its own, as in `storage.vacuum`.
+    pub async fn script(&self, name: &str) -> Result<(), Mistakes> {
+        let core = self.core()?;
+        core.run(core.assembly().script(name)?, |script| script).await
+    }
+
+    /// What the statistics hooks say now, each under its plugin's dotted name and its own. One that
+    /// fails gives `{"error": …}`.
+    pub async fn statistics(&self) -> Map<String, Value> {
+        let (Ok(core), mut all) = (self.core(), Map::new()) else { return Map::new() };
+        for hook in &core.assembly().statistics {
+            let failed = |cause: Mistakes| serde_json::json!({"error": cause.to_string()});
+            all.insert(hook.name.clone(), core.run(hook, |hook| hook).await.unwrap_or_else(failed));
+        }
+        all
+    }
+
+    /// Whether the ready hooks have run, and shutdown has not begun.
+    pub fn is_ready(&self) -> bool {
+        self.core().is_ok_and(|core| {
+            core.is_ready.load(Ordering::Relaxed) && !core.stopping.is_cancelled()
+        })
+    }
+
+    /// Begins to shut down, as SIGTERM does.
+    pub fn shut_down(&self) {
+        self.core().into_iter().for_each(|core| core.stopping.cancel());
+    }
+}

@@ -1,0 +1,173 @@
+//! Starts an application, serves, and unwinds whatever had started.
+
+use std::sync::PoisonError;
+use std::sync::atomic::Ordering;
+
+use futures_util::FutureExt;
+use rietveld::Mistakes;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+
+use crate::handle::{Core, attempt};
+use crate::services::{Failure, Pending};
+use crate::{AppResult, Handle};
+
+/// When a hook runs. Within a phase, hooks run in the order of the plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// Before singletons are made, except those that it takes.
+    Configure,
+    /// After singletons are made.
+    Start,
+    /// After every plugin has started, and before any port is open.
+    WarmUp,
+    /// When ports are open, and before readiness passes.
+    Ready,
+    /// After the last call, in reverse order. If the start fails, only those run that stand before
+    /// the failed start hook in the plan, so record one after the hook that it undoes.
+    Shutdown,
+}
+
+impl Phase {
+    pub(crate) fn kind(self) -> &'static str {
+        match self {
+            Self::Configure => "configure",
+            Self::Start => "start",
+            Self::WarmUp => "warm-up",
+            Self::Ready => "ready",
+            Self::Shutdown => "shutdown",
+        }
+    }
+}
+
+/// What a process is there for. The setting `app.roles` chooses, and a command has only `Command`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Role {
+    /// Answers requests.
+    Web,
+    /// Runs schedules and queued jobs.
+    Worker,
+    /// Runs one command or script, and ends.
+    Command,
+}
+
+/// What there is to undo.
+#[derive(Default)]
+pub(crate) struct Exits {
+    /// The shutdown hooks that the start has passed.
+    hooks: Vec<usize>,
+    closers: Vec<(String, Pending<AppResult>)>,
+}
+
+/// The service with which a factory has what it made closed.
+#[derive(Clone)]
+pub struct OnExit(pub(crate) Handle);
+
+impl OnExit {
+    /// Runs `close` at the end, after the shutdown hooks and before what was added earlier.
+    pub fn close(&self, name: &str, close: impl Future<Output = AppResult> + Send + 'static) {
+        if let Ok(core) = self.0.core() {
+            core.with_exits(|exits| exits.closers.push((name.to_owned(), close.boxed())));
+        }
+    }
+}
+
+impl Core {
+    fn with_exits<T>(&self, change: impl FnOnce(&mut Exits) -> T) -> T {
+        change(&mut self.exits.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    async fn phase(&self, phase: Phase) -> Result<(), Mistakes> {
+        for (index, (own, hook)) in self.assembly().hooks.iter().enumerate() {
+            if *own == phase {
+                self.run(hook, |hook| hook).await?;
+            } else if (phase, *own) == (Phase::Start, Phase::Shutdown) {
+                self.with_exits(|exits| exits.hooks.push(index));
+            }
+        }
+        Ok(())
+    }
+
+    /// Everything before the ports open.
+    async fn start(&self) -> Result<(), Mistakes> {
+        self.phase(Phase::Configure).await?;
+        for slot in &self.assembly().eager {
+            attempt(self.assembly().container.make_singleton(*slot)).await?;
+        }
+        self.phase(Phase::Start).await?;
+        self.phase(Phase::WarmUp).await
+    }
+
+    async fn become_ready(&self) -> Result<(), Mistakes> {
+        self.phase(Phase::Ready).await?;
+        self.is_ready.store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Starts without runtimes, and then does `work`.
+    pub(crate) async fn once<T>(
+        &self,
+        work: impl Future<Output = Result<T, Mistakes>>,
+    ) -> Result<T, Mistakes> {
+        self.start().await?;
+        self.become_ready().await?;
+        work.await
+    }
+
+    /// The whole life of a service, which `stop` or a runtime's end cuts off.
+    pub(crate) async fn serve(&self, stop: impl Future<Output = ()>) -> Result<(), Mistakes> {
+        let (mut serving, mut mistakes) = (JoinSet::new(), Mistakes::new());
+        let life = async {
+            self.start().await?;
+            let mut opened = Vec::new();
+            for runtime in &self.assembly().runtimes {
+                opened.push(self.run(runtime, |open| open).await?);
+            }
+            serving.extend(opened.into_iter().map(|serve| serve(self.stopping.clone())));
+            self.become_ready().await?;
+            match serving.join_next().await {
+                Some(ended) => ended.map_err(|cause| format!("a runtime failed: {cause}").into()),
+                None => std::future::pending().await,
+            }
+        };
+        tokio::select! {
+            ended = life => mistakes.gather(ended).unwrap_or_default(),
+            () = stop => {}
+            () = self.stopping.cancelled() => {}
+        }
+        self.stopping.cancel();
+        while let Some(ended) = serving.join_next().await {
+            mistakes.gather(ended.map_err(|cause| format!("a runtime failed: {cause}").into()));
+        }
+        self.end(mistakes.or(())).await
+    }
+
+    /// Undoes all that has started, whatever fails, and adds those failures to `outcome`.
+    pub(crate) async fn end<T>(&self, outcome: Result<T, Mistakes>) -> Result<T, Mistakes> {
+        let (mut mistakes, assembly) = (Mistakes::new(), self.assembly());
+        let outcome = mistakes.gather(outcome);
+        self.stopping.cancel();
+        let late = |name: &str| format!("`{name}` did not end within {:?}", assembly.grace).into();
+        while let Some(index) = self.with_exits(|exits| exits.hooks.pop()) {
+            let (_, hook) = &assembly.hooks[index];
+            let ended = timeout(assembly.grace, self.run(hook, |hook| hook)).await;
+            mistakes.gather(ended.unwrap_or_else(|_| Err(late(&hook.address))));
+        }
+        while let Some((name, close)) = self.with_exits(|exits| exits.closers.pop()) {
+            let close = attempt(close.map(|closed| closed.map_err(Failure::Other)));
+            mistakes.gather(match timeout(assembly.grace, close).await {
+                Ok(closed) => closed.map_err(|cause| format!("`{name}`: {cause}").into()),
+                Err(_) => Err(late(&name)),
+            });
+        }
+        match outcome {
+            Some(outcome) => mistakes.or(outcome),
+            None => Err(mistakes),
+        }
+    }
+}

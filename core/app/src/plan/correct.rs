@@ -1,0 +1,123 @@
+//! Removes, replaces and moves steps, and settles which binding of each service counts.
+
+use std::collections::HashSet;
+
+use super::step::{Correction, Side, Subject};
+use super::tree::Item;
+use super::{Action, Arrangement, Tree};
+use crate::services::Key;
+
+impl Arrangement {
+    pub(super) fn correct(&mut self, tree: &Tree) {
+        let mut addresses = HashSet::new();
+        for address in self
+            .steps
+            .iter()
+            .filter(|step| bound(tree, **step).is_none())
+            .map(|step| tree.address(*step))
+        {
+            if let Some(twice) = addresses.replace(address) {
+                self.mistakes.push(format!("two steps have the address `{twice}`; rename one"));
+            }
+        }
+        for by in self.finished.clone() {
+            for correction in &tree.plugins[by].corrections {
+                if let Err(mistake) = self.apply(tree, by, correction) {
+                    self.mistakes.push(mistake);
+                }
+            }
+        }
+        self.settle_bindings(tree);
+    }
+
+    /// A correction to a step that is gone already does nothing.
+    fn apply(&mut self, tree: &Tree, by: usize, correction: &Correction) -> Result<(), String> {
+        let path = &tree.plugins[by].path;
+        let step = |address: &str| match tree.find(by, address)? {
+            Item::Step(step) => Ok(step),
+            Item::Plugin(_) => Err(format!(
+                "`{path}` names the plugin `{address}` where a step is needed, such as `{address}:start:NAME`"
+            )),
+        };
+        match correction {
+            Correction::Remove(address) => {
+                let target = tree.find(by, address)?;
+                self.steps.retain(|step| Item::Step(*step) != target);
+            }
+            Correction::Unbind(key) => {
+                let is_target = |step: usize| {
+                    tree.steps[step].plugin != by
+                        && matches!(&tree.steps[step].action, Action::Bind(own) if own.key.id == key.id)
+                };
+                if !(0..tree.steps.len()).any(is_target) {
+                    return Err(format!(
+                        "`{path}` unbinds `{}`, which no other plugin binds",
+                        key.name()
+                    ));
+                }
+                self.steps.retain(|step| !is_target(*step));
+            }
+            Correction::Move(subject, side, anchor) => {
+                let subject = match subject {
+                    Subject::Step(step) => *step,
+                    Subject::Address(address) => step(address)?,
+                };
+                self.place(subject, *side, step(anchor)?);
+            }
+        }
+        Ok(())
+    }
+
+    fn place(&mut self, subject: usize, side: Side, anchor: usize) {
+        let position = |step| self.steps.iter().position(|other| *other == step);
+        let Some((from, to)) = position(subject).zip(position(anchor)).filter(|(a, b)| a != b)
+        else {
+            return;
+        };
+        self.steps.remove(from);
+        let to = to - usize::from(from < to);
+        match side {
+            Side::Before => self.steps.insert(to, subject),
+            Side::After => self.steps.insert(to + 1, subject),
+            Side::Instead => self.steps[to] = subject,
+        }
+    }
+
+    fn settle_bindings(&mut self, tree: &Tree) {
+        let mut seen = HashSet::new();
+        let keys = self.steps.iter().filter_map(|step| bound(tree, *step));
+        for key in keys.filter(|key| seen.insert(key.id)).collect::<Vec<_>>() {
+            let is_rival = |step: &usize| bound(tree, *step).is_some_and(|own| own.id == key.id);
+            let is_rebind = |step: &usize| matches!(tree.steps[*step].action, Action::Rebind(_));
+            let rivals: Vec<usize> = self.steps.iter().copied().filter(is_rival).collect();
+            let winner = rivals.iter().copied().rfind(is_rebind);
+            let (name, by) = (key.name(), |step: &usize| {
+                format!("`{}`", tree.plugins[tree.steps[*step].plugin].path)
+            });
+            if let Some(rebind) = &winner
+                && (0..tree.steps.len()).filter(is_rival).all(|step| is_rebind(&step))
+            {
+                let by = by(rebind);
+                self.mistakes.push(format!(
+                    "{by} rebinds `{name}`, which nothing binds; check its type, or use `bind`"
+                ));
+            } else if winner.is_none() && rivals.len() > 1 {
+                let all = rivals.iter().map(by).collect::<Vec<_>>().join(" and ");
+                self.mistakes
+                    .push(format!("{all} each bind `{name}`; remove all but one, or `rebind` it"));
+            }
+            let winner = winner.or(rivals.first().copied());
+            self.steps.retain(|step| !rivals.contains(step) || Some(*step) == winner);
+        }
+    }
+}
+
+fn bound(tree: &Tree, step: usize) -> Option<Key> {
+    match &tree.steps[step].action {
+        Action::Bind(binding) | Action::Rebind(binding) | Action::Gather(_, binding) => {
+            Some(binding.key)
+        }
+        Action::Metadata(metadata) => Some(metadata.key),
+        _ => None,
+    }
+}

@@ -1,0 +1,172 @@
+//! Makes services. A call reads singletons and owns the rest, so it takes no lock.
+
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
+
+use futures_util::future::BoxFuture;
+use rietveld::__private::Case;
+use rietveld::{Credentials, Fault, Signature};
+use tokio::sync::OnceCell;
+
+use super::factory::Making;
+use super::job::Take;
+use super::{Lifetime, Service, Value};
+
+pub(super) const CREDENTIALS: usize = 0;
+pub(super) const SIGNATURE: usize = 1;
+
+pub(crate) enum Failure {
+    /// Of a per-call service, and meant for the caller.
+    Fault(Fault),
+    Other(Box<dyn std::error::Error + Send + Sync>),
+}
+
+/// A [job](super::Job) whose services have been found.
+pub(crate) struct Wired<T> {
+    pub(super) slots: Vec<usize>,
+    pub(super) take: Take<T>,
+    /// The way to the first per-call service beneath it.
+    pub(super) per_call: Option<Vec<String>>,
+    /// What its services can fail with.
+    pub(crate) errors: Vec<Case>,
+}
+
+pub(super) struct Node {
+    pub(super) name: String,
+    pub(super) lifetime: Lifetime,
+    /// `None` for what is there from the start.
+    pub(super) make: Option<Wired<Making>>,
+    pub(super) made: OnceCell<Value>,
+}
+
+#[derive(Default)]
+pub(crate) struct Container {
+    pub(super) nodes: Vec<Node>,
+    pub(super) slots: HashMap<TypeId, usize>,
+}
+
+/// The per-call services of one call. Outside calls it stays empty.
+#[derive(Default)]
+pub(crate) struct Scope {
+    credentials: Option<Credentials>,
+    signature: Option<Signature>,
+    made: Vec<(usize, Value)>,
+}
+
+/// The services of one job, in the order of its parameters.
+pub struct Arguments<'a> {
+    container: &'a Container,
+    scope: &'a Scope,
+    slots: std::slice::Iter<'a, usize>,
+    transients: std::vec::IntoIter<Value>,
+}
+
+impl Scope {
+    pub(crate) fn new(credentials: Credentials, signature: Option<Signature>) -> Self {
+        Self { credentials: Some(credentials), signature, made: Vec::new() }
+    }
+
+    fn get(&self, slot: usize) -> Option<&dyn Any> {
+        match slot {
+            CREDENTIALS => Some(self.credentials.as_ref()?),
+            SIGNATURE => Some(self.signature.as_ref()?),
+            _ => Some(&*self.made.iter().find(|(own, _)| *own == slot)?.1),
+        }
+    }
+}
+
+impl Arguments<'_> {
+    pub(super) fn next<T: Service>(&mut self) -> Option<T> {
+        let slot = *self.slots.next()?;
+        let node = self.container.nodes.get(slot)?;
+        match node.lifetime {
+            Lifetime::Singleton => node.made.get()?.downcast_ref().cloned(),
+            Lifetime::PerCall => self.scope.get(slot)?.downcast_ref().cloned(),
+            Lifetime::Transient => Some(*self.transients.next()?.downcast().ok()?),
+        }
+    }
+}
+
+impl Container {
+    /// Makes what the job still lacks, and hands it over.
+    pub(crate) async fn supply<T>(&self, job: &Wired<T>, scope: &mut Scope) -> Result<T, Failure> {
+        let mut transients = Vec::new();
+        for &slot in &job.slots {
+            let node = &self.nodes[slot];
+            match node.lifetime {
+                Lifetime::Singleton if node.made.initialized() => {}
+                Lifetime::Singleton => Box::pin(self.make_singleton(slot)).await?,
+                Lifetime::PerCall if scope.get(slot).is_some() => {}
+                Lifetime::PerCall => {
+                    let made = self.make(node, scope).await?;
+                    scope.made.push((slot, made));
+                }
+                Lifetime::Transient => transients.push(self.make(node, scope).await?),
+            }
+        }
+        let (slots, transients) = (job.slots.iter(), transients.into_iter());
+        let taken = (job.take)(&mut Arguments { container: self, scope, slots, transients });
+        taken.ok_or_else(|| Failure::Other("a service has the wrong type".into()))
+    }
+
+    pub(crate) async fn make_singleton(&self, slot: usize) -> Result<(), Failure> {
+        let (node, mut none) = (&self.nodes[slot], Scope::default());
+        node.made.get_or_try_init(|| self.make(node, &mut none)).await.map(drop)
+    }
+
+    fn make<'a>(
+        &'a self,
+        node: &'a Node,
+        scope: &'a mut Scope,
+    ) -> BoxFuture<'a, Result<Value, Failure>> {
+        Box::pin(async move {
+            let absent = || Failure::Other(format!("`{}` exists only in a call", node.name).into());
+            match self.supply(node.make.as_ref().ok_or_else(absent)?, scope).await?.await {
+                Err(Failure::Other(cause)) => {
+                    Err(Failure::Other(format!("`{}`: {}", node.name, causes(&*cause)).into()))
+                }
+                made => made,
+            }
+        })
+    }
+
+    pub(crate) fn is_bound<T: 'static>(&self) -> bool {
+        self.slots.contains_key(&TypeId::of::<T>())
+    }
+
+    pub(crate) async fn get<T: Service>(&self) -> Result<T, Failure> {
+        let name = super::Key::of::<T>().name();
+        let unbound = || Failure::Other(format!("`{name}` is not bound").into());
+        let slot = *self.slots.get(&TypeId::of::<T>()).ok_or_else(unbound)?;
+        if self.nodes[slot].lifetime == Lifetime::PerCall {
+            return Err(Failure::Other(format!("`{name}` exists only in a call").into()));
+        }
+        let take: Take<T> = Box::new(|arguments| arguments.next());
+        let job = Wired { slots: vec![slot], take, per_call: None, errors: Vec::new() };
+        self.supply(&job, &mut Scope::default()).await
+    }
+}
+
+impl Failure {
+    pub(crate) fn into_fault(self) -> Fault {
+        match self {
+            Self::Fault(fault) => fault,
+            Self::Other(cause) => Fault::internal(cause),
+        }
+    }
+
+    pub(crate) fn text(&self) -> String {
+        match self {
+            Self::Fault(fault) => format!("{fault:?}"),
+            Self::Other(cause) => causes(&**cause),
+        }
+    }
+}
+
+/// The error and its sources, less those that it quotes already.
+fn causes(error: &(dyn std::error::Error + 'static)) -> String {
+    let sources = std::iter::successors(error.source(), |error| error.source());
+    sources.map(ToString::to_string).fold(error.to_string(), |text, source| {
+        if text.contains(&source) { text } else { format!("{text}: {source}") }
+    })
+}

@@ -1,0 +1,200 @@
+//! Finds the service for every parameter, and reports each that is missing, circular or outlived.
+
+use std::any::TypeId;
+use std::collections::HashSet;
+
+use rietveld::{Credentials, Mistakes, Signature};
+use tokio::sync::OnceCell;
+
+use super::container::Node;
+use super::{Binding, Container, Job, Key, Lifetime, Value, Wired};
+use crate::near::suggest;
+
+/// The step that a job or a binding belongs to.
+#[derive(Clone)]
+pub(crate) struct Place {
+    pub(crate) plugin: usize,
+    pub(crate) address: String,
+}
+
+enum State {
+    /// With the slots that it takes after its own parameters.
+    Waiting(Binding, Place, Vec<usize>),
+    Visiting,
+    Done,
+}
+
+pub(crate) struct Wiring {
+    container: Container,
+    states: Vec<State>,
+    /// Each plugin's settings: its type, the plugin and the slot.
+    settings: Vec<(TypeId, usize, usize)>,
+    missing: HashSet<TypeId>,
+    mistakes: Mistakes,
+}
+
+impl Wiring {
+    pub(crate) fn new() -> Self {
+        let (container, states, settings, missing, mistakes) = Default::default();
+        let mut wiring = Self { container, states, settings, missing, mistakes };
+        // In the order of their fixed slots.
+        for key in [Key::of::<Credentials>(), Key::of::<Signature>()] {
+            let slot = wiring.node(key.name(), Lifetime::PerCall, None, State::Done);
+            wiring.container.slots.insert(key.id, slot);
+        }
+        wiring
+    }
+
+    fn node(
+        &mut self,
+        name: String,
+        lifetime: Lifetime,
+        made: Option<Value>,
+        state: State,
+    ) -> usize {
+        self.container.nodes.push(Node {
+            name,
+            lifetime,
+            make: None,
+            made: OnceCell::new_with(made),
+        });
+        self.states.push(state);
+        self.states.len() - 1
+    }
+
+    /// Adds a contribution, to which only its slot leads.
+    pub(crate) fn add(&mut self, binding: Binding, place: Place) -> usize {
+        self.node(
+            place.address.clone(),
+            binding.lifetime,
+            None,
+            State::Waiting(binding, place, Vec::new()),
+        )
+    }
+
+    pub(crate) fn bind(&mut self, binding: Binding, place: Place, more: Vec<usize>) -> usize {
+        let (key, address) = (binding.key, place.address.clone());
+        let slot =
+            self.node(key.name(), binding.lifetime, None, State::Waiting(binding, place, more));
+        if self.container.slots.insert(key.id, slot).is_some() {
+            let name = key.name();
+            self.mistakes.push(format!("`{address}`: `{name}` is built in, and cannot be bound"));
+        }
+        slot
+    }
+
+    /// `settings` is `None` where they are wrong, which has been reported.
+    pub(crate) fn add_settings(&mut self, plugin: usize, key: Key, settings: Option<Value>) {
+        let slot = self.node(key.name(), Lifetime::Singleton, settings, State::Done);
+        self.settings.push((key.id, plugin, slot));
+    }
+
+    /// For a job that runs in a call.
+    pub(crate) fn in_call<T>(&mut self, job: Job<T>, place: &Place) -> Wired<T> {
+        self.wire(job, place, Vec::new(), &mut vec![place.address.clone()])
+    }
+
+    /// For any other job.
+    pub(crate) fn outside<T>(&mut self, job: Job<T>, place: &Place) -> Wired<T> {
+        let wired = self.in_call(job, place);
+        if let Some(way) = &wired.per_call {
+            self.mistakes.push(format!(
+                "`{0}` runs outside any call, and needs a per-call service: {0} → {1}",
+                place.address,
+                way.join(" → ")
+            ));
+        }
+        wired
+    }
+
+    fn wire<T>(
+        &mut self,
+        job: Job<T>,
+        place: &Place,
+        more: Vec<usize>,
+        chain: &mut Vec<String>,
+    ) -> Wired<T> {
+        let slots = job.keys.iter().filter_map(|key| self.find(*key, place, chain)).chain(more);
+        let mut wired =
+            Wired { slots: slots.collect(), take: job.take, per_call: None, errors: Vec::new() };
+        for &slot in &wired.slots {
+            self.visit(slot, chain);
+            let Node { name, lifetime, make, .. } = &self.container.nodes[slot];
+            let below = make.as_ref().and_then(|make| make.per_call.clone());
+            let way = match lifetime {
+                Lifetime::PerCall => Some(vec![name.clone()]),
+                Lifetime::Transient => below.map(|way| [vec![name.clone()], way].concat()),
+                Lifetime::Singleton => None,
+            };
+            wired.per_call = wired.per_call.or(way);
+            for case in make.iter().flat_map(|make| &make.errors) {
+                if !wired.errors.contains(case) {
+                    wired.errors.push(*case);
+                }
+            }
+        }
+        wired
+    }
+
+    fn find(&mut self, key: Key, place: &Place, chain: &[String]) -> Option<usize> {
+        let owners: Vec<_> = self.settings.iter().filter(|(id, ..)| *id == key.id).collect();
+        let own = owners.iter().find(|(_, plugin, _)| *plugin == place.plugin);
+        let settings = own.or(owners.first().filter(|_| owners.len() == 1)).map(|(.., slot)| *slot);
+        let slot = settings.or(self.container.slots.get(&key.id).copied());
+        if slot.is_none() && self.missing.insert(key.id) {
+            let (name, chain) = (key.name(), chain.join(" → "));
+            let others =
+                self.container.slots.values().map(|slot| &self.container.nodes[*slot].name);
+            let mut others: Vec<&String> = others.collect();
+            others.sort();
+            self.mistakes.push(if owners.is_empty() {
+                format!("no plugin binds `{name}`: {chain} → {name}{}", suggest(&name, others))
+            } else {
+                format!("several plugins have the settings `{name}`, so only they can take them: {chain}")
+            });
+        }
+        slot
+    }
+
+    fn visit(&mut self, slot: usize, chain: &mut Vec<String>) {
+        let name = self.container.nodes[slot].name.clone();
+        match std::mem::replace(&mut self.states[slot], State::Visiting) {
+            State::Done => {}
+            State::Visiting => {
+                let start = chain.iter().position(|link| *link == name).unwrap_or_default();
+                let circle = chain[start..].join(" → ");
+                return self.mistakes.push(format!("services need each other: {circle} → {name}"));
+            }
+            State::Waiting(Binding { job, errors, lifetime, .. }, place, more) => {
+                chain.push(name.clone());
+                let mut wired = self.wire(job, &place, more, chain);
+                chain.pop();
+                if let Some(way) =
+                    wired.per_call.as_ref().filter(|_| lifetime == Lifetime::Singleton)
+                {
+                    self.mistakes.push(format!(
+                        "the singleton `{name}` would outlive a per-call service: {name} → {}; \
+                         make it `per_call`",
+                        way.join(" → ")
+                    ));
+                }
+                wired.errors.extend(errors);
+                self.container.nodes[slot].make = Some(wired);
+            }
+        }
+        self.states[slot] = State::Done;
+    }
+
+    /// Also checks the services that nothing has asked for.
+    pub(crate) fn finish(mut self) -> Result<Container, Mistakes> {
+        for slot in 0..self.states.len() {
+            self.visit(slot, &mut Vec::new());
+        }
+        for (id, _, slot) in &self.settings {
+            if self.settings.iter().filter(|(other, ..)| other == id).count() == 1 {
+                self.container.slots.entry(*id).or_insert(*slot);
+            }
+        }
+        self.mistakes.or(self.container)
+    }
+}

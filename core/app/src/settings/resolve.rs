@@ -1,0 +1,76 @@
+//! Turns the strongest value of each setting into a plugin's struct.
+
+use rietveld::runtime::decode::RawInput;
+use rietveld::{Mistakes, Problem};
+use serde_json::{Map, json};
+
+use super::{Given, Raw, Schema, Setting};
+use crate::plan::Tree;
+use crate::services::Value;
+
+impl Schema {
+    /// `given` is weakest first.
+    pub(crate) fn resolve(
+        &self,
+        tree: &Tree,
+        plugin: usize,
+        given: &[Given],
+    ) -> Result<Value, Mistakes> {
+        let own = self.settings.iter().enumerate().filter(|(_, setting)| setting.plugin == plugin);
+        let strongest = |index| given.iter().rfind(|given| given.setting == index);
+        let own: Vec<_> = own.map(|(index, setting)| (setting, strongest(index))).collect();
+        let (mut members, mut texts) = (Map::new(), Vec::new());
+        for (setting, raw) in
+            own.iter().filter_map(|(setting, given)| Some((setting, &(*given)?.raw)))
+        {
+            let name = &setting.field.name;
+            match raw {
+                Raw::Json(value) => _ = members.insert(name.clone(), value.clone()),
+                Raw::Text(all) if setting.is_list => {
+                    let items = all.iter().flat_map(|text| text.split(',')).map(str::trim);
+                    let before = texts.len();
+                    texts.extend(items.filter(|item| !item.is_empty()).map(|item| (name, item)));
+                    members.extend((texts.len() == before).then(|| (name.clone(), json!([]))));
+                }
+                Raw::Text(all) => texts.extend(all.iter().map(|text| (name, text.as_str()))),
+            }
+        }
+        let mut input = if members.is_empty() {
+            RawInput::none()
+        } else {
+            RawInput::json(json!(members).to_string())
+        };
+        texts.into_iter().for_each(|(name, text)| input.add_text(vec![name.clone()], text));
+
+        let (node, mut mistakes) = (&tree.plugins[plugin], Mistakes::new());
+        let Some(decoder) = &self.decoders[plugin] else { return Err(mistakes) };
+        (node.settings.decode)(decoder, input).map_err(|problems| {
+            for problem in problems.as_slice() {
+                let field = problem.pointer().split('/').nth(1);
+                mistakes.push(
+                    match own.iter().find(|(setting, _)| Some(&*setting.field.name) == field) {
+                        Some((setting, given)) => explain(setting, *given, problem),
+                        None => format!("the settings of `{}`: {problem}", node.path),
+                    },
+                );
+            }
+            mistakes
+        })
+    }
+}
+
+fn explain(setting: &Setting, given: Option<&Given>, problem: &Problem) -> String {
+    let Setting { key, variable, .. } = setting;
+    let Some(Given { source, .. }) = given else {
+        let flag = setting.flag();
+        return format!(
+            "the setting `{key}` has no value; set it in the file, or with {variable} or --{flag}"
+        );
+    };
+    // Our own messages never quote a value, but those of a type's `Deserialize` can.
+    let is_ours = problem.message().starts_with("expected");
+    let cause = if setting.is_secret && !is_ours { "it is not valid" } else { problem.message() };
+    let inside =
+        problem.pointer().splitn(3, '/').nth(2).map(|path| format!(" at /{}", path.escape_debug()));
+    format!("the setting `{key}` from {source}{}: {cause}", inside.unwrap_or_default())
+}

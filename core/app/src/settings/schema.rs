@@ -1,0 +1,150 @@
+use rietveld::runtime::decode::{Decoder, RawInput};
+use rietveld::runtime::shape::{Catalog, Field, Kind, Notes, TypeRef};
+use rietveld::{Mistakes, Problems};
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::Service;
+use crate::plan::Tree;
+use crate::services::{Key, Value};
+
+/// A plugin's `Settings`, with the type erased.
+#[derive(Clone, Copy)]
+pub(crate) struct SettingsType {
+    pub(crate) key: Key,
+    ty: TypeRef,
+    pub(super) decode: fn(&Decoder, RawInput) -> Result<Value, Problems>,
+}
+
+impl SettingsType {
+    pub(crate) fn of<S: Service + Serialize + DeserializeOwned + JsonSchema>() -> Self {
+        let decode = |decoder: &Decoder, input| Ok(Box::new(decoder.decode::<S>(input)?) as Value);
+        Self { key: Key::of::<S>(), ty: TypeRef::input::<S>(), decode }
+    }
+}
+
+/// One field of one plugin's settings.
+pub(crate) struct Setting {
+    pub(crate) plugin: usize,
+    pub(crate) field: Field,
+    /// As in `storage.pool_size`.
+    pub(crate) key: String,
+    /// As in `BLOG__STORAGE__POOL_SIZE`.
+    pub(crate) variable: String,
+    /// What a value looks like, for the help.
+    pub(crate) form: String,
+    pub(crate) is_secret: bool,
+    pub(crate) is_boolean: bool,
+    /// Of single values, which text separates with commas.
+    pub(crate) is_list: bool,
+}
+
+/// The settings of all plugins, on or off.
+pub(crate) struct Schema {
+    /// What the names of variables start with.
+    pub(crate) prefix: String,
+    pub(crate) settings: Vec<Setting>,
+    /// For each plugin, unless its type is at fault.
+    pub(super) decoders: Vec<Option<Decoder>>,
+}
+
+impl Schema {
+    pub(crate) fn new(tree: &Tree, mistakes: &mut Mistakes) -> Self {
+        let mut schema =
+            Self { prefix: shout(tree.name), settings: Vec::new(), decoders: Vec::new() };
+        for plugin in 0..tree.plugins.len() {
+            let decoder = mistakes.gather(schema.add(tree, plugin));
+            schema.decoders.push(decoder);
+        }
+        schema
+    }
+
+    fn add(&mut self, tree: &Tree, plugin: usize) -> Result<Decoder, Mistakes> {
+        let (path, ty) = (&tree.plugins[plugin].path, tree.plugins[plugin].settings.ty);
+        let catalog = Catalog::new([ty])?;
+        let fields = match &catalog[catalog.shape_of(ty)?].kind {
+            Kind::Null => &[][..],
+            Kind::Object(object) if object.rest.is_none() => &object.fields,
+            _ => {
+                return Err(
+                    format!("`{path}`: settings are a struct with named fields, or `()`").into()
+                );
+            }
+        };
+        for field in fields {
+            let key = tree.below(plugin, &field.name);
+            let mut taken =
+                tree.plugins.iter().map(|plugin| &*plugin.path).chain(["config", "help"]);
+            if taken.any(|name| is_same(name, &key)) || self.find(&key).is_some() {
+                return Err(
+                    format!("the name of the setting `{key}` is taken; rename its field").into()
+                );
+            }
+            let variable = format!("{}__{}", self.prefix, shout(&key).replace('.', "__"));
+            self.settings.push(Setting::new(plugin, field, key, variable, &catalog));
+        }
+        Decoder::new(&catalog, ty)
+    }
+
+    pub(crate) fn find(&self, key: &str) -> Option<usize> {
+        self.settings.iter().position(|setting| is_same(&setting.key, key))
+    }
+}
+
+impl Setting {
+    fn new(plugin: usize, field: &Field, key: String, variable: String, catalog: &Catalog) -> Self {
+        let shape = catalog.non_null(field.shape);
+        let item = match &catalog[shape].kind {
+            Kind::List(list) if catalog.is_scalar(list.item) => catalog.non_null(list.item),
+            _ => shape,
+        };
+        let form = match &catalog[item].kind {
+            Kind::Boolean => "true|false".to_owned(),
+            Kind::Integer(_) | Kind::Number => "NUMBER".to_owned(),
+            Kind::Enum(choices) => {
+                choices.iter().map(|choice| &*choice.value).collect::<Vec<_>>().join("|")
+            }
+            _ if catalog.is_scalar(item) => "TEXT".to_owned(),
+            _ => "JSON".to_owned(),
+        };
+        let mut inside = vec![field.shape];
+        for at in 0.. {
+            let Some(outer) = inside.get(at) else { break };
+            let new = catalog[*outer].kind.children().into_iter().filter(|id| !inside.contains(id));
+            inside.extend(new.collect::<Vec<_>>());
+        }
+        let is_marked = |notes: &Notes| notes.get("writeOnly").is_some();
+        let is_secret = is_marked(&field.notes)
+            || inside.into_iter().map(|id| &catalog[id]).any(|shape| {
+                is_marked(&shape.notes)
+                    || matches!(&shape.kind, Kind::Object(own) if own.fields.iter().any(|f| is_marked(&f.notes)))
+            });
+        let is_boolean = matches!(catalog[shape].kind, Kind::Boolean);
+        Self {
+            plugin,
+            field: field.clone(),
+            key,
+            variable,
+            form,
+            is_secret,
+            is_boolean,
+            is_list: item != shape,
+        }
+    }
+
+    /// As in `storage.pool-size`.
+    pub(crate) fn flag(&self) -> String {
+        self.key.replace('_', "-")
+    }
+}
+
+fn shout(name: &str) -> String {
+    name.to_ascii_uppercase().replace('-', "_")
+}
+
+/// `pool_size`, `pool-size`, `poolSize` and `POOL_SIZE` are one name.
+pub(super) fn is_same(a: &str, b: &str) -> bool {
+    let letters = |name: &str| name.to_ascii_lowercase().replace(['_', '-'], "");
+    letters(a) == letters(b)
+}

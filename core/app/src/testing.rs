@@ -1,0 +1,102 @@
+use std::ffi::OsString;
+use std::ops::Deref;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use rietveld::Mistakes;
+use serde_json::Value;
+
+use crate::app::{Outside, Prepared};
+use crate::handle::Core;
+use crate::{App, Factory, Handle};
+
+/// An application under test. It runs the real lifecycle, and opens no runtime.
+#[must_use]
+pub struct TestApp {
+    app: App,
+    outside: Outside,
+    /// Recorded last, so that they win.
+    rebinds: Vec<Box<dyn FnOnce(&mut App) + Send>>,
+}
+
+/// A [`TestApp`] that has started. It derefs to its [`Handle`].
+#[must_use = "call `stop` to run the shutdown hooks"]
+pub struct Started {
+    core: Arc<Core>,
+    handle: Handle,
+}
+
+impl TestApp {
+    pub(crate) fn new(app: App) -> Self {
+        Self { app, outside: Outside::default(), rebinds: Vec::new() }
+    }
+
+    /// Gives a setting a value, which is stronger than any other.
+    pub fn set(mut self, key: &str, value: impl Into<Value>) -> Self {
+        self.outside.values.push((key.to_owned(), value.into()));
+        self
+    }
+
+    /// Overrides a service.
+    pub fn rebind<T: 'static>(mut self, factory: Factory<T>) -> Self {
+        self.rebinds.push(Box::new(|app| _ = app.setup.rebind(factory)));
+        self
+    }
+
+    /// Adds to its command line.
+    pub fn arguments(mut self, arguments: impl IntoIterator<Item: Into<OsString>>) -> Self {
+        self.outside.arguments.extend(arguments.into_iter().map(Into::into));
+        self
+    }
+
+    /// Adds to its environment, which starts empty.
+    pub fn variable(mut self, name: impl Into<OsString>, value: impl Into<OsString>) -> Self {
+        self.outside.variables.push((name.into(), value.into()));
+        self
+    }
+
+    fn prepare(self) -> Result<Prepared, Mistakes> {
+        let mut app = crate::plugin::discover(self.app);
+        self.rebinds.into_iter().for_each(|rebind| rebind(&mut app));
+        app.prepare(self.outside).map_err(|usage| usage.to_string().into())
+    }
+
+    /// Checks everything and runs nothing. It returns what the command `plan` prints.
+    pub fn plan(self) -> Result<String, Mistakes> {
+        let Prepared { plan, core, .. } = self.prepare()?;
+        core.map(|_| plan)
+    }
+
+    /// Runs the hooks up to the ready ones. If one fails, all that had started is unwound.
+    pub async fn start(self) -> Result<Started, Mistakes> {
+        let core = self.prepare()?.core?;
+        if let Err(mistakes) = core.once(async { Ok(()) }).await {
+            return core.end(Err(mistakes)).await;
+        }
+        Ok(Started { handle: Handle(Arc::downgrade(&core)), core })
+    }
+
+    /// Runs the command that the [arguments](Self::arguments) name.
+    pub async fn command(self) -> Result<ExitCode, Mistakes> {
+        let prepared = self.prepare()?;
+        if prepared.command.is_none() {
+            return Err("the arguments name no command".to_owned().into());
+        }
+        prepared.run().await
+    }
+}
+
+impl Started {
+    /// Runs the shutdown hooks, and closes what factories opened.
+    pub async fn stop(self) -> Result<(), Mistakes> {
+        self.core.end(Ok(())).await
+    }
+}
+
+impl Deref for Started {
+    type Target = Handle;
+
+    fn deref(&self) -> &Handle {
+        &self.handle
+    }
+}
