@@ -190,6 +190,6 @@ pub mod __private {
 
     pub use crate::error::{Case, Details, details, restore};
     pub use crate::implement::Ready;
-    pub use crate::implement::host::{Edit, Guest, Host, Layer, Make, build, erase, outline};
+    pub use crate::implement::host::{Edit, Guest, Host, Identity, Layer, Make, build, erase, outline};
     pub use crate::run::{Built, ContextBuilder, until_signalled};
 }

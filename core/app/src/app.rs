@@ -121,7 +121,10 @@ impl App {
         let name = self.setup.name();
         let ended =
             match discover(self).prepare(Outside { arguments, variables, values: Vec::new() }) {
-                Ok(prepared) => prepared.run().await,
+                Ok(prepared) => match until_signalled(|stop| prepared.run(stop)).await {
+ Ok(ended) => ended.unwrap_or(Ok(ExitCode::SUCCESS)),
+ Err(cause) => Err(format!("cannot watch signals: {cause}").into()),
+},
                 Err(usage) => {
                     let _ = usage.print();
                     return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
@@ -138,8 +141,9 @@ impl App {
         let tree = setup.finish();
         let mut mistakes = tree.mistakes.clone();
         let schema = Schema::new(&tree, &mut mistakes);
-        let Line { config, given, switches, command } =
-            command_line::parse(&tree, &schema, &extras, outside.arguments, &mut mistakes)?;
+        let usual = Arrangement::new(&tree, &[]);
+        let mut parse = |plan: &Arrangement| command_line::parse(&tree, &schema, &extras, &plan.steps, &outside.arguments, &mut mistakes);
+        let Line { config, given, switches, .. } = parse(&usual)?;
 
         let mut sources = Sources::new(&schema);
         sources.add_outside(config, &outside.variables);
@@ -148,18 +152,18 @@ impl App {
             .values
             .into_iter()
             .for_each(|(key, value)| sources.add_json(&key, value, "the test"));
-        mistakes.gather(sources.mistakes.or(()));
         let own_settings = |given: &[Given]| {
             let settings =
                 own.and_then(|own| schema.resolve(&tree, own, given).ok()?.downcast().ok());
             settings.map_or_else(OwnSettings::default, |settings| *settings)
         };
         // Which plugins are on is a setting, which only those that are on by default can patch.
-        let first = patches(&tree, &Arrangement::new(&tree, &[]), &schema).given;
+        let first = patches(&tree, &usual, &schema).given;
         let switches =
             [own_settings(&[&*first, &sources.given].concat()).plugins, switches].concat();
         let plan = Arrangement::new(&tree, &switches);
-        let patches = patches(&tree, &plan, &schema);
+        let (command, patches) = (parse(&plan)?.command, patches(&tree, &plan, &schema));
+mistakes.gather(sources.mistakes.or(()));
         let given = [patches.given, sources.given].concat();
         mistakes.gather(plan.mistakes.clone().or(()));
         mistakes.gather(patches.mistakes.or(()));
@@ -186,19 +190,20 @@ fn patches<'a>(tree: &Tree, plan: &Arrangement, schema: &'a Schema) -> Sources<'
     let mut sources = Sources::new(schema);
     for step in &plan.steps {
         if let Action::Patch(key, value) = &tree.steps[*step].action {
-            sources.add_json(key, value.clone(), &format!("`{}`", tree.address(*step)));
+            let source = format!("`{}`", tree.address(*step));
+            if !tree.steps[*step].roles.is_empty() {
+                sources.mistakes.push(format!("{source} cannot have a role, since roles are a setting"));
+            }
+            sources.add_json(key, value.clone(), &source);
         }
     }
     sources
 }
 
 impl Prepared {
-    pub(crate) async fn run(self) -> Result<ExitCode, Mistakes> {
+    pub(crate) async fn run(self, stop: impl Future<Output = ()>) -> Result<ExitCode, Mistakes> {
         let Some((name, matches)) = self.command else {
-            let core = self.core?;
-            let ended = until_signalled(|stop| core.serve(stop)).await;
-            ended.map_err(|cause| format!("cannot watch signals: {cause}"))?.unwrap_or(Ok(()))?;
-            return Ok(ExitCode::SUCCESS);
+return self.core?.serve(stop).await.map(|()| ExitCode::SUCCESS);
         };
         if name == "plan" {
             // A reader that has seen enough is no failure.
@@ -215,12 +220,12 @@ impl Prepared {
                 return Ok(ExitCode::SUCCESS);
             };
             let script = assembly.script(name)?;
-            core.once(core.run(script, |script| script)).await.map(|()| ExitCode::SUCCESS)
+            core.once(core.run(script, |script| script), stop).await.map(|()| ExitCode::SUCCESS)
         } else {
             let command = assembly.commands.iter().find(|(known, _)| *known == name);
             let (_, command) =
                 command.ok_or_else(|| format!("the command `{name}` is switched off"))?;
-            core.once(core.run(command, |command| command(matches))).await
+            core.once(core.run(command, |command| command(matches)), stop).await
         };
         core.end(ended).await
     }

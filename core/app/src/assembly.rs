@@ -225,12 +225,10 @@ impl Assembler {
                 self.entry(step, job).map(|script| self.assembly.scripts.push(script))?
             }
             Action::Command(command) => {
-                let others = self.assembly.commands.iter().map(|(name, _)| &**name);
-                if others.chain(BUILT_IN).any(|name| name == step.qualifier) {
-                    self.mistakes
-                        .push(format!("`{}`: another command has this name", step.place.address));
-                }
-                let entry = self.entry(step, command.job)?;
+                if BUILT_IN.contains(&&*step.qualifier) {
+ self.mistakes.push(format!("`{}`: every program has this command; rename it", step.place.address));
+}
+let entry = self.entry(step, command.job)?;
                 self.assembly.commands.push((step.qualifier.clone(), entry));
             }
             _ => {}
@@ -244,18 +242,20 @@ impl Assembler {
         mut edits: Vec<(Step, EditStep)>,
     ) {
         let additions = Arc::new(std::mem::take(&mut self.additions));
-        for (step, ModuleStep { name, functions, build }) in modules {
-            let own = edits.extract_if(.., |(_, edit)| functions.contains(&edit.function));
-            let (wraps, replacements): (Vec<_>, Vec<_>) = own.partition(|(_, edit)| edit.is_wrap);
-            for (at, (second, edit)) in replacements.iter().enumerate() {
-                if let Some((first, _)) =
-                    replacements[..at].iter().find(|(_, other)| other.function == edit.function)
-                {
-                    let (first, second) = (&first.place.address, &second.place.address);
-                    self.mistakes
-                        .push(format!("`{first}` and `{second}` replace one function; remove one"));
-                }
+        let fits = |edit: &EditStep, module: &ModuleStep| {
+            module.functions.contains(&edit.function) && edit.module.as_ref().is_none_or(|name| *name == module.name)
+        };
+        for (step, edit) in &edits {
+            let (address, owners) = (&step.place.address, modules.iter().filter(|(_, module)| fits(edit, module)));
+            match &owners.map(|(_, module)| format!("`{}`", module.name)).collect::<Vec<_>>()[..] {
+                [_] => {}
+                [] => self.mistakes.push(format!("`{address}`: no plugin's module has this function")),
+                all => self.mistakes.push(format!("`{address}`: {} have this function; choose with `in_module`", all.join(" and "))),
             }
+        }
+        for (step, module) in modules {
+            let own = edits.extract_if(.., |(_, edit)| fits(edit, &module));
+            let (wraps, replacements): (Vec<_>, Vec<_>) = own.partition(|(_, edit)| edit.is_wrap);
             let made = replacements.into_iter().chain(wraps.into_iter().rev()).filter_map(
                 |(step, edit)| {
                     Some((edit.make)(&mut self.wiring, &step.place)).filter(|_| step.is_active)
@@ -263,25 +263,15 @@ impl Assembler {
             );
             let (edits, handle, additions) =
                 (made.collect(), self.handle.clone(), additions.clone());
-            let module = build(Site {
+            let module = (module.build)(Site {
                 wiring: &mut self.wiring,
                 place: &step.place,
                 handle,
                 additions,
                 edits,
             });
-            if self.assembly.modules.iter().any(|(_, other)| other.contract().name() == name) {
-                self.mistakes.push(format!(
-                    "`{}`: another plugin has a module of this name",
-                    step.place.address
-                ));
-            }
             let module = self.mistakes.gather(module).filter(|_| step.is_active);
             self.assembly.modules.extend(module.map(|module| (step.prefix, module)));
-        }
-        for (step, _) in edits {
-            self.mistakes
-                .push(format!("`{}`: no plugin's module has this function", step.place.address));
         }
     }
 }

@@ -62,7 +62,8 @@ pub(crate) fn parse(
     tree: &Tree,
     schema: &Schema,
     extras: &Extras,
-    arguments: Vec<OsString>,
+    steps: &[usize],
+    arguments: &[OsString],
     mistakes: &mut Mistakes,
 ) -> Result<Line, clap::Error> {
     let flags = flags(tree, schema, extras, mistakes);
@@ -77,8 +78,8 @@ pub(crate) fn parse(
             .about("Run a plugin's script, or list them")
             .arg(Arg::new("name")),
     ];
-    for step in &tree.steps {
-        // Two of one name are a mistake only if both stay in the plan.
+    // Of two with one name, the one that is in the plan counts.
+    for step in tree.steps.iter().chain(steps.iter().map(|step| &tree.steps[*step])) {
         if let Action::Command(Command { definition, .. }) = &step.action
             && !BUILT_IN.contains(&definition.get_name())
         {

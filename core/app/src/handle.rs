@@ -168,7 +168,13 @@ impl Handle {
         })
     }
 
-    /// Begins to shut down, as SIGTERM does.
+    /// Ends when shutdown begins, for a task that a hook has spawned.
+    pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
+        let token = self.core().map(|core| core.stopping.clone().cancelled_owned());
+        futures_util::future::OptionFuture::from(token.ok()).map(drop)
+    }
+
+    /// Has an application that serves shut down, as SIGTERM does.
     pub fn shut_down(&self) {
         self.core().into_iter().for_each(|core| core.stopping.cancel());
     }

@@ -109,14 +109,17 @@ impl Core {
         Ok(())
     }
 
-    /// Starts without runtimes, and then does `work`.
-    pub(crate) async fn once<T>(
-        &self,
-        work: impl Future<Output = Result<T, Mistakes>>,
-    ) -> Result<T, Mistakes> {
-        self.start().await?;
-        self.become_ready().await?;
-        work.await
+    /// Starts without runtimes, and then does `work`, unless `stop` ends first.
+    pub(crate) async fn once<T>(&self, work: impl Future<Output = Result<T, Mistakes>>, stop: impl Future<Output = ()>) -> Result<T, Mistakes> {
+        let life = async {
+            self.start().await?;
+            self.become_ready().await?;
+            work.await
+        };
+        tokio::select! {
+            ended = life => ended,
+            () = stop => Err("interrupted".to_owned().into()),
+        }
     }
 
     /// The whole life of a service, which `stop` or a runtime's end cuts off.

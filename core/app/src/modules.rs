@@ -5,13 +5,11 @@ use std::sync::Arc;
 
 use futures_util::{FutureExt, TryFutureExt};
 use rietveld::__private::{
-    Case, ContextBuilder, Edit, Guest, Host, Layer, Make, build, erase, outline,
+    Case, ContextBuilder, Edit, Guest, Host, Identity, Layer, Make, build, erase, outline,
 };
 use rietveld::runtime::shape::TypeRef;
 use rietveld::{
-    Credentials, Errors, Fault, Function, Handler, Implementation, Mistakes, Module, Next, Outcome,
-    Signature,
-};
+    Credentials, Errors, Fault, Function, Handler, Implementation, Mistakes, Module, Next, Outcome};
 
 use crate::handle::Core;
 use crate::services::{Failure, Job, Pending, Place, Scope, Wired, Wiring};
@@ -52,7 +50,7 @@ type Build = Box<dyn FnOnce(Site<'_>) -> Result<Module<Credentials>, Mistakes> +
 
 pub(crate) struct ModuleStep {
     pub(crate) name: String,
-    pub(crate) functions: Vec<Signature>,
+    pub(crate) functions: Vec<Identity>,
     pub(crate) build: Build,
 }
 
@@ -150,7 +148,9 @@ pub(crate) fn in_each_call<T: 'static>(job: Wired<T>) -> Make<T> {
 type MakeEdit = Box<dyn FnOnce(&mut Wiring, &Place) -> Edit + Send>;
 
 pub(crate) struct EditStep {
-    pub(crate) function: Signature,
+    pub(crate) function: Identity,
+/// Where several modules have the function.
+pub(crate) module: Option<String>,
     pub(crate) is_wrap: bool,
     pub(crate) make: MakeEdit,
 }
@@ -166,7 +166,7 @@ impl EditStep {
             let errors = job.errors.clone();
             Edit::wrap(function, in_each_call(job)).raising(&errors)
         });
-        Self { function: function.signature(), is_wrap: true, make }
+        Self { function: Identity::of(function), module: None, is_wrap: true, make }
     }
 
     pub(crate) fn replace<
@@ -188,6 +188,6 @@ impl EditStep {
             let context: Make<C> = Arc::new(move |guest| start(guest).try_flatten().boxed());
             Edit::replace(function, handler, context).raising(&errors)
         });
-        Self { function: function.signature(), is_wrap: false, make }
+        Self { function: Identity::of(function), module: None, is_wrap: false, make }
     }
 }

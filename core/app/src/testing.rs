@@ -1,4 +1,5 @@
 use std::ffi::OsString;
+use std::future::pending;
 use std::ops::Deref;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -70,7 +71,7 @@ impl TestApp {
     /// Runs the hooks up to the ready ones. If one fails, all that had started is unwound.
     pub async fn start(self) -> Result<Started, Mistakes> {
         let core = self.prepare()?.core?;
-        if let Err(mistakes) = core.once(async { Ok(()) }).await {
+        if let Err(mistakes) = core.once(async { Ok(()) }, pending()).await {
             return core.end(Err(mistakes)).await;
         }
         Ok(Started { handle: Handle(Arc::downgrade(&core)), core })
@@ -82,7 +83,7 @@ impl TestApp {
         if prepared.command.is_none() {
             return Err("the arguments name no command".to_owned().into());
         }
-        prepared.run().await
+        prepared.run(pending()).await
     }
 }
 

@@ -1,8 +1,9 @@
-use rietveld_app::{AppResult, Events, OnExit, Phase, Plugin, Secret, Setup, singleton};
+use rietveld_app::{AppResult, Events, Handle, OnExit, Phase, Plugin, Role, Secret, Setup, singleton, value};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Redis, relay};
+use crate::Redis;
+use crate::relay::{self, Sender};
 
 /// The plugin `redis`. It binds `Option<Redis>`, which is `None` without a URL, and can carry events
 /// between replicas.
@@ -34,7 +35,9 @@ impl Plugin for RedisPlugin {
 
     fn setup(&self, app: &mut Setup) {
         app.bind(singleton(connect));
-        app.hook(Phase::WarmUp, "events", share_events);
+app.bind(value(Sender::random()));
+        app.hook(Phase::Configure, "send-events", send_events);
+app.hook(Phase::WarmUp, "hear-events", hear_events).role(Role::Web).role(Role::Worker);
     }
 }
 
@@ -43,14 +46,17 @@ async fn connect(settings: RedisSettings) -> AppResult<Option<Redis>> {
     Ok(Some(Redis::connect(url.expose()).await?.prefix(&settings.prefix)))
 }
 
-async fn share_events(
-    settings: RedisSettings,
-    redis: Option<Redis>,
-    events: Events,
-    exit: OnExit,
-) -> AppResult {
-    if let Some(redis) = redis.filter(|_| settings.events) {
-        exit.close("events in Redis", relay::start(redis, events).await?);
+/// It connects at the first event, so that a command that sends none needs no Redis.
+async fn send_events(settings: RedisSettings, app: Handle, events: Events, exit: OnExit, id: Sender) -> AppResult {
+    if settings.events && settings.url.is_some() {
+        exit.close("events in Redis", relay::send(app, events.relay()?, id));
     }
     Ok(())
+}
+
+async fn hear_events(settings: RedisSettings, redis: Option<Redis>, app: Handle, events: Events, id: Sender) -> AppResult {
+    match redis.filter(|_| settings.events) {
+        Some(redis) => relay::hear(redis, events, id, app.stopping()).await,
+        None => Ok(()),
+    }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures_util::{FutureExt, Stream, StreamExt};
 use redis::aio::PubSub;
-use rietveld_app::{AppResult, Events, Message};
+use rietveld_app::{AppResult, Events, Handle, Message};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
@@ -26,42 +26,73 @@ const PAUSE: Duration = Duration::from_millis(500);
 #[derive(Serialize, Deserialize)]
 struct Envelope {
     format: u32,
-    from: u64,
+    from: Sender,
     message: Message,
 }
 
-#[derive(Clone)]
-struct Relay {
-    redis: Redis,
-    channel: String,
-    /// This process, which Redis sends its own events too.
-    id: u64,
+/// This process, which Redis sends its own events too.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sender(u64);
+
+impl Sender {
+    pub(crate) fn random() -> Self {
+        Self(RandomState::new().hash_one(0))
+    }
 }
 
-/// Returns once it listens. The future that it returns sends what is left, and ends it.
-pub(crate) async fn start(
+struct Relay {
     redis: Redis,
-    events: Events,
-) -> AppResult<impl Future<Output = AppResult>> {
-    let relay = Relay {
-        channel: format!("{}:events", redis.prefix),
-        redis,
-        id: RandomState::new().hash_one(0),
-    };
-    let (first, outgoing) = (relay.subscribe().await?, events.relay()?);
-    let ((heard, mut backlog), (stop, stopped)) = (mpsc::channel(BACKLOG), oneshot::channel());
-    let mut listening = JoinSet::new();
-    listening.spawn(relay.clone().listen(first, heard));
-    listening.spawn(async move {
+    id: Sender,
+}
+
+/// The future that it returns sends what is left, and ends it.
+pub(crate) fn send(
+    app: Handle,
+    mut outgoing: impl Stream<Item = Message> + Send + Unpin + 'static,
+    id: Sender,
+) -> impl Future<Output = AppResult> {
+    let (stop, mut stopped) = oneshot::channel::<()>();
+    let sending = tokio::spawn(async move {
+        loop {
+            let message = tokio::select! {
+                biased;
+                Some(message) = outgoing.next() => message,
+                _ = &mut stopped => return,
+            };
+            let sent = publish(&app, Envelope { format: FORMAT, from: id, message }).await;
+            sent.unwrap_or_else(|cause| warn("one did not reach the other replicas", &cause));
+        }
+    });
+    async move {
+        drop(stop);
+        Ok(sending.await?)
+    }
+}
+
+async fn publish(app: &Handle, envelope: Envelope) -> AppResult {
+    let redis = app.get::<Option<Redis>>().await?.ok_or("there is no Redis")?;
+    let mut publish = redis::cmd("PUBLISH");
+    let publish = &*publish.arg(channel(&redis)).arg(serde_json::to_vec(&envelope)?);
+    redis.run(|mut redis| async move { publish.exec_async(&mut redis).await }).await
+}
+
+/// Returns once it listens, which it does until `stop`.
+pub(crate) async fn hear(redis: Redis, events: Events, id: Sender, stop: impl Future<Output = ()> + Send + 'static) -> AppResult {
+    let (relay, (heard, mut backlog)) = (Relay { redis, id }, mpsc::channel(BACKLOG));
+    let first = relay.subscribe().await?;
+    let mut tasks = JoinSet::new();
+    tasks.spawn(relay.listen(first, heard));
+    tasks.spawn(async move {
         while let Some(message) = backlog.recv().await {
             events.receive(message).await.unwrap_or_else(|cause| warn("a listener failed", &cause));
         }
     });
-    let publishing = tokio::spawn(relay.publish(outgoing, stopped));
-    Ok(async move {
-        drop((listening, stop));
-        Ok(publishing.await?)
-    })
+    tokio::spawn(stop.map(|()| drop(tasks)));
+    Ok(())
+}
+
+fn channel(redis: &Redis) -> String {
+    format!("{}:events", redis.prefix)
 }
 
 fn warn(what: &str, cause: &dyn std::fmt::Display) {
@@ -72,7 +103,7 @@ impl Relay {
     async fn subscribe(&self) -> AppResult<PubSub> {
         let subscribed = async {
             let mut subscriber = self.redis.client.get_async_pubsub().await?;
-            subscriber.subscribe(&self.channel).await.map(|()| subscriber)
+            subscriber.subscribe(channel(&self.redis)).await.map(|()| subscriber)
         };
         Ok(timeout(ANSWER_WITHIN, subscribed).await??)
     }
@@ -109,28 +140,6 @@ impl Relay {
                 heard.try_send(message).unwrap_or_else(|cause| warn("one is dropped", &cause));
             }
             _ => warn("one is dropped", &"it is damaged, or in a newer format"),
-        }
-    }
-
-    async fn publish(
-        self,
-        mut outgoing: impl Stream<Item = Message> + Unpin,
-        stop: oneshot::Receiver<()>,
-    ) {
-        let mut stop = stop.map(drop).fuse();
-        loop {
-            let message = tokio::select! {
-                biased;
-                Some(message) = outgoing.next() => message,
-                () = &mut stop => return,
-            };
-            let mut publish = redis::cmd("PUBLISH");
-            let envelope = Envelope { format: FORMAT, from: self.id, message };
-            let publish =
-                &*publish.arg(&self.channel).arg(serde_json::to_vec(&envelope).unwrap_or_default());
-            let sent =
-                self.redis.run(|mut redis| async move { publish.exec_async(&mut redis).await });
-            sent.await.unwrap_or_else(|cause| warn("one did not reach the other replicas", &cause));
         }
     }
 }

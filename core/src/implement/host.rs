@@ -16,7 +16,7 @@ use super::{Body, Handler, Implementation, Scope, Supplied};
 use crate::define::Declaration;
 use crate::error::Case;
 use crate::run::ContextBuilder;
-use crate::{Errors, Fault, Function, Module, Next, Outcome, Reply, Signature};
+use crate::{Errors, Fault, Function, Module, Next, Outcome, Reply};
 
 /// What a host keeps for the length of one call.
 pub trait Guest: Any + Send {
@@ -87,7 +87,7 @@ impl Edit {
     fn apply<C: Send + 'static>(self, functions: &mut [Supplied<C>]) -> Result<(), Mistakes> {
         let Some(own) = functions.iter_mut().find(|own| own.declaration == self.declaration) else {
             let name = self.declaration.signature;
-            return Err(format!("function `{name}` has other types in this module").into());
+            return Err(format!("function `{name}` is mocked or remote, and has no handler to change").into());
         };
         match self.change {
             Change::Wrap(layer) => own.body.wrap(&*layer),
@@ -103,10 +103,21 @@ impl Edit {
     }
 }
 
+/// A function with its names and types.
+#[derive(PartialEq)]
+pub struct Identity(Declaration);
+
+impl Identity {
+    /// That of this function.
+    pub fn of<I, O, E, M>(function: Function<I, O, E, M>) -> Self {
+        Self(function.declaration())
+    }
+}
+
 /// The module's name and functions.
-pub fn outline<C, M>(of: &Implementation<C, M>) -> (String, Vec<Signature>) {
+pub fn outline<C, M>(of: &Implementation<C, M>) -> (String, Vec<Identity>) {
     let definition = &of.parts.definition;
-    (definition.name.clone(), definition.functions.iter().map(|own| own.signature).collect())
+    (definition.name.clone(), definition.functions.iter().cloned().map(Identity).collect())
 }
 
 /// Builds a module with a host's additions.

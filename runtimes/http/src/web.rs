@@ -90,16 +90,7 @@ async fn service(parts: Vec<Part>, settings: WebSettings, app: Handle) -> AppRes
     for part in parts {
         match part {
             Part::Edit(edit) => server = edit(server).await?,
-            Part::Route(method, path, handler) => {
-                let known = routes.entry(path.clone()).or_default();
-                if known.iter().any(|(other, _)| *other == method) {
-                    return Err(format!(
-                        "two plugins have the route `{method} {path}`; remove one"
-                    )
-                    .into());
-                }
-                known.push((method, handler));
-            }
+            Part::Route(method, path, handler) => routes.entry(path).or_default().push((method, handler)),
         }
     }
     for (path, handlers) in routes {
@@ -196,7 +187,7 @@ impl WebSetup for Setup {
         let (name, path) = (format!("{method} {path}"), path.to_owned());
         self.contribute_callback("route", &name, handler, move |own| {
             Part::Route(method.clone(), path.clone(), own)
-        })
+        }).unique()
     }
 
     fn server<N>(

@@ -257,9 +257,27 @@ fn an_edit_cannot_change_a_contract() {
             "`authorization` is taken",
             "`list` has parts",
             "`root:wrap:stray`: no plugin's module has this function",
-            "function `greet` has other types",
+            "`root:wrap:greet`: no plugin's module",
             "Leak`, which neither the function nor the module declares",
-            "`root:replace:words` and `mail:replace:words` replace one function",
+            "`root:replace:words` and `mail:replace:words` clash",
         ],
     );
+}
+
+#[tokio::test]
+async fn an_edit_of_a_function_that_two_modules_have_names_its_module() {
+    const NAME: Function<(), String> = Function::query("name");
+    fn two(app: &mut Setup) -> rietveld_app::Step<'_> {
+        for name in ["users", "orders"] {
+            let module = rietveld::Implementation::new(rietveld::Definition::new(name).function(NAME));
+            app.module(module.function(NAME, handler(async move || Ok(name.to_owned()))), async || Ok(()));
+        }
+        app.wrap(NAME, async |_: Next<(), String>| Ok("wrapped".to_owned()))
+    }
+    assert_wrong(app(|app| _ = two(app)).0, &["`users` and `orders` have this function"]);
+    let running = app(|app| _ = two(app).in_module("orders")).0.start().await.unwrap();
+    for (module, expected) in [("users", "users"), ("orders", "wrapped")] {
+        let name = running.module(module).unwrap().call(NAME, Credentials::anonymous(), ()).await;
+        assert_eq!(name.unwrap(), expected);
+    }
 }

@@ -162,3 +162,31 @@ off: linked
 "
     );
 }
+
+#[tokio::test]
+async fn a_correction_follows_a_replaced_step_and_a_second_replacement_is_a_mistake() {
+    fn replaced(app: &mut Setup) -> rietveld_app::Step<'_> {
+        app.child(MAIL);
+        note(app, Start, "new").instead_of("mail:start");
+        note(app, Start, "later")
+    }
+    assert_eq!(started(|app| _ = replaced(app).before("mail:start")).await, "later, new");
+    assert_wrong(app(|app| _ = replaced(app).instead_of("mail:start")).0, &["both replace `mail:start:mail`"]);
+}
+
+#[tokio::test]
+async fn a_dependency_waits_for_its_parent_and_never_switches_an_optional_plugin_on() {
+    let root = Root(|app| {
+        app.child(Billing(|app| {
+            app.child(Invoice(|app| {
+                app.depends_on(Billing(|_| ()));
+                app.depends_on(MAIL);
+                note(app, Start, "child");
+            }));
+            note(app, Start, "parent");
+        }));
+    });
+    let (notes, optional) = (Notes::default(), Stock(|app| app.child(Mail(|_| ()))));
+    let running = App::new(root).plugin(notes.clone()).optional(optional).test().start().await.unwrap();
+    assert_eq!((notes.take(), running.plugin("stock").is_none()), ("mail, parent, child".into(), true));
+}

@@ -5,7 +5,7 @@ use rietveld_http::{Bytes, Files, Server, Service, WebAddress, WebSetup};
 use serde_json::json;
 use tower::ServiceExt;
 
-use super::{Mail, Notes, Root, app};
+use super::{Mail, Notes, Root, app, assert_wrong};
 
 async fn ask(service: &Service, request: &str, body: &'static str) -> (u16, String, Response<()>) {
     let (method, path) = request.split_once(' ').unwrap();
@@ -56,15 +56,7 @@ async fn plugins_add_routes_mounts_and_limits_to_one_server_that_a_test_calls_wi
         app.child(Mail(hook));
         hook(app);
     });
-    assert!(
-        twice
-            .start()
-            .await
-            .err()
-            .unwrap()
-            .to_string()
-            .contains("two plugins have the route `POST /hook`")
-    );
+    assert_wrong(twice, &["`mail:route:POST /hook` and `root:route:POST /hook` clash"]);
 }
 
 #[tokio::test]

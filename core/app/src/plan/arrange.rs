@@ -1,5 +1,7 @@
 //! Decides which plugins are on, and puts their steps in order.
 
+use std::collections::HashMap;
+
 use rietveld::Mistakes;
 
 use super::step::Correction;
@@ -17,6 +19,8 @@ pub(crate) struct Arrangement {
     pub(super) walk: Vec<Item>,
     /// Each after its children and dependencies, over which it has the last word.
     pub(super) finished: Vec<usize>,
+    /// Each step that has been replaced, with the one in its place.
+    pub(super) replaced: HashMap<usize, usize>,
 }
 
 impl Arrangement {
@@ -25,8 +29,8 @@ impl Arrangement {
         let mut mistakes = Mistakes::new();
         let mut choice = Choice::new(tree, switches, &mut mistakes);
         choice.remove_plugins(&mut mistakes);
-        let (steps, walk, finished) = Default::default();
-        let mut all = Self { is_on: choice.on(), steps, mistakes, walk, finished };
+        let (steps, walk, finished, replaced) = Default::default();
+        let mut all = Self { is_on: choice.on(), steps, mistakes, walk, finished, replaced };
         for (plugin, _) in tree.plugins.iter().zip(&all.is_on).filter(|(_, is_on)| **is_on) {
             for need in plugin.needs.iter().filter(|need| !all.is_on[**need]) {
                 let (path, need) = (&plugin.path, &tree.plugins[*need].path);
@@ -51,7 +55,7 @@ impl Arrangement {
         if let Some(start) = open.iter().position(|at| *at == plugin) {
             let circle = open[start..].iter().chain([&plugin]).map(|at| &*tree.plugins[*at].path);
             let circle = circle.collect::<Vec<_>>().join(" → ");
-            return self.mistakes.push(format!("plugins depend on each other: {circle}"));
+            return self.mistakes.push(format!("plugins, or parts of them, depend on each other: {circle}"));
         }
         if !self.is_on[plugin] || self.finished.contains(&plugin) {
             return;
@@ -69,7 +73,13 @@ impl Arrangement {
         {
             self.visit_branch(tree, need, plugin, open);
         }
-        for &item in &tree.plugins[plugin].items {
+        let waits = |item: &Item| {
+            let needs_parent = |at: usize| self.is_on[at] && tree.plugins[at].needs.contains(&plugin);
+            matches!(item, Item::Plugin(child) if (0..tree.plugins.len()).any(|at| tree.is_within(at, *child) && needs_parent(at)))
+        };
+        let mut items = tree.plugins[plugin].items.clone();
+        items.sort_by_key(waits);
+        for item in items {
             match item {
                 Item::Plugin(child) => self.visit(tree, child, open),
                 Item::Step(step) => {

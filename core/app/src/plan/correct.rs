@@ -1,9 +1,9 @@
 //! Removes, replaces and moves steps, and settles which binding of each service counts.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::step::{Correction, Side, Subject};
-use super::tree::Item;
+use super::tree::{Item, ROOT};
 use super::{Action, Arrangement, Tree};
 use crate::services::Key;
 
@@ -28,6 +28,7 @@ impl Arrangement {
             }
         }
         self.settle_bindings(tree);
+self.check_unique(tree);
     }
 
     /// A correction to a step that is gone already does nothing.
@@ -47,7 +48,11 @@ impl Arrangement {
             Correction::Unbind(key) => {
                 let is_target = |step: usize| {
                     tree.steps[step].plugin != by
-                        && matches!(&tree.steps[step].action, Action::Bind(own) if own.key.id == key.id)
+                        && match &tree.steps[step].action {
+ Action::Bind(own) => own.key.id == key.id,
+ Action::Rebind(own) => own.key.id == key.id && tree.steps[step].plugin != ROOT,
+ _ => false,
+}
                 };
                 if !(0..tree.steps.len()).any(is_target) {
                     return Err(format!(
@@ -62,10 +67,30 @@ impl Arrangement {
                     Subject::Step(step) => *step,
                     Subject::Address(address) => step(address)?,
                 };
-                self.place(subject, *side, step(anchor)?);
+                let anchor = step(anchor)?;
+                if let Some(first) = self.replaced.get(&anchor).filter(|_| *side == Side::Instead) {
+                    let [first, second, anchor] = [*first, subject, anchor].map(|step| tree.address(step));
+                    return Err(format!("`{first}` and `{second}` both replace `{anchor}`; remove one"));
+                }
+                self.place(self.current(subject), *side, self.current(anchor));
             }
         }
         Ok(())
+    }
+
+    /// The step itself, or what has taken its place.
+    fn current(&self, step: usize) -> usize {
+        self.replaced.get(&step).map_or(step, |new| self.current(*new))
+    }
+
+    fn check_unique(&mut self, tree: &Tree) {
+        let mut seen = HashMap::new();
+        for &step in self.steps.iter().filter(|step| tree.steps[**step].is_unique) {
+            if let Some(first) = seen.insert((tree.steps[step].kind, &tree.steps[step].qualifier), step) {
+                let (first, second) = (tree.address(first), tree.address(step));
+                self.mistakes.push(format!("`{first}` and `{second}` clash; remove one"));
+            }
+        }
     }
 
     fn place(&mut self, subject: usize, side: Side, anchor: usize) {
@@ -79,7 +104,10 @@ impl Arrangement {
         match side {
             Side::Before => self.steps.insert(to, subject),
             Side::After => self.steps.insert(to + 1, subject),
-            Side::Instead => self.steps[to] = subject,
+            Side::Instead => {
+self.steps[to] = subject;
+self.replaced.insert(anchor, subject);
+}
         }
     }
 

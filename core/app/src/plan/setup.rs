@@ -32,7 +32,8 @@ pub struct Setup {
 
 /// Plugins, and corrections to the steps of others.
 impl Setup {
-    /// Installs a plugin beneath this one. Its steps come at this place.
+    /// Installs a plugin beneath this one. Its steps come at this place, or after this one's own if it
+    /// depends on this one.
     pub fn child(&mut self, plugin: impl Plugin) {
         self.install(plugin, Origin::Child);
     }
@@ -75,7 +76,7 @@ impl Setup {
         action: Action,
     ) -> Step<'_> {
         let (index, plugin, qualifier) = (self.tree.steps.len(), self.plugin, qualifier.into());
-        self.tree.steps.push(Recorded { plugin, kind, qualifier, roles: Vec::new(), action });
+        self.tree.steps.push(Recorded { plugin, kind, qualifier, roles: Vec::new(), is_unique: false, action });
         self.tree.plugins[plugin].items.push(Item::Step(index));
         Step { setup: self, index }
     }
@@ -93,7 +94,7 @@ impl Setup {
         self.step("service", factory.0.key.name(), Action::Rebind(factory.0))
     }
 
-    /// Removes the other plugins' bindings of `T`.
+    /// Removes the other plugins' bindings of `T`, except the root's rebinding, which is also a test's.
     pub fn unbind<T: Service>(&mut self) {
         self.correct(Correction::Unbind(Key::of::<T>()));
     }
@@ -140,7 +141,7 @@ impl Setup {
         context: impl Task<Outcome<C, M>, N>,
     ) -> Step<'_> {
         let module = ModuleStep::new(implementation, context);
-        self.step("module", module.name.clone(), Action::Module(module))
+        self.step("module", module.name.clone(), Action::Module(module)).unique()
     }
 
     /// `wrap:FUNCTION`: a middleware around one function of any plugin's module, outside its own.
@@ -163,7 +164,7 @@ impl Setup {
         context: impl Task<Outcome<C, M>, N>,
     ) -> Step<'_> {
         let edit = EditStep::replace(function, handler, context);
-        self.step("replace", function.signature().to_string(), Action::Edit(edit))
+        self.step("replace", function.signature().to_string(), Action::Edit(edit)).unique()
     }
 
     /// `receiving:NAME`: a middleware around every function, outside its module's own. The first in
@@ -252,7 +253,7 @@ impl Setup {
         about: &str,
         command: impl TaskWith<A, AppResult<T>, N>,
     ) -> Step<'_> {
-        self.step("command", name, Action::Command(Command::new(name, about, command)))
+        self.step("command", name, Action::Command(Command::new(name, about, command))).unique()
     }
 
     /// `script:NAME`: runs on `PROGRAM script NAME`, or through [`Handle::script`](crate::Handle::script).

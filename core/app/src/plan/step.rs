@@ -38,6 +38,7 @@ pub(crate) struct Recorded {
     pub(crate) qualifier: String,
     /// The roles that it is tied to, if any.
     pub(crate) roles: Vec<Role>,
+    pub(super) is_unique: bool,
     pub(crate) action: Action,
 }
 
@@ -70,6 +71,22 @@ impl Step<'_> {
     /// still bound, and is made on first use.
     pub fn role(self, role: Role) -> Self {
         self.setup.tree.steps[self.index].roles.push(role);
+        self
+    }
+
+    /// Makes it a mistake for any other plugin to have a step of this kind and qualifier.
+    pub fn unique(self) -> Self {
+        self.setup.tree.steps[self.index].is_unique = true;
+        self
+    }
+
+    /// For a `wrap` or a `replace` of a function that several modules have: the module's name. The
+    /// qualifier becomes `MODULE/FUNCTION`.
+    pub fn in_module(self, name: &str) -> Self {
+        let step = &mut self.setup.tree.steps[self.index];
+        if let Action::Edit(edit) = &mut step.action {
+            (edit.module, step.qualifier) = (Some(name.to_owned()), format!("{name}/{}", step.qualifier));
+        }
         self
     }
 

@@ -162,7 +162,9 @@ impl Setup {
         while !self.tree.dependencies.is_empty() {
             let (dependent, ty, install) = self.tree.dependencies.remove(0);
             let tree = &self.tree;
-            let all = || (0..tree.plugins.len()).filter(|at| tree.is_of(*at, ty));
+            // A part of an optional plugin would switch all of that on.
+            let is_closed = |outer: usize| tree.plugins[outer].origin == Origin::Optional && !tree.is_within(dependent, outer);
+            let all = || (0..tree.plugins.len()).filter(|at| tree.is_of(*at, ty) && !tree.lineage(*at).skip(1).any(is_closed));
             let nearest = tree
                 .lineage(dependent)
                 .find_map(|outer| all().find(|at| tree.is_within(*at, outer)));

@@ -15,6 +15,11 @@ use super::{Lifetime, Service, Value};
 pub(super) const CREDENTIALS: usize = 0;
 pub(super) const SIGNATURE: usize = 1;
 
+tokio::task_local! {
+    /// The singletons that this task is making, each of which would wait for itself.
+    static MAKING: Vec<usize>;
+}
+
 pub(crate) enum Failure {
     /// Of a per-call service, and meant for the caller.
     Fault(Fault),
@@ -111,7 +116,13 @@ impl Container {
 
     pub(crate) async fn make_singleton(&self, slot: usize) -> Result<(), Failure> {
         let (node, mut none) = (&self.nodes[slot], Scope::default());
-        node.made.get_or_try_init(|| self.make(node, &mut none)).await.map(drop)
+        let mut making = MAKING.try_with(Vec::clone).unwrap_or_default();
+        if making.contains(&slot) {
+            let cause = format!("`{}` is asked for while it is being made, through a `Handle` or an event", node.name);
+            return Err(Failure::Other(cause.into()));
+        }
+        making.push(slot);
+        node.made.get_or_try_init(|| MAKING.scope(making, self.make(node, &mut none))).await.map(drop)
     }
 
     fn make<'a>(
