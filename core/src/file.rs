@@ -105,6 +105,25 @@ impl File {
         format!("@{index}")
     }
 
+    /// Writes the attached files into `json`, in place of their references.
+    pub(crate) fn inline(json: &mut serde_json::Value) {
+        let index = json
+            .get("data")
+            .and_then(|data| data.as_str()?.strip_prefix('@')?.parse::<usize>().ok());
+        if let Some(file) =
+            index.and_then(|index| ATTACHED.with_borrow(|files| files.get(index).cloned()))
+        {
+            let files = ATTACHED.take();
+            *json = serde_json::to_value(file).unwrap_or_default();
+            return ATTACHED.set(files);
+        }
+        match json {
+            serde_json::Value::Array(items) => items.iter_mut().for_each(Self::inline),
+            serde_json::Value::Object(members) => members.values_mut().for_each(Self::inline),
+            _ => {}
+        }
+    }
+
     /// Runs `decode` with `files` at hand for the references in an input.
     pub(crate) fn attached<T>(files: Vec<File>, decode: impl FnOnce() -> T) -> T {
         /// A panic must not leave one caller's files for the next.

@@ -34,12 +34,13 @@
 //! | implement | [`handler`], [`Outcome`], [`Context`], [`Provider`], [`Next`], [`Options`] |
 //! | expose entities | [`Entity`](derive@Entity), [`Retrieve`], [`Rows`], [`Policies`] |
 //! | run in production | [`trace`], [`RateLimit`], and the crate `rietveld-telemetry` |
-//! | call | [`Module`], or the crates `rietveld-rest` and `rietveld-graphql` |
+//! | call | the module's `Client`, [`Module`], or the crates `rietveld-rest`, `rietveld-graphql` and `rietveld-rpc` |
 //! | write a runtime | [`runtime`] |
 
 // For the derive macros, which name this crate.
 extern crate self as rietveld;
 
+mod client;
 mod define;
 mod error;
 mod file;
@@ -80,7 +81,9 @@ pub mod trace;
 /// - a [`Function`] constant for each function, as in `counter::ResetTo`;
 /// - `definition()`, which returns the [`Definition`];
 /// - `Functions`, a struct with a [`Handler`] for each function;
-/// - `implement(Functions { … })`, which returns an [`Implementation`].
+/// - `implement(Functions { … })`, which returns an [`Implementation`];
+/// - `Client`, with a method for each function that returns a [`Pending`] call. `Client::new` takes
+///   any [`Transport`].
 pub use rietveld_macros::module;
 
 /// Lets functions ask for the fields of a struct by their types.
@@ -157,6 +160,7 @@ pub use rietveld_model::retrieve::{
 };
 pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule};
 
+pub use crate::client::{Connection, Items, Pending, Transport};
 pub use crate::define::{Definition, Function, FunctionKind, Signature};
 pub use crate::error::{
     CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, Outcome,
@@ -173,8 +177,11 @@ pub use crate::run::{Module, Runtime};
 pub mod runtime {
     pub use rietveld_model::{decode, encode, entity, retrieve, shape};
 
-    pub use crate::define::{Contract, DeclaredError, FunctionContract};
-    pub use crate::run::{Answer, Answers, Call, Invoker, Running, report_internal, report_panic};
+    pub use crate::client::Request;
+    pub use crate::define::{Contract, DeclaredError, FunctionContract, Routes};
+    pub use crate::run::{
+        Answer, Answers, Call, Invoker, Running, report_internal, report_panic, report_warning,
+    };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::metrics::DURATION_BUCKETS;
 }
@@ -190,6 +197,10 @@ pub mod __private {
 
     pub use crate::error::{Case, Details, details, restore};
     pub use crate::implement::Ready;
-    pub use crate::implement::host::{Edit, Guest, Host, Identity, Layer, Make, build, erase, outline};
+    pub use crate::implement::forward::{Connect, make_up};
+    pub use crate::implement::host::{
+        Edit, Guest, Host, Identity, Layer, Make, build, erase, outline,
+    };
+    pub use crate::run::log::overhear;
     pub use crate::run::{Built, ContextBuilder, until_signalled};
 }

@@ -10,4 +10,4 @@ macro_rules! pages {
 #[doc = include_str!("../../README.md")]
 mod readme {}
 
-pages!(graphql modules plugins policies production rest retrieve server sql streams telemetry types);
+pages!(clients contracts graphql mocks modules plugins policies production rest retrieve server sql streams telemetry types);

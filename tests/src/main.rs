@@ -1,5 +1,5 @@
 //! Serves the fixture modules to the outside clients of `tests/interop`, and prints its address.
-//! `/openapi` lists the documents.
+//! `/openapi` lists the documents. With the argument `typescript` it prints their client instead.
 
 use rietveld::{Options, Policies};
 use rietveld_graphql::GraphQl;
@@ -44,9 +44,15 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         }
         server = server.mount(&prefix, rest);
     }
+    let rpc = rietveld_rpc::Rpc::new(&kinds).module(&office).module(&shop).module(&feeds);
+    if std::env::args().any(|argument| argument == "typescript") {
+        print!("{}", rpc.typescript()?);
+        return Ok(());
+    }
     let graphql = GraphQl::new(&kinds).module(&office).module(&shop).module(&feeds).expose_all();
     let server = server
         .mount("/openapi", serde_json::json!(documents))
+        .mount("/rpc", rpc)
         .mount("/unions", graphql.clone().errors_as_unions().wide_integers_as_strings())
         .mount("/graphql", graphql);
     let listener = server.bind("127.0.0.1:0").await?;

@@ -1,4 +1,4 @@
-//! The same cases in process, over REST and over GraphQL.
+//! The same cases on every runtime.
 
 use rietveld::{Options, OutputCheck, UnknownFields};
 use serde_json::{Value, json};

@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::{Method, RequestBuilder};
-use rietveld::{Credentials, FunctionKind, Module, Options};
+use rietveld::{Connection, Credentials, FunctionKind, Module, Options, Signature, Transport};
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::Rest;
+use rietveld_rpc::{Remote, Rpc};
 use rietveld_tests::lab::Journal;
 use rietveld_tests::{kinds, lab};
 use serde_json::{Value, json};
@@ -48,6 +49,25 @@ impl Site {
 
     pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
         self.client.request(method, format!("http://{}{path}", self.address))
+    }
+
+    pub fn remote(&self) -> Remote {
+        Remote::new(&format!("http://{}/rpc", self.address)).unwrap().retries(0)
+    }
+
+    pub async fn rpc(
+        &self,
+        token: Option<&str>,
+        function: Signature,
+        input: Value,
+        retrieve: Value,
+    ) -> Result<Value, Failed> {
+        let connection = Connection::new(self.remote())
+            .credentials(token.map(Credentials::from_bearer).unwrap_or_default());
+        let mut request = connection.request(function);
+        (request.input, request.retrieve) = (input, retrieve);
+        let answer = connection.call(request).await.map_err(|error| Failed::from_error(&error))?;
+        Ok(serde_json::from_slice(&answer.json).unwrap())
     }
 
     pub async fn get(&self, path: &str) -> (u16, Value) {
@@ -105,7 +125,10 @@ impl Fixture {
     }
 
     pub fn server(&self) -> Server {
-        Server::new().mount("/api", self.rest().expose_all()).mount("/graphql", self.graphql())
+        Server::new()
+            .mount("/api", self.rest().expose_all())
+            .mount("/graphql", self.graphql())
+            .mount("/rpc", Rpc::new(&self.lab).module(&self.kinds))
     }
 }
 
@@ -119,6 +142,8 @@ pub enum Runtime {
     InProcess,
     Rest,
     GraphQl,
+    /// Through the Rust client's transport.
+    Rpc,
 }
 
 /// An error in the terms that all runtimes share.
@@ -207,6 +232,7 @@ impl Driver {
                 };
                 result.map_err(|error| Failed::from_error(&error))
             }
+            Runtime::Rpc => self.site.rpc(token, function.signature, input, Value::Null).await,
             Runtime::Rest => {
                 let path = format!("/api/{}", name.replace('.', "/"));
                 let request = match (is_query, &input) {
@@ -289,6 +315,11 @@ macro_rules! on_every_runtime {
             #[tokio::test]
             async fn rest() {
                 super::$name(super::Runtime::Rest).await;
+            }
+
+            #[tokio::test]
+            async fn rpc() {
+                super::$name(super::Runtime::Rpc).await;
             }
 
             #[tokio::test]

@@ -5,9 +5,7 @@ use std::time::Duration;
 
 use futures_util::stream::{self, BoxStream, StreamExt};
 use reqwest::Method;
-use rietveld::runtime::Call;
-use rietveld::runtime::decode::RawInput;
-use rietveld::{CallError, Credentials, Module};
+use rietveld::{CallError, Connection, Credentials, Module, Transport};
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::Rest;
@@ -34,6 +32,7 @@ impl Feeds {
         let module = feeds::module(&gauge);
         let server = Server::new()
             .mount("/api", Rest::new(&module).expose_all())
+            .mount("/rpc", rietveld_rpc::Rpc::new(&module))
             .mount("/graphql", GraphQl::new(&module).expose_all());
         Self { runtime, site: Site::start(server.compression()).await, module, gauge }
     }
@@ -43,14 +42,15 @@ impl Feeds {
         let function = functions.iter().find(|f| f.signature.name == name).unwrap().signature;
         let argument = (!input.is_null()).then_some(function.parameter);
         match self.runtime {
-            Runtime::InProcess => {
-                let call = Call::new(RawInput::json(input.to_string()));
-                let answers = self
-                    .module
-                    .invoker(&function)
-                    .unwrap()
-                    .subscribe(Credentials::from_bearer(token), call)
-                    .await;
+            Runtime::InProcess | Runtime::Rpc => {
+                let connection = if self.runtime == Runtime::Rpc {
+                    Connection::new(self.site.remote())
+                } else {
+                    Connection::new(self.module.clone())
+                };
+                let mut request = connection.request(function);
+                (request.input, request.credentials) = (input, Credentials::from_bearer(token));
+                let answers = connection.subscribe(request).await;
                 let answers = answers.unwrap_or_else(|error| stream::iter([Err(error)]).boxed());
                 answers
                     .map(|answer| {

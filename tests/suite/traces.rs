@@ -19,7 +19,7 @@ use crate::harness::{Fixture, Site, WRITE, raw, send};
 use crate::socket::Socket;
 use crate::telemetry::Log;
 
-const PARENT: SpanId = SpanId::from_bytes([7; 8]);
+pub const PARENT: SpanId = SpanId::from_bytes([7; 8]);
 
 #[rietveld::module]
 mod relay {
@@ -44,7 +44,7 @@ async fn site(records_input: bool) -> Site {
     Site::start(server.mount("/graphql", GraphQl::new(&module).expose_all())).await
 }
 
-fn new_trace(flags: &str) -> (String, String) {
+pub fn new_trace(flags: &str) -> (String, String) {
     let id = format!("{:032x}", fastrand::u128(1..));
     (format!("00-{id}-{PARENT}-{flags}"), id)
 }
@@ -53,7 +53,7 @@ fn post(site: &Site, parent: &str) -> RequestBuilder {
     site.request(Method::POST, "/api/relay").header("traceparent", parent).json("hush")
 }
 
-fn tree(spans: &[SpanData], parent: SpanId) -> String {
+pub fn tree(spans: &[SpanData], parent: SpanId) -> String {
     let mut children: Vec<_> = spans.iter().filter(|span| span.parent_span_id == parent).collect();
     children.sort_by_key(|span| span.start_time);
     let child = |span: &&SpanData| match tree(spans, span.span_context.span_id()) {

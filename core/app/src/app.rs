@@ -122,9 +122,9 @@ impl App {
         let ended =
             match discover(self).prepare(Outside { arguments, variables, values: Vec::new() }) {
                 Ok(prepared) => match until_signalled(|stop| prepared.run(stop)).await {
- Ok(ended) => ended.unwrap_or(Ok(ExitCode::SUCCESS)),
- Err(cause) => Err(format!("cannot watch signals: {cause}").into()),
-},
+                    Ok(ended) => ended.unwrap_or(Ok(ExitCode::SUCCESS)),
+                    Err(cause) => Err(format!("cannot watch signals: {cause}").into()),
+                },
                 Err(usage) => {
                     let _ = usage.print();
                     return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });
@@ -142,7 +142,16 @@ impl App {
         let mut mistakes = tree.mistakes.clone();
         let schema = Schema::new(&tree, &mut mistakes);
         let usual = Arrangement::new(&tree, &[]);
-        let mut parse = |plan: &Arrangement| command_line::parse(&tree, &schema, &extras, &plan.steps, &outside.arguments, &mut mistakes);
+        let mut parse = |plan: &Arrangement| {
+            command_line::parse(
+                &tree,
+                &schema,
+                &extras,
+                &plan.steps,
+                &outside.arguments,
+                &mut mistakes,
+            )
+        };
         let Line { config, given, switches, .. } = parse(&usual)?;
 
         let mut sources = Sources::new(&schema);
@@ -163,7 +172,7 @@ impl App {
             [own_settings(&[&*first, &sources.given].concat()).plugins, switches].concat();
         let plan = Arrangement::new(&tree, &switches);
         let (command, patches) = (parse(&plan)?.command, patches(&tree, &plan, &schema));
-mistakes.gather(sources.mistakes.or(()));
+        mistakes.gather(sources.mistakes.or(()));
         let given = [patches.given, sources.given].concat();
         mistakes.gather(plan.mistakes.clone().or(()));
         mistakes.gather(patches.mistakes.or(()));
@@ -192,7 +201,9 @@ fn patches<'a>(tree: &Tree, plan: &Arrangement, schema: &'a Schema) -> Sources<'
         if let Action::Patch(key, value) = &tree.steps[*step].action {
             let source = format!("`{}`", tree.address(*step));
             if !tree.steps[*step].roles.is_empty() {
-                sources.mistakes.push(format!("{source} cannot have a role, since roles are a setting"));
+                sources
+                    .mistakes
+                    .push(format!("{source} cannot have a role, since roles are a setting"));
             }
             sources.add_json(key, value.clone(), &source);
         }
@@ -203,7 +214,7 @@ fn patches<'a>(tree: &Tree, plan: &Arrangement, schema: &'a Schema) -> Sources<'
 impl Prepared {
     pub(crate) async fn run(self, stop: impl Future<Output = ()>) -> Result<ExitCode, Mistakes> {
         let Some((name, matches)) = self.command else {
-return self.core?.serve(stop).await.map(|()| ExitCode::SUCCESS);
+            return self.core?.serve(stop).await.map(|()| ExitCode::SUCCESS);
         };
         if name == "plan" {
             // A reader that has seen enough is no failure.

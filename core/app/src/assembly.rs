@@ -226,9 +226,12 @@ impl Assembler {
             }
             Action::Command(command) => {
                 if BUILT_IN.contains(&&*step.qualifier) {
- self.mistakes.push(format!("`{}`: every program has this command; rename it", step.place.address));
-}
-let entry = self.entry(step, command.job)?;
+                    self.mistakes.push(format!(
+                        "`{}`: every program has this command; rename it",
+                        step.place.address
+                    ));
+                }
+                let entry = self.entry(step, command.job)?;
                 self.assembly.commands.push((step.qualifier.clone(), entry));
             }
             _ => {}
@@ -243,14 +246,21 @@ let entry = self.entry(step, command.job)?;
     ) {
         let additions = Arc::new(std::mem::take(&mut self.additions));
         let fits = |edit: &EditStep, module: &ModuleStep| {
-            module.functions.contains(&edit.function) && edit.module.as_ref().is_none_or(|name| *name == module.name)
+            module.functions.contains(&edit.function)
+                && edit.module.as_ref().is_none_or(|name| *name == module.name)
         };
         for (step, edit) in &edits {
-            let (address, owners) = (&step.place.address, modules.iter().filter(|(_, module)| fits(edit, module)));
+            let (address, owners) =
+                (&step.place.address, modules.iter().filter(|(_, module)| fits(edit, module)));
             match &owners.map(|(_, module)| format!("`{}`", module.name)).collect::<Vec<_>>()[..] {
                 [_] => {}
-                [] => self.mistakes.push(format!("`{address}`: no plugin's module has this function")),
-                all => self.mistakes.push(format!("`{address}`: {} have this function; choose with `in_module`", all.join(" and "))),
+                [] => {
+                    self.mistakes.push(format!("`{address}`: no plugin's module has this function"))
+                }
+                all => self.mistakes.push(format!(
+                    "`{address}`: {} have this function; choose with `in_module`",
+                    all.join(" and ")
+                )),
             }
         }
         for (step, module) in modules {

@@ -110,7 +110,11 @@ impl Core {
     }
 
     /// Starts without runtimes, and then does `work`, unless `stop` ends first.
-    pub(crate) async fn once<T>(&self, work: impl Future<Output = Result<T, Mistakes>>, stop: impl Future<Output = ()>) -> Result<T, Mistakes> {
+    pub(crate) async fn once<T>(
+        &self,
+        work: impl Future<Output = Result<T, Mistakes>>,
+        stop: impl Future<Output = ()>,
+    ) -> Result<T, Mistakes> {
         let life = async {
             self.start().await?;
             self.become_ready().await?;

@@ -9,7 +9,8 @@ use rietveld::__private::{
 };
 use rietveld::runtime::shape::TypeRef;
 use rietveld::{
-    Credentials, Errors, Fault, Function, Handler, Implementation, Mistakes, Module, Next, Outcome};
+    Credentials, Errors, Fault, Function, Handler, Implementation, Mistakes, Module, Next, Outcome,
+};
 
 use crate::handle::Core;
 use crate::services::{Failure, Job, Pending, Place, Scope, Wired, Wiring};
@@ -149,8 +150,8 @@ type MakeEdit = Box<dyn FnOnce(&mut Wiring, &Place) -> Edit + Send>;
 
 pub(crate) struct EditStep {
     pub(crate) function: Identity,
-/// Where several modules have the function.
-pub(crate) module: Option<String>,
+    /// Where several modules have the function.
+    pub(crate) module: Option<String>,
     pub(crate) is_wrap: bool,
     pub(crate) make: MakeEdit,
 }

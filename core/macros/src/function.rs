@@ -20,6 +20,11 @@ pub(crate) struct Function {
     pub(crate) cfgs: Vec<Attribute>,
     /// Input, output and error.
     pub(crate) types: TokenStream,
+    pub(crate) input: Option<TokenStream>,
+    /// Output and error.
+    pub(crate) result: TokenStream,
+    /// Of its retrieve.
+    pub(crate) entity: Option<TokenStream>,
     /// The constant's value.
     pub(crate) value: TokenStream,
 }
@@ -76,9 +81,9 @@ pub(crate) fn read(
     let input = match input {
         Some((parameter, ty)) => {
             settings.extend(quote!(.parameter(#parameter)));
-            ty.to_token_stream()
+            Some(ty.to_token_stream())
         }
-        None => quote!(()),
+        None => None,
     };
     let (output, error) = output(&signature.output, errors);
     let item = output.and_then(|output| type_argument(output, "Stream"));
@@ -90,7 +95,8 @@ pub(crate) fn read(
         (Some(item), _) => quote!(::rietveld::Stream<#item>),
         (None, output) => output.map_or_else(|| quote!(()), ToTokens::to_token_stream),
     };
-    let types = quote!(#input, #output, #error);
+    let (result, unit) = (quote!(#output, #error), input.is_none().then(|| quote!(())));
+    let types = quote!(#input #unit, #result);
     let kind = format_ident!("{}", kind.as_deref().unwrap_or("query"), span = ident.span());
     Function {
         constant: format_ident!(
@@ -103,6 +109,9 @@ pub(crate) fn read(
         value: quote_spanned!(ident.span()=> ::rietveld::Function::<#types, _>::#kind(#name) #settings),
         ident,
         types,
+        input,
+        result,
+        entity: retrieve.map(ToTokens::to_token_stream),
     }
 }
 

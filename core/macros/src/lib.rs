@@ -2,6 +2,7 @@
 
 mod attributes;
 mod capabilities;
+mod client;
 mod context;
 mod entity;
 mod errors;

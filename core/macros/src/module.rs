@@ -7,6 +7,7 @@ use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Attribute, ForeignItemFn, Ident, Item, LitStr, Token, Type, Visibility, braced};
 
 use crate::attributes::description;
+use crate::client;
 use crate::errors::Errors;
 use crate::function::{self, Function, is_kind};
 
@@ -74,7 +75,7 @@ pub(crate) fn expand(tokens: TokenStream, module: Module) -> TokenStream {
     let mut other_items = Vec::new();
     for item in module.items {
         // syn keeps a function without a body as bare tokens.
-        match (syn::parse2::<ForeignItemFn>(item.to_token_stream()), &item) {
+        match (syn::parse2::<ForeignItemFn>(client::unshadow(item.to_token_stream())), &item) {
             (Ok(declared), _) => {
                 functions.push(function::read(
                     &declared.attrs,
@@ -115,7 +116,7 @@ pub(crate) fn expand(tokens: TokenStream, module: Module) -> TokenStream {
 
 fn contents(name: &str, description: &str, shared: &TokenStream, all: &[Function]) -> TokenStream {
     let [mut constants, mut fields, mut declare, mut supply] = [(); 4].map(|()| TokenStream::new());
-    for Function { ident, constant, docs, cfgs, types, value } in all {
+    for Function { ident, constant, docs, cfgs, types, value, .. } in all {
         // A constant, not a type: the function `post` must not hide the type `Post`.
         constants.extend(quote! {
             #(#docs)* #(#cfgs)*
@@ -134,8 +135,10 @@ fn contents(name: &str, description: &str, shared: &TokenStream, all: &[Function
     if all.is_empty() {
         return quote!(::core::compile_error!("a module needs at least one function"););
     }
+    let client = client::expand(shared, all);
     quote! {
         #constants
+        #client
 
         /// The module's definition: its functions, their types and their errors.
         #[allow(dead_code)]

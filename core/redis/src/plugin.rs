@@ -1,4 +1,6 @@
-use rietveld_app::{AppResult, Events, Handle, OnExit, Phase, Plugin, Role, Secret, Setup, singleton, value};
+use rietveld_app::{
+    AppResult, Events, Handle, OnExit, Phase, Plugin, Role, Secret, Setup, singleton, value,
+};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -35,9 +37,9 @@ impl Plugin for RedisPlugin {
 
     fn setup(&self, app: &mut Setup) {
         app.bind(singleton(connect));
-app.bind(value(Sender::random()));
+        app.bind(value(Sender::random()));
         app.hook(Phase::Configure, "send-events", send_events);
-app.hook(Phase::WarmUp, "hear-events", hear_events).role(Role::Web).role(Role::Worker);
+        app.hook(Phase::WarmUp, "hear-events", hear_events).role(Role::Web).role(Role::Worker);
     }
 }
 
@@ -47,14 +49,26 @@ async fn connect(settings: RedisSettings) -> AppResult<Option<Redis>> {
 }
 
 /// It connects at the first event, so that a command that sends none needs no Redis.
-async fn send_events(settings: RedisSettings, app: Handle, events: Events, exit: OnExit, id: Sender) -> AppResult {
+async fn send_events(
+    settings: RedisSettings,
+    app: Handle,
+    events: Events,
+    exit: OnExit,
+    id: Sender,
+) -> AppResult {
     if settings.events && settings.url.is_some() {
         exit.close("events in Redis", relay::send(app, events.relay()?, id));
     }
     Ok(())
 }
 
-async fn hear_events(settings: RedisSettings, redis: Option<Redis>, app: Handle, events: Events, id: Sender) -> AppResult {
+async fn hear_events(
+    settings: RedisSettings,
+    redis: Option<Redis>,
+    app: Handle,
+    events: Events,
+    id: Sender,
+) -> AppResult {
     match redis.filter(|_| settings.events) {
         Some(redis) => relay::hear(redis, events, id, app.stopping()).await,
         None => Ok(()),

@@ -77,7 +77,12 @@ async fn publish(app: &Handle, envelope: Envelope) -> AppResult {
 }
 
 /// Returns once it listens, which it does until `stop`.
-pub(crate) async fn hear(redis: Redis, events: Events, id: Sender, stop: impl Future<Output = ()> + Send + 'static) -> AppResult {
+pub(crate) async fn hear(
+    redis: Redis,
+    events: Events,
+    id: Sender,
+    stop: impl Future<Output = ()> + Send + 'static,
+) -> AppResult {
     let (relay, (heard, mut backlog)) = (Relay { redis, id }, mpsc::channel(BACKLOG));
     let first = relay.subscribe().await?;
     let mut tasks = JoinSet::new();

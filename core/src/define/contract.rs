@@ -1,4 +1,4 @@
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use rietveld_model::Mistakes;
@@ -23,6 +23,10 @@ struct Terms {
     metadata: Vec<Field>,
     functions: Vec<FunctionContract>,
 }
+
+/// What a runtime adds to a contract: each address or name that callers can use, with the facts that
+/// they rely on there. Losing an address breaks them, and so does a fact that changes its value.
+pub type Routes = BTreeMap<String, BTreeMap<String, String>>;
 
 /// One function of a [`Contract`].
 #[derive(Clone)]

@@ -1,5 +1,6 @@
 /// What went wrong, in terms that every runtime can translate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The input is wrong, whatever the state of the system.
@@ -24,7 +25,9 @@ pub enum ErrorKind {
     Unavailable,
     /// The work took too long.
     Timeout,
-    /// The service is at fault. No declared error has this kind.
+    /// The service is at fault. No declared error has this kind. A kind that a later release adds
+    /// is read as this one.
+    #[serde(other)]
     Internal,
 }
 

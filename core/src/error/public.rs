@@ -5,23 +5,30 @@ use std::time::Duration;
 use rietveld_model::Problems;
 use rietveld_model::encode::PathSegment;
 use rietveld_model::retrieve::Refusal;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Case, ErrorKind};
 
 /// A failed call as its caller sees it. It holds nothing that is unsafe to send.
-#[derive(Clone, Debug, PartialEq)]
+///
+/// As JSON it is `{kind, code, message, declared}`, with `details` and `traceId` if it has them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Error(Box<Parts>);
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 struct Parts {
     kind: ErrorKind,
     code: Cow<'static, str>,
     message: Cow<'static, str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     details: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     trace_id: Option<String>,
+    #[serde(skip)]
     path: Vec<PathSegment>,
+    #[serde(default)]
     declared: bool,
 }
 
@@ -93,6 +100,11 @@ impl Error {
         let mut error = Self::new(case.kind, case.code, case.message);
         (error.0.details, error.0.declared) = (details, true);
         error
+    }
+
+    pub(crate) fn overdue(deadline: Duration, fate: &str) -> Self {
+        let message = format!("The call passed its deadline of {deadline:?}, and {fate}.");
+        Self::new(ErrorKind::Timeout, "deadlineExceeded", message)
     }
 
     pub(crate) fn internal(trace_id: String) -> Self {

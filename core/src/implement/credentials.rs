@@ -81,3 +81,8 @@ impl fmt::Debug for Credentials {
         })
     }
 }
+
+/// For a module without a context builder, which any runtime can then serve.
+impl From<Credentials> for () {
+    fn from(_: Credentials) {}
+}

@@ -6,6 +6,7 @@ use futures_util::future::BoxFuture;
 use rietveld_model::Problems;
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::to_json;
+use rietveld_model::retrieve::{Asked, Refusal};
 
 use super::host::Layer;
 use super::middleware::{Guard, Middleware, enclose, raising};
@@ -133,8 +134,13 @@ pub(crate) trait Body<C>: Send + Sync {
 
     fn encode(&self, input: &AnyInput) -> Option<Vec<u8>>;
 
+    /// Sees the retrieve before the policies are worked into it.
+    fn note(&self, _: &mut AnyInput, _: &mut Asked<'_>) -> Result<(), Refusal> {
+        Ok(())
+    }
+
     /// Adds a host's [`Layer`], of the function's own types, as the outermost middleware.
-    fn wrap(&mut self, layer: &dyn Any);
+    fn wrap(&mut self, _layer: &dyn Any) {}
 
     /// Meets the needs of the function and its middleware, and returns what runs them.
     fn prepare<'a>(

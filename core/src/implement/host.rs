@@ -87,7 +87,10 @@ impl Edit {
     fn apply<C: Send + 'static>(self, functions: &mut [Supplied<C>]) -> Result<(), Mistakes> {
         let Some(own) = functions.iter_mut().find(|own| own.declaration == self.declaration) else {
             let name = self.declaration.signature;
-            return Err(format!("function `{name}` is mocked or remote, and has no handler to change").into());
+            return Err(format!(
+                "function `{name}` is mocked or remote, and has no handler to change"
+            )
+            .into());
         };
         match self.change {
             Change::Wrap(layer) => own.body.wrap(&*layer),

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use futures_util::TryFutureExt;
 use rietveld_model::Mistakes;
 
+use super::forward::Forward;
 use super::middleware::{Guard, Middleware, raising};
 use super::needs::{Demand, Needs};
 use super::takes::Takes;
@@ -31,6 +32,7 @@ pub(super) struct Parts<C, M> {
     pub(super) middleware: Vec<Middleware<C>>,
     policies: Option<PolicyBuilder<C>>,
     options: Options,
+    pub(super) forward: Option<Forward<C>>,
 }
 
 pub struct NoBuilder(PhantomData<()>);
@@ -48,6 +50,7 @@ impl<C: Send + Sync + 'static, M: 'static> Implementation<C, M> {
             middleware,
             policies: None,
             options: Options::new(),
+            forward: None,
         };
         Self { parts, builder: NoBuilder(PhantomData) }
     }
@@ -143,7 +146,8 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
         self,
         builder: ContextBuilder<X, C>,
     ) -> Result<Module<X>, Mistakes> {
-        let Self { definition, mut functions, guards, middleware, policies, options } = self;
+        let Self { definition, mut functions, guards, middleware, policies, options, forward } =
+            self;
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
 
@@ -158,13 +162,22 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
 
         let mut invokers = Vec::new();
         for (index, declared) in definition.functions.iter().enumerate() {
-            let Some(at) = functions.iter().position(|f| f.declaration == *declared) else {
-                let name = declared.signature;
-                mistakes
-                    .push(format!("function `{name}` has no handler; supply it with `function`"));
-                continue;
+            let at = functions.iter().position(|f| f.declaration == *declared);
+            let supplied = match (at, &forward, &contract) {
+                (Some(at), ..) => Ok(functions.remove(at)),
+                (_, Some(forward), Some(contract)) => forward.supply(
+                    contract,
+                    &contract.functions()[index],
+                    shared.policies.is_some(),
+                ),
+                (_, Some(_), None) => continue,
+                (_, None, _) => Err(format!(
+                    "function `{}` has no handler; supply it with `function`",
+                    declared.signature
+                )
+                .into()),
             };
-            let supplied = functions.remove(at);
+            let Some(supplied) = mistakes.gather(supplied) else { continue };
             if let Some(contract) = &contract {
                 let function = &contract.functions()[index];
                 let others = shared

@@ -1,6 +1,7 @@
 //! How a module does what its definition offers.
 
 mod credentials;
+pub(crate) mod forward;
 mod handler;
 pub(crate) mod host;
 mod implementation;

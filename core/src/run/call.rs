@@ -1,8 +1,10 @@
 use std::sync::Arc;
+use std::time::Duration;
 
 use rietveld_model::decode::RawInput;
 use rietveld_model::encode::Plan;
 use rietveld_model::retrieve::{PageInfo, RawRetrieve};
+use serde_json::Value;
 
 use crate::{Error, File};
 
@@ -15,6 +17,7 @@ pub struct Call {
     pub(super) files: Vec<File>,
     pub(super) wide_integers_as_strings: bool,
     pub(super) held: Option<Box<dyn Send>>,
+    pub(super) deadline: Duration,
 }
 
 impl Call {
@@ -27,7 +30,15 @@ impl Call {
             files: Vec::new(),
             wide_integers_as_strings: false,
             held: None,
+            deadline: Duration::MAX,
         }
+    }
+
+    /// A call with its input and its retrieve as JSON. Null stands for none.
+    pub fn from_json(input: &Value, retrieve: &Value) -> Self {
+        let raw = |json: &Value| (!json.is_null()).then(|| RawInput::json(json.to_string()));
+        let retrieve = raw(retrieve).map(RawRetrieve::Input);
+        Self::new(raw(input).unwrap_or_default()).retrieve(retrieve.unwrap_or_default())
     }
 
     /// Passes on what the caller asks of the entities in the output.
@@ -61,6 +72,11 @@ impl Call {
     /// left. A runtime that shuts down waits for its tokens.
     pub fn hold(self, token: impl Send + 'static) -> Self {
         Self { held: Some(Box::new(token)), ..self }
+    }
+
+    /// How long the caller waits. It can only shorten the function's own deadline.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        Self { deadline, ..self }
     }
 
     /// Asks for what `plan` selects, which was made for the shape of the function's output.

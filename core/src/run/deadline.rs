@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio::time::{Sleep, sleep};
 
-use crate::{Error, ErrorKind};
+use crate::Error;
 
 /// A call's deadline. Its timer starts when the call first waits, so one that never does pays nothing.
 pub(super) struct Deadline {
@@ -25,7 +25,6 @@ impl Deadline {
             return Poll::Pending;
         }
         ready!(self.timer.get_or_insert_with(|| Box::pin(sleep(after))).as_mut().poll(task));
-        let message = format!("The call passed its deadline of {after:?}, and {fate}.");
-        Poll::Ready(Error::new(ErrorKind::Timeout, "deadlineExceeded", message))
+        Poll::Ready(Error::overdue(after, fate))
     }
 }

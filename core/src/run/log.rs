@@ -1,6 +1,7 @@
 //! The log entries that hold what callers are not told.
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 use std::panic::Location;
@@ -9,9 +10,25 @@ use tracing::subscriber::NoSubscriber;
 
 use crate::Error;
 
+tokio::task_local! {
+    static OVERHEARD: RefCell<Vec<String>>;
+}
+
+/// Runs `work`, and returns the causes that its calls would have logged.
+pub async fn overhear<T>(work: impl Future<Output = T>) -> (T, Vec<String>) {
+    OVERHEARD.scope(RefCell::default(), async { (work.await, OVERHEARD.with(RefCell::take)) }).await
+}
+
+fn is_overheard(cause: &str) -> bool {
+    OVERHEARD.try_with(|causes| causes.borrow_mut().push(cause.to_owned())).is_ok()
+}
+
 /// Logs the cause of an internal error, and returns what the caller gets instead.
 pub fn internal(function: &str, cause: &str) -> Error {
     let trace_id = trace_id();
+    if is_overheard(cause) {
+        return Error::internal(trace_id);
+    }
     // The `Debug` form is quoted, so a caller's text inside the cause cannot forge a log line.
     // With no parent it stays out of exported spans: a database's message can quote a bound value.
     tracing::error!(target: "rietveld", parent: None, function, trace_id, ?cause, "internal error");
@@ -21,7 +38,11 @@ pub fn internal(function: &str, cause: &str) -> Error {
     Error::internal(trace_id)
 }
 
-pub(crate) fn warn(function: &str, what: &str, cause: &str) {
+/// Logs a warning: `function` did `what`. The `cause` can hold anyone's text.
+pub fn warn(function: &str, what: &str, cause: &str) {
+    if is_overheard(cause) {
+        return;
+    }
     tracing::warn!(target: "rietveld", function, ?cause, "{what}");
     unless_subscribed(format_args!("`{function}` {what}: {cause:?}"));
 }

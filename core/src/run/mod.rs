@@ -14,7 +14,7 @@ mod subscription;
 
 pub(crate) use self::admission::InFlight;
 pub use self::call::{Answer, Call};
-pub use self::log::{internal as report_internal, report_panic};
+pub use self::log::{internal as report_internal, report_panic, warn as report_warning};
 pub use self::module::Module;
 pub(crate) use self::pipeline::Shared;
 pub use self::pipeline::{Built, ContextBuilder, Invoker};

@@ -103,9 +103,7 @@ impl<X> Module<X> {
         input: Value,
         retrieve: Value,
     ) -> Result<(Value, PageInfo), Error> {
-        let input =
-            if input.is_null() { RawInput::none() } else { RawInput::json(input.to_string()) };
-        self.answer(name, context, Call::new(input).retrieve(raw_retrieve(&retrieve))).await
+        self.answer(name, context, Call::from_json(&input, &retrieve)).await
     }
 
     /// Starts a subscription in process. An error is the stream's last item.
@@ -133,7 +131,7 @@ impl<X> Module<X> {
         Ok((read_back(name, &answer.json)?, answer.page))
     }
 
-    fn find(&self, name: &str) -> Result<&Invoker<X>, Error> {
+    pub(crate) fn find(&self, name: &str) -> Result<&Invoker<X>, Error> {
         self.invokers.get(name).ok_or_else(|| {
             let message =
                 format!("The module `{}` has no function {name:?}.", self.contract.name());

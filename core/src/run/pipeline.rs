@@ -134,7 +134,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
     }
 
     fn invoke(self: Arc<Self>, context: X, mut call: Call) -> Running {
-        let (kind, deadline) = (self.signature.kind, self.deadline);
+        let (kind, deadline) = (self.signature.kind, self.deadline.min(call.deadline));
         let running = Box::pin(async move {
             let (_held, plan, style) = (call.held.take(), call.plan.take(), self.style(&call));
             let plan = plan.as_ref().unwrap_or(&self.whole);
@@ -160,7 +160,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                 }
                 Ok(answer)
             });
-            let answer = self.supervise(&mut watch, answer).await?;
+            let answer = self.supervise(&mut watch, deadline, answer).await?;
             watch.note(answer.errors.first());
             if kind == FunctionKind::Mutation {
                 watch.note_if_later_than(deadline);
@@ -182,7 +182,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             let (plan, style) =
                 (call.plan.take().unwrap_or_else(|| self.whole.clone()), self.style(&call));
             let mut watch = Watch::start(self.observer.as_ref());
-            let is_sampled = watch.is_sampled();
+            let (is_sampled, deadline) = (watch.is_sampled(), self.deadline.min(call.deadline));
             let subscription = pin!(async {
                 let (reply, mut scope) = self.start(context, call, &plan, true, is_sampled).await?;
                 let Outputs::Many(items) = reply.0 else {
@@ -195,7 +195,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                 let (plan, clearance, guest) = (plan.clone(), scope.clearance, scope.guest);
                 Ok(Subscription { items, responder, plan, style, clearance, policies, guest })
             });
-            let subscription = self.supervise(&mut watch, subscription).await?;
+            let subscription = self.supervise(&mut watch, deadline, subscription).await?;
             Ok(subscription.answers(watch))
         })
     }
@@ -211,11 +211,12 @@ impl<X, C> Pipeline<X, C> {
     async fn supervise<T>(
         &self,
         watch: &mut Watch,
+        deadline: Duration,
         mut call: Pin<&mut impl Future<Output = Result<T, Error>>>,
     ) -> Result<T, Error> {
         let slot = self.shared.in_flight.admit(self.shared.options.calls_in_flight);
         let _slot = slot.inspect_err(|error| watch.note(Some(error)))?;
-        let mut deadline = Deadline::new(self.deadline);
+        let mut deadline = Deadline::new(deadline);
         let is_mutation = self.signature.kind == FunctionKind::Mutation;
         // Nothing of a call outlives its panic. What it shares with others is the user's.
         let ended = poll_fn(|task| {
@@ -275,7 +276,7 @@ impl<X, C> Pipeline<X, C> {
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
-        let input = File::attached(call.files, || self.body.decode(&self.decoder, call.input))
+        let mut input = File::attached(call.files, || self.body.decode(&self.decoder, call.input))
             .map_err(Fault::invalid_input)?;
         if self.records_input
             && scope.is_sampled
@@ -285,9 +286,10 @@ impl<X, C> Pipeline<X, C> {
             trace::attribute("rietveld.input", String::from_utf8_lossy(start));
         }
         let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
-        let asked =
+        let mut asked =
             Asked::read(self.retriever.as_ref(), plan, call.retrieve, &shared.options.limits)
                 .map_err(refused)?;
+        self.body.note(&mut input, &mut asked).map_err(refused)?;
         if plan.has_entities() {
             let _span = step(scope.is_sampled, || "policies".into()).entered();
             scope.clearance = Some(asked.secure(scope.policies()).map_err(refused)?);

@@ -26,6 +26,10 @@ pub enum EntryKind {
     Server,
     /// As a message.
     Consumer,
+    /// It goes out, to a service whose answer is waited for.
+    Client,
+    /// It goes out, as a message.
+    Producer,
     /// From within, as on a schedule.
     Internal,
 }
@@ -49,6 +53,8 @@ impl Entrance {
         let kind = match kind {
             EntryKind::Server => SpanKind::Server,
             EntryKind::Consumer => SpanKind::Consumer,
+            EntryKind::Client => SpanKind::Client,
+            EntryKind::Producer => SpanKind::Producer,
             EntryKind::Internal => SpanKind::Internal,
         };
         let tracer = self.0.get_or_init(|| global::tracer("rietveld"));

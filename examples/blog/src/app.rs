@@ -5,6 +5,7 @@ use rietveld_redis::RedisPlugin;
 
 use crate::accounts::Accounts;
 use crate::commands::Commands;
+use crate::mock::Mocked;
 use crate::module::Api;
 use crate::posts::Posts;
 use crate::runtimes::Site;
@@ -31,6 +32,7 @@ impl Plugin for Blog {
 
 pub fn app() -> App {
     App::new(Blog)
+        .optional(Mocked)
         .about("Serves a blog over REST and GraphQL")
         .alias("host", "web.host")
         .alias("port", "web.port")
@@ -39,4 +41,5 @@ pub fn app() -> App {
         .alias("redis", "redis.url")
         .alias("assets", "site.assets")
         .switch("no-demo", "-storage.demo", "Leave an empty database empty")
+        .switch("mock", "mock", "Serve made-up answers, with no database")
 }

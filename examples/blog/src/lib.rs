@@ -4,6 +4,7 @@ mod accounts;
 mod app;
 mod commands;
 mod demo;
+mod mock;
 mod module;
 mod news;
 mod passwords;

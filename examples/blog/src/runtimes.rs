@@ -5,6 +5,7 @@ use rietveld_app::{AppResult, Handle, Phase, Plugin, Role, Setup};
 use rietveld_graphql::GraphQl;
 use rietveld_http::{Source, WebAddress, WebSetup};
 use rietveld_rest::{Rest, Route, Security, SwaggerUi};
+use rietveld_rpc::Rpc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -52,6 +53,7 @@ impl Plugin for Site {
         app.mount("/graphql", async |app: Handle, own: Settings| {
             Ok(own.assets.into_iter().fold(graphql(&app.module("blog")?), GraphQl::explorer_assets))
         });
+        app.mount("/rpc", async |app: Handle| Ok(Rpc::new(&app.module("blog")?)));
         app.mount("/docs", async |own: Settings| {
             Ok(own.assets.into_iter().fold(SwaggerUi::new("/openapi.json"), SwaggerUi::assets))
         });

@@ -105,7 +105,7 @@ impl Decoder {
     }
 
     /// Reads `input` as the JSON that it is, of which serde can lose nothing.
-    pub(crate) fn decode_json(&self, input: &RawInput) -> Result<Value, Problems> {
+    pub fn decode_json(&self, input: &RawInput) -> Result<Value, Problems> {
         Ok(serde_json::from_slice(&self.validate(input)?).map_err(malformed)?)
     }
 
@@ -192,6 +192,20 @@ impl Decoder {
             Kind::Any | Kind::Null | Kind::Nullable(_) => b"null".into(),
             _ => return Err(Problem::new("", explain::missing(&self.catalog, self.shape))),
         })
+    }
+}
+
+impl Catalog {
+    /// Drops the members of `value` that the shape does not have, as from a newer service's output.
+    pub fn trim(&self, shape: ShapeId, value: &mut Value) {
+        prune::prune(self, shape, value);
+    }
+
+    /// The first way in which `value` breaks the shape, its constraints or its rules.
+    pub fn problem(&self, shape: ShapeId, value: &Value) -> Option<Problem> {
+        let json = value.to_string();
+        let document = JsonText::parse(json.as_bytes()).ok()?;
+        explain::explain(self, shape, document.root(), 0, json.len()).into_iter().next()
     }
 }
 

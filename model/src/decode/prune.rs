@@ -3,7 +3,7 @@
 use jsonschema::json::SerdeJson;
 use serde_json::Value;
 
-use crate::shape::{Catalog, Kind, ShapeId};
+use crate::shape::{Catalog, Direction, Kind, ShapeId};
 
 pub(super) fn prune(catalog: &Catalog, id: ShapeId, value: &mut Value) {
     prune_except(catalog, id, value, &[]);
@@ -26,7 +26,8 @@ fn prune_except(catalog: &Catalog, id: ShapeId, value: &mut Value, rivals: &[Sha
                 _ => false,
             };
             let shape = object.member(name).inspect(|shape| prune(catalog, *shape, member));
-            shape.is_some() || object.closed || rivals.iter().any(declares)
+            let is_refused = object.closed && catalog[id].direction == Direction::Input;
+            shape.is_some() || is_refused || rivals.iter().any(declares)
         }),
         (Kind::Union(union), value) => {
             if let Some(index) = catalog.nearest::<SerdeJson>(union, &&*value).first() {

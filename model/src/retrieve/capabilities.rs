@@ -1,8 +1,12 @@
 use std::any::Any;
 use std::ops::BitOr;
+use std::sync::Arc;
 
+use super::forward::received;
 use super::rows::{Fetched, fetched};
+use super::{Page, Query};
 use crate::decode::InputLimits;
+use crate::encode::Output;
 use crate::entity::{Attribute, Entity, EntityInfo};
 
 /// A set of the things that a caller can ask for.
@@ -119,6 +123,7 @@ pub struct RetrieveSpec {
     /// Whether GraphQL serves the list as a Relay connection.
     pub connection: bool,
     pub(crate) fetched: for<'a> fn(&'a dyn Any) -> Option<Fetched<'a>>,
+    pub(crate) received: fn(&Arc<Query>, Page, bool) -> Box<dyn Output>,
     pub(crate) is_rows: fn(&crate::shape::TypeRef) -> bool,
 }
 
@@ -131,6 +136,7 @@ impl RetrieveSpec {
             paging: Paging { default_take: None, max_take: None },
             connection: false,
             fetched: fetched::<E>,
+            received: received::<E>,
             is_rows: crate::shape::TypeRef::is::<super::Rows<E>>,
         }
     }

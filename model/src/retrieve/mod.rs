@@ -11,6 +11,7 @@ mod condition;
 pub(crate) mod cursor;
 mod error;
 mod filter;
+mod forward;
 pub(crate) mod grammar;
 mod handed;
 pub(crate) mod memory;

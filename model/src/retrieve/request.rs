@@ -54,6 +54,18 @@ impl Request {
         Self { entity, filter, order, skip: 0, take, after, cursors: false, total: false, members }
     }
 
+    pub(crate) fn forget_cursors(&mut self) {
+        self.after = None;
+        let mut pending: Vec<_> = self.members.iter_mut().flatten().collect();
+        while let Some(member) = pending.pop() {
+            match member {
+                Member::Group(_, inner) => pending.extend(inner),
+                Member::Related(_, inner) => inner.forget_cursors(),
+                _ => {}
+            }
+        }
+    }
+
     /// Levels of entities, reached by selecting, filtering or sorting.
     pub(crate) fn depth(&self) -> usize {
         let sorts = self.order.iter().flatten().map(|sort| sort.term.depth());

@@ -92,6 +92,7 @@ pub struct Asked<'a> {
     /// For each of the plan's positions. `None` is whatever the function returns there.
     requests: Vec<Option<Request>>,
     plan: &'a Plan,
+    arguments: Vec<Value>,
 }
 
 impl<'a> Asked<'a> {
@@ -145,7 +146,18 @@ impl<'a> Asked<'a> {
         if rows > limits.rows {
             return Err(Refusal::TooManyRows(rows, limits.rows));
         }
-        Ok(Self { retriever, requests, plan })
+        Ok(Self { retriever, requests, plan, arguments })
+    }
+
+    /// The retrieve as JSON, or null, for a call that another service answers. Cursors are then
+    /// that service's to read.
+    pub fn forward(&mut self) -> Result<Value, Refusal> {
+        self.requests.iter_mut().flatten().for_each(Request::forget_cursors);
+        let root = self.plan.positions.iter().find(|position| position.is_root);
+        match root.filter(|_| self.retriever.is_some()) {
+            Some(root) => Ok(super::forward::written(root.wanted.as_ref(), &self.arguments)?),
+            None => Ok(Value::Null),
+        }
     }
 
     /// Works the policies into what was asked, or refuses it.

@@ -44,12 +44,14 @@ pub struct Rows<E> {
 }
 
 /// What lies beyond one page.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PageInfo {
     /// How many rows there are on all pages, if the caller asked.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub total: Option<u64>,
     /// The cursor for the next page, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub next: Option<String>,
 }
 

@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use rietveld::runtime::Routes;
 use rietveld::{Error, Function, Mistakes, Signature};
 use rietveld_http::runtime::{Endpoint, RouteTracer, Target};
 use rietveld_http::{Head, Mount, Source};
@@ -8,7 +9,7 @@ use serde_json::Value;
 use crate::execute::Executor;
 use crate::operation::{Cache, Limits};
 use crate::persisted::Persisted;
-use crate::schema::{FieldName, Schema};
+use crate::schema::{FieldName, Meaning, RootField, Schema};
 use crate::websocket::Hooks;
 use crate::{explorer, transport};
 
@@ -166,6 +167,35 @@ impl GraphQl {
     /// The schema in GraphQL's definition language.
     pub fn sdl(&self) -> Result<String, Mistakes> {
         Ok(self.schema()?.valid.to_string())
+    }
+
+    /// The names that documents can use, for a saved contract: the types and the functions' fields.
+    pub fn routes(&self) -> Result<Routes, Mistakes> {
+        let (schema, mut all) = (self.schema()?, Routes::new());
+        for (ty, meaning) in &schema.meanings {
+            all.insert(format!("GraphQL {ty}"), Default::default());
+            let Meaning::Root(fields) = meaning else { continue };
+            for (name, field) in fields {
+                let RootField::Function(index) = field else { continue };
+                let function = &schema.functions[*index];
+                let facts = [
+                    ("function", function.signature.to_string()),
+                    (
+                        "form of errors",
+                        if self.errors_as_unions { "union" } else { "usual" }.to_owned(),
+                    ),
+                    (
+                        "BigInt",
+                        if self.wide_integers_as_strings { "string" } else { "number" }.to_owned(),
+                    ),
+                ];
+                all.insert(
+                    format!("GraphQL {ty}.{name}"),
+                    facts.map(|(name, fact)| (name.to_owned(), fact)).into(),
+                );
+            }
+        }
+        Ok(all)
     }
 
     fn schema(&self) -> Result<Schema, Mistakes> {

@@ -18,6 +18,7 @@ mod connection;
 mod cors;
 mod endpoint;
 mod error;
+mod events;
 #[cfg(feature = "files")]
 mod files;
 mod head;
@@ -63,6 +64,7 @@ pub use crate::web::{Web, WebAddress, WebSettings, WebSetup};
 pub mod runtime {
     pub use crate::body::Body;
     pub use crate::endpoint::Endpoint;
+    pub use crate::events::events;
     pub use crate::page::{Asset, Page};
     pub use crate::query::{decode_path, query_pairs};
     pub use crate::request::{MediaType, Request};

@@ -90,7 +90,9 @@ async fn service(parts: Vec<Part>, settings: WebSettings, app: Handle) -> AppRes
     for part in parts {
         match part {
             Part::Edit(edit) => server = edit(server).await?,
-            Part::Route(method, path, handler) => routes.entry(path).or_default().push((method, handler)),
+            Part::Route(method, path, handler) => {
+                routes.entry(path).or_default().push((method, handler))
+            }
         }
     }
     for (path, handlers) in routes {
@@ -187,7 +189,8 @@ impl WebSetup for Setup {
         let (name, path) = (format!("{method} {path}"), path.to_owned());
         self.contribute_callback("route", &name, handler, move |own| {
             Part::Route(method.clone(), path.clone(), own)
-        }).unique()
+        })
+        .unique()
     }
 
     fn server<N>(

@@ -22,6 +22,7 @@
 //! ```
 
 mod explorer;
+mod facts;
 mod openapi;
 mod operation;
 mod request;

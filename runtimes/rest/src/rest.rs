@@ -1,4 +1,5 @@
 use http::StatusCode;
+use rietveld::runtime::Routes;
 use rietveld::{Error, Function, Mistakes};
 use rietveld_http::runtime::Endpoint;
 use rietveld_http::{Mount, Source};
@@ -10,7 +11,7 @@ use crate::openapi::{self, Info};
 use crate::operation::Operation;
 use crate::response::errors::{ErrorBody, Errors};
 use crate::router::{Router, Table};
-use crate::{Route, Security};
+use crate::{Route, Security, facts};
 
 /// Modules and their routes. [Mount](rietveld_http::Server::mount) it on a server to serve it.
 #[derive(Clone)]
@@ -143,6 +144,27 @@ impl Rest {
         let (mut operations, _) = self.operations()?;
         operations.retain(|operation| operation.route.versions.contains(&version));
         openapi::document(self, &operations, prefix, version)
+    }
+
+    /// The routes of all versions, for a saved contract.
+    pub fn routes(&self, prefix: &str) -> Result<Routes, Mistakes> {
+        let (contracts, mut all) = (Source::contracts(&self.sources)?, Routes::new());
+        for operation in self.operations()?.0 {
+            for version in
+                (1..=self.latest()).filter(|version| operation.route.versions.contains(version))
+            {
+                let version =
+                    self.settings.versions.map(|_| format!("/v{version}")).unwrap_or_default();
+                let base = format!("{}{version}", prefix.trim_end_matches('/'));
+                all.extend(facts::routes(
+                    &operation,
+                    contracts[operation.module].catalog(),
+                    &base,
+                    &self.settings,
+                ));
+            }
+        }
+        Ok(all)
     }
 
     fn latest(&self) -> u32 {

@@ -213,6 +213,12 @@ impl Route {
         self.path.split('{').skip(1).filter_map(|rest| Some(rest.split_once('}')?.0))
     }
 
+    /// The path without its variables' names, which are no part of any URL.
+    pub(crate) fn outline(&self) -> String {
+        self.variables()
+            .fold(self.path.clone(), |path, name| path.replace(&format!("{{{name}}}"), "{}"))
+    }
+
     pub(crate) fn has_body(&self) -> bool {
         self.method != Method::GET && self.method != Method::DELETE
     }

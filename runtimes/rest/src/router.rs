@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use matchit::InsertError;
 use rietveld::runtime::report_internal;
 use rietveld::{FunctionKind, Mistakes};
-use rietveld_http::runtime::{Refusal, Request, Response, RouteTracer, Target};
+use rietveld_http::runtime::{Refusal, Request, Response, RouteTracer, Target, events};
 
 use crate::operation::Operation;
 use crate::request::{self, Variable};
@@ -46,13 +46,8 @@ impl Table {
                 )),
             }
             // OpenAPI counts `/a/{x}` and `/a/{y}` as one path, whatever their methods.
-            let outline = |route: &Route| {
-                route.variables().fold(route.path.clone(), |path, name| {
-                    path.replace(&format!("{{{name}}}"), "{}")
-                })
-            };
             let twin =
-                |other: &&Route| other.path != route.path && outline(other) == outline(route);
+                |other: &&Route| other.path != route.path && other.outline() == route.outline();
             if let Some(other) = routes[..index]
                 .iter()
                 .filter(is_current)
@@ -172,7 +167,7 @@ impl Router {
             let (answers, router) = (request.subscribe(target, call).await?, self.clone());
             let error =
                 move |error| router.settings.errors.body(&router.operations[index].0.route, error);
-            return Ok(response::events::respond(answers, request, error));
+            return Ok(events(answers, request, error));
         }
         let answer = request.call(target, call).await?;
         let response = response::success(operation, answer, request).await.map_err(|cause| {

@@ -269,8 +269,12 @@ async fn an_edit_of_a_function_that_two_modules_have_names_its_module() {
     const NAME: Function<(), String> = Function::query("name");
     fn two(app: &mut Setup) -> rietveld_app::Step<'_> {
         for name in ["users", "orders"] {
-            let module = rietveld::Implementation::new(rietveld::Definition::new(name).function(NAME));
-            app.module(module.function(NAME, handler(async move || Ok(name.to_owned()))), async || Ok(()));
+            let module =
+                rietveld::Implementation::new(rietveld::Definition::new(name).function(NAME));
+            app.module(
+                module.function(NAME, handler(async move || Ok(name.to_owned()))),
+                async || Ok(()),
+            );
         }
         app.wrap(NAME, async |_: Next<(), String>| Ok("wrapped".to_owned()))
     }

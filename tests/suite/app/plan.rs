@@ -171,7 +171,10 @@ async fn a_correction_follows_a_replaced_step_and_a_second_replacement_is_a_mist
         note(app, Start, "later")
     }
     assert_eq!(started(|app| _ = replaced(app).before("mail:start")).await, "later, new");
-    assert_wrong(app(|app| _ = replaced(app).instead_of("mail:start")).0, &["both replace `mail:start:mail`"]);
+    assert_wrong(
+        app(|app| _ = replaced(app).instead_of("mail:start")).0,
+        &["both replace `mail:start:mail`"],
+    );
 }
 
 #[tokio::test]
@@ -187,6 +190,10 @@ async fn a_dependency_waits_for_its_parent_and_never_switches_an_optional_plugin
         }));
     });
     let (notes, optional) = (Notes::default(), Stock(|app| app.child(Mail(|_| ()))));
-    let running = App::new(root).plugin(notes.clone()).optional(optional).test().start().await.unwrap();
-    assert_eq!((notes.take(), running.plugin("stock").is_none()), ("mail, parent, child".into(), true));
+    let running =
+        App::new(root).plugin(notes.clone()).optional(optional).test().start().await.unwrap();
+    assert_eq!(
+        (notes.take(), running.plugin("stock").is_none()),
+        ("mail, parent, child".into(), true)
+    );
 }

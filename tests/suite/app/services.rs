@@ -102,6 +102,15 @@ fn wrong_wiring_is_reported_with_its_chain() {
 
 #[tokio::test]
 async fn a_factory_that_asks_for_its_own_service_fails_and_does_not_hang() {
-    let (test, _) = app(|app| _ = app.bind(singleton(async |app: rietveld_app::Handle| Ok(app.get::<u8>().await?))));
-    assert!(test.start().await.err().unwrap().to_string().contains("`u8` is asked for while it is being made"));
+    let (test, _) = app(|app| {
+        _ = app.bind(singleton(async |app: rietveld_app::Handle| Ok(app.get::<u8>().await?)))
+    });
+    assert!(
+        test.start()
+            .await
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("`u8` is asked for while it is being made")
+    );
 }

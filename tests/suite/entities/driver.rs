@@ -5,6 +5,7 @@ use rietveld::{Credentials, Module, Options, Policies};
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::Rest;
+use rietveld_rpc::Rpc;
 use rietveld_tests::office::{self, Database, Store, Tables};
 use serde_json::{Value, json};
 
@@ -27,7 +28,13 @@ impl Office {
         let store = Store::Sql(Database::sqlite().await.fill(&Tables::sample()).await);
         let module = office::module(store, options, policies);
         let (rest, graphql) = (Rest::new(&module).expose_all(), GraphQl::new(&module).expose_all());
-        let site = Site::start(Server::new().mount("/api", rest).mount("/graphql", graphql)).await;
+        let site = Site::start(
+            Server::new()
+                .mount("/api", rest)
+                .mount("/graphql", graphql)
+                .mount("/rpc", Rpc::new(&module)),
+        )
+        .await;
         Self { runtime, module, site, me: "1" }
     }
 
@@ -61,6 +68,11 @@ impl Office {
                     .fetch_json(name, Credentials::from_bearer(self.me), id, retrieve)
                     .await;
                 answer.map_err(|error| Failed::from_error(&error))?.0
+            }
+            Runtime::Rpc => {
+                let function =
+                    self.module.contract().functions().iter().find(|f| f.signature.name == name);
+                self.site.rpc(Some(self.me), function.unwrap().signature, id, retrieve).await?
             }
             Runtime::Rest => {
                 let mut pairs = if id.is_null() { Vec::new() } else { vec![format!("id={id}")] };

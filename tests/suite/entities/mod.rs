@@ -1,6 +1,6 @@
 mod careless;
 mod definitions;
-mod driver;
+pub mod driver;
 mod graphql;
 mod leaks;
 mod policies;

@@ -55,7 +55,9 @@ impl Arrangement {
         if let Some(start) = open.iter().position(|at| *at == plugin) {
             let circle = open[start..].iter().chain([&plugin]).map(|at| &*tree.plugins[*at].path);
             let circle = circle.collect::<Vec<_>>().join(" → ");
-            return self.mistakes.push(format!("plugins, or parts of them, depend on each other: {circle}"));
+            return self
+                .mistakes
+                .push(format!("plugins, or parts of them, depend on each other: {circle}"));
         }
         if !self.is_on[plugin] || self.finished.contains(&plugin) {
             return;
@@ -74,7 +76,8 @@ impl Arrangement {
             self.visit_branch(tree, need, plugin, open);
         }
         let waits = |item: &Item| {
-            let needs_parent = |at: usize| self.is_on[at] && tree.plugins[at].needs.contains(&plugin);
+            let needs_parent =
+                |at: usize| self.is_on[at] && tree.plugins[at].needs.contains(&plugin);
             matches!(item, Item::Plugin(child) if (0..tree.plugins.len()).any(|at| tree.is_within(at, *child) && needs_parent(at)))
         };
         let mut items = tree.plugins[plugin].items.clone();

@@ -28,7 +28,7 @@ impl Arrangement {
             }
         }
         self.settle_bindings(tree);
-self.check_unique(tree);
+        self.check_unique(tree);
     }
 
     /// A correction to a step that is gone already does nothing.
@@ -49,10 +49,12 @@ self.check_unique(tree);
                 let is_target = |step: usize| {
                     tree.steps[step].plugin != by
                         && match &tree.steps[step].action {
- Action::Bind(own) => own.key.id == key.id,
- Action::Rebind(own) => own.key.id == key.id && tree.steps[step].plugin != ROOT,
- _ => false,
-}
+                            Action::Bind(own) => own.key.id == key.id,
+                            Action::Rebind(own) => {
+                                own.key.id == key.id && tree.steps[step].plugin != ROOT
+                            }
+                            _ => false,
+                        }
                 };
                 if !(0..tree.steps.len()).any(is_target) {
                     return Err(format!(
@@ -69,8 +71,11 @@ self.check_unique(tree);
                 };
                 let anchor = step(anchor)?;
                 if let Some(first) = self.replaced.get(&anchor).filter(|_| *side == Side::Instead) {
-                    let [first, second, anchor] = [*first, subject, anchor].map(|step| tree.address(step));
-                    return Err(format!("`{first}` and `{second}` both replace `{anchor}`; remove one"));
+                    let [first, second, anchor] =
+                        [*first, subject, anchor].map(|step| tree.address(step));
+                    return Err(format!(
+                        "`{first}` and `{second}` both replace `{anchor}`; remove one"
+                    ));
                 }
                 self.place(self.current(subject), *side, self.current(anchor));
             }
@@ -86,7 +91,9 @@ self.check_unique(tree);
     fn check_unique(&mut self, tree: &Tree) {
         let mut seen = HashMap::new();
         for &step in self.steps.iter().filter(|step| tree.steps[**step].is_unique) {
-            if let Some(first) = seen.insert((tree.steps[step].kind, &tree.steps[step].qualifier), step) {
+            if let Some(first) =
+                seen.insert((tree.steps[step].kind, &tree.steps[step].qualifier), step)
+            {
                 let (first, second) = (tree.address(first), tree.address(step));
                 self.mistakes.push(format!("`{first}` and `{second}` clash; remove one"));
             }
@@ -105,9 +112,9 @@ self.check_unique(tree);
             Side::Before => self.steps.insert(to, subject),
             Side::After => self.steps.insert(to + 1, subject),
             Side::Instead => {
-self.steps[to] = subject;
-self.replaced.insert(anchor, subject);
-}
+                self.steps[to] = subject;
+                self.replaced.insert(anchor, subject);
+            }
         }
     }
 

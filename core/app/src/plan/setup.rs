@@ -76,7 +76,14 @@ impl Setup {
         action: Action,
     ) -> Step<'_> {
         let (index, plugin, qualifier) = (self.tree.steps.len(), self.plugin, qualifier.into());
-        self.tree.steps.push(Recorded { plugin, kind, qualifier, roles: Vec::new(), is_unique: false, action });
+        self.tree.steps.push(Recorded {
+            plugin,
+            kind,
+            qualifier,
+            roles: Vec::new(),
+            is_unique: false,
+            action,
+        });
         self.tree.plugins[plugin].items.push(Item::Step(index));
         Step { setup: self, index }
     }

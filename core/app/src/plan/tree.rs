@@ -163,8 +163,13 @@ impl Setup {
             let (dependent, ty, install) = self.tree.dependencies.remove(0);
             let tree = &self.tree;
             // A part of an optional plugin would switch all of that on.
-            let is_closed = |outer: usize| tree.plugins[outer].origin == Origin::Optional && !tree.is_within(dependent, outer);
-            let all = || (0..tree.plugins.len()).filter(|at| tree.is_of(*at, ty) && !tree.lineage(*at).skip(1).any(is_closed));
+            let is_closed = |outer: usize| {
+                tree.plugins[outer].origin == Origin::Optional && !tree.is_within(dependent, outer)
+            };
+            let all = || {
+                (0..tree.plugins.len())
+                    .filter(|at| tree.is_of(*at, ty) && !tree.lineage(*at).skip(1).any(is_closed))
+            };
             let nearest = tree
                 .lineage(dependent)
                 .find_map(|outer| all().find(|at| tree.is_within(*at, outer)));

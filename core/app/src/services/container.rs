@@ -118,11 +118,17 @@ impl Container {
         let (node, mut none) = (&self.nodes[slot], Scope::default());
         let mut making = MAKING.try_with(Vec::clone).unwrap_or_default();
         if making.contains(&slot) {
-            let cause = format!("`{}` is asked for while it is being made, through a `Handle` or an event", node.name);
+            let cause = format!(
+                "`{}` is asked for while it is being made, through a `Handle` or an event",
+                node.name
+            );
             return Err(Failure::Other(cause.into()));
         }
         making.push(slot);
-        node.made.get_or_try_init(|| MAKING.scope(making, self.make(node, &mut none))).await.map(drop)
+        node.made
+            .get_or_try_init(|| MAKING.scope(making, self.make(node, &mut none)))
+            .await
+            .map(drop)
     }
 
     fn make<'a>(

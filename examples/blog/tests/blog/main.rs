@@ -1,4 +1,5 @@
 mod collector;
+mod definition;
 mod functions;
 mod harness;
 mod operation;

@@ -3,7 +3,6 @@
 mod csv;
 pub(crate) mod errors;
 mod etag;
-pub(crate) mod events;
 mod page;
 
 use http::header::{

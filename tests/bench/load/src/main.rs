@@ -32,7 +32,7 @@ async fn hold(milliseconds: u32) -> Outcome<()> {
 }
 
 #[tokio::main(flavor = "current_thread")]
-async fn main() -> Result<(), blog::StartError> {
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let port: u16 = std::env::args().nth(1).ok_or("usage: bench-load PORT")?.parse()?;
     let is_traced = std::env::var_os("TRACED").is_some();
     let _telemetry = is_traced.then(|| rietveld_telemetry::start("load")).transpose()?;

@@ -52,7 +52,7 @@ macro_rules! page {
     }};
 }
 
-pub async fn page(storage: &Storage, token_hash: &str) -> Result<Vec<u8>, blog::StartError> {
+pub async fn page(storage: &Storage, token_hash: &str) -> rietveld_app::AppResult<Vec<u8>> {
     let (posts, comments) = match storage {
         Storage::Sqlite(pool) => page!(
             pool,

@@ -7,14 +7,17 @@ use http::HeaderValue;
 use http::header::{CACHE_CONTROL, CONTENT_TYPE};
 use rietveld::Error;
 use rietveld::runtime::Answers;
-use rietveld_http::runtime::{Body, Request, Response};
+
+use crate::runtime::{Body, Request, Response};
 
 /// Proxies close a connection that is silent for long, and only a write finds a dead one.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 
+/// A subscription as server-sent events.
+///
 /// Items are plain messages. The last event is `complete` or `error`, except at shutdown, when the
 /// client should connect again.
-pub(crate) fn respond(
+pub fn events(
     answers: Answers,
     request: &Request,
     error: impl Fn(Error) -> Vec<u8> + Send + 'static,

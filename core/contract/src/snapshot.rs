@@ -1,0 +1,116 @@
+use std::fmt;
+use std::path::Path;
+
+use rietveld::Mistakes;
+use rietveld::runtime::decode::to_utf8;
+use rietveld::runtime::{Contract, Routes};
+use serde_json::Value;
+
+use crate::document::{Document, FORMAT, Type};
+use crate::{Changes, compare, describe};
+
+/// All that callers rely on. It displays as the JSON to save, which does not depend on the order of
+/// the source.
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct Snapshot(Document);
+
+impl Snapshot {
+    /// Of `definition.contract()?` or `module.contract()`.
+    pub fn new(contract: &Contract) -> Self {
+        Self(Document { rietveld_contract: FORMAT, ..Document::default() }).module(contract)
+    }
+
+    /// Adds another module that is served beside it.
+    pub fn module(mut self, contract: &Contract) -> Self {
+        describe::add(&mut self.0, contract);
+        self
+    }
+
+    /// Adds what a runtime's `routes` returns.
+    pub fn routes(mut self, routes: Routes) -> Self {
+        self.0.routes.extend(routes);
+        self
+    }
+
+    /// Reads a saved file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Mistakes> {
+        let path = path.as_ref();
+        let bytes = std::fs::read(path)
+            .map_err(|cause| format!("cannot read the contract {path:?}: {cause}"))?;
+        parse(&bytes).map_err(|cause| format!("the contract {path:?} {cause}").into())
+    }
+
+    /// Reads saved text.
+    pub fn parse(text: impl AsRef<[u8]>) -> Result<Self, Mistakes> {
+        parse(text.as_ref()).map_err(|cause| format!("the contract {cause}").into())
+    }
+
+    /// What has changed since `old`.
+    pub fn since(&self, old: &Self) -> Changes {
+        compare::documents(&old.0, &self.0)
+    }
+
+    /// For a test: nothing has broken since the contract that is saved at `path`.
+    ///
+    /// # Panics
+    ///
+    /// With the list of changes if something has, and if the file cannot be read.
+    #[track_caller]
+    pub fn assert_compatible(&self, path: impl AsRef<Path>) {
+        let changes = Self::read(path).map(|old| self.since(&old));
+        let report = changes.as_ref().map_or_else(ToString::to_string, ToString::to_string);
+        assert!(changes.is_ok_and(|changes| !changes.is_breaking()), "{report}");
+    }
+}
+
+impl fmt::Display for Snapshot {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}", serde_json::to_string_pretty(&self.0).map_err(|_| fmt::Error)?)
+    }
+}
+
+fn parse(bytes: &[u8]) -> Result<Snapshot, String> {
+    let text = to_utf8(bytes)
+        .map_err(|cause| format!("is unreadable: {}", cause.replace("send it", "save it")))?;
+    let json: Value =
+        serde_json::from_slice(&text).map_err(|cause| format!("is not JSON: {cause}"))?;
+    match json.get("rietveldContract").and_then(Value::as_u64) {
+        Some(FORMAT) => {}
+        Some(newer) if newer > FORMAT => {
+            return Err(format!(
+                "has the format {newer}, and this release reads up to {FORMAT}; update Rietveld"
+            ));
+        }
+        _ => {
+            return Err(
+                "is some other JSON: it has no format number under `rietveldContract`".to_owned()
+            );
+        }
+    }
+    let document: Document =
+        serde_json::from_slice(&text).map_err(|cause| format!("is damaged: {cause}"))?;
+    let (mut inputs, mut outputs): (Vec<&Type>, Vec<&Type>) =
+        (document.inputs.values().collect(), document.outputs.values().collect());
+    for function in document.functions.values() {
+        inputs.extend(
+            function
+                .input
+                .iter()
+                .map(|(_, ty)| ty)
+                .chain(function.retrieve.iter().map(|own| &own.arguments)),
+        );
+        inputs.extend(function.metadata.values().map(|field| &field.value));
+        outputs.extend(
+            function.errors.values().flat_map(|error| &error.details).chain([&function.output]),
+        );
+    }
+    for (types, named) in [(inputs, &document.inputs), (outputs, &document.outputs)] {
+        if let Some(name) =
+            types.into_iter().flat_map(Type::names).find(|name| !named.contains_key(*name))
+        {
+            return Err(format!("is damaged: it lacks the type {name:?}"));
+        }
+    }
+    Ok(Snapshot(document))
+}

@@ -1,0 +1,136 @@
+use std::any::{Any, TypeId};
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use futures_util::stream::BoxStream;
+use futures_util::{FutureExt, StreamExt};
+use rietveld_model::encode::to_json;
+use rietveld_model::shape::{Catalog, TypeRef};
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::{Connection, Request, Transport};
+use crate::run::Answer;
+use crate::{
+    Ask, CallError, Credentials, Entity, Error, ErrorKind, Errors, Function, Never, Problem, Rows,
+    Stream,
+};
+
+/// A subscription's items. An error is the last of them.
+pub type Items<T, E = Never, M = Never> = BoxStream<'static, Result<T, CallError<E, M>>>;
+
+type Types<O, E, M, R> = PhantomData<fn(R) -> (O, E, M)>;
+
+/// A call that a module's `Client` makes when you await it. `R` is the entity of its retrieve.
+#[must_use = "the call is not made until it is awaited"]
+pub struct Pending<O, E = Never, M = Never, R = ()> {
+    connection: Connection,
+    request: Request,
+    /// Why the input could not be written.
+    unwritable: Option<Error>,
+    types: Types<O, E, M, R>,
+}
+
+impl<O, E, M, R> Pending<O, E, M, R> {
+    #[doc(hidden)]
+    pub fn new<I>(connection: &Connection, function: Function<I, O, E, M>, input: &I) -> Self {
+        let mut request = connection.request(function.signature());
+        let json = to_json((function.as_encode)(input)).map_err(|cause| cause.to_string());
+        let json =
+            json.and_then(|json| serde_json::from_slice(&json).map_err(|cause| cause.to_string()));
+        let written = json.map(|json| request.input = json);
+        let unwritable =
+            written.err().map(|cause| Error::invalid_input(&Problem::new("", cause).into()));
+        Self { connection: connection.clone(), request, unwritable, types: PhantomData }
+    }
+
+    /// Selects, filters, sorts and pages.
+    pub fn retrieve(mut self, ask: Ask<R>) -> Self
+    where
+        R: Entity,
+    {
+        self.request.retrieve = ask.into();
+        self
+    }
+
+    /// Overrides the connection's credentials.
+    pub fn credentials(mut self, credentials: Credentials) -> Self {
+        self.request.credentials = credentials;
+        self
+    }
+
+    /// Overrides the connection's deadline.
+    pub fn deadline(mut self, deadline: Duration) -> Self {
+        self.request.deadline = deadline;
+        self
+    }
+}
+
+impl<O, E: Errors, M: Errors, R: 'static> IntoFuture for Pending<O, E, M, R>
+where
+    O: DeserializeOwned + JsonSchema + 'static,
+{
+    type Output = Result<O, CallError<E, M>>;
+    type IntoFuture = BoxFuture<'static, Self::Output>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        let Self { connection, request, unwritable, .. } = self;
+        Box::pin(async move {
+            unwritable.map_or(Ok(()), Err)?;
+            Ok(read::<O, R>(connection.call(request).await?)?)
+        })
+    }
+}
+
+impl<T, E: Errors, M: Errors, R: 'static> IntoFuture for Pending<Stream<T>, E, M, R>
+where
+    T: DeserializeOwned + JsonSchema + 'static,
+{
+    type Output = Result<Items<T, E, M>, CallError<E, M>>;
+    type IntoFuture = BoxFuture<'static, Self::Output>;
+
+    fn into_future(self) -> Self::IntoFuture {
+        let Self { connection, request, unwritable, .. } = self;
+        let start = async move {
+            unwritable.map_or(Ok(()), Err)?;
+            Ok(connection
+                .subscribe(request)
+                .await?
+                .map(|answer| Ok(read::<T, R>(answer?)?))
+                .boxed())
+        };
+        start.boxed()
+    }
+}
+
+fn read<O: DeserializeOwned + JsonSchema + 'static, R: 'static>(
+    answer: Answer,
+) -> Result<O, Error> {
+    let output =
+        serde_json::from_slice(&answer.json).or_else(|cause| trimmed(&answer.json).ok_or(cause));
+    let mut output: O = output.map_err(|cause| {
+        let message = format!("The answer does not fit this client's definition: {cause}.");
+        Error::new(ErrorKind::Internal, "unreadableAnswer", message)
+    })?;
+    if let Some(rows) = (&mut output as &mut dyn Any).downcast_mut::<Rows<R>>() {
+        rows.set_page(answer.page);
+    }
+    Ok(output)
+}
+
+/// A type that denies unknown fields still has to read a newer service's answer.
+fn trimmed<O: DeserializeOwned + JsonSchema + 'static>(json: &[u8]) -> Option<O> {
+    static CATALOGS: Mutex<BTreeMap<TypeId, Option<Catalog>>> = Mutex::new(BTreeMap::new());
+    let (ty, mut known) =
+        (TypeRef::output::<O>(), CATALOGS.lock().unwrap_or_else(PoisonError::into_inner));
+    let catalog =
+        known.entry(TypeId::of::<O>()).or_insert_with(|| Catalog::new([ty]).ok()).clone()?;
+    drop(known);
+    let mut json: Value = serde_json::from_slice(json).ok()?;
+    catalog.trim(catalog.shape_of(ty).ok()?, &mut json);
+    serde_json::from_value(json).ok()
+}

@@ -1,0 +1,67 @@
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::Full;
+use hyper_util::client::legacy::Client;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::{TokioExecutor, TokioTimer};
+use rietveld::Mistakes;
+
+#[cfg(feature = "tls")]
+type Connector = hyper_rustls::HttpsConnector<HttpConnector>;
+#[cfg(not(feature = "tls"))]
+type Connector = HttpConnector;
+
+pub(super) type Pool = Client<Connector, Full<Bytes>>;
+
+/// Less than the server's default, so that the client is the one to close.
+const IDLE: Duration = Duration::from_secs(60);
+const CONNECT_WITHIN: Duration = Duration::from_secs(5);
+
+/// `roots` is PEM text.
+pub(super) fn pool(roots: Option<&[u8]>) -> Result<Pool, Mistakes> {
+    let mut connector = HttpConnector::new();
+    connector.set_nodelay(true);
+    connector.set_connect_timeout(Some(CONNECT_WITHIN));
+    // A stream would otherwise wait for good on a host that has vanished.
+    connector.set_keepalive(Some(IDLE));
+    let mut builder = Client::builder(TokioExecutor::new());
+    Ok(builder
+        .pool_timer(TokioTimer::new())
+        .pool_idle_timeout(IDLE)
+        .build(secure(connector, roots)?))
+}
+
+#[cfg(not(feature = "tls"))]
+fn secure(connector: HttpConnector, _: Option<&[u8]>) -> Result<Connector, String> {
+    Ok(connector)
+}
+
+#[cfg(feature = "tls")]
+fn secure(mut connector: HttpConnector, pem: Option<&[u8]>) -> Result<Connector, String> {
+    use rustls::pki_types::CertificateDer;
+    use rustls::pki_types::pem::PemObject;
+
+    let mut roots = rustls::RootCertStore::empty();
+    match pem.map(rietveld::runtime::decode::to_utf8).transpose()? {
+        Some(pem) => {
+            _ = roots.add_parsable_certificates(CertificateDer::pem_slice_iter(&pem).flatten())
+        }
+        None => roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned()),
+    }
+    if roots.is_empty() {
+        return Err("RPC: the text to trust has no whole `BEGIN CERTIFICATE`".to_owned());
+    }
+    #[allow(deprecated, reason = "ring lacks only post-quantum key exchange, and builds anywhere")]
+    let ring = || rustls::crypto::ring::default_provider().into();
+    let provider = rustls::crypto::CryptoProvider::get_default().cloned().unwrap_or_else(ring);
+    let config =
+        rustls::ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    let config = config
+        .map_err(|cause| cause.to_string())?
+        .with_root_certificates(roots)
+        .with_no_client_auth();
+    connector.enforce_http(false);
+    let builder = hyper_rustls::HttpsConnectorBuilder::new().with_tls_config(config);
+    Ok(builder.https_or_http().enable_http1().wrap_connector(connector))
+}

@@ -1,0 +1,177 @@
+//! The transport of the Rust client.
+
+mod connector;
+mod response;
+
+use std::pin::pin;
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use http::header::{AUTHORIZATION, CONTENT_TYPE};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, Uri};
+use http_body_util::Full;
+use hyper::body::Incoming;
+use rietveld::runtime::{Answer, Answers, Entrance, EntryKind, Request};
+use rietveld::{Credentials, Error, ErrorKind, FunctionKind, Mistakes, Problem, Transport, trace};
+use serde_json::json;
+
+use self::connector::Pool;
+use crate::wire::TIMEOUT;
+
+const FIRST_PAUSE: Duration = Duration::from_millis(100);
+
+/// An [`Rpc`](crate::Rpc) in another service. Clones share their pool of connections.
+#[derive(Clone)]
+#[must_use]
+pub struct Remote {
+    url: Uri,
+    pool: Pool,
+    retries: u32,
+    answer_limit: usize,
+}
+
+impl Remote {
+    /// The service at a URL like `http://blog:4000/rpc`. It connects at the first call.
+    pub fn new(url: &str) -> Result<Self, Mistakes> {
+        // The URL can hold a password, so no message repeats it.
+        let url = url
+            .trim()
+            .parse::<Uri>()
+            .ok()
+            .filter(|url| url.authority().is_some_and(|own| !own.as_str().contains('@')));
+        let url = url.ok_or_else(|| {
+            "RPC: the URL is not like `http://host:4000/rpc`, with no password".to_owned()
+        })?;
+        match url.scheme_str() {
+            Some("http") => {}
+            Some("https") if cfg!(feature = "tls") => {}
+            _ => {
+                return Err(
+                    "RPC: the URL starts with `http://`, or with the feature `tls`, `https://`"
+                        .to_owned()
+                        .into(),
+                );
+            }
+        }
+        Ok(Self { url, pool: connector::pool(None)?, retries: 2, answer_limit: 64 << 20 })
+    }
+
+    /// Trusts only the certificates in this PEM text, and not the public ones.
+    #[cfg(feature = "tls")]
+    pub fn trust(self, pem: impl AsRef<[u8]>) -> Result<Self, Mistakes> {
+        Ok(Self { pool: connector::pool(Some(pem.as_ref()))?, ..self })
+    }
+
+    /// How often a query is tried again while the service is unreachable or unavailable. The default
+    /// is 2. Pauses double from about 100 ms, or are as long as the service asks.
+    pub fn retries(self, retries: u32) -> Self {
+        Self { retries, ..self }
+    }
+
+    /// Refuses a larger answer, or item of a stream. The default is 64 MiB.
+    pub fn answer_limit(self, bytes: usize) -> Self {
+        Self { answer_limit: bytes, ..self }
+    }
+
+    async fn send(
+        &self,
+        request: &Request,
+        left: Duration,
+    ) -> Result<http::Response<Incoming>, Error> {
+        let params = json!({"input": request.input, "retrieve": request.retrieve});
+        let body = json!({"jsonrpc": "2.0", "id": 1, "method": request.function.to_string(), "params": params});
+        let mut own = http::Request::new(Full::new(Bytes::from(body.to_string())));
+        (*own.method_mut(), *own.uri_mut()) = (Method::POST, self.url.clone());
+        *own.headers_mut() = headers(&request.credentials, left)?;
+        self.pool.request(own).await.map_err(|cause| response::unreachable(&cause))
+    }
+
+    async fn call_with_retries(&self, request: &Request) -> Result<Answer, Error> {
+        let (began, mut pause) = (Instant::now(), FIRST_PAUSE);
+        let left = || request.deadline.saturating_sub(began.elapsed());
+        let mut retries =
+            if request.function.kind == FunctionKind::Query { self.retries } else { 0 };
+        loop {
+            let attempt = async {
+                response::answer(self.send(request, left()).await?, self.answer_limit).await
+            };
+            let error = match attempt.await {
+                Err(error)
+                    if retries > 0
+                        && error.kind() == ErrorKind::Unavailable
+                        && !error.is_declared() =>
+                {
+                    error
+                }
+                done => return done,
+            };
+            // Spread out, so that the callers of a service that is back do not all come at once.
+            let wait =
+                error.retry_after().unwrap_or_default() + pause.mul_f64(0.5 + fastrand::f64());
+            if wait >= left() {
+                return Err(error);
+            }
+            tokio::time::sleep(wait).await;
+            (retries, pause) = (retries - 1, (pause * 2).min(Duration::from_secs(5)));
+        }
+    }
+
+    /// Runs `work` in a client span, which is the parent of the other service's.
+    async fn traced<T>(
+        &self,
+        request: &Request,
+        work: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        let span = Entrance::default().enter(EntryKind::Client, "call", |_| None);
+        if span.is_recording() {
+            span.rename(request.function.to_string());
+            span.set("rpc.system.name", "jsonrpc");
+            span.set("rpc.method", request.function.to_string());
+            span.set("server.address", self.url.host());
+        }
+        span.around(pin!(work)).await.inspect_err(|error| span.fail(error.code()))
+    }
+}
+
+impl Transport for Remote {
+    fn call(&self, request: Request) -> BoxFuture<'static, Result<Answer, Error>> {
+        let remote = self.clone();
+        async move { remote.traced(&request, remote.call_with_retries(&request)).await }.boxed()
+    }
+
+    fn subscribe(&self, request: Request) -> BoxFuture<'static, Result<Answers, Error>> {
+        let remote = self.clone();
+        Box::pin(async move {
+            let start = async {
+                response::answers(
+                    remote.send(&request, request.deadline).await?,
+                    remote.answer_limit,
+                )
+                .await
+            };
+            remote.traced(&request, start).await
+        })
+    }
+}
+
+fn headers(credentials: &Credentials, left: Duration) -> Result<HeaderMap, Error> {
+    let (mut headers, trace) = (HeaderMap::new(), trace::headers());
+    let authorization = credentials.authorization().map(|text| (AUTHORIZATION.as_str(), text));
+    let trace = trace.iter().map(|(name, text)| (&**name, &**text));
+    for (name, text) in credentials.metadata().chain(authorization).chain(trace) {
+        let header =
+            name.parse::<HeaderName>().ok().zip(HeaderValue::from_bytes(text.as_bytes()).ok());
+        let unfit = || {
+            Error::invalid_input(
+                &Problem::new("", format!("{name:?} cannot be sent as a header")).into(),
+            )
+        };
+        let (name, text) = header.ok_or_else(unfit)?;
+        headers.try_append(name, text).map_err(|_| unfit())?;
+    }
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/json"));
+    headers.insert(TIMEOUT, u64::try_from(left.as_millis()).unwrap_or(u64::MAX).into());
+    Ok(headers)
+}

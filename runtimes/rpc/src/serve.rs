@@ -1,0 +1,186 @@
+//! Answers a request, a notification or a batch.
+
+use std::collections::HashMap;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::{FutureExt, StreamExt, stream};
+use http::{Method, StatusCode};
+use rietveld::runtime::decode::to_utf8;
+use rietveld::runtime::{Answer, Call};
+use rietveld::{Error, ErrorKind, FunctionKind};
+use rietveld_http::runtime::{
+    Refusal, Request, Response, RouteTracer, Target, empty, events, json,
+};
+use serde::Deserializer as _;
+use serde::de::{IgnoredAny, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+
+use crate::wire::{Envelope, TIMEOUT, error_object, invalid_request, parse_error, write_response};
+
+/// How many of one batch's queries run at a time, so that one request cannot drain a pool.
+const CONCURRENT_CALLS: usize = 16;
+
+pub(crate) struct Methods {
+    pub(crate) targets: HashMap<String, (FunctionKind, Target)>,
+    pub(crate) max_batch: usize,
+    pub(crate) tracer: RouteTracer,
+}
+
+/// The id, unless it is a notification, and the answer.
+type Reply<'a> = (Option<&'a str>, Result<Answer, Error>);
+
+impl Methods {
+    pub(crate) async fn answer(self: Arc<Self>, mut request: Request) -> Response {
+        let span = self.tracer.start(&request);
+        span.around(pin!(self.respond(&mut request).map(|response| {
+            response.unwrap_or_else(|refusal| {
+                let body = body("null", &Err(refusal.error().clone()));
+                refusal.into_response(body)
+            })
+        })))
+        .await
+    }
+
+    async fn respond(&self, request: &mut Request) -> Result<Response, Refusal> {
+        request.only(&[Method::POST])?;
+        let (text, request) = (request.json_body().await?, &*request);
+        let answered = async {
+            let text = to_utf8(&text).map_err(parse_error)?;
+            let json: &RawValue = serde_json::from_slice(&text).map_err(parse_error)?;
+            if json.get().starts_with('[') {
+                self.batch(json, request).await
+            } else {
+                self.single(json, request).await
+            }
+        };
+        Ok(answered.await.unwrap_or_else(|error| json(StatusCode::OK, body("null", &Err(error)))))
+    }
+
+    async fn single(&self, json: &RawValue, request: &Request) -> Result<Response, Error> {
+        let envelope = Envelope::read(json)?;
+        let id = envelope.id.map(RawValue::get);
+        let result = match self.prepare(&envelope, request) {
+            Ok((FunctionKind::Subscription, target, call)) if id.is_some() => {
+                match request.subscribe(target, call).await {
+                    Ok(answers) => {
+                        return Ok(events(answers, request, |error| {
+                            error_object(&error).to_string().into_bytes()
+                        }));
+                    }
+                    Err(error) => Err(error),
+                }
+            }
+            prepared => {
+                async { prepared.map(|(_, target, call)| request.call(target, call))?.await }.await
+            }
+        };
+        Ok(match (id, &result) {
+            (None, _) => empty(StatusCode::NO_CONTENT),
+            (Some(id), Err(error)) if error.retry_after().is_some() => {
+                Refusal::from(error.clone()).into_response(body(id, &result))
+            }
+            (Some(id), _) => self::json(StatusCode::OK, body(id, &result)),
+        })
+    }
+
+    async fn batch(&self, json: &RawValue, request: &Request) -> Result<Response, Error> {
+        let items =
+            serde_json::Deserializer::from_str(json.get()).deserialize_seq(Batch(self.max_batch));
+        let limit = || invalid_request(format!("a batch holds 1 to {} requests", self.max_batch));
+        let items =
+            items.map_err(parse_error)?.filter(|items| !items.is_empty()).ok_or_else(limit)?;
+        let envelopes: Vec<_> = items.into_iter().map(Envelope::read).collect();
+        let kinds = envelopes.iter().flatten().filter_map(|own| self.targets.get(&own.method));
+        let at_once = if kinds.into_iter().any(|(kind, _)| *kind == FunctionKind::Mutation) {
+            1
+        } else {
+            CONCURRENT_CALLS
+        };
+        let calls: Vec<_> =
+            envelopes.into_iter().map(|envelope| self.item(envelope, request)).collect();
+        let replies: Vec<Reply<'_>> = stream::iter(calls).buffered(at_once).collect().await;
+
+        let mut out = Vec::new();
+        for (id, result) in replies.iter().filter_map(|(id, result)| Some(((*id)?, result))) {
+            out.push(if out.is_empty() { b'[' } else { b',' });
+            write_response(&mut out, id, result);
+        }
+        if out.is_empty() {
+            return Ok(empty(StatusCode::NO_CONTENT));
+        }
+        out.push(b']');
+        Ok(self::json(StatusCode::OK, out))
+    }
+
+    async fn item<'a>(
+        &self,
+        envelope: Result<Envelope<'a>, Error>,
+        request: &Request,
+    ) -> Reply<'a> {
+        let envelope = match envelope {
+            Ok(envelope) => envelope,
+            Err(error) => return (Some("null"), Err(error)),
+        };
+        let result = match self.prepare(&envelope, request) {
+            Ok((FunctionKind::Subscription, ..)) => {
+                Err(invalid_request("a subscription cannot be in a batch"))
+            }
+            Ok((_, target, call)) => request.call(target, call).await,
+            Err(error) => Err(error),
+        };
+        (envelope.id.map(RawValue::get), result)
+    }
+
+    fn prepare(
+        &self,
+        envelope: &Envelope<'_>,
+        request: &Request,
+    ) -> Result<(FunctionKind, &Target, Call), Error> {
+        let (kind, target) = self.targets.get(&envelope.method).ok_or_else(|| {
+            let name: String = envelope.method.chars().take(200).collect();
+            Error::new(
+                ErrorKind::NotFound,
+                "unknownFunction",
+                format!("There is no method {name:?}."),
+            )
+        })?;
+        let timeout = request.head().headers.get(TIMEOUT).map(|text| {
+            let milliseconds = text.to_str().ok().and_then(|text| text.trim().parse().ok());
+            milliseconds
+                .ok_or_else(|| invalid_request(format!("`{TIMEOUT}` is a number of milliseconds")))
+        });
+        let deadline = timeout.transpose()?.map_or(Duration::MAX, Duration::from_millis);
+        Ok((*kind, target, envelope.call()?.deadline(deadline)))
+    }
+}
+
+fn body(id: &str, result: &Result<Answer, Error>) -> Vec<u8> {
+    let mut out = Vec::with_capacity(result.as_ref().map_or(0, |answer| answer.json.len()) + 64);
+    write_response(&mut out, id, result);
+    out
+}
+
+/// Reads an array's items, or `None` without keeping them if there are more than this many.
+struct Batch(usize);
+
+impl<'a> Visitor<'a> for Batch {
+    type Value = Option<Vec<&'a RawValue>>;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a batch")
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(self, mut all: A) -> Result<Self::Value, A::Error> {
+        let mut items = Vec::new();
+        while let Some(item) = all.next_element()? {
+            if items.len() == self.0 {
+                while all.next_element::<IgnoredAny>()?.is_some() {}
+                return Ok(None);
+            }
+            items.push(item);
+        }
+        Ok(Some(items))
+    }
+}

@@ -1,0 +1,127 @@
+//! Requests and responses as JSON.
+
+use rietveld::runtime::decode::RawInput;
+use rietveld::runtime::retrieve::RawRetrieve;
+use rietveld::runtime::{Answer, Call};
+use rietveld::{Error, ErrorKind, PageInfo};
+use serde::{Deserialize, Deserializer};
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+
+/// How many milliseconds the caller waits.
+pub(crate) const TIMEOUT: &str = "rietveld-timeout";
+
+/// One request of a batch, or the only one.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Envelope<'a> {
+    jsonrpc: String,
+    pub(crate) method: String,
+    #[serde(borrow)]
+    params: Option<&'a RawValue>,
+    /// `None` for a notification, which is not the same as null.
+    #[serde(borrow, default, deserialize_with = "present")]
+    pub(crate) id: Option<&'a RawValue>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Params<'a> {
+    #[serde(borrow)]
+    input: Option<&'a RawValue>,
+    #[serde(borrow)]
+    retrieve: Option<&'a RawValue>,
+}
+
+fn present<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Option<&'a RawValue>, D::Error> {
+    <&RawValue>::deserialize(deserializer).map(Some)
+}
+
+/// serde would also read a struct from an array.
+fn object<'a, T: Deserialize<'a>>(json: &'a RawValue) -> Result<T, String> {
+    if !json.get().starts_with('{') {
+        return Err("expected an object".to_owned());
+    }
+    serde_json::from_str(json.get()).map_err(|cause| {
+        let cause = cause.to_string();
+        cause
+            .rsplit_once(" at line ")
+            .map_or(&*cause, |(cause, _)| cause)
+            .chars()
+            .take(300)
+            .collect()
+    })
+}
+
+impl<'a> Envelope<'a> {
+    pub(crate) fn read(json: &'a RawValue) -> Result<Self, Error> {
+        let envelope: Self = object(json).map_err(invalid_request)?;
+        if envelope.jsonrpc != "2.0" {
+            return Err(invalid_request("`jsonrpc` has to be \"2.0\""));
+        }
+        if envelope.id.is_some_and(|id| id.get().starts_with(['{', '[', 't', 'f'])) {
+            return Err(invalid_request("`id` has to be a string, a number or null"));
+        }
+        Ok(envelope)
+    }
+
+    pub(crate) fn call(&self) -> Result<Call, Error> {
+        let params: Params = self
+            .params
+            .map(object)
+            .transpose()
+            .map_err(|cause| {
+                let message = format!("`params` holds `input` and `retrieve`: {cause}.");
+                Error::new(ErrorKind::InvalidInput, "invalidParams", message)
+            })?
+            .unwrap_or_default();
+        let raw = |json: &RawValue| RawInput::json(json.get().to_owned());
+        let retrieve = params.retrieve.map(raw).map(RawRetrieve::Input);
+        Ok(Call::new(params.input.map(raw).unwrap_or_default())
+            .retrieve(retrieve.unwrap_or_default()))
+    }
+}
+
+pub(crate) fn invalid_request(cause: impl std::fmt::Display) -> Error {
+    Error::new(
+        ErrorKind::InvalidInput,
+        "invalidRequest",
+        format!("This is not a JSON-RPC request: {cause}."),
+    )
+}
+
+pub(crate) fn parse_error(cause: impl std::fmt::Display) -> Error {
+    Error::new(ErrorKind::InvalidInput, "parseError", format!("The body is not JSON: {cause}."))
+}
+
+/// The error object, whose `data` is the whole error.
+pub(crate) fn error_object(error: &Error) -> Value {
+    let code = match (error.kind(), error.code()) {
+        _ if error.is_declared() => 1,
+        (_, "parseError") => -32700,
+        (_, "invalidRequest" | "methodNotAllowed" | "unsupportedMediaType") => -32600,
+        (_, "unknownFunction") => -32601,
+        (ErrorKind::InvalidInput, _) => -32602,
+        (ErrorKind::Internal, _) => -32603,
+        _ => -32000,
+    };
+    json!({"code": code, "message": error.message(), "data": error})
+}
+
+pub(crate) fn write_response(out: &mut Vec<u8>, id: &str, result: &Result<Answer, Error>) {
+    let mut write = |parts: &[&[u8]]| parts.iter().for_each(|part| out.extend_from_slice(part));
+    write(&[br#"{"jsonrpc":"2.0","id":"#, id.as_bytes()]);
+    match result {
+        Ok(answer) if answer.page == PageInfo::default() => {
+            write(&[br#","result":"#, &answer.json])
+        }
+        Ok(answer) => write(&[
+            br#","result":"#,
+            &answer.json,
+            br#","page":"#,
+            json!(answer.page).to_string().as_bytes(),
+        ]),
+        Err(error) => write(&[br#","error":"#, error_object(error).to_string().as_bytes()]),
+    }
+    write(&[b"}"]);
+}
