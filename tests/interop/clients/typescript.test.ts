@@ -23,7 +23,7 @@ test("they compile for a browser under the strictest settings", () => {
   const strictest = ["--exactOptionalPropertyTypes", "--noUncheckedIndexedAccess", "--declaration"];
   const flags = ["--strict", "--noUnusedLocals", "--noEmit", "--target", "es2020", ...strictest];
   const files = ["blog", "fixture"].map((name) => `clients/generated/${name}.ts`);
-  const tsc = spawnSync("node_modules/.bin/tsc", [...flags, "--types", "", ...files]);
+  const tsc = spawnSync("node_modules/.bin/tsc", [...flags, "--typeRoots", "none", ...files]);
   assert.equal(tsc.status, 0, String(tsc.stdout));
 });
 
@@ -31,7 +31,11 @@ test("the result narrows to the selection", async () => {
   const select = { title: true, author: { select: { name: true, email: true } } } as const;
   const page = await guest.posts({ select: { ...select, _count: true }, take: 2, total: true });
   const [post] = value(page);
-  const typed: [string, string | undefined, number] = [post.title, post.author?.name, post._count.comments];
+  const typed: [string, string | undefined, number] = [
+    post.title,
+    post.author?.name,
+    post._count.comments,
+  ];
   assert.deepEqual(typed, ["Ada on caches", "Ada", 2]);
   assert.equal(page.ok && page.page.total, 30);
   // @ts-expect-error It was not selected.

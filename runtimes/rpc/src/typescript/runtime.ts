@@ -64,7 +64,11 @@ export type Exact<R, Allowed> = unknown extends Allowed
   : R extends readonly unknown[]
     ? { [I in keyof R]: Exact<R[I], Member<Allowed, number>> }
     : R extends object
-      ? { [K in keyof R]: [Member<Allowed, K>] extends [never] ? never : Exact<R[K], Member<Allowed, K>> }
+      ? {
+          [K in keyof R]: [Member<Allowed, K>] extends [never]
+            ? never
+            : Exact<R[K], Member<Allowed, K>>;
+        }
       : R;
 
 const COMMON = ["invalidInput", "internal", "unavailable", "deadlineExceeded"];
@@ -126,7 +130,10 @@ function lost<R>(cause: unknown, { options }: Sent): R {
   return { ok: false, error: { code, kind: "UNAVAILABLE", message: String(cause) } } as R;
 }
 
-function post(client: ClientOptions, { method, input, retrieve, options }: Sent): Promise<Response> {
+function post(
+  client: ClientOptions,
+  { method, input, retrieve, options }: Sent,
+): Promise<Response> {
   const headers = new Headers({ ...client.headers, ...options?.headers });
   const token = options?.token ?? client.token;
   if (token) headers.set("authorization", `Bearer ${token}`);
