@@ -88,6 +88,20 @@ async fn a_retrieve_comes_back_with_its_page() {
 }
 
 #[tokio::test]
+async fn an_entity_with_withheld_fields_is_read_as_a_row() {
+    let office = Office::new(Runtime::Rpc, |_| {
+        let mut rules = Policies::new();
+        rules.on::<Staff>().allow((Staff::ID, Staff::NAME));
+        rules
+    })
+    .await;
+    let client = office::api::Client::new(office.site.remote());
+    assert_eq!(code(client.everyone().await), "unreadableAnswer");
+    let rows = client.everyone().read_as::<Vec<rietveld::Row<Staff>>>().await.unwrap();
+    assert_eq!(rows[0].get(Staff::NAME).unwrap(), "Ada");
+}
+
+#[tokio::test]
 async fn a_stream_is_typed_and_says_so_when_it_breaks_off() {
     let site = Site::start(
         Server::new().mount("/rpc", Rpc::new(&feeds::module(&feeds::Gauge::default()))),

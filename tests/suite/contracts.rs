@@ -158,8 +158,8 @@ fn functions_errors_and_retrieves_are_compared() {
         [
             "! f, retrieve: skip is now off",
             "! f, retrieve: skip on relations is now off",
+            "! f, retrieve: the default `take` was 20, and is 30",
             "! f, retrieve: the greatest `take` was 100, and is 50",
-            "f, retrieve: the default `take` was 20, and is 30",
         ]
     );
 }
@@ -201,6 +201,29 @@ fn routes_are_compared() {
         changes(&graphql("f"), &graphql("g")),
         ["! GraphQL Mutation.f: gone", "GraphQL Mutation.g: new"]
     );
+}
+
+#[test]
+fn a_whole_input_that_leaves_the_body_breaks() {
+    const F: Function<String> = Function::mutation("f");
+    let rest = |route| of(F).routes(Rest::new(Definition::new("m").function(F)).route(route).routes("").unwrap());
+    assert_eq!(
+        changes(&rest(Route::post("/f", F)), &rest(Route::post("/f", F).header("X-A", "input"))),
+        ["! POST /f: the place of `input` was `body`, and is `header x-a`"]
+    );
+}
+
+#[test]
+fn a_wider_input_breaks_only_where_a_route_tells_widths_apart() {
+    fn snapshot<I: Model>(with_graphql: bool) -> Snapshot {
+        let function = Function::<I, u64>::query("f");
+        let graphql = GraphQl::new(Definition::new("m").function(function)).expose_all();
+        of(function).routes(if with_graphql { graphql.routes().unwrap() } else { BTreeMap::new() })
+    }
+    for with_graphql in [false, true] {
+        let changes = snapshot::<i64>(with_graphql).since(&snapshot::<i32>(with_graphql));
+        assert_eq!(changes.is_breaking(), with_graphql, "{changes}");
+    }
 }
 
 #[test]

@@ -1,7 +1,12 @@
 //! A remote module in the place of a local one.
 
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
 use reqwest::Method;
-use rietveld::{Connection, Credentials, Implementation, Module, Options, Policies};
+use rietveld::runtime::{Answer, Answers, Request};
+use rietveld::{Connection, Credentials, Error, Implementation, Module, Options, Policies, Transport};
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::Rest;
@@ -42,6 +47,7 @@ async fn it_answers_as_the_local_module_does_under_that_modules_policies() {
         "{ staff(orderBy: {name: desc}, take: 2) { who: name phone __typename boss { name } _count { notes } } }".to_owned(),
         "{ staff(where: {team: {is: {name: {equals: \"Core\"}}}}) { a: notes(take: 2) { text } b: notes(take: 2) { page } } }".to_owned(),
         "{ staff { salary } }".to_owned(),
+        "{ narrow { who: name } }".to_owned(),
         format!("{{ staff(orderBy: {{phone: asc}}, after: {cursor}) {{ id _cursor }} }}"),
         "{ directory(first: 2) { totalCount pageInfo { hasNextPage endCursor } edges { cursor node { name } } } }".to_owned(),
         "{ member(id: 2) { name } none: member(id: 9) { name } }".to_owned(),
@@ -119,6 +125,32 @@ async fn errors_streams_and_files_pass_through() {
         upload(Rest::new(&Module::remote(shop::api::definition(), far.remote()).unwrap())).await,
         expected
     );
+}
+
+struct Deadlines(Arc<Mutex<Vec<Duration>>>);
+
+impl Transport for Deadlines {
+    fn call(&self, request: Request) -> BoxFuture<'static, Result<Answer, Error>> {
+        self.0.lock().unwrap().push(request.deadline);
+        let error = json!({"kind": "CONFLICT", "code": "outOfStock", "message": "", "declared": true, "details": {"inStock": -1}});
+        Box::pin(async { Err(serde_json::from_value(error).unwrap()) })
+    }
+
+    fn subscribe(&self, _: Request) -> BoxFuture<'static, Result<Answers, Error>> {
+        unreachable!()
+    }
+}
+
+#[tokio::test]
+async fn the_callers_deadline_goes_along_and_a_declared_error_is_checked_on_its_way_back() {
+    let (seen, seconds) = (Arc::default(), Duration::from_secs);
+    let connection = Connection::new(Deadlines(Arc::clone(&seen))).deadline(seconds(120));
+    let client = lab::api::Client::new(Module::remote(lab::api::definition(), connection).unwrap());
+    for deadline in [5, 600] {
+        let failed = client.place(lab::Order { item: "a".into(), count: 1 }).deadline(seconds(deadline));
+        assert!(failed.await.unwrap_err().to_string().contains("internal"));
+    }
+    assert_eq!(*seen.lock().unwrap(), [seconds(5), seconds(120)]);
 }
 
 #[tokio::test]

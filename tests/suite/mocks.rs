@@ -162,3 +162,14 @@ fn a_constraint_that_cannot_be_met_is_named_at_build() {
         "{mistake}"
     );
 }
+
+#[tokio::test]
+async fn policies_do_not_hide_made_up_entities() {
+    let implementation = Implementation::new(office::api::definition()).policies(|()| {
+        let mut rules = rietveld::Policies::new();
+        rules.on::<office::Staff>().allow_all().when(office::Staff::ID.equals(-1));
+        rules
+    });
+    let module = Mock::new().complete(implementation).build().unwrap();
+    assert!(module.call_json("badge", (), json!(1)).await.unwrap()["holder"]["name"].is_string());
+}

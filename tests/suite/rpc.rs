@@ -137,3 +137,24 @@ async fn an_excluded_function_does_not_exist_and_a_stream_stays_out_of_batches()
     let stray = Rpc::new(&feeds).exclude(lab::api::Whoami).routes().unwrap_err();
     assert_eq!(stray.to_string(), "RPC: no module here has `whoami` to exclude");
 }
+
+#[tokio::test]
+async fn an_invalid_request_keeps_its_id_and_an_empty_list_is_no_params() {
+    let (site, _) = start().await;
+    let batch = json!([
+        {"jsonrpc": "1.0", "id": 7, "method": "nothing"},
+        {"jsonrpc": "2.0", "id": 8, "method": "nothing", "params": []},
+    ]);
+    let (_, answers) = site.post("/rpc", batch).await;
+    assert_eq!([&answers[0]["id"], &answers[0]["error"]["code"]], [7, -32600]);
+    assert_eq!(answers[1], json!({"jsonrpc": "2.0", "id": 8, "result": null}));
+}
+
+#[tokio::test]
+async fn a_batch_starts_no_mutation_after_its_deadline() {
+    let (site, journal) = start().await;
+    let batch = json!([request(1, "slowRead", json!("a")), request(2, "slowWrite", json!("b"))]);
+    let request = site.request(Method::POST, "/rpc").header("rietveld-timeout", "20").json(&batch);
+    assert_eq!(send(request).await.1[1]["error"]["data"]["code"], "deadlineExceeded");
+    assert!(!journal.take().contains(&"start b".to_owned()));
+}

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use rietveld::runtime::WIDE_INTEGERS;
+
 use crate::Changes;
 use crate::document::{Document, Failure, Form, Function, Retrieve, Take};
 use crate::types::Side;
@@ -22,8 +24,9 @@ struct Comparison<'a> {
 }
 
 pub(crate) fn documents(old: &Document, new: &Document) -> Changes {
-    let (input, output) =
-        (Side::new(true, &old.inputs, &new.inputs), Side::new(false, &old.outputs, &new.outputs));
+    let widths_count = old.routes.values().any(|facts| facts.contains_key(WIDE_INTEGERS));
+    let input = Side::new(true, widths_count, &old.inputs, &new.inputs);
+    let output = Side::new(false, widths_count, &old.outputs, &new.outputs);
     let mut all = Comparison { input, output, changes: Changes::default() };
     for (name, old, new) in paired(&old.functions, &new.functions) {
         match old.zip(new) {
@@ -144,7 +147,8 @@ pub(crate) fn takes(place: &str, old: Take, new: Take, changes: &mut Changes) {
     for (which, old, new) in [("default", old.default, new.default), ("greatest", old.max, new.max)]
     {
         if old != new {
-            changes.add(new < old, place, format!("the {which} `take` was {old}, and is {new}"));
+            // A greater default can take a deep selection over the limit on rows.
+            changes.add(new < old || which == "default", place, format!("the {which} `take` was {old}, and is {new}"));
         }
     }
 }

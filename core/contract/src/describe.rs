@@ -93,6 +93,7 @@ impl Describer<'_> {
 
     fn inline(&mut self, id: ShapeId) -> Type {
         let (shape, mut own) = (&self.catalog[id], Type::default());
+        own.wide = shape.kind.is_wide_integer();
         let mut bound = |keyword: &str, bound: i128| {
             own.constraints
                 .extend(Number::from_i128(bound).map(|bound| (keyword.to_owned(), bound.into())));

@@ -68,6 +68,9 @@ pub(crate) struct Type {
     pub(crate) form: Form,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) nullable: bool,
+    /// Whether it is an integer that need not fit in 32 bits.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) wide: bool,
     /// JSON Schema's keywords, with an integer's range and a list's length among them.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) constraints: BTreeMap<String, Value>,

@@ -13,6 +13,8 @@ type Named<'a> = &'a BTreeMap<String, Type>;
 /// The types of one direction.
 pub(crate) struct Side<'a> {
     is_input: bool,
+    /// Whether some route tells wide integers from other numbers.
+    widths_count: bool,
     old: Named<'a>,
     new: Named<'a>,
     /// A change to a type is told once, where it is first met.
@@ -40,8 +42,8 @@ fn open<'a>(mut ty: &'a Type, named: Named<'a>) -> Opened<'a> {
 }
 
 impl<'a> Side<'a> {
-    pub(crate) fn new(is_input: bool, old: Named<'a>, new: Named<'a>) -> Self {
-        Self { is_input, old, new, seen: HashSet::new() }
+    pub(crate) fn new(is_input: bool, widths_count: bool, old: Named<'a>, new: Named<'a>) -> Self {
+        Self { is_input, widths_count, old, new, seen: HashSet::new() }
     }
 
     fn note(&self, shift: Shift, place: &str, what: impl Display, changes: &mut Changes) {
@@ -71,6 +73,11 @@ impl<'a> Side<'a> {
         if std::mem::discriminant(old.form) == std::mem::discriminant(new.form)
             || is_kin(old.form, new.form)
         {
+            let is_wide = |own: &Opened<'a>| own.layers.iter().any(|layer| layer.wide);
+            if self.widths_count && is_wide(&old) != is_wide(&new) {
+                let tense = if is_wide(&new) { "now" } else { "no longer" };
+                changes.add(true, place, format!("{tense} a wide integer, which has its own form"));
+            }
             let merged = |own: &Opened<'a>| {
                 own.layers.iter().rev().flat_map(|layer| layer.constraints.clone()).collect()
             };

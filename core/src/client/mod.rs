@@ -123,10 +123,11 @@ impl Module<Credentials> {
         transport: impl Transport,
     ) -> Result<Self, Mistakes> {
         let connection = Connection::new(transport);
+        let options = Options::new().opentelemetry(true).deadline(connection.deadline);
         Implementation::new(definition)
             .forward(move |caller: &Credentials| connection.clone().credentials(caller.clone()))
             .context(async |caller| Ok(caller))
-            .options(Options::new().opentelemetry(true))
+            .options(options)
             .build()
     }
 }

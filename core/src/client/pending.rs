@@ -7,7 +7,6 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt};
-use rietveld_model::encode::to_json;
 use rietveld_model::shape::{Catalog, TypeRef};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
@@ -16,7 +15,7 @@ use serde_json::Value;
 use super::{Connection, Request, Transport};
 use crate::run::Answer;
 use crate::{
-    Ask, CallError, Credentials, Entity, Error, ErrorKind, Errors, Function, Never, Problem, Rows,
+    Ask, CallError, Credentials, Entity, Error, ErrorKind, Errors, Function, Never, Rows,
     Stream,
 };
 
@@ -39,12 +38,10 @@ impl<O, E, M, R> Pending<O, E, M, R> {
     #[doc(hidden)]
     pub fn new<I>(connection: &Connection, function: Function<I, O, E, M>, input: &I) -> Self {
         let mut request = connection.request(function.signature());
-        let json = to_json((function.as_encode)(input)).map_err(|cause| cause.to_string());
-        let json =
-            json.and_then(|json| serde_json::from_slice(&json).map_err(|cause| cause.to_string()));
-        let written = json.map(|json| request.input = json);
-        let unwritable =
-            written.err().map(|cause| Error::invalid_input(&Problem::new("", cause).into()));
+        let json = function.write_input(input).and_then(|json| {
+            serde_json::from_slice(&json).map_err(Error::unwritable)
+        });
+        let unwritable = json.map(|json| request.input = json).err();
         Self { connection: connection.clone(), request, unwritable, types: PhantomData }
     }
 
@@ -55,6 +52,13 @@ impl<O, E, M, R> Pending<O, E, M, R> {
     {
         self.request.retrieve = ask.into();
         self
+    }
+
+    /// Reads the answer as another type. An entity from which a policy can withhold fields has to be
+    /// read as a [`Row`](crate::Row), or as JSON.
+    pub fn read_as<T>(self) -> Pending<T, E, M, R> {
+        let Self { connection, request, unwritable, .. } = self;
+        Pending { connection, request, unwritable, types: PhantomData }
     }
 
     /// Overrides the connection's credentials.

@@ -28,6 +28,10 @@ struct Terms {
 /// they rely on there. Losing an address breaks them, and so does a fact that changes its value.
 pub type Routes = BTreeMap<String, BTreeMap<String, String>>;
 
+/// The fact of a [route](Routes) on which an integer's form depends on whether it fits in 32 bits.
+/// Where there is one, a change of width breaks callers.
+pub const WIDE_INTEGERS: &str = "form of wide integers";
+
 /// One function of a [`Contract`].
 #[derive(Clone)]
 #[non_exhaustive]

@@ -2,14 +2,14 @@ use std::marker::PhantomData;
 
 use rietveld_model::Problems;
 use rietveld_model::decode::{Decoder, RawInput};
-use rietveld_model::encode::Encode;
+use rietveld_model::encode::{Encode, to_json};
 use rietveld_model::shape::TypeRef;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Declaration, FunctionKind, Signature};
-use crate::{Errors, Fault, Never, Outcome, Reply, RetrieveSpec, Stream};
+use crate::{Error, Errors, Fault, Never, Outcome, Reply, RetrieveSpec, Stream};
 
 /// One function of a module: from the input `I` to the output `O` or one of its errors `E`, in a
 /// module with the errors `M`. `()` stands for no input or no output.
@@ -74,6 +74,11 @@ impl<I, O, E, M> Function<I, O, E, M> {
         let mut function = Self::query(name);
         function.signature.kind = FunctionKind::Mutation;
         function
+    }
+
+    /// An input as the JSON of a call. It fails on what JSON cannot hold, such as a NaN.
+    pub fn write_input(&self, input: &I) -> Result<Vec<u8>, Error> {
+        to_json((self.as_encode)(input)).map_err(Error::unwritable)
     }
 
     /// `Sent` is what callers receive: the output, or an item of it.

@@ -5,7 +5,7 @@ mod definition;
 mod function;
 mod signature;
 
-pub use self::contract::{Contract, DeclaredError, FunctionContract, Routes};
+pub use self::contract::{Contract, DeclaredError, FunctionContract, Routes, WIDE_INTEGERS};
 pub(crate) use self::definition::Declaration;
 pub use self::definition::Definition;
 pub use self::function::Function;

@@ -2,7 +2,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::time::Duration;
 
-use rietveld_model::Problems;
+use rietveld_model::{Problem, Problems};
 use rietveld_model::encode::PathSegment;
 use rietveld_model::retrieve::Refusal;
 use serde::{Deserialize, Serialize};
@@ -67,6 +67,10 @@ impl Error {
         let mut error = Self::new(ErrorKind::Unavailable, "unavailable", message);
         error.0.details = Some(json!({"retryAfter": 1}));
         error
+    }
+
+    pub(crate) fn unwritable(cause: impl fmt::Display) -> Self {
+        Self::invalid_input(&Problem::new("", cause.to_string()).into())
     }
 
     pub(crate) fn refused(refusal: Refusal) -> Self {

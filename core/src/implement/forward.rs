@@ -14,7 +14,7 @@ use super::handler::AnyInput;
 use super::stage::Ready;
 use super::{Body, Implementation, Outputs, Scope, Supplied};
 use crate::define::{Contract, FunctionContract};
-use crate::error::Cause;
+use crate::error::{Case, Cause, details};
 use crate::run::Answer;
 use crate::{
     Connection, Error, Fault, File, FunctionKind, Internal, Outcome, Reply, Signature, Transport,
@@ -76,7 +76,12 @@ impl<C: Send + 'static> Forward<C> {
                  set them in the service that answers it"
             ).into());
         }
-        let body = Box::new(Forwarded { signature, connect: (self.prepare)(contract, function)? });
+        let body = Box::new(Forwarded {
+            signature,
+            connect: (self.prepare)(contract, function)?,
+            cases: function.errors.iter().map(|error| error.case).collect(),
+            is_fiction: self.is_fiction,
+        });
         let (guards, overrides, demands) = Default::default();
         Ok(Supplied { declaration: function.declaration.clone(), body, guards, overrides, demands })
     }
@@ -85,6 +90,8 @@ impl<C: Send + 'static> Forward<C> {
 struct Forwarded<C> {
     signature: Signature,
     connect: Connect<C>,
+    cases: Arc<[Case]>,
+    is_fiction: bool,
 }
 
 #[derive(Default)]
@@ -104,6 +111,10 @@ impl<C: Send> Body<C> for Forwarded<C> {
         None
     }
 
+    fn is_fiction(&self) -> bool {
+        self.is_fiction
+    }
+
     fn note(&self, input: &mut AnyInput, asked: &mut Asked<'_>) -> Result<(), Refusal> {
         if let Some(sent) = input.downcast_mut::<Sent>() {
             sent.retrieve = asked.forward()?;
@@ -121,27 +132,33 @@ impl<C: Send> Body<C> for Forwarded<C> {
         let (is_stream, mut request) =
             (self.signature.kind == FunctionKind::Subscription, connection.request(self.signature));
         (request.input, request.retrieve) = (input, retrieve);
+        request.deadline = request.deadline.min(scope.deadline);
+        let cases = self.cases.clone();
         let reply = async move {
+            let passed_on = move |error| passed_on(error, &cases);
             Ok(Reply(if is_stream {
-                let answers = connection.subscribe(request).await.map_err(passed_on)?;
-                Outputs::Many(answers.map(move |answer| output(answer, clearance.as_ref())).boxed())
+                let answers = connection.subscribe(request).await.map_err(&passed_on)?;
+                let item = move |answer: Result<_, _>| output(answer.map_err(&passed_on)?, clearance.as_ref());
+                Outputs::Many(answers.map(item).boxed())
             } else {
-                Outputs::One(output(connection.call(request).await, clearance.as_ref())?)
+                let answer = connection.call(request).await.map_err(passed_on)?;
+                Outputs::One(output(answer, clearance.as_ref())?)
             }))
         };
         Box::pin(std::future::ready(Ok(Box::new(|()| reply.boxed()) as Ready<(), _>)))
     }
 }
 
-fn passed_on(error: Error) -> Fault {
-    Fault::from_cause(Cause::Refused(error))
+/// An error that is declared here too is checked and encoded like a local one.
+fn passed_on(error: Error, cases: &[Case]) -> Fault {
+    let case = cases.iter().find(|case| error.is_declared() && case.code == error.code());
+    Fault::from_cause(match case {
+        Some(case) => Cause::Declared(*case, error.details().cloned().and_then(details)),
+        None => Cause::Refused(error),
+    })
 }
 
-fn output(
-    answer: Result<Answer, Error>,
-    clearance: Option<&Clearance>,
-) -> Outcome<Box<dyn Output>> {
-    let Answer { json, page, .. } = answer.map_err(passed_on)?;
-    let json: Value = serde_json::from_slice(&json).internal()?;
-    Ok(clearance.and_then(|own| own.received(&json, page)).unwrap_or_else(|| Box::new(json)))
+fn output(answer: Answer, clearance: Option<&Clearance>) -> Outcome<Box<dyn Output>> {
+    let json: Value = serde_json::from_slice(&answer.json).internal()?;
+    Ok(clearance.and_then(|own| own.received(&json, answer.page)).unwrap_or_else(|| Box::new(json)))
 }

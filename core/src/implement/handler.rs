@@ -139,6 +139,11 @@ pub(crate) trait Body<C>: Send + Sync {
         Ok(())
     }
 
+    /// Whether its answers are made up.
+    fn is_fiction(&self) -> bool {
+        false
+    }
+
     /// Adds a host's [`Layer`], of the function's own types, as the outermost middleware.
     fn wrap(&mut self, _layer: &dyn Any) {}
 

@@ -2,6 +2,7 @@
 
 use std::any::{Any, type_name};
 use std::sync::Arc;
+use std::time::Duration;
 
 use rietveld_model::entity::EntityInfo;
 use rietveld_model::policy::Policies;
@@ -34,6 +35,8 @@ pub struct Scope<C> {
     pub(crate) guest: Option<Box<dyn Guest>>,
     pub(super) signature: Signature,
     pub(crate) is_sampled: bool,
+    /// How long the caller waits.
+    pub(crate) deadline: Duration,
     provided: Vec<Box<dyn Any + Send>>,
     pub(super) policy_builder: Option<PolicyBuilder<C>>,
     pub(super) policies: Option<Arc<Policies>>,
@@ -53,6 +56,7 @@ impl<C> Scope<C> {
             guest,
             signature,
             is_sampled,
+            deadline: Duration::MAX,
             provided: Vec::new(),
             policy_builder,
             policies: None,

@@ -3,9 +3,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt, TryFutureExt};
-use rietveld_model::Problem;
 use rietveld_model::decode::RawInput;
-use rietveld_model::encode::to_json;
 use rietveld_model::retrieve::RawRetrieve;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -148,6 +146,24 @@ impl<X> Module<X> {
         })
     }
 
+    /// The same module for a runtime that supplies a `Y`, which `convert` turns into the context
+    /// builder's input.
+    pub fn map_context<Y: 'static>(
+        &self,
+        convert: impl Fn(Y) -> X + Send + Sync + 'static,
+    ) -> Module<Y>
+    where
+        X: 'static,
+    {
+        let (convert, access) = (Arc::new(convert), self.access.clone());
+        let invokers = self.invokers.iter().map(|(name, own)| (name.clone(), own.behind(convert.clone())));
+        Module {
+            contract: self.contract.clone(),
+            invokers: Arc::new(invokers.collect()),
+            access: Arc::new(move |context| access(convert(context))),
+        }
+    }
+
     /// What the module offers.
     pub fn contract(&self) -> &Contract {
         &self.contract
@@ -160,11 +176,7 @@ impl<X> Module<X> {
 }
 
 fn typed_call<I, O, E, M>(function: Function<I, O, E, M>, input: I) -> Result<Call, Error> {
-    let json = to_json((function.as_encode)(&input));
-    let json = json.map_err(|violation| {
-        Error::invalid_input(&Problem::new("", violation.to_string()).into())
-    })?;
-    Ok(Call::new(RawInput::json(json)))
+    Ok(Call::new(RawInput::json(function.write_input(&input)?)))
 }
 
 fn raw_retrieve(retrieve: &Value) -> RawRetrieve {

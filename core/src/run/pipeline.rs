@@ -13,6 +13,7 @@ use rietveld_model::retrieve::{Asked, Retriever};
 use tracing::Instrument;
 
 use super::deadline::Deadline;
+use super::invoker::{Invoker, Run};
 use super::respond::Responder;
 use super::subscription::{Answers, Subscription};
 use super::{Call, InFlight, Running, log};
@@ -42,15 +43,6 @@ pub(crate) struct Shared<X, C> {
     pub(crate) policies: Option<PolicyBuilder<C>>,
     pub(crate) options: Options,
     pub(crate) in_flight: InFlight,
-}
-
-/// One function of a module whose context builder takes an `X`. Cloning it is cheap.
-pub struct Invoker<X>(Arc<dyn Run<X>>);
-
-impl<X> Clone for Invoker<X> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
 }
 
 impl<X> Invoker<X> {
@@ -83,34 +75,6 @@ impl<X> Invoker<X> {
             body: supplied.body,
         })))
     }
-
-    /// Runs one call of a query or a mutation through the whole pipeline. A panic in it becomes an
-    /// internal error.
-    pub fn invoke(&self, context: X, call: Call) -> Running {
-        self.0.clone().invoke(context, call)
-    }
-
-    /// Whether the function's calls are traced, so that the runtime should trace its requests too.
-    pub fn is_traced(&self) -> bool {
-        self.0.is_traced()
-    }
-
-    /// Starts a subscription in the same way. Dropping the answers ends it.
-    pub fn subscribe(&self, context: X, call: Call) -> BoxFuture<'static, Result<Answers, Error>> {
-        self.0.clone().subscribe(context, call)
-    }
-}
-
-trait Run<X>: Send + Sync {
-    fn is_traced(&self) -> bool;
-
-    fn invoke(self: Arc<Self>, context: X, call: Call) -> Running;
-
-    fn subscribe(
-        self: Arc<Self>,
-        context: X,
-        call: Call,
-    ) -> BoxFuture<'static, Result<Answers, Error>>;
 }
 
 struct Pipeline<X, C> {
@@ -276,6 +240,7 @@ impl<X, C> Pipeline<X, C> {
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
+        scope.deadline = self.deadline.min(call.deadline);
         let mut input = File::attached(call.files, || self.body.decode(&self.decoder, call.input))
             .map_err(Fault::invalid_input)?;
         if self.records_input
@@ -292,7 +257,10 @@ impl<X, C> Pipeline<X, C> {
         self.body.note(&mut input, &mut asked).map_err(refused)?;
         if plan.has_entities() {
             let _span = step(scope.is_sampled, || "policies".into()).entered();
-            scope.clearance = Some(asked.secure(scope.policies()).map_err(refused)?);
+            // With a retrieve, made-up rows pass as fetched ones do.
+            let is_exempt = self.retriever.is_none() && self.body.is_fiction();
+            let policies = if is_exempt { unrestricted() } else { scope.policies() };
+            scope.clearance = Some(asked.secure(policies).map_err(refused)?);
         }
         let function = self.body.prepare(scope, input).await?;
         enclose(&shared.middleware, scope, function).await?(()).await

@@ -21,6 +21,14 @@ pub(super) fn written(wanted: Option<&Wanted>, arguments: &[Value]) -> Result<Va
     Ok(retrieve)
 }
 
+pub(super) fn are_plain(members: &[Member<Wanted, Option<usize>>]) -> bool {
+    members.iter().all(|member| match member {
+        Member::Value(_) => true,
+        Member::Group(_, inner) => are_plain(inner),
+        _ => false,
+    })
+}
+
 /// Adds `members` to the `select` of `level`.
 fn select(
     level: &mut Value,

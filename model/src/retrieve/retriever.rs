@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::forward::{are_plain, written};
 use super::read::{Level, Reader};
 use super::request::Request;
 use super::{Capabilities, Clearance, Limits, Refusal, RetrieveSpec};
@@ -154,10 +155,11 @@ impl<'a> Asked<'a> {
     pub fn forward(&mut self) -> Result<Value, Refusal> {
         self.requests.iter_mut().flatten().for_each(Request::forget_cursors);
         let root = self.plan.positions.iter().find(|position| position.is_root);
-        match root.filter(|_| self.retriever.is_some()) {
-            Some(root) => Ok(super::forward::written(root.wanted.as_ref(), &self.arguments)?),
-            None => Ok(Value::Null),
-        }
+        let Some((root, retriever)) = root.zip(self.retriever) else { return Ok(Value::Null) };
+        // Without `select`, plain fields come unasked.
+        let can_select = retriever.allowed().contains(Capabilities::SELECT);
+        let wanted = root.wanted.as_ref().filter(|own| can_select || !are_plain(&own.members));
+        Ok(written(wanted, &self.arguments)?)
     }
 
     /// Works the policies into what was asked, or refuses it.

@@ -185,7 +185,7 @@ impl GraphQl {
                         if self.errors_as_unions { "union" } else { "usual" }.to_owned(),
                     ),
                     (
-                        "BigInt",
+                        rietveld::runtime::WIDE_INTEGERS,
                         if self.wide_integers_as_strings { "string" } else { "number" }.to_owned(),
                     ),
                 ];

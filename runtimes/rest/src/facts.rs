@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rietveld::runtime::Routes;
+use rietveld::runtime::{Routes, WIDE_INTEGERS};
 use rietveld::runtime::shape::Catalog;
 use rietveld_http::runtime::status_of;
 
@@ -31,9 +31,11 @@ fn inputs(of: &Operation, catalog: &Catalog) -> BTreeMap<String, String> {
             Place::Header(name) => format!("header {}", name.to_ascii_lowercase()),
             Place::Cookie(name) => format!("cookie {name}"),
         };
-        (&parameter.name, place)
+        (&*parameter.name, place)
     });
-    let all = fields.map(|field| (&field.name, "body".to_owned())).chain(outside);
+    let whole = (of.function.input.is_some() && objects.is_none()).then_some(of.function.signature.parameter);
+    let inside = fields.map(|field| &*field.name).chain(whole);
+    let all = inside.map(|name| (name, "body".to_owned())).chain(outside);
     all.map(|(name, place)| (format!("place of `{name}`"), place)).collect()
 }
 
@@ -67,7 +69,8 @@ fn answers(of: &Operation, settings: &Settings) -> BTreeMap<String, String> {
             status(error.code, status_of(error.kind).as_u16()).to_string(),
         )
     });
-    facts.into_iter().map(|(name, fact)| (name.to_owned(), fact)).chain(declared).collect()
+    let wide = settings.wide_integers_as_strings.then(|| (WIDE_INTEGERS, "string".to_owned()));
+    facts.into_iter().chain(wide).map(|(name, fact)| (name.to_owned(), fact)).chain(declared).collect()
 }
 
 fn listed(first: &str, more: impl Iterator<Item = String>) -> String {

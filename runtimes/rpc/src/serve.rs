@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::pin::pin;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::{FutureExt, StreamExt, stream};
 use http::{Method, StatusCode};
@@ -59,9 +59,12 @@ impl Methods {
     }
 
     async fn single(&self, json: &RawValue, request: &Request) -> Result<Response, Error> {
-        let envelope = Envelope::read(json)?;
+        let envelope = match Envelope::read(json) {
+            Ok(envelope) => envelope,
+            Err((id, error)) => return Ok(self::json(StatusCode::OK, body(id, &Err(error)))),
+        };
         let id = envelope.id.map(RawValue::get);
-        let result = match self.prepare(&envelope, request) {
+        let result = match self.prepare(&envelope, request, Duration::ZERO) {
             Ok((FunctionKind::Subscription, target, call)) if id.is_some() => {
                 match request.subscribe(target, call).await {
                     Ok(answers) => {
@@ -98,8 +101,9 @@ impl Methods {
         } else {
             CONCURRENT_CALLS
         };
+        let began = Instant::now();
         let calls: Vec<_> =
-            envelopes.into_iter().map(|envelope| self.item(envelope, request)).collect();
+            envelopes.into_iter().map(|envelope| self.item(envelope, request, began)).collect();
         let replies: Vec<Reply<'_>> = stream::iter(calls).buffered(at_once).collect().await;
 
         let mut out = Vec::new();
@@ -116,14 +120,15 @@ impl Methods {
 
     async fn item<'a>(
         &self,
-        envelope: Result<Envelope<'a>, Error>,
+        envelope: Result<Envelope<'a>, (&'a str, Error)>,
         request: &Request,
+        began: Instant,
     ) -> Reply<'a> {
         let envelope = match envelope {
             Ok(envelope) => envelope,
-            Err(error) => return (Some("null"), Err(error)),
+            Err((id, error)) => return (Some(id), Err(error)),
         };
-        let result = match self.prepare(&envelope, request) {
+        let result = match self.prepare(&envelope, request, began.elapsed()) {
             Ok((FunctionKind::Subscription, ..)) => {
                 Err(invalid_request("a subscription cannot be in a batch"))
             }
@@ -137,6 +142,7 @@ impl Methods {
         &self,
         envelope: &Envelope<'_>,
         request: &Request,
+        waited: Duration,
     ) -> Result<(FunctionKind, &Target, Call), Error> {
         let (kind, target) = self.targets.get(&envelope.method).ok_or_else(|| {
             let name: String = envelope.method.chars().take(200).collect();
@@ -152,6 +158,10 @@ impl Methods {
                 .ok_or_else(|| invalid_request(format!("`{TIMEOUT}` is a number of milliseconds")))
         });
         let deadline = timeout.transpose()?.map_or(Duration::MAX, Duration::from_millis);
+        let deadline = deadline.checked_sub(waited).ok_or_else(|| {
+            let message = "The batch passed its deadline before this call began.";
+            Error::new(ErrorKind::Timeout, "deadlineExceeded", message)
+        })?;
         Ok((*kind, target, envelope.call()?.deadline(deadline)))
     }
 }

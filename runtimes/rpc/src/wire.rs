@@ -37,6 +37,10 @@ fn present<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Option<&'a RawVal
     <&RawValue>::deserialize(deserializer).map(Some)
 }
 
+fn is_id(json: &RawValue) -> bool {
+    !json.get().starts_with(['{', '[', 't', 'f'])
+}
+
 /// serde would also read a struct from an array.
 fn object<'a, T: Deserialize<'a>>(json: &'a RawValue) -> Result<T, String> {
     if !json.get().starts_with('{') {
@@ -54,12 +58,23 @@ fn object<'a, T: Deserialize<'a>>(json: &'a RawValue) -> Result<T, String> {
 }
 
 impl<'a> Envelope<'a> {
-    pub(crate) fn read(json: &'a RawValue) -> Result<Self, Error> {
+    /// An error comes with as much of an id as can be read.
+    pub(crate) fn read(json: &'a RawValue) -> Result<Self, (&'a str, Error)> {
+        #[derive(Deserialize)]
+        struct Id<'a> {
+            #[serde(borrow)]
+            id: &'a RawValue,
+        }
+        let id = || object(json).ok().map(|Id { id }| id).filter(|id| is_id(id));
+        Self::read_whole(json).map_err(|error| (id().map_or("null", RawValue::get), error))
+    }
+
+    fn read_whole(json: &'a RawValue) -> Result<Self, Error> {
         let envelope: Self = object(json).map_err(invalid_request)?;
         if envelope.jsonrpc != "2.0" {
             return Err(invalid_request("`jsonrpc` has to be \"2.0\""));
         }
-        if envelope.id.is_some_and(|id| id.get().starts_with(['{', '[', 't', 'f'])) {
+        if envelope.id.is_some_and(|id| !is_id(id)) {
             return Err(invalid_request("`id` has to be a string, a number or null"));
         }
         Ok(envelope)
@@ -68,6 +83,8 @@ impl<'a> Envelope<'a> {
     pub(crate) fn call(&self) -> Result<Call, Error> {
         let params: Params = self
             .params
+            // What many clients send for no arguments.
+            .filter(|params| params.get() != "[]")
             .map(object)
             .transpose()
             .map_err(|cause| {

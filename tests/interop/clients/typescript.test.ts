@@ -93,6 +93,8 @@ test("errors are told apart by their codes", async () => {
 test("wide integers are exact, and text that looks like one stays text", async () => {
   const wide = { small: 7, signed: -9007199254740993n, unsigned: 18446744073709551615n };
   assert.deepEqual(value(await fixture.wide(wide)), wide);
+  const rounded = await fixture.wide({ ...wide, signed: 2 ** 53 });
+  assert.equal(!rounded.ok && rounded.error.code, "invalidInput");
   const extra = ['\\" $int12345678901234567890', "$int1", 2n ** 60n, 1e300, 1234567890123456];
   const event = { id: crypto.randomUUID(), extra, counts: {}, pair: [1, true] as const };
   assert.deepEqual(value(await fixture.event(event)), event);

@@ -1,10 +1,9 @@
 use http::HeaderName;
-use rietveld::File;
+use rietveld::{Capabilities, File};
 use rietveld::runtime::FunctionContract;
 use rietveld::runtime::shape::{Catalog, Field, Kind, Object, ShapeId};
 
 use crate::Route;
-use crate::request::retrieve;
 use crate::route::Place;
 
 /// Where a function's input travels.
@@ -83,7 +82,7 @@ impl Input {
             causes.extend(parameter.settle(body, catalog));
             if function.retrieve.is_some()
                 && parameter.place == Place::Query
-                && retrieve::is_argument(&parameter.name)
+                && Capabilities::ALL.accepts(&parameter.name)
             {
                 causes.push(format!(
                     "the query parameter `{}` belongs to the retrieve; rename it in the input",

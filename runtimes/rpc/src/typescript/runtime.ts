@@ -77,6 +77,10 @@ const COMMON = ["invalidInput", "internal", "unavailable", "deadlineExceeded"];
 function write(value: unknown): string {
   if (typeof value === "bigint") return value.toString();
   if (typeof value === "number" && !Number.isFinite(value)) return JSON.stringify(String(value));
+  // Such a number may have been rounded. In this form only a float's place takes it.
+  if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+    return value.toExponential();
+  }
   if (Array.isArray(value)) return `[${value.map(write).join(",")}]`;
   if (value === null || typeof value !== "object" || value instanceof Date) {
     return JSON.stringify(value ?? null);

@@ -1,27 +1,26 @@
-//! Reads a retrieve from a query string.
+//! Reads a retrieve from text: a query string, or flags.
 
-use rietveld::runtime::decode::RawInput;
-use rietveld::runtime::retrieve::RawRetrieve;
-use rietveld::{Capabilities, Problem};
+use super::RawRetrieve;
+use crate::Problem;
+use crate::decode::RawInput;
 
-use super::Pair;
+/// A path into the retrieve, and its text or why that cannot be read.
+type Pair = (Vec<String>, Result<String, &'static str>);
 
 /// Each item of a short form gets a copy of its key, so a small URL could take gigabytes.
 const MOST_COPIED: usize = 1 << 20;
 
-/// Whether a query parameter belongs to the retrieve, switched on or not.
-pub(crate) fn is_argument(name: &str) -> bool {
-    Capabilities::ALL.accepts(name)
-}
-
-pub(super) fn read(pairs: Vec<Pair>) -> RawRetrieve {
+impl RawRetrieve {
+/// From text at paths such as `where`, `name`, `equals`. It reads the short forms of `select` and
+/// `orderBy` too: `id,author.name` and `-createdAt,id`.
+pub fn from_text(pairs: Vec<Pair>) -> Self {
     if pairs.is_empty() {
-        return RawRetrieve::None;
+        return Self::None;
     }
     let mut input = RawInput::none();
     let mut selected: Vec<Vec<String>> = Vec::new();
     let (mut sort_keys, mut room) = (0.., MOST_COPIED);
-    for (mut path, value) in pairs {
+    for (mut path, value) in pairs.into_iter().filter(|(path, _)| !path.is_empty()) {
         let text = match value {
             Ok(text) => text,
             Err(cause) => {
@@ -71,5 +70,6 @@ pub(super) fn read(pairs: Vec<Pair>) -> RawRetrieve {
             input.add_text(path.clone(), "true");
         }
     }
-    RawRetrieve::Input(input)
+    Self::Input(input)
+}
 }
