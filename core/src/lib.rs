@@ -180,7 +180,8 @@ pub mod runtime {
     pub use crate::client::Request;
     pub use crate::define::{Contract, DeclaredError, FunctionContract, Routes, WIDE_INTEGERS};
     pub use crate::run::{
-        Answer, Answers, Call, Invoker, Running, report_internal, report_panic, report_warning, until_signalled,
+        Answer, Answers, Call, Invoker, Running, report_internal, report_panic, report_warning,
+        until_signalled,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::metrics::DURATION_BUCKETS;

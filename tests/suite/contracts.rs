@@ -206,7 +206,9 @@ fn routes_are_compared() {
 #[test]
 fn a_whole_input_that_leaves_the_body_breaks() {
     const F: Function<String> = Function::mutation("f");
-    let rest = |route| of(F).routes(Rest::new(Definition::new("m").function(F)).route(route).routes("").unwrap());
+    let rest = |route| {
+        of(F).routes(Rest::new(Definition::new("m").function(F)).route(route).routes("").unwrap())
+    };
     assert_eq!(
         changes(&rest(Route::post("/f", F)), &rest(Route::post("/f", F).header("X-A", "input"))),
         ["! POST /f: the place of `input` was `body`, and is `header x-a`"]

@@ -6,7 +6,9 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use reqwest::Method;
 use rietveld::runtime::{Answer, Answers, Request};
-use rietveld::{Connection, Credentials, Error, Implementation, Module, Options, Policies, Transport};
+use rietveld::{
+    Connection, Credentials, Error, Implementation, Module, Options, Policies, Transport,
+};
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::Rest;
@@ -147,7 +149,8 @@ async fn the_callers_deadline_goes_along_and_a_declared_error_is_checked_on_its_
     let connection = Connection::new(Deadlines(Arc::clone(&seen))).deadline(seconds(120));
     let client = lab::api::Client::new(Module::remote(lab::api::definition(), connection).unwrap());
     for deadline in [5, 600] {
-        let failed = client.place(lab::Order { item: "a".into(), count: 1 }).deadline(seconds(deadline));
+        let failed =
+            client.place(lab::Order { item: "a".into(), count: 1 }).deadline(seconds(deadline));
         assert!(failed.await.unwrap_err().to_string().contains("internal"));
     }
     assert_eq!(*seen.lock().unwrap(), [seconds(5), seconds(120)]);

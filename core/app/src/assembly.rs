@@ -25,6 +25,8 @@ pub(crate) struct Entry<T> {
     pub(crate) job: Wired<T>,
 }
 
+type RunCommand = Ready<ArgMatches, AppResult<ExitCode>>;
+
 /// The steps of the process's roles.
 #[derive(Default)]
 pub(crate) struct Assembly {
@@ -38,7 +40,7 @@ pub(crate) struct Assembly {
     pub(crate) hooks: Vec<(Phase, Entry<Pending<AppResult>>)>,
     pub(crate) statistics: Vec<Entry<Pending<AppResult<Value>>>>,
     pub(crate) runtimes: Vec<Entry<Pending<AppResult<Serve>>>>,
-    pub(crate) commands: Vec<(String, Entry<Ready<ArgMatches, AppResult<ExitCode>>>)>,
+    pub(crate) commands: Vec<(String, Entry<RunCommand>)>,
     pub(crate) scripts: Vec<Entry<Pending<AppResult>>>,
     /// How long each shutdown hook may take.
     pub(crate) grace: Duration,
@@ -112,8 +114,8 @@ impl Assembler {
         let (mut modules, mut edits) = (Vec::new(), Vec::new());
         for (step, action) in rest {
             match action {
-                Action::Module(module) => modules.push((step, module)),
-                Action::Edit(edit) => edits.push((step, edit)),
+                Action::Module(module) => modules.push((step, *module)),
+                Action::Edit(edit) => edits.push((step, *edit)),
                 action => _ = all.wire(&step, action),
             }
         }

@@ -80,7 +80,8 @@ pub(crate) fn parse(
     ];
     // Of two with one name, the one that is in the plan counts.
     for step in tree.steps.iter().chain(steps.iter().map(|step| &tree.steps[*step])) {
-        if let Action::Command(Command { definition, .. }) = &step.action
+        if let Action::Command(command) = &step.action
+            && let definition = &command.definition
             && !BUILT_IN.contains(&definition.get_name())
         {
             commands.retain(|other| other.get_name() != definition.get_name());

@@ -11,13 +11,15 @@ use crate::app::{Outside, Prepared};
 use crate::handle::Core;
 use crate::{App, Factory, Handle};
 
+type Rebind = Box<dyn FnOnce(&mut App) + Send>;
+
 /// An application under test. It runs the real lifecycle, and opens no runtime.
 #[must_use]
 pub struct TestApp {
     app: App,
     outside: Outside,
     /// Recorded last, so that they win.
-    rebinds: Vec<Box<dyn FnOnce(&mut App) + Send>>,
+    rebinds: Vec<Rebind>,
 }
 
 /// A [`TestApp`] that has started. It derefs to its [`Handle`].

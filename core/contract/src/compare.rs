@@ -148,7 +148,11 @@ pub(crate) fn takes(place: &str, old: Take, new: Take, changes: &mut Changes) {
     {
         if old != new {
             // A greater default can take a deep selection over the limit on rows.
-            changes.add(new < old || which == "default", place, format!("the {which} `take` was {old}, and is {new}"));
+            changes.add(
+                new < old || which == "default",
+                place,
+                format!("the {which} `take` was {old}, and is {new}"),
+            );
         }
     }
 }

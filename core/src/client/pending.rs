@@ -15,8 +15,7 @@ use serde_json::Value;
 use super::{Connection, Request, Transport};
 use crate::run::Answer;
 use crate::{
-    Ask, CallError, Credentials, Entity, Error, ErrorKind, Errors, Function, Never, Rows,
-    Stream,
+    Ask, CallError, Credentials, Entity, Error, ErrorKind, Errors, Function, Never, Rows, Stream,
 };
 
 /// A subscription's items. An error is the last of them.
@@ -38,9 +37,9 @@ impl<O, E, M, R> Pending<O, E, M, R> {
     #[doc(hidden)]
     pub fn new<I>(connection: &Connection, function: Function<I, O, E, M>, input: &I) -> Self {
         let mut request = connection.request(function.signature());
-        let json = function.write_input(input).and_then(|json| {
-            serde_json::from_slice(&json).map_err(Error::unwritable)
-        });
+        let json = function
+            .write_input(input)
+            .and_then(|json| serde_json::from_slice(&json).map_err(Error::unwritable));
         let unwritable = json.map(|json| request.input = json).err();
         Self { connection: connection.clone(), request, unwritable, types: PhantomData }
     }

@@ -2,9 +2,9 @@ use std::borrow::Cow;
 use std::fmt;
 use std::time::Duration;
 
-use rietveld_model::{Problem, Problems};
 use rietveld_model::encode::PathSegment;
 use rietveld_model::retrieve::Refusal;
+use rietveld_model::{Problem, Problems};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 

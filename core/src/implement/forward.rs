@@ -138,7 +138,9 @@ impl<C: Send> Body<C> for Forwarded<C> {
             let passed_on = move |error| passed_on(error, &cases);
             Ok(Reply(if is_stream {
                 let answers = connection.subscribe(request).await.map_err(&passed_on)?;
-                let item = move |answer: Result<_, _>| output(answer.map_err(&passed_on)?, clearance.as_ref());
+                let item = move |answer: Result<_, _>| {
+                    output(answer.map_err(&passed_on)?, clearance.as_ref())
+                };
                 Outputs::Many(answers.map(item).boxed())
             } else {
                 let answer = connection.call(request).await.map_err(passed_on)?;

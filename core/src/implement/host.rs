@@ -53,7 +53,7 @@ pub struct Edit {
 }
 
 enum Change {
-    Replace(Supplied<()>),
+    Replace(Box<Supplied<()>>),
     Wrap(Box<dyn Any + Send + Sync>),
 }
 
@@ -64,7 +64,7 @@ impl Edit {
         handler: Handler<C, I, O, E>,
         context: Make<C>,
     ) -> Self {
-        let change = Change::Replace(lodge(Supplied::new(function, handler), context));
+        let change = Change::Replace(Box::new(lodge(Supplied::new(function, handler), context)));
         Self { declaration: function.declaration(), change, demands: Vec::new() }
     }
 
@@ -95,7 +95,7 @@ impl Edit {
         match self.change {
             Change::Wrap(layer) => own.body.wrap(&*layer),
             Change::Replace(new) => {
-                let new = lodge(new, Arc::new(|_| Box::pin(std::future::ready(Ok(())))));
+                let new = lodge(*new, Arc::new(|_| Box::pin(std::future::ready(Ok(())))));
                 own.guards.extend(new.guards);
                 own.overrides = new.overrides.or(own.overrides);
                 (own.body, own.demands) = (new.body, new.demands);

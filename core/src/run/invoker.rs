@@ -62,7 +62,11 @@ impl<Y, X> Run<Y> for (Convert<Y, X>, Invoker<X>) {
         self.1.invoke(self.0(context), call)
     }
 
-    fn subscribe(self: Arc<Self>, context: Y, call: Call) -> BoxFuture<'static, Result<Answers, Error>> {
+    fn subscribe(
+        self: Arc<Self>,
+        context: Y,
+        call: Call,
+    ) -> BoxFuture<'static, Result<Answers, Error>> {
         self.1.subscribe(self.0(context), call)
     }
 }

@@ -156,7 +156,8 @@ impl<X> Module<X> {
         X: 'static,
     {
         let (convert, access) = (Arc::new(convert), self.access.clone());
-        let invokers = self.invokers.iter().map(|(name, own)| (name.clone(), own.behind(convert.clone())));
+        let invokers =
+            self.invokers.iter().map(|(name, own)| (name.clone(), own.behind(convert.clone())));
         Module {
             contract: self.contract.clone(),
             invokers: Arc::new(invokers.collect()),

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use rietveld::runtime::{Routes, WIDE_INTEGERS};
 use rietveld::runtime::shape::Catalog;
+use rietveld::runtime::{Routes, WIDE_INTEGERS};
 use rietveld_http::runtime::status_of;
 
 use crate::operation::{Operation, objects};
@@ -33,7 +33,8 @@ fn inputs(of: &Operation, catalog: &Catalog) -> BTreeMap<String, String> {
         };
         (&*parameter.name, place)
     });
-    let whole = (of.function.input.is_some() && objects.is_none()).then_some(of.function.signature.parameter);
+    let whole = (of.function.input.is_some() && objects.is_none())
+        .then_some(of.function.signature.parameter);
     let inside = fields.map(|field| &*field.name).chain(whole);
     let all = inside.map(|name| (name, "body".to_owned())).chain(outside);
     all.map(|(name, place)| (format!("place of `{name}`"), place)).collect()
@@ -70,7 +71,12 @@ fn answers(of: &Operation, settings: &Settings) -> BTreeMap<String, String> {
         )
     });
     let wide = settings.wide_integers_as_strings.then(|| (WIDE_INTEGERS, "string".to_owned()));
-    facts.into_iter().chain(wide).map(|(name, fact)| (name.to_owned(), fact)).chain(declared).collect()
+    facts
+        .into_iter()
+        .chain(wide)
+        .map(|(name, fact)| (name.to_owned(), fact))
+        .chain(declared)
+        .collect()
 }
 
 fn listed(first: &str, more: impl Iterator<Item = String>) -> String {

@@ -148,7 +148,7 @@ impl Setup {
         context: impl Task<Outcome<C, M>, N>,
     ) -> Step<'_> {
         let module = ModuleStep::new(implementation, context);
-        self.step("module", module.name.clone(), Action::Module(module)).unique()
+        self.step("module", module.name.clone(), Action::Module(Box::new(module))).unique()
     }
 
     /// `wrap:FUNCTION`: a middleware around one function of any plugin's module, outside its own.
@@ -159,7 +159,7 @@ impl Setup {
         middleware: impl TaskWith<Next<I, O, E>, Outcome<O, E>, N>,
     ) -> Step<'_> {
         let edit = EditStep::wrap(function, middleware);
-        self.step("wrap", function.signature().to_string(), Action::Edit(edit))
+        self.step("wrap", function.signature().to_string(), Action::Edit(Box::new(edit)))
     }
 
     /// `replace:FUNCTION`: another handler for one function of any plugin's module, with a context
@@ -171,7 +171,8 @@ impl Setup {
         context: impl Task<Outcome<C, M>, N>,
     ) -> Step<'_> {
         let edit = EditStep::replace(function, handler, context);
-        self.step("replace", function.signature().to_string(), Action::Edit(edit)).unique()
+        self.step("replace", function.signature().to_string(), Action::Edit(Box::new(edit)))
+            .unique()
     }
 
     /// `receiving:NAME`: a middleware around every function, outside its module's own. The first in
@@ -260,7 +261,8 @@ impl Setup {
         about: &str,
         command: impl TaskWith<A, AppResult<T>, N>,
     ) -> Step<'_> {
-        self.step("command", name, Action::Command(Command::new(name, about, command))).unique()
+        self.step("command", name, Action::Command(Box::new(Command::new(name, about, command))))
+            .unique()
     }
 
     /// `script:NAME`: runs on `PROGRAM script NAME`, or through [`Handle::script`](crate::Handle::script).

@@ -18,8 +18,8 @@ pub(crate) enum Action {
     /// The type of the items, and the binding of their list.
     Gather(Key, Binding),
     Contribute(Binding),
-    Module(ModuleStep),
-    Edit(EditStep),
+    Module(Box<ModuleStep>),
+    Edit(Box<EditStep>),
     Receiving(Job<Ready<Next, Outcome<Reply>>>, Vec<Case>),
     Sending(Job<Sender>, Vec<Case>),
     Metadata(Metadata),
@@ -27,7 +27,7 @@ pub(crate) enum Action {
     Hook(Phase, Job<Pending<AppResult>>),
     Statistics(Job<Pending<AppResult<Value>>>),
     Runtime(Job<Pending<AppResult<Serve>>>),
-    Command(Command),
+    Command(Box<Command>),
     Script(Job<Pending<AppResult>>),
     Patch(String, Value),
 }

@@ -1,7 +1,7 @@
 use http::HeaderName;
-use rietveld::{Capabilities, File};
 use rietveld::runtime::FunctionContract;
 use rietveld::runtime::shape::{Catalog, Field, Kind, Object, ShapeId};
+use rietveld::{Capabilities, File};
 
 use crate::Route;
 use crate::route::Place;
