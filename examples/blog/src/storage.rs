@@ -88,6 +88,8 @@ impl Storage {
             Some(("sqlite", _)) => {
                 let options = url.parse::<SqliteConnectOptions>().map_err(failed)?;
                 let options = options.create_if_missing(true).journal_mode(SqliteJournalMode::Wal);
+                // Room for a whole page, so that SQLite's thread is not woken for each row.
+                let options = options.row_buffer_size(1024);
                 let pool = SqlitePool::connect_with(options).await.map_err(failed)?;
                 migrator(0).run(&pool).await?;
                 Self::Sqlite(pool)

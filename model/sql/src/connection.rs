@@ -35,7 +35,11 @@ pub struct Statement {
 impl Statement {
     pub(crate) fn new(dialect: Dialect, select: &SelectStatement) -> Self {
         let (sql, values) = match dialect {
-            Dialect::Sqlite => select.build(sea_query::SqliteQueryBuilder),
+            Dialect::Sqlite => {
+                // SQLite would plan the statement anew for every call if a limit were a bare parameter.
+                let (sql, values) = select.build(sea_query::SqliteQueryBuilder);
+                (sql.replace(" LIMIT ?", " LIMIT ? + 0"), values)
+            }
             Dialect::Postgres => select.build(sea_query::PostgresQueryBuilder),
         };
         let value = |value| match value {

@@ -21,9 +21,10 @@ pub(crate) fn top(dialect: Dialect, query: &Query) -> Sql<(Statement, Layout)> {
     let take = query.take.map(|take| take + u64::from(query.has_cursors()));
     let mut select = page(writer, &of, query, take)?;
     joins.add_to(select.exprs(columns));
-    let statement = match (dialect, take) {
-        // With a bound limit, PostgreSQL would plan the statement anew for every call.
-        (Dialect::Postgres, Some(take)) => {
+    let statement = match take {
+        // The planner needs the limit, and with a bound one it would run anew for every call.
+        // SQLite takes no limit after an offset.
+        Some(take) if matches!(dialect, Dialect::Postgres) || query.skip == 0 => {
             Statement::new(dialect, select.reset_limit()).limited(take)
         }
         _ => Statement::new(dialect, &select),
