@@ -41,7 +41,13 @@ def refuse_each(server: Server, blog: Server) -> None:
         ("a query string of 60 KB", server, ("/count?" + "items=1&" * 7500, None), {}, "limit of 32768 bytes"),
         ("the index 4,000,000,000", server, ("/count?items[4000000000]=1", None), {}, "limit of 10000"),
         ("a header of 10 MB", server, ("/ping", None), {"X": "x" * 10_000_000}, "431"),
-        ("200,000 GraphQL fields", server, ("/graphql", {"query": "{" + "ping " * 200_000 + "}"}), {}, "LIMIT_EXCEEDED"),
+        (
+            "200,000 GraphQL fields",
+            server,
+            ("/graphql", {"query": "{" + "ping " * 200_000 + "}"}),
+            {},
+            "LIMIT_EXCEEDED",
+        ),
         ("a filter of 900 conditions", blog, (f"/api/v1/posts?{conditions}", None), {}, "200"),
     ]
     for name, to, (path, body), headers, named in cases:
@@ -57,7 +63,9 @@ def hold_many_bodies(server: Server) -> None:
     with contextlib.ExitStack() as stack:
         for _ in range(1000):
             stack.enter_context(socket.create_connection((HOST, server.port), 30)).sendall(head + b" " * 1_000_000)
-        report(call(server, "/ping")[0] == 200, f"1,000 unfinished bodies of 1 MB: peak RSS {server.peak_mib():.0f} MiB")
+        report(
+            call(server, "/ping")[0] == 200, f"1,000 unfinished bodies of 1 MB: peak RSS {server.peak_mib():.0f} MiB"
+        )
 
 
 def median_time(server: Server, request: Request) -> float:
@@ -83,4 +91,6 @@ def run() -> None:
         hold_many_bodies(server)
         for name, (count, request) in GROWING.items():
             small, large = (median_time(server, request(n)) for n in (count, 10 * count))
-            report(large <= 13 * small, f"{10 * count:,} {name}: {large * 1e3:.1f} ms, {large / small:.1f} times a tenth")
+            report(
+                large <= 13 * small, f"{10 * count:,} {name}: {large * 1e3:.1f} ms, {large / small:.1f} times a tenth"
+            )

@@ -27,7 +27,7 @@ class Writes:
 
 
 def psql(sql: str) -> list[str]:
-    command = [f"{os.environ['postgres_bin']}/psql", "-XqAt", database(), "-c", sql]
+    command = [f"{os.environ['POSTGRES_BIN']}/psql", "-XqAt", database(), "-c", sql]
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()
 
 
@@ -98,7 +98,11 @@ def lose_no_write(stopped: Server, killed: Server, token: dict[str, str]) -> Non
 
 
 def run() -> None:
-    with running("redis-server", "--bind", HOST, "--save", "", "--port") as redis, blog(redis) as one, blog(redis) as two:
+    with (
+        running("redis-server", "--bind", HOST, "--save", "", "--port") as redis,
+        blog(redis) as one,
+        blog(redis) as two,
+    ):
         account = {"name": "Ann", "email": "ann@example.org", "password": "long enough"}
         token = json.loads(call(one, "/api/v1/users", account)[1])["token"]
         share_a_limit(one, two)
