@@ -161,7 +161,11 @@ impl<'a> Writer<'a> {
         let mut responses = self.successes(of);
         responses.extend(self.errors(of));
         if has_query {
-            // hyper sends this itself, with no body.
+            // hyper sends these itself, with no body: 414 for a URL that reaches it whole, if it is
+            // over 64 KiB. OpenAPI cannot call a body optional, so none is promised.
+            if let Some(Value::Object(too_long)) = responses.get_mut("414") {
+                too_long.remove("content");
+            }
             responses
                 .entry("431")
                 .or_insert(json!({"description": "The request's head is too long."}));
