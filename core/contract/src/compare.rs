@@ -24,9 +24,9 @@ struct Comparison<'a> {
 }
 
 pub(crate) fn documents(old: &Document, new: &Document) -> Changes {
-    let widths_count = old.routes.values().any(|facts| facts.contains_key(WIDE_INTEGERS));
-    let input = Side::new(true, widths_count, &old.inputs, &new.inputs);
-    let output = Side::new(false, widths_count, &old.outputs, &new.outputs);
+    let tells_widths = old.routes.values().any(|facts| facts.contains_key(WIDE_INTEGERS));
+    let input = Side::new(true, tells_widths, &old.inputs, &new.inputs);
+    let output = Side::new(false, tells_widths, &old.outputs, &new.outputs);
     let mut all = Comparison { input, output, changes: Changes::default() };
     for (name, old, new) in paired(&old.functions, &new.functions) {
         match old.zip(new) {
@@ -144,15 +144,12 @@ impl<'a> Comparison<'a> {
 }
 
 pub(crate) fn takes(place: &str, old: Take, new: Take, changes: &mut Changes) {
-    for (which, old, new) in [("default", old.default, new.default), ("greatest", old.max, new.max)]
-    {
+    let mut note = |which: &str, old, new, is_breaking| {
         if old != new {
-            // A greater default can take a deep selection over the limit on rows.
-            changes.add(
-                new < old || which == "default",
-                place,
-                format!("the {which} `take` was {old}, and is {new}"),
-            );
+            changes.add(is_breaking, place, format!("the {which} `take` was {old}, and is {new}"));
         }
-    }
+    };
+    // Even a greater default breaks: it can take a deep selection over the limit on rows.
+    note("default", old.default, new.default, true);
+    note("greatest", old.max, new.max, new.max < old.max);
 }

@@ -14,7 +14,7 @@ type Named<'a> = &'a BTreeMap<String, Type>;
 pub(crate) struct Side<'a> {
     is_input: bool,
     /// Whether some route tells wide integers from other numbers.
-    widths_count: bool,
+    tells_widths: bool,
     old: Named<'a>,
     new: Named<'a>,
     /// A change to a type is told once, where it is first met.
@@ -42,8 +42,8 @@ fn open<'a>(mut ty: &'a Type, named: Named<'a>) -> Opened<'a> {
 }
 
 impl<'a> Side<'a> {
-    pub(crate) fn new(is_input: bool, widths_count: bool, old: Named<'a>, new: Named<'a>) -> Self {
-        Self { is_input, widths_count, old, new, seen: HashSet::new() }
+    pub(crate) fn new(is_input: bool, tells_widths: bool, old: Named<'a>, new: Named<'a>) -> Self {
+        Self { is_input, tells_widths, old, new, seen: HashSet::new() }
     }
 
     fn note(&self, shift: Shift, place: &str, what: impl Display, changes: &mut Changes) {
@@ -74,7 +74,7 @@ impl<'a> Side<'a> {
             || is_kin(old.form, new.form)
         {
             let is_wide = |own: &Opened<'a>| own.layers.iter().any(|layer| layer.wide);
-            if self.widths_count && is_wide(&old) != is_wide(&new) {
+            if self.tells_widths && is_wide(&old) != is_wide(&new) {
                 let tense = if is_wide(&new) { "now" } else { "no longer" };
                 changes.add(true, place, format!("{tense} a wide integer, which has its own form"));
             }
