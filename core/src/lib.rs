@@ -181,7 +181,6 @@ pub mod runtime {
     pub use crate::define::{Contract, DeclaredError, FunctionContract, Routes, WIDE_INTEGERS};
     pub use crate::run::{
         Answer, Answers, Call, Invoker, Running, report_internal, report_panic, report_warning,
-        until_signalled,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::metrics::DURATION_BUCKETS;
@@ -203,5 +202,5 @@ pub mod __private {
         Edit, Guest, Host, Identity, Layer, Make, build, erase, outline,
     };
     pub use crate::run::log::overhear;
-    pub use crate::run::{Built, ContextBuilder};
+    pub use crate::run::{Built, ContextBuilder, until_signalled};
 }

@@ -1,9 +1,10 @@
 use http::HeaderName;
+use rietveld::File;
 use rietveld::runtime::FunctionContract;
 use rietveld::runtime::shape::{Catalog, Field, Kind, Object, ShapeId};
-use rietveld::{Capabilities, File};
 
 use crate::Route;
+use crate::request::retrieve;
 use crate::route::Place;
 
 /// Where a function's input travels.
@@ -82,7 +83,7 @@ impl Input {
             causes.extend(parameter.settle(body, catalog));
             if function.retrieve.is_some()
                 && parameter.place == Place::Query
-                && Capabilities::ALL.accepts(&parameter.name)
+                && retrieve::is_argument(&parameter.name)
             {
                 causes.push(format!(
                     "the query parameter `{}` belongs to the retrieve; rename it in the input",
