@@ -35,6 +35,7 @@
 //! | expose entities | [`Entity`](derive@Entity), [`Retrieve`], [`Rows`], [`Policies`] |
 //! | run in production | [`trace`], [`RateLimit`], and the crate `rietveld-telemetry` |
 //! | call | the module's `Client`, [`Module`], or the crates `rietveld-rest`, `rietveld-graphql` and `rietveld-rpc` |
+//! | run elsewhere | the crates `rietveld-cli`, `rietveld-cron`, `rietveld-queue`, `rietveld-mcp` and `rietveld-lambda` |
 //! | write a runtime | [`runtime`] |
 
 // For the derive macros, which name this crate.
@@ -178,9 +179,12 @@ pub mod runtime {
     pub use rietveld_model::{decode, encode, entity, retrieve, shape};
 
     pub use crate::client::Request;
-    pub use crate::define::{Contract, DeclaredError, FunctionContract, Routes, WIDE_INTEGERS};
+    pub use crate::define::{
+        Contract, DeclaredError, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
+    };
     pub use crate::run::{
-        Answer, Answers, Call, Invoker, Running, report_internal, report_panic, report_warning,
+        Answer, Answers, Call, Invoker, Running, read_apart, report_internal, report_panic,
+        report_warning, until_signalled,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::metrics::DURATION_BUCKETS;
@@ -202,5 +206,5 @@ pub mod __private {
         Edit, Guest, Host, Identity, Layer, Make, build, erase, outline,
     };
     pub use crate::run::log::overhear;
-    pub use crate::run::{Built, ContextBuilder, until_signalled};
+    pub use crate::run::{Built, ContextBuilder};
 }

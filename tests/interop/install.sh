@@ -1,5 +1,8 @@
 # Source this for functions that install what is missing.
 
+# Where Debian puts nats-server.
+PATH="$PATH:/usr/sbin"
+
 as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
 install_package() {

@@ -1,5 +1,6 @@
 //! Modules that the suite serves on every runtime.
 
+pub mod daemon;
 #[cfg(doctest)]
 mod docs;
 pub mod feeds;
@@ -7,5 +8,4 @@ pub mod kinds;
 pub mod lab;
 pub mod office;
 pub mod postgres;
-pub mod redis;
 pub mod shop;

@@ -1,5 +1,10 @@
 //! Serves the fixture modules to the outside clients of `tests/interop`, and prints its address.
 //! `/openapi` lists the documents. With the argument `typescript` it prints their client instead.
+//! The variable `FIXTURE` chooses a runtime that a test needs as a process.
+
+mod processes;
+
+use std::process::ExitCode;
 
 use rietveld::{Options, Policies};
 use rietveld_graphql::GraphQl;
@@ -19,7 +24,10 @@ fn policies(_: Option<i32>) -> Policies {
 }
 
 #[tokio::main]
-async fn main() -> Result<(), Box<dyn std::error::Error>> {
+async fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
+    if let Ok(runtime) = std::env::var("FIXTURE") {
+        return processes::run(&runtime).await;
+    }
     let store = Store::Sql(Database::sqlite().await.fill(&Tables::sample()).await);
     let (kinds, office) =
         (kinds::module(Options::new()), office::module(store, Options::new(), policies));
@@ -47,7 +55,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let rpc = rietveld_rpc::Rpc::new(&kinds).module(&office).module(&shop).module(&feeds);
     if std::env::args().any(|argument| argument == "typescript") {
         print!("{}", rpc.typescript()?);
-        return Ok(());
+        return Ok(ExitCode::SUCCESS);
     }
     let graphql = GraphQl::new(&kinds).module(&office).module(&shop).module(&feeds).expose_all();
     let server = server
@@ -57,5 +65,6 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         .mount("/graphql", graphql);
     let listener = server.bind("127.0.0.1:0").await?;
     println!("http://{}", listener.local_addr());
-    Ok(listener.serve().await?)
+    listener.serve().await?;
+    Ok(ExitCode::SUCCESS)
 }

@@ -13,7 +13,9 @@ async fn place(driver: &Driver, item: &str) -> Result<Value, Failed> {
     driver.call("place", json!({"item": item, "count": 1}), "{ item count }").await
 }
 
-crate::on_every_runtime! {
+crate::on_runtimes! {
+    [InProcess Rest GraphQl Rpc Cli Mcp Lambda Queue]
+
     async fn the_steps_run_in_the_pipelines_order(runtime: Runtime) {
         let driver = driver(runtime).await;
         assert_eq!(place(&driver, "TEA").await.unwrap(), json!({"item": "tea", "count": 1}));

@@ -5,8 +5,10 @@ use std::net::SocketAddr;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::{Method, RequestBuilder};
 use rietveld::{Connection, Credentials, FunctionKind, Module, Options, Signature, Transport};
+use rietveld_cli::Cli;
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
+use rietveld_mcp::Mcp;
 use rietveld_rest::Rest;
 use rietveld_rpc::{Remote, Rpc};
 use rietveld_tests::lab::Journal;
@@ -16,6 +18,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
+
+use crate::hosts::{self, Ran, every_tool};
 
 pub struct Site {
     pub address: SocketAddr,
@@ -29,6 +33,22 @@ impl Site {
         let listener = server.bind("127.0.0.1:0").await.unwrap();
         let (address, (stop, stopped)) = (listener.local_addr(), oneshot::channel());
         let task = tokio::spawn(listener.serve_until(async { _ = stopped.await }));
+        Self::new(address, stop, task)
+    }
+
+    /// With [`Runtime::Lambda`], behind a gateway.
+    pub async fn hosting(runtime: Runtime, server: Server) -> Self {
+        if runtime != Runtime::Lambda {
+            return Self::start(server).await;
+        }
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (address, (stop, stopped)) = (listener.local_addr().unwrap(), oneshot::channel());
+        let serving = axum::serve(listener, hosts::gateway(server))
+            .with_graceful_shutdown(async { _ = stopped.await });
+        Self::new(address, stop, tokio::spawn(async { serving.await.unwrap() }))
+    }
+
+    fn new(address: SocketAddr, stop: oneshot::Sender<()>, task: JoinHandle<()>) -> Self {
         Self {
             address,
             client: reqwest::Client::builder()
@@ -129,6 +149,15 @@ impl Fixture {
             .mount("/api", self.rest().expose_all())
             .mount("/graphql", self.graphql())
             .mount("/rpc", Rpc::new(&self.lab).module(&self.kinds))
+            .mount("/mcp", self.mcp())
+    }
+
+    pub fn mcp(&self) -> Mcp {
+        every_tool(every_tool(Mcp::new(&self.lab).module(&self.kinds), &self.lab), &self.kinds)
+    }
+
+    pub fn cli(&self) -> Cli {
+        Cli::new(&self.lab).module(&self.kinds)
     }
 }
 
@@ -144,6 +173,11 @@ pub enum Runtime {
     GraphQl,
     /// Through the Rust client's transport.
     Rpc,
+    Cli,
+    Mcp,
+    /// REST, as API Gateway's events.
+    Lambda,
+    Queue,
 }
 
 /// An error in the terms that all runtimes share.
@@ -164,6 +198,10 @@ impl Failed {
             trace_id: error.trace_id().map(str::to_owned),
             text: format!("{error:?}"),
         }
+    }
+
+    pub fn from_json(text: &str) -> Self {
+        Self { text: text.to_owned(), ..Self::from_error(&serde_json::from_str(text).expect(text)) }
     }
 
     pub fn from_members(members: &Value, whole: &Value) -> Self {
@@ -201,7 +239,7 @@ pub struct Driver {
 impl Driver {
     pub async fn new(runtime: Runtime, options: Options) -> Self {
         let fixture = Fixture::new(options);
-        Self { runtime, site: Site::start(fixture.server()).await, fixture }
+        Self { runtime, site: Site::hosting(runtime, fixture.server()).await, fixture }
     }
 
     pub async fn call(&self, name: &str, input: Value, selection: &str) -> Result<Value, Failed> {
@@ -233,7 +271,19 @@ impl Driver {
                 result.map_err(|error| Failed::from_error(&error))
             }
             Runtime::Rpc => self.site.rpc(token, function.signature, input, Value::Null).await,
-            Runtime::Rest => {
+            Runtime::Mcp => self.site.tool(token, function.signature, input, Value::Null).await,
+            Runtime::Cli => Ran::new(
+                self.fixture.cli(),
+                &hosts::flags(token, name, &input, &Value::Null),
+                std::io::empty(),
+            )
+            .await
+            .result(),
+            Runtime::Queue => match lab.invoker(&function.signature) {
+                Some(_) => hosts::job(lab, token, function.signature, input).await,
+                None => hosts::job(kinds, token, function.signature, input).await,
+            },
+            Runtime::Rest | Runtime::Lambda => {
                 let path = format!("/api/{}", name.replace('.', "/"));
                 let request = match (is_query, &input) {
                     (true, Value::Null) => self.site.request(Method::GET, &path),
@@ -300,34 +350,30 @@ pub fn literal(value: &Value) -> String {
     }
 }
 
-/// Makes a test for each runtime out of each `async fn name(Runtime)`.
+/// Makes a test for each listed runtime out of each `async fn name(Runtime)`.
+#[macro_export]
+macro_rules! on_runtimes {
+    ($runtimes:tt $(async fn $name:ident($runtime:ident: Runtime) $body:block)*) => {$(
+        async fn $name($runtime: Runtime) $body
+        $crate::on_runtimes!(@each $name $runtimes);
+    )*};
+    (@each $name:ident [$($runtime:ident)*]) => {
+        #[allow(non_snake_case)]
+        mod $name {$(
+            #[tokio::test]
+            async fn $runtime() {
+                super::$name(super::Runtime::$runtime).await;
+            }
+        )*}
+    };
+}
+
+/// On every runtime with a caller that waits, and so can ask for a retrieve.
 #[macro_export]
 macro_rules! on_every_runtime {
-    ($(async fn $name:ident($runtime:ident: Runtime) $body:block)*) => {$(
-        async fn $name($runtime: Runtime) $body
-
-        mod $name {
-            #[tokio::test]
-            async fn in_process() {
-                super::$name(super::Runtime::InProcess).await;
-            }
-
-            #[tokio::test]
-            async fn rest() {
-                super::$name(super::Runtime::Rest).await;
-            }
-
-            #[tokio::test]
-            async fn rpc() {
-                super::$name(super::Runtime::Rpc).await;
-            }
-
-            #[tokio::test]
-            async fn graphql() {
-                super::$name(super::Runtime::GraphQl).await;
-            }
-        }
-    )*};
+    ($($tests:tt)*) => {
+        $crate::on_runtimes!([InProcess Rest GraphQl Rpc Cli Mcp Lambda] $($tests)*);
+    };
 }
 
 pub const WRITE: &str = "POST /api/slowWrite HTTP/1.1\r\nhost: x\r\ncontent-type: application/json\r\n\

@@ -13,7 +13,10 @@ use tokio::io::AsyncWriteExt;
 use crate::harness::{Driver, Fixture, Runtime, Site, WRITE, raw, send, until_closed};
 use crate::on_every_runtime;
 
-on_every_runtime! {
+// A command and a queued job wait for a mutation to end, which their own tests show.
+crate::on_runtimes! {
+    [InProcess Rest GraphQl Rpc Mcp Lambda]
+
     async fn at_its_deadline_a_query_is_cancelled_and_a_mutation_runs_on(runtime: Runtime) {
         let driver = Driver::new(runtime, Options::new().deadline(Duration::from_millis(20))).await;
         let journal = &driver.fixture.journal;
@@ -27,7 +30,9 @@ on_every_runtime! {
         journal.saw("end w").await;
         assert!(!journal.take().contains(&"end r".into()));
     }
+}
 
+on_every_runtime! {
     async fn calls_over_the_limit_are_shed_until_one_really_ends(runtime: Runtime) {
         let driver = Driver::new(runtime, Options::new().max_calls_in_flight(1)).await;
         let journal = &driver.fixture.journal;

@@ -6,7 +6,7 @@ use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_redis::Redis;
 use rietveld_rest::Rest;
-use rietveld_tests::redis::RedisServer;
+use rietveld_tests::daemon::{Daemon, free_port};
 
 use crate::harness::Site;
 
@@ -104,7 +104,7 @@ async fn a_flood_of_keys_is_forgotten_before_a_key_that_is_at_its_limit() {
 #[tokio::test]
 #[ignore = "needs the Redis that tests/interop/run installs"]
 async fn redis_shares_counts_and_is_done_without_while_it_is_down() {
-    let server = RedisServer::start().await;
+    let server = Daemon::redis(free_port()).await;
     let replica = async |name| {
         RateLimit::new(name, 10, HOUR).store(Redis::connect(&server.url()).await.unwrap())
     };
@@ -123,7 +123,7 @@ async fn redis_shares_counts_and_is_done_without_while_it_is_down() {
     assert!(ask(&one, "b").await.is_err());
     assert_eq!(ask(&strict, "a").await.unwrap_err(), "unavailable");
 
-    let _server = RedisServer::start_on(port).await;
+    let _server = Daemon::redis(port).await;
     let recovered = async {
         for limit in [&strict, &one] {
             while ask(limit, "b").await.is_err() {

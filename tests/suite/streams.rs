@@ -6,14 +6,16 @@ use std::time::Duration;
 use futures_util::stream::{self, BoxStream, StreamExt};
 use reqwest::Method;
 use rietveld::{CallError, Connection, Credentials, Module, Transport};
+use rietveld_cli::Cli;
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::Rest;
 use rietveld_tests::feeds::{self, FeedError, Gauge, Tick, api};
 use serde_json::{Value, json};
+use tokio::io::{AsyncBufReadExt, BufReader};
 
 use crate::harness::{Failed, Runtime, Site};
-use crate::on_every_runtime;
+use crate::hosts::flags;
 use crate::socket::Socket;
 
 /// Items, and the code of an error.
@@ -59,6 +61,26 @@ impl Feeds {
                     })
                     .boxed()
             }
+            Runtime::Cli => {
+                let ((output, to_output), (errors, to_errors)) =
+                    (tokio::io::duplex(4096), tokio::io::duplex(4096));
+                let cli = Cli::new(&self.module).streams(std::io::empty(), to_output, to_errors);
+                let (leaves, left) = tokio::sync::oneshot::channel::<()>();
+                tokio::spawn(cli.run_with(flags(Some(token), name, &input, &Value::Null), async {
+                    _ = left.await
+                }));
+                let lines = |of| {
+                    stream::unfold(BufReader::new(of).lines(), async |mut lines| {
+                        Some((lines.next_line().await.unwrap()?, lines))
+                    })
+                };
+                let items = lines(output).map(move |line| {
+                    let _until_dropped = &leaves;
+                    Ok(serde_json::from_str(&line).unwrap())
+                });
+                items.chain(lines(errors).map(|line| Err(Failed::from_json(&line).code))).boxed()
+            }
+            Runtime::Mcp | Runtime::Lambda | Runtime::Queue => unreachable!("it has no streams"),
             Runtime::Rest => {
                 let query = argument.map(|name| format!("?{name}={input}")).unwrap_or_default();
                 let request = self.site.request(Method::GET, &format!("/api/{name}{query}"));
@@ -156,7 +178,9 @@ fn ticks(to: u8, error: Option<&str>) -> Vec<Result<Value, String>> {
     (1..=to).map(|n| Ok(json!({"n": n}))).chain(error.map(|code| Err(code.to_owned()))).collect()
 }
 
-on_every_runtime! {
+crate::on_runtimes! {
+    [InProcess Rest GraphQl Rpc Cli]
+
     async fn items_arrive_in_order_until_the_end_or_an_error(runtime: Runtime) {
         let feeds = Feeds::new(runtime).await;
         assert_eq!(feeds.all("Ada", "count", json!(3), "{ n }").await, ticks(3, None));

@@ -4,8 +4,8 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rietveld::__private::until_signalled;
 use rietveld::Mistakes;
+use rietveld::runtime::until_signalled;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -13,6 +13,7 @@ use serde_json::Value;
 use crate::assembly::Assembler;
 use crate::command_line::{self, Extras, Line};
 use crate::handle::Core;
+use crate::lifecycle::interrupted;
 use crate::plan::{self, Action, Arrangement, Origin, Tree};
 use crate::plugin::discover;
 use crate::services::Wiring;
@@ -121,10 +122,15 @@ impl App {
         let name = self.setup.name();
         let ended =
             match discover(self).prepare(Outside { arguments, variables, values: Vec::new() }) {
-                Ok(prepared) => match until_signalled(|stop| prepared.run(stop)).await {
-                    Ok(ended) => ended.unwrap_or(Ok(ExitCode::SUCCESS)),
-                    Err(cause) => Err(format!("cannot watch signals: {cause}").into()),
-                },
+                Ok(prepared) => {
+                    let is_command = prepared.command.is_some();
+                    match until_signalled(|stop| prepared.run(stop)).await {
+                        Ok(Some(ended)) => ended,
+                        Ok(None) if is_command => Err(interrupted()),
+                        Ok(None) => Ok(ExitCode::SUCCESS),
+                        Err(cause) => Err(format!("cannot watch signals: {cause}").into()),
+                    }
+                }
                 Err(usage) => {
                     let _ = usage.print();
                     return ExitCode::from(if usage.use_stderr() { 2 } else { 0 });

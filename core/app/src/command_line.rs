@@ -95,7 +95,10 @@ pub(crate) fn parse(
         let free: Vec<Arg> = free.map(|flag| flag.clone().hide(true)).collect();
         program = program.subcommand(command.args(free));
     }
-    let mut matches = program.try_get_matches_from(arguments)?;
+    let mut matches = program.try_get_matches_from_mut(arguments)?;
+    if let Some(reordered) = take_back(&program, &flags, &matches, arguments) {
+        matches = program.try_get_matches_from(reordered)?;
+    }
     let mut line = Line { command: matches.remove_subcommand(), ..Line::default() };
     for matches in [&matches].into_iter().chain(line.command.as_ref().map(|(_, own)| own)) {
         line.config = matches.try_get_one(" config").ok().flatten().cloned().or(line.config);
@@ -124,6 +127,41 @@ pub(crate) fn parse(
         );
     }
     Ok(line)
+}
+
+/// Moves the application's flags out of the arguments that a command passes on, up to a `--`.
+fn take_back<'a>(
+    program: &clap::Command,
+    flags: &[Arg],
+    matches: &ArgMatches,
+    arguments: &'a [OsString],
+) -> Option<Vec<&'a OsString>> {
+    let (name, own) = matches.subcommand()?;
+    let rest = program
+        .find_subcommand(name)?
+        .get_positionals()
+        .find(|rest| rest.is_trailing_var_arg_set())?;
+    let (before, passed) = arguments
+        .split_at(arguments.len().checked_sub(own.get_raw(rest.get_id().as_str())?.len())?);
+    if before.last()? == "--" {
+        return None;
+    }
+    let (mut taken, mut left, mut passed) = (Vec::new(), Vec::new(), passed.iter());
+    while let Some(argument) = passed.next() {
+        let text = argument.to_string_lossy();
+        let name = text.strip_prefix("--").and_then(|text| text.split('=').next());
+        match name.and_then(|name| flags.iter().find(|flag| names(flag).contains(&name))) {
+            Some(flag) => {
+                let has_value = flag.get_action().takes_values()
+                    && !flag.is_require_equals_set()
+                    && !text.contains('=');
+                taken.extend([argument].into_iter().chain(passed.by_ref().take(has_value.into())));
+            }
+            None if text == "--" => left.extend(passed.by_ref()),
+            None => left.push(argument),
+        }
+    }
+    Some(before.iter().chain(taken).chain(left).collect())
 }
 
 fn names(flag: &Arg) -> Vec<&str> {

@@ -22,6 +22,8 @@ pub(crate) struct Core {
     pub(crate) exits: Mutex<Exits>,
     pub(crate) relay: OnceLock<mpsc::Sender<Message>>,
     pub(crate) is_ready: AtomicBool,
+    /// Whether a command has asked when to stop, and so is given time to.
+    pub(crate) is_heeded: AtomicBool,
     pub(crate) stopping: CancellationToken,
 }
 
@@ -168,9 +170,13 @@ impl Handle {
         })
     }
 
-    /// Ends when shutdown begins, for a task that a hook has spawned.
+    /// Ends when shutdown begins, for a task that a hook has spawned. A command or a script that asks
+    /// for it is not cut off by a signal, but has `app.shutdown_seconds` to end.
     pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
-        let token = self.core().map(|core| core.stopping.clone().cancelled_owned());
+        let token = self.core().map(|core| {
+            core.is_heeded.store(true, Ordering::Relaxed);
+            core.stopping.clone().cancelled_owned()
+        });
         futures_util::future::OptionFuture::from(token.ok()).map(drop)
     }
 

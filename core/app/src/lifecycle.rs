@@ -77,6 +77,10 @@ impl OnExit {
     }
 }
 
+pub(crate) fn interrupted() -> Mistakes {
+    "interrupted".to_owned().into()
+}
+
 impl Core {
     fn with_exits<T>(&self, change: impl FnOnce(&mut Exits) -> T) -> T {
         change(&mut self.exits.lock().unwrap_or_else(PoisonError::into_inner))
@@ -118,11 +122,19 @@ impl Core {
         let life = async {
             self.start().await?;
             self.become_ready().await?;
+            self.is_heeded.store(false, Ordering::Relaxed);
             work.await
+        };
+        let given_up = async {
+            stop.await;
+            if self.is_ready.load(Ordering::Relaxed) && self.is_heeded.load(Ordering::Relaxed) {
+                self.stopping.cancel();
+                tokio::time::sleep(self.assembly().grace).await;
+            }
         };
         tokio::select! {
             ended = life => ended,
-            () = stop => Err("interrupted".to_owned().into()),
+            () = given_up => Err(interrupted()),
         }
     }
 

@@ -77,7 +77,7 @@ impl<I, O, E, M> Function<I, O, E, M> {
     }
 
     /// An input as the JSON of a call. It fails on what JSON cannot hold, such as a NaN.
-    pub(crate) fn write_input(&self, input: &I) -> Result<Vec<u8>, Error> {
+    pub fn write_input(&self, input: &I) -> Result<Vec<u8>, Error> {
         to_json((self.as_encode)(input)).map_err(Error::unwritable)
     }
 

@@ -3,10 +3,12 @@
 mod contract;
 mod definition;
 mod function;
+mod parts;
 mod signature;
 
 pub use self::contract::{Contract, DeclaredError, FunctionContract, Routes, WIDE_INTEGERS};
 pub(crate) use self::definition::Declaration;
 pub use self::definition::Definition;
 pub use self::function::Function;
+pub use self::parts::InputPart;
 pub use self::signature::{FunctionKind, Signature};

@@ -86,7 +86,7 @@ impl Call {
 }
 
 /// A function's output, checked and encoded.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Answer {
     /// The output as JSON text.

@@ -30,6 +30,13 @@ impl<X> Invoker<X> {
     pub fn subscribe(&self, context: X, call: Call) -> BoxFuture<'static, Result<Answers, Error>> {
         self.0.clone().subscribe(context, call)
     }
+
+    pub(super) fn behind<Y: 'static>(&self, convert: Convert<Y, X>) -> Invoker<Y>
+    where
+        X: 'static,
+    {
+        Invoker(Arc::new((convert, self.clone())))
+    }
 }
 
 pub(super) trait Run<X>: Send + Sync {
@@ -42,4 +49,24 @@ pub(super) trait Run<X>: Send + Sync {
         context: X,
         call: Call,
     ) -> BoxFuture<'static, Result<Answers, Error>>;
+}
+
+type Convert<Y, X> = Arc<dyn Fn(Y) -> X + Send + Sync>;
+
+impl<Y, X> Run<Y> for (Convert<Y, X>, Invoker<X>) {
+    fn is_traced(&self) -> bool {
+        self.1.is_traced()
+    }
+
+    fn invoke(self: Arc<Self>, context: Y, call: Call) -> Running {
+        self.1.invoke(self.0(context), call)
+    }
+
+    fn subscribe(
+        self: Arc<Self>,
+        context: Y,
+        call: Call,
+    ) -> BoxFuture<'static, Result<Answers, Error>> {
+        self.1.subscribe(self.0(context), call)
+    }
 }

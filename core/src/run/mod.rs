@@ -11,6 +11,7 @@ mod pipeline;
 mod respond;
 mod running;
 mod serve;
+mod stdin;
 mod subscription;
 
 pub(crate) use self::admission::InFlight;
@@ -22,4 +23,5 @@ pub(crate) use self::pipeline::Shared;
 pub use self::pipeline::{Built, ContextBuilder};
 pub use self::running::Running;
 pub use self::serve::{Runtime, until_signalled};
+pub use self::stdin::read_apart;
 pub use self::subscription::Answers;

@@ -146,6 +146,25 @@ impl<X> Module<X> {
         })
     }
 
+    /// The same module for a runtime that supplies a `Y`, which `convert` turns into the context
+    /// builder's input.
+    pub fn map_context<Y: 'static>(
+        &self,
+        convert: impl Fn(Y) -> X + Send + Sync + 'static,
+    ) -> Module<Y>
+    where
+        X: 'static,
+    {
+        let (convert, access) = (Arc::new(convert), self.access.clone());
+        let invokers =
+            self.invokers.iter().map(|(name, own)| (name.clone(), own.behind(convert.clone())));
+        Module {
+            contract: self.contract.clone(),
+            invokers: Arc::new(invokers.collect()),
+            access: Arc::new(move |context| access(convert(context))),
+        }
+    }
+
     /// What the module offers.
     pub fn contract(&self) -> &Contract {
         &self.contract

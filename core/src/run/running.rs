@@ -32,6 +32,12 @@ impl Running {
         Self { call: Some(call), deadline: Some(Deadline::new(deadline)), has_begun: false }
     }
 
+    /// Waits for a mutation beyond its deadline, for a runtime that has to know how it ended.
+    pub fn to_its_end(mut self) -> Self {
+        self.deadline = self.deadline.take().map(|_| Deadline::new(Duration::MAX));
+        self
+    }
+
     fn let_go(&mut self) {
         if let Some(call) = self.call.take().filter(|_| self.has_begun && self.deadline.is_some())
             && let Ok(runtime) = Handle::try_current()

@@ -76,7 +76,11 @@ impl Setup {
         let spans = telemetry.tracer.as_ref().map(|provider| {
             let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("rietveld"));
             let lean = layer.with_location(false).with_threads(false).with_target(false);
-            lean.with_tracked_inactivity(false).with_filter(LevelFilter::INFO)
+            lean.with_tracked_inactivity(false).with_filter(
+                Targets::new()
+                    .with_default(LevelFilter::INFO)
+                    .with_target("rmcp", LevelFilter::WARN),
+            )
         });
         let logs = Logs(format.unwrap_or_default()).with_filter(filter.unwrap_or_default());
         tracing::subscriber::set_global_default(
@@ -100,30 +104,47 @@ impl Setup {
 }
 
 fn log_filter() -> Result<Targets, Mistakes> {
-    // The SDK and PostgreSQL's notices would otherwise chatter at every start.
-    let text = variable("RUST_LOG").unwrap_or("info,opentelemetry=warn,sqlx=warn".into());
+    // The SDK and PostgreSQL's notices would otherwise chatter at every start, and rmcp at every call.
+    let text = variable("RUST_LOG").unwrap_or("info,opentelemetry=warn,rmcp=warn,sqlx=warn".into());
     text.replace(' ', "").parse().map_err(|cause| {
         format!("RUST_LOG is {text:?}, and not like `warn,blog=debug`: {cause}").into()
     })
 }
 
-impl Drop for Telemetry {
+type Export = Box<dyn FnOnce() -> OTelSdkResult + Send>;
+
+impl Telemetry {
+    /// Sends what has gathered now, as a process has to before it is frozen. It blocks until the
+    /// [deadline](Setup::flush_deadline) at most.
+    pub fn flush(&self) {
+        let (tracer, meter) = (self.tracer.clone(), self.meter.clone());
+        self.export([
+            Box::new(move || tracer.map_or(Ok(()), |own| own.force_flush())),
+            Box::new(move || meter.map_or(Ok(()), |own| own.force_flush())),
+        ]);
+    }
+
     /// On threads, since the SDK's meter provider takes no notice of a deadline.
-    fn drop(&mut self) {
+    fn export(&self, exports: [Export; 2]) {
         let (began, (done, results)) = (Instant::now(), mpsc::channel());
-        let (tracer, meter) = (self.tracer.take(), self.meter.take());
-        let flushes: [Box<dyn FnOnce() -> OTelSdkResult + Send>; 2] = [
-            Box::new(move || tracer.map_or(Ok(()), |own| own.shutdown_with_timeout(Duration::MAX))),
-            Box::new(move || meter.map_or(Ok(()), |own| own.shutdown())),
-        ];
-        for (flush, done) in flushes.into_iter().zip([done.clone(), done]) {
+        for (export, done) in exports.into_iter().zip([done.clone(), done]) {
             // If no thread starts, its result is missed below.
-            let _ = std::thread::Builder::new().spawn(move || done.send(flush()));
+            let _ = std::thread::Builder::new().spawn(move || done.send(export()));
         }
         let wait = || results.recv_timeout(self.flush_deadline.saturating_sub(began.elapsed()));
         if ![wait(), wait()].iter().all(|result| matches!(result, Ok(Ok(())))) {
             let deadline = self.flush_deadline;
             tracing::warn!(target: "rietveld", ?deadline, "the last telemetry did not reach the collector");
         }
+    }
+}
+
+impl Drop for Telemetry {
+    fn drop(&mut self) {
+        let (tracer, meter) = (self.tracer.take(), self.meter.take());
+        self.export([
+            Box::new(move || tracer.map_or(Ok(()), |own| own.shutdown_with_timeout(Duration::MAX))),
+            Box::new(move || meter.map_or(Ok(()), |own| own.shutdown())),
+        ]);
     }
 }

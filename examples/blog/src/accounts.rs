@@ -75,6 +75,12 @@ async fn sign_out_everyone(storage: Storage) -> AppResult {
     Ok(query!(storage, "DELETE FROM sessions").map(|_: Option<()>| ())?)
 }
 
+pub(crate) async fn sweep_sessions(storage: Storage) -> Outcome<()> {
+    query!(storage, "DELETE FROM sessions WHERE expires_at <= $1", now())
+        .map(|_: Option<()>| ())
+        .internal()
+}
+
 pub(crate) async fn register(
     new: Registration,
     storage: Storage,
@@ -104,8 +110,6 @@ async fn start_session(storage: &Storage, user: i64) -> Outcome<Session> {
     let mut random = [0; 32];
     getrandom::fill(&mut random).map_err(|error| error.to_string()).internal()?;
     let token = BASE64URL_NOPAD.encode(&random);
-    let _: Option<()> =
-        query!(storage, "DELETE FROM sessions WHERE expires_at <= $1", now()).internal()?;
     let sql = "INSERT INTO sessions (token_hash, user_id, expires_at) VALUES ($1, $2, $3)";
     let _: Option<()> =
         query!(storage, sql, hash(&token), user, now() + SESSION_SECONDS).internal()?;

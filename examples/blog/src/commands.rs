@@ -9,7 +9,7 @@ use rietveld_app::{AppResult, Plugin, Setup};
 use rietveld_contract::Snapshot;
 use rietveld_rpc::Rpc;
 
-use crate::runtimes::{API, graphql, rest};
+use crate::runtimes::{API, graphql, mcp, rest};
 
 pub(crate) struct Commands;
 
@@ -66,5 +66,6 @@ fn contract() -> AppResult<Snapshot> {
     Ok(Snapshot::new(&definition().contract()?)
         .routes(rest(definition()).routes(API)?)
         .routes(graphql(definition()).routes()?)
+        .routes(mcp(definition()).routes()?)
         .routes(Rpc::new(definition()).routes()?))
 }

@@ -1,4 +1,5 @@
-use rietveld_app::{AppResult, Phase, Plugin, Role, Setup};
+use rietveld::{Next, Outcome, Reply};
+use rietveld_app::{AppResult, Phase, Plugin, Role, Setup, singleton};
 
 use crate::Storage;
 
@@ -10,8 +11,18 @@ impl Plugin for Demo {
 
     fn setup(&self, app: &mut Setup) {
         app.hook(Phase::Start, "content", add_content).role(Role::Web);
+        // A command opens the database only if it calls a function.
+        app.bind(singleton(async |storage: Storage| add_content(storage).await.map(|()| Filled)))
+            .role(Role::Command);
+        app.receiving("content", async |next: Next, _: Filled| -> Outcome<Reply> {
+            next.run().await
+        })
+        .role(Role::Command);
     }
 }
+
+#[derive(Clone)]
+struct Filled;
 
 /// Adds nobody if there is anybody. The unique login lets only one of several replicas through.
 const USERS: &str = "

@@ -2,8 +2,10 @@
 
 mod accounts;
 mod app;
+mod chores;
 mod commands;
 mod demo;
+mod local;
 mod mock;
 mod module;
 mod news;

@@ -12,7 +12,7 @@ impl Plugin for Mocked {
     type Settings = ();
 
     fn setup(&self, app: &mut Setup) {
-        for real in ["storage", "accounts", "posts", "api"] {
+        for real in ["storage", "accounts", "posts", "api", "chores"] {
             app.remove(real);
         }
         app.module(Mock::new().complete(Implementation::new(blog::definition())), async || Ok(()));

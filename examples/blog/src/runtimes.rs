@@ -4,6 +4,7 @@ use blog_api::blog;
 use rietveld_app::{AppResult, Handle, Phase, Plugin, Role, Setup};
 use rietveld_graphql::GraphQl;
 use rietveld_http::{Source, WebAddress, WebSetup};
+use rietveld_mcp::Mcp;
 use rietveld_rest::{Rest, Route, Security, SwaggerUi};
 use rietveld_rpc::Rpc;
 use schemars::JsonSchema;
@@ -32,6 +33,14 @@ pub(crate) fn graphql(source: impl Into<Source>) -> GraphQl {
     GraphQl::new(source).expose_all()
 }
 
+pub(crate) fn mcp(source: impl Into<Source>) -> Mcp {
+    Mcp::new(source)
+        .version(env!("CARGO_PKG_VERSION"))
+        .tool(blog::Posts)
+        .tool(blog::Post)
+        .tool(blog::Users)
+}
+
 pub(crate) struct Site;
 
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
@@ -54,6 +63,7 @@ impl Plugin for Site {
             Ok(own.assets.into_iter().fold(graphql(&app.module("blog")?), GraphQl::explorer_assets))
         });
         app.mount("/rpc", async |app: Handle| Ok(Rpc::new(&app.module("blog")?)));
+        app.mount("/mcp", async |app: Handle| Ok(mcp(&app.module("blog")?)));
         app.mount("/docs", async |own: Settings| {
             Ok(own.assets.into_iter().fold(SwaggerUi::new("/openapi.json"), SwaggerUi::assets))
         });

@@ -23,6 +23,7 @@ pub(crate) mod request;
 mod retriever;
 pub(crate) mod rows;
 mod scalar;
+mod text;
 
 pub use self::ask::Ask;
 pub use self::capabilities::{Capabilities, Limits, Paging, RetrieveSpec};

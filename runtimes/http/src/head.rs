@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
-use rietveld::Credentials;
+use rietveld::{Credentials, Error, ErrorKind};
 
 /// A request without its body: the method, the URI, the headers and the extensions.
 #[derive(Clone)]
@@ -26,6 +26,22 @@ impl Head {
     /// Inside another server, the connection's is the request's extension of the type `SocketAddr`.
     pub fn client(&self) -> Option<IpAddr> {
         self.peer.address
+    }
+
+    pub(crate) fn of(caller: &Credentials) -> Result<Self, Error> {
+        let headers = caller
+            .authorization()
+            .map(|text| (AUTHORIZATION.as_str(), text))
+            .into_iter()
+            .chain(caller.metadata());
+        let request =
+            headers.fold(http::Request::post("/"), |all, (name, text)| all.header(name, text));
+        let (parts, ()) = request.body(()).map(http::Request::into_parts).map_err(|_| {
+            let message =
+                "The credentials hold a line break, or something else that no header can.";
+            Error::new(ErrorKind::InvalidInput, "invalidCredentials", message)
+        })?;
+        Ok(Self { parts, peer: Peer { address: caller.address(), is_tls: false } })
     }
 }
 

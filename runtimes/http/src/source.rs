@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use rietveld::runtime::{Answers, Call, Contract, Running};
-use rietveld::{Definition, Error, FunctionKind, Mistakes, Module, Signature};
+use rietveld::{Credentials, Definition, Error, FunctionKind, Mistakes, Module, Signature};
 
 use crate::{FromHead, Head};
 
@@ -30,6 +30,11 @@ impl Target {
     /// Whether its calls are traced.
     pub fn is_traced(&self) -> bool {
         self.is_traced
+    }
+
+    /// Calls it outside any request, as if for one that has nothing but these credentials.
+    pub fn call_as(&self, caller: &Credentials, call: Call) -> Result<Running, Error> {
+        Ok((self.start)(&Head::of(caller)?, call))
     }
 }
 

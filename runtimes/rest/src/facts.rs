@@ -6,7 +6,7 @@ use rietveld::runtime::shape::Catalog;
 use rietveld::runtime::{Routes, WIDE_INTEGERS};
 use rietveld_http::runtime::status_of;
 
-use crate::operation::{Operation, objects};
+use crate::operation::Operation;
 use crate::response::errors::BUILT_IN;
 use crate::rest::Settings;
 use crate::route::{Format, Outlet, Place};
@@ -19,7 +19,7 @@ pub(crate) fn routes(of: &Operation, catalog: &Catalog, base: &str, settings: &S
 }
 
 fn inputs(of: &Operation, catalog: &Catalog) -> BTreeMap<String, String> {
-    let objects = of.function.input.and_then(|input| objects(catalog, input));
+    let objects = of.function.input_objects(catalog);
     let fields = objects.iter().flatten().flat_map(|object| &object.fields);
     let outside = of.input.parameters.iter().map(|parameter| {
         let place = match &parameter.place {

@@ -6,8 +6,10 @@ use rietveld::{
     Signature, Stream, handler,
 };
 use rietveld_app::{Sent, Setup, per_call};
+use rietveld_cli::Cli;
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
+use rietveld_queue::{Queue, Worker};
 use rietveld_rest::Rest;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -15,6 +17,8 @@ use serde_json::{Value, json};
 
 use super::{Billing, Invoice, Mail, Notes, app, assert_wrong};
 use crate::harness::{Site, send};
+use crate::hosts::Ran;
+use crate::queue::Working;
 
 #[derive(Debug, PartialEq, Failure)]
 enum Refused {
@@ -221,6 +225,17 @@ async fn metadata_is_validated_on_every_call_and_is_in_the_documents() {
     assert_eq!(get("/graphql?query={greet(name:%22x%22)}", "8").await.1["data"]["greet"], "8");
     let credentials = Credentials::from_bearer("ada").with_metadata("X-Tenant", "9");
     assert_eq!(module.call(invoices::Greet, credentials, "x".into()).await.unwrap(), "9");
+
+    let flags = ["greet", "--name=x", "--x-tenant=10", "--token=ada"];
+    assert_eq!(Ran::new(Cli::new(&module), &flags, std::io::empty()).await.output, "\"10\"\n");
+    let queue = Queue::in_memory();
+    let caller = Credentials::from_bearer("ada")
+        .with_metadata("X-Tenant", "11")
+        .with_metadata("x-other", "1");
+    queue.credentials(caller).enqueue(invoices::Greet, "x".into()).await.unwrap();
+    let (job, answer) =
+        Working::start(Worker::new(&queue, &module).consume(invoices::Greet)).await.next().await;
+    assert_eq!((&*answer.unwrap(), job.credentials().metadata().count()), ("\"11\"", 1));
 }
 
 #[test]

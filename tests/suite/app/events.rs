@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use rietveld_app::{Event, Events, Setup};
 use rietveld_redis::RedisPlugin;
-use rietveld_tests::redis::RedisServer;
+use rietveld_tests::daemon::{Daemon, free_port};
 use serde::{Deserialize, Serialize};
 
 use super::{Mail, Notes, app, assert_wrong};
@@ -52,7 +52,7 @@ async fn events_cross_replicas_in_order_and_again_after_redis_restarts() {
         app.listen("all", async |paid: Paid, notes: Notes| notes.add(paid.0));
         app.listen_locally("own", async |_: Paid, notes: Notes| notes.add("own"));
     };
-    let server = RedisServer::start().await;
+    let server = Daemon::redis(free_port()).await;
     let replica = async |shares: bool| {
         let (test, notes) = app(root);
         (
@@ -77,7 +77,7 @@ async fn events_cross_replicas_in_order_and_again_after_redis_restarts() {
             ["1, own, 2, own, 3, own", "1, 2, 3", ""]
         );
 
-        let _server = RedisServer::start_on(server.stop()).await;
+        let _server = Daemon::redis(server.stop()).await;
         while !has_heard("4").await {
             events.send(Paid(4)).await.unwrap();
         }

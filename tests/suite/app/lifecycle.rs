@@ -117,3 +117,25 @@ async fn statistics_are_collected_from_all_plugins() {
         json!({"mail.queue": [1, 2], "broken": {"error": "`root:statistics:broken`: invalid digit found in string"}})
     );
 }
+
+#[tokio::test]
+async fn flags_are_taken_from_among_the_arguments_that_a_command_passes_on() {
+    #[derive(clap::Args)]
+    struct Rest {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        all: Vec<String>,
+    }
+    for (line, passed) in [
+        ("run a --app.shutdown-seconds 1 --b c --app.roles=web", "a --b c"),
+        ("run a -- --config x", "a --config x"),
+        ("run -- a --config x", "a --config x"),
+    ] {
+        let (test, notes) = app(|app| {
+            _ = app.command("run", "Runs", async |rest: Rest, notes: Notes| {
+                notes.add(rest.all.join(" "))
+            })
+        });
+        test.arguments(line.split(' ')).command().await.unwrap();
+        assert_eq!(notes.take(), passed);
+    }
+}

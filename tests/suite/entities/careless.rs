@@ -22,7 +22,9 @@ fn assert_only_ada(text: &str, times: usize) {
     assert!(!text.contains("Bob") && !text.contains("Cy"), "{text}");
 }
 
-crate::on_every_runtime! {
+crate::on_runtimes! {
+    [InProcess Rest GraphQl Rpc Cli Mcp Lambda Queue]
+
     async fn a_function_without_a_retrieve_leaks_nothing(runtime: Runtime) {
         let office = unchecked(runtime, only_me).await;
         let staff = office.call("everyone", Value::Null, Value::Null, "everyone { name phone team { name } }").await.unwrap();
@@ -30,22 +32,10 @@ crate::on_every_runtime! {
         assert_eq!(staff[0]["team"]["name"], "Core");
     }
 
-    async fn a_function_that_ignores_its_retrieve_is_held_to_it(runtime: Runtime) {
-        let office = unchecked(runtime, only_me).await;
-        assert_eq!(office.ask("ignoring", json!({"select": {"phone": true}})).await.unwrap(), json!([{"phone": "555-1"}]));
-        let bob = json!({"where": {"id": {"equals": 2}}, "select": {"phone": true}});
-        assert_eq!(office.ask("ignoring", bob).await.unwrap(), json!([]));
-    }
-
     async fn a_relation_that_was_not_selected_is_trimmed_with_the_check_off(runtime: Runtime) {
         let office = unchecked(runtime, |_| Policies::unrestricted()).await;
         let staff = office.call("ignoring", Value::Null, Value::Null, "ignoring { name }").await.unwrap();
         assert_eq!((&staff[2]["name"], staff[2].get("team")), (&json!("Cy"), None));
-    }
-
-    async fn a_selected_relation_that_is_missing_fails_the_check(runtime: Runtime) {
-        let retrieve = json!({"select": {"notes": {"select": {"page": true}}}});
-        assert_eq!(Office::open(runtime).await.ask("ignoring", retrieve).await.unwrap_err().code, "internal");
     }
 
     async fn rules_hold_in_structs_maps_enums_and_flattened_entities(runtime: Runtime) {
@@ -87,6 +77,20 @@ crate::on_every_runtime! {
         assert_eq!(everyone(by_notes.await).await.unwrap_err().code, "forbidden");
         let ops = everyone(by_team.await).await.unwrap();
         assert_eq!((ops.as_array().unwrap().len(), &ops[0]["name"], ops[0].get("team")), (1, &json!("Cy"), None));
+    }
+}
+
+crate::on_every_runtime! {
+    async fn a_function_that_ignores_its_retrieve_is_held_to_it(runtime: Runtime) {
+        let office = unchecked(runtime, only_me).await;
+        assert_eq!(office.ask("ignoring", json!({"select": {"phone": true}})).await.unwrap(), json!([{"phone": "555-1"}]));
+        let bob = json!({"where": {"id": {"equals": 2}}, "select": {"phone": true}});
+        assert_eq!(office.ask("ignoring", bob).await.unwrap(), json!([]));
+    }
+
+    async fn a_selected_relation_that_is_missing_fails_the_check(runtime: Runtime) {
+        let retrieve = json!({"select": {"notes": {"select": {"page": true}}}});
+        assert_eq!(Office::open(runtime).await.ask("ignoring", retrieve).await.unwrap_err().code, "internal");
     }
 
     async fn rows_fetched_for_another_caller_are_checked_again(runtime: Runtime) {

@@ -2,14 +2,17 @@
 
 use reqwest::Method;
 use rietveld::{Credentials, Module, Options, Policies};
+use rietveld_cli::Cli;
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
+use rietveld_mcp::Mcp;
 use rietveld_rest::Rest;
 use rietveld_rpc::Rpc;
 use rietveld_tests::office::{self, Database, Store, Tables};
 use serde_json::{Value, json};
 
 use crate::harness::{Failed, Runtime, Site, escape, literal, send};
+use crate::hosts::{self, Ran, every_tool};
 
 pub struct Office {
     runtime: Runtime,
@@ -28,10 +31,12 @@ impl Office {
         let store = Store::Sql(Database::sqlite().await.fill(&Tables::sample()).await);
         let module = office::module(store, options, policies);
         let (rest, graphql) = (Rest::new(&module).expose_all(), GraphQl::new(&module).expose_all());
-        let site = Site::start(
+        let site = Site::hosting(
+            runtime,
             Server::new()
                 .mount("/api", rest)
                 .mount("/graphql", graphql)
+                .mount("/mcp", every_tool(Mcp::new(&module), &module))
                 .mount("/rpc", Rpc::new(&module)),
         )
         .await;
@@ -61,6 +66,14 @@ impl Office {
         retrieve: Value,
         field: &str,
     ) -> Result<Value, Failed> {
+        let function = self
+            .module
+            .contract()
+            .functions()
+            .iter()
+            .find(|f| f.signature.name == name)
+            .unwrap()
+            .signature;
         let mut answer = match self.runtime {
             Runtime::InProcess => {
                 let answer = self
@@ -69,12 +82,20 @@ impl Office {
                     .await;
                 answer.map_err(|error| Failed::from_error(&error))?.0
             }
-            Runtime::Rpc => {
-                let function =
-                    self.module.contract().functions().iter().find(|f| f.signature.name == name);
-                self.site.rpc(Some(self.me), function.unwrap().signature, id, retrieve).await?
+            Runtime::Rpc => self.site.rpc(Some(self.me), function, id, retrieve).await?,
+            Runtime::Mcp => self.site.tool(Some(self.me), function, id, retrieve).await?,
+            Runtime::Cli => Ran::new(
+                Cli::new(&self.module),
+                &hosts::flags(Some(self.me), name, &id, &retrieve),
+                std::io::empty(),
+            )
+            .await
+            .result()?,
+            Runtime::Queue => {
+                assert_eq!(retrieve, Value::Null, "a job has no retrieve");
+                hosts::job(&self.module, Some(self.me), function, id).await?
             }
-            Runtime::Rest => {
+            Runtime::Rest | Runtime::Lambda => {
                 let mut pairs = if id.is_null() { Vec::new() } else { vec![format!("id={id}")] };
                 retrieve
                     .as_object()

@@ -21,7 +21,8 @@ impl Drop for Blog {
 
 pub fn command() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_blog"));
-    command.env_clear();
+    // No sweep shows up in a test that happens to run on the hour.
+    command.env_clear().env("BLOG__CHORES__SWEEP", "@yearly");
     command
 }
 
@@ -42,8 +43,7 @@ impl Blog {
 
     /// Sends a signal, and returns the exit code.
     pub async fn signal(&mut self, name: &str) -> Option<i32> {
-        let kill = format!("kill -{name} {}", self.process.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        rietveld_tests::daemon::signal(self.process.id(), name);
         loop {
             match self.process.try_wait().unwrap() {
                 Some(status) => return status.code(),

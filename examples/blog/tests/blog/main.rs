@@ -1,7 +1,9 @@
+mod chores;
 mod collector;
 mod definition;
 mod functions;
 mod harness;
+mod local;
 mod operation;
 mod plugins;
 mod telemetry;

@@ -1,7 +1,7 @@
 //! Health checks, and the limit on signing in.
 
 use reqwest::Method;
-use rietveld_tests::redis::RedisServer;
+use rietveld_tests::daemon::{Daemon, free_port};
 use serde_json::{Value, json};
 
 use crate::harness::{Blog, command, sqlite};
@@ -40,7 +40,7 @@ async fn guessing_is_limited_by_account_and_only_a_trusted_proxy_can_name_the_cl
 #[tokio::test]
 #[ignore = "needs the Redis that tests/interop/run installs"]
 async fn replicas_share_the_limit() {
-    let ((_folder, url), redis) = (sqlite(), RedisServer::start().await);
+    let ((_folder, url), redis) = (sqlite(), Daemon::redis(free_port()).await);
     let flags = ["--redis", &redis.url()];
     let replicas = [&Blog::start(&url, &flags), &Blog::start(&url, &flags)];
     assert!((10..20).contains(&guesses(&replicas, |_| String::new()).await));

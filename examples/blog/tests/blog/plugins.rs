@@ -5,7 +5,7 @@ use blog_api::blog::{CreatePost, Register};
 use blog_api::{NewPost, Post, PostError, Registration};
 use rietveld::{Credentials, Next, Outcome, Reply, Row};
 use rietveld_app::{Plugin, Setup, singleton};
-use rietveld_tests::redis::RedisServer;
+use rietveld_tests::daemon::{Daemon, free_port};
 use serde_json::{Value, json};
 
 use crate::harness::{Blog, command, sqlite};
@@ -83,7 +83,7 @@ async fn a_port_that_is_taken_fails_the_start_by_name() {
 #[tokio::test]
 #[ignore = "needs the Redis that tests/interop/run installs"]
 async fn a_subscriber_hears_of_a_post_that_is_written_through_another_replica() {
-    let ((_folder, url), redis) = (sqlite(), RedisServer::start().await);
+    let ((_folder, url), redis) = (sqlite(), Daemon::redis(free_port()).await);
     let flags = ["--redis", &redis.url()];
     let (writer, reader) = (Blog::start(&url, &flags), Blog::start(&url, &flags));
     let news = reader.client.get(format!("{}/api/v1/new-posts?select=title", reader.site));

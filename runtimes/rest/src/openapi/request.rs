@@ -4,7 +4,7 @@ use rietveld::runtime::shape::{Field, Kind, ShapeId};
 use serde_json::{Value, json};
 
 use super::{Writer, any_of, content, set_text};
-use crate::operation::{Operation, Parameter, objects};
+use crate::operation::{Operation, Parameter};
 use crate::route::Place;
 
 impl Writer<'_> {
@@ -67,7 +67,7 @@ impl Writer<'_> {
         let (catalog, shape) = (self.catalog(), of.function.input.filter(|_| of.input.body)?);
         let is_parameter =
             |name: &str| of.input.parameters.iter().any(|parameter| parameter.name == name);
-        let required = match (&catalog[shape].kind, objects(catalog, shape)) {
+        let required = match (&catalog[shape].kind, of.function.input_objects(catalog)) {
             (Kind::Any | Kind::Nullable(_), _) => false,
             (Kind::Object(object), Some(_)) => {
                 object.fields.iter().any(|f| f.required && !is_parameter(&f.name))

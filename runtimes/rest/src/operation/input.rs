@@ -1,10 +1,9 @@
 use http::HeaderName;
-use rietveld::File;
-use rietveld::runtime::FunctionContract;
-use rietveld::runtime::shape::{Catalog, Field, Kind, Object, ShapeId};
+use rietveld::Capabilities;
+use rietveld::runtime::shape::{Catalog, Field, Kind, ShapeId};
+use rietveld::runtime::{FunctionContract, InputPart};
 
 use crate::Route;
-use crate::request::retrieve;
 use crate::route::Place;
 
 /// Where a function's input travels.
@@ -40,20 +39,10 @@ impl Input {
         catalog: &Catalog,
         causes: &mut Vec<String>,
     ) -> Self {
-        let objects = function.input.and_then(|input| objects(catalog, input));
-        let mut parameters = match (&objects, function.input) {
-            (Some(objects), _) => fields(objects),
-            (None, Some(input)) => {
-                let required =
-                    !matches!(catalog[input].kind, Kind::Nullable(_) | Kind::Any | Kind::Object(_));
-                vec![Parameter::new(
-                    function.signature.parameter,
-                    input,
-                    required || File::is_shape(&catalog[input]),
-                )]
-            }
-            (None, None) => Vec::new(),
-        };
+        let (objects, parts) = (function.input_objects(catalog), function.input_parts(catalog));
+        let files: Vec<_> =
+            parts.iter().filter_map(|part| Some((part.name.clone(), part.files?))).collect();
+        let mut parameters: Vec<_> = parts.into_iter().map(Parameter::new).collect();
         let placed: Vec<(&str, &Place)> = route
             .variables()
             .map(|name| (name, &Place::Path))
@@ -66,10 +55,6 @@ impl Input {
                 causes.push(format!("`{name}` is given two places; keep one"));
             }
         }
-        let files: Vec<_> = parameters
-            .iter()
-            .filter_map(|p| Some((p.name.clone(), file_list(catalog, p.shapes[0])?)))
-            .collect();
         let total = parameters.len();
         parameters.retain_mut(|parameter| {
             let place =
@@ -83,7 +68,7 @@ impl Input {
             causes.extend(parameter.settle(body, catalog));
             if function.retrieve.is_some()
                 && parameter.place == Place::Query
-                && retrieve::is_argument(&parameter.name)
+                && Capabilities::ALL.accepts(&parameter.name)
             {
                 causes.push(format!(
                     "the query parameter `{}` belongs to the retrieve; rename it in the input",
@@ -105,13 +90,12 @@ impl Input {
 }
 
 impl Parameter {
-    fn new(name: &str, shape: ShapeId, required: bool) -> Self {
-        let (name, shapes) = (name.to_owned(), vec![shape]);
+    fn new(InputPart { name, shapes, field, required, .. }: InputPart) -> Self {
         Self {
             name,
             place: Place::Query,
             shapes,
-            field: None,
+            field,
             required,
             is_list: false,
             empty_when_absent: false,
@@ -147,43 +131,6 @@ impl Parameter {
             format!("a {place} holds only strings, numbers, booleans and plain enums, and `{}` is none of these; take it out of the {place}", self.name)
         })
     }
-}
-
-/// The structs that the input can be, unless it can be anything else, a file or a bare map.
-pub(crate) fn objects(catalog: &Catalog, input: ShapeId) -> Option<Vec<&Object>> {
-    let object = |shape: ShapeId| match &catalog[shape].kind {
-        _ if File::is_shape(&catalog[shape]) => None,
-        Kind::Object(object) if object.rest.is_none() || !object.fields.is_empty() => Some(object),
-        _ => None,
-    };
-    catalog.alternatives(input).into_iter().map(object).collect()
-}
-
-/// For a file or a list of files, whether it is the list.
-fn file_list(catalog: &Catalog, shape: ShapeId) -> Option<bool> {
-    let shape = &catalog[catalog.non_null(shape)];
-    match &shape.kind {
-        Kind::List(list) => File::is_shape(&catalog[list.item]).then_some(true),
-        _ => File::is_shape(shape).then_some(false),
-    }
-}
-
-fn fields(objects: &[&Object]) -> Vec<Parameter> {
-    let mut parameters: Vec<Parameter> = Vec::new();
-    for field in objects.iter().flat_map(|object| &object.fields) {
-        match parameters.iter_mut().find(|parameter| parameter.name == field.name) {
-            Some(known) => known.shapes.push(field.shape),
-            None => {
-                let required =
-                    objects.iter().all(|o| o.field(&field.name).is_some_and(|f| f.required));
-                parameters.push(Parameter {
-                    field: Some(field.clone()),
-                    ..Parameter::new(&field.name, field.shape, required)
-                });
-            }
-        }
-    }
-    parameters
 }
 
 fn no_such_field(

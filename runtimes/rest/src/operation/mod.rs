@@ -7,7 +7,7 @@ use http::Method;
 use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{FunctionKind, Mistakes};
 
-pub(crate) use self::input::{Input, Parameter, objects};
+pub(crate) use self::input::{Input, Parameter};
 pub(crate) use self::output::Output;
 use crate::Route;
 use crate::response::errors::Errors;

@@ -1,7 +1,6 @@
 //! Gathers a function's input and retrieve from all the parts of a request.
 
 mod form;
-pub(crate) mod retrieve;
 
 use std::cell::LazyCell;
 use std::collections::HashMap;
@@ -9,9 +8,10 @@ use std::collections::HashMap;
 use cookie::Cookie;
 use http::header::COOKIE;
 use http::{HeaderMap, Method};
-use rietveld::Problem;
 use rietveld::runtime::Call;
 use rietveld::runtime::decode::{RawInput, to_utf8};
+use rietveld::runtime::retrieve::RawRetrieve;
+use rietveld::{Capabilities, Problem};
 use rietveld_http::runtime::{MediaType, Refusal, Request, decode_path, query_pairs};
 use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
@@ -62,7 +62,7 @@ pub(crate) async fn gather(
         let name = &pair.0[0];
         match input.parameters.iter().find(|parameter| parameter.name == *name) {
             Some(parameter) if parameter.place == Place::Query => pairs.push(pair),
-            _ if operation.function.retrieve.is_some() && retrieve::is_argument(name) => {
+            _ if operation.function.retrieve.is_some() && Capabilities::ALL.accepts(name) => {
                 asked.push(pair)
             }
             // Where fields travel in the query, an unknown one is the decoder's to name or to drop.
@@ -95,7 +95,7 @@ pub(crate) async fn gather(
             Err(cause) => raw.add_problem(Problem::at(path.split_off(skip), cause)),
         }
     }
-    let mut call = Call::new(raw).retrieve(retrieve::read(asked));
+    let mut call = Call::new(raw).retrieve(RawRetrieve::from_text(asked));
     files.into_iter().for_each(|(path, file)| call.attach(&path[skip..], file));
     Ok(call)
 }

@@ -1,0 +1,155 @@
+use std::ffi::OsString;
+use std::io::Read;
+use std::pin::pin;
+use std::process::ExitCode;
+
+use futures_util::StreamExt;
+use heck::{ToKebabCase, ToShoutySnakeCase};
+use rietveld::runtime::{Call, Entrance, EntryKind, Invoker, until_signalled};
+use rietveld::{Credentials, FunctionKind, Module};
+use tokio::io::AsyncWrite;
+
+use crate::call;
+use crate::program::{Program, Request};
+use crate::terminal::{Ending, Terminal};
+
+/// Modules as a program's subcommands.
+///
+/// The context builder gets the token and the metadata flags as [`Credentials`]. For a builder that
+/// takes something else, see [`Module::map_context`].
+#[must_use]
+pub struct Cli {
+    modules: Vec<Module<Credentials>>,
+    name: String,
+    token_variable: String,
+    file_limit: usize,
+    terminal: Terminal,
+}
+
+impl Cli {
+    /// All the functions of a module.
+    pub fn new<X: From<Credentials> + 'static>(module: &Module<X>) -> Self {
+        let name = module.contract().name();
+        Self {
+            modules: vec![module.map_context(X::from)],
+            name: name.to_kebab_case(),
+            token_variable: format!("{}_TOKEN", name.to_shouty_snake_case()),
+            file_limit: 64 << 20,
+            terminal: Terminal::standard(),
+        }
+    }
+
+    /// Adds another module.
+    pub fn module<X: From<Credentials> + 'static>(mut self, module: &Module<X>) -> Self {
+        self.modules.push(module.map_context(X::from));
+        self
+    }
+
+    /// What help and completions call the program. The default is the first module's name.
+    pub fn name(self, name: &str) -> Self {
+        Self { name: name.to_owned(), ..self }
+    }
+
+    /// The environment variable with the bearer token. For the module `blog`, the default is `BLOG_TOKEN`.
+    pub fn token_variable(self, name: &str) -> Self {
+        Self { token_variable: name.to_owned(), ..self }
+    }
+
+    /// Refuses a larger file or standard input. The default is 64 MiB.
+    pub fn file_limit(self, bytes: usize) -> Self {
+        Self { file_limit: bytes, ..self }
+    }
+
+    /// Uses these in place of the process's standard streams.
+    pub fn streams(
+        self,
+        input: impl Read + Send + 'static,
+        output: impl AsyncWrite + Send + 'static,
+        errors: impl AsyncWrite + Send + 'static,
+    ) -> Self {
+        Self { terminal: Terminal::new(input, output, errors), ..self }
+    }
+
+    /// Does what the process's arguments say. Ctrl-C or SIGTERM cancels a query or a subscription,
+    /// but only a second one gives up on a mutation.
+    pub async fn run(self) -> ExitCode {
+        let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
+        match until_signalled(|stop| self.run_with(arguments, stop)).await {
+            Ok(code) => code.unwrap_or(Ending::Interrupted.code()).into(),
+            Err(cause) => Terminal::standard()
+                .end(Ending::Broken(format!("cannot watch signals: {cause}")))
+                .await
+                .into(),
+        }
+    }
+
+    /// Does what `arguments` say, and returns the exit code. They do not include the program's name.
+    /// `stop` stands for Ctrl-C.
+    pub async fn run_with(
+        mut self,
+        arguments: impl IntoIterator<Item: Into<OsString>>,
+        stop: impl Future<Output = ()>,
+    ) -> u8 {
+        let ended = self.obey(arguments.into_iter().map(Into::into).collect(), stop).await;
+        self.terminal.end(ended.err().unwrap_or(Ending::Done)).await
+    }
+
+    async fn obey(
+        &mut self,
+        arguments: Vec<OsString>,
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), Ending> {
+        let program = Program::new(&self.name, &self.token_variable, &self.modules)
+            .map_err(|mistakes| Ending::Broken(mistakes.to_string()))?;
+        let (subcommand, matches) = match program.parse(arguments)? {
+            Request::Print(text) => return self.terminal.print(&text).await,
+            Request::Call(subcommand, matches) => (subcommand, matches),
+        };
+        let (mut stop, terminal) = (pin!(stop), &mut self.terminal);
+        let credentials = call::credentials(subcommand, &matches, &self.token_variable);
+        let call = tokio::select! {
+            call = call::gather(subcommand, &matches, terminal, self.file_limit) => call?,
+            () = &mut stop => return Err(Ending::Interrupted),
+        };
+        let (invoker, function) = (&subcommand.invoker, subcommand.signature);
+        let work = pin!(async {
+            let answered = answer(invoker, function.kind, credentials, call, terminal);
+            if function.kind == FunctionKind::Mutation {
+                return answered.await;
+            }
+            tokio::select! {
+                ended = answered => ended,
+                () = stop => Err(Ending::Interrupted),
+            }
+        });
+        if !invoker.is_traced() {
+            return work.await;
+        }
+        // OpenTelemetry's convention for a parent process.
+        let inherited = ["traceparent", "tracestate", "baggage"]
+            .map(|name| (name, std::env::var(name.to_uppercase()).ok()));
+        let span = Entrance::default().enter(EntryKind::Internal, "cli", |name| {
+            inherited.iter().find(|(known, _)| *known == name)?.1.as_deref()
+        });
+        span.rename(format!("cli {function}"));
+        span.around(work).await.inspect_err(|ending| span.set("process.exit.code", ending.code()))
+    }
+}
+
+async fn answer(
+    invoker: &Invoker<Credentials>,
+    kind: FunctionKind,
+    credentials: Credentials,
+    call: Call,
+    terminal: &mut Terminal,
+) -> Result<(), Ending> {
+    if kind != FunctionKind::Subscription {
+        // A mutation that was left at its deadline would end with the process, half done.
+        return terminal.answer(invoker.invoke(credentials, call).to_its_end().await?).await;
+    }
+    let mut answers = invoker.subscribe(credentials, call).await?;
+    while let Some(answer) = answers.next().await {
+        terminal.answer(answer?).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,84 @@
+//! The words of `--help`.
+
+use std::ffi::OsStr;
+
+use clap::builder::{PossibleValue, StringValueParser, TypedValueParser};
+use clap::{Arg, Command};
+use rietveld::Signature;
+use rietveld::runtime::FunctionContract;
+use rietveld::runtime::shape::{Catalog, Field, Kind};
+
+use crate::terminal::Ending;
+
+pub(crate) fn about(function: &Signature) -> String {
+    let deprecation = function.deprecation.map(|note| format!("[deprecated: {note}] "));
+    format!("{}{}", deprecation.unwrap_or_default(), function.description).trim().to_owned()
+}
+
+pub(crate) fn errors(function: &FunctionContract) -> Option<String> {
+    let lines = function.errors.iter().map(|error| {
+        format!("\n  {} (exit code {})  {}", error.code, Ending::code_of(error.kind), error.message)
+    });
+    (!function.errors.is_empty()).then(|| format!("Errors:{}", lines.collect::<String>()))
+}
+
+pub(crate) fn flag(field: Option<&Field>, required: bool) -> String {
+    let notes = field.map(|field| field.notes.clone()).unwrap_or_default();
+    let default = notes.get("default").filter(|default| !default.is_null());
+    let words = [
+        notes.description().map(|text| text.replace('\n', " ")),
+        default.map(|default| format!("[default: {default}]")),
+        required.then(|| "[required]".to_owned()),
+        notes.is_deprecated().then(|| "[deprecated]".to_owned()),
+    ];
+    words.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}
+
+/// Names the value by what it can be, and offers an enum's choices.
+pub(crate) fn with_form<'a>(
+    argument: Arg,
+    kinds: impl Iterator<Item = &'a Kind>,
+    catalog: &'a Catalog,
+) -> Arg {
+    let (mut forms, mut choices) = (Vec::new(), Vec::new());
+    for kind in kinds {
+        let item = match kind {
+            Kind::List(list) => &catalog[catalog.non_null(list.item)].kind,
+            _ => kind,
+        };
+        let form = match item {
+            Kind::Boolean => "BOOLEAN",
+            Kind::Integer(_) => "INTEGER",
+            Kind::Number => "NUMBER",
+            Kind::String => "TEXT",
+            Kind::Enum(all) => {
+                choices.extend(all.iter().map(|choice| choice.value.clone()));
+                "CHOICE"
+            }
+            _ => "JSON",
+        };
+        forms.extend((!forms.contains(&form)).then_some(form));
+    }
+    argument.value_name(forms.join("|")).value_parser(Offering(choices))
+}
+
+/// Any text, with choices for help and completions.
+#[derive(Clone)]
+struct Offering(Vec<String>);
+
+impl TypedValueParser for Offering {
+    type Value = String;
+
+    fn parse_ref(
+        &self,
+        command: &Command,
+        argument: Option<&Arg>,
+        text: &OsStr,
+    ) -> Result<String, clap::Error> {
+        StringValueParser::new().parse_ref(command, argument, text)
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        (!self.0.is_empty()).then(|| Box::new(self.0.iter().map(PossibleValue::new)) as _)
+    }
+}

@@ -1,0 +1,112 @@
+//! The program as clap sees it: a subcommand for each function.
+
+use std::ffi::OsString;
+
+use clap::builder::Resettable;
+use clap::{Arg, ArgMatches, Command, value_parser};
+use clap_complete::Shell;
+use heck::ToKebabCase;
+use rietveld::runtime::{Contract, Invoker};
+use rietveld::{Credentials, Mistakes, Module, Signature};
+
+use crate::flags::{self, Flag};
+use crate::help;
+use crate::terminal::Ending;
+
+const COMPLETIONS: &str = "completions";
+
+pub(crate) struct Program {
+    command: Command,
+    subcommands: Vec<Subcommand>,
+}
+
+pub(crate) struct Subcommand {
+    name: String,
+    pub(crate) signature: Signature,
+    pub(crate) invoker: Invoker<Credentials>,
+    pub(crate) flags: Vec<Flag>,
+}
+
+/// What a command line asks for.
+pub(crate) enum Request<'a> {
+    Print(Vec<u8>),
+    Call(&'a Subcommand, ArgMatches),
+}
+
+impl Program {
+    pub(crate) fn new(
+        name: &str,
+        token_variable: &str,
+        modules: &[Module<Credentials>],
+    ) -> Result<Self, Mistakes> {
+        let contracts = || modules.iter().map(Module::contract);
+        Contract::check_together(contracts())?;
+        let plain_names: Vec<String> =
+            contracts().flat_map(Contract::functions).map(|own| kebab(&own.signature)).collect();
+        let completions = Arg::new(COMPLETIONS)
+            .long(COMPLETIONS)
+            .value_name("SHELL")
+            .value_parser(value_parser!(Shell))
+            .ignore_case(true)
+            .help("Print a script that completes these commands");
+        let mut command = Command::new(name.to_owned())
+            .bin_name(name)
+            .no_binary_name(true)
+            .about(contracts().next().map_or("", Contract::description).to_owned())
+            .arg_required_else_help(true)
+            .disable_help_subcommand(true)
+            .args([completions, flags::token(token_variable)]);
+        let mut subcommands = Vec::new();
+        for module in modules {
+            for function in module.contract().functions() {
+                let signature = function.signature;
+                let Some(invoker) = module.invoker(&signature) else { continue };
+                // `userId` and `userID` keep their own names.
+                let (plain, wire) = (kebab(&signature), signature.to_string());
+                let is_shared = plain_names.iter().filter(|other| **other == plain).count() > 1;
+                let name = if is_shared { wire.clone() } else { plain };
+                let (flags, arguments): (Vec<_>, Vec<_>) =
+                    flags::of(module.contract(), function).into_iter().unzip();
+                let about = help::about(&signature);
+                command = command.subcommand(
+                    Command::new(name.clone())
+                        .aliases((wire != name).then_some(wire))
+                        .about(about.split("\n\n").next().unwrap_or_default().replace('\n', " "))
+                        .long_about(Resettable::from(about.contains("\n\n").then(|| about.into())))
+                        .after_help(Resettable::from(help::errors(function).map(Into::into)))
+                        .args(arguments),
+                );
+                subcommands.push(Subcommand { name, signature, invoker, flags });
+            }
+        }
+        Ok(Self { command, subcommands })
+    }
+
+    pub(crate) fn parse(&self, arguments: Vec<OsString>) -> Result<Request<'_>, Ending> {
+        let mut command = self.command.clone();
+        let mut matches = match command.try_get_matches_from_mut(arguments) {
+            Ok(matches) => matches,
+            Err(usage) if usage.use_stderr() => return Err(Ending::Usage(usage.to_string())),
+            Err(help) => return Ok(Request::Print(help.to_string().into_bytes())),
+        };
+        if let Some(shell) = matches.get_one::<Shell>(COMPLETIONS) {
+            let (mut script, name) = (Vec::new(), command.get_name().to_owned());
+            if name.contains(' ') {
+                return Err(Ending::Usage(format!(
+                    "error: `{name}` is part of another program, so a shell cannot complete it\n"
+                )));
+            }
+            clap_complete::generate(*shell, &mut self.command.clone(), name, &mut script);
+            return Ok(Request::Print(script));
+        }
+        let called = matches.remove_subcommand().and_then(|(name, matches)| {
+            Some(Request::Call(self.subcommands.iter().find(|known| known.name == name)?, matches))
+        });
+        called.ok_or_else(|| Ending::Usage(command.render_help().to_string()))
+    }
+}
+
+fn kebab(function: &Signature) -> String {
+    let names = function.namespace.into_iter().chain([function.name]);
+    names.map(ToKebabCase::to_kebab_case).collect::<Vec<_>>().join(".")
+}

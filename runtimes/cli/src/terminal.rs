@@ -1,0 +1,116 @@
+//! The standard streams and the exit code.
+
+use std::io::{self, Read};
+use std::pin::Pin;
+
+use rietveld::runtime::Answer;
+use rietveld::{Error, ErrorKind, PageInfo};
+use serde_json::json;
+use tokio::io::{AsyncWrite, AsyncWriteExt};
+
+type Writer = Pin<Box<dyn AsyncWrite + Send>>;
+
+pub(crate) struct Terminal {
+    input: Box<dyn Read + Send>,
+    output: Writer,
+    errors: Writer,
+}
+
+/// How a run ends.
+pub(crate) enum Ending {
+    Done,
+    Interrupted,
+    /// The arguments are wrong, as this text says.
+    Usage(String),
+    /// The program or its surroundings are at fault.
+    Broken(String),
+    Failed(Error),
+}
+
+impl Ending {
+    pub(crate) fn code(&self) -> u8 {
+        match self {
+            Self::Done => 0,
+            Self::Broken(_) => 1,
+            Self::Usage(_) => 2,
+            Self::Interrupted => 130,
+            Self::Failed(error) => Self::code_of(error.kind()),
+        }
+    }
+
+    pub(crate) fn code_of(kind: ErrorKind) -> u8 {
+        match kind {
+            ErrorKind::InvalidInput => 2,
+            ErrorKind::Unauthenticated => 3,
+            ErrorKind::Forbidden => 4,
+            ErrorKind::NotFound => 5,
+            ErrorKind::Conflict => 6,
+            ErrorKind::FailedPrecondition => 7,
+            ErrorKind::Unprocessable => 8,
+            ErrorKind::TooLarge => 9,
+            ErrorKind::RateLimited => 10,
+            ErrorKind::Unavailable => 11,
+            ErrorKind::Timeout => 12,
+            _ => 1,
+        }
+    }
+}
+
+impl From<Error> for Ending {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Terminal {
+    pub(crate) fn new(
+        input: impl Read + Send + 'static,
+        output: impl AsyncWrite + Send + 'static,
+        errors: impl AsyncWrite + Send + 'static,
+    ) -> Self {
+        Self { input: Box::new(input), output: Box::pin(output), errors: Box::pin(errors) }
+    }
+
+    pub(crate) fn standard() -> Self {
+        Self::new(io::stdin(), tokio::io::stdout(), tokio::io::stderr())
+    }
+
+    pub(crate) fn take_input(&mut self) -> Box<dyn Read + Send> {
+        std::mem::replace(&mut self.input, Box::new(io::empty()))
+    }
+
+    pub(crate) async fn print(&mut self, text: &[u8]) -> Result<(), Ending> {
+        write(&mut self.output, text).await.map_err(|cause| match cause.kind() {
+            // A reader that has seen enough, such as `head`, is no failure.
+            io::ErrorKind::BrokenPipe => Ending::Done,
+            _ => Ending::Broken(format!("cannot write the output: {cause}")),
+        })
+    }
+
+    /// The page goes to standard error, so that the output is the function's and nothing else.
+    pub(crate) async fn answer(&mut self, mut answer: Answer) -> Result<(), Ending> {
+        answer.json.push(b'\n');
+        self.print(&answer.json).await?;
+        if answer.page != PageInfo::default() {
+            let _ = write(&mut self.errors, format!("{}\n", json!(answer.page)).as_bytes()).await;
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn end(&mut self, ending: Ending) -> u8 {
+        let text = match &ending {
+            Ending::Done | Ending::Interrupted => String::new(),
+            Ending::Usage(text) => text.clone(),
+            Ending::Broken(cause) => format!("error: {cause}\n"),
+            Ending::Failed(error) => format!("{}\n", json!(error)),
+        };
+        // With standard error closed, the code alone has to tell.
+        let _ = write(&mut self.errors, text.as_bytes()).await;
+        ending.code()
+    }
+}
+
+async fn write(to: &mut Writer, bytes: &[u8]) -> io::Result<()> {
+    to.write_all(bytes).await?;
+    to.flush().await
+}

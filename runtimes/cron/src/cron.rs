@@ -1,0 +1,125 @@
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use futures_util::future::join_all;
+use rietveld::runtime::report_warning;
+use rietveld::{FunctionKind, Mistakes, RateLimit, RateStore, Runtime};
+use tokio_util::task::TaskTracker;
+
+use crate::Job;
+use crate::schedule::Schedule;
+use crate::ticker::{Clock, Ticker};
+
+/// How long the store remembers who has a tick: well over the time by which one may be late.
+const CLAIMS_LAST: Duration = Duration::from_secs(60 * 60);
+
+/// Jobs on their schedules.
+#[must_use]
+pub struct Cron {
+    jobs: Vec<Job>,
+    claims: Option<RateLimit>,
+    clock: Clock,
+    shutdown_deadline: Duration,
+}
+
+/// A [`Cron`] that has been checked. It starts when it is [served](Runtime::serve).
+#[must_use]
+pub struct Scheduler {
+    tickers: Vec<Ticker>,
+    shutdown_deadline: Duration,
+}
+
+impl Default for Cron {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Cron {
+    /// One with no jobs.
+    pub fn new() -> Self {
+        Self {
+            jobs: Vec::new(),
+            claims: None,
+            clock: Arc::new(SystemTime::now),
+            shutdown_deadline: Duration::from_secs(25),
+        }
+    }
+
+    /// Adds a job.
+    pub fn job(mut self, job: Job) -> Self {
+        self.jobs.push(job);
+        self
+    }
+
+    /// Has each tick run on one of the replicas that share `store`, such as `Redis` of the crate
+    /// `rietveld-redis`. While the store fails, ticks are skipped.
+    pub fn store(self, store: impl RateStore) -> Self {
+        Self {
+            claims: Some(RateLimit::new("cron", 1, CLAIMS_LAST).store(store).fail_closed()),
+            ..self
+        }
+    }
+
+    /// Reads the time from `now`. Waiting is by tokio's timer, which a test can pause.
+    pub fn clock(self, now: impl Fn() -> SystemTime + Send + Sync + 'static) -> Self {
+        Self { clock: Arc::new(now), ..self }
+    }
+
+    /// How long shutdown waits for running jobs. The default is 25 seconds.
+    pub fn shutdown_deadline(self, time: Duration) -> Self {
+        Self { shutdown_deadline: time, ..self }
+    }
+
+    /// Checks all jobs and their schedules.
+    pub fn build(self) -> Result<Scheduler, Mistakes> {
+        let (mut mistakes, mut tickers) = (Mistakes::new(), Vec::<Ticker>::new());
+        for job in self.jobs {
+            let function = job.function;
+            let mut wrong = |cause: &str| mistakes.push(format!("cron job `{function}`: {cause}"));
+            if job.invoker.is_none() {
+                wrong(&format!(
+                    "the module `{}` has no such function; pass the one that has",
+                    job.module
+                ));
+            }
+            if function.kind == FunctionKind::Subscription {
+                wrong("a subscription does not end; schedule a query or a mutation");
+            }
+            match Schedule::new(&job.expression, &job.zone, (self.clock)()) {
+                Ok(schedule) => {
+                    // Jobs can differ in their input alone.
+                    let mut name =
+                        format!("{} {function} {} {}", job.module, job.zone, job.expression);
+                    while tickers.iter().any(|other| other.name == name) {
+                        name.push('+');
+                    }
+                    let (claims, clock) = (self.claims.clone(), self.clock.clone());
+                    tickers.push(Ticker { job: Arc::new(job), name, schedule, claims, clock });
+                }
+                Err(causes) => causes.iter().for_each(|cause| wrong(cause)),
+            }
+        }
+        mistakes.or(Scheduler { tickers, shutdown_deadline: self.shutdown_deadline })
+    }
+}
+
+impl Runtime for Scheduler {
+    async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
+        let runs = TaskTracker::new();
+        let ticking = async {
+            join_all(self.tickers.iter().map(|ticker| ticker.tick(&runs))).await;
+            std::future::pending().await
+        };
+        tokio::select! {
+            biased;
+            () = ticking => {}
+            () = stop => {}
+        }
+        runs.close();
+        if tokio::time::timeout(self.shutdown_deadline, runs.wait()).await.is_err() {
+            let cause = format!("{} did not end within {:?}", runs.len(), self.shutdown_deadline);
+            report_warning("cron", "stopped waiting for its running jobs", &cause);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Waits for one job's ticks, and decides which of them run here.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use rietveld::{ErrorKind, RateLimit};
+use tokio::task::JoinHandle;
+use tokio_util::task::TaskTracker;
+
+use crate::Job;
+use crate::schedule::Schedule;
+
+/// A timer notices neither a clock that is set nor a machine that sleeps, so the clock is read this often.
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
+/// A tick that is noticed later than this is skipped.
+const LATEST: Duration = Duration::from_secs(5 * 60);
+/// How long before a tick a busy replica claims it, at most. Replicas' clocks should differ by less.
+const LEAD: Duration = Duration::from_secs(5);
+
+pub(crate) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
+
+pub(crate) struct Ticker {
+    pub(crate) job: Arc<Job>,
+    /// The same on every replica.
+    pub(crate) name: String,
+    pub(crate) schedule: Schedule,
+    pub(crate) claims: Option<RateLimit>,
+    pub(crate) clock: Clock,
+}
+
+impl Ticker {
+    /// Ends when the schedule has no more ticks.
+    pub(crate) async fn tick(&self, runs: &TaskTracker) {
+        let (job, mut last) = (&self.job, (self.clock)());
+        let mut run = job.runs_at_start.then(|| runs.spawn(job.clone().run(last)));
+        while let Some(tick) = self.schedule.after(last) {
+            // By claiming the tick early, a busy replica keeps the others from overlapping its run.
+            self.wait_until(tick - LEAD.min(tick.duration_since(last).unwrap_or_default() / 2))
+                .await;
+            let is_claimed = self.is_busy(run.as_ref()) && self.claim(tick).await;
+            let late = self.wait_until(tick).await;
+            if self.is_busy(run.as_ref()) {
+                job.warn("skipped a tick", "its last run has not ended");
+            } else if late > LATEST {
+                job.warn(
+                    "skipped a tick",
+                    &format!("the clock was {} seconds past it", late.as_secs()),
+                );
+            } else if is_claimed || self.claim(tick).await {
+                run = Some(runs.spawn(job.clone().run(tick)));
+            }
+            // No tick comes twice if the clock is set back, and missed ones do not pile up.
+            last = tick.max((self.clock)());
+        }
+    }
+
+    fn is_busy(&self, run: Option<&JoinHandle<()>>) -> bool {
+        !self.job.may_overlap && run.is_some_and(|run| !run.is_finished())
+    }
+
+    /// Returns how late it is by then.
+    async fn wait_until(&self, time: SystemTime) -> Duration {
+        loop {
+            match (self.clock)().duration_since(time) {
+                Ok(late) => return late,
+                Err(early) => tokio::time::sleep(early.duration().min(LONGEST_WAIT)).await,
+            }
+        }
+    }
+
+    async fn claim(&self, tick: SystemTime) -> bool {
+        let Some(claims) = &self.claims else { return true };
+        let second = tick.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
+        let claim = claims.check(format!("{} {second}", self.name)).await;
+        if claim.as_ref().is_err_and(|fault| fault.kind() != ErrorKind::RateLimited) {
+            self.job.warn("could not claim a tick", "the store did not answer");
+        }
+        claim.is_ok()
+    }
+}

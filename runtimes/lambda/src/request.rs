@@ -1,0 +1,58 @@
+//! Turns a gateway's event back into the request that the client sent.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::Uri;
+use lambda_http::request::RequestContext;
+use lambda_http::{Request, RequestExt};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+
+/// What a gateway may have decoded, and a path cannot hold.
+const IN_A_PATH: &AsciiSet =
+    &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'?').add(b'`');
+
+pub(crate) fn as_sent(mut request: Request) -> Request {
+    if let Some(uri) = without_stage(&request) {
+        *request.uri_mut() = uri;
+    }
+    if let Some(client) = client(&request) {
+        request.extensions_mut().insert(SocketAddr::new(client, 0));
+    }
+    request
+}
+
+/// `lambda_http` puts the stage before every path, and resolves the dots in it.
+fn without_stage(request: &Request) -> Option<Uri> {
+    let mut path = request.raw_http_path();
+    if let RequestContext::ApiGatewayV2(context) = request.request_context_ref()?
+        && let Some(stage) = &context.stage
+    {
+        let rest = path.strip_prefix('/').and_then(|path| path.strip_prefix(stage));
+        path = rest.filter(|rest| rest.is_empty() || rest.starts_with('/')).unwrap_or(path);
+    }
+    let path = utf8_percent_encode(if path.is_empty() { "/" } else { path }, IN_A_PATH);
+    let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
+    let mut parts = request.uri().clone().into_parts();
+    parts.path_and_query = Some(format!("{path}{query}").parse().ok()?);
+    Uri::from_parts(parts).ok()
+}
+
+fn client(request: &Request) -> Option<IpAddr> {
+    let address = match request.request_context_ref()? {
+        RequestContext::ApiGatewayV1(context) => context.identity.source_ip.as_deref()?,
+        RequestContext::ApiGatewayV2(context) => context.http.source_ip.as_deref()?,
+        // The load balancer adds the last entry. Those before it are the client's word.
+        RequestContext::Alb(_) => request
+            .headers()
+            .get_all("x-forwarded-for")
+            .iter()
+            .next_back()?
+            .to_str()
+            .ok()?
+            .rsplit(',')
+            .next()?,
+        _ => return None,
+    }
+    .trim();
+    address.parse().or_else(|_| address.parse().map(|with_port: SocketAddr| with_port.ip())).ok()
+}

@@ -1,0 +1,171 @@
+//! The tools over streamable HTTP, with no sessions, so that any replica can answer any request.
+
+use std::pin::pin;
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, ORIGIN};
+use http::request::Parts;
+use http::{Method, Uri};
+use http_body_util::{BodyExt, Full};
+use rietveld::runtime::decode::to_utf8;
+use rietveld::runtime::{Answer, Call};
+use rietveld::{Error, ErrorKind, Mistakes};
+use rietveld_http::Bytes;
+use rietveld_http::runtime::{
+    Body, Endpoint, Refusal, Request, RequestSpan, Response, RouteTracer, Target,
+};
+use rmcp::RoleServer;
+use rmcp::service::RequestContext;
+use rmcp::transport::streamable_http_server::session::never::NeverSessionManager;
+use rmcp::transport::{StreamableHttpServerConfig, StreamableHttpService};
+use serde_json::json;
+use tokio::sync::{mpsc, oneshot};
+
+use crate::toolbox::{Caller, Handler, Tool, Toolbox};
+
+struct Streamable {
+    service: StreamableHttpService<Handler<ByRequest>, NeverSessionManager>,
+    origins: Vec<String>,
+    tracer: RouteTracer,
+}
+
+/// rmcp handles a message in a task of its own. The call is handed back to its request, to run in
+/// that one's span and to end as the server's rules say when the client leaves.
+struct Order {
+    target: Target,
+    name: String,
+    call: Call,
+    reply: oneshot::Sender<Result<Answer, Error>>,
+}
+
+struct ByRequest;
+
+impl Caller for ByRequest {
+    async fn call(
+        &self,
+        tool: &Tool,
+        call: Call,
+        context: &RequestContext<RoleServer>,
+    ) -> Result<Answer, Error> {
+        let (reply, answer) = oneshot::channel();
+        let order = Order {
+            target: tool.target.clone(),
+            name: tool.description.name.to_string(),
+            call,
+            reply,
+        };
+        if let Some(orders) = context
+            .extensions
+            .get::<Parts>()
+            .and_then(|head| head.extensions.get::<mpsc::Sender<Order>>())
+        {
+            let _ = orders.try_send(order);
+        } else {
+            drop(order);
+        }
+        answer.await.unwrap_or_else(|_| Err(Error::unavailable("The request has ended.")))
+    }
+}
+
+/// An origin as browsers write it.
+pub(crate) fn origin(text: &str) -> Result<String, Mistakes> {
+    let written = |uri: Uri| {
+        let (scheme, host) = (
+            uri.scheme_str()?,
+            uri.authority().filter(|host| !host.as_str().contains(['*', '@']))?,
+        );
+        let port = if scheme == "https" { ":443" } else { ":80" };
+        (uri.path_and_query()? == "/")
+            .then(|| format!("{scheme}://{}", host.as_str().trim_end_matches(port)))
+    };
+    let written = text.trim().to_ascii_lowercase().parse().ok().and_then(written);
+    written.ok_or_else(|| {
+        format!("MCP: {text:?} is not an origin; write it like `https://example.com`").into()
+    })
+}
+
+pub(crate) fn endpoint(toolbox: Arc<Toolbox>, origins: Vec<String>, prefix: &str) -> Endpoint {
+    let is_traced = toolbox.tools.iter().any(|tool| tool.target.is_traced());
+    // The server has limited the body. By default rmcp answers only to `localhost`, against DNS
+    // rebinding, which the check of `Origin` stops under any name.
+    let config = StreamableHttpServerConfig::default()
+        .with_legacy_session_mode(false)
+        .with_json_response(true)
+        .with_max_request_body_bytes(usize::MAX)
+        .disable_allowed_hosts();
+    let service = StreamableHttpService::new(
+        move || Ok(Handler(toolbox.clone(), ByRequest)),
+        Arc::default(),
+        config,
+    );
+    let tracer = RouteTracer::new(Some(if prefix.is_empty() { "/" } else { prefix }), is_traced);
+    Endpoint::new(Streamable { service, origins, tracer }, Streamable::answer)
+}
+
+impl Streamable {
+    async fn answer(self: Arc<Self>, mut request: Request) -> Response {
+        let span = self.tracer.start(&request);
+        span.around(pin!(
+            self.respond(&mut request, &span).map(|response| response.unwrap_or_else(refuse))
+        ))
+        .await
+    }
+
+    async fn respond(
+        &self,
+        request: &mut Request,
+        span: &RequestSpan<'_>,
+    ) -> Result<Response, Refusal> {
+        self.check_origin(request)?;
+        request.only(&[Method::POST])?;
+        let body = request.json_body().await?;
+        let body = Bytes::from(to_utf8(&body).map_err(Refusal::unreadable)?.into_owned());
+        let (mut head, (orders, mut ordered)) =
+            (Parts::clone(request.head()), mpsc::channel::<Order>(1));
+        head.headers.remove(CONTENT_ENCODING);
+        head.headers.remove(CONTENT_LENGTH);
+        head.extensions.insert(orders);
+        let mut response = pin!(async {
+            let (head, body) = self
+                .service
+                .handle(http::Request::from_parts(head, Full::new(body)))
+                .await
+                .into_parts();
+            let Ok(body) = body.collect().await;
+            Response::from_parts(head, Body::new(body.to_bytes()))
+        });
+        tokio::select! {
+            response = &mut response => return Ok(response),
+            Some(Order { target, name, call, reply }) = ordered.recv() => {
+                if let Some(span) = span.recording() {
+                    span.set("mcp.method.name", "tools/call");
+                    span.set("gen_ai.tool.name", name);
+                }
+                let _ = reply.send(request.call(&target, call).await);
+            }
+        }
+        Ok(response.await)
+    }
+
+    /// Not even the server's own origin passes unless it is named: after DNS rebinding, a foreign page has it.
+    fn check_origin(&self, request: &Request) -> Result<(), Error> {
+        let is_allowed = |sent: &http::HeaderValue| {
+            self.origins.iter().any(|own| own.as_bytes().eq_ignore_ascii_case(sent.as_bytes()))
+        };
+        if request.head().headers.get_all(ORIGIN).iter().all(is_allowed) {
+            return Ok(());
+        }
+        Err(Error::new(
+            ErrorKind::Forbidden,
+            "foreignOrigin",
+            "Pages of this origin may not use these tools.",
+        ))
+    }
+}
+
+fn refuse(refusal: Refusal) -> Response {
+    let error =
+        json!({"code": -32600, "message": refusal.error().message(), "data": refusal.error()});
+    refusal.into_response(json!({"jsonrpc": "2.0", "error": error}).to_string())
+}

@@ -1,0 +1,177 @@
+//! Fetches one function's messages, as many as there is room for, and keeps their leases.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use futures_util::StreamExt;
+use rietveld::runtime::report_warning;
+use tokio::sync::{Notify, Semaphore};
+use tokio::time::{Instant, sleep, timeout};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::broker::{BrokerResult, Delivery, Receiver};
+use crate::process::{Fate, Processor};
+
+/// Beyond those that run, a worker holds as many jobs as it has just finished in this time. Quick
+/// jobs then need no round trip each, and slow ones stay free for other workers.
+const AHEAD: Duration = Duration::from_millis(100);
+const MOST_AHEAD: usize = 512;
+/// The pause after the broker has failed.
+const PAUSE: Duration = Duration::from_secs(1);
+
+pub(crate) struct Consumer {
+    pub(crate) receiver: Box<dyn Receiver>,
+    pub(crate) processor: Arc<Processor>,
+}
+
+/// What the tasks of one consumer share.
+struct Floor {
+    processor: Arc<Processor>,
+    slots: Semaphore,
+    /// How many messages have been settled.
+    settled: AtomicUsize,
+    progress: Notify,
+}
+
+impl Consumer {
+    pub(crate) async fn run(mut self, stopping: CancellationToken) {
+        let (tasks, processor) = (TaskTracker::new(), self.processor.clone());
+        let floor = Arc::new(Floor {
+            slots: Semaphore::new(processor.settings.concurrency),
+            processor: processor.clone(),
+            settled: AtomicUsize::new(0),
+            progress: Notify::new(),
+        });
+        stopping.run_until_cancelled(self.fetch_for_ever(&floor, &tasks)).await;
+        // Jobs that wait for a slot go back to the broker.
+        floor.slots.close();
+        tasks.close();
+        let deadline = processor.settings.shutdown_deadline;
+        if timeout(deadline, tasks.wait()).await.is_err() {
+            let cause = format!("{} did not end within {deadline:?}", tasks.len());
+            report_warning(&processor.name, "stopped waiting for its running jobs", &cause);
+        }
+        let closed = timeout(PAUSE, self.receiver.close()).await;
+        if let Err(cause) = closed.unwrap_or_else(|late| Err(late.into())) {
+            report_warning(&processor.name, "may get its last jobs again", &cause.to_string());
+        }
+    }
+
+    async fn fetch_for_ever(&mut self, floor: &Arc<Floor>, tasks: &TaskTracker) {
+        let (mut received, mut pace, mut is_failing) = (0, Pace::new(), false);
+        loop {
+            let settled = floor.settled.load(Ordering::Relaxed);
+            let ahead = pace.ahead(settled);
+            let room = (floor.processor.settings.concurrency + ahead)
+                .saturating_sub(usize::wrapping_sub(received, settled));
+            if room <= ahead / 2 {
+                floor.progress.notified().await;
+                continue;
+            }
+            let fetched: BrokerResult = async {
+                let mut deliveries = self.receiver.fetch(room).await?;
+                while let Some(delivery) = deliveries.next().await {
+                    tasks.spawn(floor.clone().hold(delivery?));
+                    received = received.wrapping_add(1);
+                }
+                Ok(())
+            }
+            .await;
+            match &fetched {
+                Err(cause) if !is_failing => report_warning(
+                    &floor.processor.name,
+                    "cannot fetch jobs, and keeps trying",
+                    &cause.to_string(),
+                ),
+                _ => {}
+            }
+            is_failing = fetched.is_err();
+            if is_failing {
+                sleep(PAUSE).await;
+            } else {
+                // A broker whose fetches end at once must not keep the thread.
+                tokio::task::yield_now().await;
+            }
+        }
+    }
+}
+
+impl Floor {
+    async fn hold(self: Arc<Self>, delivery: Box<dyn Delivery>) {
+        // Counted even if a broker's own code panics, or the room would shrink for good.
+        let _settled = Settled(&self);
+        let processor = &self.processor;
+        let fate = {
+            let work = pin!(async {
+                match self.slots.acquire().await {
+                    Ok(_slot) => processor.process(&*delivery).await,
+                    Err(_) => Fate::Retry(Duration::ZERO),
+                }
+            });
+            tokio::select! {
+                biased;
+                fate = work => fate,
+                never = keep_lease(&*delivery, processor.settings.lease) => match never {},
+            }
+        };
+        let settled = match fate {
+            Fate::Done => delivery.acknowledge().await,
+            Fate::Retry(after) => delivery.retry(after).await,
+            Fate::Dead(reason) => {
+                let reason = &reason[..reason.floor_char_boundary(1024)];
+                report_warning(&processor.name, "has a dead letter", reason);
+                delivery.dead_letter(reason).await
+            }
+        };
+        if let Err(cause) = settled {
+            report_warning(
+                &processor.name,
+                "could not settle a job, which will come again",
+                &cause.to_string(),
+            );
+        }
+    }
+}
+
+async fn keep_lease(delivery: &dyn Delivery, lease: Duration) -> std::convert::Infallible {
+    loop {
+        sleep(lease / 3).await;
+        // There are two more chances. If all fail, the job runs twice, as it may.
+        let _ = delivery.extend().await;
+    }
+}
+
+struct Settled<'a>(&'a Floor);
+
+impl Drop for Settled<'_> {
+    fn drop(&mut self) {
+        self.0.settled.fetch_add(1, Ordering::Relaxed);
+        self.0.progress.notify_one();
+    }
+}
+
+/// How fast jobs have been ending.
+struct Pace {
+    since: Instant,
+    settled_then: usize,
+    last_window: usize,
+}
+
+impl Pace {
+    fn new() -> Self {
+        Self { since: Instant::now(), settled_then: 0, last_window: 0 }
+    }
+
+    fn ahead(&mut self, settled: usize) -> usize {
+        let (count, elapsed) = (settled.wrapping_sub(self.settled_then), self.since.elapsed());
+        if elapsed < AHEAD {
+            return self.last_window.max(count / 2).min(MOST_AHEAD);
+        }
+        let last_window = (count as f64 * AHEAD.div_duration_f64(elapsed)) as usize;
+        *self = Self { since: Instant::now(), settled_then: settled, last_window };
+        last_window.min(MOST_AHEAD)
+    }
+}

@@ -1,0 +1,198 @@
+//! The broker for development. It needs no leases: a message that is dropped comes back at once.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream};
+use rietveld::runtime::report_warning;
+use tokio::sync::Notify;
+
+use crate::broker::{
+    Broker, BrokerResult, Bytes, DeadLetter, Deliveries, Delivery, Receiver, async_trait,
+};
+
+const MESSAGE_LIMIT: usize = 1 << 20;
+/// For each function's unsettled jobs, and again for its dead letters.
+const BYTES_LIMIT: usize = 64 << 20;
+
+#[derive(Default)]
+pub(crate) struct Memory(Mutex<HashMap<String, Arc<Lane>>>);
+
+/// One function's queue.
+#[derive(Default)]
+struct Lane {
+    function: String,
+    state: Mutex<State>,
+    arrival: Notify,
+}
+
+#[derive(Default)]
+struct State {
+    /// Each with how often it has been delivered.
+    waiting: VecDeque<(Bytes, u32)>,
+    unsettled_bytes: usize,
+    dead: VecDeque<DeadLetter>,
+    dead_bytes: usize,
+}
+
+struct Held {
+    lane: Arc<Lane>,
+    body: Bytes,
+    attempt: u32,
+    is_settled: bool,
+}
+
+impl Memory {
+    fn lane(&self, function: &str) -> Arc<Lane> {
+        let new = || {
+            Arc::new(Lane {
+                function: function.to_owned(),
+                state: Mutex::default(),
+                arrival: Notify::new(),
+            })
+        };
+        self.0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(function.to_owned())
+            .or_insert_with(new)
+            .clone()
+    }
+}
+
+impl Lane {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn push(&self, body: Bytes, delivered: u32) {
+        self.state().waiting.push_back((body, delivered));
+        self.arrival.notify_waiters();
+    }
+}
+
+impl Drop for Lane {
+    fn drop(&mut self) {
+        let left = self.state().waiting.len();
+        if left > 0 {
+            report_warning(
+                &self.function,
+                "loses the jobs that were queued in memory",
+                &format!("{left} had not run"),
+            );
+        }
+    }
+}
+
+#[async_trait]
+impl Broker for Memory {
+    fn message_limit(&self) -> usize {
+        MESSAGE_LIMIT
+    }
+
+    async fn publish(&self, function: &str, body: Bytes) -> BrokerResult {
+        let lane = self.lane(function);
+        {
+            let mut state = lane.state();
+            if state.unsettled_bytes + body.len() > BYTES_LIMIT {
+                return Err(format!(
+                    "its jobs in memory are at their limit of {BYTES_LIMIT} bytes"
+                )
+                .into());
+            }
+            state.unsettled_bytes += body.len();
+        }
+        lane.push(body, 0);
+        Ok(())
+    }
+
+    async fn receiver(&self, function: &str, _: Duration) -> BrokerResult<Box<dyn Receiver>> {
+        Ok(Box::new(self.lane(function)))
+    }
+
+    async fn dead_letters(&self, function: &str, most: usize) -> BrokerResult<Vec<DeadLetter>> {
+        Ok(self.lane(function).state().dead.iter().take(most).cloned().collect())
+    }
+}
+
+#[async_trait]
+impl Receiver for Arc<Lane> {
+    async fn fetch(&mut self, most: usize) -> BrokerResult<Deliveries> {
+        let hold = |(body, delivered): (Bytes, u32)| -> BrokerResult<Box<dyn Delivery>> {
+            Ok(Box::new(Held {
+                lane: self.clone(),
+                body,
+                attempt: delivered.saturating_add(1),
+                is_settled: false,
+            }))
+        };
+        loop {
+            let arrival = self.arrival.notified();
+            let taken: Vec<_> = {
+                let waiting = &mut self.state().waiting;
+                waiting.drain(..most.min(waiting.len())).map(hold).collect()
+            };
+            if !taken.is_empty() {
+                return Ok(stream::iter(taken).boxed());
+            }
+            arrival.await;
+        }
+    }
+}
+
+#[async_trait]
+impl Delivery for Held {
+    fn body(&self) -> &Bytes {
+        &self.body
+    }
+
+    fn attempt(&self) -> u32 {
+        self.attempt
+    }
+
+    async fn extend(&self) -> BrokerResult {
+        Ok(())
+    }
+
+    async fn acknowledge(mut self: Box<Self>) -> BrokerResult {
+        self.is_settled = true;
+        Ok(())
+    }
+
+    async fn retry(self: Box<Self>, after: Duration) -> BrokerResult {
+        if !after.is_zero() {
+            tokio::spawn(async move {
+                tokio::time::sleep(after).await;
+                drop(self);
+            });
+        }
+        Ok(())
+    }
+
+    /// The oldest dead letters make room. The log has the reason of each.
+    async fn dead_letter(mut self: Box<Self>, reason: &str) -> BrokerResult {
+        self.is_settled = true;
+        let size = |letter: &DeadLetter| letter.body.len() + letter.reason.len();
+        let (letter, mut state) =
+            (DeadLetter::new(self.body.clone(), reason.to_owned()), self.lane.state());
+        state.dead_bytes += size(&letter);
+        state.dead.push_back(letter);
+        while state.dead_bytes > BYTES_LIMIT
+            && let Some(oldest) = state.dead.pop_front()
+        {
+            state.dead_bytes -= size(&oldest);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        if self.is_settled {
+            self.lane.state().unsettled_bytes -= self.body.len();
+        } else {
+            self.lane.push(std::mem::take(&mut self.body), self.attempt);
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! The broker on NATS JetStream: its connection, its streams and its subjects.
+
+mod receiver;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_nats::connection::State;
+use async_nats::jetstream::context::PublishErrorKind;
+use async_nats::jetstream::stream::{
+    Config, DiscardPolicy, RawMessageErrorKind, RetentionPolicy, Stream,
+};
+use async_nats::{Client, ConnectOptions, HeaderMap, ServerAddr, jetstream};
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use rietveld::Mistakes;
+
+use self::receiver::Puller;
+use crate::broker::{Broker, BrokerResult, Bytes, DeadLetter, Receiver, async_trait};
+
+const REASON: &str = "Rietveld-Reason";
+/// What a reason can come to as a header, since each of its 1,024 bytes can take three.
+const REASON_ROOM: usize = 4096;
+const IN_A_HEADER: &AsciiSet = &CONTROLS.add(b'%');
+/// For a stream that is made here. A full one refuses messages, and drops none.
+const MOST_MESSAGES: i64 = 10_000_000;
+
+/// A [`Broker`] on NATS JetStream 2.9 or later. It reconnects by itself. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Nats(Arc<Link>);
+
+struct Link {
+    client: Client,
+    context: jetstream::Context,
+    prefix: String,
+}
+
+/// Each has a stream `PREFIX-NAME`, with the subjects `PREFIX.NAME.FUNCTION`.
+#[derive(Clone, Copy, PartialEq)]
+enum Shelf {
+    Jobs,
+    Dead,
+}
+
+impl Shelf {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Jobs => "jobs",
+            Self::Dead => "dead",
+        }
+    }
+}
+
+impl Nats {
+    /// Connects to `nats://HOST:PORT` or `tls://…`, or to any of several with commas between them.
+    /// `USER:PASSWORD@` or `TOKEN@` can precede a host.
+    ///
+    /// It makes the streams `PREFIX-jobs` and `PREFIX-dead`, unless they exist. Jobs have the subject
+    /// `PREFIX.jobs.FUNCTION`, and dead letters `PREFIX.dead.FUNCTION`.
+    pub async fn connect(url: &str, prefix: &str) -> Result<Self, Mistakes> {
+        let mut mistakes = Mistakes::new();
+        if !is_token(prefix) {
+            mistakes.push(format!("NATS: {prefix:?} cannot start a subject; {TOKEN_RULE}"));
+        }
+        // A URL can hold a password, so no message repeats it.
+        let servers: Result<Vec<ServerAddr>, _> =
+            url.split(',').map(|one| one.trim().parse()).collect();
+        let servers = mistakes
+            .gather(servers.map_err(|_| {
+                "NATS: the URL is not like `nats://localhost:4222`".to_owned().into()
+            }));
+        let servers = mistakes.or(servers.unwrap_or_default())?;
+        let place = servers
+            .iter()
+            .map(|server| format!("{}:{}", server.host(), server.port()))
+            .collect::<Vec<_>>()
+            .join(", ");
+        let client = options(&servers)
+            .connect(servers)
+            .await
+            .map_err(|cause| format!("cannot reach NATS at {place}: {cause}"))?;
+        let nats = Self(Arc::new(Link {
+            context: jetstream::new(client.clone()),
+            client,
+            prefix: prefix.to_owned(),
+        }));
+        for shelf in [Shelf::Jobs, Shelf::Dead] {
+            nats.stream(shelf).await.map_err(|cause| {
+                format!("NATS at {place}: {cause}; is JetStream on (`nats-server --jetstream`)?")
+            })?;
+        }
+        Ok(nats)
+    }
+
+    /// The stream, which is made anew if the server has lost it.
+    async fn stream(&self, shelf: Shelf) -> BrokerResult<Stream> {
+        let (prefix, name) = (&self.0.prefix, shelf.name());
+        let config = Config {
+            name: format!("{prefix}-{name}"),
+            subjects: vec![format!("{prefix}.{name}.>")],
+            retention: if shelf == Shelf::Jobs {
+                RetentionPolicy::WorkQueue
+            } else {
+                RetentionPolicy::Limits
+            },
+            discard: DiscardPolicy::New,
+            max_messages: MOST_MESSAGES,
+            ..Config::default()
+        };
+        self.check_connection()?;
+        let stream = self.0.context.get_or_create_stream(config).await;
+        Ok(stream.map_err(|cause| format!("cannot open the stream `{prefix}-{name}`: {cause}"))?)
+    }
+
+    fn subject(&self, shelf: Shelf, function: &str) -> BrokerResult<String> {
+        if !function.split('.').all(is_token) {
+            return Err(format!("{function:?} cannot end a subject; {TOKEN_RULE}").into());
+        }
+        Ok(format!("{}.{}.{function}", self.0.prefix, shelf.name()))
+    }
+
+    /// The client would keep a request for later, and fail only after five seconds.
+    fn check_connection(&self) -> BrokerResult {
+        match self.0.client.connection_state() {
+            State::Connected => Ok(()),
+            _ => Err("the connection to NATS is down".into()),
+        }
+    }
+
+    async fn store(
+        &self,
+        shelf: Shelf,
+        function: &str,
+        headers: HeaderMap,
+        body: Bytes,
+    ) -> BrokerResult {
+        let subject = self.subject(shelf, function)?;
+        let store = async || {
+            self.0
+                .context
+                .publish_with_headers(subject.clone(), headers.clone(), body.clone())
+                .await?
+                .await
+        };
+        self.check_connection()?;
+        match store().await {
+            Err(cause) if cause.kind() == PublishErrorKind::StreamNotFound => {
+                self.stream(shelf).await?;
+                store().await?
+            }
+            stored => stored?,
+        };
+        Ok(())
+    }
+
+    async fn bury(&self, function: &str, body: Bytes, reason: &str) -> BrokerResult {
+        let mut headers = HeaderMap::new();
+        // Another producer's message can leave no room. The log has the reason all the same.
+        if body.len() <= self.message_limit() {
+            headers.insert(REASON, utf8_percent_encode(reason, IN_A_HEADER).to_string());
+        }
+        self.store(Shelf::Dead, function, headers, body).await
+    }
+}
+
+#[async_trait]
+impl Broker for Nats {
+    fn message_limit(&self) -> usize {
+        self.0.client.max_payload().saturating_sub(REASON_ROOM)
+    }
+
+    async fn publish(&self, function: &str, body: Bytes) -> BrokerResult {
+        self.store(Shelf::Jobs, function, HeaderMap::new(), body).await
+    }
+
+    async fn receiver(&self, function: &str, lease: Duration) -> BrokerResult<Box<dyn Receiver>> {
+        Ok(Box::new(Puller::join(self.clone(), function, lease).await?))
+    }
+
+    async fn dead_letters(&self, function: &str, most: usize) -> BrokerResult<Vec<DeadLetter>> {
+        let (stream, subject) =
+            (self.stream(Shelf::Dead).await?, self.subject(Shelf::Dead, function)?);
+        let (mut letters, mut from) = (Vec::new(), 1);
+        while letters.len() < most {
+            let message = match stream.get_first_raw_message_by_subject(&subject, from).await {
+                Err(cause) if cause.kind() == RawMessageErrorKind::NoMessageFound => break,
+                message => message?,
+            };
+            let reason = message.headers.get(REASON).map_or("", |reason| reason.as_str());
+            letters.push(DeadLetter::new(
+                message.payload,
+                percent_decode_str(reason).decode_utf8_lossy().into_owned(),
+            ));
+            from = message.sequence + 1;
+        }
+        Ok(letters)
+    }
+}
+
+/// async-nats takes no notice of the credentials in a URL.
+fn options(servers: &[ServerAddr]) -> ConnectOptions {
+    let text = |escaped: &str| percent_decode_str(escaped).decode_utf8_lossy().into_owned();
+    match servers.iter().find_map(|server| Some((server.username()?, server.password()))) {
+        Some((user, Some(password))) => {
+            ConnectOptions::with_user_and_password(text(user), text(password))
+        }
+        Some((token, None)) => ConnectOptions::with_token(text(token)),
+        None => ConnectOptions::new(),
+    }
+}
+
+const TOKEN_RULE: &str = "use ASCII letters, digits, `-` and `_`";
+
+fn is_token(text: &str) -> bool {
+    !text.is_empty()
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+}

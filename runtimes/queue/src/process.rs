@@ -1,0 +1,119 @@
+//! Runs one message through the hooks and the pipeline, and decides what becomes of it.
+
+use std::panic::AssertUnwindSafe;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use rietveld::runtime::decode::RawInput;
+use rietveld::runtime::{Call, Contract, Entrance, Entry, EntryKind, Invoker, report_panic};
+use rietveld::{Credentials, Error, ErrorKind, Signature};
+
+use crate::broker::Delivery;
+use crate::envelope::Envelope;
+use crate::job::Attempt;
+use crate::worker::{DAY, Settings};
+use crate::{Job, Verdict};
+
+/// A job is also delivered again when its worker stops or dies, perhaps before it has run. This many
+/// deliveries beyond its attempts, it is taken for the cause of those deaths.
+const SPARE_DELIVERIES: u32 = 5;
+
+pub(crate) struct Processor {
+    pub(crate) function: Signature,
+    pub(crate) name: String,
+    pub(crate) contract: Contract,
+    pub(crate) invoker: Invoker<Credentials>,
+    pub(crate) settings: Settings,
+    pub(crate) entrance: Entrance,
+}
+
+pub(crate) enum Fate {
+    Done,
+    Retry(Duration),
+    Dead(String),
+}
+
+impl Processor {
+    pub(crate) async fn process(&self, delivery: &dyn Delivery) -> Fate {
+        let (envelope, number) = match Envelope::read(delivery.body()) {
+            Ok(envelope) => (envelope, delivery.attempt()),
+            Err(cause) => return Fate::Dead(format!("malformed: {cause}")),
+        };
+        if number > self.settings.attempts.saturating_add(SPARE_DELIVERIES) {
+            return Fate::Dead(format!(
+                "exhausted: delivered {number} times, to workers that stopped or died"
+            ));
+        }
+        let credentials = envelope.credentials(&self.contract);
+        let job = Job(Arc::new(Attempt { function: self.function, envelope, credentials, number }));
+        let attempt = pin!(self.attempt(&job));
+        let ended = if self.invoker.is_traced() {
+            let trace = &job.0.envelope.trace;
+            let span = self
+                .entrance
+                .enter(EntryKind::Consumer, "process", |name| trace.get(name).map(String::as_str));
+            describe(&span, "process", &self.name);
+            span.set("messaging.message.id", job.id());
+            span.around(attempt).await.inspect_err(|error| span.fail(error.code()))
+        } else {
+            attempt.await
+        };
+        ended.unwrap_or_else(|error| self.after_failure(&error, number))
+    }
+
+    async fn attempt(&self, job: &Job) -> Result<Fate, Error> {
+        for hook in &self.settings.before {
+            match self.guarded(async { hook(job.clone()).await }).await? {
+                Verdict::Run => {}
+                Verdict::Skip => return Ok(Fate::Done),
+                Verdict::Reject(reason) => return Ok(Fate::Dead(format!("rejected: {reason}"))),
+            }
+        }
+        let input = job.0.envelope.input.as_ref().map(|json| RawInput::json(json.get().to_owned()));
+        let running =
+            self.invoker.invoke(job.credentials().clone(), Call::new(input.unwrap_or_default()));
+        // A mutation that was left at its deadline would run beside its own retry.
+        let result = running.to_its_end().await;
+        for hook in &self.settings.after {
+            // The job has run, whatever becomes of the hook.
+            let _ = self.guarded(async { hook(job.clone(), result.clone()).await }).await;
+        }
+        result.map(|_| Fate::Done)
+    }
+
+    async fn guarded<T>(&self, hook: impl Future<Output = T>) -> Result<T, Error> {
+        AssertUnwindSafe(hook)
+            .catch_unwind()
+            .await
+            .map_err(|panic| report_panic(&self.name, &*panic))
+    }
+
+    fn after_failure(&self, error: &Error, attempt: u32) -> Fate {
+        use ErrorKind::{Internal, RateLimited, Timeout, Unavailable};
+        if !matches!(error.kind(), Internal | RateLimited | Timeout | Unavailable) {
+            return Fate::Dead(format!("refused: {error}"));
+        }
+        if attempt >= self.settings.attempts {
+            return Fate::Dead(format!("exhausted: attempt {attempt} failed with {error}"));
+        }
+        let (first, longest) = self.settings.backoff;
+        let pause = first
+            .saturating_mul(2_u32.saturating_pow(attempt.saturating_sub(1)))
+            .min(longest)
+            .min(DAY);
+        let asked = error.retry_after().unwrap_or_default().min(DAY);
+        Fate::Retry(pause.mul_f64(1.0 - fastrand::f64() / 4.0).max(asked))
+    }
+}
+
+/// By OpenTelemetry's conventions for messaging.
+pub(crate) fn describe(span: &Entry, operation: &str, function: &str) {
+    if span.is_recording() {
+        span.rename(format!("{operation} {function}"));
+        span.set("messaging.operation.name", operation);
+        span.set("messaging.operation.type", operation);
+        span.set("messaging.destination.name", function);
+    }
+}

@@ -1,0 +1,134 @@
+use std::any::TypeId;
+use std::collections::HashMap;
+use std::pin::pin;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rietveld::runtime::decode::{Decoder, InputLimits, RawInput};
+use rietveld::runtime::shape::{Catalog, TypeRef};
+use rietveld::runtime::{Entrance, EntryKind, report_internal, report_warning};
+use rietveld::{Credentials, Error, ErrorKind, Function, FunctionKind, Mistakes};
+use schemars::JsonSchema;
+use serde_json::value::RawValue;
+
+use crate::broker::{Broker, DeadLetter};
+use crate::envelope::Envelope;
+use crate::memory::Memory;
+
+/// Where jobs are sent. It needs only a module's definition. Clones share their broker.
+#[derive(Clone)]
+#[must_use]
+pub struct Queue {
+    pub(crate) broker: Arc<dyn Broker>,
+    credentials: Credentials,
+    decoders: Arc<Mutex<HashMap<TypeId, Decoder>>>,
+}
+
+impl Default for Queue {
+    fn default() -> Self {
+        Self::in_memory()
+    }
+}
+
+impl Queue {
+    /// One for development and tests, whose jobs end with the process.
+    pub fn in_memory() -> Self {
+        Self::new(Memory::default())
+    }
+
+    /// One on this broker.
+    pub fn new(broker: impl Broker) -> Self {
+        Self {
+            broker: Arc::new(broker),
+            credentials: Credentials::anonymous(),
+            decoders: Arc::default(),
+        }
+    }
+
+    /// The same queue, for jobs that run as this caller. The default is anonymous.
+    ///
+    /// The broker stores the credentials as they are, and they have to be valid when the job runs.
+    pub fn credentials(&self, credentials: Credentials) -> Self {
+        Self { credentials, ..self.clone() }
+    }
+
+    /// Checks the input, and ends once the broker has stored the job. The job continues the current trace.
+    ///
+    /// After an error of the kind `Unavailable`, the job may have been stored all the same.
+    pub async fn enqueue<I: JsonSchema + 'static, O, E, M>(
+        &self,
+        function: Function<I, O, E, M>,
+        input: I,
+    ) -> Result<(), Error> {
+        let name = function.signature().to_string();
+        if function.signature().kind == FunctionKind::Subscription {
+            return Err(Error::new(
+                ErrorKind::InvalidInput,
+                "wrongKind",
+                format!("`{name}` is a subscription."),
+            ));
+        }
+        let json = function.write_input(&input)?;
+        let decoder = self
+            .decoder::<I>()
+            .map_err(|mistakes| report_internal(&name, &mistakes.to_string()))?;
+        decoder
+            .decode_json(&RawInput::json(json.clone()))
+            .map_err(|problems| Error::invalid_input(&problems))?;
+        let json = serde_json::from_slice(&json)
+            .map_err(|cause| report_internal(&name, &cause.to_string()))?;
+        let sent = pin!(self.send(&name, json));
+        if rietveld::trace::id().is_none() {
+            return sent.await;
+        }
+        let span = Entrance::default().enter(EntryKind::Producer, "send", |_| None);
+        crate::process::describe(&span, "send", &name);
+        span.around(sent).await.inspect_err(|error| span.fail(error.code()))
+    }
+
+    /// The function's oldest dead letters, and at `most` so many. They stay where they are.
+    pub async fn dead_letters<I, O, E, M>(
+        &self,
+        function: Function<I, O, E, M>,
+        most: usize,
+    ) -> Result<Vec<DeadLetter>, Error> {
+        let name = function.signature().to_string();
+        self.broker
+            .dead_letters(&name, most)
+            .await
+            .map_err(|cause| unavailable(&name, "cannot read its dead letters", &*cause))
+    }
+
+    async fn send(&self, name: &str, input: Box<RawValue>) -> Result<(), Error> {
+        let body = serde_json::to_vec(&Envelope::new(input, &self.credentials));
+        let (body, limit) = (
+            body.map_err(|cause| report_internal(name, &cause.to_string()))?,
+            self.broker.message_limit(),
+        );
+        if body.len() > limit {
+            let message =
+                format!("The job has {} bytes, and the broker's limit is {limit}.", body.len());
+            return Err(Error::new(ErrorKind::TooLarge, "jobTooLarge", message));
+        }
+        self.broker
+            .publish(name, body.into())
+            .await
+            .map_err(|cause| unavailable(name, "could not be queued", &*cause))
+    }
+
+    fn decoder<I: JsonSchema + 'static>(&self) -> Result<Decoder, Mistakes> {
+        let mut decoders = self.decoders.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(decoder) = decoders.get(&TypeId::of::<I>()) {
+            return Ok(decoder.clone());
+        }
+        // Limits are the worker's options.
+        let (input, mut limits) = (TypeRef::input::<I>(), InputLimits::default());
+        limits.nesting = usize::MAX;
+        let decoder = Decoder::new(&Catalog::new([input])?, input)?.limits(limits);
+        Ok(decoders.entry(TypeId::of::<I>()).or_insert(decoder).clone())
+    }
+}
+
+fn unavailable(function: &str, what: &str, cause: &dyn std::error::Error) -> Error {
+    report_warning(function, what, &cause.to_string());
+    Error::unavailable("The queue cannot be used now.")
+}

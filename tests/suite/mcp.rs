@@ -1,0 +1,180 @@
+//! The tools' own cases. `tests/interop` has the official client's.
+
+use reqwest::Method;
+use rietveld::{Credentials, Options};
+use rietveld_http::{Mount, Server};
+use rietveld_mcp::Mcp;
+use rietveld_tests::daemon::signal;
+use rietveld_tests::lab::api::{Nothing, Place, Whoami, WipeEverything};
+use rietveld_tests::{feeds, kinds, lab, office};
+use serde_json::{Value, json};
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+
+use crate::entities::driver::Office;
+use crate::harness::{Fixture, Runtime, Site, send, start};
+use crate::hosts::fixture;
+use crate::telemetry::Log;
+use crate::traces::{PARENT, new_trace, tree};
+
+async fn serve(mcp: Mcp) -> Site {
+    Site::start(Server::new().mount("/mcp", mcp)).await
+}
+
+async fn call(site: &Site, name: &str, arguments: Value) -> Value {
+    send(site.mcp_request("tools/call", json!({"name": name, "arguments": arguments}))).await.1
+}
+
+async fn tools(site: &Site) -> Vec<Value> {
+    send(site.mcp_request("tools/list", json!({}))).await.1["result"]["tools"]
+        .as_array()
+        .unwrap()
+        .clone()
+}
+
+#[tokio::test]
+async fn only_named_functions_are_tools_and_they_are_described_by_the_definition() {
+    let fixture = Fixture::new(Options::new());
+    let mcp = Mcp::new(&fixture.lab)
+        .module(&fixture.kinds)
+        .tool(Place)
+        .tool(WipeEverything)
+        .tool(kinds::api::Maybe);
+    assert_eq!(
+        json!(mcp.routes().unwrap()),
+        json!({"MCP place": {"argument": "order"}, "MCP admin.wipe": {}, "MCP maybe": {"argument": "input"}})
+    );
+    let site = serve(mcp).await;
+    insta::assert_snapshot!(format!("{:#}", json!(tools(&site).await)));
+    assert_eq!(call(&site, "nothing", json!({})).await["error"]["code"], -32602);
+    let flat = call(&site, "place", json!({"item": "tea", "count": 1})).await;
+    assert!(
+        flat["result"]["content"][0]["text"]
+            .as_str()
+            .unwrap()
+            .contains(r#"the arguments are [\"order\"]"#),
+        "{flat}"
+    );
+    assert!(fixture.journal.take().is_empty());
+}
+
+#[tokio::test]
+async fn every_schema_stands_alone_and_admits_the_real_output() {
+    let office = Office::open(Runtime::Mcp).await;
+    let all = [tools(&office.site).await, tools(&start().await.0).await].concat();
+    for schema in all.iter().flat_map(|tool| [&tool["inputSchema"], &tool["outputSchema"]]) {
+        assert!(
+            schema["type"] == "object" && jsonschema::validator_for(schema).is_ok(),
+            "{schema}"
+        );
+    }
+    let tool = |name: &str| all.iter().find(|tool| tool["name"] == name).unwrap();
+    let arguments = json!({"take": 1, "total": true, "select": {"name": true, "team": true}});
+    let page =
+        call(&office.site, "staff", arguments.clone()).await["result"]["structuredContent"].take();
+    assert!(
+        jsonschema::is_valid(&tool("staff")["inputSchema"], &arguments)
+            && jsonschema::is_valid(&tool("staff")["outputSchema"], &page)
+    );
+    assert!(
+        page["total"].is_u64()
+            && !jsonschema::is_valid(&tool("narrow")["inputSchema"], &json!({"take": 1}))
+    );
+    let next = call(&office.site, "staff", json!({"take": 1, "after": page["next"]})).await;
+    assert_eq!(next["result"]["structuredContent"]["result"][0]["name"], "Bob");
+}
+
+#[tokio::test]
+async fn a_page_is_refused_unless_its_origin_is_named() {
+    let fixture = Fixture::new(Options::new());
+    let site =
+        serve(Mcp::new(&fixture.lab).tool(Nothing).allow_origin("HTTPS://App.example:443/")).await;
+    let own = format!("http://{}", site.address);
+    for (origin, status) in
+        [("https://app.example", 200), ("https://app.example.org", 403), ("null", 403), (&own, 403)]
+    {
+        let request =
+            site.mcp_request("tools/call", json!({"name": "nothing"})).header("origin", origin);
+        assert_eq!(send(request).await.0, status, "{origin}");
+        assert_eq!(fixture.journal.take().is_empty(), status == 403);
+    }
+}
+
+#[tokio::test]
+async fn the_servers_rules_for_bodies_hold() {
+    let site = Site::start(Fixture::new(Options::new()).server().body_limit(400)).await;
+    let message = json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": "text", "arguments": {"input": "é"}}});
+    let post = |body: Vec<u8>| send(site.mcp_request("", Value::Null).body(body));
+    let (_, answer) =
+        post(format!("\u{feff}{message}").encode_utf16().flat_map(u16::to_le_bytes).collect())
+            .await;
+    assert_eq!(answer["result"]["structuredContent"], json!({"result": "é"}));
+    assert_eq!(post(vec![b' '; 401]).await.0, 413);
+    let (status, answer) = post(b"{\"jsonrpc\": ".to_vec()).await;
+    assert_eq!((status, &answer["error"]["code"]), (400, &json!(-32700)), "{answer}");
+    assert_eq!(send(site.request(Method::GET, "/mcp")).await.0, 405);
+}
+
+#[tokio::test]
+async fn a_call_is_traced_under_its_request() {
+    let (log, (parent, trace)) = (Log::capture(), new_trace("01"));
+    let site = Site::start(Fixture::new(Options::new().opentelemetry(true)).server()).await;
+    send(site.mcp_request("tools/call", json!({"name": "maybe"})).header("traceparent", parent))
+        .await;
+    let tree = tree(&log.spans(&trace), PARENT);
+    assert!(tree.starts_with("POST /mcp [") && tree.ends_with("maybe [context]]"), "{tree}");
+}
+
+#[test]
+fn all_mistakes_show_when_it_is_mounted() {
+    #[rietveld::module]
+    mod clash {
+        #[query]
+        async fn staff(
+            take: u8,
+            retrieve: Retrieve<office::Staff>,
+        ) -> rietveld::Rows<office::Staff>;
+    }
+    let mcp = Mcp::new(feeds::api::definition())
+        .module(clash::definition())
+        .allow_origin("*")
+        .allow_origin("https://a.example/page");
+    let mcp = mcp
+        .tool(Place)
+        .tool(feeds::api::Idle)
+        .tool(feeds::api::Me)
+        .tool(feeds::api::Me)
+        .tool(clash::Staff);
+    let none = Mcp::new(lab::api::definition()).stdio(Credentials::anonymous()).err().unwrap();
+    insta::assert_snapshot!(format!("{}\n{none}", mcp.into_service().err().unwrap()));
+}
+
+#[tokio::test]
+async fn on_the_standard_streams_a_running_call_is_answered_before_the_end() {
+    for is_signalled in [false, true] {
+        let mut process = fixture("mcp").spawn().unwrap();
+        let hello = json!({"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "test", "version": "1"}});
+        let lines = [
+            json!({"jsonrpc": "2.0", "id": 0, "method": "initialize", "params": hello}),
+            json!({"jsonrpc": "2.0", "method": "notifications/initialized"}),
+            json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": Whoami.signature().name}}),
+            json!({"jsonrpc": "2.0", "id": 2, "method": "tools/call", "params": {"name": "slowWrite", "arguments": {"label": "w"}}}),
+        ];
+        let mut input = process.stdin.take();
+        let text = format!("\u{feff}{}", lines.map(|line| format!("{line}\r\n")).concat());
+        input.as_mut().unwrap().write_all(text.as_bytes()).await.unwrap();
+        if is_signalled {
+            BufReader::new(process.stderr.as_mut().unwrap()).lines().next_line().await.unwrap();
+            signal(process.id().unwrap(), "TERM");
+        } else {
+            input = None;
+        }
+        let ended = process.wait_with_output().await.unwrap();
+        let answers =
+            serde_json::Deserializer::from_slice(&ended.stdout).into_iter::<Value>().skip(1);
+        let results: Vec<_> = answers
+            .map(|answer| answer.unwrap()["result"]["structuredContent"]["result"].take())
+            .collect();
+        assert!(ended.status.success() && results == ["ada (member)", "w"], "{ended:?}");
+        drop(input);
+    }
+}
