@@ -4,3 +4,9 @@ fn the_readme_shows_the_whole_example() {
         include_str!("../../README.md").contains(include_str!("../../examples/hello/src/main.rs"))
     );
 }
+
+#[test]
+fn the_custom_runtime_has_fewer_than_sixty_lines_with_its_test() {
+    let example = include_str!("../../docs/runtimes.md").split("```").nth(1).unwrap();
+    assert!(example.contains("impl Runtime") && example.lines().count() < 60);
+}

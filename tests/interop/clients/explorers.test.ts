@@ -23,7 +23,7 @@ const copy = createServer(async (request, response) => {
 });
 await once(copy.listen(0, "127.0.0.1"), "listening");
 const assets = `http://127.0.0.1:${(copy.address() as AddressInfo).port}`;
-const blog = await startBlog("--assets", assets);
+const blog = await startBlog(["--assets", assets]);
 const browser = await chromium.launch({ executablePath: "/usr/bin/chromium" });
 after(() => browser.close());
 after(() => copy.close().closeAllConnections());

@@ -6,7 +6,7 @@ import { type Client, createClient } from "graphql-ws";
 import WebSocket from "ws";
 import { post, register, startBlog, startFixture } from "./servers.js";
 
-const [blog, fixture] = [await startBlog("--no-demo"), await startFixture()];
+const [blog, fixture] = [await startBlog(["--no-demo"]), await startFixture()];
 
 function connect(origin: string, token: string): Client {
   const client = createClient({

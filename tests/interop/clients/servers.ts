@@ -38,8 +38,11 @@ async function start(name: string, flags: string[]): Promise<string> {
 
 export const startFixture = (): Promise<string> => start("fixture", []);
 
-export function startBlog(...flags: string[]): Promise<string> {
-  return start("blog", ["--port", "0", "--database", `sqlite://${scratch()}/blog.db`, ...flags]);
+export function startBlog(
+  flags: string[] = [],
+  database = `sqlite://${scratch()}/blog.db`,
+): Promise<string> {
+  return start("blog", ["--port", "0", "--database", database, ...flags]);
 }
 
 export async function get<T>(url: string): Promise<T> {

@@ -34,8 +34,15 @@ mod mail {
 
 async fn filled(url: &str, prefix: &str) -> Fallible<Queue> {
     let queue = Queue::new(Nats::connect(url, prefix).await?);
-    let job = |number| Mail { number, to: "ada@example.com".to_owned(), subject: "Somebody has commented on your post".to_owned() };
-    stream::iter(1..=JOBS).map(Ok).try_for_each_concurrent(200, |number| queue.enqueue(mail::Send, job(number))).await?;
+    let job = |number| Mail {
+        number,
+        to: "ada@example.com".to_owned(),
+        subject: "Somebody has commented on your post".to_owned(),
+    };
+    stream::iter(1..=JOBS)
+        .map(Ok)
+        .try_for_each_concurrent(200, |number| queue.enqueue(mail::Send, job(number)))
+        .await?;
     Ok(queue)
 }
 
@@ -62,8 +69,14 @@ async fn bare(client: &async_nats::Client, prefix: &str) -> Fallible<u64> {
     struct Envelope {
         input: Mail,
     }
-    let config = pull::Config { durable_name: Some("bare".to_owned()), max_ack_pending: -1, ..pull::Config::default() };
-    let consumer = async_nats::jetstream::new(client.clone()).create_consumer_on_stream(config, format!("{prefix}-jobs")).await?;
+    let config = pull::Config {
+        durable_name: Some("bare".to_owned()),
+        max_ack_pending: -1,
+        ..pull::Config::default()
+    };
+    let consumer = async_nats::jetstream::new(client.clone())
+        .create_consumer_on_stream(config, format!("{prefix}-jobs"))
+        .await?;
     let (mut messages, mut sum) = (consumer.messages().await?.take(JOBS as usize), 0);
     while let Some(message) = messages.try_next().await? {
         sum += serde_json::from_slice::<Envelope>(&message.payload)?.input.number;
@@ -76,7 +89,8 @@ async fn bare(client: &async_nats::Client, prefix: &str) -> Fallible<u64> {
 /// Jobs a second, until the server has taken the last acknowledgement.
 async fn round(url: &str, prefix: &str, is_bare: bool) -> Fallible<f64> {
     let (queue, client) = (filled(url, prefix).await?, async_nats::connect(url).await?);
-    let mut stream = async_nats::jetstream::new(client.clone()).get_stream(format!("{prefix}-jobs")).await?;
+    let mut stream =
+        async_nats::jetstream::new(client.clone()).get_stream(format!("{prefix}-jobs")).await?;
     let began = Instant::now();
     let sum = if is_bare { bare(&client, prefix).await? } else { with_worker(&queue).await? };
     while stream.info().await?.state.messages > 0 {
@@ -96,10 +110,17 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 async fn main() -> Fallible {
     let (url, mut rounds) = (std::env::args().nth(1).ok_or("pass the server's URL")?, Vec::new());
     for number in 0..ROUNDS {
-        rounds.push((round(&url, &format!("ours{number}"), false).await?, round(&url, &format!("bare{number}"), true).await?));
+        rounds.push((
+            round(&url, &format!("ours{number}"), false).await?,
+            round(&url, &format!("bare{number}"), true).await?,
+        ));
     }
-    let (ours, bare) = (median(rounds.iter().map(|pair| pair.0)), median(rounds.iter().map(|pair| pair.1)));
+    let (ours, bare) =
+        (median(rounds.iter().map(|pair| pair.0)), median(rounds.iter().map(|pair| pair.1)));
     println!("| Rietveld, jobs/s | bare async-nats, jobs/s | ratio |\n|--:|--:|--:|");
-    println!("| {ours:.0} | {bare:.0} | {:.2} |", median(rounds.iter().map(|(ours, bare)| ours / bare)));
+    println!(
+        "| {ours:.0} | {bare:.0} | {:.2} |",
+        median(rounds.iter().map(|(ours, bare)| ours / bare))
+    );
     Ok(())
 }
