@@ -43,7 +43,6 @@ impl File {
     }
 
     /// A file that a runtime has stored. `path` is dropped with the last clone, and can remove it.
-    #[doc(hidden)]
     pub fn stored(path: impl AsRef<Path> + Send + Sync + 'static, size: u64) -> Self {
         Self { name: None, content_type: None, content: Content::Disk(Arc::new(path), size) }
     }
@@ -95,7 +94,6 @@ impl File {
     }
 
     /// Whether this is the shape of a `File`.
-    #[doc(hidden)]
     pub fn is_shape(shape: &Shape) -> bool {
         shape.name.as_ref().is_some_and(|name| name.rust == SCHEMA_ID)
     }

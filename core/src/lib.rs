@@ -176,25 +176,50 @@ pub use crate::run::{Module, Runtime};
 /// What a runtime needs: a module's [`Contract`](runtime::Contract) to read, and an
 /// [`Invoker`](runtime::Invoker) for each function to call.
 pub mod runtime {
-    pub use rietveld_model::{decode, encode, entity, retrieve, shape};
+    pub use rietveld_model::shape;
+
+    /// Input as it arrives.
+    pub mod decode {
+        pub use rietveld_model::decode::{Decoder, InputLimits, RawInput, to_utf8};
+    }
+
+    /// Selecting from an output, for a protocol that has a selection of its own.
+    pub mod encode {
+        pub use rietveld_model::encode::{PathSegment, Plan, Selected, Selection, to_json};
+    }
+
+    /// What `#[derive(Entity)]` says of a struct.
+    pub mod entity {
+        pub use rietveld_model::entity::{
+            Attribute, EntityInfo, Relation, Role, Settings, ValueKind,
+        };
+    }
+
+    /// A retrieve as it arrives, and the [`Query`](retrieve::Query) that a store of your own answers.
+    pub mod retrieve {
+        pub use rietveld_model::retrieve::{
+            Condition, Item, Paging, Pattern, Query, RawRetrieve, Retriever, Scalar, Sort, Term,
+            Test, View,
+        };
+    }
 
     pub use crate::client::Request;
     pub use crate::define::{
         Contract, DeclaredError, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
     };
     pub use crate::run::{
-        Answer, Answers, Call, Invoker, Running, read_apart, report_internal, report_panic,
-        report_warning, until_signalled,
+        Answer, Answers, Call, Invoker, Running, causes, read_apart, report_internal, report_panic,
+        report_warning, until_signalled, write_apart,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::metrics::DURATION_BUCKETS;
 }
 
-/// What the macros' output and `rietveld-app` refer to. It can change in any release.
+/// What the macros' output, `rietveld-app` and `rietveld-mock` refer to. It can change in any release.
 #[doc(hidden)]
 pub mod __private {
     pub use rietveld_model::entity::{
-        Attribute, EntityInfo, Record, Relation, Settings, entity_schema,
+        Attribute, EntityInfo, Record, Records, Relation, Settings, entity_schema,
     };
     pub use serde_json::Value;
     pub use {schemars, serde};

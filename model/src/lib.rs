@@ -1,7 +1,8 @@
 //! The data model of Rietveld: your serde and schemars types, lowered once into [shapes](shape)
 //! that [decoding](decode), [encoding](encode) and every published document read.
 //!
-//! Services use this crate through `rietveld`. It does no I/O and has no async code.
+//! Services use this crate through `rietveld`, and what that does not re-export can change in any release.
+//! It does no I/O and has no async code.
 //!
 //! ```
 //! use rietveld_model::decode::{Decoder, RawInput};

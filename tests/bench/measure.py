@@ -15,10 +15,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from workloads import WORKLOADS, Workload
+from workloads import FRESH, WORKLOADS, Pair, Workload
 
 HOST = "127.0.0.1"
 BINARIES = Path(__file__).parent / "target" / "release"
+FRESHEN = f"""
+local count = os.time() % 10000 * 100000
+request = function()
+  count = count + 1
+  return wrk.format(nil, nil, nil, (wrk.body:gsub("{FRESH}", count)))
+end
+"""
 REPORT = """
 done = function(s)
   local e = s.errors
@@ -34,13 +41,16 @@ class Server:
     process: subprocess.Popen[bytes]
     requests: int = 0
 
-    def check(self, workload: Workload) -> None:
+    def check(self, workload: Workload, times: int = 1) -> None:
         with contextlib.closing(http.client.HTTPConnection(HOST, self.port, timeout=10)) as connection:
-            connection.request(workload.method, workload.path, workload.text, workload.headers)
-            response = connection.getresponse()
-            body = response.read()
-        if response.status != 200 or json.loads(body) != workload.expected:
-            sys.exit(f"{self.name} {workload.path}: wrong answer {response.status} {body[:300]!r}")
+            for _ in range(times):
+                self.requests += 1
+                text = workload.text and workload.text.replace(FRESH, str(self.requests)).encode()
+                connection.request(workload.method, workload.path, text, workload.headers)
+                response = connection.getresponse()
+                body = response.read()
+                if response.status != 200 or json.loads(body) != workload.expected:
+                    sys.exit(f"{self.name} {workload.path}: wrong answer {response.status} {body[:300]!r}")
 
     def cpu_us(self) -> float:
         """User and kernel time so far."""
@@ -59,6 +69,7 @@ class Server:
             script.write(f'wrk.method = "{workload.method}"\n')
             script.write(f"wrk.body = [==[{workload.text}]==]\n" if workload.text else "")
             script.writelines(f'wrk.headers["{name}"] = "{value}"\n' for name, value in workload.headers.items())
+            script.write(FRESHEN if FRESH in (workload.text or "") else "")
             script.write(REPORT)
             script.flush()
             url = f"http://{HOST}:{self.port}{workload.path}"
@@ -86,7 +97,7 @@ def running(*command: str | Path) -> Iterator[Server]:
     port = free_port()
     with subprocess.Popen([*command, str(port)], stdout=subprocess.DEVNULL) as process:
         try:
-            for _ in range(200):
+            for _ in range(1200):
                 with contextlib.suppress(OSError), socket.create_connection((HOST, port), 1):
                     break
                 time.sleep(0.05)
@@ -99,27 +110,47 @@ def started(binary: str, *variables: str) -> contextlib.AbstractContextManager[S
     return running("env", *variables, "taskset", "-c", "0", BINARIES / binary)
 
 
+def timed(pair: Pair, rounds: int, seconds: int) -> list[str]:
+    with contextlib.ExitStack() as stack:
+        sides = [(stack.enter_context(started(side.server, *side.variables)), side) for side in pair]
+        for server, side in sides:
+            server.check(side)
+            server.load(side, 1)
+        times = [[server.load(side, seconds) for server, side in sides] for _ in range(rounds)]
+        medians = [f"{statistics.median(column):.1f}" for column in zip(*times, strict=True)]
+        return [*medians, f"{statistics.median(a / b for a, b in times):.2f}", f"{sides[0][0].peak_mib():.1f}"]
+
+
+def instructions(workload: Workload, profile: Path) -> float:
+    """Thousands per request outside the kernel, as callgrind counts them."""
+    requests, log = 100, f"--log-file={profile}.log"
+    callgrind = ["valgrind", "--tool=callgrind", f"--callgrind-out-file={profile}", log, BINARIES / workload.server]
+    with running("env", *workload.variables, *callgrind) as server:
+        for times, flag in ((20, "--zero"), (requests, "--dump")):
+            server.check(workload, times)
+            subprocess.run(["callgrind_control", flag, str(server.process.pid)], capture_output=True, check=True)
+    return int(Path(f"{profile}.1").read_text().split("summary:")[1].split()[0]) / requests / 1000
+
+
+def counted(pair: Pair, name: str) -> list[str]:
+    ours, peer = (instructions(side, BINARIES / f"{name}.{at}.profile") for at, side in enumerate(pair))
+    return [f"{ours:.1f}", f"{peer:.1f}", f"{ours / peer:.2f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workloads", nargs="+", choices=list(WORKLOADS), default=list(WORKLOADS))
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--seconds", type=int, default=1)
-    parser.add_argument("--plugins", action="store_true", help="time Rietveld with a per-call service, beside itself")
+    parser.add_argument("--instructions", action="store_true", help=f"count them, and leave profiles in {BINARIES}")
     options = parser.parse_args()
-    print("| workload | Rietveld, µs | peer | peer, µs | ratio | peak RSS, MiB |\n|---|--:|---|--:|--:|--:|")
+    unit, memory = ("1,000 instructions", []) if options.instructions else ("µs", ["peak RSS, MiB"])
+    columns = [f"Rietveld, {unit}", f"the other, {unit}", "ratio", *memory]
+    print(f"| workload | beside | {' | '.join(columns)} |\n|---|---|{'--:|' * len(columns)}")
     for name in options.workloads:
-        workload = WORKLOADS[name]
-        pair = ("bench-plugins", "bench-rietveld") if options.plugins else ("bench-rietveld", f"peer-{workload.peer}")
-        with started(pair[0]) as ours, started(pair[1]) as peer:
-            for server in (ours, peer):
-                server.check(workload)
-                server.load(workload, 1)
-            rounds = [[s.load(workload, options.seconds) for s in (ours, peer)] for _ in range(options.rounds)]
-            mine, theirs = (statistics.median(column) for column in zip(*rounds, strict=True))
-            ratio = statistics.median(a / b for a, b in rounds)
-            other = pair[1].partition("-")[2]
-            row = f"| {name} | {mine:.1f} | {other} | {theirs:.1f} | {ratio:.2f} | {ours.peak_mib():.1f} |"
-            print(row, flush=True)
+        pair = WORKLOADS[name]
+        figures = counted(pair, name) if options.instructions else timed(pair, options.rounds, options.seconds)
+        print(f"| {name} | {pair[1].server.partition('-')[2]} | {' | '.join(figures)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,11 @@
-"""The five requests, and the answers that every server has to give before it is timed."""
+"""The requests, and the answers that every server has to give before it is timed."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+
+TOKEN = "benchmark-token"
+# In a body, this stands for a number that no earlier request had.
+FRESH = "000000000"
 
 
 @dataclass(frozen=True)
@@ -9,21 +13,35 @@ class Workload:
     method: str
     path: str
     expected: object
-    peer: str
+    server: str = "bench-rietveld"
     body: object = None
-    headers: dict[str, str] = field(default_factory=dict)
+    token: str = ""
+    # For the server's environment.
+    variables: tuple[str, ...] = ()
 
     @property
     def text(self) -> str | None:
-        return None if self.body is None else json.dumps(self.body, separators=(",", ":"))
+        return None if self.body is None else json.dumps(self.body, separators=(",", ":"), ensure_ascii=False)
+
+    @property
+    def headers(self) -> dict[str, str]:
+        label = {} if self.body is None else {"Content-Type": "application/json"}
+        return label | ({"Authorization": f"Bearer {self.token}"} if self.token else {})
 
 
-def post(i: int) -> dict[str, object]:
+# Ours, and what it is compared with.
+Pair = tuple[Workload, Workload]
+
+PLAIN = "lorem ipsum dolor sit amet. "
+TEXTS = {"escaped": 'he said "lorem\\ipsum",\n\tsit. ', "unicode": "größer als 日本語 и ещё 🙂. "}
+
+
+def post(i: int, text: str = PLAIN) -> dict[str, object]:
     a = i % 10 + 1
     return {
         "id": i,
         "title": f"Post title {i}",
-        "body": (f"Post {i} lorem ipsum dolor sit amet. " * 10)[:200],
+        "body": (f"Post {i} {text}" * 10)[:200],
         "views": i * 37 % 1000,
         "published": i % 2 == 0,
         "tags": [f"tag{(i + k) % 10}" for k in range(3)],
@@ -32,33 +50,58 @@ def post(i: int) -> dict[str, object]:
     }
 
 
-POSTS = [post(i) for i in range(1, 101)]
-TOKEN = "benchmark-token"
-JSON = {"Content-Type": "application/json"}
-NEW_POST = {
-    "title": "A post about typed function modules",
-    "body": ("Lorem ipsum dolor sit amet. " * 30)[:820],
-    "authorEmail": "author@example.com",
-    "tags": ["rust", "rpc", "graphql", "rest", "schema"],
-    "rating": 4,
-    "meta": {"lang": "en", "draft": False},
-}
-ONE_POST = {"query": "query($id:Int!){post(id:$id){id title}}", "variables": {"id": 42}}
-ALL_POSTS = {"query": "{posts{id title body views published tags author{id name email} comments{id text}}}"}
+def posts(text: str = PLAIN, count: int = 100) -> list[dict[str, object]]:
+    return [post(i, text) for i in range(1, count + 1)]
 
-WORKLOADS = {
-    "ping": Workload("GET", "/ping", {"message": "Hello, World!"}, "axum"),
-    "create": Workload(
-        "POST",
-        "/posts",
-        {"id": 1000 + len(TOKEN), **NEW_POST},
-        "axum",
-        NEW_POST,
-        {**JSON, "Authorization": f"Bearer {TOKEN}"},
+
+def rest(workload: Workload) -> Pair:
+    return workload, replace(workload, server="peer-axum")
+
+
+def graphql(query: str, data: object, text: str = PLAIN, **variables: object) -> Pair:
+    body = {"query": query} | ({"variables": variables} if variables else {})
+    ours = Workload("POST", "/graphql", {"data": data}, body=body, variables=(f"BENCH_TEXT={text}",))
+    return ours, replace(ours, server="peer-async-graphql")
+
+
+def create(text: str = PLAIN) -> Workload:
+    new = {
+        "title": "A post about typed function modules",
+        "body": (text.capitalize() * 50)[:820],
+        "authorEmail": "author@example.com",
+        "tags": ["rust", "rpc", "graphql", "rest", "schema"],
+        "rating": 4,
+        "meta": {"lang": "en", "draft": False},
+    }
+    return Workload("POST", "/posts", {"id": 1000 + len(TOKEN), **new}, body=new, token=TOKEN)
+
+
+def listing(text: str = PLAIN, count: int = 100) -> Workload:
+    return Workload("GET", "/posts", posts(text, count), variables=(f"BENCH_TEXT={text}", f"BENCH_POSTS={count}"))
+
+
+ONE = {"post": {"id": 42, "title": "Post title 42"}}
+ALL = "{posts{id title body views published tags author{id name email} comments{id text}}}"
+REORDERED = "{posts{comments{text id} author{email name id} tags published views body title id}}"
+ALIASED = "{posts{a:id b:title c:body d:views e:published f:tags g:author{id name email} h:comments{id text}}}"
+SELECT = "/posts?select=id,title,body,views,published,tags,author,comments"
+
+WORKLOADS: dict[str, Pair] = {
+    "ping": rest(Workload("GET", "/ping", {"message": "Hello, World!"})),
+    "create": rest(create()),
+    "list": rest(listing()),
+    "gql-small": graphql("query($id:Int!){post(id:$id){id title}}", ONE, id=42),
+    "gql-list": graphql(ALL, {"posts": posts()}),
+    "entities": (Workload("GET", SELECT, posts(), "bench-entities", token=TOKEN), listing()),
+    **{f"create-{name}": rest(create(text)) for name, text in TEXTS.items()},
+    **{f"list-{name}": rest(listing(text)) for name, text in TEXTS.items()},
+    **{f"gql-{name}": graphql(ALL, {"posts": posts(text)}, text) for name, text in TEXTS.items()},
+    "gql-reordered": graphql(REORDERED, {"posts": posts()}),
+    "gql-aliased": graphql(ALIASED, {"posts": [dict(zip("abcdefgh", p.values(), strict=True)) for p in posts()]}),
+    "gql-partial": graphql(
+        "{posts{title author{id name email}}}", {"posts": [{k: p[k] for k in ("title", "author")} for p in posts()]}
     ),
-    "list": Workload("GET", "/posts", POSTS, "axum"),
-    "gql-small": Workload(
-        "POST", "/graphql", {"data": {"post": {"id": 42, "title": "Post title 42"}}}, "async-graphql", ONE_POST, JSON
-    ),
-    "gql-list": Workload("POST", "/graphql", {"data": {"posts": POSTS}}, "async-graphql", ALL_POSTS, JSON),
+    "gql-unseen": graphql(f"query Q{FRESH}($id:Int!){{post(id:$id){{id title}}}}", ONE, id=42),
+    "list-tenfold": (listing(count=1000), listing()),
+    "plugins": (replace(create(), server="bench-plugins"), create()),
 }

@@ -28,7 +28,7 @@ pub async fn run(runtime: &str) -> Result<ExitCode, Box<dyn std::error::Error>> 
     match runtime {
         "cli" => return Ok(Cli::new(&lab).module(&kinds).module(&feeds).run().await),
         "mcp" => {
-            let tools = Mcp::new(&lab).tool(api::Whoami).tool(api::SlowWrite);
+            let tools = Mcp::new(&lab).tool(api::Whoami).tool(api::SlowWrite).tool(api::SlowRead);
             tools.stdio(Credentials::from_bearer("ada"))?.serve().await?;
         }
         "lambda" => {
@@ -49,7 +49,7 @@ pub async fn run(runtime: &str) -> Result<ExitCode, Box<dyn std::error::Error>> 
                 .after(async |_, answer| {
                     println!("{}", String::from_utf8_lossy(&answer.unwrap().json))
                 });
-            worker.start().await?.serve().await?;
+            worker.build().await?.serve().await?;
         }
     }
     Ok(ExitCode::SUCCESS)

@@ -142,6 +142,11 @@ async fn help_and_completions_come_from_the_definition() {
             "{script}"
         );
     }
+    let script = run(cli().name("my-lab"), "--completions bash").await.output;
+    let complete = "COMP_WORDS=(my-lab job --ret); COMP_CWORD=2; $(complete -p my-lab | grep -o '_[^ ]*') my-lab --ret job; echo $COMPREPLY";
+    let offered =
+        std::process::Command::new("bash").args(["-c", &(script + complete)]).output().unwrap();
+    assert_eq!(offered.stdout, b"--retries\n", "{offered:?}");
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -185,6 +190,10 @@ async fn names_that_clash_stay_reachable_and_any_context_input_can_be_served() {
         [run(cli(), "userId").await.output, run(cli(), "userID").await.output],
         ["1\n", "2\n"]
     );
+    assert_eq!(run(cli().exclude(awkward::Two), "userID").await.code, 2);
+    assert!(
+        run(cli().exclude(shop::api::Find), "userID").await.errors.contains("`find` to exclude")
+    );
     let twice = run(cli().module(&module.map_context(|()| 1)), "userId").await;
     assert!(twice.code == 1 && twice.errors.contains("twice"), "{twice:?}");
 }
@@ -213,6 +222,12 @@ async fn as_a_process_it_takes_a_token_from_the_environment_and_heeds_signals() 
         let ended = process.wait_with_output().await.unwrap();
         assert_eq!((ended.status.code(), &*ended.stdout), (Some(code), output.as_bytes()));
     }
+
+    let mut unread = fixture("cli").arg("flood").spawn().unwrap();
+    unread.stdout.as_mut().unwrap().read_u8().await.unwrap();
+    tokio::time::sleep(Duration::from_millis(100)).await;
+    signal(unread.id().unwrap(), "TERM");
+    assert_eq!(unread.wait().await.unwrap().code(), Some(130));
 
     let mut flood = fixture("cli").arg("flood").spawn().unwrap();
     flood.stdout.take().unwrap().read_u8().await.unwrap();

@@ -100,7 +100,7 @@ async fn a_client_that_stops_reading_is_dropped() {
 
 #[tokio::test]
 async fn connections_over_the_limit_are_told_so_and_a_websocket_counts() {
-    let site = Site::start(server().connection_limit(1)).await;
+    let site = Site::start(server().max_connections(1)).await;
     let socket = Socket::ready(&site, json!({})).await;
     let text = until_closed(raw(&site, NOTHING).await).await;
     for part in ["HTTP/1.1 503", "retry-after: 1", "limit of 1 connections"] {

@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use chrono::{DateTime, TimeDelta, Utc};
 use rietveld::{Credentials, Module, Options, Rate, RateStore, Runtime, handler};
-use rietveld_cron::{Cron, Job};
+use rietveld_cron::{Cron, CronJob};
 use rietveld_redis::Redis;
 use rietveld_tests::daemon::{Daemon, free_port};
 use rietveld_tests::{feeds, lab};
@@ -63,8 +63,8 @@ impl Bench {
         })
     }
 
-    fn job(&self, schedule: &str, seconds: u64) -> Job {
-        Job::with_input(&self.module, clock::Work, schedule, move |tick: SystemTime| {
+    fn job(&self, schedule: &str, seconds: u64) -> CronJob {
+        CronJob::with_input(&self.module, clock::Work, schedule, move |tick: SystemTime| {
             (DateTime::<Utc>::from(tick).format("%d %H:%M").to_string(), seconds)
         })
     }
@@ -115,6 +115,7 @@ async fn a_clock_that_is_set_repeats_no_tick_and_piles_none_up() {
         (-15, "01 00:10, 01 00:20"),
         (7, "01 00:10, 01 00:20, 01 00:30, 01 00:40"),
         (600, "01 00:10, 01 10:20, 01 10:30"),
+        (606, "01 00:10, 01 10:20, 01 10:30, 01 10:40"),
     ] {
         let bench = Bench::at("2026-01-01T00:00:00Z");
         let set = async {
@@ -163,6 +164,21 @@ async fn replicas_do_not_overlap_each_other_and_skip_ticks_while_their_store_fai
         tokio::join!(bench.run(replica(), MINUTE * 5), bench.run(replica(), MINUTE * 5));
     assert_eq!(one + &other, "01 00:01, 01 00:03, 01 00:05");
 
+    // One replica is stopped in the middle of a run.
+    let late = Bench::at("2026-02-01T00:00:50Z");
+    let replica = || {
+        late.cron()
+            .job(late.job("* * * * *", 90))
+            .store(claims.clone())
+            .shutdown_deadline(MINUTE * 2)
+    };
+    let (one, other) = tokio::join!(late.run(replica(), MINUTE / 2), async {
+        sleep(MINUTE / 2).await;
+        late.run(replica(), MINUTE * 2).await
+    });
+    assert_eq!([one, other], ["01 00:01", "01 00:03"]);
+
+    let bench = Bench::at("2026-01-01T00:07:00Z");
     let twins =
         bench.cron().job(bench.job("@hourly", 0)).job(bench.job("@hourly", 1)).store(claims);
     assert_eq!(bench.run(twins, MINUTE * 60).await, "01 01:00, 01 01:00");
@@ -196,19 +212,24 @@ async fn with_redis_each_tick_runs_on_one_replica() {
 async fn a_tick_passes_the_whole_pipeline_and_its_failure_is_logged() {
     let (fixture, log) = (Fixture::new(Options::new().opentelemetry(true)), Log::capture());
     let order = |item: &'static str| {
-        Job::with_input(&fixture.lab, lab::api::Place, "@yearly", move |_| lab::Order {
+        CronJob::with_input(&fixture.lab, lab::api::Place, "@yearly", move |_| lab::Order {
             item: item.into(),
             count: 1,
         })
     };
-    let panics = Job::with_input(&fixture.lab, lab::api::Place, "@yearly", |_| panic!("no input"));
+    let panics =
+        CronJob::with_input(&fixture.lab, lab::api::Place, "@yearly", |_| panic!("no input"));
     for (job, last_step, logged) in [
         (order("tea"), "after ok", ""),
         (order("tea").credentials(Credentials::from_bearer("mallory")), "module guard", "banned"),
         (order("too long"), "module guard", "/item"),
         (order("db"), "after internal", "secret dsn"),
         (panics, "", "no input"),
-        (Job::new(&fixture.lab, lab::api::Whoami, "@yearly"), "provide SignedIn", "signInFirst"),
+        (
+            CronJob::new(&fixture.lab, lab::api::Whoami, "@yearly"),
+            "provide SignedIn",
+            "signInFirst",
+        ),
     ] {
         Cron::new().job(job.run_at_start()).build().unwrap().serve_until(async {}).await;
         assert_eq!(fixture.journal.take().pop().unwrap_or_default(), last_step);
@@ -225,13 +246,13 @@ async fn a_tick_passes_the_whole_pipeline_and_its_failure_is_logged() {
 #[test]
 fn all_mistakes_show_at_build() {
     let (lab, feeds) = (Fixture::new(Options::new()).lab, feeds::module(&Default::default()));
-    let nothing = |schedule| Job::new(&lab, lab::api::Nothing, schedule);
+    let nothing = |schedule| CronJob::new(&lab, lab::api::Nothing, schedule);
     let cron = Cron::new()
         .job(nothing("61 * * * *").zone("Mars/Olympus"))
         .job(nothing("0 0 30 2 *"))
         .job(nothing(""))
         .job(nothing("\u{feff}0  9 * jan mon-fri\r\n"))
-        .job(Job::new(&lab, feeds::api::Me, "@daily"))
-        .job(Job::new(&feeds, feeds::api::Idle, "@daily"));
+        .job(CronJob::new(&lab, feeds::api::Me, "@daily"))
+        .job(CronJob::new(&feeds, feeds::api::Idle, "@daily"));
     insta::assert_snapshot!(cron.build().err().unwrap());
 }

@@ -221,7 +221,7 @@ async fn documents_that_multiply_out_are_refused() {
 
 #[tokio::test]
 async fn queries_are_answered_when_the_cache_has_no_room() {
-    let graphql = Fixture::new(Options::new()).graphql().cache_bytes(0);
+    let graphql = Fixture::new(Options::new()).graphql().cache_limit(0);
     let site = Site::start(Server::new().mount("/graphql", graphql)).await;
     for number in [1, 2, 1] {
         assert_eq!(site.data(&format!("{{ number(input: {number}) }}")).await["number"], number);

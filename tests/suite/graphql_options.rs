@@ -104,7 +104,7 @@ async fn each_limit_lets_the_query_at_it_through_and_refuses_one_beyond() {
 
 #[tokio::test]
 async fn variables_count_towards_the_limits_each_time() {
-    let site = start(graphql().max_cost(100).max_argument_bytes(1000)).await;
+    let site = start(graphql().max_cost(100).argument_limit(1000)).await;
     let query = "query($n: Int) { staff(take: $n) { id name level } }";
     assert!(site.graphql_with(query, json!({"n": 5})).await["data"].is_object());
     assert_eq!(refusal(&site.graphql_with(query, json!({"n": 50})).await), "LIMIT_EXCEEDED");

@@ -55,6 +55,7 @@ impl Ran {
         Self { code, output: texts.0, errors: texts.1 }
     }
 
+    #[allow(clippy::result_large_err)]
     pub fn result(self) -> Result<Value, Failed> {
         match self.code {
             0 => Ok(serde_json::from_str(&self.output).unwrap()),
@@ -251,9 +252,12 @@ pub async fn job<X: From<Credentials> + 'static>(
     let (results, mut result) = tokio::sync::mpsc::unbounded_channel();
     let worker = Worker::new(&Queue::new(Single(message.to_string().into())), module)
         .consume(untyped(function))
-        .after(move |_, result| std::future::ready(results.send(result).unwrap()));
+        .after(move |_, result| {
+            results.send(result).unwrap();
+            async {}
+        });
     let result = tokio::select! {
-        () = worker.start().await.unwrap().serve_until(std::future::pending()) => unreachable!(),
+        () = worker.build().await.unwrap().serve_until(std::future::pending()) => unreachable!(),
         result = result.recv() => result.unwrap(),
     };
     result

@@ -198,3 +198,18 @@ async fn a_response_keeps_its_bytes_or_is_an_error() {
     );
     assert_eq!(answer_event(lambda, rest_event("/huge", json!({}))).await["statusCode"], 500);
 }
+
+#[tokio::test]
+async fn a_repeated_header_keeps_all_its_values() {
+    let server = crate::harness::Fixture::new(rietveld::Options::new()).server().compression();
+    let event =
+        http_event("GET", "/graphql?query=%7Bnothing%7D", json!({"accept-encoding": "gzip"}), b"");
+    let server = server.cors(rietveld_http::Cors::origins(["https://a.example"]));
+    let vary =
+        answer_event(Lambda::new(server.into_service().unwrap()), event).await["headers"]["vary"]
+            .take();
+    assert!(
+        vary.as_str().unwrap().starts_with("accept, ") && vary.as_str().unwrap().contains("origin"),
+        "{vary}"
+    );
+}

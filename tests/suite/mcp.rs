@@ -5,7 +5,7 @@ use rietveld::{Credentials, Options};
 use rietveld_http::{Mount, Server};
 use rietveld_mcp::Mcp;
 use rietveld_tests::daemon::signal;
-use rietveld_tests::lab::api::{Nothing, Place, Whoami, WipeEverything};
+use rietveld_tests::lab::api::{Nothing, Place, WipeEverything};
 use rietveld_tests::{feeds, kinds, lab, office};
 use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
@@ -148,33 +148,61 @@ fn all_mistakes_show_when_it_is_mounted() {
     insta::assert_snapshot!(format!("{}\n{none}", mcp.into_service().err().unwrap()));
 }
 
+fn request(id: usize, tool: &str, arguments: Value) -> Value {
+    json!({"jsonrpc": "2.0", "id": id, "method": "tools/call", "params": {"name": tool, "arguments": arguments}})
+}
+
+/// As a file from Windows whose last line has no end.
+fn conversation(messages: impl IntoIterator<Item = Value>) -> String {
+    let hello = json!({"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "test", "version": "1"}});
+    let start = [
+        json!({"jsonrpc": "2.0", "id": 0, "method": "initialize", "params": hello}),
+        json!({"jsonrpc": "2.0", "method": "notifications/initialized"}),
+    ];
+    format!(
+        "\u{feff}{}",
+        start
+            .into_iter()
+            .chain(messages)
+            .map(|line| line.to_string())
+            .collect::<Vec<_>>()
+            .join("\r\n")
+    )
+}
+
+async fn results(process: tokio::process::Child) -> Vec<Value> {
+    let ended = process.wait_with_output().await.unwrap();
+    assert!(ended.status.success(), "{ended:?}");
+    let answers = serde_json::Deserializer::from_slice(&ended.stdout).into_iter::<Value>().skip(1);
+    answers.map(|answer| answer.unwrap()["result"]["structuredContent"]["result"].take()).collect()
+}
+
 #[tokio::test]
-async fn on_the_standard_streams_a_running_call_is_answered_before_the_end() {
-    for is_signalled in [false, true] {
-        let mut process = fixture("mcp").spawn().unwrap();
-        let hello = json!({"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "test", "version": "1"}});
-        let lines = [
-            json!({"jsonrpc": "2.0", "id": 0, "method": "initialize", "params": hello}),
-            json!({"jsonrpc": "2.0", "method": "notifications/initialized"}),
-            json!({"jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": {"name": Whoami.signature().name}}),
-            json!({"jsonrpc": "2.0", "id": 2, "method": "tools/call", "params": {"name": "slowWrite", "arguments": {"label": "w"}}}),
-        ];
-        let mut input = process.stdin.take();
-        let text = format!("\u{feff}{}", lines.map(|line| format!("{line}\r\n")).concat());
-        input.as_mut().unwrap().write_all(text.as_bytes()).await.unwrap();
-        if is_signalled {
-            BufReader::new(process.stderr.as_mut().unwrap()).lines().next_line().await.unwrap();
-            signal(process.id().unwrap(), "TERM");
-        } else {
-            input = None;
-        }
-        let ended = process.wait_with_output().await.unwrap();
-        let answers =
-            serde_json::Deserializer::from_slice(&ended.stdout).into_iter::<Value>().skip(1);
-        let results: Vec<_> = answers
-            .map(|answer| answer.unwrap()["result"]["structuredContent"]["result"].take())
-            .collect();
-        assert!(ended.status.success() && results == ["ada (member)", "w"], "{ended:?}");
-        drop(input);
-    }
+async fn on_the_standard_streams_a_running_call_is_answered_after_a_signal() {
+    let mut process = fixture("mcp").spawn().unwrap();
+    let (mut input, write) =
+        (process.stdin.take().unwrap(), request(1, "slowWrite", json!({"label": "w"})));
+    input.write_all((conversation([write]) + "\n").as_bytes()).await.unwrap();
+    BufReader::new(process.stderr.as_mut().unwrap()).lines().next_line().await.unwrap();
+    signal(process.id().unwrap(), "TERM");
+    assert_eq!(results(process).await, ["w"]);
+}
+
+#[tokio::test]
+async fn a_slow_reader_gets_every_answer_and_a_cancelled_call_holds_nothing_up() {
+    let mut process = fixture("mcp").spawn().unwrap();
+    let cancel =
+        json!({"jsonrpc": "2.0", "method": "notifications/cancelled", "params": {"requestId": 1}});
+    let calls = (2..702).map(|id| request(id, "whoami", json!({})));
+    let text = conversation(
+        [request(1, "slowRead", json!({"label": "r"})), cancel].into_iter().chain(calls),
+    );
+    let mut input = process.stdin.take().unwrap();
+    tokio::spawn(async move { input.write_all(text.as_bytes()).await.unwrap() });
+    // Longer than rmcp waits.
+    tokio::time::sleep(std::time::Duration::from_secs(6)).await;
+    assert_eq!(
+        results(process).await.iter().filter(|result| *result == "ada (member)").count(),
+        700
+    );
 }

@@ -33,7 +33,7 @@ impl Working {
             async {}
         });
         let task =
-            tokio::spawn(worker.start().await.unwrap().serve_until(async { _ = stopped.await }));
+            tokio::spawn(worker.build().await.unwrap().serve_until(async { _ = stopped.await }));
         Self { attempts, stop, task }
     }
 
@@ -260,6 +260,44 @@ async fn all_mistakes_show_at_the_start() {
         .consume(feeds::api::Idle)
         .consume(feeds::api::Me)
         .consume(feeds::api::Me);
-    let idle = Worker::new(&queue, &feeds).start().await.err().unwrap();
-    insta::assert_snapshot!(format!("{}\n{idle}", worker.start().await.err().unwrap()));
+    let idle = Worker::new(&queue, &feeds).build().await.err().unwrap();
+    insta::assert_snapshot!(format!("{}\n{idle}", worker.build().await.err().unwrap()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_job_that_hangs_gives_up_its_slot() {
+    let (queue, fixture, minute) =
+        (Queue::in_memory(), Fixture::new(Options::new()), Duration::from_secs(60));
+    let worker = Worker::new(&queue, &fixture.lab)
+        .consume(SlowWrite)
+        .concurrency(1)
+        .attempts(1)
+        .job_deadline(minute);
+    let _working = Working::start(worker).await;
+    for label in ["a", "b"] {
+        queue.enqueue(SlowWrite, label.to_owned()).await.unwrap();
+    }
+    sleep(minute * 2).await;
+    assert!(dead(&queue, SlowWrite, 2).await[1].ends_with("did not end within 60s."));
+}
+
+#[tokio::test]
+async fn a_function_passes_on_that_its_queue_is_unavailable_and_nothing_else() {
+    use rietveld::{Definition, Implementation, Outcome, handler};
+    const FAIL: Function<bool> = Function::query("fail");
+    let fail = async |is_down: bool| -> Outcome<()> {
+        Err(if is_down {
+            Error::unavailable("secret")
+        } else {
+            Error::new(ErrorKind::NotFound, "secret", "")
+        })?
+    };
+    let module = Implementation::new(Definition::new("m").function(FAIL))
+        .function(FAIL, handler(fail))
+        .build()
+        .unwrap();
+    for (is_down, code) in [(true, "unavailable"), (false, "internal")] {
+        let error = module.call_json("fail", (), is_down.into()).await.unwrap_err();
+        assert!(error.code() == code && !error.message().contains("secret"), "{error}");
+    }
 }

@@ -128,7 +128,7 @@ impl App {
                         Ok(Some(ended)) => ended,
                         Ok(None) if is_command => Err(interrupted()),
                         Ok(None) => Ok(ExitCode::SUCCESS),
-                        Err(cause) => Err(format!("cannot watch signals: {cause}").into()),
+                        Err(mistakes) => Err(mistakes),
                     }
                 }
                 Err(usage) => {

@@ -155,7 +155,11 @@ fn take_back<'a>(
                 let has_value = flag.get_action().takes_values()
                     && !flag.is_require_equals_set()
                     && !text.contains('=');
-                taken.extend([argument].into_iter().chain(passed.by_ref().take(has_value.into())));
+                match has_value.then(|| passed.next()) {
+                    // Moved, it would take the next argument for its missing value.
+                    Some(None) => left.push(argument),
+                    value => taken.extend([argument].into_iter().chain(value.flatten())),
+                }
             }
             None if text == "--" => left.extend(passed.by_ref()),
             None => left.push(argument),

@@ -171,7 +171,7 @@ impl Handle {
     }
 
     /// Ends when shutdown begins, for a task that a hook has spawned. A command or a script that asks
-    /// for it is not cut off by a signal, but has `app.shutdown_seconds` to end.
+    /// for it is cut off only by a second signal.
     pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
         let token = self.core().map(|core| {
             core.is_heeded.store(true, Ordering::Relaxed);

@@ -129,7 +129,7 @@ impl Core {
             stop.await;
             if self.is_ready.load(Ordering::Relaxed) && self.is_heeded.load(Ordering::Relaxed) {
                 self.stopping.cancel();
-                tokio::time::sleep(self.assembly().grace).await;
+                std::future::pending::<()>().await;
             }
         };
         tokio::select! {

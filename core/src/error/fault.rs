@@ -10,8 +10,8 @@ type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// What a handler, a context builder, a provider, a guard or a middleware returns.
 ///
-/// `?` passes up an `E`, a [`RetrieveError`], and the fault of any `Outcome<_>` that declares
-/// nothing. Every other error takes [`.internal()?`](Internal::internal).
+/// `?` passes up an `E`, a [`RetrieveError`], an [`Error`], and the fault of any `Outcome<_>` that
+/// declares nothing. Every other error takes [`.internal()?`](Internal::internal).
 pub type Outcome<T, E = Never> = Result<T, Fault<E>>;
 
 /// Why a call failed: one of the declared errors `E`, or something else.
@@ -108,6 +108,20 @@ impl<E> From<RetrieveError> for Fault<E> {
     }
 }
 
+/// Where a queue or another service is unavailable, so is this call. Any other error is internal.
+#[diagnostic::do_not_recommend]
+impl<E> From<Error> for Fault<E> {
+    #[track_caller]
+    fn from(error: Error) -> Self {
+        match error.kind() {
+            ErrorKind::Unavailable => Self::from_cause(Cause::Refused(Error::unavailable(
+                "The service cannot answer now.",
+            ))),
+            _ => Self::internal(error),
+        }
+    }
+}
+
 impl<E: Failure> From<Fault> for Fault<E> {
     fn from(fault: Fault) -> Self {
         fault.map(|never| match never {})
@@ -123,7 +137,7 @@ impl<E: Errors> fmt::Debug for Fault<E> {
     }
 }
 
-/// Adds `.internal()` to results.
+/// Adds `.internal()` to results and options.
 pub trait Internal<T>: Sealed {
     /// Makes the error [a fault of the service](Fault::internal), ready for `?`.
     fn internal(self) -> Outcome<T>;
@@ -141,5 +155,14 @@ impl<T, X: Into<BoxError>> Internal<T> for Result<T, X> {
             Ok(value) => Ok(value),
             Err(error) => Err(Fault::internal(error)),
         }
+    }
+}
+
+impl<T> Sealed for Option<T> {}
+
+impl<T> Internal<T> for Option<T> {
+    #[track_caller]
+    fn internal(self) -> Outcome<T> {
+        self.ok_or("a value is missing").internal()
     }
 }

@@ -52,9 +52,15 @@ pub(super) fn failure(
     error: &(dyn std::error::Error + 'static),
     place: &Location<'_>,
 ) -> Error {
-    let chain = std::iter::successors(Some(error), |error| error.source());
-    let chain: Vec<String> = chain.map(ToString::to_string).collect();
-    internal(function, &format!("{} (at {place})", chain.join(": ")))
+    internal(function, &format!("{} (at {place})", causes(error)))
+}
+
+/// An error and its sources as one text, less those that it quotes already.
+pub fn causes(error: &(dyn std::error::Error + 'static)) -> String {
+    let sources = std::iter::successors(error.source(), |error| error.source());
+    sources.map(ToString::to_string).fold(error.to_string(), |text, source| {
+        if text.contains(&source) { text } else { format!("{text}: {source}") }
+    })
 }
 
 /// Logs a caught panic under the name of what was running, and returns what the caller gets instead.

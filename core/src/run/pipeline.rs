@@ -1,4 +1,5 @@
 use std::future::poll_fn;
+use std::mem::take;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -105,7 +106,9 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             let mut watch = Watch::start(self.observer.as_ref());
             let is_sampled = watch.is_sampled();
             let answer = pin!(async {
-                let (reply, mut scope) = self.start(context, call, plan, false, is_sampled).await?;
+                let mut place = None;
+                let (reply, scope) =
+                    self.start(&mut place, context, &mut call, plan, false, is_sampled).await?;
                 let Outputs::One(output) = reply.0 else {
                     return Err(log::internal(
                         &self.responder.name,
@@ -148,7 +151,9 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             let mut watch = Watch::start(self.observer.as_ref());
             let (is_sampled, deadline) = (watch.is_sampled(), self.deadline.min(call.deadline));
             let subscription = pin!(async {
-                let (reply, mut scope) = self.start(context, call, &plan, true, is_sampled).await?;
+                let mut place = None;
+                let (reply, scope) =
+                    self.start(&mut place, context, &mut call, &plan, true, is_sampled).await?;
                 let Outputs::Many(items) = reply.0 else {
                     return Err(log::internal(
                         &self.responder.name,
@@ -156,7 +161,8 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                     ));
                 };
                 let (responder, policies) = (self.responder.clone(), scope.policies());
-                let (plan, clearance, guest) = (plan.clone(), scope.clearance, scope.guest);
+                let (plan, clearance, guest) =
+                    (plan.clone(), scope.clearance.take(), scope.guest.take());
                 Ok(Subscription { items, responder, plan, style, clearance, policies, guest })
             });
             let subscription = self.supervise(&mut watch, deadline, subscription).await?;
@@ -201,15 +207,16 @@ impl<X, C> Pipeline<X, C> {
         }
     }
 
-    /// Everything up to the function's reply.
-    async fn start(
+    /// Everything up to the function's reply. What is large is borrowed: a future keeps room for each move.
+    async fn start<'s>(
         &self,
+        place: &'s mut Option<Scope<C>>,
         context: X,
-        call: Call,
+        call: &mut Call,
         plan: &Plan,
         as_stream: bool,
         is_sampled: bool,
-    ) -> Result<(Reply, Scope<C>), Error> {
+    ) -> Result<(Reply, &'s mut Scope<C>), Error> {
         if as_stream != (self.signature.kind == FunctionKind::Subscription) {
             let message = format!(
                 "`{}` is {}a subscription.",
@@ -218,31 +225,35 @@ impl<X, C> Pipeline<X, C> {
             );
             return Err(Error::new(ErrorKind::InvalidInput, "wrongKind", message));
         }
-        let (policies, style) = (&self.shared.policies, self.style(&call));
+        let (policies, style) = (&self.shared.policies, self.style(call));
         let built = (self.shared.builder)(context, Some(&self.signature))
             .instrument(step(is_sampled, || "context".into()));
-        let mut scope = match built.await {
-            Ok(context) => Scope::new(context, self.signature, is_sampled, policies.clone()),
+        let scope = match built.await {
+            Ok(context) => {
+                place.insert(Scope::new(context, self.signature, is_sampled, policies.clone()))
+            }
             // With no context there are no rules, so no entity in the error is readable.
             Err(fault) if policies.is_some() => {
                 return Err(self.responder.fault(fault, style, Arc::default));
             }
             Err(fault) => return Err(self.responder.fault(fault, style, unrestricted)),
         };
-        match self.steps(&mut scope, call, plan).await {
+        match self.steps(scope, call, plan).await {
             Ok(reply) => Ok((reply, scope)),
             Err(fault) => Err(self.responder.fault(fault, style, || scope.policies())),
         }
     }
 
-    async fn steps(&self, scope: &mut Scope<C>, call: Call, plan: &Plan) -> Outcome<Reply> {
+    async fn steps(&self, scope: &mut Scope<C>, call: &mut Call, plan: &Plan) -> Outcome<Reply> {
         let shared = &*self.shared;
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
         scope.deadline = self.deadline.min(call.deadline);
-        let mut input = File::attached(call.files, || self.body.decode(&self.decoder, call.input))
-            .map_err(Fault::invalid_input)?;
+        let mut input = File::attached(take(&mut call.files), || {
+            self.body.decode(&self.decoder, take(&mut call.input))
+        })
+        .map_err(Fault::invalid_input)?;
         if self.records_input
             && scope.is_sampled
             && let Some(json) = self.body.encode(&input)
@@ -251,9 +262,13 @@ impl<X, C> Pipeline<X, C> {
             trace::attribute("rietveld.input", String::from_utf8_lossy(start));
         }
         let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
-        let mut asked =
-            Asked::read(self.retriever.as_ref(), plan, call.retrieve, &shared.options.limits)
-                .map_err(refused)?;
+        let mut asked = Asked::read(
+            self.retriever.as_ref(),
+            plan,
+            take(&mut call.retrieve),
+            &shared.options.limits,
+        )
+        .map_err(refused)?;
         self.body.note(&mut input, &mut asked).map_err(refused)?;
         if plan.has_entities() {
             let _span = step(scope.is_sampled, || "policies".into()).entered();

@@ -6,6 +6,8 @@ use futures_util::future::{BoxFuture, Either, select};
 use futures_util::{FutureExt, Stream, StreamExt, stream};
 use tokio::sync::oneshot;
 
+use crate::Mistakes;
+
 /// A runtime that is ready to take calls, such as a server whose port is open.
 pub trait Runtime: Sized + Send + 'static {
     /// Takes calls until `stop` ends, and then lets the running ones finish, within a deadline.
@@ -15,7 +17,7 @@ pub trait Runtime: Sized + Send + 'static {
     ) -> impl Future<Output = ()> + Send;
 
     /// Serves until Ctrl-C or SIGTERM, and then shuts down gracefully. A second signal ends the wait.
-    fn serve(self) -> impl Future<Output = io::Result<()>> + Send {
+    fn serve(self) -> impl Future<Output = Result<(), Mistakes>> + Send {
         until_signalled(|stop| self.serve_until(stop)).map(|ended| ended.map(drop))
     }
 }
@@ -23,8 +25,9 @@ pub trait Runtime: Sized + Send + 'static {
 /// Runs `work`, whose argument ends at the first Ctrl-C or SIGTERM. The second one cancels it.
 pub async fn until_signalled<F: Future>(
     work: impl FnOnce(BoxFuture<'static, ()>) -> F,
-) -> io::Result<Option<F::Output>> {
-    let (mut signals, (stop, stopped)) = (stop_signals()?, oneshot::channel());
+) -> Result<Option<F::Output>, Mistakes> {
+    let mut signals = stop_signals().map_err(|cause| format!("cannot watch signals: {cause}"))?;
+    let (stop, stopped) = oneshot::channel();
     let twice = async {
         signals.next().await;
         let _ = stop.send(());

@@ -52,7 +52,15 @@ fn tls(collector: &Collector) -> Result<ureq::tls::TlsConfig, Mistakes> {
 impl HttpClient for Client {
     async fn send_bytes(&self, request: Request<Bytes>) -> Result<Response<Bytes>, HttpError> {
         let (head, body) = request.into_parts();
-        let (head, mut body) = self.0.run(Request::from_parts(head, &body[..]))?.into_parts();
+        let is_plain = head.uri.scheme_str() == Some("http");
+        let mut request = Request::from_parts(head, &body[..]);
+        // ureq would send it, key and all, even through the proxy of `HTTPS_PROXY`.
+        if is_plain {
+            request = self.0.configure_request(request).proxy(None).build();
+        }
+        // The exporter says only "network error".
+        let warn = |cause: &ureq::Error| tracing::warn!(target: "rietveld", %cause, "cannot reach the collector");
+        let (head, mut body) = self.0.run(request).inspect_err(warn)?.into_parts();
         Ok(Response::from_parts(
             head,
             body.with_config().limit(LONGEST_ANSWER).read_to_vec()?.into(),

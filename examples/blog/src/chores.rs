@@ -4,7 +4,7 @@
 use blog_api::{Comment, NewComment, PostError, blog};
 use rietveld::{Context, Internal, Next, Options, Outcome, Row, handler};
 use rietveld_app::{AppResult, Handle, Plugin, Role, Secret, Setup, singleton};
-use rietveld_cron::{Cron, Job, Scheduler};
+use rietveld_cron::{Cron, CronJob, Scheduler};
 use rietveld_queue::{Consumers, Nats, Queue, Worker};
 use rietveld_redis::{Redis, RedisPlugin};
 use schemars::JsonSchema;
@@ -67,15 +67,15 @@ impl Plugin for Chores {
         app.depends_on(RedisPlugin);
         app.depends_on(Accounts);
         app.module(implementation, async |storage: Storage| Ok(Ctx { storage }));
-        app.bind(singleton(queue));
-        app.wrap(blog::AddComment, queue_notice);
+        app.bind(singleton(queue)).role(Role::Web).role(Role::Worker);
+        app.wrap(blog::AddComment, send_notice);
         app.runtime("schedule", schedule).role(Role::Worker);
         app.runtime("jobs", jobs).role(Role::Worker);
     }
 }
 
 async fn schedule(app: Handle, settings: Settings, redis: Option<Redis>) -> AppResult<Scheduler> {
-    let sweep = Job::new(&app.module("chores")?, chores::SweepSessions, &settings.sweep);
+    let sweep = CronJob::new(&app.module("chores")?, chores::SweepSessions, &settings.sweep);
     Ok(redis.into_iter().fold(Cron::new().job(sweep), Cron::store).build()?)
 }
 
@@ -85,18 +85,22 @@ async fn queue(settings: Settings) -> AppResult<Queue> {
 }
 
 async fn jobs(app: Handle, queue: Queue) -> AppResult<Consumers> {
-    Ok(Worker::new(&queue, &app.module("chores")?).consume(chores::NotifyAuthor).start().await?)
+    Ok(Worker::new(&queue, &app.module("chores")?).consume(chores::NotifyAuthor).build().await?)
 }
 
-async fn queue_notice(
+async fn send_notice(
     next: Next<NewComment, Row<Comment>, PostError>,
     caller: Caller,
-    queue: Queue,
+    storage: Storage,
+    app: Handle,
 ) -> Outcome<Row<Comment>, PostError> {
     let (post, comment) = (next.input().id, next.run().await?);
-    if let Some(by) = caller.0 {
+    let notice = Commented { post, by: caller.0.internal()? };
+    match app.get::<Queue>().await {
         // The comment is stored, whatever becomes of the notice. The queue logs why it failed.
-        let _ = queue.enqueue(chores::NotifyAuthor, Commented { post, by }).await;
+        Ok(queue) => _ = queue.enqueue(chores::NotifyAuthor, notice).await,
+        // A command has no queue, since it has no worker for one in memory.
+        Err(_) => notify_author(notice, storage).await?,
     }
     Ok(comment)
 }

@@ -9,7 +9,7 @@ use rietveld_sql::Db;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sqlx::migrate::{Migration, MigrationType, Migrator};
-use sqlx::postgres::PgPoolOptions;
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode};
 use sqlx::{Connection, PgConnection, PgPool, SqlSafeStr, SqlitePool};
 
@@ -96,13 +96,20 @@ impl Storage {
             }
             Some(("postgres" | "postgresql", _)) => {
                 // A pool would retry a refused connection for 30 seconds, and then not say why.
-                PgConnection::connect(url).await.map_err(failed)?.close().await.map_err(failed)?;
-                let pool = PgPoolOptions::new()
-                    .acquire_timeout(CONNECT_WITHIN)
-                    .connect_lazy(url)
-                    .map_err(failed)?;
-                migrator(1).run(&pool).await?;
-                Self::Postgres(pool)
+                let first = tokio::time::timeout(CONNECT_WITHIN, PgConnection::connect(url)).await;
+                let first = first.unwrap_or_else(|late| Err(sqlx::Error::Io(late.into())));
+                first.map_err(failed)?.close().await.map_err(failed)?;
+                let patient = PgPool::connect_lazy(url).map_err(failed)?;
+                migrator(1).run(&patient).await?;
+                patient.close().await;
+                // sqlx does not cancel the statement of a call that is given up.
+                let options = url
+                    .parse::<PgConnectOptions>()
+                    .map_err(failed)?
+                    .options([("statement_timeout", "30s")]);
+                Self::Postgres(
+                    PgPoolOptions::new().acquire_timeout(CONNECT_WITHIN).connect_lazy_with(options),
+                )
             }
             _ => return Err("the database is `sqlite://FILE` or `postgres://…`".into()),
         };

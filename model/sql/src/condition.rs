@@ -214,6 +214,8 @@ fn bind(scalar: &Scalar) -> Expr {
     match scalar.to_json() {
         Value::Bool(flag) => Expr::val(flag),
         Value::String(text) => Expr::val(text),
+        // Written out: sqlx keeps one set of parameter types for each statement's text.
+        number if number.is_u64() && !number.is_i64() => Expr::cust(number.to_string()),
         number => number.as_i64().map_or_else(|| Expr::val(number.as_f64()), Expr::val),
     }
 }

@@ -38,7 +38,9 @@ pub(crate) fn wire(
     value.ok_or_else(|| {
         let (entity, column) = (entity.name, column(field));
         RetrieveError::new(format!(
-            "reading `{entity}`: the column `{column}` holds what its field's type cannot read"
+            "reading `{entity}`: the column `{column}` holds what its field's type cannot read; \
+             it takes values of the kind `{:?}`",
+            field.kind()
         ))
     })
 }

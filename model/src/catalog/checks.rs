@@ -8,7 +8,7 @@ use jsonschema::{Draft, Validator};
 use serde_json::Value;
 
 use super::keywords::{DESCRIPTIVE_FORMATS, for_each_schema};
-use super::{Contents, Publisher};
+use super::{Contents, Publisher, Shortcut};
 use crate::Mistakes;
 use crate::custom::Rule;
 use crate::shape::{Direction, Kind, Shape, ShapeId};
@@ -24,6 +24,7 @@ pub(crate) struct Checks {
     pub(super) denies_around_flatten: bool,
     /// The constraints of a boolean, number or string.
     pub(crate) leaf: Option<Arc<Validator>>,
+    pub(crate) shortcut: Shortcut,
     /// The constraints of anything else, which need to see the whole value.
     pub(crate) whole: Option<Arc<TextValidator>>,
     /// For an untagged union in output, one validator for each variant.
@@ -48,6 +49,9 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
             let schema = publisher.constraints(shape);
             let schema = publisher.standalone(schema);
             mistakes.gather(check_formats(contents, shape, schema.clone()));
+            checks.shortcut =
+                Shortcut::new(&shape.constraints, !contents.formats.contains_key("email"))
+                    .unwrap_or_default();
             if !shape.kind.is_leaf() {
                 checks.whole = mistakes.gather(build(contents, shape, &schema)).map(Arc::new);
             } else if let Some(known) = leaves.get(&schema.to_string()) {

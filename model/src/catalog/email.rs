@@ -16,20 +16,32 @@ pub(super) fn is_valid(text: &str) -> bool {
 
 /// Letters and digits with single `.`, `-` and, before the `@`, `_` or `+` between them. It is
 /// short enough for every limit on an address's parts.
-fn is_plain(text: &str) -> bool {
+pub(super) fn is_plain(text: &str) -> bool {
     let (mut in_domain, mut after_word) = (false, false);
     for byte in text.bytes() {
+        if IS_WORD[usize::from(byte)] {
+            after_word = true;
+            continue;
+        }
         match byte {
-            _ if byte.is_ascii_alphanumeric() => {}
             b'.' | b'-' if after_word => {}
             b'_' | b'+' if after_word && !in_domain => {}
             b'@' if after_word && !in_domain => in_domain = true,
             _ => return false,
         }
-        after_word = byte.is_ascii_alphanumeric();
+        after_word = false;
     }
     in_domain && after_word && text.len() < 64
 }
+
+const IS_WORD: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0_u8);
+    while byte < 128 {
+        table[byte as usize] = byte.is_ascii_alphanumeric();
+        byte += 1;
+    }
+    table
+};
 
 #[cfg(test)]
 mod tests {

@@ -10,6 +10,7 @@ mod keywords;
 mod lower;
 mod names;
 mod publish;
+mod shortcut;
 
 use std::any::TypeId;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -20,6 +21,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 
 pub(crate) use self::checks::Checks;
 pub use self::publish::Publisher;
+pub(crate) use self::shortcut::Shortcut;
 use crate::Mistakes;
 use crate::custom::{Custom, FormatCheck};
 use crate::entity::EntityInfo;

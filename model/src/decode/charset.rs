@@ -13,7 +13,7 @@ pub fn to_utf8(bytes: &[u8]) -> Result<Cow<'_, [u8]>, String> {
         [0xFE, 0xFF, rest @ ..] => from_utf16(rest, u16::from_be_bytes),
         [_, 0, ..] => from_utf16(bytes, u16::from_le_bytes),
         [0, _, ..] => from_utf16(bytes, u16::from_be_bytes),
-        [0xEF, 0xBB, 0xBF, text @ ..] | text => match str::from_utf8(text) {
+        [0xEF, 0xBB, 0xBF, text @ ..] | text => match simdutf8::compat::from_utf8(text) {
             Ok(_) => Ok(text.into()),
             Err(error) => {
                 let line = 1 + text[..error.valid_up_to()].iter().filter(|b| **b == b'\n').count();

@@ -45,6 +45,7 @@ pub struct Decoder {
     limits: InputLimits,
     unknown_fields: UnknownFields,
     max_problems: usize,
+    takes_nothing: bool,
     has_rules: bool,
     may_lose_fields: bool,
 }
@@ -63,6 +64,7 @@ impl Decoder {
             limits: InputLimits::default(),
             unknown_fields: UnknownFields::default(),
             max_problems: Self::DEFAULT_MAX_PROBLEMS,
+            takes_nothing: ty.is::<()>(),
             has_rules: catalog.reaches(shape, |shape| !shape.checks.rules.is_empty()),
             may_lose_fields: catalog.reaches(shape, |shape| lost::is_at_risk(catalog, shape)),
         })
@@ -89,7 +91,9 @@ impl Decoder {
     /// Reads `input` as `T`, the type that the decoder was made for.
     pub fn decode<T: DeserializeOwned + Serialize>(&self, input: RawInput) -> Result<T, Problems> {
         let json = self.validate(&input)?;
-        let value: T = serde_json::from_slice(&json).map_err(|error| {
+        // As text, which spares serde_json its slower check of each string.
+        let text = simdutf8::basic::from_utf8(&json).unwrap_or_default();
+        let value: T = serde_json::from_str(text).map_err(|error| {
             let again = &mut serde_json::Deserializer::from_slice(&json);
             let path = serde_path_to_error::deserialize::<_, T>(again).err();
             refused_by_serde(&error, path.as_ref().map(|error| error.path()))
@@ -111,9 +115,16 @@ impl Decoder {
 
     /// The input as JSON that meets its schema and rules.
     fn validate<'a>(&self, input: &'a RawInput) -> Result<Cow<'a, [u8]>, Problems> {
-        let mut problems = input.problems.clone();
-        if self.unknown_fields == UnknownFields::Refuse {
-            problems.extend(input.unexpected.iter().cloned());
+        let mut problems = Vec::new();
+        match &input.parts {
+            None if self.takes_nothing && input.json.is_empty() => return Ok(b"null".into()),
+            None => {}
+            Some(parts) => {
+                problems.clone_from(&parts.problems);
+                if self.unknown_fields == UnknownFields::Refuse {
+                    problems.extend(parts.unexpected.iter().cloned());
+                }
+            }
         }
         let mut json = match self.assemble(input, &mut problems) {
             Ok(json) => json,
@@ -177,10 +188,12 @@ impl Decoder {
         let json = to_utf8(&input.json).map_err(|cause| Problem::new("", cause))?;
         self.limits.check_nesting(&json)?;
         let blank = json.trim_ascii_start().is_empty();
-        if !input.text.is_empty() {
+        if let Some(texts) =
+            input.parts.as_ref().map(|parts| &parts.text).filter(|texts| !texts.is_empty())
+        {
             let body =
                 (!blank).then(|| serde_json::from_slice(&json)).transpose().map_err(malformed)?;
-            let (texts, last) = (&input.text, self.limits.list_index);
+            let last = self.limits.list_index;
             let json =
                 text::merge(&self.catalog, self.shape, body, texts, last, problems).to_string();
             self.limits.check_nesting(json.as_bytes())?;

@@ -9,10 +9,16 @@ use crate::Problem;
 #[derive(Clone, Debug, Default)]
 pub struct RawInput {
     pub(super) json: Bytes,
+    /// Apart, since an input is moved several times and mostly has none of these.
+    pub(super) parts: Option<Box<Parts>>,
+    pub(super) wide_integers_as_strings: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Parts {
     pub(super) text: Vec<(Vec<String>, String)>,
     pub(super) unexpected: Vec<Problem>,
     pub(super) problems: Vec<Problem>,
-    pub(super) wide_integers_as_strings: bool,
 }
 
 impl RawInput {
@@ -30,7 +36,7 @@ impl RawInput {
     ///
     /// A path that is given several times makes a list. In a list, a segment is an index.
     pub fn add_text(&mut self, path: Vec<String>, text: impl Into<String>) {
-        self.text.push((path, text.into()));
+        self.parts.get_or_insert_default().text.push((path, text.into()));
     }
 
     /// Lets a string stand for an integer that is [wide](crate::shape::Kind::is_wide_integer).
@@ -40,11 +46,11 @@ impl RawInput {
 
     /// Adds a part of the request that has no place in the input. It counts as an unknown field.
     pub fn add_unexpected(&mut self, problem: Problem) {
-        self.unexpected.push(problem);
+        self.parts.get_or_insert_default().unexpected.push(problem);
     }
 
     /// Adds a problem that the runtime found while reading its request.
     pub fn add_problem(&mut self, problem: Problem) {
-        self.problems.push(problem);
+        self.parts.get_or_insert_default().problems.push(problem);
     }
 }

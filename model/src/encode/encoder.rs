@@ -90,7 +90,7 @@ impl<'p> Encoder<'p> {
             check,
             quotes_wide: false,
             out: Vec::with_capacity(capacity),
-            members: Vec::new(),
+            members: Vec::with_capacity(16),
             violations: Vec::new(),
             depth: 0,
             text: Value::Null,
@@ -110,15 +110,18 @@ impl<'p> Encoder<'p> {
                 Violation::new(Fate::Failed, "the output could not be written".to_owned());
             return Err(self.violations.pop().unwrap_or(unknown));
         }
-        let (tolerated, nulled) =
-            self.violations.into_iter().partition(|v| v.fate == Fate::Tolerated);
+        let (tolerated, nulled) = if self.violations.is_empty() {
+            Default::default()
+        } else {
+            self.violations.into_iter().partition(|v| v.fate == Fate::Tolerated)
+        };
         Ok(Encoded { json: self.out, nulled, tolerated, page: PageInfo::default() })
     }
 
     /// Writes `value`, or with `payload` what is inside its struct or tuple variant.
     ///
     /// An absent value writes nothing.
-    #[inline]
+    #[inline(always)]
     pub(super) fn write<T>(&mut self, link: Link, value: &T, payload: bool) -> Flow
     where
         T: Serialize + ?Sized,
@@ -138,7 +141,7 @@ impl<'p> Encoder<'p> {
         flow.or_else(|stop| self.recover(stop, link, mark))
     }
 
-    #[inline]
+    #[inline(always)]
     fn stream<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
     where
         T: Serialize + ?Sized,

@@ -15,6 +15,7 @@ mod scalar;
 mod screen;
 mod selection;
 mod serializer;
+mod text;
 mod violation;
 
 use std::any::Any;

@@ -9,7 +9,7 @@ use serde::{Serialize, ser};
 use super::PathSegment;
 use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Fill, Link, Node, ObjectPlan, Source, Step};
-use super::scalar::write_string;
+use super::text::{append, write_string};
 use super::violation::Known;
 
 /// A written member: its slot, which for a map's entry is past the last one, and its first byte.
@@ -37,7 +37,7 @@ pub(super) struct ObjectWriter<'a, 'p> {
 }
 
 impl<'a, 'p> ObjectWriter<'a, 'p> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn open(encoder: &'a mut Encoder<'p>, node: &'p Node) -> Result<Self, Stop> {
         let plan = match &node.step {
             Step::Object(plan) => plan,
@@ -58,12 +58,24 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
         })
     }
 
-    #[inline]
+    /// A struct's field. Inlined where `name` is a constant, the comparison takes a word or two.
+    #[inline(always)]
+    pub(super) fn expected_field<T: Serialize + ?Sized>(&mut self, name: &str, value: &T) -> Flow {
+        match self.plan.sources.get(self.next_source) {
+            Some(source) if source.name == name && source.slots.len() < 2 => {
+                self.next_source += 1;
+                source.slots.first().map_or(Ok(()), |slot| self.fill(*slot, value, false))
+            }
+            _ => self.field(name, value, false),
+        }
+    }
+
+    #[inline(never)]
     pub(super) fn field<T>(&mut self, name: &str, value: &T, payload: bool) -> Flow
     where
         T: Serialize + ?Sized,
     {
-        let source = self.source(|source| is_same(&source.name, name));
+        let source = self.source(|source| source.name == name);
         if source.is_none() {
             self.key.clear();
             write_string(&mut self.key, name);
@@ -87,46 +99,49 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
         T: Serialize + ?Sized,
     {
         let entry = [self.plan.slots.len()];
-        for &slot in source.map_or(&entry[..], |source| &source.slots) {
-            let start = self.encoder.out.len();
-            let Some(link) = self.write_key(slot) else { continue };
-            let (value_start, before) = (self.encoder.out.len(), self.encoder.violations.len());
-            let flow = self.encoder.write(link, value, payload);
-            if self.encoder.violations.len() > before {
-                self.locate(before, slot);
+        let slots = source.map_or(&entry[..], |source| &source.slots);
+        slots.iter().try_for_each(|slot| self.fill(*slot, value, payload))
+    }
+
+    /// Writes one member. Past the last slot it is a map's entry.
+    #[inline(never)]
+    fn fill<T: Serialize + ?Sized>(&mut self, index: usize, value: &T, payload: bool) -> Flow {
+        let start = self.encoder.out.len();
+        let (link, is_needed, next_slot) = match (self.plan.slots.get(index), self.plan.rest) {
+            (Some(slot), _) => {
+                append(&mut self.encoder.out, &slot.prefix);
+                (slot.link, !matches!(slot.fill, Fill::Nothing), index + 1)
             }
-            flow?;
-            self.keep(Member { slot, start }, value_start);
+            (None, Some(rest)) => {
+                self.write_entry_key();
+                (rest, false, index)
+            }
+            // A field that the schema lacks.
+            (None, None) => return Ok(()),
+        };
+        let (value_start, before) = (self.encoder.out.len(), self.encoder.violations.len());
+        let flow = self.encoder.write(link, value, payload);
+        if self.encoder.violations.len() > before {
+            self.locate(before, index);
         }
+        flow?;
+        if self.encoder.out.len() == value_start {
+            self.encoder.dropped = false;
+            self.encoder.out.truncate(start);
+            return Ok(());
+        }
+        self.in_order &= index >= self.next_slot;
+        self.next_slot = next_slot;
+        self.filled += usize::from(is_needed);
+        self.encoder.members.push(Member { slot: index, start });
         Ok(())
     }
 
-    /// Returns how to write the value, or `None` for a field that the schema lacks.
-    #[inline]
-    fn write_key(&mut self, slot: usize) -> Option<Link> {
+    fn write_entry_key(&mut self) {
         let out = &mut self.encoder.out;
-        if let Some(slot) = self.plan.slots.get(slot) {
-            out.extend_from_slice(&slot.prefix);
-            return Some(slot.link);
-        }
-        let rest = self.plan.rest?;
         out.push(b',');
         out.extend_from_slice(&self.key);
         out.push(b':');
-        Some(rest)
-    }
-
-    #[inline]
-    fn keep(&mut self, member: Member, value_start: usize) {
-        if self.encoder.out.len() == value_start {
-            self.encoder.dropped = false;
-            return self.encoder.out.truncate(member.start);
-        }
-        self.in_order &= member.slot >= self.next_slot;
-        self.next_slot = self.plan.slots.len().min(member.slot + 1);
-        let slot = self.plan.slots.get(member.slot);
-        self.filled += usize::from(slot.is_some_and(|slot| !matches!(slot.fill, Fill::Nothing)));
-        self.encoder.members.push(member);
     }
 
     #[cold]
@@ -141,7 +156,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     }
 
     #[inline]
-    pub(super) fn close(mut self) -> Flow {
+    pub(super) fn close(&mut self) -> Flow {
         if !self.in_order || self.filled != self.plan.needed {
             self.arrange()?;
         }
@@ -152,6 +167,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     }
 
     /// Rewrites the members in the plan's order, and fills the slots that stayed empty.
+    #[inline(never)]
     fn arrange(&mut self) -> Flow {
         let written = self.encoder.out.len();
         let mut next = self.first_member;
@@ -205,7 +221,9 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
             _ => return Err(self.encoder.fail("a map's key is not a string".to_owned())),
         };
         self.key.clear();
-        self.key.extend([quote, &self.encoder.out[start..], quote].into_iter().flatten());
+        [quote, &self.encoder.out[start..], quote]
+            .iter()
+            .for_each(|part| append(&mut self.key, part));
         self.encoder.out.truncate(start);
         Ok(())
     }
@@ -228,7 +246,7 @@ impl ser::SerializeMap for ObjectWriter<'_, '_> {
         self.member(source, value, false)
     }
 
-    fn end(self) -> Flow {
+    fn end(mut self) -> Flow {
         self.close()
     }
 }
@@ -241,13 +259,7 @@ impl ser::SerializeStructVariant for ObjectWriter<'_, '_> {
         self.field(name, value, false)
     }
 
-    fn end(self) -> Flow {
+    fn end(mut self) -> Flow {
         self.close()
     }
-}
-
-/// For names, which are short, a loop in place is quicker than a call to `memcmp`.
-#[inline]
-fn is_same(a: &str, b: &str) -> bool {
-    a.len() == b.len() && a.bytes().zip(b.bytes()).all(|(a, b)| a == b)
 }

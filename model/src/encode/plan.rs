@@ -5,13 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use jsonschema::Validator;
+use serde_json::Value;
 
 use super::encoder::Encoder;
 use super::planner::{Mode, Planner};
 use super::{Encode, Encoded, Output, OutputCheck, Selection, Style, Violation};
 use crate::Mistakes;
-use crate::retrieve::Clearance;
+use crate::catalog::Shortcut;
+use crate::policy::Policies;
 use crate::retrieve::request::Position;
+use crate::retrieve::{Asked, Clearance, Limits, RawRetrieve};
 use crate::shape::{Catalog, ShapeId};
 
 /// One huge output must not make every later call reserve as much.
@@ -31,6 +34,7 @@ pub struct Plan {
 
 impl Plan {
     /// A plan for the whole value. Absent fields stay absent, and any failed check fails it all.
+    #[doc(hidden)]
     pub fn whole(catalog: &Catalog, shape: ShapeId) -> Self {
         let mut planner = Planner::new(catalog, shape);
         let root = planner.whole(shape, Mode::Plain);
@@ -70,22 +74,26 @@ impl Plan {
     }
 
     /// How many levels of fields the selection names; 0 when it names none.
+    #[doc(hidden)]
     pub fn depth(&self) -> usize {
         self.depth
     }
 
     /// Whether an entity can appear in what it writes, so that it needs a clearance.
+    #[doc(hidden)]
     pub fn has_entities(&self) -> bool {
         !self.positions.is_empty()
     }
 
     /// Writes `value`, or returns the violation that left nothing to send. No entity in it is
     /// readable: for those, see [`encode_for`](Self::encode_for).
+    #[doc(hidden)]
     pub fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
         self.run(value, check.into(), None, false)
     }
 
     /// Writes as much of `output` as the call is cleared for.
+    #[doc(hidden)]
     pub fn encode_for(
         &self,
         output: &dyn Output,
@@ -95,6 +103,16 @@ impl Plan {
         let page = clearance.and_then(|clearance| clearance.trusts(output));
         let encoded = self.run(output, style, clearance, page.is_some())?;
         Ok(Encoded { page: page.unwrap_or_default(), ..encoded })
+    }
+
+    /// Selects from JSON that has passed the checks and a caller's policies already, such as an
+    /// error's details. It is `None` if that has not the plan's shape.
+    pub fn select_from(&self, json: &Value, wide_integers_as_strings: bool) -> Option<Vec<u8>> {
+        let asked = Asked::read(None, self, RawRetrieve::None, &Limits::default()).ok()?;
+        let clearance = asked.secure(Arc::new(Policies::unrestricted())).ok()?;
+        let style = Style { check: OutputCheck::Ignore, wide_integers_as_strings };
+        let encoded = self.encode_for(json, style, Some(&clearance)).ok()?;
+        encoded.nulled.is_empty().then_some(encoded.json)
     }
 
     fn run(
@@ -139,6 +157,7 @@ pub(super) struct Node {
     /// The shape, for messages and for the checks that need the whole value.
     pub(super) shape: Option<ShapeId>,
     pub(super) leaf: Option<Arc<Validator>>,
+    pub(super) shortcut: Shortcut,
     /// Whether the value cannot simply be streamed through `step`.
     pub(super) detour: bool,
     /// Whether the node is part of a typed selection, where a wrong type is never let through.
@@ -147,7 +166,14 @@ pub(super) struct Node {
 
 impl Node {
     pub(super) fn new(step: Step) -> Self {
-        Self { step, shape: None, leaf: None, detour: false, typed: false }
+        Self {
+            step,
+            shape: None,
+            leaf: None,
+            shortcut: Shortcut::default(),
+            detour: false,
+            typed: false,
+        }
     }
 }
 

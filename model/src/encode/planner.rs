@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step};
-use super::scalar::quoted;
 use super::selection::{Origin, Selected, Selection};
+use super::text::quoted;
 use crate::Mistakes;
 use crate::retrieve::request::Position;
 use crate::shape::{Catalog, Field, Kind, Object, Part, ShapeId};
@@ -175,7 +175,14 @@ impl<'a> Planner<'a> {
         let is_row = self.catalog[id].is_entity();
         let detour = (!is_row && (checks.whole.is_some() || !checks.rules.is_empty()))
             || matches!(step, Step::Union(_) | Step::Wrap(_) | Step::Constant(_) | Step::Entity(_));
-        Node { step, shape: Some(id), leaf: checks.leaf.clone(), detour, typed }
+        Node {
+            step,
+            shape: Some(id),
+            leaf: checks.leaf.clone(),
+            shortcut: checks.shortcut,
+            detour,
+            typed,
+        }
     }
 
     pub(super) fn link(&self, outer: ShapeId, node: usize, typed: bool) -> Link {

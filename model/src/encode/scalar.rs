@@ -7,6 +7,7 @@ use serde_json::{Number, Value};
 use super::OutputCheck;
 use super::encoder::{Encoder, Flow};
 use super::plan::{Node, Step};
+use super::text::{append, write_string};
 use crate::shape::is_wide;
 use crate::wording;
 
@@ -24,7 +25,11 @@ impl Encoder<'_> {
             self.wrong_type(node, JsonType::Boolean)?;
         }
         self.constrain(node, || value.into())?;
-        self.out.extend_from_slice(if value { b"true" } else { b"false" });
+        if value {
+            self.out.extend_from_slice(b"true")
+        } else {
+            self.out.extend_from_slice(b"false")
+        }
         Ok(())
     }
 
@@ -44,7 +49,7 @@ impl Encoder<'_> {
         if self.is_quoted(node) {
             write_string(&mut self.out, digits.format(value));
         } else {
-            self.out.extend_from_slice(digits.format(value).as_bytes());
+            append(&mut self.out, digits.format(value).as_bytes());
         }
         Ok(())
     }
@@ -63,7 +68,8 @@ impl Encoder<'_> {
             _ => self.wrong_type(node, JsonType::Number)?,
         }
         let start = self.out.len();
-        append(&mut self.out, &value);
+        // Neither a float nor writing to a `Vec` can fail.
+        let _ = serde_json::to_writer(&mut self.out, &value);
         if node.leaf.is_none() {
             return Ok(());
         }
@@ -73,16 +79,25 @@ impl Encoder<'_> {
     }
 
     pub(super) fn string(&mut self, node: &Node, value: &str) -> Flow {
-        if node.leaf.is_some() && self.check != OutputCheck::Ignore {
+        if node.leaf.is_some() && self.check != OutputCheck::Ignore && !node.shortcut.passes(value)
+        {
             self.constrain_string(node, value)?;
         }
+        if !matches!(node.step, Step::String | Step::Any) {
+            return self.other_string(node, value);
+        }
+        write_string(&mut self.out, value);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn other_string(&mut self, node: &Node, value: &str) -> Flow {
         match &node.step {
-            Step::String | Step::Any => {}
             // An output that was written in this style is being selected from.
             Step::Integer(_) if self.is_quoted(node) && value.parse::<i128>().is_ok() => {}
             Step::Enum(choices) => match choices.iter().find(|(choice, _)| choice == value) {
                 Some((_, json)) => {
-                    self.out.extend_from_slice(json);
+                    append(&mut self.out, json);
                     return Ok(());
                 }
                 None => self.wrong_type(node, JsonType::String)?,
@@ -98,6 +113,7 @@ impl Encoder<'_> {
         self.quotes_wide && matches!(&node.step, Step::Integer(range) if is_wide(range))
     }
 
+    #[inline(never)]
     fn constrain_string(&mut self, node: &Node, value: &str) -> Flow {
         let mut text = match self.text.take() {
             Value::String(reused) => reused,
@@ -135,27 +151,4 @@ impl Encoder<'_> {
     fn wrong_type(&mut self, node: &Node, found: JsonType) -> Flow {
         self.flag_type(node, self.mismatch(node, found))
     }
-}
-
-pub(super) fn quoted(text: &str) -> Vec<u8> {
-    let mut json = Vec::new();
-    write_string(&mut json, text);
-    json
-}
-
-/// Most text needs no escape, which a scan without branches shows at vector speed.
-pub(super) fn write_string(out: &mut Vec<u8>, text: &str) {
-    let special = |byte: &u8| *byte < b' ' || *byte == b'"' || *byte == b'\\';
-    if text.as_bytes().iter().fold(false, |any, byte| any | special(byte)) {
-        return append(out, &text);
-    }
-    out.reserve(text.len() + 2);
-    out.push(b'"');
-    out.extend_from_slice(text.as_bytes());
-    out.push(b'"');
-}
-
-fn append(out: &mut Vec<u8>, scalar: &impl Serialize) {
-    // Neither a string nor a float nor writing to a `Vec` can fail.
-    let _ = serde_json::to_writer(out, scalar);
 }

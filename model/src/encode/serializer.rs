@@ -159,12 +159,12 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
         self.serialize_seq(None)
     }
 
-    #[inline]
+    #[inline(always)]
     fn serialize_map(self, _: Option<usize>) -> Result<ObjectWriter<'a, 'p>, Stop> {
         ObjectWriter::open(self.encoder, self.node)
     }
 
-    #[inline]
+    #[inline(always)]
     fn serialize_struct(self, name: &'static str, _: usize) -> Result<StructWriter<'a, 'p>, Stop> {
         if name.starts_with(RAW_PREFIX) {
             return Ok(StructWriter::Raw(Some(self)));
@@ -193,23 +193,26 @@ impl SerializeStruct for StructWriter<'_, '_> {
     type Ok = ();
     type Error = Stop;
 
-    #[inline]
+    #[inline(always)]
     fn serialize_field<T: Serialize + ?Sized>(&mut self, name: &'static str, value: &T) -> Flow {
         match self {
-            Self::Object(object) => object.field(name, value, false),
-            Self::Raw(writer) => writer.take().map_or(Ok(()), |writer| {
-                let encoder = &mut *writer.encoder;
-                let start = encoder.out.len();
-                encoder.write(super::plan::Link::ANY, value, false)?;
-                write_raw(writer, start)
-            }),
+            Self::Object(object) => object.expected_field(name, value),
+            Self::Raw(writer) => raw_field(writer, value),
         }
     }
 
-    #[inline]
-    fn end(self) -> Flow {
-        if let Self::Object(object) = self { object.close() } else { Ok(()) }
+    #[inline(always)]
+    fn end(mut self) -> Flow {
+        if let Self::Object(object) = &mut self { object.close() } else { Ok(()) }
     }
+}
+
+#[cold]
+fn raw_field<T: Serialize + ?Sized>(writer: &mut Option<Writer<'_, '_>>, value: &T) -> Flow {
+    let Some(writer) = writer.take() else { return Ok(()) };
+    let start = writer.encoder.out.len();
+    writer.encoder.write(super::plan::Link::ANY, value, false)?;
+    write_raw(writer, start)
 }
 
 /// Replaces the string that was written at `start` by the JSON in it, checked like any other.

@@ -14,15 +14,31 @@ pub trait Record {
     fn value(&self, attribute: &Attribute) -> Option<Value>;
 
     /// `None` when the relation is not loaded.
-    fn related(&self, attribute: &Attribute) -> Option<Vec<&dyn Record>>;
+    fn related(&self, attribute: &Attribute) -> Option<&dyn Records>;
+}
+
+/// The entities of a relation.
+#[doc(hidden)]
+pub trait Records {
+    fn at(&self, index: usize) -> Option<&dyn Record>;
 }
 
 /// A value as it travels. `exact` goes through text, the only way to keep an `f32` short.
 pub(crate) fn wire_value(value: &impl Serialize, exact: bool) -> Option<Value> {
-    if exact {
-        serde_json::from_slice(&to_json(value).ok()?).ok()
-    } else {
-        serde_json::to_value(value).ok()
+    match serde_json::to_value(value).ok() {
+        direct if !exact || direct.as_ref().is_some_and(is_exact) => direct,
+        _ => serde_json::from_slice(&to_json(value).ok()?).ok(),
+    }
+}
+
+/// A null may have been a NaN.
+fn is_exact(value: &Value) -> bool {
+    match value {
+        Value::Null => false,
+        Value::Number(number) => !number.is_f64(),
+        Value::Array(items) => items.iter().all(is_exact),
+        Value::Object(members) => members.values().all(is_exact),
+        _ => true,
     }
 }
 
@@ -37,6 +53,7 @@ pub(crate) enum RecordRef<'a> {
 
 impl<'a> RecordRef<'a> {
     /// `None` when the field was not loaded.
+    #[inline(always)]
     pub(crate) fn value(self, attribute: &Attribute) -> Option<Cow<'a, Value>> {
         match self {
             Self::Typed(record) => record.value(attribute).map(Cow::Owned),
@@ -49,19 +66,38 @@ impl<'a> RecordRef<'a> {
     }
 
     /// `None` when the relation was not loaded.
-    pub(crate) fn related(self, attribute: &Attribute) -> Option<Vec<Self>> {
+    pub(crate) fn related(self, attribute: &Attribute) -> Option<Linked<'a>> {
         let (object, alike): (_, fn(&'a Value) -> Self) = match self {
-            Self::Typed(record) => {
-                return Some(record.related(attribute)?.into_iter().map(Self::Typed).collect());
-            }
+            Self::Typed(record) => return Some(Linked::Typed(record.related(attribute)?, 0)),
             Self::Json(object) => (object, Self::Json),
             Self::Written(object) => (object, Self::Written),
         };
-        match (attribute.role, object.get(attribute.name)?) {
-            (Role::One(_), Value::Null) => Some(Vec::new()),
-            (Role::One(_), one @ Value::Object(_)) => Some(vec![alike(one)]),
-            (Role::Many(_), Value::Array(many)) => Some(many.iter().map(alike).collect()),
-            _ => None,
+        let objects = match (attribute.role, object.get(attribute.name)?) {
+            (Role::One(_), Value::Null) => &[],
+            (Role::One(_), one @ Value::Object(_)) => std::slice::from_ref(one),
+            (Role::Many(_), Value::Array(many)) => many,
+            _ => return None,
+        };
+        Some(Linked::Json(objects.iter(), alike))
+    }
+}
+
+/// The records at the other end of a relation.
+pub(crate) enum Linked<'a> {
+    Typed(&'a dyn Records, usize),
+    Json(std::slice::Iter<'a, Value>, fn(&'a Value) -> RecordRef<'a>),
+}
+
+impl<'a> Iterator for Linked<'a> {
+    type Item = RecordRef<'a>;
+
+    fn next(&mut self) -> Option<RecordRef<'a>> {
+        match self {
+            Self::Typed(records, next) => {
+                *next += 1;
+                records.at(*next - 1).map(RecordRef::Typed)
+            }
+            Self::Json(objects, alike) => objects.next().map(alike),
         }
     }
 }

@@ -4,7 +4,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::value::UnitDeserializer;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Entity, Record};
+use super::{Entity, Record, Records};
 use crate::Patch;
 use crate::patch::{OPTIONAL, serialize_absent};
 
@@ -55,15 +55,12 @@ impl<T> From<T> for Related<T> {
     message = "a relation cannot hold `{Self}`",
     note = "it holds `E`, `Option<E>` or `Vec<E>`, where `E` derives `Entity`"
 )]
-pub trait Relation: Sealed {
+pub trait Relation: Sealed + Records {
     /// The entity at the other end.
     type Target: Entity;
 
     #[doc(hidden)]
     const MANY: bool;
-
-    #[doc(hidden)]
-    fn records(&self) -> Vec<&dyn Record>;
 }
 
 pub trait Sealed {}
@@ -76,16 +73,18 @@ macro_rules! relation {
         impl<E: Entity> Relation for $ty {
             type Target = E;
             const MANY: bool = $many;
+        }
 
-            fn records(&$this) -> Vec<&dyn Record> {
-                $entities.into_iter().map(|entity| entity as &dyn Record).collect()
+        impl<E: Entity> Records for $ty {
+            fn at(&$this, index: usize) -> Option<&dyn Record> {
+                Some(<[E]>::get($entities, index)?)
             }
         }
     };
 }
 
-relation!(E, false, |self| [self]);
-relation!(Option<E>, false, |self| self);
+relation!(E, false, |self| std::slice::from_ref(self));
+relation!(Option<E>, false, |self| self.as_slice());
 relation!(Vec<E>, true, |self| self);
 
 impl<T: Serialize> Serialize for Related<T> {

@@ -61,9 +61,11 @@ impl Memory {
             Some(last) => cursor(query, records[last], last)?,
             None => None,
         };
-        let rows = records.into_iter().take(take).enumerate();
-        let rows = rows.map(|(index, record)| self.cells(query, &query.items, record, index));
-        Ok(Page { rows: rows.collect::<Result<_, _>>()?, total, next })
+        let mut rows = Vec::with_capacity(records.len().min(take));
+        for (index, record) in records.into_iter().take(take).enumerate() {
+            rows.push(self.cells(query, &query.items, record, index)?);
+        }
+        Ok(Page { rows, total, next })
     }
 
     /// `index` is the record's place on its page.
@@ -105,13 +107,16 @@ impl Memory {
         query: &Query,
         record: RecordRef<'_>,
     ) -> Result<Cell, Failure> {
-        let Some(records) = record.related(relation) else { return Ok(Cell::Missing) };
-        let mut rows = self.page(query, records)?.rows;
-        Ok(if matches!(relation.role, Role::Many(_)) {
-            Cell::Many(rows)
-        } else {
-            Cell::One(rows.pop())
-        })
+        let Some(mut records) = record.related(relation) else { return Ok(Cell::Missing) };
+        if matches!(relation.role, Role::Many(_)) {
+            return Ok(Cell::Many(self.page(query, records.collect())?.rows));
+        }
+        Ok(Cell::One(match records.next() {
+            Some(one) if self.trusting || holds(&query.filter, one)? => {
+                Some(self.cells(query, &query.items, one, 0)?)
+            }
+            _ => None,
+        }))
     }
 
     fn count(
@@ -127,7 +132,7 @@ impl Memory {
             }
             _ => record
                 .related(relation)
-                .map(|all| matching(filter, all))
+                .map(|all| matching(filter, all.collect()))
                 .transpose()?
                 .map(|all| all.len().into()),
         };
@@ -135,11 +140,15 @@ impl Memory {
     }
 }
 
+#[inline(always)]
 fn value(field: &Attribute, views: &[View], record: RecordRef<'_>) -> Result<Cell, Failure> {
     for view in views {
-        if holds(&view.when, record)? {
-            let shown = record.value(field).map(|value| view.show(value.into_owned()));
-            return shown.unwrap_or(Ok(Cell::Missing)).map_err(Failure::Other);
+        if view.when.is_true() || holds(&view.when, record)? {
+            return match record.value(field) {
+                None => Ok(Cell::Missing),
+                Some(value) if view.is_plain() => Ok(Cell::Value(value.into_owned())),
+                Some(value) => view.show(value.into_owned()).map_err(Failure::Other),
+            };
         }
     }
     Ok(Cell::Withheld)
@@ -170,19 +179,25 @@ fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRe
     if width == 0 || records.len() < 2 {
         return Ok(records);
     }
-    let keys = records
-        .iter()
-        .flat_map(|record| query.order.iter().map(|sort| scalar(&sort.term, *record)));
-    let keys: Vec<Option<Scalar>> = keys.collect::<Result<_, _>>()?;
-    let mut keyed: Vec<_> = keys.chunks(width).zip(records).collect();
-    keyed.sort_by(|(a, _), (b, _)| {
-        let mut each = query.order.iter().zip(a.iter().zip(*b)).map(|(sort, pair)| match pair {
+    let mut keys: Vec<Option<Scalar>> = Vec::with_capacity(records.len() * width);
+    for record in &records {
+        for sort in &query.order {
+            keys.push(scalar(&sort.term, *record)?);
+        }
+    }
+    let compare = |a: &[Option<Scalar>], b: &[Option<Scalar>]| {
+        let mut each = query.order.iter().zip(a.iter().zip(b)).map(|(sort, pair)| match pair {
             (Some(a), Some(b)) if sort.descending => b.compare(a),
             (Some(a), Some(b)) => a.compare(b),
             (a, b) => a.is_none().cmp(&b.is_none()),
         });
         each.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
-    });
+    };
+    if keys.chunks(width).is_sorted_by(|a, b| compare(a, b).is_le()) {
+        return Ok(records);
+    }
+    let mut keyed: Vec<_> = keys.chunks(width).zip(records).collect();
+    keyed.sort_by(|(a, _), (b, _)| compare(a, b));
     Ok(keyed.into_iter().map(|(_, record)| record).collect())
 }
 
@@ -203,7 +218,7 @@ pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool
         }
         Condition::Exists(relation, inner) => {
             let related = record.related(relation).ok_or(Undecided(relation.name))?;
-            any(related.into_iter().map(|related| holds(inner, related)))
+            any(related.map(|related| holds(inner, related)))
         }
         Condition::Undefined => Err(Undecided("a missing value")),
     }
@@ -237,8 +252,8 @@ fn term<'a>(of: &Term, record: RecordRef<'a>) -> Result<Cow<'a, Value>, Undecide
         Term::Masked(when, inner) if holds(when, record)? => term(inner, record),
         Term::Masked(..) => null(),
         Term::Through(relation, inner) => {
-            let related = record.related(relation).ok_or(Undecided(relation.name))?;
-            related.first().map_or_else(null, |related| term(inner, *related))
+            let mut related = record.related(relation).ok_or(Undecided(relation.name))?;
+            related.next().map_or_else(null, |related| term(inner, related))
         }
     }
 }

@@ -109,6 +109,7 @@ impl View {
     }
 
     /// The cell for a stored value.
+    #[doc(hidden)]
     pub fn show(&self, value: Value) -> Result<Cell, RetrieveError> {
         match &self.mapper {
             Some(Mapper(map)) if !value.is_null() => map(value)

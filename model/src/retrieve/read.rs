@@ -122,6 +122,11 @@ impl<'a> Reader<'a> {
                 None => Some(Member::Group(COUNTS, reader.counts(level.entity, value))),
             }));
         }
+        // In the order in which they are written, so that the encoder need not move them.
+        members.sort_by_key(|member| match member {
+            Member::Value(own) | Member::Related(own, _) => own.index,
+            _ => usize::MAX,
+        });
         members
     }
 

@@ -39,6 +39,7 @@ pub struct Retriever {
 
 impl Retriever {
     /// Fails unless the output is the retrieve's entity, or an option or a list of it.
+    #[doc(hidden)]
     pub fn new(catalog: &Catalog, spec: RetrieveSpec, output: TypeRef) -> Result<Self, Mistakes> {
         let (entity, shape) = ((spec.entity)(), catalog.shape_of(output)?);
         let name = entity.name;

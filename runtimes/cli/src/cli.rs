@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use futures_util::StreamExt;
 use heck::{ToKebabCase, ToShoutySnakeCase};
 use rietveld::runtime::{Call, Entrance, EntryKind, Invoker, until_signalled};
-use rietveld::{Credentials, FunctionKind, Module};
+use rietveld::{Credentials, Function, FunctionKind, Module, Signature};
 use tokio::io::AsyncWrite;
 
 use crate::call;
@@ -20,6 +20,7 @@ use crate::terminal::{Ending, Terminal};
 #[must_use]
 pub struct Cli {
     modules: Vec<Module<Credentials>>,
+    excluded: Vec<Signature>,
     name: String,
     token_variable: String,
     file_limit: usize,
@@ -32,6 +33,7 @@ impl Cli {
         let name = module.contract().name();
         Self {
             modules: vec![module.map_context(X::from)],
+            excluded: Vec::new(),
             name: name.to_kebab_case(),
             token_variable: format!("{}_TOKEN", name.to_shouty_snake_case()),
             file_limit: 64 << 20,
@@ -42,6 +44,12 @@ impl Cli {
     /// Adds another module.
     pub fn module<X: From<Credentials> + 'static>(mut self, module: &Module<X>) -> Self {
         self.modules.push(module.map_context(X::from));
+        self
+    }
+
+    /// Leaves a function out, as if it did not exist.
+    pub fn exclude<I, O, E, M>(mut self, function: Function<I, O, E, M>) -> Self {
+        self.excluded.push(function.signature());
         self
     }
 
@@ -76,10 +84,7 @@ impl Cli {
         let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
         match until_signalled(|stop| self.run_with(arguments, stop)).await {
             Ok(code) => code.unwrap_or(Ending::Interrupted.code()).into(),
-            Err(cause) => Terminal::standard()
-                .end(Ending::Broken(format!("cannot watch signals: {cause}")))
-                .await
-                .into(),
+            Err(cause) => Terminal::standard().end(Ending::Broken(cause.to_string())).await.into(),
         }
     }
 
@@ -99,7 +104,7 @@ impl Cli {
         arguments: Vec<OsString>,
         stop: impl Future<Output = ()>,
     ) -> Result<(), Ending> {
-        let program = Program::new(&self.name, &self.token_variable, &self.modules)
+        let program = Program::new(&self.name, &self.token_variable, &self.modules, &self.excluded)
             .map_err(|mistakes| Ending::Broken(mistakes.to_string()))?;
         let (subcommand, matches) = match program.parse(arguments)? {
             Request::Print(text) => return self.terminal.print(&text).await,

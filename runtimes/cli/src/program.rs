@@ -38,9 +38,16 @@ impl Program {
         name: &str,
         token_variable: &str,
         modules: &[Module<Credentials>],
+        excluded: &[Signature],
     ) -> Result<Self, Mistakes> {
         let contracts = || modules.iter().map(Module::contract);
         Contract::check_together(contracts())?;
+        let is_known = |one: &&Signature| {
+            contracts().flat_map(Contract::functions).any(|own| own.signature == **one)
+        };
+        if let Some(stray) = excluded.iter().find(|one| !is_known(one)) {
+            return Err(format!("no module here has `{stray}` to exclude").into());
+        }
         let plain_names: Vec<String> =
             contracts().flat_map(Contract::functions).map(|own| kebab(&own.signature)).collect();
         let completions = Arg::new(COMPLETIONS)
@@ -60,7 +67,11 @@ impl Program {
         for module in modules {
             for function in module.contract().functions() {
                 let signature = function.signature;
-                let Some(invoker) = module.invoker(&signature) else { continue };
+                let Some(invoker) =
+                    module.invoker(&signature).filter(|_| !excluded.contains(&signature))
+                else {
+                    continue;
+                };
                 // `userId` and `userID` keep their own names.
                 let (plain, wire) = (kebab(&signature), signature.to_string());
                 let is_shared = plain_names.iter().filter(|other| **other == plain).count() > 1;
@@ -96,8 +107,12 @@ impl Program {
                     "error: `{name}` is part of another program, so a shell cannot complete it\n"
                 )));
             }
-            clap_complete::generate(*shell, &mut self.command.clone(), name, &mut script);
-            return Ok(Request::Print(script));
+            clap_complete::generate(*shell, &mut self.command.clone(), &name, &mut script);
+            // clap_complete spells a name with a hyphen in two ways for Bash, which then never match.
+            let misspelt = name.replace('-', "__subcmd__");
+            let script =
+                String::from_utf8_lossy(&script).replace(&misspelt, &name.replace('-', "__"));
+            return Ok(Request::Print(script.into_bytes()));
         }
         let called = matches.remove_subcommand().and_then(|(name, matches)| {
             Some(Request::Call(self.subcommands.iter().find(|known| known.name == name)?, matches))

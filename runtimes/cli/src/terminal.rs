@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::pin::Pin;
 
-use rietveld::runtime::Answer;
+use rietveld::runtime::{Answer, write_apart};
 use rietveld::{Error, ErrorKind, PageInfo};
 use serde_json::json;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
@@ -72,7 +72,7 @@ impl Terminal {
     }
 
     pub(crate) fn standard() -> Self {
-        Self::new(io::stdin(), tokio::io::stdout(), tokio::io::stderr())
+        Self::new(io::stdin(), write_apart(io::stdout()), write_apart(io::stderr()))
     }
 
     pub(crate) fn take_input(&mut self) -> Box<dyn Read + Send> {
@@ -105,7 +105,9 @@ impl Terminal {
             Ending::Failed(error) => format!("{}\n", json!(error)),
         };
         // With standard error closed, the code alone has to tell.
-        let _ = write(&mut self.errors, text.as_bytes()).await;
+        if !text.is_empty() {
+            let _ = write(&mut self.errors, text.as_bytes()).await;
+        }
         ending.code()
     }
 }

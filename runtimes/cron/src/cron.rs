@@ -6,7 +6,7 @@ use rietveld::runtime::report_warning;
 use rietveld::{FunctionKind, Mistakes, RateLimit, RateStore, Runtime};
 use tokio_util::task::TaskTracker;
 
-use crate::Job;
+use crate::CronJob;
 use crate::schedule::Schedule;
 use crate::ticker::{Clock, Ticker};
 
@@ -16,7 +16,7 @@ const CLAIMS_LAST: Duration = Duration::from_secs(60 * 60);
 /// Jobs on their schedules.
 #[must_use]
 pub struct Cron {
-    jobs: Vec<Job>,
+    jobs: Vec<CronJob>,
     claims: Option<RateLimit>,
     clock: Clock,
     shutdown_deadline: Duration,
@@ -47,7 +47,7 @@ impl Cron {
     }
 
     /// Adds a job.
-    pub fn job(mut self, job: Job) -> Self {
+    pub fn job(mut self, job: CronJob) -> Self {
         self.jobs.push(job);
         self
     }
@@ -111,13 +111,17 @@ impl Runtime for Scheduler {
             join_all(self.tickers.iter().map(|ticker| ticker.tick(&runs))).await;
             std::future::pending().await
         };
-        tokio::select! {
+        let drained = async {
+            stop.await;
+            runs.close();
+            tokio::time::timeout(self.shutdown_deadline, runs.wait()).await
+        };
+        let drained = tokio::select! {
             biased;
-            () = ticking => {}
-            () = stop => {}
-        }
-        runs.close();
-        if tokio::time::timeout(self.shutdown_deadline, runs.wait()).await.is_err() {
+            drained = ticking => drained,
+            drained = drained => drained,
+        };
+        if drained.is_err() {
             let cause = format!("{} did not end within {:?}", runs.len(), self.shutdown_deadline);
             report_warning("cron", "stopped waiting for its running jobs", &cause);
         }

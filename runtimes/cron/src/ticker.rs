@@ -7,7 +7,7 @@ use rietveld::{ErrorKind, RateLimit};
 use tokio::task::JoinHandle;
 use tokio_util::task::TaskTracker;
 
-use crate::Job;
+use crate::CronJob;
 use crate::schedule::Schedule;
 
 /// A timer notices neither a clock that is set nor a machine that sleeps, so the clock is read this often.
@@ -20,7 +20,7 @@ const LEAD: Duration = Duration::from_secs(5);
 pub(crate) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
 pub(crate) struct Ticker {
-    pub(crate) job: Arc<Job>,
+    pub(crate) job: Arc<CronJob>,
     /// The same on every replica.
     pub(crate) name: String,
     pub(crate) schedule: Schedule,
@@ -30,6 +30,8 @@ pub(crate) struct Ticker {
 
 impl Ticker {
     /// Ends when the schedule has no more ticks.
+    ///
+    /// Once `runs` is closed it starts nothing, and only keeps other replicas from overlapping its run.
     pub(crate) async fn tick(&self, runs: &TaskTracker) {
         let (job, mut last) = (&self.job, (self.clock)());
         let mut run = job.runs_at_start.then(|| runs.spawn(job.clone().run(last)));
@@ -41,11 +43,15 @@ impl Ticker {
             let late = self.wait_until(tick).await;
             if self.is_busy(run.as_ref()) {
                 job.warn("skipped a tick", "its last run has not ended");
+            } else if runs.is_closed() {
+                return;
             } else if late > LATEST {
                 job.warn(
                     "skipped a tick",
                     &format!("the clock was {} seconds past it", late.as_secs()),
                 );
+                last = tick.max((self.clock)() - LATEST);
+                continue;
             } else if is_claimed || self.claim(tick).await {
                 run = Some(runs.spawn(job.clone().run(tick)));
             }

@@ -157,11 +157,11 @@ impl GraphQl {
         /// Refuses an operation that calls more functions. The default is 100.
         max_calls => calls;
         /// Refuses an operation whose literals and repeated variables come to more. The default is 1 MiB.
-        max_argument_bytes => argument_bytes;
+        argument_limit => argument_bytes;
         /// Refuses more operations at a time on one WebSocket. The default is 100.
         max_operations_per_socket => operations_per_socket;
         /// Roughly how much memory documents, persisted or parsed, and plans may take. The default is 16 MiB.
-        cache_bytes => cache_bytes;
+        cache_limit => cache_limit;
     }
 
     /// The schema in GraphQL's definition language.
@@ -267,7 +267,7 @@ impl Mount for GraphQl {
             targets,
             schema,
             cache,
-            persisted: Persisted::new(self.allow_list.as_deref(), self.limits.cache_bytes / 4),
+            persisted: Persisted::new(self.allow_list.as_deref(), self.limits.cache_limit / 4),
             wide_integers_as_strings: self.wide_integers_as_strings,
             explorer: self.explorer.then(|| explorer::page(self.explorer_assets.as_deref())),
             hooks: self.hooks,

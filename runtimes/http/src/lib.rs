@@ -4,7 +4,7 @@
 //! ```no_run
 //! use rietveld_http::Server;
 //!
-//! # async fn run() -> Result<(), rietveld_http::ServeError> {
+//! # async fn run() -> Result<(), rietveld::Mistakes> {
 //! let about = serde_json::json!({"name": "blog"});
 //! Server::new().mount("/about", about).body_limit(64 * 1024).serve("127.0.0.1:4000").await
 //! # }
@@ -17,7 +17,6 @@ mod body;
 mod connection;
 mod cors;
 mod endpoint;
-mod error;
 mod events;
 #[cfg(feature = "files")]
 mod files;
@@ -46,7 +45,6 @@ pub use http;
 
 pub use crate::cors::Cors;
 pub use crate::endpoint::Mount;
-pub use crate::error::ServeError;
 #[cfg(feature = "files")]
 pub use crate::files::Files;
 pub use crate::head::{FromHead, Head};

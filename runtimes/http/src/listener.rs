@@ -7,14 +7,14 @@ use std::{fmt, io};
 use futures_util::FutureExt;
 use hyper_util::rt::TokioExecutor;
 use hyper_util::server::conn::auto::Builder;
-use rietveld::Runtime;
+use rietveld::{Mistakes, Runtime};
 use tokio::net::{TcpListener, TcpSocket, TcpStream, ToSocketAddrs, lookup_host};
 use tokio::sync::Semaphore;
 use tokio::task::{JoinSet, unconstrained};
 use tokio::time::{sleep, timeout};
 
+use crate::Service;
 use crate::connection::{self, Connection};
-use crate::{ServeError, Service};
 
 /// How long to leave the port alone when accepting fails, as it does without file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -44,8 +44,8 @@ impl Listener {
     pub(crate) async fn bind(
         service: Service,
         address: impl ToSocketAddrs + fmt::Debug,
-    ) -> Result<Self, ServeError> {
-        let failed = |cause| ServeError::Io(format!("cannot listen on {address:?}"), cause);
+    ) -> Result<Self, Mistakes> {
+        let failed = |cause: io::Error| format!("cannot listen on {address:?}: {cause}");
         let mut socket = Err(io::ErrorKind::AddrNotAvailable.into());
         for candidate in lookup_host(&address).await.map_err(failed)? {
             socket = socket.or_else(|_| listen(candidate));
@@ -60,9 +60,8 @@ impl Listener {
     }
 
     /// Serves until Ctrl-C or SIGTERM, and then shuts down gracefully. A second signal ends the wait.
-    pub async fn serve(self) -> Result<(), ServeError> {
-        let served = Runtime::serve(self).await;
-        served.map_err(|cause| ServeError::Io("cannot watch signals".into(), cause))
+    pub async fn serve(self) -> Result<(), Mistakes> {
+        Runtime::serve(self).await
     }
 
     /// Serves until `stop` ends. Then readiness fails, and after the

@@ -10,7 +10,7 @@ use crate::health::{self, Check};
 use crate::limits::Limits;
 use crate::runtime::Endpoint;
 use crate::service::Site;
-use crate::{Cors, Listener, Mount, Proxies, ServeError, Service};
+use crate::{Cors, Listener, Mount, Proxies, Service};
 
 /// Serves runtimes under path prefixes, on one port, beside `/healthz` and `/readyz`.
 #[derive(Default)]
@@ -123,7 +123,7 @@ impl Server {
         /// Refuses a longer query string with 414. The default is 32 KiB.
         query_limit(bytes: usize) => query;
         /// Answers further connections with 503, and closes them. The default is 10,000.
-        connection_limit(connections: usize) => connections;
+        max_connections(connections: usize) => connections;
         /// How long a request's head, or a TLS handshake, may take. The default is 10 seconds.
         head_timeout(time: Duration) => head_timeout;
         /// How long a request's body may take, plus a second for each 10 KiB that has arrived, and
@@ -187,7 +187,7 @@ impl Server {
     pub async fn bind(
         self,
         address: impl ToSocketAddrs + std::fmt::Debug,
-    ) -> Result<Listener, ServeError> {
+    ) -> Result<Listener, Mistakes> {
         Listener::bind(self.into_service()?, address).await
     }
 
@@ -195,7 +195,7 @@ impl Server {
     pub async fn serve(
         self,
         address: impl ToSocketAddrs + std::fmt::Debug,
-    ) -> Result<(), ServeError> {
+    ) -> Result<(), Mistakes> {
         self.bind(address).await?.serve().await
     }
 }

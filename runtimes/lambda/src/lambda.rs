@@ -12,7 +12,8 @@ use rietveld::runtime::until_signalled;
 use rietveld_http::Service;
 use tokio_util::task::TaskTracker;
 
-use crate::{Reply, request};
+use crate::request;
+use crate::response::Reply;
 
 /// What `lambda_http` panics without.
 const VARIABLES: [&str; 4] = [
@@ -47,8 +48,7 @@ impl Lambda {
     /// Answers events until SIGTERM, and then finishes the current one and any running mutations.
     pub async fn serve(self) -> Result<(), Mistakes> {
         check_variables()?;
-        let ended = until_signalled(|stop| self.serve_until(stop)).await;
-        ended.map_err(|cause| format!("cannot watch signals: {cause}"))?.unwrap_or(Ok(()))
+        until_signalled(|stop| self.serve_until(stop)).await?.unwrap_or(Ok(()))
     }
 
     async fn serve_until(self, stop: impl Future<Output = ()>) -> Result<(), Mistakes> {

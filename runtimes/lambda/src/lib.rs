@@ -16,4 +16,3 @@ mod request;
 mod response;
 
 pub use crate::lambda::Lambda;
-pub use crate::response::Reply;

@@ -1,7 +1,7 @@
 use std::pin::Pin;
 
-use http::StatusCode;
-use http::header::{CONTENT_ENCODING, CONTENT_TYPE};
+use http::header::{CONTENT_ENCODING, CONTENT_TYPE, SET_COOKIE};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use http_body_util::{BodyExt, Limited};
 use lambda_http::{Body, IntoResponse};
 use rietveld::runtime::report_internal;
@@ -17,12 +17,13 @@ pub struct Reply(http::Response<Body>);
 
 impl Reply {
     pub(crate) async fn of(response: Response) -> Self {
-        let whole = match Self::collect(response).await {
+        let mut whole = match Self::collect(response).await {
             Ok(whole) => whole,
             Err(refusal) => {
                 refusal.into_problem().map(|body| body.as_bytes().unwrap_or_default().to_vec())
             }
         };
+        join_repeated(whole.headers_mut());
         let is_encoded = whole.headers().contains_key(CONTENT_ENCODING);
         Self(whole.map(|bytes| match String::from_utf8(bytes) {
             Ok(text) if text.is_empty() => Body::Empty,
@@ -50,6 +51,18 @@ impl Reply {
         };
         let body = Limited::new(body, LIMIT).collect().await.map_err(too_large)?;
         Ok(http::Response::from_parts(head, body.to_bytes().into()))
+    }
+}
+
+/// For an HTTP API or a function URL, `lambda_http` sends only the first of a header's values.
+fn join_repeated(headers: &mut HeaderMap) {
+    let names: Vec<HeaderName> =
+        headers.keys().filter(|name| *name != SET_COOKIE).cloned().collect();
+    for name in names {
+        let values: Vec<&[u8]> = headers.get_all(&name).iter().map(HeaderValue::as_bytes).collect();
+        if let Ok(joined) = HeaderValue::from_bytes(&values.join(&b", "[..])) {
+            headers.insert(name, joined);
+        }
     }
 }
 

@@ -22,6 +22,7 @@
 
 mod describe;
 mod mcp;
+mod patient;
 mod stdio;
 mod streamable;
 mod toolbox;

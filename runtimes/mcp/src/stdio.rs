@@ -5,13 +5,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{FutureExt, StreamExt, stream};
-use rietveld::runtime::{Answer, Call, Entrance, EntryKind, read_apart, report_warning};
+use rietveld::runtime::{
+    Answer, Call, Entrance, EntryKind, read_apart, report_warning, write_apart,
+};
 use rietveld::{Credentials, Error, Runtime};
+use rietveld_http::Bytes;
 use rmcp::service::{RequestContext, ServerInitializeError};
+use rmcp::transport::async_rw::AsyncRwTransport;
 use rmcp::{RoleServer, ServiceExt};
 use tokio_util::io::StreamReader;
 use tokio_util::task::TaskTracker;
 
+use crate::patient::Patient;
 use crate::toolbox::{Caller, Handler, Tool, Toolbox};
 
 const SHUTDOWN_DEADLINE: Duration = Duration::from_secs(25);
@@ -54,8 +59,20 @@ impl Caller for Owner {
 
 impl Runtime for Stdio {
     async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
-        if let Err(cause) = self.converse(stop).await {
-            report_warning("mcp", "has lost its client", &cause.to_string());
+        let (stop, calls) = (stop.shared(), TaskTracker::new());
+        let served = async {
+            if let Err(cause) = self.converse(stop.clone(), calls.clone()).await {
+                report_warning("mcp", "has lost its client", &cause.to_string());
+            }
+            // A mutation goes on after its client has cancelled it.
+            calls.close();
+            calls.wait().await;
+        };
+        tokio::select! {
+            () = served => {}
+            () = stop.clone().then(|()| tokio::time::sleep(SHUTDOWN_DEADLINE)) => {
+                report_warning("mcp", "stopped waiting for its running calls", &format!("they took over {SHUTDOWN_DEADLINE:?}"));
+            }
         }
     }
 }
@@ -64,27 +81,18 @@ impl Stdio {
     async fn converse(
         self,
         stop: impl Future<Output = ()> + Send + 'static,
+        calls: TaskTracker,
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-        let calls = TaskTracker::new();
-        let owner =
-            Owner { caller: self.caller, calls: calls.clone(), entrance: Entrance::default() };
-        // rmcp gives running calls only a few seconds once its input has ended, so that is held back.
-        let drained = async move {
-            // Lets the last messages reach their handlers.
-            tokio::time::sleep(Duration::from_millis(10)).await;
-            calls.close();
-            if tokio::time::timeout(SHUTDOWN_DEADLINE, calls.wait()).await.is_err() {
-                let cause = format!("{} did not end within {SHUTDOWN_DEADLINE:?}", calls.len());
-                report_warning("mcp", "stopped waiting for its running calls", &cause);
-            }
-        };
+        let owner = Owner { caller: self.caller, calls, entrance: Entrance::default() };
+        // rmcp would drop a last line that has no end.
         let input = read_apart(std::io::stdin())?
-            .take_until(stop)
-            .chain(drained.map(|()| stream::empty()).flatten_stream());
-        match Handler(self.toolbox, owner)
-            .serve((StreamReader::new(input.boxed()), tokio::io::stdout()))
-            .await
-        {
+            .chain(stream::iter([Ok(Bytes::from("\n"))]))
+            .take_until(stop);
+        let streams = AsyncRwTransport::new_server(
+            StreamReader::new(input.boxed()),
+            write_apart(std::io::stdout()),
+        );
+        match Handler(self.toolbox, owner).serve(Patient::new(streams)).await {
             Ok(service) => drop(service.waiting().await?),
             Err(ServerInitializeError::ConnectionClosed(_)) => {}
             Err(cause) => return Err(cause.into()),

@@ -18,7 +18,7 @@
 //!
 //! let welcome = handler(async |address: String| Ok(println!("Welcome, {address}!")));
 //! let module = mail::implement(mail::Functions { welcome }).build()?;
-//! Worker::new(&queue, &module).consume(mail::Welcome).start().await?.serve().await?;
+//! Worker::new(&queue, &module).consume(mail::Welcome).build().await?.serve().await?;
 //! # Ok(()) }
 //! ```
 

@@ -5,10 +5,13 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::FutureExt;
+use futures_util::{FutureExt, TryFutureExt};
 use rietveld::runtime::decode::RawInput;
-use rietveld::runtime::{Call, Contract, Entrance, Entry, EntryKind, Invoker, report_panic};
+use rietveld::runtime::{
+    Call, Contract, Entrance, Entry, EntryKind, Invoker, report_panic, report_warning,
+};
 use rietveld::{Credentials, Error, ErrorKind, Signature};
+use tokio::time::timeout;
 
 use crate::broker::Delivery;
 use crate::envelope::Envelope;
@@ -48,7 +51,10 @@ impl Processor {
         }
         let credentials = envelope.credentials(&self.contract);
         let job = Job(Arc::new(Attempt { function: self.function, envelope, credentials, number }));
-        let attempt = pin!(self.attempt(&job));
+        let attempt = pin!(
+            timeout(self.settings.job_deadline, self.attempt(&job))
+                .unwrap_or_else(|_| Err(self.overdue()))
+        );
         let ended = if self.invoker.is_traced() {
             let trace = &job.0.envelope.trace;
             let span = self
@@ -81,6 +87,12 @@ impl Processor {
             let _ = self.guarded(async { hook(job.clone(), result.clone()).await }).await;
         }
         result.map(|_| Fate::Done)
+    }
+
+    fn overdue(&self) -> Error {
+        let message = format!("The job did not end within {:?}.", self.settings.job_deadline);
+        report_warning(&self.name, "has given up on a job", &message);
+        Error::new(ErrorKind::Timeout, "deadlineExceeded", message)
     }
 
     async fn guarded<T>(&self, hook: impl Future<Output = T>) -> Result<T, Error> {

@@ -31,6 +31,7 @@ pub(crate) struct Settings {
     pub(crate) concurrency: usize,
     pub(crate) attempts: u32,
     pub(crate) backoff: (Duration, Duration),
+    pub(crate) job_deadline: Duration,
     pub(crate) lease: Duration,
     pub(crate) shutdown_deadline: Duration,
     pub(crate) before: Vec<Before>,
@@ -48,6 +49,7 @@ impl Worker {
             concurrency: 16,
             attempts: 5,
             backoff: (Duration::from_secs(1), Duration::from_secs(5 * 60)),
+            job_deadline: Duration::from_secs(60 * 60),
             lease: Duration::from_secs(30),
             shutdown_deadline: Duration::from_secs(25),
             before: Vec::new(),
@@ -86,6 +88,13 @@ impl Worker {
         self
     }
 
+    /// After this long an attempt, with its hooks, counts as failed and gives up its slot. A mutation
+    /// cannot be stopped, and may then run beside its retry. The default is an hour.
+    pub fn job_deadline(mut self, time: Duration) -> Self {
+        self.settings.job_deadline = time;
+        self
+    }
+
     /// How long after this worker has died its jobs go to another. While it lives, it extends their
     /// leases. The default is 30 seconds.
     pub fn lease(mut self, time: Duration) -> Self {
@@ -121,7 +130,7 @@ impl Worker {
     }
 
     /// Checks the set-up, and joins each function's queue.
-    pub async fn start(self) -> Result<Consumers, Mistakes> {
+    pub async fn build(self) -> Result<Consumers, Mistakes> {
         let mut consumers = Vec::new();
         for processor in self.processors()? {
             let receiver = self.queue.broker.receiver(&processor.name, self.settings.lease).await;

@@ -128,6 +128,7 @@ async fn flags_are_taken_from_among_the_arguments_that_a_command_passes_on() {
     for (line, passed) in [
         ("run a --app.shutdown-seconds 1 --b c --app.roles=web", "a --b c"),
         ("run a -- --config x", "a --config x"),
+        ("run a --config", "a --config"),
         ("run -- a --config x", "a --config x"),
     ] {
         let (test, notes) = app(|app| {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 
 use futures_util::future::BoxFuture;
 use rietveld::__private::Case;
+use rietveld::runtime::causes;
 use rietveld::{Credentials, Fault, Signature};
 use tokio::sync::OnceCell;
 
@@ -178,12 +179,4 @@ impl Failure {
             Self::Other(cause) => causes(&**cause),
         }
     }
-}
-
-/// The error and its sources, less those that it quotes already.
-fn causes(error: &(dyn std::error::Error + 'static)) -> String {
-    let sources = std::iter::successors(error.source(), |error| error.source());
-    sources.map(ToString::to_string).fold(error.to_string(), |text, source| {
-        if text.contains(&source) { text } else { format!("{text}: {source}") }
-    })
 }

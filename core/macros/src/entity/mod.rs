@@ -80,7 +80,7 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
             Role::Value { .. } => values.extend(quote!(#index => attribute.read(&self.#ident),)),
             Role::Relation { .. } => {
                 relations.extend(
-                    quote!(#index => self.#ident.get().map(__rietveld::Relation::records),),
+                    quote!(#index => self.#ident.get().map(|loaded| loaded as &dyn __rietveld::Records),),
                 );
             }
         }
@@ -96,7 +96,7 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
             fn related(
                 &self,
                 attribute: &__rietveld::Attribute,
-            ) -> ::core::option::Option<::std::vec::Vec<&dyn __rietveld::Record>> {
+            ) -> ::core::option::Option<&dyn __rietveld::Records> {
                 match attribute.index { #relations _ => ::core::option::Option::None }
             }
         }

@@ -1,5 +1,6 @@
 //! Keeps valid documents and their plans, so that a known query is neither parsed nor planned.
 
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -30,6 +31,9 @@ pub(crate) struct Cache {
     pub(crate) limits: Limits,
     documents: Store<String, Arc<Document>, ByWeight>,
     plans: Store<PlanKey, Arc<OperationPlan>, ByWeight>,
+    /// The hashes of queries that have come once. Keeping those would push out the ones that recur.
+    seen: Box<[AtomicU64]>,
+    hasher: RandomState,
     next_id: AtomicU64,
 }
 
@@ -68,10 +72,18 @@ impl Operation {
 
 impl Cache {
     pub(crate) fn new(limits: Limits) -> Self {
-        let (entries, bytes) = (limits.cache_bytes / 16_384 + 1, limits.cache_bytes as u64 / 8 * 3);
+        let (entries, bytes) = (limits.cache_limit / 16_384 + 1, limits.cache_limit as u64 / 8 * 3);
         let documents = Store::with_weighter(entries, bytes, ByWeight);
         let plans = Store::with_weighter(entries, bytes, ByWeight);
-        Self { limits, documents, plans, next_id: AtomicU64::new(0) }
+        let seen = (0..entries * 4).map(|_| AtomicU64::new(0)).collect();
+        Self {
+            limits,
+            documents,
+            plans,
+            seen,
+            hasher: RandomState::new(),
+            next_id: AtomicU64::new(0),
+        }
     }
 
     pub(crate) fn prepare(
@@ -81,7 +93,7 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
     ) -> Result<Operation, Rejection> {
-        let document = self.document(schema, query)?;
+        let (document, is_kept) = self.document(schema, query)?;
         let rejected = |code, error: apollo_compiler::request::RequestError| {
             Rejection::from_apollo(code, [error.to_graphql_error(&document.valid.sources)])
         };
@@ -108,7 +120,9 @@ impl Cache {
                     self.limits,
                 );
                 let plan = Arc::new(plan?);
-                self.plans.insert(key, plan.clone());
+                if is_kept {
+                    self.plans.insert(key, plan.clone());
+                }
                 plan
             }
         };
@@ -121,17 +135,23 @@ impl Cache {
         Ok(Operation { definition: definition.clone(), document, variables, plan })
     }
 
+    /// Also says whether it is kept, which it is from its second use on.
     pub(crate) fn document(
         &self,
         schema: &Schema,
         query: &str,
-    ) -> Result<Arc<Document>, Rejection> {
+    ) -> Result<(Arc<Document>, bool), Rejection> {
         if let Some(known) = self.documents.get(query) {
-            return Ok(known);
+            return Ok((known, true));
         }
         let document = Arc::new(self.parse(schema, query)?);
-        self.documents.insert(query.to_owned(), document.clone());
-        Ok(document)
+        let hash = self.hasher.hash_one(query);
+        let recurs =
+            self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash;
+        if recurs {
+            self.documents.insert(query.to_owned(), document.clone());
+        }
+        Ok((document, recurs))
     }
 
     fn parse(&self, schema: &Schema, query: &str) -> Result<Document, Rejection> {

@@ -24,7 +24,7 @@ pub(crate) struct Limits {
     pub(crate) calls: usize,
     pub(crate) argument_bytes: usize,
     pub(crate) operations_per_socket: usize,
-    pub(crate) cache_bytes: usize,
+    pub(crate) cache_limit: usize,
     pub(crate) introspection: bool,
 }
 
@@ -39,7 +39,7 @@ impl Default for Limits {
             calls: 100,
             argument_bytes: 1 << 20,
             operations_per_socket: 100,
-            cache_bytes: 16 << 20,
+            cache_limit: 16 << 20,
             introspection: true,
         }
     }

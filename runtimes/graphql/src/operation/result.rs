@@ -1,13 +1,10 @@
 //! Writes a call's result as a member of its result union.
 
-use std::sync::Arc;
-
 use apollo_compiler::executable::SelectionSet;
+use rietveld::Error;
 use rietveld::runtime::Answer;
-use rietveld::runtime::encode::{Plan, Style};
-use rietveld::runtime::retrieve::{Asked, Limits, RawRetrieve};
+use rietveld::runtime::encode::Plan;
 use rietveld::runtime::shape::Catalog;
-use rietveld::{Error, OutputCheck, Policies};
 use serde_json::json;
 
 use super::collect::Collector;
@@ -98,8 +95,6 @@ impl ResultPlan {
         result: Result<Answer, Error>,
         wide_integers_as_strings: bool,
     ) -> Result<Answer, Error> {
-        let style =
-            Style::from(OutputCheck::Ignore).wide_integers_as_strings(wide_integers_as_strings);
         match (result, &self.wrapper) {
             (Ok(mut answer), Some(wrapper)) => {
                 answer.json = write(wrapper, &|_| Some(answer.json.clone())).unwrap_or_default();
@@ -108,7 +103,9 @@ impl ResultPlan {
             (Ok(answer), None) => Ok(answer),
             (Err(error), _) => {
                 let piece = |piece: &Piece| match piece {
-                    Piece::Details(plan) => details(plan, &error, style),
+                    Piece::Details(plan) => {
+                        plan.select_from(error.details()?, wide_integers_as_strings)
+                    }
                     _ => Some(json!(error.message()).to_string().into()),
                 };
                 let object = self
@@ -132,12 +129,4 @@ fn write(object: &Object, variable: &dyn Fn(&Piece) -> Option<Vec<u8>>) -> Optio
         members.push([b"\"", key.as_bytes(), b"\":", &value].concat());
     }
     Some([b"{", &*members.join(&b','), b"}"].concat())
-}
-
-/// The details have passed the checks and the caller's policies already, so this only selects.
-fn details(plan: &Plan, error: &Error, style: Style) -> Option<Vec<u8>> {
-    let asked = Asked::read(None, plan, RawRetrieve::None, &Limits::default()).ok()?;
-    let clearance = asked.secure(Arc::new(Policies::unrestricted())).ok()?;
-    let encoded = plan.encode_for(error.details()?, style, Some(&clearance)).ok()?;
-    encoded.nulled.is_empty().then_some(encoded.json)
 }

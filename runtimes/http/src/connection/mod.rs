@@ -47,8 +47,9 @@ pub(crate) struct Connection {
 pub(crate) fn protocols(limits: &Limits) -> Builder<TokioExecutor> {
     let mut builder = Builder::new(TokioExecutor::new());
     // hyper panics on a smaller buffer.
-    builder.http1().max_buf_size(limits.head.max(8192)).header_read_timeout(None);
-    builder.http2().max_header_list_size(limits.head.try_into().unwrap_or(u32::MAX));
+    let head = limits.head.max(8192);
+    builder.http1().max_buf_size(head).header_read_timeout(None);
+    builder.http2().max_header_list_size(head.try_into().unwrap_or(u32::MAX));
     builder
 }
 

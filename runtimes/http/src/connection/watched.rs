@@ -14,12 +14,15 @@ use crate::runtime::Refusal;
 /// How long a refused client may go on sending.
 const LINGER: Duration = Duration::from_secs(1);
 
+const JOINED: usize = 2048;
+
 /// A socket that reports what passes through it. It outlives hyper's part when it is upgraded.
 pub(super) struct Watched<S> {
     socket: S,
     activity: Arc<Activity>,
     head_timeout: Duration,
     has_sent: bool,
+    joined: Vec<u8>,
     linger: Option<Pin<Box<Sleep>>>,
     _place: OwnedSemaphorePermit,
 }
@@ -31,7 +34,15 @@ impl<S: AsyncWrite + Unpin> Watched<S> {
         head_timeout: Duration,
         place: OwnedSemaphorePermit,
     ) -> Self {
-        Self { socket, activity, head_timeout, has_sent: false, linger: None, _place: place }
+        Self {
+            socket,
+            activity,
+            head_timeout,
+            has_sent: false,
+            joined: Vec::new(),
+            linger: None,
+            _place: place,
+        }
     }
 
     /// hyper has no way to answer a head that never ends. One try is all that such a client gets.
@@ -84,6 +95,18 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Watched<S> {
         task: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
+        // A head and a small body. The kernel takes one buffer by a shorter path than several.
+        if let [head, body] = slices
+            && head.len() + body.len() <= JOINED
+        {
+            let mut joined = std::mem::take(&mut self.joined);
+            joined.clear();
+            joined.extend_from_slice(head);
+            joined.extend_from_slice(body);
+            let written = self.as_mut().poll_write(task, &joined);
+            self.joined = joined;
+            return written;
+        }
         let written = Pin::new(&mut self.socket).poll_write_vectored(task, slices);
         self.noting(written)
     }

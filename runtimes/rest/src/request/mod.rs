@@ -47,6 +47,13 @@ pub(crate) async fn gather(
     // Read even where none is declared: what a caller sent must not vanish unseen.
     let body = request.json_body().await?;
     let head = request.head();
+    if !is_form
+        && input.parameters.is_empty()
+        && head.uri.query().is_none()
+        && (input.body || body.is_empty())
+    {
+        return Ok(Call::new(RawInput::json(body)));
+    }
 
     let mut strays = Vec::new();
     pairs.retain(|(path, _)| {

@@ -25,6 +25,8 @@ pub(super) fn pool(roots: Option<&[u8]>) -> Result<Pool, Mistakes> {
     connector.set_connect_timeout(Some(CONNECT_WITHIN));
     // A stream would otherwise wait for good on a host that has vanished.
     connector.set_keepalive(Some(IDLE));
+    connector.set_keepalive_interval(Some(Duration::from_secs(10)));
+    connector.set_keepalive_retries(Some(3));
     let mut builder = Client::builder(TokioExecutor::new());
     Ok(builder
         .pool_timer(TokioTimer::new())
@@ -45,7 +47,14 @@ fn secure(mut connector: HttpConnector, pem: Option<&[u8]>) -> Result<Connector,
     let mut roots = rustls::RootCertStore::empty();
     match pem.map(rietveld::runtime::decode::to_utf8).transpose()? {
         Some(pem) => {
-            _ = roots.add_parsable_certificates(CertificateDer::pem_slice_iter(&pem).flatten())
+            let damaged = |cause: &dyn std::fmt::Display| {
+                format!("RPC: a certificate to trust is damaged: {cause}")
+            };
+            for root in CertificateDer::pem_slice_iter(&pem) {
+                roots
+                    .add(root.map_err(|cause| damaged(&cause))?)
+                    .map_err(|cause| damaged(&cause))?;
+            }
         }
         None => roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned()),
     }

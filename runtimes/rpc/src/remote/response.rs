@@ -28,9 +28,7 @@ struct ErrorObject {
 
 /// The cause goes to the log: a module that forwards would send an address on to its own callers.
 pub(super) fn unreachable(cause: &(dyn std::error::Error + 'static)) -> Error {
-    let chain: Vec<String> =
-        std::iter::successors(Some(cause), |own| own.source()).map(ToString::to_string).collect();
-    report_warning("rpc", "cannot reach a service", &chain.join(": "));
+    report_warning("rpc", "cannot reach a service", &rietveld::runtime::causes(cause));
     unavailable("The service cannot be reached.")
 }
 

@@ -59,7 +59,7 @@ async fn with_worker(queue: &Queue) -> Fallible<u64> {
         std::future::ready(Ok(()))
     });
     let module = mail::implement(mail::Functions { send }).build()?;
-    let consumers = Worker::new(queue, &module).consume(mail::Send).start().await?;
+    let consumers = Worker::new(queue, &module).consume(mail::Send).build().await?;
     consumers.serve_until(async move { watched.2.notified().await }).await;
     Ok(state.1.load(Ordering::Relaxed))
 }

@@ -15,7 +15,7 @@ type Generator = dyn Fn(SystemTime) -> Result<Vec<u8>, Error> + Send + Sync;
 /// The context builder gets the job's [credentials](Self::credentials). For a builder that takes
 /// something else, see [`Module::map_context`].
 #[must_use]
-pub struct Job {
+pub struct CronJob {
     pub(crate) module: String,
     pub(crate) function: Signature,
     /// `None` if the module lacks the function.
@@ -28,7 +28,7 @@ pub struct Job {
     input: Box<Generator>,
 }
 
-impl Job {
+impl CronJob {
     /// Calls a function that takes no input. `schedule` is `MINUTE HOUR DAY MONTH WEEKDAY`, with
     /// `SECOND` before them if wanted, or a name such as `@hourly`.
     pub fn new<X: From<Credentials> + 'static, O: 'static, E: 'static, M: 'static>(
