@@ -219,7 +219,7 @@ pub mod runtime {
 #[doc(hidden)]
 pub mod __private {
     pub use rietveld_model::entity::{
-        Attribute, EntityInfo, Record, Records, Relation, Settings, entity_schema,
+        Attribute, EntityInfo, Record, Records, Relation, Settings, Tape, entity_schema,
     };
     pub use serde_json::Value;
     pub use {schemars, serde};

@@ -124,8 +124,8 @@ def timed(pair: Pair, rounds: int, seconds: int) -> list[str]:
 def instructions(workload: Workload, profile: Path) -> float:
     """Thousands per request outside the kernel, as callgrind counts them."""
     requests, log = 100, f"--log-file={profile}.log"
-    callgrind = ["valgrind", "--tool=callgrind", f"--callgrind-out-file={profile}", log, BINARIES / workload.server]
-    with running("env", *workload.variables, *callgrind) as server:
+    callgrind = ["valgrind", "--tool=callgrind", f"--callgrind-out-file={profile}", log]
+    with running("env", *workload.variables, *callgrind, BINARIES / workload.server) as server:
         for times, flag in ((20, "--zero"), (requests, "--dump")):
             server.check(workload, times)
             subprocess.run(["callgrind_control", flag, str(server.process.pid)], capture_output=True, check=True)

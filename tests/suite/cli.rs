@@ -234,3 +234,15 @@ async fn as_a_process_it_takes_a_token_from_the_environment_and_heeds_signals() 
     let ended = flood.wait_with_output().await.unwrap();
     assert!(ended.status.success() && ended.stderr.is_empty(), "{ended:?}");
 }
+
+#[tokio::test]
+async fn common_slips_are_told_their_fix() {
+    let module = Office::open(Runtime::Cli).await.module;
+    for (line, fix) in [
+        ("staff --where name=Ada", "put the value under `equals`"),
+        ("member --id 2.0", "written with no point"),
+    ] {
+        let ran = run(Cli::new(&module), line).await;
+        assert!(ran.errors.contains(fix), "{ran:?}");
+    }
+}

@@ -194,6 +194,7 @@ impl App {
         let assembly =
             Assembler::assemble(tree, &plan, &roles, wiring, Handle(Arc::downgrade(&core)));
         if let Some(mut assembly) = mistakes.gather(assembly) {
+            assembly.roles = roles;
             assembly.grace = Duration::from_secs(shutdown_seconds.into());
             core.assembly.get_or_init(|| assembly);
         }

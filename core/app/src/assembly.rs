@@ -43,6 +43,7 @@ pub(crate) struct Assembly {
     pub(crate) commands: Vec<(String, Entry<RunCommand>)>,
     pub(crate) scripts: Vec<Entry<Pending<AppResult>>>,
     /// How long each shutdown hook may take.
+    pub(crate) roles: Vec<Role>,
     pub(crate) grace: Duration,
 }
 

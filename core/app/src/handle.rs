@@ -13,7 +13,7 @@ use crate::assembly::{Assembly, Entry};
 use crate::lifecycle::Exits;
 use crate::near::suggest;
 use crate::services::{Failure, Pending, Scope};
-use crate::{AppResult, Message, Plugin, Service};
+use crate::{AppResult, Message, Plugin, Role, Service};
 
 /// An application that has been assembled.
 #[derive(Default)]
@@ -101,6 +101,11 @@ impl Handle {
     /// Whether a service of this type is bound.
     pub fn is_bound<T: Service>(&self) -> bool {
         self.core().is_ok_and(|core| core.assembly().container.is_bound::<T>())
+    }
+
+    /// Whether the process runs in this role.
+    pub fn has_role(&self, role: Role) -> bool {
+        self.core().is_ok_and(|core| core.assembly().roles.contains(&role))
     }
 
     /// The plugins that are on, in the order of the plan.

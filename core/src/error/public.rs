@@ -77,7 +77,11 @@ impl Error {
         let (code, message) = match refusal {
             Refusal::Invalid(problems) => return Self::invalid_input(&problems),
             Refusal::Forbidden(path) => {
-                let what = if path.is_empty() { "this".to_owned() } else { format!("`{path}`") };
+                let what = if path.is_empty() {
+                    "what this function returns".to_owned()
+                } else {
+                    format!("`{path}`")
+                };
                 let mut error = Self::new(
                     ErrorKind::Forbidden,
                     "forbidden",

@@ -225,7 +225,8 @@ impl<X, C> Pipeline<X, C> {
             );
             return Err(Error::new(ErrorKind::InvalidInput, "wrongKind", message));
         }
-        let (policies, style) = (&self.shared.policies, self.style(call));
+        let (policies, style, files) =
+            (&self.shared.policies, self.style(call), take(&mut call.files));
         let built = (self.shared.builder)(context, Some(&self.signature))
             .instrument(step(is_sampled, || "context".into()));
         let scope = match built.await {
@@ -238,22 +239,27 @@ impl<X, C> Pipeline<X, C> {
             }
             Err(fault) => return Err(self.responder.fault(fault, style, unrestricted)),
         };
-        match self.steps(scope, call, plan).await {
+        match self.steps(scope, call, files, plan).await {
             Ok(reply) => Ok((reply, scope)),
             Err(fault) => Err(self.responder.fault(fault, style, || scope.policies())),
         }
     }
 
-    async fn steps(&self, scope: &mut Scope<C>, call: &mut Call, plan: &Plan) -> Outcome<Reply> {
+    async fn steps(
+        &self,
+        scope: &mut Scope<C>,
+        call: &mut Call,
+        files: Vec<File>,
+        plan: &Plan,
+    ) -> Outcome<Reply> {
         let shared = &*self.shared;
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
         scope.deadline = self.deadline.min(call.deadline);
-        let mut input = File::attached(take(&mut call.files), || {
-            self.body.decode(&self.decoder, take(&mut call.input))
-        })
-        .map_err(Fault::invalid_input)?;
+        let mut input =
+            File::attached(files, || self.body.decode(&self.decoder, take(&mut call.input)))
+                .map_err(Fault::invalid_input)?;
         if self.records_input
             && scope.is_sampled
             && let Some(json) = self.body.encode(&input)

@@ -67,7 +67,7 @@ impl Plugin for Chores {
         app.depends_on(RedisPlugin);
         app.depends_on(Accounts);
         app.module(implementation, async |storage: Storage| Ok(Ctx { storage }));
-        app.bind(singleton(queue)).role(Role::Web).role(Role::Worker);
+        app.bind(singleton(queue));
         app.wrap(blog::AddComment, send_notice);
         app.runtime("schedule", schedule).role(Role::Worker);
         app.runtime("jobs", jobs).role(Role::Worker);
@@ -91,16 +91,19 @@ async fn jobs(app: Handle, queue: Queue) -> AppResult<Consumers> {
 async fn send_notice(
     next: Next<NewComment, Row<Comment>, PostError>,
     caller: Caller,
+    queue: Queue,
     storage: Storage,
+    settings: Settings,
     app: Handle,
 ) -> Outcome<Row<Comment>, PostError> {
     let (post, comment) = (next.input().id, next.run().await?);
     let notice = Commented { post, by: caller.0.internal()? };
-    match app.get::<Queue>().await {
+    if settings.nats.is_some() || app.has_role(Role::Worker) {
         // The comment is stored, whatever becomes of the notice. The queue logs why it failed.
-        Ok(queue) => _ = queue.enqueue(chores::NotifyAuthor, notice).await,
-        // A command has no queue, since it has no worker for one in memory.
-        Err(_) => notify_author(notice, storage).await?,
+        let _ = queue.enqueue(chores::NotifyAuthor, notice).await;
+    } else {
+        // Nobody would take a job from this process's memory.
+        notify_author(notice, storage).await?;
     }
     Ok(comment)
 }

@@ -115,7 +115,7 @@ fn cell(
     };
     Ok(match item {
         Item::Value(field, views) => match choice.and_then(|index| views.get(index)) {
-            Some(view) => view.show(wire(query.entity, field, value())?)?,
+            Some(view) => Cell::Value(view.show(wire(query.entity, field, value())?)?),
             None => Cell::Withheld,
         },
         Item::Count(..) => Cell::Value(if choice.is_some() { value() } else { 0.into() }),

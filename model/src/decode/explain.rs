@@ -75,7 +75,14 @@ impl Walk<'_> {
         if !self.structure(&shape.kind, value) {
             let expected = wording::expected(self.catalog, id);
             let found = wording::found(value.json_type());
-            return self.report(format!("expected {expected}, found {found}"));
+            // Such as a filter's operators, which are easily left out.
+            let hint = match &shape.kind {
+                Kind::Object(object) if object.field("equals").is_some() => {
+                    "; put the value under `equals`"
+                }
+                _ => "",
+            };
+            return self.report(format!("expected {expected}, found {found}{hint}"));
         }
         self.constraints(shape, value);
         if self.problems.len() == before && !shape.checks.rules.is_empty() {

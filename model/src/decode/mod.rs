@@ -238,5 +238,15 @@ fn refused_by_serde(
         Segment::Unknown => None,
     });
     let message = error.to_string();
-    Problem::at(segments, message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause))
+    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    let is_fraction = cause.starts_with("invalid type: floating point")
+        && cause.contains(", expected i") | cause.contains(", expected u");
+    Problem::at(
+        segments,
+        if is_fraction {
+            "expected an integer, written with no point and no exponent"
+        } else {
+            cause
+        },
+    )
 }

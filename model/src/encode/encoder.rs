@@ -228,9 +228,9 @@ impl<'p> Encoder<'p> {
             let json =
                 serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
             // In this order, so that a fault in a hidden entity does not show.
-            let (query, cells) = self.screen(entity, &json, is_row)?;
+            let sheet = self.screen(entity, &json, is_row)?;
             self.check_whole(shape, value)?;
-            return self.write_screened(entity, &json, &query, &cells).map(|()| Next::Done);
+            return self.write_screened(entity, &json, &sheet).map(|()| Next::Done);
         }
         self.check_whole(shape, value)?;
         match &node.step {

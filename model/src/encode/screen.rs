@@ -1,18 +1,15 @@
 //! Checks entities on their way out, unless they are rows that answer the call's own retrieve.
 
-use std::sync::Arc;
-
 use serde_json::Value;
 
 use super::encoder::{Encoder, Flow, Stop};
 use super::object::ObjectWriter;
 use super::plan::EntityPlan;
 use super::violation::{Fate, Violation};
-use crate::entity::RecordRef;
+use crate::entity::{RecordRef, Tape, Token};
 use crate::policy::secure_loaded;
 use crate::retrieve::memory::{Failure, Memory, Undecided, holds};
-use crate::retrieve::rows::Answered;
-use crate::retrieve::{Cell, Query};
+use crate::retrieve::sheet::Sheet;
 
 impl<'p> Encoder<'p> {
     /// Whether the entity can be written as it is.
@@ -29,7 +26,7 @@ impl<'p> Encoder<'p> {
         plan: &EntityPlan,
         json: &Value,
         is_row: bool,
-    ) -> Result<(Arc<Query>, Vec<Cell>), Stop> {
+    ) -> Result<Sheet, Stop> {
         let entity = self.plan.positions[plan.position].entity;
         let hidden = format!("the caller may not see this `{}`", entity.name);
         let Some(clearance) = self.clearance else { return Err(self.refuse(Fate::Hidden, hidden)) };
@@ -37,17 +34,21 @@ impl<'p> Encoder<'p> {
             Some(Some(query)) => query.clone(),
             _ => secure_loaded(&clearance.policies, entity, depth(json), &mut self.loaded_queries),
         };
+        let mut tape = Tape::default();
         // A flattened `Option` that is `None`.
         if !plan.extras.is_empty() && entity.attributes.iter().all(|a| json.get(a.name).is_none()) {
-            return Ok((query.clone(), vec![Cell::Withheld; query.items.len()]));
+            tape.enclose(Token::Row, |tape| {
+                query.items.iter().for_each(|_| tape.add(Token::Withheld))
+            });
+            return Ok(Sheet { query, tape });
         }
         let record = if is_row { RecordRef::Json(json) } else { RecordRef::Written(json) };
-        let cells = match holds(&query.filter, record) {
-            Ok(true) => Memory::APPLY.cells(&query, &query.items, record, 0),
+        let answered = match holds(&query.filter, record) {
+            Ok(true) => Memory::APPLY.row(&query, &query.items, record, 0, &mut tape),
             Ok(false) => return Err(self.refuse(Fate::Hidden, hidden)),
             Err(undecided) => Err(undecided.into()),
         };
-        cells.map(|cells| (query, cells)).map_err(|failure| match failure {
+        answered.map(|()| Sheet { query, tape }).map_err(|failure| match failure {
             Failure::Undecided(Undecided(name)) => {
                 let message = format!("a policy or the filter on `{}` looks at `{name}`, which the function did not return", entity.name);
                 self.refuse(Fate::Undecided, message)
@@ -60,13 +61,12 @@ impl<'p> Encoder<'p> {
         &mut self,
         plan: &EntityPlan,
         json: &Value,
-        query: &Query,
-        cells: &[Cell],
+        sheet: &Sheet,
     ) -> Flow {
         let node = &self.plan.nodes[plan.cleared];
         let mut object = ObjectWriter::open(self, node)?;
-        for (item, cell) in query.items.iter().zip(cells) {
-            object.field(item.name(), &Answered(item, cell), false)?;
+        for (name, value) in sheet.row(0).members() {
+            object.field(name, &value, false)?;
         }
         for name in &plan.extras {
             object.field(

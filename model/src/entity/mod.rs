@@ -9,6 +9,7 @@ pub(crate) mod kind;
 mod record;
 mod related;
 pub(crate) mod schema;
+mod tape;
 
 pub use self::handles::{Field, Fields, Insensitive, Operand, ToMany, ToOne};
 pub use self::info::{Attribute, EntityInfo, Role, Settings};
@@ -18,6 +19,8 @@ pub(crate) use self::record::{RecordRef, wire_value};
 pub use self::related::{Related, Relation};
 #[doc(hidden)]
 pub use self::schema::entity_schema;
+pub use self::tape::Tape;
+pub(crate) use self::tape::Token;
 
 /// A struct with a key and relations. Derive it with `rietveld::Entity`.
 #[diagnostic::on_unimplemented(

@@ -5,13 +5,16 @@ use std::borrow::Cow;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{Attribute, Role};
+use super::{Attribute, Role, Tape};
 use crate::encode::to_json;
 
 /// An entity's fields by their indexes. `#[derive(Entity)]` implements it.
 #[doc(hidden)]
 pub trait Record {
     fn value(&self, attribute: &Attribute) -> Option<Value>;
+
+    /// Adds the value to `tape`, if it is [plain](Tape::add_plain).
+    fn copy(&self, attribute: &Attribute, tape: &mut Tape) -> bool;
 
     /// `None` when the relation is not loaded.
     fn related(&self, attribute: &Attribute) -> Option<&dyn Records>;
@@ -25,20 +28,10 @@ pub trait Records {
 
 /// A value as it travels. `exact` goes through text, the only way to keep an `f32` short.
 pub(crate) fn wire_value(value: &impl Serialize, exact: bool) -> Option<Value> {
-    match serde_json::to_value(value).ok() {
-        direct if !exact || direct.as_ref().is_some_and(is_exact) => direct,
-        _ => serde_json::from_slice(&to_json(value).ok()?).ok(),
-    }
-}
-
-/// A null may have been a NaN.
-fn is_exact(value: &Value) -> bool {
-    match value {
-        Value::Null => false,
-        Value::Number(number) => !number.is_f64(),
-        Value::Array(items) => items.iter().all(is_exact),
-        Value::Object(members) => members.values().all(is_exact),
-        _ => true,
+    if exact {
+        serde_json::from_slice(&to_json(value).ok()?).ok()
+    } else {
+        serde_json::to_value(value).ok()
     }
 }
 
@@ -62,6 +55,15 @@ impl<'a> RecordRef<'a> {
                 let omitted = attribute.settings.omits_null.then_some(&Value::Null);
                 object.get(attribute.name).or(omitted).map(Cow::Borrowed)
             }
+        }
+    }
+
+    /// Adds the field to `tape`, if it is loaded and [plain](Tape::add_plain).
+    #[inline]
+    pub(crate) fn copy(self, attribute: &Attribute, tape: &mut Tape) -> bool {
+        match self {
+            Self::Typed(record) => record.copy(attribute, tape),
+            _ => self.value(attribute).is_some_and(|value| tape.add_plain(&*value)),
         }
     }
 

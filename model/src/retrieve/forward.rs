@@ -98,7 +98,7 @@ pub(super) fn received<E: 'static>(
     page: Page,
     is_list: bool,
 ) -> Box<dyn Output> {
-    let rows = Rows::<E>::new(query, page);
+    let rows = Rows::<E>::of_cells(query, page);
     if is_list { Box::new(rows) } else { Box::new(rows.into_first()) }
 }
 

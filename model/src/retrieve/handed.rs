@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::PageInfo;
 use super::memory::Memory;
+use super::sheet::Sheet;
 use super::{Condition, Filter, Item, Page, Query, RetrieveError, Rows};
-use crate::entity::{Attribute, Entity, Fields, RecordRef};
+use crate::entity::{Attribute, Entity, Fields, RecordRef, Tape};
 
 /// What the caller asks of the entity `E`, as its function receives it: with the policies'
 /// conditions already in it. Hand it to a store, or [apply](Self::apply) it to entities in memory.
@@ -98,19 +100,22 @@ impl<E: Entity> Retrieve<E> {
         records: impl IntoIterator<Item = &'a Value>,
         total: Option<u64>,
     ) -> Result<Rows<E>, RetrieveError> {
-        let page =
-            Memory::TRUST.page(&self.0, records.into_iter().map(RecordRef::Json).collect())?;
-        Ok(self.answered_by(Page { total: total.filter(|_| self.0.total), ..page }))
+        let mut rows =
+            self.run(Memory::TRUST, records.into_iter().map(RecordRef::Json).collect())?;
+        rows.set_page(PageInfo { total: total.filter(|_| self.0.total), ..rows.page().clone() });
+        Ok(rows)
     }
 
     /// For the stores of this project, which answer the whole query, masks too.
     #[doc(hidden)]
     pub fn answered_by(&self, page: Page) -> Rows<E> {
-        Rows::new(&self.0, page)
+        Rows::of_cells(&self.0, page)
     }
 
     fn run(&self, memory: Memory, records: Vec<RecordRef<'_>>) -> Result<Rows<E>, RetrieveError> {
-        Ok(self.answered_by(memory.page(&self.0, records)?))
+        let mut tape = Tape::default();
+        let page = memory.page(&self.0, records, &mut tape)?;
+        Ok(Rows::new(Sheet { query: self.0.clone(), tape }, page))
     }
 }
 

@@ -5,8 +5,8 @@ use std::cmp::Ordering;
 
 use serde_json::Value;
 
-use super::{Cell, Condition, Item, Page, Query, RetrieveError, Scalar, Term, Test, View};
-use crate::entity::{Attribute, RecordRef, Role};
+use super::{Condition, Item, PageInfo, Query, RetrieveError, Scalar, Term, Test, View};
+use crate::entity::{Attribute, RecordRef, Role, Tape, Token};
 
 /// A condition could not be decided, since this attribute was not loaded or not of its type.
 #[derive(Clone, Copy)]
@@ -44,11 +44,13 @@ impl Memory {
     pub(crate) const APPLY: Self = Self { trusting: false };
     pub(crate) const TRUST: Self = Self { trusting: true };
 
+    /// Adds the rows to `tape`.
     pub(crate) fn page(
         self,
         query: &Query,
         mut records: Vec<RecordRef<'_>>,
-    ) -> Result<Page, Failure> {
+        tape: &mut Tape,
+    ) -> Result<PageInfo, Failure> {
         let mut total = None;
         if !self.trusting {
             records = matching(&query.filter, records)?;
@@ -61,44 +63,48 @@ impl Memory {
             Some(last) => cursor(query, records[last], last)?,
             None => None,
         };
-        let mut rows = Vec::with_capacity(records.len().min(take));
         for (index, record) in records.into_iter().take(take).enumerate() {
-            rows.push(self.cells(query, &query.items, record, index)?);
+            self.row(query, &query.items, record, index, tape)?;
         }
-        Ok(Page { rows, total, next })
+        Ok(PageInfo { total, next })
     }
 
     /// `index` is the record's place on its page.
-    pub(crate) fn cells(
+    pub(crate) fn row(
         self,
         query: &Query,
         items: &[Item],
         record: RecordRef<'_>,
         index: usize,
-    ) -> Result<Vec<Cell>, Failure> {
-        let mut cells = Vec::with_capacity(items.len());
-        for item in items {
-            cells.push(match item {
-                Item::Value(field, views) => value(field, views, record)?,
-                Item::IfLoaded(relation, ..) if record.related(relation).is_none() => {
-                    Cell::Withheld
-                }
-                Item::Related(relation, when, inner) | Item::IfLoaded(relation, when, inner) => {
-                    if holds(when, record)? {
-                        self.related(relation, inner, record)?
-                    } else {
-                        Cell::Withheld
+        tape: &mut Tape,
+    ) -> Result<(), Failure> {
+        tape.enclose(Token::Row, |tape| {
+            for item in items {
+                match item {
+                    Item::Value(field, views) => value(field, views, record, tape)?,
+                    Item::IfLoaded(relation, ..) if record.related(relation).is_none() => {
+                        tape.add(Token::Withheld)
                     }
+                    Item::Related(relation, when, inner)
+                    | Item::IfLoaded(relation, when, inner) => {
+                        if holds(when, record)? {
+                            self.related(relation, inner, record, tape)?;
+                        } else {
+                            tape.add(Token::Withheld);
+                        }
+                    }
+                    Item::Count(_, when, _) if !holds(when, record)? => tape.add(Token::Integer(0)),
+                    Item::Count(relation, _, filter) => {
+                        add_loaded(self.count(relation, filter, record)?, tape)
+                    }
+                    Item::Cursor => {
+                        add_loaded(cursor(query, record, index)?.map(Value::from), tape)
+                    }
+                    Item::Group(_, inner) => self.row(query, inner, record, index, tape)?,
                 }
-                Item::Count(_, when, _) if !holds(when, record)? => Cell::Value(0.into()),
-                Item::Count(relation, _, filter) => self.count(relation, filter, record)?,
-                Item::Cursor => {
-                    cursor(query, record, index)?.map_or(Cell::Missing, |c| Cell::Value(c.into()))
-                }
-                Item::Group(_, inner) => Cell::One(Some(self.cells(query, inner, record, index)?)),
-            });
-        }
-        Ok(cells)
+            }
+            Ok(())
+        })
     }
 
     fn related(
@@ -106,17 +112,21 @@ impl Memory {
         relation: &Attribute,
         query: &Query,
         record: RecordRef<'_>,
-    ) -> Result<Cell, Failure> {
-        let Some(mut records) = record.related(relation) else { return Ok(Cell::Missing) };
-        if matches!(relation.role, Role::Many(_)) {
-            return Ok(Cell::Many(self.page(query, records.collect())?.rows));
-        }
-        Ok(Cell::One(match records.next() {
-            Some(one) if self.trusting || holds(&query.filter, one)? => {
-                Some(self.cells(query, &query.items, one, 0)?)
+        tape: &mut Tape,
+    ) -> Result<(), Failure> {
+        match (record.related(relation), relation.role) {
+            (None, _) => tape.add(Token::Missing),
+            (Some(records), Role::Many(_)) => {
+                tape.enclose(Token::List, |tape| self.page(query, records.collect(), tape))?;
             }
-            _ => None,
-        }))
+            (Some(mut records), _) => match records.next() {
+                Some(one) if self.trusting || holds(&query.filter, one)? => {
+                    self.row(query, &query.items, one, 0, tape)?
+                }
+                _ => tape.add(Token::Null),
+            },
+        }
+        Ok(())
     }
 
     fn count(
@@ -124,7 +134,7 @@ impl Memory {
         relation: &Attribute,
         filter: &Condition,
         record: RecordRef<'_>,
-    ) -> Result<Cell, Undecided> {
+    ) -> Result<Option<Value>, Undecided> {
         // A store's records hold one page of the relation, so only the store can count it.
         let count = match (self.trusting, record) {
             (true, RecordRef::Json(json)) => {
@@ -136,22 +146,36 @@ impl Memory {
                 .transpose()?
                 .map(|all| all.len().into()),
         };
-        Ok(count.map_or(Cell::Missing, Cell::Value))
+        Ok(count)
     }
 }
 
 #[inline(always)]
-fn value(field: &Attribute, views: &[View], record: RecordRef<'_>) -> Result<Cell, Failure> {
+fn value(
+    field: &Attribute,
+    views: &[View],
+    record: RecordRef<'_>,
+    tape: &mut Tape,
+) -> Result<(), Failure> {
     for view in views {
-        if view.when.is_true() || holds(&view.when, record)? {
-            return match record.value(field) {
-                None => Ok(Cell::Missing),
-                Some(value) if view.is_plain() => Ok(Cell::Value(value.into_owned())),
-                Some(value) => view.show(value.into_owned()).map_err(Failure::Other),
-            };
+        if !holds(&view.when, record)? {
+            continue;
         }
+        if !(view.is_plain() && record.copy(field, tape)) {
+            let shown = record.value(field).map(|value| view.show(value.into_owned()));
+            add_loaded(shown.transpose().map_err(Failure::Other)?, tape);
+        }
+        return Ok(());
     }
-    Ok(Cell::Withheld)
+    tape.add(Token::Withheld);
+    Ok(())
+}
+
+fn add_loaded(value: Option<Value>, tape: &mut Tape) {
+    match value {
+        Some(value) => tape.add_value(value),
+        None => tape.add(Token::Missing),
+    }
 }
 
 fn cursor(query: &Query, record: RecordRef<'_>, index: usize) -> Result<Option<String>, Undecided> {
@@ -203,7 +227,12 @@ fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRe
 
 /// An alternative that cannot be decided matters only if no other one holds. But nothing after such a
 /// part of an `All` is looked at: whether the call fails would tell of a row that may be hidden.
+#[inline]
 pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Undecided> {
+    if condition.is_true() { Ok(true) } else { decide(condition, record) }
+}
+
+fn decide(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Undecided> {
     match condition {
         Condition::All(parts) => parts
             .iter()

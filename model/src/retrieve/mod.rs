@@ -23,6 +23,7 @@ pub(crate) mod request;
 mod retriever;
 pub(crate) mod rows;
 mod scalar;
+pub(crate) mod sheet;
 mod text;
 
 pub use self::ask::Ask;

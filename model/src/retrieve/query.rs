@@ -108,14 +108,13 @@ impl View {
         self.mapper.is_none()
     }
 
-    /// The cell for a stored value.
-    #[doc(hidden)]
-    pub fn show(&self, value: Value) -> Result<Cell, RetrieveError> {
+    /// What the caller gets of a stored value.
+    pub fn show(&self, value: Value) -> Result<Value, RetrieveError> {
         match &self.mapper {
-            Some(Mapper(map)) if !value.is_null() => map(value)
-                .map(Cell::Value)
-                .ok_or_else(|| RetrieveError::new("a rule could not map a value")),
-            _ => Ok(Cell::Value(value)),
+            Some(Mapper(map)) if !value.is_null() => {
+                map(value).ok_or_else(|| RetrieveError::new("a rule could not map a value"))
+            }
+            _ => Ok(value),
         }
     }
 }

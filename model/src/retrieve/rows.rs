@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::DeserializeOwned;
-use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
-use super::{Cell, Item, Page, Query};
+use super::sheet::Sheet;
+use super::{Page, Query};
 use crate::encode::to_json;
 use crate::entity::{Attribute, Entity, Field, ToMany, ToOne};
 
@@ -60,16 +60,24 @@ pub struct Row<E>(Data, PhantomData<fn() -> E>);
 
 #[derive(Clone)]
 enum Data {
-    Fetched(Arc<Query>, Vec<Cell>),
+    /// With where it starts on the tape.
+    Fetched(Arc<Sheet>, usize),
     /// As a caller received it.
     Received(Value),
 }
 
 impl<E> Rows<E> {
-    pub(super) fn new(query: &Arc<Query>, Page { rows, total, next }: Page) -> Self {
-        let rows =
-            rows.into_iter().map(|cells| Row(Data::Fetched(query.clone(), cells), PhantomData));
-        Self { rows: rows.collect(), page: PageInfo { total, next }, query: Some(query.clone()) }
+    pub(super) fn new(sheet: Sheet, page: PageInfo) -> Self {
+        let sheet = Arc::new(sheet);
+        let rows = sheet
+            .tape
+            .starts(0, usize::MAX)
+            .map(|at| Row(Data::Fetched(sheet.clone(), at), PhantomData));
+        Self { rows: rows.collect(), page, query: Some(sheet.query.clone()) }
+    }
+
+    pub(super) fn of_cells(query: &Arc<Query>, Page { rows, total, next }: Page) -> Self {
+        Self::new(Sheet::of_cells(query.clone(), rows), PageInfo { total, next })
     }
 
     /// The first row, for a function that returns one.
@@ -141,51 +149,15 @@ pub(super) fn fetched<E: 'static>(output: &dyn Any) -> Option<Fetched<'_>> {
     let row = output
         .downcast_ref::<Row<E>>()
         .or_else(|| output.downcast_ref::<Option<Row<E>>>()?.as_ref())?;
-    let answers = if let Data::Fetched(query, _) = &row.0 { Some(&**query) } else { None };
+    let answers = if let Data::Fetched(sheet, _) = &row.0 { Some(&*sheet.query) } else { None };
     Some(Fetched { answers, page: None })
-}
-
-/// Cells with the items that they answer. Every item is written, in order, since a plan with
-/// aliases tells them apart by their places.
-pub(crate) struct Cells<'a>(pub(crate) &'a [Item], pub(crate) &'a [Cell]);
-
-pub(crate) struct Answered<'a>(pub(crate) &'a Item, pub(crate) &'a Cell);
-
-impl Serialize for Cells<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut row = serializer.serialize_struct("Row", self.0.len())?;
-        for (item, cell) in self.0.iter().zip(self.1) {
-            row.serialize_field(item.name(), &Answered(item, cell))?;
-        }
-        row.end()
-    }
-}
-
-impl Serialize for Answered<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let items = match self.0 {
-            Item::Related(_, _, query) | Item::IfLoaded(_, _, query) => &query.items[..],
-            Item::Group(_, items) => items,
-            _ => &[],
-        };
-        match self.1 {
-            Cell::Withheld => serializer.serialize_newtype_struct(WITHHELD, &()),
-            Cell::Missing => serializer.serialize_newtype_struct(MISSING, &()),
-            Cell::Value(value) => value.serialize(serializer),
-            Cell::One(None) => serializer.serialize_none(),
-            Cell::One(Some(cells)) => Cells(items, cells).serialize(serializer),
-            Cell::Many(rows) => {
-                serializer.collect_seq(rows.iter().map(|cells| Cells(items, cells)))
-            }
-        }
-    }
 }
 
 impl<E> Serialize for Row<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         WROTE_ROW.set(true);
         match &self.0 {
-            Data::Fetched(query, cells) => Cells(&query.items, cells).serialize(serializer),
+            Data::Fetched(sheet, at) => sheet.row(*at).serialize(serializer),
             Data::Received(json) => json.serialize(serializer),
         }
     }

@@ -12,7 +12,7 @@ use crate::introspect::introspect;
 use crate::operation::{Cache, Operation, PlannedCall, read_input, read_retrieve};
 use crate::parameters::Parameters;
 use crate::persisted::Persisted;
-use crate::respond::respond;
+use crate::respond::{respond, respond_in_place};
 use crate::schema::Schema;
 use crate::websocket::Hooks;
 
@@ -82,6 +82,11 @@ impl Executor {
             |result: &Result<_, Error>| result.as_ref().is_err_and(|e| e.retry_after().is_some());
         if let Some(Err(error)) = results.first().filter(|_| results.iter().all(is_put_off)) {
             return Ok(Err(error.clone()));
+        }
+        if let ([Ok(only)], true) = (&mut results[..], errors.is_empty())
+            && let Some(response) = respond_in_place(plan, only)
+        {
+            return Ok(Ok(response));
         }
         Ok(Ok(respond(plan, &results, introspected, errors)))
     }

@@ -36,6 +36,20 @@ pub(crate) fn respond(
     out
 }
 
+/// The same for an operation that is one call with no errors, without a second buffer.
+pub(crate) fn respond_in_place(plan: &OperationPlan, answer: &mut Answer) -> Option<Vec<u8>> {
+    let ([Root { key, step: Step::Call(_) }], []) = (&plan.roots[..], &answer.errors[..]) else {
+        return None;
+    };
+    let (mut out, start) = (
+        std::mem::take(&mut answer.json),
+        [&b"{\"data\":{\""[..], key.as_bytes(), b"\":"].concat(),
+    );
+    out.splice(..0, start);
+    out.extend_from_slice(b"}}");
+    Some(out)
+}
+
 struct Writer<'a> {
     out: Vec<u8>,
     calls: &'a [PlannedCall],

@@ -14,6 +14,7 @@ use rmcp::service::{RequestContext, ServerInitializeError};
 use rmcp::transport::async_rw::AsyncRwTransport;
 use rmcp::{RoleServer, ServiceExt};
 use tokio_util::io::StreamReader;
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::patient::Patient;
@@ -60,18 +61,21 @@ impl Caller for Owner {
 impl Runtime for Stdio {
     async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
         let (stop, calls) = (stop.shared(), TaskTracker::new());
+        let has_ended = CancellationToken::new();
         let served = async {
             if let Err(cause) = self.converse(stop.clone(), calls.clone()).await {
                 report_warning("mcp", "has lost its client", &cause.to_string());
             }
+            has_ended.cancel();
             // A mutation goes on after its client has cancelled it.
             calls.close();
             calls.wait().await;
         };
         tokio::select! {
             () = served => {}
-            () = stop.clone().then(|()| tokio::time::sleep(SHUTDOWN_DEADLINE)) => {
-                report_warning("mcp", "stopped waiting for its running calls", &format!("they took over {SHUTDOWN_DEADLINE:?}"));
+            () = has_ended.run_until_cancelled(stop.clone()).then(|_| tokio::time::sleep(SHUTDOWN_DEADLINE)) => {
+                let cause = format!("they took over {SHUTDOWN_DEADLINE:?}");
+                report_warning("mcp", "stopped waiting for its running calls", &cause);
             }
         }
     }

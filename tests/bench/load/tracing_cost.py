@@ -9,7 +9,7 @@ from calls import report
 from measure import HOST, started
 from workloads import Workload
 
-PING = Workload("GET", "/ping", "pong", "")
+PING = Workload("GET", "/ping", "pong")
 ROUNDS = 31
 
 

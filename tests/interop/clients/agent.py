@@ -24,7 +24,9 @@ async def use(client: Client) -> dict[str, Any]:
     tools = (await client.list_tools()).tools
     return {
         "protocol": client.protocol_version,
-        "tools": [[tool.name, tool.description, tool.annotations and tool.annotations.read_only_hint] for tool in tools],
+        "tools": [
+            [tool.name, tool.description, tool.annotations and tool.annotations.read_only_hint] for tool in tools
+        ],
         "whole": await call("posts", take=3, total=True),
         "latest": await call("posts", take=1, orderBy=[{"id": "desc"}], select={"title": True}),
         "private": await call("post", id=31, select={"author": {"select": {"name": True}}}),
@@ -39,7 +41,9 @@ async def main(token: str, server: str, *flags: str) -> None:
     for mode in ("auto", "legacy"):
         async with httpx2.AsyncClient(headers=headers, trust_env=False) as http:
             process = StdioServerParameters(command=server, args=list(flags), env={"BLOG_TOKEN": token})
-            async with Client(process if flags else streamable_http_client(server, http_client=http), mode=mode) as client:
+            async with Client(
+                process if flags else streamable_http_client(server, http_client=http), mode=mode
+            ) as client:
                 seen.append(await use(client))
     print(json.dumps(seen))
 

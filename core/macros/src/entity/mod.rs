@@ -74,10 +74,13 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
 }
 
 fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
-    let (mut values, mut relations) = (TokenStream::new(), TokenStream::new());
+    let [mut values, mut copies, mut relations] = [(); 3].map(|()| TokenStream::new());
     for (index, Attribute { ident, role, .. }) in attributes.iter().enumerate() {
         match role {
-            Role::Value { .. } => values.extend(quote!(#index => attribute.read(&self.#ident),)),
+            Role::Value { .. } => {
+                values.extend(quote!(#index => attribute.read(&self.#ident),));
+                copies.extend(quote!(#index => tape.add_plain(&self.#ident),));
+            }
             Role::Relation { .. } => {
                 relations.extend(
                     quote!(#index => self.#ident.get().map(|loaded| loaded as &dyn __rietveld::Records),),
@@ -91,6 +94,10 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
         impl __rietveld::Record for #name {
             fn value(&self, attribute: &__rietveld::Attribute) -> ::core::option::Option<__rietveld::Value> {
                 match attribute.index { #values _ => ::core::option::Option::None }
+            }
+
+            fn copy(&self, attribute: &__rietveld::Attribute, tape: &mut __rietveld::Tape) -> bool {
+                match attribute.index { #copies _ => false }
             }
 
             fn related(

@@ -1,0 +1,218 @@
+//! Holds the values of many rows in three allocations, where a tree would take several for each row.
+
+use std::fmt::{self, Error};
+
+use serde::ser::{Impossible, SerializeSeq};
+use serde::{Serialize, Serializer};
+use serde_json::Value;
+
+/// Values in the order in which they are written.
+#[doc(hidden)]
+#[derive(Default)]
+pub struct Tape {
+    pub(crate) tokens: Vec<Token>,
+    pub(crate) text: String,
+    pub(crate) values: Vec<Value>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Token {
+    Withheld,
+    Missing,
+    Null,
+    Boolean(bool),
+    Integer(i64),
+    /// Where it starts and ends in `text`.
+    Text(usize, usize),
+    /// An index into `values`.
+    Value(usize),
+    /// Its items follow, up to this token.
+    List(usize),
+    /// A value for each item of its query follows, up to this token.
+    Row(usize),
+}
+
+impl Tape {
+    /// Adds a value that is made of text, integers, booleans, nulls and lists. For any other it
+    /// adds nothing, and returns false.
+    #[inline]
+    pub fn add_plain(&mut self, value: &impl Serialize) -> bool {
+        let (tokens, text) = (self.tokens.len(), self.text.len());
+        let is_plain = value.serialize(Recorder(self)).is_ok();
+        if !is_plain {
+            self.tokens.truncate(tokens);
+            self.text.truncate(text);
+        }
+        is_plain
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, token: Token) {
+        self.tokens.push(token);
+    }
+
+    pub(crate) fn add_value(&mut self, value: Value) {
+        if value.is_array() || !self.add_plain(&value) {
+            self.add(Token::Value(self.values.len()));
+            self.values.push(value);
+        }
+    }
+
+    /// Adds a list or a row of what `fill` adds.
+    #[inline]
+    pub(crate) fn enclose<T>(
+        &mut self,
+        token: fn(usize) -> Token,
+        fill: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let start = self.tokens.len();
+        self.add(Token::Null);
+        let filled = fill(self);
+        self.tokens[start] = token(self.tokens.len());
+        filled
+    }
+
+    /// Where the values from `start` up to `end` begin.
+    #[inline]
+    pub(crate) fn starts(&self, start: usize, end: usize) -> impl Iterator<Item = usize> {
+        let mut next = start;
+        std::iter::from_fn(move || {
+            let at = Some(next).filter(|at| *at < end)?;
+            next = match *self.tokens.get(at)? {
+                Token::List(end) | Token::Row(end) => end,
+                _ => at + 1,
+            };
+            Some(at)
+        })
+    }
+}
+
+struct Recorder<'a>(&'a mut Tape);
+
+/// With the place of its token.
+struct List<'a>(&'a mut Tape, usize);
+
+impl Recorder<'_> {
+    #[inline]
+    fn add(self, token: Token) -> fmt::Result {
+        self.0.add(token);
+        Ok(())
+    }
+}
+
+macro_rules! integers {
+    ($($method:ident($ty:ty))*) => {$(
+        #[inline]
+        fn $method(self, value: $ty) -> fmt::Result {
+            self.add(Token::Integer(i128::from(value).try_into().map_err(|_| Error)?))
+        }
+    )*};
+}
+
+macro_rules! not_plain {
+    ($($method:ident($($argument:ty),*) -> $output:ty;)*) => {$(
+        fn $method(self, $(_: $argument),*) -> Result<$output, Error> {
+            Err(Error)
+        }
+    )*};
+}
+
+type Never = Impossible<(), Error>;
+
+impl<'a> Serializer for Recorder<'a> {
+    type Ok = ();
+    type Error = Error;
+    type SerializeSeq = List<'a>;
+    type SerializeTuple = Never;
+    type SerializeTupleStruct = Never;
+    type SerializeTupleVariant = Never;
+    type SerializeMap = Never;
+    type SerializeStruct = Never;
+    type SerializeStructVariant = Never;
+
+    integers!(serialize_i8(i8) serialize_i16(i16) serialize_i32(i32) serialize_i64(i64));
+    integers!(serialize_u8(u8) serialize_u16(u16) serialize_u32(u32) serialize_u64(u64));
+
+    not_plain! {
+        serialize_f32(f32) -> ();
+        serialize_f64(f64) -> ();
+        serialize_char(char) -> ();
+        serialize_bytes(&[u8]) -> ();
+        serialize_unit_struct(&'static str) -> ();
+        serialize_tuple(usize) -> Never;
+        serialize_tuple_struct(&'static str, usize) -> Never;
+        serialize_tuple_variant(&'static str, u32, &'static str, usize) -> Never;
+        serialize_map(Option<usize>) -> Never;
+        serialize_struct(&'static str, usize) -> Never;
+        serialize_struct_variant(&'static str, u32, &'static str, usize) -> Never;
+    }
+
+    #[inline]
+    fn serialize_bool(self, value: bool) -> fmt::Result {
+        self.add(Token::Boolean(value))
+    }
+
+    #[inline]
+    fn serialize_str(self, value: &str) -> fmt::Result {
+        let start = self.0.text.len();
+        self.0.text.push_str(value);
+        self.add(Token::Text(start, start + value.len()))
+    }
+
+    fn serialize_none(self) -> fmt::Result {
+        self.add(Token::Null)
+    }
+
+    fn serialize_unit(self) -> fmt::Result {
+        self.add(Token::Null)
+    }
+
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> fmt::Result {
+        value.serialize(self)
+    }
+
+    fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> fmt::Result {
+        self.serialize_str(variant)
+    }
+
+    /// A name that starts with `$` marks something that only the encoder can write.
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(
+        self,
+        name: &'static str,
+        value: &T,
+    ) -> fmt::Result {
+        if name.starts_with('$') { Err(Error) } else { value.serialize(self) }
+    }
+
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: &'static str,
+        _: u32,
+        _: &'static str,
+        _: &T,
+    ) -> fmt::Result {
+        Err(Error)
+    }
+
+    #[inline]
+    fn serialize_seq(self, _: Option<usize>) -> Result<List<'a>, Error> {
+        let start = self.0.tokens.len();
+        self.0.add(Token::Null);
+        Ok(List(self.0, start))
+    }
+}
+
+impl SerializeSeq for List<'_> {
+    type Ok = ();
+    type Error = Error;
+
+    fn serialize_element<T: Serialize + ?Sized>(&mut self, value: &T) -> fmt::Result {
+        value.serialize(Recorder(self.0))
+    }
+
+    #[inline]
+    fn end(self) -> fmt::Result {
+        self.0.tokens[self.1] = Token::List(self.0.tokens.len());
+        Ok(())
+    }
+}

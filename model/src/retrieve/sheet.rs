@@ -1,0 +1,113 @@
+//! The rows that answer a query, and how they are written.
+
+use std::sync::Arc;
+
+use serde::ser::SerializeStruct;
+use serde::{Serialize, Serializer};
+
+use super::rows::{MISSING, WITHHELD};
+use super::{Cell, Item, Query};
+use crate::entity::{Tape, Token};
+
+/// The tape holds nothing but the rows, one after another.
+pub(crate) struct Sheet {
+    pub(crate) query: Arc<Query>,
+    pub(crate) tape: Tape,
+}
+
+/// One value on a tape.
+#[derive(Clone, Copy)]
+pub(crate) struct Place<'a> {
+    tape: &'a Tape,
+    at: usize,
+    /// What its rows answer, if it has any.
+    items: &'a [Item],
+}
+
+impl Sheet {
+    /// From what a store has answered.
+    pub(super) fn of_cells(query: Arc<Query>, rows: Vec<Vec<Cell>>) -> Self {
+        let mut tape = Tape::default();
+        rows.into_iter().for_each(|cells| add_row(&mut tape, cells));
+        Self { query, tape }
+    }
+
+    pub(crate) fn row(&self, at: usize) -> Place<'_> {
+        Place { tape: &self.tape, at, items: &self.query.items }
+    }
+}
+
+fn add_row(tape: &mut Tape, cells: Vec<Cell>) {
+    tape.enclose(Token::Row, |tape| {
+        for cell in cells {
+            match cell {
+                Cell::Withheld => tape.add(Token::Withheld),
+                Cell::Missing => tape.add(Token::Missing),
+                Cell::Value(value) => tape.add_value(value),
+                Cell::One(None) => tape.add(Token::Null),
+                Cell::One(Some(cells)) => add_row(tape, cells),
+                Cell::Many(rows) => tape.enclose(Token::List, |tape| {
+                    rows.into_iter().for_each(|cells| add_row(tape, cells))
+                }),
+            }
+        }
+    });
+}
+
+impl<'a> Place<'a> {
+    /// A row's values with their names. There is one for every item, in order, since a plan with
+    /// aliases tells them apart by their places.
+    #[inline]
+    pub(crate) fn members(self) -> impl Iterator<Item = (&'static str, Place<'a>)> {
+        self.items.iter().zip(self.below()).map(move |(item, at)| {
+            let items = match item {
+                Item::Related(_, _, query) | Item::IfLoaded(_, _, query) => &query.items[..],
+                Item::Group(_, items) => items,
+                _ => &[],
+            };
+            (item.name(), Place { at, items, ..self })
+        })
+    }
+
+    #[inline]
+    fn below(self) -> impl Iterator<Item = usize> {
+        let end = match self.tape.tokens[self.at] {
+            Token::List(end) | Token::Row(end) => end,
+            _ => 0,
+        };
+        self.tape.starts(self.at + 1, end)
+    }
+
+    #[inline(never)]
+    fn write_row<S: Serializer>(self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut row = serializer.serialize_struct("Row", self.items.len())?;
+        for (name, value) in self.members() {
+            row.serialize_field(name, &value)?;
+        }
+        row.end()
+    }
+
+    #[inline(never)]
+    fn write_rest<S: Serializer>(self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.tape.tokens[self.at] {
+            Token::Withheld => serializer.serialize_newtype_struct(WITHHELD, &()),
+            Token::Missing => serializer.serialize_newtype_struct(MISSING, &()),
+            Token::Value(index) => self.tape.values[index].serialize(serializer),
+            Token::List(_) => serializer.collect_seq(self.below().map(|at| Place { at, ..self })),
+            _ => serializer.serialize_none(),
+        }
+    }
+}
+
+impl Serialize for Place<'_> {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.tape.tokens[self.at] {
+            Token::Boolean(flag) => serializer.serialize_bool(flag),
+            Token::Integer(number) => serializer.serialize_i64(number),
+            Token::Text(start, end) => serializer.serialize_str(&self.tape.text[start..end]),
+            Token::Row(_) => self.write_row(serializer),
+            _ => self.write_rest(serializer),
+        }
+    }
+}
