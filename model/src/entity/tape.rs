@@ -22,8 +22,8 @@ pub(crate) enum Token {
     Null,
     Boolean(bool),
     Integer(i64),
-    /// Where it starts and ends in `text`.
-    Text(usize, usize),
+    /// Where it starts in `text`, and its length.
+    Text(usize, u32),
     /// An index into `values`.
     Value(usize),
     /// Its items follow, up to this token.
@@ -56,6 +56,15 @@ impl Tape {
             self.add(Token::Value(self.values.len()));
             self.values.push(value);
         }
+    }
+
+    /// Makes room for `total` rows like the `done` ones that it has. Growing step by step would copy
+    /// all of it several times, and have the allocator hand memory back to the system for each page.
+    pub(crate) fn make_room(&mut self, done: usize, total: usize) {
+        const MOST: usize = 1 << 20;
+        let rest = |length: usize| (length.saturating_mul(total - done) / done).min(MOST) * 9 / 8;
+        self.tokens.reserve_exact(rest(self.tokens.len()));
+        self.text.reserve_exact(rest(self.text.len()));
     }
 
     /// Adds a list or a row of what `fill` adds.
@@ -154,9 +163,9 @@ impl<'a> Serializer for Recorder<'a> {
 
     #[inline]
     fn serialize_str(self, value: &str) -> fmt::Result {
-        let start = self.0.text.len();
+        let token = Token::Text(self.0.text.len(), value.len().try_into().map_err(|_| Error)?);
         self.0.text.push_str(value);
-        self.add(Token::Text(start, start + value.len()))
+        self.add(token)
     }
 
     fn serialize_none(self) -> fmt::Result {

@@ -63,7 +63,11 @@ impl Memory {
             Some(last) => cursor(query, records[last], last)?,
             None => None,
         };
+        let (is_top, rows) = (tape.tokens.is_empty(), records.len().min(take));
         for (index, record) in records.into_iter().take(take).enumerate() {
+            if is_top && index == 4 {
+                tape.make_room(index, rows);
+            }
             self.row(query, &query.items, record, index, tape)?;
         }
         Ok(PageInfo { total, next })

@@ -105,7 +105,9 @@ impl Serialize for Place<'_> {
         match self.tape.tokens[self.at] {
             Token::Boolean(flag) => serializer.serialize_bool(flag),
             Token::Integer(number) => serializer.serialize_i64(number),
-            Token::Text(start, end) => serializer.serialize_str(&self.tape.text[start..end]),
+            Token::Text(start, length) => {
+                serializer.serialize_str(&self.tape.text[start..start + length as usize])
+            }
             Token::Row(_) => self.write_row(serializer),
             _ => self.write_rest(serializer),
         }
