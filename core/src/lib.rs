@@ -185,7 +185,13 @@ pub mod runtime {
 
     /// Selecting from an output, for a protocol that has a selection of its own.
     pub mod encode {
-        pub use rietveld_model::encode::{PathSegment, Plan, Selected, Selection, to_json};
+        pub use rietveld_model::encode::{PathSegment, Plan, Selected, Selection};
+
+        /// Plain JSON, with no schema: an absent [`Patch`](crate::Patch) is left out, and a NaN is an
+        /// error rather than `null`.
+        pub fn to_json(value: &impl serde::Serialize) -> Result<Vec<u8>, String> {
+            rietveld_model::encode::to_json(value).map_err(|violation| violation.to_string())
+        }
     }
 
     /// What `#[derive(Entity)]` says of a struct.
@@ -205,7 +211,7 @@ pub mod runtime {
 
     pub use crate::client::Request;
     pub use crate::define::{
-        Contract, DeclaredError, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
+        Contract, DeclaredError, FileCount, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
     };
     pub use crate::run::{
         Answer, Answers, Call, Invoker, Running, causes, read_apart, report_internal, report_panic,
@@ -219,7 +225,7 @@ pub mod runtime {
 #[doc(hidden)]
 pub mod __private {
     pub use rietveld_model::entity::{
-        Attribute, EntityInfo, Record, Records, Relation, Settings, Tape, entity_schema,
+        Attribute, EntityInfo, Record, Records, Relation, Settings, Tape, Word, entity_schema,
     };
     pub use serde_json::Value;
     pub use {schemars, serde};

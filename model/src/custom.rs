@@ -84,12 +84,13 @@ impl Rule {
 /// The name is published as the schema's `format`. Within a module one name has one check.
 ///
 /// ```
+/// # use rietveld_model as rietveld;
 /// fn is_slug(text: &str) -> bool {
 ///     text.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'-')
 /// }
 ///
 /// #[derive(schemars::JsonSchema)]
-/// #[schemars(transform = rietveld_model::format("slug", is_slug))]
+/// #[schemars(transform = rietveld::format("slug", is_slug))]
 /// struct Slug(String);
 /// ```
 pub fn format(
@@ -111,7 +112,8 @@ pub fn format(
 /// relative to the value. An output is checked when it can be read back as `T`.
 ///
 /// ```
-/// use rietveld_model::{Problem, rule};
+/// # use rietveld_model as rietveld;
+/// use rietveld::{Problem, rule};
 ///
 /// #[derive(serde::Deserialize, schemars::JsonSchema)]
 /// #[schemars(transform = rule(Stay::in_order))]

@@ -20,7 +20,8 @@ pub(crate) const OPTIONAL: &str = "x-rietveld-optional";
 /// there, since writing `null` would turn "keep" into "clear".
 ///
 /// ```
-/// use rietveld_model::Patch;
+/// # use rietveld_model as rietveld;
+/// use rietveld::Patch;
 ///
 /// #[derive(serde::Deserialize)]
 /// struct Edit {

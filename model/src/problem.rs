@@ -70,7 +70,7 @@ pub struct Problems {
 }
 
 impl Problems {
-    /// Keeps the first `cap` problems, and always at least one.
+    /// Keeps the first `cap` problems, where 0 counts as 1.
     pub fn capped(mut problems: Vec<Problem>, cap: usize) -> Self {
         let truncated = problems.len() > cap.max(1);
         problems.truncate(cap.max(1));

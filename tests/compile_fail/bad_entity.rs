@@ -15,4 +15,15 @@ struct Twice {
     id: i64,
 }
 
+#[derive(Serialize, Deserialize, Entity)]
+#[serde(rename_all(serialize = "camelCase"))]
+struct Misplaced {
+    #[entity(key, column = "a, b")]
+    id: i64,
+    #[entity(inverse = others, column = "parent")]
+    parent: rietveld::Related<Misplaced>,
+    #[entity(from = "a")]
+    others: rietveld::Related<Vec<Misplaced>>,
+}
+
 fn main() {}

@@ -3,6 +3,8 @@
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
+use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+
 pub struct Daemon {
     process: Child,
     scheme: &'static str,
@@ -53,6 +55,13 @@ impl Daemon {
 
     pub fn url(&self) -> String {
         format!("{}://127.0.0.1:{}", self.scheme, self.port)
+    }
+
+    /// Sends one inline command to Redis, and returns the first line of its answer.
+    pub async fn ask(&self, command: &str) -> String {
+        let mut socket = tokio::net::TcpStream::connect(("127.0.0.1", self.port)).await.unwrap();
+        socket.write_all(format!("{command}\r\n").as_bytes()).await.unwrap();
+        BufReader::new(socket).lines().next_line().await.unwrap().unwrap()
     }
 
     /// Returns its port.

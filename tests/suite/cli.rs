@@ -246,3 +246,27 @@ async fn common_slips_are_told_their_fix() {
         assert!(ran.errors.contains(fix), "{ran:?}");
     }
 }
+
+#[tokio::test]
+async fn the_rarer_kinds_of_error_have_their_exit_codes() {
+    #[derive(rietveld::Failure)]
+    enum Rare {
+        #[failure(failed_precondition)]
+        Stale,
+        #[failure(unprocessable)]
+        Odd,
+        #[failure(rate_limited)]
+        Often,
+        #[failure(unavailable)]
+        Away,
+    }
+    const FAIL: rietveld::Function<usize, (), Rare> = rietveld::Function::query("fail");
+    let fail = async |at: usize| {
+        Err([Rare::Stale, Rare::Odd, Rare::Often, Rare::Away].into_iter().nth(at).unwrap().into())
+    };
+    let module = rietveld::Implementation::new(rietveld::Definition::new("m").function(FAIL));
+    let module = module.function(FAIL, handler(fail)).build().unwrap();
+    for (at, code) in [7, 8, 10, 11].into_iter().enumerate() {
+        assert_eq!(run(Cli::new(&module), &format!("fail --input {at}")).await.code, code);
+    }
+}

@@ -198,7 +198,9 @@ async fn over_tls_only_a_trusted_certificate_will_do() {
     let site = Site::start(Fixture::new(Options::new()).server().tls(tls)).await;
     let remote = Remote::new(&format!("https://{}/rpc", site.address)).unwrap().retries(0);
     assert_eq!(code(lab::api::Client::new(remote.clone()).nothing().await), "unavailable");
-    lab::api::Client::new(remote.trust(own.cert.pem()).unwrap()).nothing().await.unwrap();
+    let damaged = own.cert.pem().replacen("MII", "AAA", 1);
+    assert!(remote.clone().trust_only(damaged).unwrap_err().to_string().contains("damaged"));
+    lab::api::Client::new(remote.trust_only(own.cert.pem()).unwrap()).nothing().await.unwrap();
 }
 
 /// It also has the name of the generated struct.

@@ -225,7 +225,24 @@ fn a_wider_input_breaks_only_where_a_route_tells_widths_apart() {
     for with_graphql in [false, true] {
         let changes = snapshot::<i64>(with_graphql).since(&snapshot::<i32>(with_graphql));
         assert_eq!(changes.is_breaking(), with_graphql, "{changes}");
+        let changes = snapshot::<f64>(with_graphql).since(&snapshot::<i32>(with_graphql));
+        assert_eq!(changes.is_breaking(), with_graphql, "{changes}");
     }
+}
+
+#[test]
+fn modules_that_give_one_name_two_meanings_are_not_merged() {
+    mod other {
+        #[derive(serde::Serialize, schemars::JsonSchema)]
+        pub struct Thing(pub u8, pub u8);
+    }
+    #[derive(Serialize, JsonSchema)]
+    struct Thing {
+        name: String,
+    }
+    let second = Definition::new("n").function(Function::<(), other::Thing>::query("f"));
+    let merged = of(Function::<(), Thing>::query("f")).module(&second.contract().unwrap());
+    crate::building::assert_mistakes(merged, &["the function `f`", "types named `Thing`"]);
 }
 
 #[test]
@@ -240,7 +257,7 @@ fn a_document_is_stable_and_reads_back_however_it_was_saved() {
         order
             .iter()
             .fold(Snapshot::new(&feeds::api::definition().contract().unwrap()), |all, at| {
-                all.module(&contracts[*at])
+                all.module(&contracts[*at]).unwrap()
             })
     };
     let (snapshot, text) = (with_all([0, 1, 2]), with_all([2, 0, 1]).to_string());

@@ -71,7 +71,7 @@ impl Bench {
 
     /// The ticks that ran, in UTC.
     async fn run(&self, cron: Cron, time: Duration) -> String {
-        cron.build().unwrap().serve_until(sleep(time)).await;
+        cron.build().unwrap().serve_until(sleep(time)).await.unwrap();
         std::mem::take(&mut *self.ticks.lock().unwrap()).join(", ")
     }
 }
@@ -203,7 +203,7 @@ async fn with_redis_each_tick_runs_on_one_replica() {
     for redis in replicas {
         let bench = Bench { began: (bench.began.0, Instant::now()), ..bench.clone() };
         let cron = bench.cron().job(bench.job("* * * * *", 0)).store(redis);
-        cron.build().unwrap().serve_until(sleep(Duration::from_millis(1500))).await;
+        cron.build().unwrap().serve_until(sleep(Duration::from_millis(1500))).await.unwrap();
     }
     assert_eq!(*bench.ticks.lock().unwrap(), ["01 00:01"]);
 }
@@ -231,7 +231,7 @@ async fn a_tick_passes_the_whole_pipeline_and_its_failure_is_logged() {
             "signInFirst",
         ),
     ] {
-        Cron::new().job(job.run_at_start()).build().unwrap().serve_until(async {}).await;
+        Cron::new().job(job.run_at_start()).build().unwrap().serve_until(async {}).await.unwrap();
         assert_eq!(fixture.journal.take().pop().unwrap_or_default(), last_step);
         assert!(log.text().contains(logged), "{logged}");
     }

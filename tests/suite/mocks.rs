@@ -18,7 +18,7 @@ use crate::harness::Site;
 fn returning<T: Serialize + JsonSchema + Send + 'static>(
     seed: u64,
 ) -> Result<Module, rietveld::Mistakes> {
-    Mock::new().seed(seed).module(Definition::new("m").function(Function::<(), T>::query("get")))
+    Mock::new().seed(seed).build(Definition::new("m").function(Function::<(), T>::query("get")))
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -72,11 +72,11 @@ async fn answers_meet_their_constraints_read_as_their_types_and_follow_the_seed(
 async fn every_fixture_can_be_mocked_without_breaking_its_contract() {
     let mock = || Mock::new().pause(Duration::ZERO);
     for module in [
-        mock().module(kinds::api::definition()),
-        mock().module(lab::api::definition()),
-        mock().module(office::api::definition()),
-        mock().module(shop::api::definition()),
-        mock().module(feeds::api::definition()),
+        mock().build(kinds::api::definition()),
+        mock().build(lab::api::definition()),
+        mock().build(office::api::definition()),
+        mock().build(shop::api::definition()),
+        mock().build(feeds::api::definition()),
     ] {
         let report = Probe::new(&module.unwrap(), ()).cases(12).run().await;
         assert!(
@@ -88,7 +88,7 @@ async fn every_fixture_can_be_mocked_without_breaking_its_contract() {
 
 #[tokio::test]
 async fn a_mock_follows_the_selection_and_the_paging_on_any_runtime() {
-    let module = Mock::new().module(office::api::definition()).unwrap();
+    let module = Mock::new().build(office::api::definition()).unwrap();
     let server = Server::new().mount("/", Rest::new(&module).expose_all());
     let site = Site::start(server.mount("/graphql", GraphQl::new(&module).expose_all())).await;
     let (_, rows) = site.get("/staff?select=id,name,team.name&take=3").await;
@@ -126,11 +126,11 @@ async fn functions_are_overridden_and_errors_forced_and_the_rest_mocked_only_by_
     let placed = client.place(Order { item: "tea".into(), count: 1 }).await;
     assert!(matches!(placed, Err(CallError::Function(OrderError::OutOfStock { in_stock: 0.. }))));
     let stray =
-        Mock::new().fail(lab::api::Nothing, "gone").module(lab::api::definition()).unwrap_err();
+        Mock::new().fail(lab::api::Nothing, "gone").build(lab::api::definition()).unwrap_err();
     assert!(stray.to_string().starts_with("`nothing` declares no error `gone`"), "{stray}");
 
     let ticks = feeds::api::Client::new(
-        Mock::new().pause(Duration::ZERO).module(feeds::api::definition()).unwrap(),
+        Mock::new().pause(Duration::ZERO).build(feeds::api::definition()).unwrap(),
     );
     assert_eq!(
         ticks

@@ -142,7 +142,9 @@ async fn two_workers_share_ten_thousand_jobs_and_none_is_lost_when_one_is_killed
     let server = Daemon::jetstream(free_port(), &store).await;
     let queue = Queue::new(Nats::connect(&server.url(), "test").await.unwrap());
     stream::iter(0..JOBS)
-        .for_each_concurrent(100, async |job| queue.enqueue(Text, job.to_string()).await.unwrap())
+        .for_each_concurrent(100, async |job| {
+            drop(queue.enqueue(Text, job.to_string()).await.unwrap())
+        })
         .await;
 
     let mut workers = [(); 2].map(|()| fixture(&server.url()).spawn().unwrap());

@@ -75,10 +75,10 @@ async fn sound_functions_pass_and_those_that_only_refuse_are_named() {
     use rietveld_tests::lab::api::{Mean, Place, SlowRead, SlowWrite};
     let lab = Fixture::new(Options::new()).lab;
     let report = Probe::new(&lab, Credentials::anonymous())
-        .skip(SlowRead)
-        .skip(SlowWrite)
-        .skip(Mean)
-        .skip(Place)
+        .exclude(SlowRead)
+        .exclude(SlowWrite)
+        .exclude(Mean)
+        .exclude(Place)
         .cases(5)
         .run()
         .await;

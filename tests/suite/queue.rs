@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use rietveld::{Credentials, Error, ErrorKind, Function, Options, Runtime};
 use rietveld_queue::{Job, Nats, Queue, Verdict, Worker};
 use rietveld_tests::daemon::{Daemon, free_port};
@@ -32,8 +33,14 @@ impl Working {
             _ = made.send((job, result.map(|answer| String::from_utf8(answer.json).unwrap())));
             async {}
         });
-        let task =
-            tokio::spawn(worker.build().await.unwrap().serve_until(async { _ = stopped.await }));
+        let task = tokio::spawn(
+            worker
+                .build()
+                .await
+                .unwrap()
+                .serve_until(async { _ = stopped.await })
+                .map(Result::unwrap),
+        );
         Self { attempts, stop, task }
     }
 
@@ -80,7 +87,7 @@ macro_rules! on_both_brokers {
 
             #[tokio::test]
             async fn memory() {
-                super::$name(Queue::default(), Fixture::new(Options::new().opentelemetry(true))).await;
+                super::$name(Queue::in_memory(), Fixture::new(Options::new().opentelemetry(true))).await;
             }
 
             #[tokio::test]
@@ -100,11 +107,12 @@ on_both_brokers! {
         assert_eq!(queue.enqueue(Place, order("too long")).await.unwrap_err().problems().unwrap().as_slice()[0].pointer(), "/item");
         assert_eq!(queue.enqueue(SlowWrite, "x".repeat(1 << 20)).await.unwrap_err().kind(), ErrorKind::TooLarge);
         assert_eq!(queue.enqueue(feeds::api::Idle, ()).await.unwrap_err().code(), "wrongKind");
-        queue.credentials(Credentials::from_bearer("ada")).enqueue(Whoami, ()).await.unwrap();
+        let id = queue.credentials(Credentials::from_bearer("ada")).enqueue(Whoami, ()).await.unwrap();
         let worker = || Worker::new(&queue, &fixture.lab).consume(Whoami).consume(Place).lease(SOON * 20);
         let mut working = Working::start(worker()).await;
         let (job, result) = working.next().await;
         assert_eq!((job.function().name, job.attempt(), job.input(), &*result.unwrap()), ("whoami", 1, "null", "\"ada (member)\""));
+        assert_eq!(job.id(), id);
         working.stop().await;
         let again = Working::start(worker().lease(SOON * 30)).await;
         sleep(SOON * 80).await;
@@ -239,7 +247,7 @@ async fn the_broker_in_memory_is_bounded_and_says_what_it_loses() {
     let (queue, log, mut queued) = (Queue::in_memory(), Log::capture(), 0);
     let refused = loop {
         match queue.enqueue(SlowWrite, "x".repeat(1_000_000)).await {
-            Ok(()) => queued += 1,
+            Ok(_) => queued += 1,
             Err(error) => break error,
         }
     };

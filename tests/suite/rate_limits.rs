@@ -41,7 +41,7 @@ impl Provider for Admitted {
 /// `Ok`, or the seconds to wait, or the code.
 async fn ask(limit: &RateLimit, key: impl std::fmt::Display) -> Result<(), String> {
     limit.check(key).await.map_err(|fault| match fault.declared() {
-        Some(RateLimited::TooManyRequests { retry_after }) => retry_after.to_string(),
+        Some(RateLimited::TooManyRequests { retry_after, .. }) => retry_after.to_string(),
         _ => fault.code().to_owned(),
     })
 }
@@ -115,6 +115,11 @@ async fn redis_shares_counts_and_is_done_without_while_it_is_down() {
     assert_eq!(answers.iter().flatten().count(), 10);
     assert!((300..=360).contains(&ask(&one, "a").await.unwrap_err().parse().unwrap()));
     ask(&strict, "a").await.unwrap();
+    // The SHA-256 of `1:n:a`. Replicas of another release look for it under this name.
+    assert_eq!(
+        server.ask("EXISTS rietveld:rate:DuLDTs8WfbuQ1Sp6sVBEz8o9ldXDBTM0qJm31K2nbN4").await,
+        ":1"
+    );
 
     let port = server.stop();
     for _ in 0..10 {

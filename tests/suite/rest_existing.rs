@@ -271,9 +271,10 @@ async fn large_answers_are_compressed_for_clients_that_ask() {
 #[tokio::test]
 async fn a_preflight_runs_nothing_and_errors_carry_cors_headers() {
     let fixture = crate::harness::Fixture::new(Default::default());
-    let site =
-        Site::start(fixture.server().cors(Cors::origins(["https://App.example/"]).credentials()))
-            .await;
+    let site = Site::start(
+        fixture.server().cors(Cors::origins(["https://App.example:443/"]).credentials()),
+    )
+    .await;
     let from = |origin, method, path| site.request(method, path).header("origin", origin);
     let preflight = from("https://app.example", Method::OPTIONS, "/api/text")
         .header("access-control-request-method", "POST");
@@ -309,6 +310,10 @@ fn mistakes_in_routes_are_named_together_with_their_fixes() {
         )
         .route(Route::get("/b", api::Find).redirect(200).since(2).requires("key"))
         .route(Route::post("/c", api::Enter).response_header("X-A", "nothing"))
+        .route(Route::post("/e", api::Enter).response_cookie(
+            rietveld_rest::SetCookie::new("a").cross_site().insecure(),
+            "remembered",
+        ))
         .route(Route::get("/d/{times}", api::Repeat).binary().example(json!(-1), json!(5)));
     let server = Server::new().mount("/", rest).cors(Cors::any_origin().credentials());
     insta::assert_snapshot!(server.into_service().err().unwrap());

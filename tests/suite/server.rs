@@ -3,6 +3,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use reqwest::{Method, Version};
 use rietveld::Options;
+use rietveld_http::runtime::{Body, Endpoint, Response};
 use rietveld_http::{Mount, Server};
 use serde_json::json;
 use tokio::net::{TcpListener, TcpStream};
@@ -130,4 +131,21 @@ async fn inside_another_server_shutdown_waits_for_a_mutation_whose_client_has_le
     fixture.journal.gate.add_permits(1);
     service.shutdown().await;
     assert!(fixture.journal.take().contains(&"end w".into()));
+}
+
+#[tokio::test]
+async fn a_body_that_fails_is_broken_off_and_an_endpoint_that_panics_is_a_500() {
+    let failing = Endpoint::new((), async |_, _| {
+        let pieces = [Ok(vec![b'a'; 4096].into()), Err(std::io::Error::other("the disk"))];
+        Response::new(Body::fallible(futures_util::stream::iter(pieces)))
+    });
+    let early = Endpoint::new((), |_, _| -> std::future::Ready<Response> { panic!("at once") });
+    let site =
+        Site::start(Server::new().mount("/failing", failing).mount("/early", early).compression())
+            .await;
+    for encoding in ["identity", "gzip"] {
+        let request = site.request(Method::GET, "/failing").header("accept-encoding", encoding);
+        assert!(async { request.send().await?.bytes().await }.await.is_err(), "{encoding}");
+    }
+    assert_eq!(site.get("/early").await.0, 500);
 }

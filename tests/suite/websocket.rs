@@ -76,6 +76,9 @@ async fn only_pages_of_this_site_or_a_named_one_may_connect() {
     {
         assert_eq!(Socket::open(&site, &[("origin", origin)]).await.err(), refusal, "{origin}");
     }
+    let with_cookie = |origin| [("origin", origin), ("cookie", "a=b")];
+    assert_eq!(Socket::open(&site, &with_cookie(&*own)).await.err(), None);
+    assert_eq!(Socket::open(&site, &with_cookie("https://friend.example")).await.err(), Some(403));
 }
 
 #[tokio::test]
@@ -85,7 +88,7 @@ async fn hooks_refuse_and_supply_credentials() {
         let graphql = graphql.on_upgrade(move |head| {
             if head.headers.contains_key("x-banned") { Err(no()) } else { Ok(()) }
         });
-        graphql.on_message(move |head, message| {
+        graphql.on_upgrade(|_| Ok(())).on_message(move |head, message| {
             if let Some(name) = message["payload"]["name"].as_str() {
                 head.headers.insert("authorization", format!("Bearer {name}").parse().unwrap());
             }

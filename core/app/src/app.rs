@@ -4,6 +4,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::TryFutureExt;
 use rietveld::Mistakes;
 use rietveld::runtime::until_signalled;
 use schemars::JsonSchema;
@@ -85,7 +86,8 @@ impl App {
         self
     }
 
-    /// The same for a plugin that is off until the setting `app.plugins` names it.
+    /// The same for a plugin that is off until the setting `app.plugins` names it. It does nothing
+    /// where a plugin of that type is installed anyway.
     pub fn optional(mut self, plugin: impl Plugin) -> Self {
         self.setup.offer(plugin);
         self
@@ -115,7 +117,8 @@ impl App {
     }
 
     /// Reads the flags, the environment and the file, and runs a command or else serves until Ctrl-C
-    /// or SIGTERM. It prints all mistakes, and then returns 1, or 2 for wrong usage.
+    /// or SIGTERM. It prints all mistakes, and then returns 1, 2 for wrong usage, or 130 for a
+    /// command that a signal has cut off.
     pub async fn run(self) -> ExitCode {
         let (arguments, variables) =
             (std::env::args_os().skip(1).collect(), std::env::vars_os().collect());
@@ -125,10 +128,10 @@ impl App {
                 Ok(prepared) => {
                     let is_command = prepared.command.is_some();
                     match until_signalled(|stop| prepared.run(stop)).await {
-                        Ok(Some(ended)) => ended,
-                        Ok(None) if is_command => Err(interrupted()),
-                        Ok(None) => Ok(ExitCode::SUCCESS),
-                        Err(mistakes) => Err(mistakes),
+                        Ok(Some(Ok(Some(code)))) => Ok(code),
+                        Ok(None) if !is_command => Ok(ExitCode::SUCCESS),
+                        Ok(None | Some(Ok(None))) => Ok(interrupted(name)),
+                        Ok(Some(Err(mistakes))) | Err(mistakes) => Err(mistakes),
                     }
                 }
                 Err(usage) => {
@@ -189,6 +192,9 @@ impl App {
             wiring.add_settings(plugin, tree.plugins[plugin].settings.key, settings);
         }
         let OwnSettings { roles, shutdown_seconds, .. } = own_settings(&given);
+        if roles.contains(&Role::Command) {
+            mistakes.push("the setting `app.roles` takes `web` and `worker`; a command has the role `command` by itself");
+        }
         let roles = if command.is_some() { vec![Role::Command] } else { roles };
         let (text, core) = (plan::print(&tree, &plan), Arc::new(Core::default()));
         let assembly =
@@ -219,14 +225,18 @@ fn patches<'a>(tree: &Tree, plan: &Arrangement, schema: &'a Schema) -> Sources<'
 }
 
 impl Prepared {
-    pub(crate) async fn run(self, stop: impl Future<Output = ()>) -> Result<ExitCode, Mistakes> {
+    /// `None` for a command that `stop` has cut off.
+    pub(crate) async fn run(
+        self,
+        stop: impl Future<Output = ()>,
+    ) -> Result<Option<ExitCode>, Mistakes> {
         let Some((name, matches)) = self.command else {
-            return self.core?.serve(stop).await.map(|()| ExitCode::SUCCESS);
+            return self.core?.serve(stop).await.map(|()| Some(ExitCode::SUCCESS));
         };
         if name == "plan" {
             // A reader that has seen enough is no failure.
             let _ = std::io::stdout().write_all(self.plan.as_bytes());
-            return self.core.map(|_| ExitCode::SUCCESS);
+            return self.core.map(|_| Some(ExitCode::SUCCESS));
         }
         let core = self.core?;
         let assembly = core.assembly();
@@ -235,15 +245,16 @@ impl Prepared {
                 let names: String =
                     assembly.scripts.iter().map(|script| format!("{}\n", script.name)).collect();
                 let _ = std::io::stdout().write_all(names.as_bytes());
-                return Ok(ExitCode::SUCCESS);
+                return Ok(Some(ExitCode::SUCCESS));
             };
             let script = assembly.script(name)?;
-            core.once(core.run(script, |script| script), stop).await.map(|()| ExitCode::SUCCESS)
+            let script = core.run(script, |script| core.unheeding(script));
+            core.once(script.map_ok(|()| ExitCode::SUCCESS), stop).await
         } else {
             let command = assembly.commands.iter().find(|(known, _)| *known == name);
             let (_, command) =
                 command.ok_or_else(|| format!("the command `{name}` is switched off"))?;
-            core.once(core.run(command, |command| command(matches)), stop).await
+            core.once(core.run(command, |command| core.unheeding(command)(matches)), stop).await
         };
         core.end(ended).await
     }

@@ -42,8 +42,8 @@ pub(crate) struct Assembly {
     pub(crate) runtimes: Vec<Entry<Pending<AppResult<Serve>>>>,
     pub(crate) commands: Vec<(String, Entry<RunCommand>)>,
     pub(crate) scripts: Vec<Entry<Pending<AppResult>>>,
-    /// How long each shutdown hook may take.
     pub(crate) roles: Vec<Role>,
+    /// How long each shutdown hook may take.
     pub(crate) grace: Duration,
 }
 

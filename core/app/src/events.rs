@@ -21,7 +21,7 @@ pub trait Event: Serialize + DeserializeOwned + Send + 'static {
     const NAME: &'static str;
 }
 
-/// An event of any type.
+/// An event of any type. Its JSON is the same in every release.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Message {
     name: String,
@@ -51,6 +51,8 @@ impl Listener<Job<Ready<Value, AppResult>>> {
 /// The service that sends events.
 #[derive(Clone)]
 pub struct Events(pub(crate) Handle);
+
+opaque_debug::implement!(Events);
 
 impl Events {
     /// Runs each listener in the order of the plan, and returns the errors of all that failed.

@@ -62,6 +62,8 @@ pub(crate) async fn attempt<R>(
 #[derive(Clone)]
 pub struct Handle(pub(crate) Weak<Core>);
 
+opaque_debug::implement!(Handle);
+
 /// A plugin that is on.
 #[derive(Clone)]
 pub struct Installed {
@@ -129,7 +131,7 @@ impl Handle {
     }
 
     /// Calls a function by its plugin's dotted name and its wire name, as in `billing.invoice.send`.
-    pub async fn call(
+    pub async fn call_json(
         &self,
         name: &str,
         credentials: Credentials,

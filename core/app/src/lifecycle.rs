@@ -1,5 +1,6 @@
 //! Starts an application, serves, and unwinds whatever had started.
 
+use std::process::ExitCode;
 use std::sync::PoisonError;
 use std::sync::atomic::Ordering;
 
@@ -7,15 +8,16 @@ use futures_util::FutureExt;
 use rietveld::Mistakes;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use tokio::task::JoinSet;
+use tokio::task::{JoinError, JoinSet};
 use tokio::time::timeout;
 
+use crate::app::say;
 use crate::handle::{Core, attempt};
 use crate::services::{Failure, Pending};
 use crate::{AppResult, Handle};
 
 /// When a hook runs. Within a phase, hooks run in the order of the plan.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Phase {
     /// Before singletons are made, except those that it takes.
@@ -44,7 +46,7 @@ impl Phase {
 }
 
 /// What a process is there for. The setting `app.roles` chooses, and a command has only `Command`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Role {
@@ -68,6 +70,8 @@ pub(crate) struct Exits {
 #[derive(Clone)]
 pub struct OnExit(pub(crate) Handle);
 
+opaque_debug::implement!(OnExit);
+
 impl OnExit {
     /// Runs `close` at the end, after the shutdown hooks and before what was added earlier.
     pub fn close(&self, name: &str, close: impl Future<Output = AppResult> + Send + 'static) {
@@ -77,8 +81,14 @@ impl OnExit {
     }
 }
 
-pub(crate) fn interrupted() -> Mistakes {
-    "interrupted".to_owned().into()
+/// A command's exit code, after saying that a signal has cut it off.
+pub(crate) fn interrupted(program: &str) -> ExitCode {
+    say(format_args!("{program}: interrupted"));
+    ExitCode::from(130)
+}
+
+fn joined(runtime: Result<Result<(), Mistakes>, JoinError>) -> Result<(), Mistakes> {
+    runtime.map_err(|cause| format!("a runtime failed: {cause}"))?
 }
 
 impl Core {
@@ -118,7 +128,7 @@ impl Core {
         &self,
         work: impl Future<Output = Result<T, Mistakes>>,
         stop: impl Future<Output = ()>,
-    ) -> Result<T, Mistakes> {
+    ) -> Result<Option<T>, Mistakes> {
         let life = async {
             self.start().await?;
             self.become_ready().await?;
@@ -133,9 +143,15 @@ impl Core {
             }
         };
         tokio::select! {
-            ended = life => ended,
-            () = given_up => Err(interrupted()),
+            ended = life => ended.map(Some),
+            () = given_up => Ok(None),
         }
+    }
+
+    /// Forgets who has asked for `stopping` so far: a command's services, but not yet the command.
+    pub(crate) fn unheeding<T>(&self, command: T) -> T {
+        self.is_heeded.store(false, Ordering::Relaxed);
+        command
     }
 
     /// The whole life of a service, which `stop` or a runtime's end cuts off.
@@ -150,7 +166,7 @@ impl Core {
             serving.extend(opened.into_iter().map(|serve| serve(self.stopping.clone())));
             self.become_ready().await?;
             match serving.join_next().await {
-                Some(ended) => ended.map_err(|cause| format!("a runtime failed: {cause}").into()),
+                Some(ended) => joined(ended),
                 None => std::future::pending().await,
             }
         };
@@ -161,7 +177,7 @@ impl Core {
         }
         self.stopping.cancel();
         while let Some(ended) = serving.join_next().await {
-            mistakes.gather(ended.map_err(|cause| format!("a runtime failed: {cause}").into()));
+            mistakes.gather(joined(ended));
         }
         self.end(mistakes.or(())).await
     }

@@ -29,6 +29,8 @@ pub struct Started {
     handle: Handle,
 }
 
+opaque_debug::implement!(Started);
+
 impl TestApp {
     pub(crate) fn new(app: App) -> Self {
         Self { app, outside: Outside::default(), rebinds: Vec::new() }
@@ -85,7 +87,7 @@ impl TestApp {
         if prepared.command.is_none() {
             return Err("the arguments name no command".to_owned().into());
         }
-        prepared.run(pending()).await
+        Ok(prepared.run(pending()).await?.unwrap_or(ExitCode::FAILURE))
     }
 }
 

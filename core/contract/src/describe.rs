@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use rietveld::Capabilities;
 use rietveld::runtime::entity::Role;
 use rietveld::runtime::retrieve::Retriever;
 use rietveld::runtime::shape::{self, Catalog, Direction, Kind, Part, ShapeId};
 use rietveld::runtime::{Contract, FunctionContract};
+use rietveld::{Capabilities, FunctionKind};
 use serde_json::{Number, Value};
 
 use crate::document::{Document, Failure, Field, Form, Function, Retrieve, Take, Type};
@@ -43,7 +43,12 @@ impl Describer<'_> {
         };
         Function {
             errors: of.errors.iter().map(failure).collect(),
-            kind: format!("{:?}", of.signature.kind).to_lowercase(),
+            kind: match of.signature.kind {
+                FunctionKind::Query => "query",
+                FunctionKind::Mutation => "mutation",
+                _ => "subscription",
+            }
+            .to_owned(),
             deprecated: of.signature.deprecation.is_some(),
             input: of.input.map(|input| (of.signature.parameter.to_owned(), self.of(input))),
             metadata: self.fields(metadata),
@@ -60,7 +65,7 @@ impl Describer<'_> {
             having(of.allowed().without(Capabilities::COUNT)).map(|(name, _)| name.to_owned());
         let below = having(spec.capabilities.without(Capabilities::TOTAL))
             .map(|(name, _)| format!("{name} on relations"));
-        let (default, max) = spec.paging.takes((spec.entity)());
+        let (default, max) = spec.paging.takes(spec.entity());
         Retrieve {
             allows: own.chain(below).collect(),
             take: Take { default, max },

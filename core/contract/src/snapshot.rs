@@ -18,13 +18,32 @@ pub struct Snapshot(Document);
 impl Snapshot {
     /// Of `definition.contract()?` or `module.contract()`.
     pub fn new(contract: &Contract) -> Self {
-        Self(Document { rietveld_contract: FORMAT, ..Document::default() }).module(contract)
+        let mut document = Document { rietveld_contract: FORMAT, ..Document::default() };
+        describe::add(&mut document, contract);
+        Self(document)
     }
 
-    /// Adds another module that is served beside it.
-    pub fn module(mut self, contract: &Contract) -> Self {
-        describe::add(&mut self.0, contract);
-        self
+    /// Adds another module that is served beside it, unless the two give one name different meanings.
+    pub fn module(mut self, contract: &Contract) -> Result<Self, Mistakes> {
+        let (Self(more), mut mistakes) = (Self::new(contract), Mistakes::new());
+        for (name, function) in more.functions {
+            if self.0.functions.insert(name.clone(), function).is_some() {
+                mistakes
+                    .push(format!("two modules have the function `{name}`; give one a namespace"));
+            }
+        }
+        for (known, added) in
+            [(&mut self.0.inputs, more.inputs), (&mut self.0.outputs, more.outputs)]
+        {
+            for (name, ty) in added {
+                if known.insert(name.clone(), ty.clone()).is_some_and(|other| other != ty) {
+                    mistakes.push(format!(
+                        "two modules have different types named `{name}`; rename one"
+                    ));
+                }
+            }
+        }
+        mistakes.or(self)
     }
 
     /// Adds what a runtime's `routes` returns.
@@ -71,10 +90,9 @@ impl fmt::Display for Snapshot {
 }
 
 fn parse(bytes: &[u8]) -> Result<Snapshot, String> {
-    let text = to_utf8(bytes)
-        .map_err(|cause| format!("is unreadable: {}", cause.replace("send it", "save it")))?;
+    let text = to_utf8(bytes).map_err(|cause| format!("is unreadable: {cause}"))?;
     let json: Value =
-        serde_json::from_slice(&text).map_err(|cause| format!("is not JSON: {cause}"))?;
+        serde_json::from_str(&text).map_err(|cause| format!("is not JSON: {cause}"))?;
     match json.get("rietveldContract").and_then(Value::as_u64) {
         Some(FORMAT) => {}
         Some(newer) if newer > FORMAT => {
@@ -89,7 +107,7 @@ fn parse(bytes: &[u8]) -> Result<Snapshot, String> {
         }
     }
     let document: Document =
-        serde_json::from_slice(&text).map_err(|cause| format!("is damaged: {cause}"))?;
+        serde_json::from_str(&text).map_err(|cause| format!("is damaged: {cause}"))?;
     let (mut inputs, mut outputs): (Vec<&Type>, Vec<&Type>) =
         (document.inputs.values().collect(), document.outputs.values().collect());
     for function in document.functions.values() {

@@ -135,6 +135,8 @@ impl<'a> Side<'a> {
             _ if old == new => {}
             _ => {
                 let shift = match (is_within(old, new), is_within(new, old)) {
+                    // GraphQL refuses a variable of the old type.
+                    _ if self.is_input && self.tells_widths => Shift::Other,
                     (true, _) => Shift::Looser,
                     (_, true) => Shift::Tighter,
                     _ => Shift::Other,

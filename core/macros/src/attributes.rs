@@ -3,6 +3,8 @@
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, ExprLit, GenericArgument, Lit, Meta, PathArguments, Token, Type};
 
+use crate::errors::Errors;
+
 pub(crate) fn named<'a>(
     all: &'a [Attribute],
     name: &'a str,
@@ -50,6 +52,18 @@ pub(crate) fn serde_text(all: &[Attribute], name: &str) -> Option<String> {
     settings_of(all)
         .filter(|setting| setting.path().is_ident(name))
         .find_map(|setting| meta_text(&setting))
+}
+
+/// Refuses `#[serde(name(serialize = "…", deserialize = "…"))]`, which [`serde_text`] would pass over.
+pub(crate) fn refuse_split(all: &[Attribute], name: &str, errors: &mut Errors) {
+    for setting in settings_of(all) {
+        if matches!(&setting, Meta::List(list) if list.path.is_ident(name)) {
+            errors.at(
+                setting.path(),
+                format!("one form has to serve both ways: write `{name} = \"…\"`"),
+            );
+        }
+    }
 }
 
 /// The type arguments of `ty`, if its name is `wrapper`.

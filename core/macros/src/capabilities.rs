@@ -16,7 +16,7 @@ pub(crate) fn constant(word: &Ident) -> Option<TokenStream> {
 }
 
 pub(crate) fn union(constants: &[TokenStream]) -> TokenStream {
-    quote!(::rietveld::Capabilities::NONE #(.and(#constants))*)
+    quote!(::rietveld::Capabilities::NONE #(.with(#constants))*)
 }
 
 /// `(where, order_by)`. `where` is a keyword, which syn's own attribute parser refuses.

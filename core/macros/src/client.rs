@@ -30,7 +30,7 @@ pub(crate) fn expand(shared: &TokenStream, all: &[Function]) -> TokenStream {
     });
     quote! {
         /// Calls the module's functions, in process or in another service.
-        #[derive(::core::clone::Clone)]
+        #[derive(::core::clone::Clone, ::core::fmt::Debug)]
         #[allow(dead_code)]
         pub struct Client {
             /// Where its calls go, with their credentials and deadline.

@@ -37,7 +37,7 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
         impls.extend(quote! {
             #[automatically_derived]
             impl #generics ::rietveld::Provides<#ty> for #name #arguments #bounds {
-                fn provide(&self) -> #ty {
+                fn provided(&self) -> #ty {
                     #clone(&self.#member)
                 }
             }

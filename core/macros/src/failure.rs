@@ -6,7 +6,7 @@ use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Data, DeriveInput, Fields, Ident, LitStr, Variant};
 
-use crate::attributes::{description, for_schemars, named, serde_text};
+use crate::attributes::{description, for_schemars, named, refuse_split, serde_text};
 use crate::errors::Errors;
 
 const KINDS: [&str; 11] = [
@@ -43,7 +43,9 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
         return errors.into_token_stream();
     };
     let mut parts = Parts::default();
+    refuse_split(&item.attrs, "rename_all_fields", &mut errors);
     for variant in &data.variants {
+        refuse_split(&variant.attrs, "rename_all", &mut errors);
         errors.gather(add_variant(&mut parts, item, variant));
     }
     let name = &item.ident;
@@ -175,12 +177,12 @@ fn add_transparent(parts: &mut Parts, name: &Ident, variant: &Variant) -> syn::R
 fn arguments(variant: &Variant) -> syn::Result<(Ident, String)> {
     let kinds = format!("`{}`", KINDS.join("`, `"));
     let mut kind = None;
-    let mut code = variant.ident.unraw().to_string().to_lower_camel_case();
+    let mut code = None;
     for attribute in named(&variant.attrs, "failure") {
         attribute.parse_nested_meta(|meta| {
             let is_kind = KINDS.iter().chain(&["transparent"]).any(|name| meta.path.is_ident(name));
             if meta.path.is_ident("code") {
-                code = meta.value()?.parse::<LitStr>()?.value();
+                code = Some(meta.value()?.parse::<LitStr>()?);
             } else if is_kind && kind.is_none() {
                 kind = meta.path.get_ident().cloned();
             } else {
@@ -190,5 +192,13 @@ fn arguments(variant: &Variant) -> syn::Result<(Ident, String)> {
         })?;
     }
     let missing = format!("say what kind of error this is with `#[failure(…)]` and one of {kinds}");
-    Ok((kind.ok_or_else(|| syn::Error::new_spanned(&variant.ident, missing))?, code))
+    let kind = kind.ok_or_else(|| syn::Error::new_spanned(&variant.ident, missing))?;
+    match code {
+        Some(code) if kind == "transparent" => Err(syn::Error::new_spanned(
+            code,
+            "a transparent variant has the codes of what it wraps",
+        )),
+        Some(code) => Ok((kind, code.value())),
+        None => Ok((kind, variant.ident.unraw().to_string().to_lower_camel_case())),
+    }
 }

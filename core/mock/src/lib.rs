@@ -11,7 +11,7 @@
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-//! let client = stock::Client::new(Mock::new().seed(7).module(stock::definition())?);
+//! let client = stock::Client::new(Mock::new().seed(7).build(stock::definition())?);
 //! assert_eq!(client.shelves().await?, client.shelves().await?);
 //! # Ok(()) }
 //! ```

@@ -40,7 +40,7 @@ impl Mock {
         Self { seed, ..self }
     }
 
-    /// Has a function always fail with the declared error of this code, with made-up details.
+    /// Has a mocked function always fail with the declared error of this code, with made-up details.
     pub fn fail<I, O, E, M>(mut self, function: Function<I, O, E, M>, code: &str) -> Self {
         self.failures.push((function.signature(), code.to_owned()));
         self
@@ -52,7 +52,7 @@ impl Mock {
     }
 
     /// A module of which every function is mocked.
-    pub fn module<M: Errors>(self, definition: Definition<M>) -> Result<Module, Mistakes> {
+    pub fn build<M: Errors>(self, definition: Definition<M>) -> Result<Module, Mistakes> {
         self.complete(Implementation::new(definition)).build()
     }
 

@@ -24,7 +24,7 @@ pub struct Probe<'a, X> {
     context: X,
     seed: u64,
     cases: u32,
-    skipped: Vec<Signature>,
+    excluded: Vec<Signature>,
 }
 
 /// What a [`Probe`] found. It displays as a report.
@@ -54,7 +54,7 @@ pub struct Finding {
 impl<'a, X: Clone> Probe<'a, X> {
     /// 100 cases for each function, with the seed 0. Every call's context builder gets `context`.
     pub fn new(module: &'a Module<X>, context: X) -> Self {
-        Self { module, context, seed: 0, cases: 100, skipped: Vec::new() }
+        Self { module, context, seed: 0, cases: 100, excluded: Vec::new() }
     }
 
     /// Tries other inputs.
@@ -68,8 +68,8 @@ impl<'a, X: Clone> Probe<'a, X> {
     }
 
     /// Leaves a function alone.
-    pub fn skip<I, O, E, M>(mut self, function: Function<I, O, E, M>) -> Self {
-        self.skipped.push(function.signature());
+    pub fn exclude<I, O, E, M>(mut self, function: Function<I, O, E, M>) -> Self {
+        self.excluded.push(function.signature());
         self
     }
 
@@ -81,7 +81,7 @@ impl<'a, X: Clone> Probe<'a, X> {
             .contract()
             .functions()
             .iter()
-            .filter(|own| !self.skipped.contains(&own.signature))
+            .filter(|own| !self.excluded.contains(&own.signature))
         {
             let mut successes = 0;
             report.findings.extend(self.probe(function, &mut successes).await.err());
@@ -204,6 +204,7 @@ impl Report {
             .iter()
             .filter(|(_, successes)| *successes == 0)
             .map(|(function, _)| *function)
+            .filter(|function| self.findings.iter().all(|finding| finding.function != *function))
     }
 
     /// For a test.

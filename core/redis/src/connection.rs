@@ -21,6 +21,8 @@ pub struct Redis {
     link: Arc<Mutex<Link>>,
 }
 
+opaque_debug::implement!(Redis);
+
 struct Link {
     connection: ConnectionManager,
     failed_at: Option<Instant>,

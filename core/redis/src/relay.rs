@@ -96,8 +96,9 @@ pub(crate) async fn hear(
     Ok(())
 }
 
+/// Channels, unlike keys, are shared by all of a server's databases.
 fn channel(redis: &Redis) -> String {
-    format!("{}:events", redis.prefix)
+    format!("{}:events:{}", redis.prefix, redis.client.get_connection_info().redis_settings().db())
 }
 
 fn warn(what: &str, cause: &dyn std::fmt::Display) {

@@ -51,6 +51,8 @@ pub struct Connection {
     deadline: Duration,
 }
 
+opaque_debug::implement!(Connection);
+
 impl Connection {
     /// Anonymous and with a deadline of 30 seconds, unless `transport` is a connection already.
     pub fn new(transport: impl Transport) -> Self {

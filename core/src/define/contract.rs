@@ -15,6 +15,8 @@ use crate::{Error, ErrorKind};
 #[derive(Clone)]
 pub struct Contract(Arc<Terms>);
 
+opaque_debug::implement!(Contract);
+
 struct Terms {
     name: String,
     description: String,
@@ -26,6 +28,8 @@ struct Terms {
 
 /// What a runtime adds to a contract: each address or name that callers can use, with the facts that
 /// they rely on there. Losing an address breaks them, and so does a fact that changes its value.
+///
+/// All of these texts are saved and compared, so a runtime never rewords one.
 pub type Routes = BTreeMap<String, BTreeMap<String, String>>;
 
 /// The fact of a [route](Routes) on which an integer's form depends on whether it fits in 32 bits.

@@ -10,5 +10,5 @@ pub use self::contract::{Contract, DeclaredError, FunctionContract, Routes, WIDE
 pub(crate) use self::definition::Declaration;
 pub use self::definition::Definition;
 pub use self::function::Function;
-pub use self::parts::InputPart;
+pub use self::parts::{FileCount, InputPart};
 pub use self::signature::{FunctionKind, Signature};

@@ -17,16 +17,26 @@ pub struct InputPart {
     pub field: Option<Field>,
     /// Whether every input has it.
     pub required: bool,
-    /// For a file or a list of files, whether it is the list.
-    pub files: Option<bool>,
+    /// Whether it takes files.
+    pub files: Option<FileCount>,
+}
+
+/// How many files a part of an input takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FileCount {
+    /// It is a file.
+    One,
+    /// It is a list of files.
+    Many,
 }
 
 impl InputPart {
     fn new(name: &str, shape: ShapeId, required: bool, catalog: &Catalog) -> Self {
         let plain = &catalog[catalog.non_null(shape)];
         let files = match &plain.kind {
-            Kind::List(list) => File::is_shape(&catalog[list.item]).then_some(true),
-            _ => File::is_shape(plain).then_some(false),
+            Kind::List(list) => File::is_shape(&catalog[list.item]).then_some(FileCount::Many),
+            _ => File::is_shape(plain).then_some(FileCount::One),
         };
         Self { name: name.to_owned(), shapes: vec![shape], field: None, required, files }
     }

@@ -17,9 +17,13 @@ impl Credentials {
         Self::default()
     }
 
-    /// A bearer token.
+    /// A bearer token, without the space or the byte-order mark that a file leaves around it. A blank
+    /// one is anonymous.
     pub fn from_bearer(token: &str) -> Self {
-        Self::from_authorization(format!("Bearer {token}"))
+        match token.trim_start_matches('\u{feff}').trim() {
+            "" => Self::anonymous(),
+            token => Self::from_authorization(format!("Bearer {token}")),
+        }
     }
 
     /// A scheme and its value, as in an `Authorization` header.

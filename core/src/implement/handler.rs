@@ -19,10 +19,17 @@ use crate::{Errors, Fault, Function, Next, Outcome, Reply};
 /// The implementation of one function, for calls with the context `C`.
 pub struct Handler<C, I, O, E> {
     function: Stage<C, I, Outcome<O, E>>,
+    direct: Box<Direct<C, O, E>>,
     middleware: Vec<Middleware<C, I, O, E>>,
     guards: Vec<Guard<C>>,
     overrides: Overrides,
 }
+
+/// Meets a function's needs and runs it in one future, for a call with no middleware between the two.
+type Direct<C, O, E> =
+    dyn for<'a> Fn(&'a mut Scope<C>, AnyInput, Erase<O, E>) -> Replying<'a> + Send + Sync;
+type Erase<O, E> = fn(Outcome<O, E>) -> Outcome<Reply>;
+type Replying<'a> = BoxFuture<'a, Outcome<Reply>>;
 
 /// Where one function departs from its module's options.
 #[derive(Clone, Copy, Default)]
@@ -58,13 +65,25 @@ where
     F::Future: Future<Output = Outcome<O, E>> + Send + 'static,
     N: Needs<C, Via>,
 {
-    let function = Stage::new(function, |future| Box::pin(future));
+    let own = function.clone();
     Handler {
-        function,
+        function: Stage::new(function, |future| Box::pin(future)),
+        direct: Box::new(move |scope, input, erase| {
+            let function = own.clone();
+            Box::pin(async move {
+                let needs = N::meet(scope).await?;
+                let running = function.call(*input.downcast().map_err(foreign)?, needs);
+                erase(running.await)
+            })
+        }),
         middleware: Vec::new(),
         guards: Vec::new(),
         overrides: Overrides::default(),
     }
+}
+
+fn foreign(_: AnyInput) -> Fault {
+    Fault::internal("another function's input")
 }
 
 impl<C: Send + 'static, I: 'static, O: 'static, E: 'static> Handler<C, I, O, E> {
@@ -127,7 +146,7 @@ pub(crate) struct Supplied<C> {
     pub(super) demands: Vec<Demand>,
 }
 
-pub(super) type AnyInput = Box<dyn Any + Send>;
+pub(crate) type AnyInput = Box<dyn Any + Send>;
 
 pub(crate) trait Body<C>: Send + Sync {
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems>;
@@ -147,6 +166,11 @@ pub(crate) trait Body<C>: Send + Sync {
     /// Adds a host's [`Layer`], of the function's own types, as the outermost middleware.
     fn wrap(&mut self, _layer: &dyn Any) {}
 
+    /// Runs the function at once if it has no middleware of its own, and else hands the input back.
+    fn run<'a>(&self, _: &'a mut Scope<C>, input: AnyInput) -> Result<Replying<'a>, AnyInput> {
+        Err(input)
+    }
+
     /// Meets the needs of the function and its middleware, and returns what runs them.
     fn prepare<'a>(
         &'a self,
@@ -158,17 +182,18 @@ pub(crate) trait Body<C>: Send + Sync {
 struct Typed<C, I, O, E, M> {
     definition: Function<I, O, E, M>,
     function: Stage<C, I, Outcome<O, E>>,
+    direct: Box<Direct<C, O, E>>,
     middleware: Vec<Middleware<C, I, O, E>>,
 }
 
 impl<C: Send + 'static> Supplied<C> {
     pub(super) fn new<I: Send + 'static, O: 'static, E: 'static, M: 'static>(
         definition: Function<I, O, E, M>,
-        Handler { function, middleware, guards, overrides }: Handler<C, I, O, E>,
+        Handler { function, direct, middleware, guards, overrides }: Handler<C, I, O, E>,
     ) -> Self {
         let stages = middleware.iter().map(|layer| &layer.demands).chain([&function.demands]);
         let demands = stages.flatten().copied().collect();
-        let body = Box::new(Typed { definition, function, middleware });
+        let body = Box::new(Typed { definition, function, direct, middleware });
         Self { declaration: definition.declaration(), body, guards, overrides, demands }
     }
 }
@@ -189,14 +214,20 @@ impl<C: Send + 'static, I: Send + 'static, O: 'static, E: 'static, M> Body<C>
         self.middleware.splice(..0, layer.map(Stage::hosted));
     }
 
+    fn run<'a>(&self, scope: &'a mut Scope<C>, input: AnyInput) -> Result<Replying<'a>, AnyInput> {
+        if !self.middleware.is_empty() {
+            return Err(input);
+        }
+        Ok((self.direct)(scope, input, self.definition.erase))
+    }
+
     fn prepare<'a>(
         &'a self,
         scope: &'a mut Scope<C>,
         input: AnyInput,
     ) -> BoxFuture<'a, Outcome<Ready<(), Outcome<Reply>>>> {
         Box::pin(async move {
-            let input =
-                input.downcast::<I>().map_err(|_| Fault::internal("another function's input"))?;
+            let input = input.downcast::<I>().map_err(foreign)?;
             let function = self.function.prepare(scope).await?;
             let run = enclose(&self.middleware, scope, function).await?;
             let erase = self.definition.erase;

@@ -114,7 +114,7 @@ impl<C: Send + Sync + 'static, M: 'static, Builder> Implementation<C, M, Builder
 
     /// Says what each caller may read. From then on, an entity without a rule is unreadable.
     ///
-    /// `policies` runs at most once per call, and only if the call can return an entity.
+    /// `policies` runs at most once per call, when they are first needed.
     pub fn policies(mut self, policies: impl Fn(&C) -> Policies + Send + Sync + 'static) -> Self {
         self.parts.policies = Some(Arc::new(policies));
         self
@@ -217,7 +217,7 @@ fn check_demands<'a, C: 'a>(
     let of_guards = guards.flat_map(|guard| &guard.0.demands).map(|demand| (demand, true));
     for (demand, is_guard) in of_guards.chain(others.map(|demand| (demand, false))) {
         let retrieves =
-            |entity| function.retrieve.as_ref().is_some_and(|r| (r.spec().entity)() == entity);
+            |entity| function.retrieve.as_ref().is_some_and(|r| r.spec().entity() == entity);
         let mistake = match *demand {
             Demand::Declared(by, case)
                 if !function.errors.iter().any(|declared| declared.case == case) =>

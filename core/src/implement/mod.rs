@@ -15,7 +15,7 @@ mod stream;
 mod takes;
 
 pub use self::credentials::Credentials;
-pub(crate) use self::handler::{Body, Supplied};
+pub(crate) use self::handler::{AnyInput, Body, Supplied};
 pub use self::handler::{Handler, handler};
 pub use self::implementation::Implementation;
 pub(crate) use self::middleware::{Guard, Middleware, Outputs, enclose};

@@ -20,11 +20,11 @@ use crate::{Errors, Fault, Outcome, Provider, Signature};
 /// struct's fields, and every context that is `Clone` provides itself.
 pub trait Provides<T> {
     /// The value for one function.
-    fn provide(&self) -> T;
+    fn provided(&self) -> T;
 }
 
 impl<T: Clone> Provides<T> for T {
-    fn provide(&self) -> T {
+    fn provided(&self) -> T {
         self.clone()
     }
 }
@@ -100,7 +100,7 @@ pub struct FromProvider<Via>(Via);
 #[diagnostic::do_not_recommend]
 impl<C: Provides<T>, T: Send + 'static> Need<C, FromContext> for T {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<T>> + Send {
-        std::future::ready(Ok(scope.context.provide()))
+        std::future::ready(Ok(scope.context.provided()))
     }
 }
 

@@ -24,6 +24,7 @@ type BoxError = Box<dyn std::error::Error + Send + Sync>;
 pub enum RateLimited {
     /// There have been too many calls. Wait, and try again.
     #[failure(rate_limited)]
+    #[non_exhaustive]
     TooManyRequests {
         /// Seconds until the next call is allowed.
         retry_after: u32,
@@ -52,6 +53,8 @@ pub struct RateLimit {
     store: Option<Arc<dyn Store>>,
     fails_closed: bool,
 }
+
+opaque_debug::implement!(RateLimit);
 
 /// The terms of a [`RateLimit`], as a store needs them.
 #[derive(Clone, Copy, Debug)]

@@ -10,7 +10,10 @@ use crate::{Error, File};
 
 /// What a runtime asks of a function.
 #[must_use]
-pub struct Call {
+pub struct Call(pub(super) Box<Parts>);
+
+/// Boxed, since a call is moved several times and then lies in a future.
+pub(super) struct Parts {
     pub(super) input: RawInput,
     pub(super) retrieve: RawRetrieve,
     pub(super) plan: Option<Arc<Plan>>,
@@ -23,7 +26,7 @@ pub struct Call {
 impl Call {
     /// A call for the function's whole output.
     pub fn new(input: RawInput) -> Self {
-        Self {
+        Self(Box::new(Parts {
             input,
             retrieve: RawRetrieve::None,
             plan: None,
@@ -31,7 +34,7 @@ impl Call {
             wide_integers_as_strings: false,
             held: None,
             deadline: Duration::MAX,
-        }
+        }))
     }
 
     /// A call with its input and its retrieve as JSON. Null stands for none.
@@ -42,46 +45,51 @@ impl Call {
     }
 
     /// Passes on what the caller asks of the entities in the output.
-    pub fn retrieve(self, retrieve: RawRetrieve) -> Self {
-        Self { retrieve, ..self }
+    pub fn retrieve(mut self, retrieve: RawRetrieve) -> Self {
+        self.0.retrieve = retrieve;
+        self
     }
 
     /// Puts a file at `path` in the input, without passing its content through JSON.
     pub fn attach(&mut self, path: &[String], file: File) {
-        let reference = File::reference(self.files.len());
+        let reference = File::reference(self.0.files.len());
         for (name, text) in [
             ("name", file.name()),
             ("contentType", file.content_type()),
             ("data", Some(&reference)),
         ] {
             text.into_iter()
-                .for_each(|text| self.input.add_text([path, &[name.to_owned()]].concat(), text));
+                .for_each(|text| self.0.input.add_text([path, &[name.to_owned()]].concat(), text));
         }
-        self.files.push(file);
+        self.0.files.push(file);
     }
 
     /// Writes integers that need not fit in 32 bits as strings, and reads them from either form.
     pub fn wide_integers_as_strings(mut self, on: bool) -> Self {
         if on {
-            self.input.allow_wide_integers_as_strings();
+            self.0.input.allow_wide_integers_as_strings();
         }
-        Self { wide_integers_as_strings: on, ..self }
+        self.0.wide_integers_as_strings = on;
+        self
     }
 
     /// Keeps `token` until the call has really ended, which a mutation can do after its caller has
-    /// left. A runtime that shuts down waits for its tokens.
-    pub fn hold(self, token: impl Send + 'static) -> Self {
-        Self { held: Some(Box::new(token)), ..self }
+    /// left. A runtime that shuts down waits for its tokens. A subscription lets go once it has started.
+    pub fn hold(mut self, token: impl Send + 'static) -> Self {
+        self.0.held = Some(Box::new((self.0.held.take(), token)));
+        self
     }
 
     /// How long the caller waits. It can only shorten the function's own deadline.
-    pub fn deadline(self, deadline: Duration) -> Self {
-        Self { deadline, ..self }
+    pub fn deadline(mut self, deadline: Duration) -> Self {
+        self.0.deadline = deadline;
+        self
     }
 
     /// Asks for what `plan` selects, which was made for the shape of the function's output.
-    pub fn select(self, plan: Arc<Plan>) -> Self {
-        Self { plan: Some(plan), ..self }
+    pub fn select(mut self, plan: Arc<Plan>) -> Self {
+        self.0.plan = Some(plan);
+        self
     }
 }
 

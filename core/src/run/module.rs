@@ -62,7 +62,7 @@ impl<X> Module<X> {
     }
 
     /// Calls a function in process. The input and the output pass through JSON and all checks,
-    /// just as they would for a remote caller.
+    /// just as they would for a remote caller. For a page's total and cursor, use [`fetch`](Self::fetch).
     pub async fn call<I, O: DeserializeOwned, E: Errors, M: Errors>(
         &self,
         function: Function<I, O, E, M>,
@@ -138,6 +138,8 @@ impl<X> Module<X> {
     }
 
     /// Builds a caller's context and policies, to ask what that caller may read and why.
+    ///
+    /// If the context builder refuses, the error has its code and kind, and no details.
     pub async fn access(&self, context: X) -> Result<Access, Error> {
         (self.access)(context).await.map_err(|fault| match fault.into_cause() {
             Cause::Declared(case, _) => Error::declared(&case, None),

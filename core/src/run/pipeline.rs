@@ -13,6 +13,7 @@ use rietveld_model::encode::{Plan, Style};
 use rietveld_model::retrieve::{Asked, Retriever};
 use tracing::Instrument;
 
+use super::call::Parts;
 use super::deadline::Deadline;
 use super::invoker::{Invoker, Run};
 use super::respond::Responder;
@@ -22,7 +23,8 @@ use crate::define::{Contract, FunctionContract};
 use crate::error::Cause;
 use crate::implement::host::Guest;
 use crate::implement::{
-    Body, Guard, Middleware, Outputs, PolicyBuilder, Scope, Supplied, enclose, unrestricted,
+    AnyInput, Body, Guard, Middleware, Outputs, PolicyBuilder, Scope, Supplied, enclose,
+    unrestricted,
 };
 use crate::trace::{self, Observer, Watch, step};
 use crate::{Error, ErrorKind, Fault, File, FunctionKind, Options, Outcome, Reply, Signature};
@@ -99,9 +101,9 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
     }
 
     fn invoke(self: Arc<Self>, context: X, mut call: Call) -> Running {
-        let (kind, deadline) = (self.signature.kind, self.deadline.min(call.deadline));
+        let (kind, deadline) = (self.signature.kind, self.deadline.min(call.0.deadline));
         let running = Box::pin(async move {
-            let (_held, plan, style) = (call.held.take(), call.plan.take(), self.style(&call));
+            let (_held, plan, style) = (call.0.held.take(), call.0.plan.take(), self.style(&call));
             let plan = plan.as_ref().unwrap_or(&self.whole);
             let mut watch = Watch::start(self.observer.as_ref());
             let is_sampled = watch.is_sampled();
@@ -147,9 +149,9 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
     ) -> BoxFuture<'static, Result<Answers, Error>> {
         Box::pin(async move {
             let (plan, style) =
-                (call.plan.take().unwrap_or_else(|| self.whole.clone()), self.style(&call));
+                (call.0.plan.take().unwrap_or_else(|| self.whole.clone()), self.style(&call));
             let mut watch = Watch::start(self.observer.as_ref());
-            let (is_sampled, deadline) = (watch.is_sampled(), self.deadline.min(call.deadline));
+            let (is_sampled, deadline) = (watch.is_sampled(), self.deadline.min(call.0.deadline));
             let subscription = pin!(async {
                 let mut place = None;
                 let (reply, scope) =
@@ -174,7 +176,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
 impl<X, C> Pipeline<X, C> {
     fn style(&self, call: &Call) -> Style {
         Style::from(self.shared.options.check_output)
-            .wide_integers_as_strings(call.wide_integers_as_strings)
+            .wide_integers_as_strings(call.0.wide_integers_as_strings)
     }
 
     /// Runs `call` within the limits and inside its span, and notes how it fails.
@@ -218,17 +220,13 @@ impl<X, C> Pipeline<X, C> {
         is_sampled: bool,
     ) -> Result<(Reply, &'s mut Scope<C>), Error> {
         if as_stream != (self.signature.kind == FunctionKind::Subscription) {
-            let message = format!(
-                "`{}` is {}a subscription.",
-                self.signature,
-                if as_stream { "not " } else { "" }
-            );
-            return Err(Error::new(ErrorKind::InvalidInput, "wrongKind", message));
+            return Err(wrong_kind(&self.signature, as_stream));
         }
-        let (policies, style, files) =
-            (&self.shared.policies, self.style(call), take(&mut call.files));
-        let built = (self.shared.builder)(context, Some(&self.signature))
-            .instrument(step(is_sampled, || "context".into()));
+        let (policies, style) = (&self.shared.policies, self.style(call));
+        let mut built = (self.shared.builder)(context, Some(&self.signature));
+        if is_sampled {
+            built = Box::pin(built.instrument(step(true, || "context".into())));
+        }
         let scope = match built.await {
             Ok(context) => {
                 place.insert(Scope::new(context, self.signature, is_sampled, policies.clone()))
@@ -239,27 +237,34 @@ impl<X, C> Pipeline<X, C> {
             }
             Err(fault) => return Err(self.responder.fault(fault, style, unrestricted)),
         };
-        match self.steps(scope, call, files, plan).await {
+        match self.steps(scope, call, plan).await {
             Ok(reply) => Ok((reply, scope)),
             Err(fault) => Err(self.responder.fault(fault, style, || scope.policies())),
         }
     }
 
-    async fn steps(
-        &self,
-        scope: &mut Scope<C>,
-        call: &mut Call,
-        files: Vec<File>,
-        plan: &Plan,
-    ) -> Outcome<Reply> {
+    async fn steps(&self, scope: &mut Scope<C>, call: &mut Call, plan: &Plan) -> Outcome<Reply> {
         let shared = &*self.shared;
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
+        let mut input = self.read(scope, &mut call.0, plan)?;
+        if shared.middleware.is_empty() {
+            input = match self.body.run(scope, input) {
+                Ok(reply) => return reply.await,
+                Err(input) => input,
+            };
+        }
+        let function = self.body.prepare(scope, input).await?;
+        enclose(&shared.middleware, scope, function).await?(()).await
+    }
+
+    /// Decodes the input, and works the policies into the retrieve.
+    fn read(&self, scope: &mut Scope<C>, call: &mut Parts, plan: &Plan) -> Outcome<AnyInput> {
         scope.deadline = self.deadline.min(call.deadline);
+        let decode = || self.body.decode(&self.decoder, take(&mut call.input));
         let mut input =
-            File::attached(files, || self.body.decode(&self.decoder, take(&mut call.input)))
-                .map_err(Fault::invalid_input)?;
+            File::attached(take(&mut call.files), decode).map_err(Fault::invalid_input)?;
         if self.records_input
             && scope.is_sampled
             && let Some(json) = self.body.encode(&input)
@@ -268,13 +273,9 @@ impl<X, C> Pipeline<X, C> {
             trace::attribute("rietveld.input", String::from_utf8_lossy(start));
         }
         let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
-        let mut asked = Asked::read(
-            self.retriever.as_ref(),
-            plan,
-            take(&mut call.retrieve),
-            &shared.options.limits,
-        )
-        .map_err(refused)?;
+        let (retrieve, limits) = (take(&mut call.retrieve), &self.shared.options.limits);
+        let mut asked =
+            Asked::read(self.retriever.as_ref(), plan, retrieve, limits).map_err(refused)?;
         self.body.note(&mut input, &mut asked).map_err(refused)?;
         if plan.has_entities() {
             let _span = step(scope.is_sampled, || "policies".into()).entered();
@@ -283,7 +284,16 @@ impl<X, C> Pipeline<X, C> {
             let policies = if is_exempt { unrestricted() } else { scope.policies() };
             scope.clearance = Some(asked.secure(policies).map_err(refused)?);
         }
-        let function = self.body.prepare(scope, input).await?;
-        enclose(&shared.middleware, scope, function).await?(()).await
+        Ok(input)
     }
+}
+
+#[cold]
+fn wrong_kind(function: &Signature, as_stream: bool) -> Error {
+    let not = if as_stream { "not " } else { "" };
+    Error::new(
+        ErrorKind::InvalidInput,
+        "wrongKind",
+        format!("`{function}` is {not}a subscription."),
+    )
 }

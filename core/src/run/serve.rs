@@ -11,14 +11,15 @@ use crate::Mistakes;
 /// A runtime that is ready to take calls, such as a server whose port is open.
 pub trait Runtime: Sized + Send + 'static {
     /// Takes calls until `stop` ends, and then lets the running ones finish, within a deadline.
+    /// It fails if it cannot go on.
     fn serve_until(
         self,
         stop: impl Future<Output = ()> + Send + 'static,
-    ) -> impl Future<Output = ()> + Send;
+    ) -> impl Future<Output = Result<(), Mistakes>> + Send;
 
     /// Serves until Ctrl-C or SIGTERM, and then shuts down gracefully. A second signal ends the wait.
     fn serve(self) -> impl Future<Output = Result<(), Mistakes>> + Send {
-        until_signalled(|stop| self.serve_until(stop)).map(|ended| ended.map(drop))
+        until_signalled(|stop| self.serve_until(stop)).map(|ended| ended?.unwrap_or(Ok(())))
     }
 }
 

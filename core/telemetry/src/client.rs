@@ -37,7 +37,7 @@ fn tls(collector: &Collector) -> Result<ureq::tls::TlsConfig, Mistakes> {
     let failed = |cause: &dyn std::fmt::Display| format!("{name}: cannot read {path:?}: {cause}");
     let bytes = std::fs::read(path).map_err(|cause| failed(&cause))?;
     let mut roots = Vec::new();
-    for item in parse_pem(&to_utf8(&bytes).map_err(|cause| failed(&cause))?) {
+    for item in parse_pem(to_utf8(&bytes).map_err(|cause| failed(&cause))?.as_bytes()) {
         if let PemItem::Certificate(root) = item.map_err(|cause| failed(&cause))? {
             roots.push(root);
         }

@@ -8,7 +8,7 @@
 //! # Ok(()) }
 //! ```
 //!
-//! With no endpoint set, nothing is sent anywhere. [`Setup`] has the few settings that no variable covers.
+//! With no endpoint set, nothing is sent anywhere. [`TelemetrySetup`] has the few settings that no variable covers.
 
 mod client;
 mod environment;
@@ -17,4 +17,4 @@ mod providers;
 mod setup;
 
 pub use crate::logs::LogFormat;
-pub use crate::setup::{Setup, Telemetry, start};
+pub use crate::setup::{Telemetry, TelemetrySetup, start};

@@ -16,22 +16,22 @@ use crate::environment::{is_disabled, propagator, variable};
 use crate::logs::Logs;
 use crate::{LogFormat, providers};
 
-/// Starts telemetry with the default [`Setup`]. `OTEL_SERVICE_NAME` overrides `service`.
+/// Starts telemetry with the default [`TelemetrySetup`]. `OTEL_SERVICE_NAME` overrides `service`.
 pub fn start(service: &str) -> Result<Telemetry, Mistakes> {
-    Setup::new(service).start()
+    TelemetrySetup::new(service).start()
 }
 
 /// What the environment does not say about telemetry.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Setup {
+pub struct TelemetrySetup {
     service: String,
     log_format: LogFormat,
     flush_deadline: Duration,
 }
 
 /// The running telemetry. Dropping it sends what is left, and blocks until the
-/// [deadline](Setup::flush_deadline) at most.
+/// [deadline](TelemetrySetup::flush_deadline) at most.
 #[must_use = "dropping it ends the export"]
 pub struct Telemetry {
     tracer: Option<SdkTracerProvider>,
@@ -39,7 +39,9 @@ pub struct Telemetry {
     flush_deadline: Duration,
 }
 
-impl Setup {
+opaque_debug::implement!(Telemetry);
+
+impl TelemetrySetup {
     /// The defaults, for a service of this name.
     pub fn new(service: &str) -> Self {
         let (log_format, flush_deadline) = (LogFormat::default(), Duration::from_secs(3));
@@ -106,7 +108,9 @@ impl Setup {
 fn log_filter() -> Result<Targets, Mistakes> {
     // The SDK and PostgreSQL's notices would otherwise chatter at every start, and rmcp at every call.
     let text = variable("RUST_LOG").unwrap_or("info,opentelemetry=warn,rmcp=warn,sqlx=warn".into());
-    text.replace(' ', "").parse().map_err(|cause| {
+    // An empty directive would be read as the level `error`.
+    let directives: Vec<&str> = text.split(',').filter(|part| !part.trim().is_empty()).collect();
+    directives.join(",").replace(' ', "").parse().map_err(|cause| {
         format!("RUST_LOG is {text:?}, and not like `warn,blog=debug`: {cause}").into()
     })
 }
@@ -115,7 +119,7 @@ type Export = Box<dyn FnOnce() -> OTelSdkResult + Send>;
 
 impl Telemetry {
     /// Sends what has gathered now, as a process has to before it is frozen. It blocks until the
-    /// [deadline](Setup::flush_deadline) at most.
+    /// [deadline](TelemetrySetup::flush_deadline) at most.
     pub fn flush(&self) {
         let (tracer, meter) = (self.tracer.clone(), self.meter.clone());
         self.export([

@@ -41,8 +41,6 @@ async fn call(Call { arguments }: Call, app: Handle) -> AppResult<ExitCode> {
 }
 
 async fn tools((): (), app: Handle) -> AppResult {
-    let token = std::env::var(TOKEN).ok().filter(|token| !token.trim().is_empty());
-    let caller = token.map(|token| Credentials::from_bearer(token.trim())).unwrap_or_default();
-    mcp(&app.module("blog")?).stdio(caller)?.serve_until(app.stopping()).await;
-    Ok(())
+    let caller = Credentials::from_bearer(&std::env::var(TOKEN).unwrap_or_default());
+    Ok(mcp(&app.module("blog")?).stdio(caller)?.serve_until(app.stopping()).await?)
 }

@@ -14,9 +14,9 @@ use crate::dialect::Dialect;
 use crate::trace;
 
 /// An `SqliteConnection` or a `PgConnection`. For a transaction, pass `&mut *transaction`.
-pub trait Connection: Run {}
+pub trait SqlConnection: Run {}
 
-impl<C: Run> Connection for C {}
+impl<C: Run> SqlConnection for C {}
 
 pub trait Run: Send {
     const DIALECT: Dialect;
@@ -59,7 +59,7 @@ impl Statement {
         Self { sql: format!("{} LIMIT {rows}", self.sql), ..self }
     }
 
-    pub(crate) async fn run<C: Connection>(
+    pub(crate) async fn run<C: SqlConnection>(
         self,
         of: &EntityInfo,
         connection: &mut C,

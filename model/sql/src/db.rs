@@ -62,8 +62,8 @@ impl Db {
 
     /// The rows that the retrieve asks for.
     ///
-    /// Each statement sees the data of its own moment. For one
-    /// snapshot, or to see a transaction's writes, use [`fetch_in`].
+    /// Each statement sees the data of its own moment. For one snapshot, or to see a
+    /// transaction's writes, use [`fetch_in`].
     pub async fn fetch<E: Entity>(&self, retrieve: Retrieve<E>) -> Result<Rows<E>, RetrieveError> {
         connected!(self, RetrieveError::new, |connection| {
             fetch_in(&mut Traced { connection, records_values: self.records_values }, retrieve)
@@ -76,7 +76,7 @@ impl Db {
         &self,
         retrieve: Retrieve<E>,
     ) -> Result<Option<Row<E>>, RetrieveError> {
-        self.fetch(retrieve).await.map(Rows::into_first)
+        self.fetch(retrieve.only_first()).await.map(Rows::into_first)
     }
 
     /// Checks that the database has the tables and columns of `E`, and of every entity that it

@@ -8,7 +8,7 @@ use rietveld_model::entity::{Attribute, Entity, Role, ValueKind};
 use rietveld_model::retrieve::{Cell, Item, Page, Query, Retrieve, RetrieveError, Rows};
 use serde_json::Value;
 
-use crate::Connection;
+use crate::SqlConnection;
 use crate::condition::{Sql, unknown};
 use crate::mapping::link;
 use crate::selection::{Columns, Layout, key_of};
@@ -22,7 +22,7 @@ struct Stored {
 }
 
 /// [`Db::fetch`](crate::Db::fetch) on one connection, or in a transaction.
-pub async fn fetch_in<E: Entity, C: Connection>(
+pub async fn fetch_in<E: Entity, C: SqlConnection>(
     connection: &mut C,
     retrieve: Retrieve<E>,
 ) -> Result<Rows<E>, RetrieveError> {
@@ -46,7 +46,7 @@ pub async fn fetch_in<E: Entity, C: Connection>(
 type Cells<'a> = Pin<Box<dyn Future<Output = Sql<Vec<Vec<Cell>>>> + Send + 'a>>;
 
 fn cells<'a>(
-    connection: &'a mut impl Connection,
+    connection: &'a mut impl SqlConnection,
     query: &'a Query,
     layout: &'a Layout,
     mut rows: Vec<Stored>,
@@ -135,7 +135,7 @@ fn cursor(query: &Query, layout: &Layout, row: &Stored) -> Sql<Option<String>> {
 
 /// One cell for each of `parents`, from the columns that came with it.
 async fn joined(
-    connection: &mut impl Connection,
+    connection: &mut impl SqlConnection,
     query: &Query,
     columns: &Columns,
     (range, layout): &(Range<usize>, Layout),
@@ -159,7 +159,7 @@ async fn joined(
 }
 
 /// One cell for each of `parents`, from one more statement.
-async fn related<C: Connection>(
+async fn related<C: SqlConnection>(
     connection: &mut C,
     of: &Query,
     relation: &Attribute,

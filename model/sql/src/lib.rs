@@ -1,8 +1,8 @@
 //! Answers a retrieve in the database: selection, filters, policy conditions, order and paging.
 //!
 //! ```
-//! use rietveld_model::entity::Entity;
-//! use rietveld_model::retrieve::{Retrieve, RetrieveError, Rows};
+//! # mod rietveld { pub use rietveld_model::{entity::Entity, retrieve::*}; }
+//! use rietveld::{Entity, Retrieve, RetrieveError, Rows};
 //! use rietveld_sql::Db;
 //!
 //! async fn list<E: Entity>(retrieve: Retrieve<E>, db: Db) -> Result<Rows<E>, RetrieveError> {
@@ -27,6 +27,6 @@ mod trace;
 mod value;
 mod verify;
 
-pub use crate::connection::Connection;
+pub use crate::connection::SqlConnection;
 pub use crate::db::Db;
 pub use crate::fetch::fetch_in;

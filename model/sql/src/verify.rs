@@ -5,13 +5,13 @@ use rietveld_model::entity::{Attribute, EntityInfo};
 use rietveld_model::retrieve::Condition;
 use sea_query::Expr;
 
-use crate::Connection;
+use crate::SqlConnection;
 use crate::condition::{Sql, Writer};
 use crate::connection::Statement;
 use crate::dialect::Dialect;
 use crate::mapping::column;
 
-pub(crate) async fn verify<C: Connection>(
+pub(crate) async fn verify<C: SqlConnection>(
     connection: &mut C,
     root: &'static EntityInfo,
 ) -> Result<(), Mistakes> {

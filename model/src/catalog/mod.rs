@@ -68,6 +68,8 @@ impl PartialEq for TypeRef {
 #[derive(Clone)]
 pub struct Catalog(Arc<Contents>);
 
+opaque_debug::implement!(Catalog);
+
 #[derive(Default)]
 struct Contents {
     shapes: Vec<Shape>,
@@ -107,6 +109,7 @@ impl Catalog {
     }
 
     /// Checks that no two Rust types in these catalogs would be published under one name.
+    #[doc(hidden)]
     pub fn check_together<'a>(
         catalogs: impl IntoIterator<Item = &'a Catalog>,
     ) -> Result<(), Mistakes> {
@@ -116,6 +119,7 @@ impl Catalog {
     }
 
     /// Every shape.
+    #[doc(hidden)]
     pub fn shapes(&self) -> impl Iterator<Item = &Shape> {
         self.0.shapes.iter()
     }

@@ -50,8 +50,11 @@ pub struct Decoder {
     may_lose_fields: bool,
 }
 
+opaque_debug::implement!(Decoder);
+
 impl Decoder {
     /// How many problems one input is told about, unless [set](Self::max_problems).
+    #[doc(hidden)]
     pub const DEFAULT_MAX_PROBLEMS: usize = 20;
 
     /// A decoder for one of the catalog's input types.
@@ -91,16 +94,14 @@ impl Decoder {
     /// Reads `input` as `T`, the type that the decoder was made for.
     pub fn decode<T: DeserializeOwned + Serialize>(&self, input: RawInput) -> Result<T, Problems> {
         let json = self.validate(&input)?;
-        // As text, which spares serde_json its slower check of each string.
-        let text = simdutf8::basic::from_utf8(&json).unwrap_or_default();
-        let value: T = serde_json::from_str(text).map_err(|error| {
-            let again = &mut serde_json::Deserializer::from_slice(&json);
+        let value: T = serde_json::from_str(&json).map_err(|error| {
+            let again = &mut serde_json::Deserializer::from_str(&json);
             let path = serde_path_to_error::deserialize::<_, T>(again).err();
             refused_by_serde(&error, path.as_ref().map(|error| error.path()))
         })?;
         if self.may_lose_fields {
             let reads = |probe: &Value| T::deserialize(probe).is_ok();
-            let lost = lost::find(&self.catalog, self.shape, &json, &value, &reads);
+            let lost = lost::find(&self.catalog, self.shape, json.as_bytes(), &value, &reads);
             if !lost.is_empty() {
                 return Err(Problems::capped(lost, self.max_problems));
             }
@@ -109,15 +110,16 @@ impl Decoder {
     }
 
     /// Reads `input` as the JSON that it is, of which serde can lose nothing.
+    #[doc(hidden)]
     pub fn decode_json(&self, input: &RawInput) -> Result<Value, Problems> {
-        Ok(serde_json::from_slice(&self.validate(input)?).map_err(malformed)?)
+        Ok(serde_json::from_str(&self.validate(input)?).map_err(malformed)?)
     }
 
     /// The input as JSON that meets its schema and rules.
-    fn validate<'a>(&self, input: &'a RawInput) -> Result<Cow<'a, [u8]>, Problems> {
+    fn validate<'a>(&self, input: &'a RawInput) -> Result<Cow<'a, str>, Problems> {
         let mut problems = Vec::new();
         match &input.parts {
-            None if self.takes_nothing && input.json.is_empty() => return Ok(b"null".into()),
+            None if self.takes_nothing && input.json.is_empty() => return Ok("null".into()),
             None => {}
             Some(parts) => {
                 problems.clone_from(&parts.problems);
@@ -131,23 +133,25 @@ impl Decoder {
             Err(problem) => return Err(self.all(problems, vec![problem])),
         };
         if input.wide_integers_as_strings {
-            let mut value = serde_json::from_slice(&json).map_err(malformed)?;
+            let mut value = serde_json::from_str(&json).map_err(malformed)?;
             widen::read_wide_integers(&self.catalog, self.shape, &mut value);
-            json = value.to_string().into_bytes().into();
+            json = value.to_string().into();
         }
         if self.unknown_fields == UnknownFields::Ignore {
-            let valid = self.validator.is_valid(JsonText::parse(&json).map_err(malformed)?.root());
+            let valid = self
+                .validator
+                .is_valid(JsonText::parse(json.as_bytes()).map_err(malformed)?.root());
             if valid && !self.has_rules && problems.is_empty() {
                 return Ok(json);
             }
             if !valid {
                 // Dropped rather than left to serde, which would take an alias unchecked.
-                let mut value = serde_json::from_slice(&json).map_err(malformed)?;
+                let mut value = serde_json::from_str(&json).map_err(malformed)?;
                 prune::prune(&self.catalog, self.shape, &mut value);
-                json = value.to_string().into_bytes().into();
+                json = value.to_string().into();
             }
         }
-        let document = JsonText::parse(&json).map_err(malformed)?;
+        let document = JsonText::parse(json.as_bytes()).map_err(malformed)?;
         let valid = self.validator.is_valid(document.root());
         let mut found = Vec::new();
         if !valid || self.has_rules {
@@ -184,25 +188,25 @@ impl Decoder {
         &self,
         input: &'a RawInput,
         problems: &mut Vec<Problem>,
-    ) -> Result<Cow<'a, [u8]>, Problem> {
+    ) -> Result<Cow<'a, str>, Problem> {
         let json = to_utf8(&input.json).map_err(|cause| Problem::new("", cause))?;
-        self.limits.check_nesting(&json)?;
+        self.limits.check_nesting(json.as_bytes())?;
         let blank = json.trim_ascii_start().is_empty();
         if let Some(texts) =
             input.parts.as_ref().map(|parts| &parts.text).filter(|texts| !texts.is_empty())
         {
             let body =
-                (!blank).then(|| serde_json::from_slice(&json)).transpose().map_err(malformed)?;
+                (!blank).then(|| serde_json::from_str(&json)).transpose().map_err(malformed)?;
             let last = self.limits.list_index;
             let json =
                 text::merge(&self.catalog, self.shape, body, texts, last, problems).to_string();
             self.limits.check_nesting(json.as_bytes())?;
-            return Ok(json.into_bytes().into());
+            return Ok(json.into());
         }
         Ok(match &self.catalog[self.shape].kind {
             _ if !blank => json,
-            Kind::Object(_) => b"{}".into(),
-            Kind::Any | Kind::Null | Kind::Nullable(_) => b"null".into(),
+            Kind::Object(_) => "{}".into(),
+            Kind::Any | Kind::Null | Kind::Nullable(_) => "null".into(),
             _ => return Err(Problem::new("", explain::missing(&self.catalog, self.shape))),
         })
     }
@@ -210,11 +214,13 @@ impl Decoder {
 
 impl Catalog {
     /// Drops the members of `value` that the shape does not have, as from a newer service's output.
+    #[doc(hidden)]
     pub fn trim(&self, shape: ShapeId, value: &mut Value) {
         prune::prune(self, shape, value);
     }
 
     /// The first way in which `value` breaks the shape, its constraints or its rules.
+    #[doc(hidden)]
     pub fn problem(&self, shape: ShapeId, value: &Value) -> Option<Problem> {
         let json = value.to_string();
         let document = JsonText::parse(json.as_bytes()).ok()?;

@@ -40,6 +40,7 @@ impl RawInput {
     }
 
     /// Lets a string stand for an integer that is [wide](crate::shape::Kind::is_wide_integer).
+    #[doc(hidden)]
     pub fn allow_wide_integers_as_strings(&mut self) {
         self.wide_integers_as_strings = true;
     }

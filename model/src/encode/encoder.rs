@@ -7,7 +7,7 @@ use jsonschema::json::{JsonText, JsonTextNode, Node as _};
 use serde::Serialize;
 use serde_json::Value;
 
-use super::object::{Member, ObjectWriter};
+use super::object::{Member, ObjectWriter, Spare};
 use super::plan::{Fill, Link, Node, Plan, Slot, Step};
 use super::sealed::Pass;
 use super::serializer::Writer;
@@ -15,6 +15,7 @@ use super::violation::{Fate, Known};
 use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
 use crate::policy::LoadedQueries;
 use crate::retrieve::rows::noting_rows;
+use crate::retrieve::sheet::Sheet;
 use crate::retrieve::{Clearance, PageInfo};
 use crate::shape::{Catalog, Kind, Shape};
 use crate::wording;
@@ -58,6 +59,7 @@ pub(super) struct Encoder<'p> {
     pub(super) out: Vec<u8>,
     /// Where the members of the open objects start, for putting them in order.
     pub(super) members: Vec<Member>,
+    pub(super) spare: Spare,
     pub(super) violations: Vec<Violation>,
     pub(super) depth: usize,
     /// Holds a string while `jsonschema` looks at it.
@@ -91,6 +93,7 @@ impl<'p> Encoder<'p> {
             quotes_wide: false,
             out: Vec::with_capacity(capacity),
             members: Vec::with_capacity(16),
+            spare: Spare::default(),
             violations: Vec::new(),
             depth: 0,
             text: Value::Null,
@@ -103,9 +106,18 @@ impl<'p> Encoder<'p> {
         }
     }
 
-    pub(super) fn run(mut self, root: Link, value: &dyn Encode) -> Result<Encoded, Violation> {
-        let flow = value.write(Pass(&mut self, root)).0.and_then(|()| self.present(0));
-        if flow.is_err() {
+    /// `sheet` holds all of `value`, if that is a page of rows.
+    #[inline]
+    pub(super) fn run(
+        mut self,
+        root: Link,
+        value: &dyn Encode,
+        sheet: Option<&Sheet>,
+    ) -> Result<Encoded, Violation> {
+        let is_written = sheet.is_some_and(|sheet| self.write_page(root, sheet));
+        if !is_written
+            && value.write(Pass(&mut self, root)).0.and_then(|()| self.present(0)).is_err()
+        {
             let unknown =
                 Violation::new(Fate::Failed, "the output could not be written".to_owned());
             return Err(self.violations.pop().unwrap_or(unknown));
@@ -191,11 +203,11 @@ impl<'p> Encoder<'p> {
     fn wrap(&mut self, slots: &[Slot], write: &mut dyn FnMut(&mut Self, Link) -> Flow) -> Flow {
         let start = self.out.len();
         for slot in slots {
-            self.out.extend_from_slice(&slot.prefix);
             if let Fill::Constant(json) = &slot.fill {
-                self.out.extend_from_slice(json);
+                self.constant(slot, json);
                 continue;
             }
+            self.out.extend_from_slice(&slot.prefix);
             let before = self.violations.len();
             let flow = write(self, slot.link);
             self.locate(before, Known::Selected, || PathSegment::Key(slot.key.clone()));
@@ -203,6 +215,11 @@ impl<'p> Encoder<'p> {
         }
         self.close(start, *b"{}");
         Ok(())
+    }
+
+    pub(super) fn constant(&mut self, slot: &Slot, json: &[u8]) {
+        self.out.extend_from_slice(&slot.prefix);
+        self.out.extend_from_slice(json);
     }
 
     /// Takes the draft that begins at `start` out again, checks it and says how to go on.

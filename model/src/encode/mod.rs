@@ -9,6 +9,7 @@ mod encoder;
 mod entities;
 mod list;
 mod object;
+mod page;
 mod plan;
 mod planner;
 mod scalar;

@@ -3,6 +3,8 @@
 //! Members are written as they come. If that is not the plan's order, or some are missing, their
 //! spans of bytes are rearranged when the object closes.
 
+use std::ops::Range;
+
 use jsonschema::JsonType;
 use serde::{Serialize, ser};
 
@@ -19,6 +21,13 @@ pub(super) struct Member {
     start: usize,
 }
 
+/// Room for rearranging one object, kept for the next.
+#[derive(Default)]
+pub(super) struct Spare {
+    text: Vec<u8>,
+    spans: Vec<Range<usize>>,
+}
+
 pub(super) struct ObjectWriter<'a, 'p> {
     encoder: &'a mut Encoder<'p>,
     node: &'p Node,
@@ -32,7 +41,8 @@ pub(super) struct ObjectWriter<'a, 'p> {
     in_order: bool,
     /// How many of the plan's needed slots were written.
     filled: usize,
-    /// A map's key as a JSON string, until its value arrives.
+    /// A map's key, until its value arrives: the field that it names, or else as a JSON string.
+    keyed: Option<&'p Source>,
     key: Vec<u8>,
 }
 
@@ -54,6 +64,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
             next_slot: 0,
             in_order: true,
             filled: 0,
+            keyed: None,
             key: Vec::new(),
         })
     }
@@ -169,62 +180,68 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     /// Rewrites the members in the plan's order, and fills the slots that stayed empty.
     #[inline(never)]
     fn arrange(&mut self) -> Flow {
-        let written = self.encoder.out.len();
-        let mut next = self.first_member;
-        for (index, slot) in self.plan.slots.iter().enumerate() {
-            let members = &self.encoder.members;
+        let Spare { mut text, mut spans } = std::mem::take(&mut self.encoder.spare);
+        let (Encoder { members, out, .. }, start) = (&mut *self.encoder, self.start);
+        text.clear();
+        text.extend_from_slice(&out[start..]);
+        out.truncate(start);
+        // A span for each slot, and then one for each entry.
+        let slots = self.plan.slots.len();
+        spans.clear();
+        spans.resize(slots, 0..0);
+        let members = &members[self.first_member..];
+        for (at, member) in members.iter().enumerate() {
+            let end = members.get(at + 1).map_or(text.len(), |next| next.start - start);
+            let span = member.start - start..end;
             // A key that the value wrote twice keeps its last value, as readers of JSON do.
-            let found = if self.in_order {
-                members.get(next).filter(|member| member.slot == index).map(|_| next)
+            if member.slot < slots { spans[member.slot] = span } else { spans.push(span) }
+        }
+        for (index, span) in spans.iter().enumerate() {
+            if span.is_empty() {
+                self.fill_empty(index)?;
             } else {
-                (self.first_member..members.len()).rev().find(|at| members[*at].slot == index)
-            };
-            match (found, &slot.fill) {
-                (Some(at), _) => {
-                    self.copy(at, written);
-                    next = at + 1;
-                }
-                (None, Fill::Nothing) => {}
-                (None, Fill::Constant(json)) => {
-                    self.encoder.out.extend_from_slice(&slot.prefix);
-                    self.encoder.out.extend_from_slice(json);
-                }
-                (None, Fill::Missing) => {
-                    let before = self.encoder.violations.len();
-                    let flow = self.encoder.flag_type(self.node, "missing".to_owned());
-                    self.locate(before, index);
-                    flow?;
-                }
+                append(&mut self.encoder.out, &text[span.clone()]);
             }
         }
-        for at in self.first_member..self.encoder.members.len() {
-            if self.encoder.members[at].slot == self.plan.slots.len() {
-                self.copy(at, written);
-            }
-        }
-        self.encoder.out.drain(self.start..written);
+        self.encoder.spare = Spare { text, spans };
         Ok(())
     }
 
-    /// Appends the member at `at` once more. The last member ends at `written`.
-    fn copy(&mut self, at: usize, written: usize) {
-        let Encoder { members, out, .. } = &mut *self.encoder;
-        let end = members.get(at + 1).map_or(written, |next| next.start);
-        out.extend_from_within(members[at].start..end);
+    fn fill_empty(&mut self, index: usize) -> Flow {
+        let Some(slot) = self.plan.slots.get(index) else { return Ok(()) };
+        match &slot.fill {
+            Fill::Nothing => {}
+            Fill::Constant(json) => self.encoder.constant(slot, json),
+            Fill::Missing => {
+                let before = self.encoder.violations.len();
+                let flow = self.encoder.flag_type(self.node, "missing".to_owned());
+                self.locate(before, index);
+                flow?;
+            }
+        }
+        Ok(())
     }
 
     /// Takes the key that was just written as a value, and quotes a number or a boolean.
     fn take_key(&mut self, start: usize) -> Flow {
+        // A flattened struct's fields come as a map's entries, in their usual order.
+        self.keyed = self.plan.sources.get(self.next_source);
+        if self.keyed.is_some_and(|source| source.quoted == self.encoder.out[start..]) {
+            self.next_source += 1;
+            self.encoder.out.truncate(start);
+            return Ok(());
+        }
         let quote: &[u8] = match self.encoder.out.get(start) {
             Some(b'"') => b"",
             Some(b'-' | b'0'..=b'9' | b't' | b'f') => b"\"",
             _ => return Err(self.encoder.fail("a map's key is not a string".to_owned())),
         };
-        self.key.clear();
-        [quote, &self.encoder.out[start..], quote]
-            .iter()
-            .for_each(|part| append(&mut self.key, part));
+        let mut key = std::mem::take(&mut self.key);
+        key.clear();
+        [quote, &self.encoder.out[start..], quote].iter().for_each(|part| append(&mut key, part));
         self.encoder.out.truncate(start);
+        self.keyed = self.source(|source| source.quoted == key);
+        self.key = key;
         Ok(())
     }
 }
@@ -240,10 +257,7 @@ impl ser::SerializeMap for ObjectWriter<'_, '_> {
     }
 
     fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Flow {
-        let key = std::mem::take(&mut self.key);
-        let source = self.source(|source| source.quoted == key);
-        self.key = key;
-        self.member(source, value, false)
+        self.member(self.keyed, value, false)
     }
 
     fn end(mut self) -> Flow {

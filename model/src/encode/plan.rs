@@ -14,6 +14,7 @@ use crate::Mistakes;
 use crate::catalog::Shortcut;
 use crate::policy::Policies;
 use crate::retrieve::request::Position;
+use crate::retrieve::rows::Fetched;
 use crate::retrieve::{Asked, Clearance, Limits, RawRetrieve};
 use crate::shape::{Catalog, ShapeId};
 
@@ -31,6 +32,8 @@ pub struct Plan {
     depth: usize,
     last_size: AtomicUsize,
 }
+
+opaque_debug::implement!(Plan);
 
 impl Plan {
     /// A plan for the whole value. Absent fields stay absent, and any failed check fails it all.
@@ -79,8 +82,7 @@ impl Plan {
         self.depth
     }
 
-    /// Whether an entity can appear in what it writes, so that it needs a clearance.
-    #[doc(hidden)]
+    /// Whether an entity can appear in what it writes, so that a retrieve applies.
     pub fn has_entities(&self) -> bool {
         !self.positions.is_empty()
     }
@@ -89,7 +91,7 @@ impl Plan {
     /// readable: for those, see [`encode_for`](Self::encode_for).
     #[doc(hidden)]
     pub fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
-        self.run(value, check.into(), None, false)
+        self.run(value, check.into(), None, None)
     }
 
     /// Writes as much of `output` as the call is cleared for.
@@ -100,9 +102,7 @@ impl Plan {
         style: Style,
         clearance: Option<&Clearance>,
     ) -> Result<Encoded, Violation> {
-        let page = clearance.and_then(|clearance| clearance.trusts(output));
-        let encoded = self.run(output, style, clearance, page.is_some())?;
-        Ok(Encoded { page: page.unwrap_or_default(), ..encoded })
+        self.run(output, style, clearance, clearance.and_then(|of| of.trusts(output)))
     }
 
     /// Selects from JSON that has passed the checks and a caller's policies already, such as an
@@ -120,13 +120,16 @@ impl Plan {
         value: &dyn Encode,
         style: Style,
         clearance: Option<&Clearance>,
-        trusted: bool,
+        trusted: Option<Fetched<'_>>,
     ) -> Result<Encoded, Violation> {
         let last_size = self.last_size.load(Ordering::Relaxed);
         let mut encoder = Encoder::new(self, style.check, last_size + 64);
         encoder.quotes_wide = style.wide_integers_as_strings;
-        (encoder.clearance, encoder.trusted) = (clearance, trusted);
-        let encoded = encoder.run(self.root, value)?;
+        (encoder.clearance, encoder.trusted) = (clearance, trusted.is_some());
+        let mut encoded = encoder.run(self.root, value, trusted.and_then(Fetched::whole_sheet))?;
+        if let Some(page) = trusted.and_then(|rows| rows.page) {
+            encoded.page.clone_from(page);
+        }
         let size = encoded.json.len().min(LARGEST_RESERVE);
         // Stored only on a real change, since threads that share the plan share this cache line.
         if size > last_size || size < last_size / 2 {

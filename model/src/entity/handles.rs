@@ -118,6 +118,8 @@ impl Operand<String> for &str {
     }
 }
 
+/// A field that holds a list, an object or free JSON does not compare: these filters then match no
+/// row, negated or not.
 impl<E: Entity, T: Serialize> Field<E, T> {
     fn scalar(self, operand: impl Operand<T>) -> Option<Scalar> {
         Scalar::read(self.attribute().kind(), &wire_value(&operand.into_operand()?, false)?)

@@ -37,7 +37,7 @@ pub struct Attribute {
     pub settings: Settings,
     /// Whether it holds a value or leads to other entities.
     pub role: Role,
-    /// Whether its Rust type is an `Option`.
+    /// Whether it can be null: it is an `Option`, or a to-one relation.
     pub nullable: bool,
     kind: OnceLock<ValueKind>,
     classify: fn() -> ValueKind,
@@ -56,7 +56,7 @@ pub(crate) struct Grammar {
 }
 
 /// What an attribute holds.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Role {
     /// A value of the entity's own.
@@ -76,6 +76,7 @@ pub struct Settings {
     /// Whether the field is withheld row by row, instead of its rows being left out.
     pub maskable: bool,
     /// Whether serde leaves the field out when it is `None`.
+    #[doc(hidden)]
     pub omits_null: bool,
     /// What callers may not do with the entity or the field.
     pub without: Capabilities,
@@ -168,6 +169,7 @@ impl Attribute {
     }
 
     /// A stored value as the field's Rust type would write it, if that type can read it.
+    #[doc(hidden)]
     pub fn normalise(&self, value: Value) -> Option<Value> {
         (self.normalise)(value, self.can_hold_floats())
     }
@@ -175,7 +177,7 @@ impl Attribute {
     /// Whether the entity's definition lets callers do all of this with the attribute. They can do
     /// nothing with one that they cannot select: a filter or a cursor would give it away.
     pub fn allows(&self, capabilities: Capabilities) -> bool {
-        !self.settings.without.intersects(capabilities.and(Capabilities::SELECT))
+        !self.settings.without.intersects(capabilities.with(Capabilities::SELECT))
     }
 }
 

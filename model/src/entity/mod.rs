@@ -14,7 +14,7 @@ mod tape;
 pub use self::handles::{Field, Fields, Insensitive, Operand, ToMany, ToOne};
 pub use self::info::{Attribute, EntityInfo, Role, Settings};
 pub use self::kind::ValueKind;
-pub use self::record::{Record, Records};
+pub use self::record::{Record, Records, Word};
 pub(crate) use self::record::{RecordRef, wire_value};
 pub use self::related::{Related, Relation};
 #[doc(hidden)]

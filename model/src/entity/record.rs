@@ -1,5 +1,6 @@
 //! Reads the fields of entities that are in memory.
 
+use std::any::Any;
 use std::borrow::Cow;
 
 use serde::Serialize;
@@ -13,11 +14,36 @@ use crate::encode::to_json;
 pub trait Record {
     fn value(&self, attribute: &Attribute) -> Option<Value>;
 
+    /// The value, if it is a [`Word`].
+    fn word(&self, attribute: &Attribute) -> Option<Word>;
+
     /// Adds the value to `tape`, if it is [plain](Tape::add_plain).
     fn copy(&self, attribute: &Attribute, tape: &mut Tape) -> bool;
 
     /// `None` when the relation is not loaded.
     fn related(&self, attribute: &Attribute) -> Option<&dyn Records>;
+}
+
+/// What most keys and conditions are made of.
+#[doc(hidden)]
+#[derive(Clone, Copy)]
+pub enum Word {
+    Boolean(bool),
+    Integer(i64),
+}
+
+impl Word {
+    /// The type is known where this is inlined, so that only one of the tests is left.
+    #[inline]
+    pub fn of(value: &dyn Any) -> Option<Self> {
+        fn integer<T: Copy + Into<i64> + 'static>(value: &dyn Any) -> Option<Word> {
+            value.downcast_ref::<T>().map(|number| Word::Integer((*number).into()))
+        }
+        let flag = value.downcast_ref().copied().map(Self::Boolean);
+        flag.or_else(|| integer::<i64>(value))
+            .or_else(|| integer::<i32>(value))
+            .or_else(|| integer::<u32>(value))
+    }
 }
 
 /// The entities of a relation.

@@ -1,6 +1,8 @@
 //! Holds the values of many rows in three allocations, where a tree would take several for each row.
 
+use std::cell::Cell;
 use std::fmt::{self, Error};
+use std::mem::take;
 
 use serde::ser::{Impossible, SerializeSeq};
 use serde::{Serialize, Serializer};
@@ -8,7 +10,6 @@ use serde_json::Value;
 
 /// Values in the order in which they are written.
 #[doc(hidden)]
-#[derive(Default)]
 pub struct Tape {
     pub(crate) tokens: Vec<Token>,
     pub(crate) text: String,
@@ -30,6 +31,32 @@ pub(crate) enum Token {
     List(usize),
     /// A value for each item of its query follows, up to this token.
     Row(usize),
+}
+
+/// A thread keeps the room of one tape, up to this many bytes. Given back, it would have the
+/// allocator return memory to the system, and fault it in again, for each page.
+const MOST_KEPT: usize = 1 << 20;
+
+thread_local! {
+    static SPARE: Cell<(Vec<Token>, String)> = const { Cell::new((Vec::new(), String::new())) };
+}
+
+impl Default for Tape {
+    fn default() -> Self {
+        let (tokens, text) = SPARE.try_with(Cell::take).unwrap_or_default();
+        Self { tokens, text, values: Vec::new() }
+    }
+}
+
+impl Drop for Tape {
+    fn drop(&mut self) {
+        if self.tokens.capacity() * size_of::<Token>() + self.text.capacity() <= MOST_KEPT {
+            self.tokens.clear();
+            self.text.clear();
+            let _ =
+                SPARE.try_with(|spare| spare.set((take(&mut self.tokens), take(&mut self.text))));
+        }
+    }
 }
 
 impl Tape {
@@ -58,15 +85,6 @@ impl Tape {
         }
     }
 
-    /// Makes room for `total` rows like the `done` ones that it has. Growing step by step would copy
-    /// all of it several times, and have the allocator hand memory back to the system for each page.
-    pub(crate) fn make_room(&mut self, done: usize, total: usize) {
-        const MOST: usize = 1 << 20;
-        let rest = |length: usize| (length.saturating_mul(total - done) / done).min(MOST) * 9 / 8;
-        self.tokens.reserve_exact(rest(self.tokens.len()));
-        self.text.reserve_exact(rest(self.text.len()));
-    }
-
     /// Adds a list or a row of what `fill` adds.
     #[inline]
     pub(crate) fn enclose<T>(
@@ -84,15 +102,18 @@ impl Tape {
     /// Where the values from `start` up to `end` begin.
     #[inline]
     pub(crate) fn starts(&self, start: usize, end: usize) -> impl Iterator<Item = usize> {
-        let mut next = start;
-        std::iter::from_fn(move || {
-            let at = Some(next).filter(|at| *at < end)?;
-            next = match *self.tokens.get(at)? {
-                Token::List(end) | Token::Row(end) => end,
-                _ => at + 1,
-            };
-            Some(at)
-        })
+        let end = end.min(self.tokens.len());
+        std::iter::successors(Some(start), |at| Some(self.after(*at)))
+            .take_while(move |at| *at < end)
+    }
+
+    /// Where the value after the one at `at` begins.
+    #[inline]
+    pub(crate) fn after(&self, at: usize) -> usize {
+        match self.tokens.get(at) {
+            Some(Token::List(end) | Token::Row(end)) => *end,
+            _ => at + 1,
+        }
     }
 }
 

@@ -13,6 +13,8 @@ use crate::retrieve::{Condition, Retrieve};
 #[derive(Clone)]
 pub struct Access(Arc<Policies>);
 
+opaque_debug::implement!(Access);
+
 /// Whether a caller may read something, and which rule says so. It is for developers: sending it
 /// to the caller would reveal the rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +28,8 @@ pub enum Decision {
     Mapped(RuleName),
     /// This rule holds, but applies only to a call whose own filter stays inside it.
     Restricted(RuleName),
-    /// No rule holds for certain, and this one needs the named relation, which is not loaded.
+    /// No rule holds for certain, and this one needs the named field or relation, which is not loaded
+    /// or not of its type.
     Undecided(RuleName, &'static str),
     /// No rule holds.
     Denied,

@@ -19,6 +19,8 @@ pub struct Policies {
     pub(crate) unrestricted: bool,
 }
 
+opaque_debug::implement!(Policies);
+
 pub(super) struct RuleData {
     pub(super) entity: &'static EntityInfo,
     pub(super) name: RuleName,
@@ -117,7 +119,7 @@ impl<E: Entity> Rule<'_, E> {
     }
 
     /// Covers the field, but shows only what `redact` makes of it. It cannot be filtered or sorted
-    /// on then. Where another rule shows the field as it is, that rule wins.
+    /// on then. Where another rule shows the field as it is, that rule wins. Null stays null.
     pub fn map<T: Serialize + DeserializeOwned>(
         self,
         field: Field<E, T>,

@@ -1,4 +1,5 @@
 use std::cmp::Ordering;
+use std::fmt;
 use std::marker::PhantomData;
 
 use serde_json::{Map, Value, json};
@@ -12,6 +13,18 @@ use crate::entity::{Attribute, Entity, Fields, Role, ToMany, ToOne};
 /// Until something is selected, the selection is the default: the entity's own readable fields.
 #[must_use]
 pub struct Ask<E>(Value, PhantomData<fn() -> E>);
+
+impl<E> Clone for Ask<E> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<E> fmt::Debug for Ask<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.0)
+    }
+}
 
 impl<E: Entity> Default for Ask<E> {
     fn default() -> Self {

@@ -37,7 +37,7 @@ impl Capabilities {
 
     /// Both sets together. Unlike `|`, it works in a constant.
     #[must_use]
-    pub const fn and(self, more: Self) -> Self {
+    pub const fn with(self, more: Self) -> Self {
         Self(self.0 | more.0)
     }
 
@@ -86,7 +86,7 @@ impl BitOr for Capabilities {
     type Output = Self;
 
     fn bitor(self, more: Self) -> Self {
-        self.and(more)
+        self.with(more)
     }
 }
 
@@ -114,8 +114,7 @@ impl Paging {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct RetrieveSpec {
-    /// The entity that the function returns.
-    pub entity: fn() -> &'static EntityInfo,
+    entity: fn() -> &'static EntityInfo,
     /// What is switched on, at every level.
     pub capabilities: Capabilities,
     /// The length of the function's own list.
@@ -139,6 +138,11 @@ impl RetrieveSpec {
             received: received::<E>,
             is_rows: crate::shape::TypeRef::is::<super::Rows<E>>,
         }
+    }
+
+    /// The entity that the function returns.
+    pub fn entity(&self) -> &'static EntityInfo {
+        (self.entity)()
     }
 
     /// Switches on only these.
@@ -170,8 +174,7 @@ impl RetrieveSpec {
 
 impl PartialEq for RetrieveSpec {
     fn eq(&self, other: &Self) -> bool {
-        let terms =
-            |spec: &Self| ((spec.entity)(), spec.capabilities, spec.paging, spec.connection);
+        let terms = |spec: &Self| (spec.entity(), spec.capabilities, spec.paging, spec.connection);
         terms(self) == terms(other)
     }
 }

@@ -1,7 +1,8 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{PageInfo, Query, Retrieve, RetrieveSpec};
+use super::rows::Fetched;
+use super::{Query, Retrieve, RetrieveSpec};
 use crate::entity::Entity;
 use crate::policy::Policies;
 
@@ -25,16 +26,12 @@ impl Clearance {
         Some(Retrieve::new(query.clone()))
     }
 
-    /// The page's total and cursor, if `output` is rows that answer this very call's retrieve.
+    /// The rows of `output`, if they answer this very call's retrieve.
     ///
     /// Rows that were fetched for another call, and perhaps another caller, are not trusted: like
     /// plain entities, they are checked on their way out.
-    pub(crate) fn trusts(&self, output: &dyn Any) -> Option<PageInfo> {
+    pub(crate) fn trusts<'a>(&self, output: &'a dyn Any) -> Option<Fetched<'a>> {
         let (spec, query) = self.root.as_ref()?;
-        let fetched = (spec.fetched)(output)?;
-        let ours = |answered: &Option<&Query>| {
-            answered.is_some_and(|q| Arc::ptr_eq(&q.items, &query.items))
-        };
-        ours(&fetched.answers).then(|| fetched.page.cloned().unwrap_or_default())
+        (spec.fetched)(output).filter(|rows| Arc::ptr_eq(&rows.sheet.query.items, &query.items))
     }
 }

@@ -64,3 +64,15 @@ impl<E> Order<E> {
         Self(Sort { term, descending }, PhantomData)
     }
 }
+
+impl<E> Clone for Order<E> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<E> fmt::Debug for Order<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

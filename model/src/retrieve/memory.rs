@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use serde_json::Value;
 
-use super::{Condition, Item, PageInfo, Query, RetrieveError, Scalar, Term, Test, View};
+use super::{Condition, Item, PageInfo, Query, RetrieveError, Scalar, Sort, Term, Test, View};
 use crate::entity::{Attribute, RecordRef, Role, Tape, Token};
 
 /// A condition could not be decided, since this attribute was not loaded or not of its type.
@@ -63,11 +63,7 @@ impl Memory {
             Some(last) => cursor(query, records[last], last)?,
             None => None,
         };
-        let (is_top, rows) = (tape.tokens.is_empty(), records.len().min(take));
         for (index, record) in records.into_iter().take(take).enumerate() {
-            if is_top && index == 4 {
-                tape.make_room(index, rows);
-            }
             self.row(query, &query.items, record, index, tape)?;
         }
         Ok(PageInfo { total, next })
@@ -204,7 +200,7 @@ fn matching<'a>(
 
 fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRef<'a>>, Undecided> {
     let width = query.order.len();
-    if width == 0 || records.len() < 2 {
+    if width == 0 || records.len() < 2 || is_in_order(&query.order, &records)? {
         return Ok(records);
     }
     let mut keys: Vec<Option<Scalar>> = Vec::with_capacity(records.len() * width);
@@ -213,20 +209,36 @@ fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRe
             keys.push(scalar(&sort.term, *record)?);
         }
     }
-    let compare = |a: &[Option<Scalar>], b: &[Option<Scalar>]| {
-        let mut each = query.order.iter().zip(a.iter().zip(b)).map(|(sort, pair)| match pair {
-            (Some(a), Some(b)) if sort.descending => b.compare(a),
-            (Some(a), Some(b)) => a.compare(b),
-            (a, b) => a.is_none().cmp(&b.is_none()),
-        });
-        each.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
-    };
-    if keys.chunks(width).is_sorted_by(|a, b| compare(a, b).is_le()) {
-        return Ok(records);
-    }
     let mut keyed: Vec<_> = keys.chunks(width).zip(records).collect();
-    keyed.sort_by(|(a, _), (b, _)| compare(a, b));
+    keyed.sort_by(|(a, _), (b, _)| {
+        let mut each =
+            query.order.iter().zip(a.iter().zip(*b)).map(|(by, (a, b))| compare(by, a, b));
+        each.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+    });
     Ok(keyed.into_iter().map(|(_, record)| record).collect())
+}
+
+/// Records mostly come in the order of their key, which shows without keeping any.
+fn is_in_order(order: &[Sort], records: &[RecordRef<'_>]) -> Result<bool, Undecided> {
+    let ([by], [first, rest @ ..]) = (order, records) else { return Ok(false) };
+    let mut last = scalar(&by.term, *first)?;
+    for record in rest {
+        let next = scalar(&by.term, *record)?;
+        if compare(by, &last, &next).is_gt() {
+            return Ok(false);
+        }
+        last = next;
+    }
+    Ok(true)
+}
+
+#[inline]
+fn compare(by: &Sort, a: &Option<Scalar>, b: &Option<Scalar>) -> Ordering {
+    match (a, b) {
+        (Some(a), Some(b)) if by.descending => b.compare(a),
+        (Some(a), Some(b)) => a.compare(b),
+        (a, b) => a.is_none().cmp(&b.is_none()),
+    }
 }
 
 /// An alternative that cannot be decided matters only if no other one holds. But nothing after such a
@@ -269,7 +281,19 @@ fn any(verdicts: impl Iterator<Item = Result<bool, Undecided>>) -> Result<bool, 
     outcome
 }
 
+#[inline]
 fn scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided> {
+    if let (Term::Field(field), RecordRef::Typed(record)) = (of, record)
+        && let Some(word) = record.word(field)
+        && let Some(scalar) = Scalar::of_word(field.kind(), word)
+    {
+        return Ok(Some(scalar));
+    }
+    read_scalar(of, record)
+}
+
+#[inline(never)]
+fn read_scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided> {
     let (value, field) = (term(of, record)?, of.field());
     if value.is_null() {
         Ok(None)

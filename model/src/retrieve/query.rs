@@ -104,11 +104,13 @@ pub struct Page {
 
 impl View {
     /// Whether it shows a value as it is.
+    #[doc(hidden)]
     pub fn is_plain(&self) -> bool {
         self.mapper.is_none()
     }
 
     /// What the caller gets of a stored value.
+    #[doc(hidden)]
     pub fn show(&self, value: Value) -> Result<Value, RetrieveError> {
         match &self.mapper {
             Some(Mapper(map)) if !value.is_null() => {
@@ -121,11 +123,13 @@ impl View {
 
 impl Query {
     /// Whether its rows have cursors.
+    #[doc(hidden)]
     pub fn has_cursors(&self) -> bool {
         self.cursors.is_some()
     }
 
     /// The cursor of the page's row at `index`, which has these values for the terms of `order`.
+    #[doc(hidden)]
     pub fn cursor(&self, index: usize, values: Vec<Value>) -> Option<String> {
         Some(self.cursors.as_ref()?.write(self.skip.saturating_add(index as u64 + 1), values))
     }
@@ -138,6 +142,15 @@ impl Item {
             if let Item::Group(_, inner) = item { Item::leaves(inner) } else { vec![item] }
         }
         items.iter().flat_map(open).collect()
+    }
+
+    /// The items of the rows in it.
+    pub(crate) fn below(&self) -> &[Item] {
+        match self {
+            Self::Related(_, _, query) | Self::IfLoaded(_, _, query) => &query.items,
+            Self::Group(_, items) => items,
+            _ => &[],
+        }
     }
 
     /// Its name in a row.

@@ -41,7 +41,7 @@ impl Retriever {
     /// Fails unless the output is the retrieve's entity, or an option or a list of it.
     #[doc(hidden)]
     pub fn new(catalog: &Catalog, spec: RetrieveSpec, output: TypeRef) -> Result<Self, Mistakes> {
-        let (entity, shape) = ((spec.entity)(), catalog.shape_of(output)?);
+        let (entity, shape) = (spec.entity(), catalog.shape_of(output)?);
         let name = entity.name;
         if catalog.root_entity(shape) != Some(entity) {
             return Err(format!(

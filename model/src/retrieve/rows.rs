@@ -40,7 +40,8 @@ pub(crate) fn noting_rows<T>(write: impl FnOnce() -> T) -> (T, bool) {
 pub struct Rows<E> {
     rows: Vec<Row<E>>,
     page: PageInfo,
-    query: Option<Arc<Query>>,
+    /// It holds exactly `rows`, unless they were received.
+    sheet: Option<Arc<Sheet>>,
 }
 
 /// What lies beyond one page.
@@ -73,7 +74,7 @@ impl<E> Rows<E> {
             .tape
             .starts(0, usize::MAX)
             .map(|at| Row(Data::Fetched(sheet.clone(), at), PhantomData));
-        Self { rows: rows.collect(), page, query: Some(sheet.query.clone()) }
+        Self { rows: rows.collect(), page, sheet: Some(sheet) }
     }
 
     pub(super) fn of_cells(query: &Arc<Query>, Page { rows, total, next }: Page) -> Self {
@@ -104,6 +105,24 @@ impl<E> std::ops::Deref for Rows<E> {
     }
 }
 
+impl<E> IntoIterator for Rows<E> {
+    type Item = Row<E>;
+    type IntoIter = std::vec::IntoIter<Row<E>>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.rows.into_iter()
+    }
+}
+
+impl<'a, E> IntoIterator for &'a Rows<E> {
+    type Item = &'a Row<E>;
+    type IntoIter = std::slice::Iter<'a, Row<E>>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.rows.iter()
+    }
+}
+
 impl<E: Entity> Row<E> {
     /// A field, unless it is null, withheld or not selected.
     pub fn get<T: DeserializeOwned>(&self, field: Field<E, T>) -> Option<T> {
@@ -123,7 +142,6 @@ impl<E: Entity> Row<E> {
     fn member<T: DeserializeOwned>(&self, attribute: &Attribute) -> Option<T> {
         let json = self.to_json();
         // A connection selects each row in groups.
-
         let found = json.get(attribute.name).or_else(|| json.get(GROUP)?.get(attribute.name));
         Option::deserialize(found?).ok()?
     }
@@ -136,21 +154,29 @@ impl<E> Row<E> {
     }
 }
 
-/// A function's output, if it is rows.
+/// A function's output, if it is rows that a store has answered with.
+#[derive(Clone, Copy)]
 pub(crate) struct Fetched<'a> {
-    pub(super) answers: Option<&'a Query>,
-    pub(super) page: Option<&'a PageInfo>,
+    pub(super) sheet: &'a Sheet,
+    /// `None` for a single row.
+    pub(crate) page: Option<&'a PageInfo>,
+}
+
+impl<'a> Fetched<'a> {
+    pub(crate) fn whole_sheet(self) -> Option<&'a Sheet> {
+        self.page.map(|_| self.sheet)
+    }
 }
 
 pub(super) fn fetched<E: 'static>(output: &dyn Any) -> Option<Fetched<'_>> {
     if let Some(rows) = output.downcast_ref::<Rows<E>>() {
-        return Some(Fetched { answers: rows.query.as_deref(), page: Some(&rows.page) });
+        return Some(Fetched { sheet: rows.sheet.as_deref()?, page: Some(&rows.page) });
     }
     let row = output
         .downcast_ref::<Row<E>>()
         .or_else(|| output.downcast_ref::<Option<Row<E>>>()?.as_ref())?;
-    let answers = if let Data::Fetched(sheet, _) = &row.0 { Some(&*sheet.query) } else { None };
-    Some(Fetched { answers, page: None })
+    let Data::Fetched(sheet, _) = &row.0 else { return None };
+    Some(Fetched { sheet, page: None })
 }
 
 impl<E> Serialize for Row<E> {
@@ -177,7 +203,7 @@ impl<'de, E> Deserialize<'de> for Row<E> {
 
 impl<'de, E> Deserialize<'de> for Rows<E> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Self { rows: Vec::deserialize(deserializer)?, page: PageInfo::default(), query: None })
+        Ok(Self { rows: Vec::deserialize(deserializer)?, page: PageInfo::default(), sheet: None })
     }
 }
 
@@ -213,7 +239,7 @@ impl<E> Clone for Row<E> {
 
 impl<E> Clone for Rows<E> {
     fn clone(&self) -> Self {
-        Self { rows: self.rows.clone(), page: self.page.clone(), query: self.query.clone() }
+        Self { rows: self.rows.clone(), page: self.page.clone(), sheet: self.sheet.clone() }
     }
 }
 

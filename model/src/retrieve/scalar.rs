@@ -4,7 +4,7 @@ use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, SecondsFormat, Utc};
 use rust_decimal::Decimal;
 use serde_json::{Number, Value};
 
-use crate::entity::ValueKind;
+use crate::entity::{ValueKind, Word};
 
 /// A value that is not null, in the form in which it compares. Two of one field always compare.
 #[derive(Clone, Debug, PartialEq, PartialOrd)]
@@ -51,6 +51,16 @@ impl Scalar {
         }))
     }
 
+    /// The same as [`read`](Self::read), for the kinds that need no JSON value on the way.
+    #[inline]
+    pub(crate) fn of_word(kind: ValueKind, word: Word) -> Option<Self> {
+        match (kind, word) {
+            (ValueKind::Boolean, Word::Boolean(flag)) => Some(Self(Form::Boolean(flag))),
+            (ValueKind::Integer, Word::Integer(number)) => Some(Self(Form::Integer(number.into()))),
+            _ => None,
+        }
+    }
+
     /// The value as JSON. A decimal is a string, and a timestamp is RFC 3339 in UTC.
     pub fn to_json(&self) -> Value {
         match &self.0 {
@@ -68,8 +78,12 @@ impl Scalar {
     }
 
     /// JSON has no NaN, so the order is total.
+    #[inline]
     pub(crate) fn compare(&self, other: &Self) -> Ordering {
-        self.partial_cmp(other).unwrap_or(Ordering::Equal)
+        match (&self.0, &other.0) {
+            (Form::Integer(a), Form::Integer(b)) => a.cmp(b),
+            _ => self.partial_cmp(other).unwrap_or(Ordering::Equal),
+        }
     }
 }
 

@@ -18,10 +18,10 @@ pub(crate) struct Sheet {
 /// One value on a tape.
 #[derive(Clone, Copy)]
 pub(crate) struct Place<'a> {
-    tape: &'a Tape,
-    at: usize,
+    pub(crate) tape: &'a Tape,
+    pub(crate) at: usize,
     /// What its rows answer, if it has any.
-    items: &'a [Item],
+    pub(crate) items: &'a [Item],
 }
 
 impl Sheet {
@@ -59,14 +59,8 @@ impl<'a> Place<'a> {
     /// aliases tells them apart by their places.
     #[inline]
     pub(crate) fn members(self) -> impl Iterator<Item = (&'static str, Place<'a>)> {
-        self.items.iter().zip(self.below()).map(move |(item, at)| {
-            let items = match item {
-                Item::Related(_, _, query) | Item::IfLoaded(_, _, query) => &query.items[..],
-                Item::Group(_, items) => items,
-                _ => &[],
-            };
-            (item.name(), Place { at, items, ..self })
-        })
+        let each = self.items.iter().zip(self.below());
+        each.map(move |(item, at)| (item.name(), Place { at, items: item.below(), ..self }))
     }
 
     #[inline]

@@ -4,23 +4,23 @@ use super::RawRetrieve;
 use crate::Problem;
 use crate::decode::RawInput;
 
-/// A path into the retrieve, and its text or why that cannot be read.
-type Pair = (Vec<String>, Result<String, &'static str>);
-
 /// Each item of a short form gets a copy of its key, so a small URL could take gigabytes.
 const MOST_COPIED: usize = 1 << 20;
 
 impl RawRetrieve {
     /// From text at paths such as `where`, `name`, `equals`. It reads the short forms of `select` and
-    /// `orderBy` too: `id,author.name` and `-createdAt,id`.
-    pub fn from_text(pairs: Vec<Pair>) -> Self {
-        if pairs.is_empty() {
+    /// `orderBy` too: `id,author.name` and `-createdAt,id`. An error says why a path's text cannot be read.
+    pub fn from_text<E: Into<String>>(
+        pairs: impl IntoIterator<Item = (Vec<String>, Result<String, E>)>,
+    ) -> Self {
+        let mut pairs = pairs.into_iter().peekable();
+        if pairs.peek().is_none() {
             return Self::None;
         }
         let mut input = RawInput::none();
         let mut selected: Vec<Vec<String>> = Vec::new();
         let (mut sort_keys, mut room) = (0.., MOST_COPIED);
-        for (mut path, value) in pairs.into_iter().filter(|(path, _)| !path.is_empty()) {
+        for (mut path, value) in pairs.filter(|(path, _)| !path.is_empty()) {
             let text = match value {
                 Ok(text) => text,
                 Err(cause) => {

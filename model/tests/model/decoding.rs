@@ -293,7 +293,7 @@ fn json_reads_the_same_however_it_was_saved() {
     let latin1 = RawInput::json(&b"{\n\"id\": \"n\xe9\"}"[..]);
     assert_eq!(
         lines(decoder::<Map>().decode::<Map>(latin1)),
-        ["the text is not UTF-8 (byte 10 on line 2); send it as UTF-8"]
+        ["the text is not UTF-8 (byte 10 on line 2); use UTF-8"]
     );
 }
 

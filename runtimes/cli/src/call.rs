@@ -21,10 +21,7 @@ pub(crate) fn credentials(
 ) -> Credentials {
     let inherited = || Some(std::env::var_os(token_variable)?.to_string_lossy().into_owned());
     let token = matches.get_one::<String>(TOKEN).cloned().or_else(inherited);
-    // `$(cat token.txt)` keeps the byte-order mark and the CR of a file from Windows.
-    let token = token.as_deref().map(|token| token.trim_start_matches('\u{feff}').trim());
-    let mut credentials =
-        token.filter(|token| !token.is_empty()).map(Credentials::from_bearer).unwrap_or_default();
+    let mut credentials = Credentials::from_bearer(&token.unwrap_or_default());
     for flag in &of.flags {
         if let Meaning::Metadata(name) = &flag.meaning {
             credentials = texts(matches, &flag.name)

@@ -54,13 +54,13 @@ impl Cli {
     }
 
     /// What help and completions call the program. The default is the first module's name.
-    pub fn name(self, name: &str) -> Self {
-        Self { name: name.to_owned(), ..self }
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..self }
     }
 
     /// The environment variable with the bearer token. For the module `blog`, the default is `BLOG_TOKEN`.
-    pub fn token_variable(self, name: &str) -> Self {
-        Self { token_variable: name.to_owned(), ..self }
+    pub fn token_variable(self, name: impl Into<String>) -> Self {
+        Self { token_variable: name.into(), ..self }
     }
 
     /// Refuses a larger file or standard input. The default is 64 MiB.
@@ -69,6 +69,7 @@ impl Cli {
     }
 
     /// Uses these in place of the process's standard streams.
+    #[doc(hidden)]
     pub fn streams(
         self,
         input: impl Read + Send + 'static,

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Arg, ArgAction, value_parser};
 use heck::ToKebabCase;
 use rietveld::runtime::shape::{Catalog, Field, Kind, ShapeId};
-use rietveld::runtime::{Contract, FunctionContract, InputPart};
+use rietveld::runtime::{Contract, FileCount, FunctionContract, InputPart};
 
 use crate::help;
 
@@ -107,7 +107,7 @@ impl Flags<'_> {
 
     fn add_part(&mut self, part: InputPart) {
         let path: Vec<String> = part.field.iter().map(|field| field.name.clone()).collect();
-        let (meaning, argument) = match part.files {
+        let (meaning, argument) = match part.files.map(|count| count == FileCount::Many) {
             Some(is_list) => (
                 Meaning::Files { path, is_list },
                 Arg::default()

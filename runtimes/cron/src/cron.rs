@@ -29,6 +29,8 @@ pub struct Scheduler {
     shutdown_deadline: Duration,
 }
 
+opaque_debug::implement!(Scheduler);
+
 impl Default for Cron {
     fn default() -> Self {
         Self::new()
@@ -105,7 +107,10 @@ impl Cron {
 }
 
 impl Runtime for Scheduler {
-    async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
+    async fn serve_until(
+        self,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> Result<(), Mistakes> {
         let runs = TaskTracker::new();
         let ticking = async {
             join_all(self.tickers.iter().map(|ticker| ticker.tick(&runs))).await;
@@ -125,5 +130,6 @@ impl Runtime for Scheduler {
             let cause = format!("{} did not end within {:?}", runs.len(), self.shutdown_deadline);
             report_warning("cron", "stopped waiting for its running jobs", &cause);
         }
+        Ok(())
     }
 }

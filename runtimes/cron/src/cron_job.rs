@@ -66,8 +66,8 @@ impl CronJob {
     }
 
     /// Reads the schedule in this IANA time zone, such as `Europe/Amsterdam`. The default is UTC.
-    pub fn zone(self, name: &str) -> Self {
-        Self { zone: name.to_owned(), ..self }
+    pub fn zone(self, name: impl Into<String>) -> Self {
+        Self { zone: name.into(), ..self }
     }
 
     /// Also runs once when the scheduler starts, on every replica that starts.

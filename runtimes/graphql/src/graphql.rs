@@ -122,12 +122,12 @@ impl GraphQl {
     }
 
     /// Runs before a request becomes a WebSocket. It can refuse the request, or change the head from
-    /// which the connection's calls get their context.
+    /// which the connection's calls get their context. Hooks run in their order, until one refuses.
     pub fn on_upgrade(
         mut self,
         hook: impl Fn(&mut Head) -> Result<(), Error> + Send + Sync + 'static,
     ) -> Self {
-        self.hooks.upgrade = Some(Arc::new(hook));
+        self.hooks.upgrade.push(Arc::new(hook));
         self
     }
 
@@ -137,7 +137,7 @@ impl GraphQl {
         mut self,
         hook: impl Fn(&mut Head, &Value) -> Result<(), Error> + Send + Sync + 'static,
     ) -> Self {
-        self.hooks.message = Some(Arc::new(hook));
+        self.hooks.message.push(Arc::new(hook));
         self
     }
 
@@ -261,9 +261,8 @@ impl Mount for GraphQl {
         }
         let targets = schema.functions.iter().map(|f| self.sources[f.module].target(&f.signature));
         let targets: Vec<Target> = targets.filter_map(|target| mistakes.gather(target)).collect();
-        let route = if prefix.is_empty() { "/" } else { prefix };
         let executor = Executor {
-            tracer: RouteTracer::new(Some(route), targets.iter().any(Target::is_traced)),
+            tracer: RouteTracer::new(Some(prefix), targets.iter().any(Target::is_traced)),
             targets,
             schema,
             cache,

@@ -65,11 +65,11 @@ async fn run(
     let body =
         if is_post { request.json_body().await? } else { from_query(request.query()?)?.into() };
     let body = to_utf8(&body).map_err(malformed)?;
-    if body.trim_ascii_start().starts_with(b"[") {
+    if body.trim_ascii_start().starts_with('[') {
         return Err(malformed("batches are not served; send one object with `query`"));
     }
     let parameters: Parameters<'_> =
-        serde_json::from_slice(&body).map_err(|error| malformed(unreadable(&error)))?;
+        serde_json::from_str(&body).map_err(|error| malformed(unreadable(&error)))?;
     if parameters.query().or(parameters.hash()).is_none() {
         return Err(malformed("missing field `query`"));
     }

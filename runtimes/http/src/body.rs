@@ -1,10 +1,10 @@
-use std::convert::Infallible;
+use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
-use futures_util::{Stream, StreamExt, stream};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http_body::{Frame, SizeHint};
 
 /// One frame of HTTP/2.
@@ -14,12 +14,14 @@ pub(crate) const PIECE: usize = 16 << 10;
 #[derive(Default)]
 pub struct Body(Content);
 
+opaque_debug::implement!(Body);
+
 #[derive(Default)]
 enum Content {
     #[default]
     Empty,
     Whole(Bytes),
-    Stream(BoxStream<'static, Bytes>),
+    Stream(BoxStream<'static, io::Result<Bytes>>),
 }
 
 impl Body {
@@ -31,28 +33,33 @@ impl Body {
 
     /// A body whose next piece is asked for only when the connection can take it.
     pub fn stream(pieces: impl Stream<Item = Bytes> + Send + 'static) -> Self {
+        Self::fallible(pieces.map(Ok))
+    }
+
+    /// The same, where an error breaks the response off, so that no client takes it for whole.
+    pub fn fallible(pieces: impl Stream<Item = io::Result<Bytes>> + Send + 'static) -> Self {
         Self(Content::Stream(pieces.boxed()))
     }
 
     /// Keeps `token` for as long as a stream lasts.
     pub(crate) fn holding(self, token: impl Send + 'static) -> Self {
         let Content::Stream(pieces) = self.0 else { return self };
-        Self::stream(pieces.inspect(move |_| {
+        Self::fallible(pieces.inspect(move |_| {
             let _held = &token;
         }))
     }
 
-    pub(crate) fn into_pieces(self) -> BoxStream<'static, Bytes> {
+    pub(crate) fn into_pieces(self) -> BoxStream<'static, io::Result<Bytes>> {
         let split = |mut rest: Bytes| {
             let next = move || {
                 Some(rest.split_to(rest.len().min(PIECE))).filter(|piece| !piece.is_empty())
             };
-            stream::iter(std::iter::from_fn(next))
+            stream::iter(std::iter::from_fn(next).map(Ok))
         };
         match self.0 {
             Content::Empty => stream::empty().boxed(),
             Content::Whole(bytes) => split(bytes).boxed(),
-            Content::Stream(pieces) => pieces.flat_map(split).boxed(),
+            Content::Stream(pieces) => pieces.map_ok(split).try_flatten().boxed(),
         }
     }
 
@@ -68,21 +75,21 @@ impl Body {
 
 impl http_body::Body for Body {
     type Data = Bytes;
-    type Error = Infallible;
+    type Error = io::Error;
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Infallible>>> {
+    ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
         let piece = match &mut self.0 {
             Content::Stream(pieces) => pieces.poll_next_unpin(context),
             whole => Poll::Ready(if let Content::Whole(bytes) = std::mem::take(whole) {
-                Some(bytes)
+                Some(Ok(bytes))
             } else {
                 None
             }),
         };
-        piece.map(|piece| piece.map(|bytes| Ok(Frame::data(bytes))))
+        piece.map_ok(Frame::data)
     }
 
     fn is_end_stream(&self) -> bool {

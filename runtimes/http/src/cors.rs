@@ -1,7 +1,9 @@
 use std::time::Duration;
 
-use http::HeaderValue;
-use http::header::{ETAG, HeaderName, LINK, LOCATION, RETRY_AFTER};
+use http::header::{
+    ALLOW, CONTENT_DISPOSITION, ETAG, HeaderName, LINK, LOCATION, RETRY_AFTER, WWW_AUTHENTICATE,
+};
+use http::{HeaderValue, Uri};
 use rietveld::Mistakes;
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 
@@ -20,9 +22,7 @@ pub struct Cors {
 impl Cors {
     /// These origins, such as `https://app.example.com`.
     pub fn origins(origins: impl IntoIterator<Item: Into<String>>) -> Self {
-        let origins = origins
-            .into_iter()
-            .map(|origin| origin.into().trim_end_matches('/').to_ascii_lowercase());
+        let origins = origins.into_iter().map(Into::into).map(|text| origin(&text).unwrap_or(text));
         Self { origins: Some(origins.collect()), ..Self::any_origin() }
     }
 
@@ -31,47 +31,52 @@ impl Cors {
         Self { origins: None, credentials: false, exposed: Vec::new() }
     }
 
-    /// Lets browsers send cookies along.
+    /// Lets browsers send cookies along, with forms and WebSockets too.
     pub fn credentials(self) -> Self {
         Self { credentials: true, ..self }
     }
 
     /// Lets pages read this response header, beside those that Rietveld itself sets.
-    pub fn expose(mut self, header: impl Into<String>) -> Self {
+    pub fn expose_header(mut self, header: impl Into<String>) -> Self {
         self.exposed.push(header.into());
         self
     }
 
-    /// Whether a page from `origin` is trusted with the user's cookies, as a WebSocket always is.
-    pub(crate) fn names(&self, origin: &str) -> bool {
-        self.origins.iter().flatten().any(|named| named.eq_ignore_ascii_case(origin))
-    }
-
-    pub(crate) fn is_public(&self) -> bool {
-        self.origins.is_none()
+    /// For the requests that a browser sends with no preflight.
+    pub(crate) fn admits(&self, origin: &str, has_cookies: bool) -> bool {
+        let names = |named: &Vec<String>| named.iter().any(|one| one.eq_ignore_ascii_case(origin));
+        self.origins.as_ref().is_none_or(names) && (self.credentials || !has_cookies)
     }
 
     pub(crate) fn layer(&self) -> Result<CorsLayer, Mistakes> {
         let mut mistakes = Mistakes::new();
         // tower-http would panic on this, and on `*` in the list.
-        if self.credentials && self.is_public() {
+        if self.credentials && self.origins.is_none() {
             mistakes.push(
                 "CORS: any site could act as the user; name the origins that may send credentials",
             );
         }
-        let origin = |origin: &String| {
-            let is_origin =
-                origin.split_once("://").is_some_and(|(_, host)| !host.contains(['/', '*']));
-            let value = HeaderValue::from_str(origin).ok().filter(|_| is_origin);
+        let value = |text: &String| {
+            let value = origin(text).and_then(|origin| HeaderValue::try_from(origin).ok());
             mistakes.gather(value.ok_or_else(|| {
-                format!("CORS: `{origin}` is not an origin like `https://app.example.com`").into()
+                format!("CORS: `{text}` is not an origin like `https://app.example.com`").into()
             }))
         };
-        let origins = self.origins.as_ref().map(|origins| {
-            AllowOrigin::list(origins.iter().filter_map(origin).collect::<Vec<_>>())
-        });
-        let mut exposed =
-            vec![ETAG, LINK, LOCATION, RETRY_AFTER, HeaderName::from_static("x-total-count")];
+        let origins = self
+            .origins
+            .as_ref()
+            .map(|origins| AllowOrigin::list(origins.iter().filter_map(value).collect::<Vec<_>>()));
+        let total = HeaderName::from_static("x-total-count");
+        let mut exposed = vec![
+            ALLOW,
+            CONTENT_DISPOSITION,
+            ETAG,
+            LINK,
+            LOCATION,
+            RETRY_AFTER,
+            WWW_AUTHENTICATE,
+            total,
+        ];
         for name in &self.exposed {
             let parsed = name.parse::<HeaderName>().ok().filter(|_| name != "*");
             exposed.extend(mistakes.gather(
@@ -87,4 +92,13 @@ impl Cors {
             .max_age(Duration::from_secs(3600));
         mistakes.or(layer)
     }
+}
+
+/// An origin as browsers write it.
+pub fn origin(text: &str) -> Option<String> {
+    let uri: Uri = text.trim().to_ascii_lowercase().parse().ok()?;
+    let (scheme, host) = (uri.scheme_str()?, uri.authority()?.as_str());
+    let usual_port = if scheme == "https" { ":443" } else { ":80" };
+    (uri.path_and_query()? == "/" && !host.contains(['*', '@']))
+        .then(|| format!("{scheme}://{}", host.trim_end_matches(usual_port)))
 }

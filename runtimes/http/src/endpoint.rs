@@ -1,4 +1,5 @@
-use std::panic::AssertUnwindSafe;
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -25,6 +26,8 @@ pub trait Mount: Sized {
 /// Answers the requests for one mount.
 pub struct Endpoint(Box<dyn Fn(Request) -> BoxFuture<'static, Response> + Send + Sync>);
 
+opaque_debug::implement!(Endpoint);
+
 impl Endpoint {
     /// An endpoint that calls `answer` with `state` and each request. A panic in it is a 500.
     pub fn new<S, F>(
@@ -37,16 +40,23 @@ impl Endpoint {
     {
         let state = Arc::new(state);
         Self(Box::new(move |request| {
-            let response = AssertUnwindSafe(answer(state.clone(), request)).catch_unwind();
-            Box::pin(response.unwrap_or_else(|panic| {
-                Refusal::from(report_panic("http", &*panic)).into_problem()
-            }))
+            match catch_unwind(AssertUnwindSafe(|| answer(state.clone(), request))) {
+                Ok(response) => {
+                    Box::pin(AssertUnwindSafe(response).catch_unwind().unwrap_or_else(panicked))
+                }
+                Err(panic) => Box::pin(std::future::ready(panicked(panic))),
+            }
         }))
     }
 
     pub(crate) fn answer(&self, request: Request) -> BoxFuture<'static, Response> {
         (self.0)(request)
     }
+}
+
+#[cold]
+fn panicked(panic: Box<dyn Any + Send>) -> Response {
+    Refusal::from(report_panic("http", &*panic)).into_problem()
 }
 
 impl Mount for Endpoint {

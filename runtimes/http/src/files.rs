@@ -2,7 +2,6 @@ use std::io::ErrorKind::{InvalidFilename, NotADirectory, NotFound};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use futures_util::StreamExt;
 use http::header::X_CONTENT_TYPE_OPTIONS;
 use http::{HeaderValue, Method, StatusCode};
 use http_body_util::BodyExt;
@@ -58,7 +57,5 @@ async fn answer(folder: Arc<ServeDir>, request: Request) -> Result<Response, Ref
         _ => return Err(Refusal::not_found()),
     };
     response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-    // A read that fails ends the body short of its length, which the client notices.
-    let until_error = |(): &mut (), piece: Result<_, _>| std::future::ready(piece.ok());
-    Ok(response.map(|body| Body::stream(body.into_data_stream().scan((), until_error))))
+    Ok(response.map(|body| Body::fallible(body.into_data_stream())))
 }

@@ -13,6 +13,8 @@ pub struct Head {
     pub(crate) peer: Peer,
 }
 
+opaque_debug::implement!(Head);
+
 /// The other end of a request.
 #[derive(Clone, Copy)]
 pub(crate) struct Peer {

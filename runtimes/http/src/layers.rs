@@ -28,7 +28,7 @@ pub(crate) fn cors(layer: &CorsLayer, head: &Head) -> impl FnOnce(Answer) -> Ans
 
 #[cfg(feature = "compression")]
 pub(crate) fn compress(head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
-    use futures_util::StreamExt;
+    use futures_util::TryStreamExt;
     use http_body_util::BodyExt;
     use tower_http::compression::predicate::{DefaultPredicate, Predicate, SizeAbove};
 
@@ -46,8 +46,8 @@ pub(crate) fn compress(head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
             {
                 parts.headers.insert(http::header::CONTENT_LENGTH, length.into());
             }
-            let pieces = body.into_data_stream().filter_map(|piece| std::future::ready(piece.ok()));
-            Response::from_parts(parts, crate::runtime::Body::stream(pieces))
+            let pieces = body.into_data_stream().map_err(std::io::Error::other);
+            Response::from_parts(parts, crate::runtime::Body::fallible(pieces))
         };
         boxed.boxed()
     }

@@ -51,7 +51,7 @@ pub use crate::head::{FromHead, Head};
 pub use crate::listener::Listener;
 pub use crate::proxies::Proxies;
 pub use crate::server::Server;
-pub use crate::service::Service;
+pub use crate::service::{Answering, Service};
 pub use crate::source::Source;
 #[cfg(feature = "tls")]
 pub use crate::tls::Tls;
@@ -63,10 +63,16 @@ pub mod runtime {
     pub use crate::body::Body;
     pub use crate::endpoint::Endpoint;
     pub use crate::events::events;
-    pub use crate::page::{Asset, Page};
-    pub use crate::query::{decode_path, query_pairs};
+    pub use crate::query::query_pairs;
     pub use crate::request::{MediaType, Request};
     pub use crate::response::{Refusal, Response, empty, json, status_of};
     pub use crate::source::Target;
     pub use crate::trace::{RequestSpan, RouteTracer};
+    // What this project's runtimes would otherwise each write. It can change in any release.
+    #[doc(hidden)]
+    pub use crate::{
+        cors::origin,
+        page::{Asset, Page},
+        query::decode_path,
+    };
 }

@@ -26,11 +26,14 @@ const BACKLOG: u32 = 4096;
 const EXCESS: (usize, Duration) = (256, Duration::from_secs(2));
 
 /// A [`Server`](crate::Server) whose port is open.
+#[must_use = "nothing is answered until it serves"]
 pub struct Listener {
     socket: TcpListener,
     address: SocketAddr,
     service: Service,
 }
+
+opaque_debug::implement!(Listener);
 
 struct Connections {
     service: Service,
@@ -67,7 +70,7 @@ impl Listener {
     /// Serves until `stop` ends. Then readiness fails, and after the
     /// [delay](crate::Server::shutdown_delay) the port, the streams and the idle connections close.
     /// Running calls have until the [deadline](crate::Server::shutdown_deadline).
-    pub async fn serve_until(self, stop: impl Future<Output = ()>) {
+    pub async fn serve_until(self, stop: impl Future<Output = ()>) -> Result<(), Mistakes> {
         let Self { socket, service, .. } = self;
         let limits = service.0.limits;
         let mut connections = Connections {
@@ -96,12 +99,16 @@ impl Listener {
         }
         service.0.stopping.cancel();
         connections.tasks.shutdown().await;
+        Ok(())
     }
 }
 
 impl Runtime for Listener {
-    async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
-        Self::serve_until(self, stop).await;
+    async fn serve_until(
+        self,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> Result<(), Mistakes> {
+        Self::serve_until(self, stop).await
     }
 }
 

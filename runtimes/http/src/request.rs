@@ -15,7 +15,8 @@ use crate::service::Site;
 
 /// A request as an [endpoint](crate::runtime::Endpoint) receives it.
 pub struct Request {
-    pub(crate) head: Head,
+    /// Boxed, since a request is moved into a future, which keeps room for it twice.
+    pub(crate) head: Box<Head>,
     /// `None` when it is empty or was read. The lock is never taken: it only makes this `Sync`.
     pub(crate) body: Mutex<Option<UnsyncBoxBody<Bytes, BoxError>>>,
     pub(crate) prefix_length: usize,
@@ -103,6 +104,9 @@ impl Request {
 
     /// What the body is labelled as.
     pub fn media_type(&self) -> MediaType {
+        if self.head.headers.get(CONTENT_TYPE).is_some_and(|label| label == "application/json") {
+            return MediaType::Json;
+        }
         let essence = self
             .header(CONTENT_TYPE)
             .unwrap_or_default()
@@ -144,6 +148,7 @@ impl Request {
 
     /// The request without its body, for a call that outlives it. `change` can edit its head.
     #[must_use]
+    #[doc(hidden)]
     pub fn detached(&self, change: impl FnOnce(&mut Head)) -> Self {
         let mut head = self.head.clone();
         change(&mut head);
@@ -168,9 +173,7 @@ impl Request {
                 .is_some_and(|((_, from), host)| from.eq_ignore_ascii_case(host));
         let has_cookies = self.head.headers.contains_key(COOKIE);
         let cors = self.site().cors.as_ref().map(|(_, cors)| cors);
-        if is_own
-            || cors.is_some_and(|cors| cors.names(origin) || (cors.is_public() && !has_cookies))
-        {
+        if is_own || cors.is_some_and(|cors| cors.admits(origin, has_cookies)) {
             return Ok(());
         }
         let message = "This request was sent by a page of another site.";
@@ -229,6 +232,7 @@ pub enum MediaType {
     Form,
     /// `multipart/form-data`.
     Multipart,
-    /// Anything else, or nothing.
+    /// Anything else, or nothing. Match it with `_`, since a later release can tell more apart.
+    #[doc(hidden)]
     Other,
 }

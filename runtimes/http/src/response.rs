@@ -144,6 +144,7 @@ impl Refusal {
     }
 
     /// For a [wrong method](Self::method_not_allowed) that is `OPTIONS`: 204 with `Allow`.
+    #[doc(hidden)]
     pub fn into_options(self) -> Response {
         let mut response = empty(StatusCode::NO_CONTENT);
         response.headers_mut().extend(self.allow.map(|allow| (ALLOW, allow)));

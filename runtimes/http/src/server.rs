@@ -8,15 +8,14 @@ use tokio::net::ToSocketAddrs;
 
 use crate::health::{self, Check};
 use crate::limits::Limits;
-use crate::runtime::Endpoint;
-use crate::service::Site;
+use crate::service::{Mounted, Site};
 use crate::{Cors, Listener, Mount, Proxies, Service};
 
 /// Serves runtimes under path prefixes, on one port, beside `/healthz` and `/readyz`.
 #[derive(Default)]
 #[must_use]
 pub struct Server {
-    mounts: Vec<(String, Endpoint)>,
+    mounts: Vec<Mounted>,
     mistakes: Mistakes,
     limits: Limits,
     cors: Option<Cors>,
@@ -45,18 +44,26 @@ impl Server {
     }
 
     /// Serves `runtime` at `prefix` and below it. Where prefixes nest, the longest one wins.
-    pub fn mount(mut self, prefix: &str, runtime: impl Mount) -> Self {
+    pub fn mount(self, prefix: &str, runtime: impl Mount) -> Self {
+        self.add(prefix, false, runtime)
+    }
+
+    pub(crate) fn add(mut self, prefix: &str, is_exact: bool, runtime: impl Mount) -> Self {
         let is_plain = |c: char| c.is_ascii_alphanumeric() || "/-._~".contains(c);
         if !prefix.starts_with('/') || !prefix.chars().all(is_plain) {
             let rule = "a prefix starts with `/`, and has only ASCII letters, digits and `/-._~`";
             self.mistakes.push(format!("mount `{prefix}`: {rule}"));
         }
         let trimmed = prefix.trim_end_matches('/');
-        if self.mounts.iter().any(|(other, _)| other == trimmed) {
+        if self.mounts.iter().any(|other| other.prefix == trimmed && other.is_exact == is_exact) {
             self.mistakes.push(format!("mount `{prefix}` is used twice; give each its own prefix"));
         }
         let endpoint = self.mistakes.gather(runtime.into_endpoint(trimmed));
-        self.mounts.extend(endpoint.map(|endpoint| (trimmed.to_owned(), endpoint)));
+        self.mounts.extend(endpoint.map(|endpoint| Mounted {
+            prefix: trimmed.to_owned(),
+            is_exact,
+            endpoint,
+        }));
         self
     }
 
@@ -114,13 +121,14 @@ impl Server {
 
     limits! {
         /// Refuses a larger request body with 413, before and after decompression. The default is 1 MiB.
+        /// Uploaded files have their own limit, on their route.
         body_limit(bytes: usize) => body;
         /// Refuses a body with 503 while those of all running requests come to more. The default is 64 MiB.
         total_body_limit(bytes: usize) => all_bodies;
         /// Refuses a request with 431 if its URL and headers come to more. The default is 64 KiB, and
         /// the least is 8 KiB.
         head_limit(bytes: usize) => head;
-        /// Refuses a longer query string with 414. The default is 32 KiB.
+        /// Refuses a longer query string with 414, where a runtime reads it. The default is 32 KiB.
         query_limit(bytes: usize) => query;
         /// Answers further connections with 503, and closes them. The default is 10,000.
         max_connections(connections: usize) => connections;
@@ -147,7 +155,7 @@ impl Server {
             (health::LIVENESS, std::mem::take(&mut self.liveness)),
             (health::READINESS, std::mem::take(&mut self.readiness)),
         ] {
-            if !self.mounts.iter().any(|(prefix, _)| prefix == path) {
+            if !self.mounts.iter().any(|mounted| mounted.prefix == path) {
                 self = self.mount(path, health::endpoint(checks, path == health::READINESS));
             } else if let Some((name, _)) = checks.first() {
                 self.mistakes.push(format!(
@@ -166,7 +174,7 @@ impl Server {
                 "`shutdown_delay` leaves calls no time to finish; make `shutdown_deadline` longer",
             );
         }
-        self.mounts.sort_by_key(|(prefix, _)| std::cmp::Reverse(prefix.len()));
+        self.mounts.sort_by_key(|one| std::cmp::Reverse((one.prefix.len(), one.is_exact)));
         let site = Site {
             mounts: self.mounts,
             limits: self.limits,

@@ -27,9 +27,11 @@ use crate::{Cors, Head, layers};
 #[derive(Clone)]
 pub struct Service(pub(crate) Arc<Site>);
 
+opaque_debug::implement!(Service);
+
 pub(crate) struct Site {
     /// Longest prefix first.
-    pub(crate) mounts: Vec<(String, Endpoint)>,
+    pub(crate) mounts: Vec<Mounted>,
     pub(crate) limits: Limits,
     pub(crate) proxies: Option<Trusted>,
     #[cfg(feature = "tls")]
@@ -43,6 +45,22 @@ pub(crate) struct Site {
     pub(crate) body_bytes: AtomicUsize,
     pub(crate) draining: AtomicBool,
     pub(crate) stopping: CancellationToken,
+}
+
+pub(crate) struct Mounted {
+    pub(crate) prefix: String,
+    /// Whether it leaves the paths below it to other mounts.
+    pub(crate) is_exact: bool,
+    pub(crate) endpoint: Endpoint,
+}
+
+impl Mounted {
+    fn serves(&self, path: &str) -> bool {
+        let rest = path.strip_prefix(&self.prefix);
+        rest.is_some_and(|rest| {
+            matches!(rest, "" | "/") || (!self.is_exact && rest.starts_with('/'))
+        })
+    }
 }
 
 impl Site {
@@ -79,18 +97,14 @@ impl Service {
             Some(proxies) => proxies.client(address.to_canonical(), &parts.headers),
             None => address.to_canonical(),
         });
-        let head = Head { parts, peer };
+        let head = Box::new(Head { parts, peer });
         let body = (!body.is_end_stream()).then(|| body.map_err(Into::into).boxed_unsync());
         let is_head = head.method == Method::HEAD;
         let cors = self.0.cors.as_ref().map(|(layer, _)| layers::cors(layer, &head));
         #[cfg(feature = "compression")]
         let compress = (self.0.compression && !is_head).then(|| layers::compress(&head));
-        let below = |prefix: &str| {
-            let rest = head.uri.path().strip_prefix(prefix);
-            rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-        };
-        let mut response = match self.0.mounts.iter().find(|(prefix, _)| below(prefix)) {
-            Some((prefix, endpoint)) => {
+        let mut response = match self.0.mounts.iter().find(|one| one.serves(head.uri.path())) {
+            Some(Mounted { prefix, endpoint, .. }) => {
                 let (body, held) = (Mutex::new(body), Held::new(self.0.clone()));
                 endpoint.answer(Request { head, body, prefix_length: prefix.len(), held })
             }
@@ -134,6 +148,8 @@ where
     }
 }
 
+/// The future of a [`Service`].
+#[must_use = "nothing is answered until it is awaited"]
 pub struct Answering(BoxFuture<'static, Response>);
 
 impl Future for Answering {

@@ -22,6 +22,8 @@ const LAST_HANDSHAKE: Duration = Duration::from_secs(1);
 #[derive(Clone)]
 pub struct Tls(TlsAcceptor);
 
+opaque_debug::implement!(Tls);
+
 impl Tls {
     /// From PEM files: the chain, with the server's own certificate first, and its unencrypted key.
     pub fn from_files(chain: impl AsRef<Path>, key: impl AsRef<Path>) -> Result<Self, Mistakes> {
@@ -39,14 +41,14 @@ impl Tls {
     }
 
     fn new(chain: &[u8], key: &[u8]) -> Result<Self, String> {
-        let chain: Vec<_> = CertificateDer::pem_slice_iter(&to_utf8(chain)?)
+        let chain: Vec<_> = CertificateDer::pem_slice_iter(to_utf8(chain)?.as_bytes())
             .collect::<Result<_, _>>()
             .map_err(|cause| format!("the chain is damaged: {cause}"))?;
         if chain.is_empty() {
             return Err("the chain has no `BEGIN CERTIFICATE`; it has to be PEM".into());
         }
         // The parser's own error can quote the key.
-        let key = PrivateKeyDer::from_pem_slice(&to_utf8(key)?).map_err(
+        let key = PrivateKeyDer::from_pem_slice(to_utf8(key)?.as_bytes()).map_err(
             |_| "the key has no whole `BEGIN PRIVATE KEY`; it has to be PEM, unencrypted",
         )?;
         #[allow(

@@ -44,7 +44,12 @@ impl RouteTracer {
     /// `route` is a template like `/api/posts/{id}`, or `None` for requests that match none.
     pub fn new(route: Option<&str>, is_on: bool) -> Self {
         let (entrance, duration) = Default::default();
-        Self { is_on, route: route.map(Into::into), entrance, duration }
+        Self {
+            is_on,
+            route: route.map(|route| if route.is_empty() { "/" } else { route }.into()),
+            entrance,
+            duration,
+        }
     }
 
     /// Starts the span of a request, under the caller's.
@@ -71,6 +76,7 @@ impl RouteTracer {
     }
 
     /// Starts a span for one message on the WebSocket that `request` opened.
+    #[doc(hidden)]
     pub fn start_message(&self, name: &'static str, request: &Request) -> Option<Entry> {
         self.is_on.then(|| self.enter(name, &request.head().headers))
     }

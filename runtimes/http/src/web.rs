@@ -99,7 +99,7 @@ async fn service(parts: Vec<Part>, settings: WebSettings, app: Handle) -> AppRes
         let answer = async |handlers, request| {
             answer(handlers, request).await.unwrap_or_else(Refusal::into_problem)
         };
-        server = server.mount(&path, Endpoint::new(handlers, answer));
+        server = server.add(&path, true, Endpoint::new(handlers, answer));
     }
     Ok(server.into_service()?)
 }

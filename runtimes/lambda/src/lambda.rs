@@ -30,19 +30,22 @@ const VARIABLES: [&str; 4] = [
 #[must_use]
 pub struct Lambda {
     service: Service,
-    after_each: Option<Arc<dyn Fn() + Send + Sync>>,
+    after_each: Vec<Arc<dyn Fn() + Send + Sync>>,
 }
+
+opaque_debug::implement!(Lambda);
 
 impl Lambda {
     /// Answers events with what [`Server::into_service`](rietveld_http::Server::into_service) returns.
     pub fn new(service: Service) -> Self {
-        Self { service, after_each: None }
+        Self { service, after_each: Vec::new() }
     }
 
     /// Runs `work` after each response has been sent, and before Lambda can freeze the process: the
-    /// place to flush telemetry. It may block.
-    pub fn after_each(self, work: impl Fn() + Send + Sync + 'static) -> Self {
-        Self { after_each: Some(Arc::new(work)), ..self }
+    /// place to flush telemetry. It may block. Only [`serve`](Self::serve) runs these, in their order.
+    pub fn after_each(mut self, work: impl Fn() + Send + Sync + 'static) -> Self {
+        self.after_each.push(Arc::new(work));
+        self
     }
 
     /// Answers events until SIGTERM, and then finishes the current one and any running mutations.
@@ -61,7 +64,7 @@ impl Lambda {
                 let (token, after_each) = (invocations.token(), after_each.clone());
                 async move {
                     let sent = answered.await;
-                    if let Some(work) = after_each {
+                    for work in after_each {
                         let _ = tokio::task::spawn_blocking(move || work()).await;
                     }
                     drop(token);

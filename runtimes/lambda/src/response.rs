@@ -2,7 +2,7 @@ use std::pin::Pin;
 
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, SET_COOKIE};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use http_body_util::{BodyExt, Limited};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
 use lambda_http::{Body, IntoResponse};
 use rietveld::runtime::report_internal;
 use rietveld::{Error, ErrorKind};
@@ -13,6 +13,7 @@ const LIMIT: usize = 6 << 20;
 
 /// A whole response. Unlike `lambda_http`'s own, it keeps every byte: a byte-order mark, or text
 /// that is not UTF-8.
+#[derive(Debug)]
 pub struct Reply(http::Response<Body>);
 
 impl Reply {
@@ -43,13 +44,15 @@ impl Reply {
             );
             return Err(Refusal::new(StatusCode::NOT_IMPLEMENTED, error));
         }
-        let too_large = |_| {
-            report_internal(
-                "lambda",
-                &format!("the response is over Lambda's limit of {LIMIT} bytes"),
-            )
+        let failed = |cause: lambda_http::Error| {
+            let cause = if cause.is::<LengthLimitError>() {
+                format!("the response is over Lambda's limit of {LIMIT} bytes")
+            } else {
+                format!("the response broke off: {cause}")
+            };
+            report_internal("lambda", &cause)
         };
-        let body = Limited::new(body, LIMIT).collect().await.map_err(too_large)?;
+        let body = Limited::new(body, LIMIT).collect().await.map_err(failed)?;
         Ok(http::Response::from_parts(head, body.to_bytes().into()))
     }
 }

@@ -3,6 +3,7 @@ use std::sync::Arc;
 use rietveld::runtime::{Contract, FunctionContract, Routes};
 use rietveld::{Credentials, Function, FunctionKind, Mistakes, Signature};
 use rietveld_http::runtime::Endpoint;
+use rietveld_http::runtime::origin;
 use rietveld_http::{Mount, Source};
 
 use crate::toolbox::{Tool, Toolbox};
@@ -44,14 +45,14 @@ impl Mcp {
 
     /// Takes requests from pages of this origin, such as `https://example.com`. By default any
     /// request with an `Origin` header is refused.
-    pub fn allow_origin(mut self, origin: &str) -> Self {
-        self.origins.push(origin.to_owned());
+    pub fn allow_origin(mut self, origin: impl Into<String>) -> Self {
+        self.origins.push(origin.into());
         self
     }
 
     /// The version that clients are told, beside the first module's name. The default is `0.0.0`.
-    pub fn version(self, version: &str) -> Self {
-        Self { version: version.to_owned(), ..self }
+    pub fn version(self, version: impl Into<String>) -> Self {
+        Self { version: version.into(), ..self }
     }
 
     /// The tools, for a saved contract.
@@ -134,7 +135,13 @@ impl Mount for Mcp {
         let origins = self
             .origins
             .iter()
-            .filter_map(|origin| mistakes.gather(streamable::origin(origin)))
+            .filter_map(|text| {
+                let wrong = || {
+                    format!("MCP: {text:?} is not an origin; write it like `https://example.com`")
+                        .into()
+                };
+                mistakes.gather(origin(text).ok_or_else(wrong))
+            })
             .collect();
         match mistakes.gather(self.toolbox()) {
             Some(toolbox) => mistakes.or(streamable::endpoint(toolbox, origins, prefix)),

@@ -8,7 +8,7 @@ use futures_util::{FutureExt, StreamExt, stream};
 use rietveld::runtime::{
     Answer, Call, Entrance, EntryKind, read_apart, report_warning, write_apart,
 };
-use rietveld::{Credentials, Error, Runtime};
+use rietveld::{Credentials, Error, Mistakes, Runtime};
 use rietveld_http::Bytes;
 use rmcp::service::{RequestContext, ServerInitializeError};
 use rmcp::transport::async_rw::AsyncRwTransport;
@@ -18,7 +18,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::patient::Patient;
-use crate::toolbox::{Caller, Handler, Tool, Toolbox};
+use crate::toolbox::{Caller, Handler, Tool, Toolbox, describe_call};
 
 const SHUTDOWN_DEADLINE: Duration = Duration::from_secs(25);
 
@@ -29,6 +29,8 @@ pub struct Stdio {
     pub(crate) toolbox: Arc<Toolbox>,
     pub(crate) caller: Credentials,
 }
+
+opaque_debug::implement!(Stdio);
 
 struct Owner {
     caller: Credentials,
@@ -52,14 +54,16 @@ impl Caller for Owner {
             .entrance
             .enter(EntryKind::Server, "tools/call", |name| context.meta.get(name)?.as_str());
         span.rename(format!("tools/call {}", tool.description.name));
-        span.set("mcp.method.name", "tools/call");
-        span.set("gen_ai.tool.name", &*tool.description.name);
+        describe_call(&span, &tool.description.name);
         span.around(running).await
     }
 }
 
 impl Runtime for Stdio {
-    async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
+    async fn serve_until(
+        self,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> Result<(), Mistakes> {
         let (stop, calls) = (stop.shared(), TaskTracker::new());
         let has_ended = CancellationToken::new();
         let served = async {
@@ -78,6 +82,7 @@ impl Runtime for Stdio {
                 report_warning("mcp", "stopped waiting for its running calls", &cause);
             }
         }
+        Ok(())
     }
 }
 

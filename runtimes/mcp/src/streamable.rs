@@ -4,13 +4,13 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use futures_util::FutureExt;
+use http::Method;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, ORIGIN};
 use http::request::Parts;
-use http::{Method, Uri};
 use http_body_util::{BodyExt, Full};
 use rietveld::runtime::decode::to_utf8;
 use rietveld::runtime::{Answer, Call};
-use rietveld::{Error, ErrorKind, Mistakes};
+use rietveld::{Error, ErrorKind};
 use rietveld_http::Bytes;
 use rietveld_http::runtime::{
     Body, Endpoint, Refusal, Request, RequestSpan, Response, RouteTracer, Target,
@@ -22,7 +22,7 @@ use rmcp::transport::{StreamableHttpServerConfig, StreamableHttpService};
 use serde_json::json;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::toolbox::{Caller, Handler, Tool, Toolbox};
+use crate::toolbox::{Caller, Handler, Tool, Toolbox, describe_call};
 
 struct Streamable {
     service: StreamableHttpService<Handler<ByRequest>, NeverSessionManager>,
@@ -68,23 +68,6 @@ impl Caller for ByRequest {
     }
 }
 
-/// An origin as browsers write it.
-pub(crate) fn origin(text: &str) -> Result<String, Mistakes> {
-    let written = |uri: Uri| {
-        let (scheme, host) = (
-            uri.scheme_str()?,
-            uri.authority().filter(|host| !host.as_str().contains(['*', '@']))?,
-        );
-        let port = if scheme == "https" { ":443" } else { ":80" };
-        (uri.path_and_query()? == "/")
-            .then(|| format!("{scheme}://{}", host.as_str().trim_end_matches(port)))
-    };
-    let written = text.trim().to_ascii_lowercase().parse().ok().and_then(written);
-    written.ok_or_else(|| {
-        format!("MCP: {text:?} is not an origin; write it like `https://example.com`").into()
-    })
-}
-
 pub(crate) fn endpoint(toolbox: Arc<Toolbox>, origins: Vec<String>, prefix: &str) -> Endpoint {
     let is_traced = toolbox.tools.iter().any(|tool| tool.target.is_traced());
     // The server has limited the body. By default rmcp answers only to `localhost`, against DNS
@@ -99,7 +82,7 @@ pub(crate) fn endpoint(toolbox: Arc<Toolbox>, origins: Vec<String>, prefix: &str
         Arc::default(),
         config,
     );
-    let tracer = RouteTracer::new(Some(if prefix.is_empty() { "/" } else { prefix }), is_traced);
+    let tracer = RouteTracer::new(Some(prefix), is_traced);
     Endpoint::new(Streamable { service, origins, tracer }, Streamable::answer)
 }
 
@@ -139,8 +122,7 @@ impl Streamable {
             response = &mut response => return Ok(response),
             Some(Order { target, name, call, reply }) = ordered.recv() => {
                 if let Some(span) = span.recording() {
-                    span.set("mcp.method.name", "tools/call");
-                    span.set("gen_ai.tool.name", name);
+                    describe_call(span, &name);
                 }
                 let _ = reply.send(request.call(&target, call).await);
             }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rietveld::runtime::{Answer, Call, FunctionContract, report_internal};
+use rietveld::runtime::{Answer, Call, Entry, FunctionContract, report_internal};
 use rietveld::{Error, ErrorKind};
 use rietveld_http::runtime::Target;
 use rmcp::model::{
@@ -121,4 +121,10 @@ impl<C: Caller> ServerHandler for Handler<C> {
             None => return Err(ErrorData::internal_error("The call was cancelled.", None)),
         })
     }
+}
+
+/// By OpenTelemetry's conventions for MCP.
+pub(crate) fn describe_call(span: &Entry, tool: &str) {
+    span.set("mcp.method.name", "tools/call");
+    span.set("gen_ai.tool.name", tool);
 }

@@ -48,14 +48,14 @@ impl Envelope {
         }
         let json = to_utf8(body)?;
         // serde would also read a struct from an array.
-        if !json.trim_ascii_start().starts_with(b"{") {
+        if !json.trim_ascii_start().starts_with('{') {
             return Err("it is not a JSON object".to_owned());
         }
-        let read = serde_json::from_slice::<Self>(&json);
+        let read = serde_json::from_str::<Self>(&json);
         let format = read
             .as_ref()
             .map(|own| own.format)
-            .or_else(|_| serde_json::from_slice(&json).map(|Format { format }| format));
+            .or_else(|_| serde_json::from_str(&json).map(|Format { format }| format));
         match format {
             Ok(format) if format != FORMAT => {
                 Err(format!("its format is {format}, and this release reads {FORMAT}"))

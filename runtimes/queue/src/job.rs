@@ -8,6 +8,8 @@ use crate::envelope::Envelope;
 #[derive(Clone)]
 pub struct Job(pub(crate) Arc<Attempt>);
 
+opaque_debug::implement!(Job);
+
 pub(crate) struct Attempt {
     pub(crate) function: Signature,
     pub(crate) envelope: Envelope,

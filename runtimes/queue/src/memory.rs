@@ -20,7 +20,6 @@ const BYTES_LIMIT: usize = 64 << 20;
 pub(crate) struct Memory(Mutex<HashMap<String, Arc<Lane>>>);
 
 /// One function's queue.
-#[derive(Default)]
 struct Lane {
     function: String,
     state: Mutex<State>,

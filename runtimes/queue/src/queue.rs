@@ -23,11 +23,7 @@ pub struct Queue {
     decoders: Arc<Mutex<HashMap<TypeId, Decoder>>>,
 }
 
-impl Default for Queue {
-    fn default() -> Self {
-        Self::in_memory()
-    }
-}
+opaque_debug::implement!(Queue);
 
 impl Queue {
     /// One for development and tests, whose jobs end with the process.
@@ -51,14 +47,15 @@ impl Queue {
         Self { credentials, ..self.clone() }
     }
 
-    /// Checks the input, and ends once the broker has stored the job. The job continues the current trace.
+    /// Checks the input, and returns the job's id once the broker has stored it. The job continues the
+    /// current trace.
     ///
     /// After an error of the kind `Unavailable`, the job may have been stored all the same.
     pub async fn enqueue<I: JsonSchema + 'static, O, E, M>(
         &self,
         function: Function<I, O, E, M>,
         input: I,
-    ) -> Result<(), Error> {
+    ) -> Result<String, Error> {
         let name = function.signature().to_string();
         if function.signature().kind == FunctionKind::Subscription {
             return Err(Error::new(
@@ -98,8 +95,9 @@ impl Queue {
             .map_err(|cause| unavailable(&name, "cannot read its dead letters", &*cause))
     }
 
-    async fn send(&self, name: &str, input: Box<RawValue>) -> Result<(), Error> {
-        let body = serde_json::to_vec(&Envelope::new(input, &self.credentials));
+    async fn send(&self, name: &str, input: Box<RawValue>) -> Result<String, Error> {
+        let envelope = Envelope::new(input, &self.credentials);
+        let body = serde_json::to_vec(&envelope);
         let (body, limit) = (
             body.map_err(|cause| report_internal(name, &cause.to_string()))?,
             self.broker.message_limit(),
@@ -112,7 +110,8 @@ impl Queue {
         self.broker
             .publish(name, body.into())
             .await
-            .map_err(|cause| unavailable(name, "could not be queued", &*cause))
+            .map_err(|cause| unavailable(name, "could not be queued", &*cause))?;
+        Ok(envelope.id)
     }
 
     fn decoder<I: JsonSchema + 'static>(&self) -> Result<Decoder, Mistakes> {

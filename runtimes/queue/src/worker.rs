@@ -42,6 +42,8 @@ pub(crate) struct Settings {
 #[must_use]
 pub struct Consumers(Vec<Consumer>);
 
+opaque_debug::implement!(Consumers);
+
 impl Worker {
     /// One for functions of `module`, of which it consumes none yet.
     pub fn new<X: From<Credentials> + 'static>(queue: &Queue, module: &Module<X>) -> Self {
@@ -118,6 +120,7 @@ impl Worker {
     }
 
     /// Adds a hook that gets the result of each attempt that ran, before the broker hears of it.
+    /// An attempt that is given up at the [deadline](Self::job_deadline) has none.
     pub fn after<F>(
         mut self,
         hook: impl Fn(Job, Result<Answer, Error>) -> F + Send + Sync + 'static,
@@ -195,9 +198,13 @@ impl Worker {
 pub(crate) const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 impl Runtime for Consumers {
-    async fn serve_until(self, stop: impl Future<Output = ()> + Send + 'static) {
+    async fn serve_until(
+        self,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> Result<(), Mistakes> {
         let stopping = CancellationToken::new();
         let consumers = join_all(self.0.into_iter().map(|consumer| consumer.run(stopping.clone())));
         tokio::join!(consumers, stop.map(|()| stopping.cancel()));
+        Ok(())
     }
 }

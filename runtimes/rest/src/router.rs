@@ -13,6 +13,7 @@ use rietveld_http::runtime::{Refusal, Request, Response, RouteTracer, Target, ev
 use crate::operation::Operation;
 use crate::request::{self, Variable};
 use crate::rest::Settings;
+use crate::route::Format;
 use crate::{Route, response};
 
 /// For each method, the paths that lead to an operation's index.
@@ -170,7 +171,11 @@ impl Router {
             return Ok(events(answers, request, error));
         }
         let answer = request.call(target, call).await?;
-        let response = response::success(operation, answer, request).await.map_err(|cause| {
+        let response = match operation.route.format {
+            Format::Binary => Box::pin(response::download(operation, answer)).await,
+            _ => response::success(operation, answer, request),
+        };
+        let response = response.map_err(|cause| {
             report_internal(
                 &operation.route.function.to_string(),
                 &format!("{}: {cause}", operation.route),

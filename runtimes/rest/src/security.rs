@@ -10,7 +10,7 @@ impl Security {
         Self(json!({"type": "http", "scheme": "bearer"}))
     }
 
-    /// `Authorization: Basic …`.
+    /// `Authorization: Basic …`. Clients send it unasked: the challenge of a 401 is always `Bearer`.
     pub fn basic() -> Self {
         Self(json!({"type": "http", "scheme": "basic"}))
     }

@@ -61,6 +61,24 @@ impl SetCookie {
         self.0.name()
     }
 
+    /// Why no browser would take it.
+    pub(crate) fn mistake(&self) -> Option<String> {
+        let (name, places) = (self.name(), [self.0.path(), self.0.domain()]);
+        let is_plain =
+            |text: &str| text.bytes().all(|byte| byte.is_ascii_graphic() && byte != b';');
+        if !places.into_iter().flatten().all(is_plain) {
+            Some(format!(
+                "the path and the domain of the cookie `{name}` are ASCII, with no space and no `;`"
+            ))
+        } else if self.0.same_site() == Some(SameSite::None) && self.0.secure() != Some(true) {
+            Some(format!(
+                "browsers drop the cookie `{name}`, which is both `cross_site` and `insecure`"
+            ))
+        } else {
+            None
+        }
+    }
+
     /// The header that sets it to `value`, percent-encoded, or removes it.
     pub(crate) fn header(&self, value: Option<String>) -> String {
         let mut cookie = self.0.clone();

@@ -91,8 +91,7 @@ impl Mount for Rpc {
         let targets: std::collections::HashMap<_, _> =
             self.exposed(&contracts).map(target).collect::<Result<_, Mistakes>>()?;
         let is_traced = targets.values().any(|(_, target)| target.is_traced());
-        let tracer =
-            RouteTracer::new(Some(if prefix.is_empty() { "/" } else { prefix }), is_traced);
+        let tracer = RouteTracer::new(Some(prefix), is_traced);
         Ok(Endpoint::new(Methods { targets, max_batch: self.max_batch, tracer }, Methods::answer))
     }
 }

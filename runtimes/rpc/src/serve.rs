@@ -48,7 +48,7 @@ impl Methods {
         let (text, request) = (request.json_body().await?, &*request);
         let answered = async {
             let text = to_utf8(&text).map_err(parse_error)?;
-            let json: &RawValue = serde_json::from_slice(&text).map_err(parse_error)?;
+            let json: &RawValue = serde_json::from_str(&text).map_err(parse_error)?;
             if json.get().starts_with('[') {
                 self.batch(json, request).await
             } else {

@@ -121,16 +121,19 @@ async fn the_chains_and_wraps_run_in_order_and_share_one_per_call_service() {
     });
     let running = test.start().await.unwrap();
     for name in ["ada", "bob"] {
-        let greeted =
-            running.call("billing.invoice.greet", Credentials::from_bearer(name), json!("x")).await;
+        let greeted = running
+            .call_json("billing.invoice.greet", Credentials::from_bearer(name), json!("x"))
+            .await;
         assert_eq!(greeted.unwrap(), format!("outer(inner({name} greets x))"));
         assert_eq!(notes.take(), "user for greet, two, one, four 28, three 28");
     }
     let module = running.module("invoices").unwrap();
     let refused = module.call(invoices::Greet, Credentials::from_bearer("bad"), "x".into()).await;
     assert_eq!(refused, Err(CallError::Module(Refused::No)));
-    let stray =
-        running.call("billing.greet", Credentials::anonymous(), Value::Null).await.unwrap_err();
+    let stray = running
+        .call_json("billing.greet", Credentials::anonymous(), Value::Null)
+        .await
+        .unwrap_err();
     assert!(stray.message().ends_with("did you mean `billing.invoice.greet`?"), "{stray}");
 }
 
@@ -150,8 +153,9 @@ async fn a_replaced_function_keeps_its_guards_its_wraps_and_the_policies() {
         app.replace(invoices::Bills, handler(more), async || Ok(()));
     });
     let running = test.start().await.unwrap();
-    let call =
-        async |name, user, input| running.call(name, Credentials::from_bearer(user), input).await;
+    let call = async |name, user, input| {
+        running.call_json(name, Credentials::from_bearer(user), input).await
+    };
     assert_eq!(
         call("billing.invoice.greet", "ada", json!("x")).await.unwrap(),
         "wrapped(ada shouts x)"

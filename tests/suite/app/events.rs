@@ -77,6 +77,11 @@ async fn events_cross_replicas_in_order_and_again_after_redis_restarts() {
             ["1, own, 2, own, 3, own", "1, 2, 3", ""]
         );
 
+        // As a replica of another release sends it.
+        let text = r#"{"format":1,"from":7,"message":{"name":"paid","event":9}}"#;
+        assert_eq!(server.ask(&format!("PUBLISH rietveld:events:0 '{text}'")).await, ":2");
+        while !has_heard("9").await {}
+
         let _server = Daemon::redis(server.stop()).await;
         while !has_heard("4").await {
             events.send(Paid(4)).await.unwrap();

@@ -121,7 +121,7 @@ fn a_mistake_names_its_source_and_its_fix() {
     let with =
         |path: &std::path::Path| app(|_| ()).set("store.url", "u").variable("SHOP__CONFIG", path);
     assert_wrong(with("absent.toml".as_ref()), &["the file \"absent.toml\": cannot read it"]);
-    assert_wrong(with(&file(b"[store]\nurl = 'caf\xe9'")), &["on line 2); save it as UTF-8"]);
+    assert_wrong(with(&file(b"[store]\nurl = 'caf\xe9'")), &["on line 2); use UTF-8"]);
     let damaged = with(&file(b"[store]\npassword = hunter2\n")).plan().unwrap_err().to_string();
     assert!(damaged.contains("line 2") && !damaged.contains("hunter2"), "{damaged}");
 }
@@ -148,4 +148,23 @@ async fn help_lists_every_setting_and_no_secret() {
 #[test]
 fn the_settings_of_a_plugin_that_is_off_are_known_and_not_needed() {
     app(|app| app.remove("store")).set("store.pool_size", 1000).plan().unwrap();
+}
+
+#[test]
+fn a_role_a_name_or_a_binding_that_cannot_work_is_refused() {
+    struct Spaced;
+
+    impl Plugin for Spaced {
+        const NAME: &str = "My App";
+        type Settings = ();
+
+        fn setup(&self, _: &mut Setup) {}
+    }
+    assert_wrong(App::new(Spaced).test(), &["`My App` is not a plugin's name"]);
+    assert_wrong(super::app(|_| ()).0.set("app.roles", ["command"]), &["takes `web` and `worker`"]);
+    let (bound, _) = super::app(|app| {
+        app.depends_on(rietveld_http::Web);
+        app.bind(rietveld_app::value(rietveld_http::WebSettings::default()));
+    });
+    assert_wrong(bound, &["`WebSettings` is a plugin's settings"]);
 }

@@ -1,6 +1,7 @@
 use reqwest::Method;
 use rietveld_app::{App, Setup, value};
-use rietveld_http::http::{Request, Response};
+use rietveld_http::http::{Request, Response, StatusCode};
+use rietveld_http::runtime::{Endpoint, json};
 use rietveld_http::{Bytes, Files, Server, Service, WebAddress, WebSetup};
 use serde_json::json;
 use tower::ServiceExt;
@@ -30,6 +31,12 @@ async fn plugins_add_routes_mounts_and_limits_to_one_server_that_a_test_calls_wi
             Ok(Response::new("hello".into()))
         });
         app.mount("/about", async || Ok(json!("shop")));
+        app.route(Method::GET, "/deep", async |_: Request<Bytes>| {
+            Ok(Response::new("exact".into()))
+        });
+        app.mount("/deep", async || {
+            Ok(Endpoint::new((), async |_, _| json(StatusCode::OK, "\"below\"")))
+        });
         app.server("small", async |server: Server| Ok(server.body_limit(3)));
     });
     let running = test.start().await.unwrap();
@@ -43,6 +50,8 @@ async fn plugins_add_routes_mounts_and_limits_to_one_server_that_a_test_calls_wi
         ("POST /hook", "1234", 413, "limit of 3"),
         ("POST /hook", "x", 500, "An internal error occurred."),
         ("GET /about", "", 200, "shop"),
+        ("GET /deep", "", 200, "exact"),
+        ("GET /deep/er", "", 200, "below"),
         ("GET /readyz", "", 200, "ok"),
     ] {
         let answer = ask(&service, request, body).await;

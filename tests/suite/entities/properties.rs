@@ -4,7 +4,10 @@ use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 use rietveld::runtime::entity::EntityInfo;
-use rietveld::{Credentials, Entity, Module, Options, Policies};
+use rietveld::{
+    Credentials, Definition, Entity, Function, Implementation, Module, Options, Policies, Retrieve,
+    RetrieveSpec, Row, Rows, handler,
+};
 use rietveld_tests::office::{self, Database, Note, Skill, Staff, Store, Tables, Team};
 use serde_json::{Value, json};
 
@@ -181,4 +184,38 @@ async fn sqlite_answers_as_memory_does() {
 #[ignore = "needs the PostgreSQL that tests/interop/run starts"]
 async fn postgres_answers_as_memory_does() {
     answers_as_memory_does(Database::postgres().await).await;
+}
+
+/// A page is written straight from its tape, and a single row through serde.
+#[tokio::test]
+async fn a_page_is_written_as_each_of_its_rows_is() {
+    const STAFF: Function<(), Rows<Staff>> =
+        Function::query("staff").retrieve(RetrieveSpec::of::<Staff>());
+    let (database, mut compared) = (Database::sqlite().await, 0);
+    for seed in 0..15 {
+        let rng = &mut Rng::with_seed(seed);
+        let (db, rules) = (database.fill(&random::tables(rng)).await, random::rules(rng));
+        let each = Arc::new(Mutex::new(Vec::new()));
+        let seen = each.clone();
+        let staff = async move |retrieve: Retrieve<Staff>| {
+            let rows = db.fetch(retrieve).await?;
+            *seen.lock().unwrap() = rows.iter().map(Row::to_json).collect();
+            Ok(rows)
+        };
+        let module = Implementation::new(Definition::new("m").function(STAFF))
+            .function(STAFF, handler(staff))
+            .policies(move |()| random::policies(&rules))
+            .build()
+            .unwrap();
+        for _ in 0..20 {
+            let retrieve = random::retrieve(rng, Staff::info(), true, 2);
+            if let Ok((page, _)) =
+                module.fetch_json("staff", (), Value::Null, retrieve.clone()).await
+            {
+                assert_eq!(page, json!(*each.lock().unwrap()), "seed {seed}: {retrieve}");
+                compared += page.as_array().unwrap().len();
+            }
+        }
+    }
+    assert!(compared > 100, "{compared}");
 }

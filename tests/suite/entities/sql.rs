@@ -129,3 +129,37 @@ async fn a_mapping_that_does_not_fit_the_database_is_reported_at_start() {
         ],
     );
 }
+
+async fn a_bound_beyond_every_integer_column_works_on(database: Database) {
+    #[derive(Serialize, Deserialize, Entity)]
+    #[entity(table = "staff")]
+    struct Wide {
+        #[entity(key)]
+        id: u64,
+    }
+    const WIDE: Function<usize, Rows<Wide>> =
+        Function::query("wide").retrieve(RetrieveSpec::of::<Wide>());
+    let db = database.fill(&Tables::sample()).await;
+    let wide = async move |at: usize, retrieve: Retrieve<Wide>| {
+        let (id, most) = (Wide::ID, u64::MAX);
+        let filters = [id.lt(most), id.gt(most), id.equals(most), id.not(most)];
+        Ok(db.fetch(retrieve.filter(filters[at].clone())).await?)
+    };
+    let module =
+        Implementation::new(Definition::new("m").function(WIDE)).function(WIDE, handler(wide));
+    let module = module.build().unwrap();
+    for (at, rows) in [3, 0, 0, 3].into_iter().enumerate() {
+        assert_eq!(module.call(WIDE, (), at).await.ok().unwrap().len(), rows, "{at}");
+    }
+}
+
+#[tokio::test]
+async fn a_bound_beyond_every_integer_column_works_on_sqlite() {
+    a_bound_beyond_every_integer_column_works_on(Database::sqlite().await).await;
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn a_bound_beyond_every_integer_column_works_on_postgres() {
+    a_bound_beyond_every_integer_column_works_on(Database::postgres().await).await;
+}

@@ -4,13 +4,15 @@ use rietveld::{
     Ask, Credentials, Decision, Definition, Entity, Function, Implementation, Module, Never,
     Outcome, Policies, Related, Retrieve, RetrieveSpec, Rows, handler,
 };
+use rietveld_graphql::GraphQl;
+use rietveld_http::Server;
 use rietveld_tests::office::{Colour, Note, Skill, Staff, Team, api};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::driver::Office;
 use super::policies::usual;
-use crate::harness::Runtime;
+use crate::harness::{Runtime, Site};
 
 #[tokio::test]
 async fn a_typed_ask_returns_typed_rows_and_their_page() {
@@ -150,4 +152,50 @@ async fn a_store_of_ones_own_is_trusted_with_rows_but_not_with_fields() {
     let rows = module.fetch(SHELVES, (), (), ask).await.unwrap();
     assert_eq!(json!(rows), json!([{"shelfId": 9}, {"shelfId": 3}]));
     assert_eq!((rows.page().total, rows.page().next.is_some()), (Some(7), true));
+}
+
+#[tokio::test]
+async fn a_store_of_ones_own_cannot_answer_two_different_aliases_of_a_relation() {
+    let module = shelves(|retrieve| async move {
+        let next = json!({"shelfId": 2, "weight": 0.5, "label": "x", "next": null});
+        let records = [json!({"shelfId": 1, "weight": 0.5, "label": "x", "next": next})];
+        Ok(retrieve.trust_that_my_store_applied_every_filter(&records, None)?)
+    });
+    const TEAMS: Function<(), Rows<Team>> =
+        Function::query("teams").retrieve(RetrieveSpec::of::<Team>());
+    let teams = async |retrieve: Retrieve<Team>| {
+        let records = [json!({"id": 1, "staff": [{"id": 7}]})];
+        Ok(retrieve.trust_that_my_store_applied_every_filter(&records, None)?)
+    };
+    let teams =
+        Implementation::new(Definition::new("t").function(TEAMS)).function(TEAMS, handler(teams));
+    let graphql = GraphQl::new(&module).module(&teams.build().unwrap()).expose_all();
+    let site = Site::start(Server::new().mount("/graphql", graphql)).await;
+    assert_eq!(
+        site.data("{ shelves { a: next { shelfId } b: next { weight } } }").await,
+        json!({"shelves": [{"a": {"shelfId": 2}, "b": {"weight": 0.5}}]})
+    );
+    let two_ways = "{ teams { a: staff { id } b: staff(where: {id: {equals: 8}}) { id } } }";
+    assert_eq!(site.graphql(two_ways).await["errors"][0]["extensions"]["code"], "INTERNAL");
+    assert_eq!(
+        site.data("{ teams { a: staff { id } b: staff { id } } }").await["teams"][0]["b"][0]["id"],
+        7
+    );
+}
+
+#[tokio::test]
+async fn a_value_that_breaks_its_schema_is_found_in_any_row_of_a_page() {
+    let module = shelves(|retrieve| async move {
+        let shelf = |id: u32| json!({"shelfId": id, "weight": 0.5, "label": "x"});
+        Ok(retrieve.apply_json(&[shelf(1), shelf(300)])?)
+    });
+    assert_eq!(
+        fetch(&module, json!({"take": 1})).await.unwrap(),
+        json!([{"shelfId": 1, "weight": 0.5}])
+    );
+    assert_eq!(fetch(&module, Value::Null).await.unwrap_err(), "internal");
+    let site =
+        Site::start(Server::new().mount("/graphql", GraphQl::new(&module).expose_all())).await;
+    let errors = site.graphql("{ shelves { shelfId } }").await["errors"].take();
+    assert_eq!(errors[0]["path"], json!(["shelves", 1, "shelfId"]));
 }

@@ -85,7 +85,7 @@ pub async fn job<X: From<Credentials> + 'static>(
             async {}
         });
     let result = tokio::select! {
-        () = worker.build().await.unwrap().serve_until(std::future::pending()) => unreachable!(),
+        _ = worker.build().await.unwrap().serve_until(std::future::pending()) => unreachable!(),
         result = result.recv() => result.unwrap(),
     };
     result

@@ -265,7 +265,8 @@ impl Setup {
             .unique()
     }
 
-    /// `script:NAME`: runs on `PROGRAM script NAME`, or through [`Handle::script`](crate::Handle::script).
+    /// `script:NAME`: runs on `PROGRAM script PLUGIN.NAME`, where the root's has no `PLUGIN.`, or
+    /// through [`Handle::script`](crate::Handle::script).
     pub fn script<N>(&mut self, name: &str, script: impl Task<AppResult, N>) -> Step<'_> {
         self.step("script", name, Action::Script(Job::run(script, |done| done)))
     }

@@ -1,4 +1,5 @@
 use rietveld::__private::{Case, Ready};
+use rietveld::Mistakes;
 use rietveld::{Next, Outcome, Reply};
 use serde_json::Value;
 use tokio_util::sync::CancellationToken;
@@ -10,7 +11,7 @@ use crate::modules::{EditStep, ModuleStep, Sender};
 use crate::services::{Binding, Job, Key, Pending};
 use crate::{AppResult, Phase, Role, Setup};
 
-pub(crate) type Serve = Box<dyn FnOnce(CancellationToken) -> Pending<()> + Send>;
+pub(crate) type Serve = Box<dyn FnOnce(CancellationToken) -> Pending<Result<(), Mistakes>> + Send>;
 
 pub(crate) enum Action {
     Bind(Binding),

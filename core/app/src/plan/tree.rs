@@ -78,16 +78,7 @@ impl Tree {
 
     fn check_place<P: Plugin>(&self, parent: usize) -> Result<String, String> {
         let (path, ty) = (self.below(parent, P::NAME), TypeId::of::<P>());
-        let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-';
-        if !P::NAME.starts_with(|c: char| c.is_ascii_lowercase())
-            || !P::NAME.chars().all(is_plain)
-            || ["root", "self", "super"].contains(&P::NAME)
-        {
-            return Err(format!(
-                "`{path}` is not a plugin's name; use lower-case ASCII letters, digits and `-`, and \
-                 not `root`, `self` or `super`"
-            ));
-        }
+        check_name(P::NAME, &path)?;
         if let Some(outer) = self.lineage(parent).find(|at| self.is_of(*at, ty)) {
             return Err(format!(
                 "`{}` would contain itself, as `{path}`",
@@ -104,9 +95,24 @@ impl Tree {
     }
 }
 
+fn check_name(name: &str, path: &str) -> Result<(), String> {
+    let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-';
+    if !name.starts_with(|c: char| c.is_ascii_lowercase())
+        || !name.chars().all(is_plain)
+        || ["root", "self", "super"].contains(&name)
+    {
+        return Err(format!(
+            "`{path}` is not a plugin's name; use lower-case ASCII letters, digits and `-`, and \
+             not `root`, `self` or `super`"
+        ));
+    }
+    Ok(())
+}
+
 impl Setup {
     pub(crate) fn new<P: Plugin>(root: P) -> Self {
         let mut setup = Self { tree: Tree { name: P::NAME, ..Tree::default() }, plugin: ROOT };
+        setup.tree.mistakes.gather(check_name(P::NAME, P::NAME).map_err(Mistakes::from));
         setup.record(root, "root".to_owned(), None, Origin::Child);
         setup
     }

@@ -46,6 +46,8 @@ pub trait Needs: Service {
 }
 
 /// An async function that takes up to twelve services, and returns an `R`. `N` is inferred.
+///
+/// It is not for you to implement.
 #[diagnostic::on_unimplemented(
     message = "this is not an async function that takes services and returns `{R}`",
     note = "give each parameter a type that is `Clone + Send + Sync + 'static`"

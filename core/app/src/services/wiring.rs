@@ -76,8 +76,11 @@ impl Wiring {
         let (key, address) = (binding.key, place.address.clone());
         let slot =
             self.node(key.name(), binding.lifetime, None, State::Waiting(binding, place, more));
-        if self.container.slots.insert(key.id, slot).is_some() {
-            let name = key.name();
+        let name = key.name();
+        if self.settings.iter().any(|(id, ..)| *id == key.id) {
+            self.mistakes
+                .push(format!("`{address}`: `{name}` is a plugin's settings; patch them instead"));
+        } else if self.container.slots.insert(key.id, slot).is_some() {
             self.mistakes.push(format!("`{address}`: `{name}` is built in, and cannot be bound"));
         }
         slot

@@ -120,8 +120,8 @@ impl<'a> Sources<'a> {
 
 fn read_toml(path: &Path) -> Result<Value, String> {
     let bytes = std::fs::read(path).map_err(|cause| format!("cannot read it: {cause}"))?;
-    let text = to_utf8(&bytes).map_err(|cause| cause.replace("send it", "save it"))?;
-    let file = File::from_str(&String::from_utf8_lossy(&text), FileFormat::Toml);
+    let text = to_utf8(&bytes)?;
+    let file = File::from_str(&text, FileFormat::Toml);
     Config::builder().add_source(file).build().and_then(Config::try_deserialize).map_err(|error| {
         // The lines with a bar quote the file, which can hold secrets.
         let is_quote = |line: &&str| {

@@ -4,10 +4,10 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::spanned::Spanned;
-use syn::{Field, Ident, Meta, Type};
+use syn::{Field, Ident, Type};
 
 use super::settings::{Place, Settings};
-use crate::attributes::{serde_text, settings_of, type_argument};
+use crate::attributes::{refuse_split, serde_text, settings_of, type_argument};
 use crate::errors::Errors;
 
 /// A row is put together field by field, so each has to be written as its own type writes it.
@@ -48,10 +48,9 @@ impl<'a> Attribute<'a> {
         if settings_of(&field.attrs).any(|setting| setting.path().is_ident("skip")) {
             return None;
         }
+        refuse_split(&field.attrs, "rename", errors);
         for setting in settings_of(&field.attrs) {
-            let is_split_rename =
-                matches!(&setting, Meta::List(list) if list.path.is_ident("rename"));
-            if is_split_rename || UNSUPPORTED.iter().any(|name| setting.path().is_ident(name)) {
+            if UNSUPPORTED.iter().any(|name| setting.path().is_ident(name)) {
                 errors.at(setting.path(), "an entity's field cannot have this setting; give it a newtype that does the job");
             }
         }

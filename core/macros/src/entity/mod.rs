@@ -11,7 +11,7 @@ use syn::{Data, DataStruct, DeriveInput, Fields};
 
 use self::field::{Attribute, Role};
 use self::settings::{Place, Settings};
-use crate::attributes::{for_schemars, serde_text, settings_of};
+use crate::attributes::{for_schemars, refuse_split, serde_text, settings_of};
 use crate::errors::Errors;
 
 /// What would make the struct's JSON something other than one member for each field.
@@ -34,6 +34,7 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
             "an entity is written field by field, so it cannot have this setting",
         );
     }
+    refuse_split(&item.attrs, "rename_all", &mut errors);
     let rename_all = serde_text(&item.attrs, "rename_all");
     let attributes: Vec<Attribute<'_>> = fields
         .named
@@ -74,11 +75,12 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
 }
 
 fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
-    let [mut values, mut copies, mut relations] = [(); 3].map(|()| TokenStream::new());
+    let [mut values, mut words, mut copies, mut relations] = [(); 4].map(|()| TokenStream::new());
     for (index, Attribute { ident, role, .. }) in attributes.iter().enumerate() {
         match role {
             Role::Value { .. } => {
                 values.extend(quote!(#index => attribute.read(&self.#ident),));
+                words.extend(quote!(#index => __rietveld::Word::of(&self.#ident),));
                 copies.extend(quote!(#index => tape.add_plain(&self.#ident),));
             }
             Role::Relation { .. } => {
@@ -94,6 +96,10 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
         impl __rietveld::Record for #name {
             fn value(&self, attribute: &__rietveld::Attribute) -> ::core::option::Option<__rietveld::Value> {
                 match attribute.index { #values _ => ::core::option::Option::None }
+            }
+
+            fn word(&self, attribute: &__rietveld::Attribute) -> ::core::option::Option<__rietveld::Word> {
+                match attribute.index { #words _ => ::core::option::Option::None }
             }
 
             fn copy(&self, attribute: &__rietveld::Attribute, tape: &mut __rietveld::Tape) -> bool {

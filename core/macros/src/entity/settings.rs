@@ -50,17 +50,28 @@ impl Settings {
         stem: &str,
         errors: &mut Errors,
     ) -> Self {
-        let (mut is_key, mut assignments) = (false, TokenStream::new());
+        let (mut given, mut assignments) = (Vec::new(), TokenStream::new());
         for attribute in named(attributes, "entity") {
             errors.gather(attribute.parse_nested_meta(|meta| {
                 let Some(word) = place.words().iter().find(|word| meta.path.is_ident(word)) else {
                     return Err(meta
                         .error(format!("expected one of `{}` here", place.words().join("`, `"))));
                 };
-                is_key |= *word == "key";
+                given.push((*word, meta.path.clone()));
                 assignments.extend(assignment(word, &meta, place)?);
                 Ok(())
             }));
+        }
+        let has = |word| given.iter().any(|(other, _)| *other == word);
+        for (word, path) in &given {
+            match *word {
+                "column" | "through" if has("inverse") => {
+                    errors.at(path, "with `inverse`, the target's relation says how it is stored")
+                }
+                "from" | "to" if !has("through") => errors
+                    .at(path, "this names a column of the table in `through`, which is missing"),
+                _ => {}
+            }
         }
         let value = quote!({
             let mut settings = <__rietveld::Settings as ::core::default::Default>::default();
@@ -68,7 +79,7 @@ impl Settings {
             #assignments
             settings
         });
-        Self { is_key, value }
+        Self { is_key: has("key"), value }
     }
 }
 
@@ -88,7 +99,7 @@ fn assignment(
         ("key" | "maskable", _) => quote!(settings.#name = true;),
         ("without", _) => {
             let without = capabilities::parenthesised(meta.input)?;
-            quote!(settings.without = settings.without.and(#without);)
+            quote!(settings.without = settings.without.with(#without);)
         }
         ("default_take" | "max_take", _) => {
             let rows: Expr = meta.value()?.parse()?;
@@ -100,6 +111,9 @@ fn assignment(
         }
         ("column" | "from", _) => {
             let columns = columns()?;
+            if columns.len() > 1 && matches!(place, Place::Value) {
+                return Err(meta.error("a value has one column"));
+            }
             quote!(settings.columns = &[#(#columns),*];)
         }
         ("to", _) => {

@@ -32,7 +32,7 @@ fn call_prints_json_and_holds_its_caller_to_the_policies() {
     let write = "create-post --title Mine --body Hush --visibility private --select id";
     assert_eq!((call("", write).0, call(token, write)), (3, (0, json!({"id": 31}))));
     let comment = command()
-        .env("BLOG_TOKEN", token)
+        .envs([("BLOG_TOKEN", token), ("RUST_LOG", "info,")])
         .args(["--database", &url, "call", "add-comment", "--id=1", "--text=Hm"])
         .output();
     assert!(String::from_utf8(comment.unwrap().stderr).unwrap().contains("author=1 post=1 by=4"));

@@ -44,13 +44,15 @@ async fn a_plugin_swaps_a_service_wraps_a_function_reorders_middleware_and_remov
         .call(Register, Credentials::anonymous(), Registration { name, email, password })
         .await;
     let ann = Credentials::from_bearer(&session.unwrap().token);
-    app.call("api.createPost", ann.clone(), json!({"title": "quiet", "body": ""})).await.unwrap();
-    let posts = app.call("api.posts", ann.clone(), Value::Null).await.unwrap();
+    app.call_json("api.createPost", ann.clone(), json!({"title": "quiet", "body": ""}))
+        .await
+        .unwrap();
+    let posts = app.call_json("api.posts", ann.clone(), Value::Null).await.unwrap();
     assert!(posts.as_array().unwrap().len() == 1 && posts[0]["title"] == "QUIET", "{posts}");
     assert!(folder.path().join("blog.db").exists());
 
     app.script("accounts.sign-out-everyone").await.unwrap();
-    assert_eq!(app.call("api.posts", ann, Value::Null).await.unwrap_err().code(), "badToken");
+    assert_eq!(app.call_json("api.posts", ann, Value::Null).await.unwrap_err().code(), "badToken");
     app.stop().await.unwrap();
 }
 

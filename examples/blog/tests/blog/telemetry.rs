@@ -44,6 +44,9 @@ async fn a_call_just_before_sigterm_arrives_as_a_whole_tree_with_no_secret_in_it
         ("OTEL_EXPORTER_OTLP_COMPRESSION", "gzip"),
         ("OTEL_RESOURCE_ATTRIBUTES", "deployment.environment.name=test"),
         ("RUST_LOG", "error"),
+        // Nothing listens there.
+        ("HTTP_PROXY", "http://127.0.0.1:1"),
+        ("NO_PROXY", ""),
     ];
     let mut blog = Blog::run(command().envs(variables), &url);
     let token = blog.register("Ann").await;
@@ -174,6 +177,19 @@ async fn with_no_endpoint_a_failure_is_one_log_line_with_the_callers_trace_id() 
             assert!(log.contains(&format!(" trace_id={TRACE} span_id=")), "{log}");
         }
     }
+}
+
+#[tokio::test]
+async fn a_command_continues_the_trace_of_its_parent_process() {
+    let ((port, received), (_folder, url)) = (collector::start(Server::new()).await, sqlite());
+    let mut call = command();
+    call.env(ENDPOINT, format!("http://127.0.0.1:{port}"))
+        .env("TRACEPARENT", format!("00-{TRACE}-{PARENT}-01"))
+        .args(["--database", &url, "call", "users"]);
+    let ended = tokio::task::spawn_blocking(move || call.output()).await.unwrap().unwrap();
+    assert!(ended.status.success(), "{ended:?}");
+    let tree = tree(&received.lock().unwrap().spans, &HEXLOWER.decode(PARENT.as_bytes()).unwrap());
+    assert!(tree.starts_with("cli users [users ["), "{tree}");
 }
 
 #[test]

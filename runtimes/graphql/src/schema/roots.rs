@@ -137,7 +137,7 @@ impl Builder {
             let spec = retriever.spec();
             let take = if spec.connection { "first" } else { "take" };
             let (known, definitions) =
-                self.arguments(catalog, (spec.entity)(), retriever.allowed(), take);
+                self.arguments(catalog, spec.entity(), retriever.allowed(), take);
             if input.as_ref().is_some_and(|input| known.contains_key(&input.wire)) {
                 let name = signature.parameter;
                 self.mistakes.push(format!("GraphQL: the argument `{name}` of `{signature}` belongs to its retrieve; rename the input"));

@@ -29,8 +29,8 @@ type MessageHook = dyn Fn(&mut Head, &Value) -> Result<(), Error> + Send + Sync;
 
 #[derive(Clone, Default)]
 pub(crate) struct Hooks {
-    pub(crate) upgrade: Option<Arc<UpgradeHook>>,
-    pub(crate) message: Option<Arc<MessageHook>>,
+    pub(crate) upgrade: Vec<Arc<UpgradeHook>>,
+    pub(crate) message: Vec<Arc<MessageHook>>,
 }
 
 fn lists(request: &Request, header: HeaderName, token: &str) -> bool {
@@ -58,9 +58,8 @@ pub(crate) fn upgrade(executor: Arc<Executor>, request: &Request) -> Result<Resp
         .ok_or_else(|| malformed("the WebSocket handshake needs HTTP/1.1, version 13 and a key"))?;
     request.check_origin()?;
     let mut verdict = Ok(());
-    let own = request.detached(|head| {
-        verdict = executor.hooks.upgrade.as_ref().map_or(Ok(()), |hook| hook(head))
-    });
+    let own = request
+        .detached(|head| verdict = executor.hooks.upgrade.iter().try_for_each(|hook| hook(head)));
     verdict?;
 
     let limit = Some(request.body_limit());

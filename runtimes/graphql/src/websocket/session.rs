@@ -178,8 +178,7 @@ impl Session {
             head.headers.extend(authorization.map(|text| {
                 (AUTHORIZATION, text.parse().unwrap_or(http::HeaderValue::from_static("?")))
             }));
-            verdict =
-                self.executor.hooks.message.as_ref().map_or(Ok(()), |hook| hook(head, message));
+            verdict = self.executor.hooks.message.iter().try_for_each(|hook| hook(head, message));
         });
         verdict
     }

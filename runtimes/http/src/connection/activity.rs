@@ -108,7 +108,7 @@ impl Serving {
     /// Hands `body` out piece by piece, and counts as stalled from each until the next is asked for.
     pub(super) fn meter(self, body: Body) -> Body {
         let start = (Stall::new(&self.0), body.into_pieces(), self);
-        Body::stream(stream::unfold(start, async |(stall, mut pieces, serving)| {
+        Body::fallible(stream::unfold(start, async |(stall, mut pieces, serving)| {
             drop(stall);
             let piece = pieces.next().await?;
             Some((piece, (Stall::new(&serving.0), pieces, serving)))

@@ -9,7 +9,8 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::FutureExt;
+use futures_util::stream::FuturesUnordered;
+use futures_util::{FutureExt, StreamExt};
 use http::header::{CONNECTION, CONTENT_LENGTH};
 use http::{HeaderValue, StatusCode, Version};
 use hyper::body::Incoming;
@@ -67,21 +68,27 @@ impl Connection {
         let mut connection =
             pin!(protocols.serve_connection_with_upgrades(TokioIo::new(socket), answer));
 
-        // A token of its own, since each poll takes the token's lock.
-        let mut stopping = pin!(site.stopping.child_token().cancelled_owned().then(async |()| {
+        let stopping = site.stopping.cancelled().then(async |()| {
             if !activity.is_http2() {
                 sleep(LAST_CALL).await;
             }
-        }));
-        let mut overdue = pin!(overdue(&activity, &site.limits, false));
+            (Phase::Idle, true)
+        });
+        let overdue = |is_stopping| {
+            overdue(&activity, &site.limits, is_stopping).map(|phase| (phase, false)).left_future()
+        };
+        // The set polls only what was woken, so a request pays for neither of them.
+        let mut alarms = FuturesUnordered::from_iter([stopping.right_future(), overdue(false)]);
         let mut is_closing = false;
         loop {
             let (phase, is_stopping) = tokio::select! {
                 biased;
                 _ = &mut connection => return,
-                () = &mut stopping, if !is_closing => (Phase::Idle, true),
-                phase = &mut overdue => (phase, false),
+                Some(alarm) = alarms.next() => alarm,
             };
+            if is_stopping && is_closing {
+                continue;
+            }
             match phase {
                 Phase::Head if activity.has_part_of_a_head() && !activity.is_too_slow() => {
                     activity.find_too_slow();
@@ -92,8 +99,10 @@ impl Connection {
                 }
                 _ => return,
             }
-            if !is_stopping || activity.is_http2() {
-                overdue.set(self::overdue(&activity, &site.limits, is_stopping));
+            if !is_stopping {
+                alarms.push(overdue(false));
+            } else if activity.is_http2() {
+                alarms = FuturesUnordered::from_iter([overdue(true)]);
             }
         }
     }

@@ -28,6 +28,8 @@ const MOST_MESSAGES: i64 = 10_000_000;
 #[derive(Clone)]
 pub struct Nats(Arc<Link>);
 
+opaque_debug::implement!(Nats);
+
 struct Link {
     client: Client,
     context: jetstream::Context,

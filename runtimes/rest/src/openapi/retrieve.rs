@@ -11,7 +11,7 @@ pub(super) fn parameters(
     catalog: &Catalog,
     publisher: &mut Publisher<'_>,
 ) -> Vec<Value> {
-    let entity = (of.spec().entity)();
+    let entity = of.spec().entity();
     let fields = catalog.arguments(entity).into_iter().flat_map(|arguments| &arguments.fields);
     let parameter = |field: &Field| {
         let (name, mut schema) = (field.name.as_str(), publisher.schema(field.shape));

@@ -1,5 +1,6 @@
 use http::HeaderName;
 use rietveld::Capabilities;
+use rietveld::runtime::FileCount;
 use rietveld::runtime::shape::{Catalog, Field, Kind, ShapeId};
 use rietveld::runtime::{FunctionContract, InputPart};
 
@@ -40,8 +41,10 @@ impl Input {
         causes: &mut Vec<String>,
     ) -> Self {
         let (objects, parts) = (function.input_objects(catalog), function.input_parts(catalog));
-        let files: Vec<_> =
-            parts.iter().filter_map(|part| Some((part.name.clone(), part.files?))).collect();
+        let files: Vec<_> = parts
+            .iter()
+            .filter_map(|part| Some((part.name.clone(), part.files? == FileCount::Many)))
+            .collect();
         let mut parameters: Vec<_> = parts.into_iter().map(Parameter::new).collect();
         let placed: Vec<(&str, &Place)> = route
             .variables()

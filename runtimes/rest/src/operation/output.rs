@@ -55,6 +55,9 @@ impl Output {
             {
                 causes.push(format!("`{header}` is not the name of a header"));
             }
+            if let Outlet::Cookie(cookie) = outlet {
+                causes.extend(cookie.mistake());
+            }
         }
         let is_taken = |name: &String| route.outputs.iter().any(|(taken, _)| taken == name);
         let is_emptied = !route.outputs.is_empty()

@@ -37,8 +37,7 @@ impl Form {
         }
         let body = request.body().await?;
         let text = to_utf8(&body).map_err(Refusal::unreadable)?;
-        let pairs =
-            read_pairs(String::from_utf8_lossy(&text).trim_end_matches(['\r', '\n'])).collect();
+        let pairs = read_pairs(text.trim_end_matches(['\r', '\n'])).collect();
         Ok(Self { pairs, files: Vec::new() })
     }
 

@@ -12,6 +12,7 @@ use rietveld::runtime::Call;
 use rietveld::runtime::decode::{RawInput, to_utf8};
 use rietveld::runtime::retrieve::RawRetrieve;
 use rietveld::{Capabilities, Problem};
+use rietveld_http::Bytes;
 use rietveld_http::runtime::{MediaType, Refusal, Request, decode_path, query_pairs};
 use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
@@ -42,19 +43,30 @@ pub(crate) async fn gather(
     let is_form =
         input.form && matches!(request.media_type(), MediaType::Form | MediaType::Multipart);
     // Boxed, so that every other call's future does not carry the room for it.
-    let Form { mut pairs, files } =
-        if is_form { Box::pin(Form::read(operation, request)).await? } else { Form::default() };
+    if is_form {
+        let form = Box::pin(Form::read(operation, request)).await?;
+        return join(operation, variables, request, form, Bytes::new());
+    }
     // Read even where none is declared: what a caller sent must not vanish unseen.
     let body = request.json_body().await?;
-    let head = request.head();
-    if !is_form
-        && input.parameters.is_empty()
-        && head.uri.query().is_none()
+    if input.parameters.is_empty()
+        && request.head().uri.query().is_none()
         && (input.body || body.is_empty())
     {
         return Ok(Call::new(RawInput::json(body)));
     }
+    join(operation, variables, request, Form::default(), body)
+}
 
+#[inline(never)]
+fn join(
+    operation: &Operation,
+    variables: Vec<Variable>,
+    request: &Request,
+    Form { mut pairs, files }: Form,
+    body: Bytes,
+) -> Result<Call, Refusal> {
+    let (input, head) = (&operation.input, request.head());
     let mut strays = Vec::new();
     pairs.retain(|(path, _)| {
         let belongs = !input.whole || path[0] == operation.function.signature.parameter;
@@ -114,7 +126,7 @@ fn vouched_in(body: &[u8], input: &Input) -> Vec<Problem> {
         .iter()
         .filter(|p| input.body && matches!(p.place, Place::Header(_) | Place::Cookie(_)));
     let members = LazyCell::new(|| {
-        serde_json::from_slice::<HashMap<String, IgnoredAny>>(&to_utf8(body).ok()?).ok()
+        serde_json::from_str::<HashMap<String, IgnoredAny>>(&to_utf8(body).ok()?).ok()
     });
     let found =
         vouched.filter(|p| members.as_ref().is_some_and(|members| members.contains_key(&p.name)));

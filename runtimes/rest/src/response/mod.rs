@@ -25,8 +25,8 @@ type BoxError = Box<dyn std::error::Error + Send + Sync>;
 /// An object's members, with their values as they were written.
 type Members<'a> = IndexMap<String, &'a RawValue>;
 
-/// It fails only where an output has not the form of its schema, as an unchecked one may not.
-pub(crate) async fn success(
+/// For all but a [`download`]. It fails only where an output has not the form of its schema, as an unchecked one may not.
+pub(crate) fn success(
     operation: &Operation,
     answer: Answer,
     request: &Request,
@@ -35,7 +35,7 @@ pub(crate) async fn success(
     let mut response = match route.format {
         Format::Json if !route.outputs.is_empty() => with_outlets(operation, &answer.json)?,
         Format::Json if operation.output.has_body => json(status, answer.json),
-        Format::Json => empty(status),
+        Format::Json | Format::Binary => empty(status),
         Format::Text => labelled(
             "text/plain; charset=utf-8",
             serde_json::from_slice::<String>(&answer.json)?.into(),
@@ -44,7 +44,6 @@ pub(crate) async fn success(
             "text/csv; charset=utf-8",
             csv::write(&operation.output.columns, &answer.json)?,
         ),
-        Format::Binary => download(&serde_json::from_slice(&answer.json)?).await?,
         Format::Redirect => {
             let mut response = empty(status);
             response.headers_mut().insert(
@@ -59,6 +58,7 @@ pub(crate) async fn success(
     Ok(response)
 }
 
+#[inline(never)]
 fn with_outlets(operation: &Operation, output: &[u8]) -> Result<Response, BoxError> {
     let mut members: Members<'_> = serde_json::from_slice(output)?;
     let mut headers = Vec::new();
@@ -109,9 +109,11 @@ fn labelled(media_type: &'static str, body: Vec<u8>) -> Response {
 }
 
 /// Always an attachment: shown inline, an uploaded page would run as this site's own.
-async fn download(file: &File) -> Result<Response, BoxError> {
+pub(crate) async fn download(operation: &Operation, answer: Answer) -> Result<Response, BoxError> {
     const IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+    let file: File = serde_json::from_slice(&answer.json)?;
     let mut response = labelled("application/octet-stream", file.bytes().await?.into());
+    *response.status_mut() = operation.output.status;
     if let Some(Ok(label)) =
         file.content_type().filter(|label| label.contains('/')).map(HeaderValue::from_str)
     {

@@ -50,7 +50,7 @@ fn secure(mut connector: HttpConnector, pem: Option<&[u8]>) -> Result<Connector,
             let damaged = |cause: &dyn std::fmt::Display| {
                 format!("RPC: a certificate to trust is damaged: {cause}")
             };
-            for root in CertificateDer::pem_slice_iter(&pem) {
+            for root in CertificateDer::pem_slice_iter(pem.as_bytes()) {
                 roots
                     .add(root.map_err(|cause| damaged(&cause))?)
                     .map_err(|cause| damaged(&cause))?;

@@ -32,6 +32,8 @@ pub struct Remote {
     answer_limit: usize,
 }
 
+opaque_debug::implement!(Remote);
+
 impl Remote {
     /// The service at a URL like `http://blog:4000/rpc`. It connects at the first call.
     pub fn new(url: &str) -> Result<Self, Mistakes> {
@@ -60,7 +62,7 @@ impl Remote {
 
     /// Trusts only the certificates in this PEM text, and not the public ones.
     #[cfg(feature = "tls")]
-    pub fn trust(self, pem: impl AsRef<[u8]>) -> Result<Self, Mistakes> {
+    pub fn trust_only(self, pem: impl AsRef<[u8]>) -> Result<Self, Mistakes> {
         Ok(Self { pool: connector::pool(Some(pem.as_ref()))?, ..self })
     }
 

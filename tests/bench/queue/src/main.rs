@@ -41,7 +41,7 @@ async fn filled(url: &str, prefix: &str) -> Fallible<Queue> {
     };
     stream::iter(1..=JOBS)
         .map(Ok)
-        .try_for_each_concurrent(200, |number| queue.enqueue(mail::Send, job(number)))
+        .try_for_each_concurrent(200, async |number| queue.enqueue(mail::Send, job(number)).await.map(drop))
         .await?;
     Ok(queue)
 }
@@ -60,7 +60,7 @@ async fn with_worker(queue: &Queue) -> Fallible<u64> {
     });
     let module = mail::implement(mail::Functions { send }).build()?;
     let consumers = Worker::new(queue, &module).consume(mail::Send).build().await?;
-    consumers.serve_until(async move { watched.2.notified().await }).await;
+    consumers.serve_until(async move { watched.2.notified().await }).await?;
     Ok(state.1.load(Ordering::Relaxed))
 }
 

@@ -1,0 +1,163 @@
+//! Writes a page of rows straight from its tape. Which value goes to which slot is worked out once
+//! for the page, where serde would have it found again for every row.
+//!
+//! It words no violation: at the first one it gives up, and the page is written like any other value.
+
+use std::ops::RangeInclusive;
+
+use super::encoder::Encoder;
+use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Step};
+use super::text::append;
+use crate::entity::{Tape, Token};
+use crate::retrieve::Item;
+use crate::retrieve::sheet::{Place, Sheet};
+
+/// How to write the values in one place of every row.
+struct Layout<'p, 's> {
+    link: Link,
+    node: &'p Node,
+    items: &'s [Item],
+    form: Form<'p, 's>,
+}
+
+enum Form<'p, 's> {
+    /// A node that takes a scalar as it comes.
+    Plain,
+    List(Box<Layout<'p, 's>>, &'p RangeInclusive<usize>),
+    /// Each slot to write, with its layout if rows have a value for it.
+    Row(Vec<(&'p Slot, Option<Layout<'p, 's>>)>),
+    Other,
+}
+
+impl<'p> Encoder<'p> {
+    /// Writes the whole output, or leaves no trace and returns false.
+    pub(super) fn write_page(&mut self, root: Link, sheet: &Sheet) -> bool {
+        let Form::List(row, length) = self.layout(root, &sheet.query.items, false).form else {
+            return false;
+        };
+        let end = self.items(&row, length, &sheet.tape, 0, sheet.tape.tokens.len());
+        if end.is_some() && self.violations.is_empty() {
+            return true;
+        }
+        self.out.clear();
+        self.members.clear();
+        self.violations.clear();
+        (self.depth, self.dropped) = (0, false);
+        false
+    }
+
+    /// A list's items are not laid out as lists again: a type can be a list of itself.
+    fn layout<'s>(&self, link: Link, items: &'s [Item], is_item: bool) -> Layout<'p, 's> {
+        let mut node = &self.plan.nodes[link.node];
+        if let Step::Entity(entity) = &node.step
+            && self.is_cleared(entity)
+        {
+            node = &self.plan.nodes[entity.cleared];
+        }
+        let form = match &node.step {
+            _ if node.detour => Form::Other,
+            Step::List(item, length) if !is_item => {
+                let item = Link { droppable: true, ..*item };
+                Form::List(Box::new(self.layout(item, items, true)), length)
+            }
+            Step::Object(plan) if !items.is_empty() => self.row_form(plan, items),
+            _ => Form::Plain,
+        };
+        Layout { link, node, items, form }
+    }
+
+    fn row_form<'s>(&self, plan: &'p ObjectPlan, items: &'s [Item]) -> Form<'p, 's> {
+        let fills = |slot: usize, (at, item): &(usize, &Item)| {
+            let named = || plan.sources.iter().find(|source| source.name == item.name());
+            let source = if plan.positional { plan.sources.get(*at) } else { named() };
+            source.is_some_and(|source| source.slots == [slot])
+        };
+        let mut items = items.iter().enumerate().peekable();
+        let mut columns = Vec::with_capacity(plan.slots.len());
+        for (index, slot) in plan.slots.iter().enumerate() {
+            let item = items.next_if(|next| fills(index, next));
+            if item.is_some() || slot.fill != Fill::Nothing {
+                let layout = item.map(|(_, item)| self.layout(slot.link, item.below(), false));
+                columns.push((slot, layout));
+            }
+        }
+        // What is left over is not in the plan's order.
+        if items.next().is_some() { Form::Other } else { Form::Row(columns) }
+    }
+
+    /// Writes the value that begins at `at`, and returns where the next one does.
+    #[inline(always)]
+    fn value(&mut self, layout: &Layout<'p, '_>, tape: &Tape, at: usize) -> Option<usize> {
+        match (*tape.tokens.get(at)?, &layout.form) {
+            (Token::Text(start, length), Form::Plain) => {
+                self.string(layout.node, tape.text.get(start..start + length as usize)?).ok()?
+            }
+            (Token::Integer(number), Form::Plain) => {
+                self.integer(layout.node, number, number.into()).ok()?
+            }
+            (Token::Boolean(flag), Form::Plain) => self.boolean(layout.node, flag).ok()?,
+            (Token::Row(end), Form::Row(columns)) => return self.row(columns, tape, at + 1, end),
+            (Token::List(end), Form::List(item, length)) => {
+                return self.items(item, length, tape, at + 1, end);
+            }
+            _ => return self.other(layout, tape, at),
+        }
+        Some(at + 1)
+    }
+
+    fn row(
+        &mut self,
+        columns: &[(&'p Slot, Option<Layout<'p, '_>>)],
+        tape: &Tape,
+        mut at: usize,
+        end: usize,
+    ) -> Option<usize> {
+        let start = self.descend().ok()?;
+        for (slot, layout) in columns {
+            match layout {
+                Some(_) if at >= end => return None,
+                Some(_) if matches!(tape.tokens.get(at)?, Token::Withheld) => at += 1,
+                Some(layout) => {
+                    append(&mut self.out, &slot.prefix);
+                    at = self.value(layout, tape, at)?;
+                    continue;
+                }
+                None => {}
+            }
+            match &slot.fill {
+                Fill::Nothing => {}
+                Fill::Constant(json) => self.constant(slot, json),
+                Fill::Missing => return None,
+            }
+        }
+        self.close(start, *b"{}");
+        self.depth -= 1;
+        Some(end)
+    }
+
+    fn items(
+        &mut self,
+        item: &Layout<'p, '_>,
+        length: &RangeInclusive<usize>,
+        tape: &Tape,
+        mut at: usize,
+        end: usize,
+    ) -> Option<usize> {
+        let (start, mut count) = (self.descend().ok()?, 0);
+        while at < end {
+            self.out.push(b',');
+            at = self.value(item, tape, at)?;
+            count += 1;
+        }
+        self.close(start, *b"[]");
+        self.depth -= 1;
+        length.contains(&count).then_some(end)
+    }
+
+    #[inline(never)]
+    fn other(&mut self, layout: &Layout<'p, '_>, tape: &Tape, at: usize) -> Option<usize> {
+        let start = self.out.len();
+        self.write(layout.link, &Place { tape, at, items: layout.items }, false).ok()?;
+        (self.out.len() > start).then(|| tape.after(at))
+    }
+}
