@@ -50,13 +50,19 @@ impl Default for Tape {
 
 impl Drop for Tape {
     fn drop(&mut self) {
-        if self.tokens.capacity() * size_of::<Token>() + self.text.capacity() <= MOST_KEPT {
-            self.tokens.clear();
-            self.text.clear();
-            let _ =
-                SPARE.try_with(|spare| spare.set((take(&mut self.tokens), take(&mut self.text))));
-        }
+        self.tokens.clear();
+        self.text.clear();
+        let own = (take(&mut self.tokens), take(&mut self.text));
+        let _ = SPARE.try_with(|spare| {
+            let other = spare.take();
+            let is_better = (room(&other.0, &other.1)..=MOST_KEPT).contains(&room(&own.0, &own.1));
+            spare.set(if is_better { own } else { other });
+        });
     }
+}
+
+fn room(tokens: &Vec<Token>, text: &String) -> usize {
+    tokens.capacity() * size_of::<Token>() + text.capacity()
 }
 
 impl Tape {
@@ -71,6 +77,19 @@ impl Tape {
             self.text.truncate(text);
         }
         is_plain
+    }
+
+    /// For rows that may be kept: a few of them do not hold on to the room of a large page.
+    pub(crate) fn fitted(mut self) -> Self {
+        let used = size_of_val(&self.tokens[..]) + self.text.len();
+        if room(&self.tokens, &self.text) <= 4 * used {
+            return self;
+        }
+        Self {
+            tokens: self.tokens.clone(),
+            text: self.text.clone(),
+            values: take(&mut self.values),
+        }
     }
 
     #[inline]

@@ -7,6 +7,7 @@ use serde_json::Value;
 use super::PageInfo;
 use super::memory::Memory;
 use super::sheet::Sheet;
+use super::trust::check_records_suffice;
 use super::{Condition, Filter, Item, Page, Query, RetrieveError, Rows};
 use crate::entity::{Attribute, Entity, Fields, RecordRef, Tape};
 
@@ -97,14 +98,15 @@ impl<E: Entity> Retrieve<E> {
     /// It has to fail on a kind of condition that it does not know, since a later release can add one.
     ///
     /// Fields are still trimmed, masked and mapped. Return one record more than `take` if there is
-    /// one, and the page gets a cursor to the next. A record has one place for each relation, so it
-    /// fails if the caller asks for one in two different ways, as GraphQL's aliases can.
+    /// one, and the page gets a cursor to the next. A relation that only a mask [needs](Self::needs)
+    /// has to be whole. A record has one place for each relation, so this fails if the caller asks for
+    /// one in two different ways, or for one in which a mask requires that no row match.
     pub fn trust_that_my_store_applied_every_filter<'a>(
         &self,
         records: impl IntoIterator<Item = &'a Value>,
         total: Option<u64>,
     ) -> Result<Rows<E>, RetrieveError> {
-        check_unambiguous(&[&self.0])?;
+        check_records_suffice(&[&self.0])?;
         let mut rows =
             self.run(Memory::TRUST, records.into_iter().map(RecordRef::Json).collect())?;
         rows.set_page(PageInfo { total: total.filter(|_| self.0.total), ..rows.page().clone() });
@@ -132,35 +134,6 @@ impl<E: Entity> Retrieve<E> {
         let page = memory.page(&self.0, records, &mut tape)?;
         Ok(Rows::new(Sheet { query: self.0.clone(), tape }, page))
     }
-}
-
-/// `twins` are answered by the same records. Rows that passed the filter of one would leak through another.
-fn check_unambiguous(twins: &[&Query]) -> Result<(), RetrieveError> {
-    let items: Vec<&Item> = twins.iter().flat_map(|query| Item::leaves(&query.items)).collect();
-    for relation in twins.iter().take(1).flat_map(|query| &query.entity.attributes) {
-        let (mut pages, mut counts) = (Vec::<&Query>::new(), Vec::new());
-        for item in &items {
-            match item {
-                Item::Related(own, _, query) if *own == relation => pages.push(query),
-                Item::Count(own, _, filter) if *own == relation => counts.push(filter),
-                _ => {}
-            }
-        }
-        let differ = |a: &Query, b: &Query| {
-            (&a.filter, &a.after, &a.order, a.skip, a.take)
-                != (&b.filter, &b.after, &b.order, b.skip, b.take)
-        };
-        if pages.windows(2).any(|pair| differ(pair[0], pair[1]))
-            || counts.windows(2).any(|pair| pair[0] != pair[1])
-        {
-            let name = relation.name;
-            return Err(RetrieveError::new(format!(
-                "`{name}` is asked for in two different ways, and a store's record holds it once"
-            )));
-        }
-        check_unambiguous(&pages)?;
-    }
-    Ok(())
 }
 
 impl<E> Clone for Retrieve<E> {

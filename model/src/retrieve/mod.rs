@@ -25,6 +25,7 @@ pub(crate) mod rows;
 mod scalar;
 pub(crate) mod sheet;
 mod text;
+mod trust;
 
 pub use self::ask::Ask;
 pub use self::capabilities::{Capabilities, Limits, Paging, RetrieveSpec};

@@ -69,7 +69,7 @@ enum Data {
 
 impl<E> Rows<E> {
     pub(super) fn new(sheet: Sheet, page: PageInfo) -> Self {
-        let sheet = Arc::new(sheet);
+        let sheet = Arc::new(Sheet { tape: sheet.tape.fitted(), ..sheet });
         let rows = sheet
             .tape
             .starts(0, usize::MAX)

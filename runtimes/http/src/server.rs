@@ -55,7 +55,7 @@ impl Server {
             self.mistakes.push(format!("mount `{prefix}`: {rule}"));
         }
         let trimmed = prefix.trim_end_matches('/');
-        if self.mounts.iter().any(|other| other.prefix == trimmed && other.is_exact == is_exact) {
+        if self.mounts.iter().any(|other| other.prefix == trimmed) {
             self.mistakes.push(format!("mount `{prefix}` is used twice; give each its own prefix"));
         }
         let endpoint = self.mistakes.gather(runtime.into_endpoint(trimmed));
@@ -174,7 +174,7 @@ impl Server {
                 "`shutdown_delay` leaves calls no time to finish; make `shutdown_deadline` longer",
             );
         }
-        self.mounts.sort_by_key(|one| std::cmp::Reverse((one.prefix.len(), one.is_exact)));
+        self.mounts.sort_by_key(|one| std::cmp::Reverse(one.prefix.len()));
         let site = Site {
             mounts: self.mounts,
             limits: self.limits,

@@ -31,7 +31,7 @@ async fn plugins_add_routes_mounts_and_limits_to_one_server_that_a_test_calls_wi
             Ok(Response::new("hello".into()))
         });
         app.mount("/about", async || Ok(json!("shop")));
-        app.route(Method::GET, "/deep", async |_: Request<Bytes>| {
+        app.route(Method::GET, "/deep/one", async |_: Request<Bytes>| {
             Ok(Response::new("exact".into()))
         });
         app.mount("/deep", async || {
@@ -50,8 +50,8 @@ async fn plugins_add_routes_mounts_and_limits_to_one_server_that_a_test_calls_wi
         ("POST /hook", "1234", 413, "limit of 3"),
         ("POST /hook", "x", 500, "An internal error occurred."),
         ("GET /about", "", 200, "shop"),
-        ("GET /deep", "", 200, "exact"),
-        ("GET /deep/er", "", 200, "below"),
+        ("GET /deep/one", "", 200, "exact"),
+        ("GET /deep/one/more", "", 200, "below"),
         ("GET /readyz", "", 200, "ok"),
     ] {
         let answer = ask(&service, request, body).await;

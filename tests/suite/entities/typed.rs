@@ -199,3 +199,33 @@ async fn a_value_that_breaks_its_schema_is_found_in_any_row_of_a_page() {
     let errors = site.graphql("{ shelves { shelfId } }").await["errors"].take();
     assert_eq!(errors[0]["path"], json!(["shelves", 1, "shelfId"]));
 }
+
+#[tokio::test]
+async fn a_mask_is_not_decided_from_the_part_of_a_relation_that_the_caller_chose() {
+    const STAFF: Function<(), Rows<Staff>> =
+        Function::query("staff").retrieve(RetrieveSpec::of::<Staff>());
+    let staff = async |retrieve: Retrieve<Staff>| {
+        let notes = if retrieve.selects(Staff::NOTES) { json!([]) } else { json!([{"page": 1}]) };
+        let records = [json!({"id": 1, "phone": "555", "notes": notes})];
+        Ok(retrieve.trust_that_my_store_applied_every_filter(&records, None)?)
+    };
+    let module = Implementation::new(Definition::new("m").function(STAFF))
+        .function(STAFF, handler(staff))
+        .policies(|()| {
+            let mut rules = Policies::new();
+            rules.on::<Note>().allow_all();
+            rules.on::<Staff>().allow_all().except(Staff::PHONE);
+            rules.on::<Staff>().allow(Staff::PHONE).when(Staff::NOTES.none(Note::PAGE.equals(1)));
+            rules
+        })
+        .build()
+        .unwrap();
+    let fetch = async |select: Value| {
+        let answer = module.fetch_json("staff", (), Value::Null, json!({"select": select})).await;
+        answer.map(|(rows, _)| rows).map_err(|error| error.code().to_owned())
+    };
+    assert_eq!(fetch(json!({"id": true, "phone": true})).await.unwrap(), json!([{"id": 1}]));
+    let none = json!({"where": {"OR": []}});
+    assert_eq!(fetch(json!({"notes": none})).await.unwrap(), json!([{"notes": []}]));
+    assert_eq!(fetch(json!({"phone": true, "notes": none})).await.unwrap_err(), "internal");
+}

@@ -268,6 +268,11 @@ impl Setup {
     /// `script:NAME`: runs on `PROGRAM script PLUGIN.NAME`, where the root's has no `PLUGIN.`, or
     /// through [`Handle::script`](crate::Handle::script).
     pub fn script<N>(&mut self, name: &str, script: impl Task<AppResult, N>) -> Step<'_> {
-        self.step("script", name, Action::Script(Job::run(script, |done| done)))
+        // Not called before it runs, so that its asking for `stopping` counts as its own.
+        let job = Job::new(move |needs| {
+            let script = script.clone();
+            async move { script.start(needs).await }.boxed()
+        });
+        self.step("script", name, Action::Script(job))
     }
 }
