@@ -74,10 +74,8 @@ impl Mock {
         function: &FunctionContract,
     ) -> Result<Answerer, Mistakes> {
         let (catalog, name) = (contract.catalog(), function.signature);
-        if let Some((stray, _)) = self
-            .failures
-            .iter()
-            .find(|(own, _)| !contract.functions().iter().any(|f| f.signature == *own))
+        if let Some((stray, _)) =
+            self.failures.iter().find(|(own, _)| contract.function(own).is_none())
         {
             return Err(
                 format!("the mock is to fail `{stray}`, which its module does not have").into()

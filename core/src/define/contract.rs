@@ -166,6 +166,11 @@ impl Contract {
     pub fn functions(&self) -> &[FunctionContract] {
         &self.0.functions
     }
+
+    /// One of them, unless the module does not have it.
+    pub fn function(&self, signature: &Signature) -> Option<&FunctionContract> {
+        self.functions().iter().find(|function| function.signature == *signature)
+    }
 }
 
 impl FunctionContract {

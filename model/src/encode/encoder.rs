@@ -3,21 +3,18 @@
 use std::fmt;
 
 use jsonschema::JsonType;
-use jsonschema::json::{JsonText, JsonTextNode, Node as _};
 use serde::Serialize;
 use serde_json::Value;
 
 use super::object::{Member, ObjectWriter, Spare};
-use super::plan::{Fill, Link, Node, Plan, Slot, Step};
+use super::plan::{Link, Node, Plan, Slot};
 use super::sealed::Pass;
 use super::serializer::Writer;
 use super::violation::{Fate, Known};
 use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
 use crate::policy::LoadedQueries;
-use crate::retrieve::rows::noting_rows;
 use crate::retrieve::sheet::Sheet;
 use crate::retrieve::{Clearance, PageInfo};
-use crate::shape::{Catalog, Kind, Shape};
 use crate::wording;
 
 /// The deepest JSON that `serde_json` reads back. It also keeps the stack safe from a long chain.
@@ -154,7 +151,7 @@ impl<'p> Encoder<'p> {
     }
 
     #[inline(always)]
-    fn stream<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
+    pub(super) fn stream<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
     where
         T: Serialize + ?Sized,
     {
@@ -175,129 +172,9 @@ impl<'p> Encoder<'p> {
         object.close()
     }
 
-    #[inline(never)]
-    fn detour<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
-    where
-        T: Serialize + ?Sized,
-    {
-        if let Step::Wrap(slots) = &node.step {
-            return self.wrap(slots, &mut |encoder, link| encoder.write(link, value, payload));
-        }
-        if let Step::Entity(entity) = &node.step
-            && self.is_cleared(entity)
-        {
-            return self.stream(&self.plan.nodes[entity.cleared], link, value, payload);
-        }
-        let start = self.out.len();
-        let outer = std::mem::replace(&mut self.drafting, true);
-        let (drafted, is_row) = noting_rows(|| self.write(Link::ANY, value, payload));
-        self.drafting = outer;
-        drafted?;
-        match self.inspect(node, link, start, is_row)? {
-            Next::Done => Ok(()),
-            Next::Stream => self.stream(node, link, value, payload),
-            Next::Variant(variant) => self.write(variant, value, payload),
-        }
-    }
-
-    fn wrap(&mut self, slots: &[Slot], write: &mut dyn FnMut(&mut Self, Link) -> Flow) -> Flow {
-        let start = self.out.len();
-        for slot in slots {
-            if let Fill::Constant(json) = &slot.fill {
-                self.constant(slot, json);
-                continue;
-            }
-            self.out.extend_from_slice(&slot.prefix);
-            let before = self.violations.len();
-            let flow = write(self, slot.link);
-            self.locate(before, Known::Selected, || PathSegment::Key(slot.key.clone()));
-            flow?;
-        }
-        self.close(start, *b"{}");
-        Ok(())
-    }
-
     pub(super) fn constant(&mut self, slot: &Slot, json: &[u8]) {
         self.out.extend_from_slice(&slot.prefix);
         self.out.extend_from_slice(json);
-    }
-
-    /// Takes the draft that begins at `start` out again, checks it and says how to go on.
-    fn inspect(
-        &mut self,
-        node: &'p Node,
-        link: Link,
-        start: usize,
-        is_row: bool,
-    ) -> Result<Next, Stop> {
-        if self.out.len() == start
-            || ((link.nullable || link.absorbs) && self.out[start..] == *b"null")
-        {
-            return Ok(Next::Done);
-        }
-        let draft = self.out.split_off(start);
-        let (Some(catalog), Some(id)) = (&self.plan.catalog, node.shape) else {
-            return Ok(Next::Stream);
-        };
-        let document = JsonText::parse(&draft).map_err(|error| self.fail(error.to_string()))?;
-        let (shape, value) = (&catalog[id], document.root());
-        if let Step::Entity(entity) = &node.step {
-            let json =
-                serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
-            // In this order, so that a fault in a hidden entity does not show.
-            let sheet = self.screen(entity, &json, is_row)?;
-            self.check_whole(shape, value)?;
-            return self.write_screened(entity, &json, &sheet).map(|()| Next::Done);
-        }
-        self.check_whole(shape, value)?;
-        match &node.step {
-            Step::Union(links) => match self.choose(catalog, shape, value)? {
-                Some(index) => Ok(Next::Variant(links[index])),
-                None => Err(self.fail(self.mismatch(node, value.json_type()))),
-            },
-            Step::Constant(json) => {
-                self.out.extend_from_slice(json);
-                Ok(Next::Done)
-            }
-            _ => Ok(Next::Stream),
-        }
-    }
-
-    fn check_whole(&mut self, shape: &Shape, value: JsonTextNode<'_>) -> Flow {
-        if self.check == OutputCheck::Ignore {
-            return Ok(());
-        }
-        if let Some(Err(error)) = shape.checks.whole.as_ref().map(|whole| whole.validate(value)) {
-            self.flag(wording::constraint(&error))?;
-        }
-        for rule in &shape.checks.rules {
-            if let Ok(Err(problem)) = rule.run(&value.to_value()) {
-                self.flag(problem.to_string())?;
-            }
-        }
-        Ok(())
-    }
-
-    fn choose(
-        &mut self,
-        catalog: &Catalog,
-        shape: &Shape,
-        value: JsonTextNode<'_>,
-    ) -> Result<Option<usize>, Stop> {
-        let Kind::Union(union) = &shape.kind else { return Ok(None) };
-        let mut nearest = catalog.nearest::<JsonText>(union, &value);
-        let valid =
-            |index: &usize| shape.checks.variants.get(*index).is_some_and(|v| v.is_valid(value));
-        if union.exclusive
-            && self.check != OutputCheck::Ignore
-            && (0..shape.checks.variants.len()).filter(valid).nth(1).is_some()
-        {
-            self.flag("fits more than one variant of a `oneOf`".to_owned())?;
-        }
-        if nearest.len() < 2 {
-            return Ok(nearest.pop());
-        }
-        Ok(nearest.iter().copied().find(valid).or(nearest.first().copied()))
     }
 
     #[cold]
@@ -393,10 +270,4 @@ impl<'p> Encoder<'p> {
         }
         self.out.push(close);
     }
-}
-
-enum Next {
-    Done,
-    Stream,
-    Variant(Link),
 }

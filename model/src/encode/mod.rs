@@ -5,6 +5,7 @@
 //! constraints on containers need the whole value: it is drafted as plain JSON, checked, and then
 //! written by the plan like any other.
 
+mod detour;
 mod encoder;
 mod entities;
 mod list;

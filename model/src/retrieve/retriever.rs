@@ -116,6 +116,9 @@ impl<'a> Asked<'a> {
                 return Err(Problem::new("", "this function takes no retrieve").into());
             }
         };
+        if plan.positions.is_empty() && plan.depth() <= limits.depth {
+            return Ok(Self { retriever, requests: Vec::new(), plan, arguments });
+        }
         let (path, problems) = (Vec::new(), Vec::new());
         let mut reader = Reader {
             function: None,

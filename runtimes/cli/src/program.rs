@@ -42,9 +42,8 @@ impl Program {
     ) -> Result<Self, Mistakes> {
         let contracts = || modules.iter().map(Module::contract);
         Contract::check_together(contracts())?;
-        let is_known = |one: &&Signature| {
-            contracts().flat_map(Contract::functions).any(|own| own.signature == **one)
-        };
+        let is_known =
+            |one: &&Signature| contracts().any(|contract| contract.function(one).is_some());
         if let Some(stray) = excluded.iter().find(|one| !is_known(one)) {
             return Err(format!("no module here has `{stray}` to exclude").into());
         }

@@ -1,9 +1,9 @@
 use std::net::IpAddr;
 use std::ops::{Deref, DerefMut};
 
-use http::HeaderMap;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
+use http::{HeaderMap, HeaderValue};
 use rietveld::{Credentials, Error, ErrorKind};
 
 /// A request without its body: the method, the URI, the headers and the extensions.
@@ -89,9 +89,16 @@ impl FromHead for HeaderMap {
 impl FromHead for Credentials {
     fn from_head(head: &Head) -> Self {
         // A garbled header stays a failed attempt to sign in, rather than an anonymous call.
-        let header = head.headers.get(AUTHORIZATION).map(|v| String::from_utf8_lossy(v.as_bytes()));
-        let credentials = header.map_or_else(Self::anonymous, Self::from_authorization);
-        head.client().into_iter().fold(credentials, Self::with_address)
+        let credentials = match head.headers.get(AUTHORIZATION).map(HeaderValue::as_bytes) {
+            Some(line) if let Ok(text) = str::from_utf8(line) => Self::from_authorization(text),
+            Some(line) => Self::from_authorization(String::from_utf8_lossy(line)),
+            None => Self::anonymous(),
+        };
+        if let Some(address) = head.client() {
+            credentials.with_address(address)
+        } else {
+            credentials
+        }
     }
 
     fn add_metadata(&mut self, name: &str, text: &str) {

@@ -59,7 +59,7 @@ impl Rpc {
     fn contracts(&self) -> Result<Vec<Contract>, Mistakes> {
         let (contracts, mut mistakes) = (Source::contracts(&self.sources)?, Mistakes::new());
         for stray in &self.excluded {
-            if !contracts.iter().flat_map(Contract::functions).any(|own| own.signature == *stray) {
+            if contracts.iter().all(|contract| contract.function(stray).is_none()) {
                 mistakes.push(format!("RPC: no module here has `{stray}` to exclude"));
             }
         }

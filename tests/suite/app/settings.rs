@@ -151,7 +151,7 @@ fn the_settings_of_a_plugin_that_is_off_are_known_and_not_needed() {
 }
 
 #[test]
-fn a_role_a_name_or_a_binding_that_cannot_work_is_refused() {
+fn a_role_a_name_a_binding_or_a_kind_that_cannot_work_is_refused() {
     struct Spaced;
 
     impl Plugin for Spaced {
@@ -167,4 +167,9 @@ fn a_role_a_name_or_a_binding_that_cannot_work_is_refused() {
         app.bind(rietveld_app::value(rietveld_http::WebSettings::default()));
     });
     assert_wrong(bound, &["`WebSettings` is a plugin's settings"]);
+    let (hook, _) = super::app(|app| {
+        app.gather::<u8>();
+        app.contribute("start", "one", async || Ok(1_u8), |item| item);
+    });
+    assert_wrong(hook, &["`start` is built in"]);
 }

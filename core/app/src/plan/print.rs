@@ -4,7 +4,7 @@ use super::tree::{Item, ROOT};
 use super::{Action, Arrangement, Tree};
 
 /// The kinds whose order across plugins matters, which the tree does not show once steps have moved.
-const ORDERED: [&str; 8] =
+pub(super) const ORDERED: [&str; 8] =
     ["configure", "start", "warm-up", "ready", "shutdown", "receiving", "sending", "listener"];
 
 pub(crate) fn print(tree: &Tree, plan: &Arrangement) -> String {

@@ -10,6 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::print::ORDERED;
 use super::step::{Correction, Recorded, Side, Subject};
 use super::tree::Item;
 use super::{Action, Origin, Serve, Step, Tree};
@@ -76,6 +77,13 @@ impl Setup {
         action: Action,
     ) -> Step<'_> {
         let (index, plugin, qualifier) = (self.tree.steps.len(), self.plugin, qualifier.into());
+        if matches!(action, Action::Contribute(_))
+            && (kind.contains(':') || kind == "service" || ORDERED.contains(&kind))
+        {
+            self.tree.mistakes.push(format!(
+                "`{kind}` is built in or has a `:`; choose another kind of step for `{qualifier}`"
+            ));
+        }
         self.tree.steps.push(Recorded {
             plugin,
             kind,

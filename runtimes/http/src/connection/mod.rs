@@ -13,7 +13,7 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use http::header::{CONNECTION, CONTENT_LENGTH};
 use http::{HeaderValue, StatusCode, Version};
-use hyper::body::Incoming;
+use hyper::body::{Body, Incoming};
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto::Builder;
@@ -118,7 +118,8 @@ fn answer(
     let is_http2 = request.version() == Version::HTTP_2;
     let serving = activity.begin(is_http2);
     // A busy server that failed its liveness probe would be killed.
-    let response = if is_excess && request.uri().path() != health::LIVENESS {
+    let is_bare = request.body().is_end_stream();
+    let mut response = if is_excess && request.uri().path() != health::LIVENESS {
         let limit = service.0.limits.connections;
         let error =
             Error::unavailable(format!("The server is at its limit of {limit} connections."));
@@ -126,6 +127,10 @@ fn answer(
     } else {
         service.answer(request, peer)
     };
+    // hyper reads on before it polls the response, into a new buffer if the request still holds the old one.
+    let at_once = if is_bare && !is_http2 { (&mut response).now_or_never() } else { None };
+    let response =
+        at_once.map_or(response.left_future(), |done| std::future::ready(done).right_future());
     // Read as the request arrives: one that is running at shutdown gets the header from hyper.
     let is_last = !is_http2 && (is_excess || service.0.is_draining());
     response.map(move |mut response| {

@@ -23,9 +23,10 @@ pub(crate) struct Operation {
 
 impl Operation {
     pub(crate) fn new(route: Route, contracts: &[Contract]) -> Result<Self, Mistakes> {
-        let found = contracts.iter().enumerate().find_map(|(index, contract)| {
-            Some((index, contract.functions().iter().find(|f| f.signature == route.function)?))
-        });
+        let found = contracts
+            .iter()
+            .enumerate()
+            .find_map(|(index, contract)| Some((index, contract.function(&route.function)?)));
         let Some((module, function)) = found else {
             let name = route.function;
             return Err(
