@@ -76,7 +76,7 @@ pub(crate) fn spelling<'a>(
         name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase)
     }
     let name = names.find(|name| letters(name).eq(letters(given)))?;
-    Some(format!("it is spelled `{name}`, and letter case counts"))
+    Some(format!("it is spelled `{name}`, exactly"))
 }
 
 pub(crate) fn length(range: &RangeInclusive<usize>, actual: usize) -> String {

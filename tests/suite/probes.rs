@@ -87,4 +87,13 @@ async fn sound_functions_pass_and_those_that_only_refuse_are_named() {
         report.never_succeeded().map(|own| own.name).collect::<Vec<_>>(),
         ["whoami", "wipe"]
     );
+
+    const SHUT: rietveld::Function<(), (), rietveld::RateLimited> =
+        rietveld::Function::query("shut");
+    let shut = async || Err(rietveld::Error::unavailable("Shut.").into());
+    let module = rietveld::Implementation::new(rietveld::Definition::new("m").function(SHUT));
+    let module = module.function(SHUT, rietveld::handler(shut)).build().unwrap();
+    let report = Probe::new(&module, ()).run().await;
+    assert!(report.findings().is_empty(), "{report}");
+    assert!(std::panic::catch_unwind(|| report.assert_clean()).is_err());
 }

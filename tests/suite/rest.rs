@@ -89,7 +89,7 @@ async fn a_query_string_is_converted_by_the_schema() {
         [
             "/ratio expected a number or null, found a string",
             "/min expected an integer, found a string",
-            "/Level unknown field; it is spelled `level`, and letter case counts",
+            "/Level unknown field; it is spelled `level`, exactly",
         ]
     );
     assert_eq!(site.get("/api/numbers").await.1, json!([]));

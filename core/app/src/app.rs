@@ -151,12 +151,15 @@ impl App {
         let mut mistakes = tree.mistakes.clone();
         let schema = Schema::new(&tree, &mut mistakes);
         let usual = Arrangement::new(&tree, &[]);
+        // Which plugins are on is a setting, which only those that are on by default can patch.
+        let first = patches(&tree, &usual, &schema).given;
         let mut parse = |plan: &Arrangement| {
             command_line::parse(
                 &tree,
                 &schema,
                 &extras,
                 &plan.steps,
+                &first,
                 &outside.arguments,
                 &mut mistakes,
             )
@@ -175,8 +178,6 @@ impl App {
                 own.and_then(|own| schema.resolve(&tree, own, given).ok()?.downcast().ok());
             settings.map_or_else(OwnSettings::default, |settings| *settings)
         };
-        // Which plugins are on is a setting, which only those that are on by default can patch.
-        let first = patches(&tree, &usual, &schema).given;
         let switches =
             [own_settings(&[&*first, &sources.given].concat()).plugins, switches].concat();
         let plan = Arrangement::new(&tree, &switches);

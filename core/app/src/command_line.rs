@@ -8,6 +8,7 @@ use clap::{Arg, ArgAction, ArgMatches, value_parser};
 use futures_util::FutureExt;
 use rietveld::__private::Ready;
 use rietveld::Mistakes;
+use serde_json::Value;
 
 use crate::near::suggest;
 use crate::plan::{Action, Tree};
@@ -63,10 +64,11 @@ pub(crate) fn parse(
     schema: &Schema,
     extras: &Extras,
     steps: &[usize],
+    patched: &[Given],
     arguments: &[OsString],
     mistakes: &mut Mistakes,
 ) -> Result<Line, clap::Error> {
-    let flags = flags(tree, schema, extras, mistakes);
+    let flags = flags(tree, schema, extras, patched, mistakes);
     let mut program = clap::Command::new(tree.name)
         .about(extras.about.clone())
         .args(&flags)
@@ -177,13 +179,24 @@ fn clashes(one: &Arg, other: &Arg) -> bool {
 }
 
 /// Their ids start with a space, which keeps them apart from those of any command's arguments.
-fn flags(tree: &Tree, schema: &Schema, extras: &Extras, mistakes: &mut Mistakes) -> Vec<Arg> {
+fn flags(
+    tree: &Tree,
+    schema: &Schema,
+    extras: &Extras,
+    patched: &[Given],
+    mistakes: &mut Mistakes,
+) -> Vec<Arg> {
     let config =
         Arg::new(" config").long("config").value_name("FILE").value_parser(value_parser!(PathBuf));
     let config =
         config.help(format!("Read settings from this TOML file [env: {}__CONFIG]", schema.prefix));
+    let patch = |at: usize| match &patched.iter().rfind(|given| given.setting == at)?.raw {
+        Raw::Json(value) => Some(value),
+        Raw::Text(_) => None,
+    };
+    let settings = schema.settings.iter().enumerate();
     let mut all: Vec<Arg> =
-        schema.settings.iter().map(|setting| flag(tree, setting)).chain([config]).collect();
+        settings.map(|(at, setting)| flag(tree, setting, patch(at))).chain([config]).collect();
     let mut is_free = |all: &[Arg], name: &str| {
         let is_free = name != "help" && !all.iter().any(|flag| names(flag).contains(&name));
         if !is_free {
@@ -213,14 +226,16 @@ fn flags(tree: &Tree, schema: &Schema, extras: &Extras, mistakes: &mut Mistakes)
     all
 }
 
-fn flag(tree: &Tree, setting: &Setting) -> Arg {
+fn flag(tree: &Tree, setting: &Setting, patch: Option<&Value>) -> Arg {
     let notes = &setting.field.notes;
-    let default =
-        match notes.get("default").filter(|default| !default.is_null() && !setting.is_secret) {
-            Some(default) => format!(" [default: {default}]"),
-            None if setting.field.required => " [required]".to_owned(),
-            None => String::new(),
-        };
+    let default = match patch
+        .or(notes.get("default"))
+        .filter(|default| !default.is_null() && !setting.is_secret)
+    {
+        Some(default) => format!(" [default: {default}]"),
+        None if setting.field.required && patch.is_none() => " [required]".to_owned(),
+        None => String::new(),
+    };
     let about = notes.description().unwrap_or_default().replace('\n', " ");
     let flag = Arg::new(format!(" {}", setting.key))
         .long(setting.flag())

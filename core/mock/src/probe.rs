@@ -211,10 +211,11 @@ impl Report {
     ///
     /// # Panics
     ///
-    /// With the report, if anything was found.
+    /// With the report, if anything was found, or if no call at all succeeded.
     #[track_caller]
     pub fn assert_clean(&self) {
-        assert!(self.findings.is_empty(), "{self}");
+        let has_tried = self.successes.iter().any(|(_, successes)| *successes > 0);
+        assert!(self.findings.is_empty() && has_tried, "{self}");
     }
 }
 

@@ -94,7 +94,8 @@ impl<E: Entity> Retrieve<E> {
     /// meet the [query](Self::query)'s filters, at any level. The policies' row conditions are in
     /// those filters: if the store did not apply them, rows leak.
     ///
-    /// The store also applies `after`, `order` and `skip`, and gives counts as `"_count": {relation: n}`.
+    /// The store also applies `after`, `order` and `skip`, gives counts as `"_count": {relation: n}`,
+    /// and passes the `total` if the query asks for it.
     /// It has to fail on a kind of condition that it does not know, since a later release can add one.
     ///
     /// Fields are still trimmed, masked and mapped. Return one record more than `take` if there is
@@ -107,6 +108,11 @@ impl<E: Entity> Retrieve<E> {
         total: Option<u64>,
     ) -> Result<Rows<E>, RetrieveError> {
         check_records_suffice(&[&self.0])?;
+        if self.0.total && total.is_none() {
+            return Err(RetrieveError::new(
+                "the caller asked for the total, and the store gave none",
+            ));
+        }
         let mut rows =
             self.run(Memory::TRUST, records.into_iter().map(RecordRef::Json).collect())?;
         rows.set_page(PageInfo { total: total.filter(|_| self.0.total), ..rows.page().clone() });

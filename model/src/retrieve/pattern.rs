@@ -39,7 +39,8 @@ impl Pattern {
         })
     }
 
-    pub(crate) fn matches(&self, field: &str) -> bool {
+    /// Whether a field's text has it.
+    pub fn matches(&self, field: &str) -> bool {
         if !self.insensitive {
             return match (self.at_start, self.at_end) {
                 (true, true) => field == self.text,

@@ -51,13 +51,13 @@ fn another_letter_case_is_named_as_the_cause() {
     assert_eq!(
         problems::<Signup>(json!({"user_name": "Ada", "email": "a@b.c", "age": 20, "tags": []})),
         [
-            "/user_name: unknown field; it is spelled `userName`, and letter case counts",
+            "/user_name: unknown field; it is spelled `userName`, exactly",
             "/userName: missing; expected a string",
         ]
     );
     assert_eq!(
         problems::<Figure>(json!({"type": "dot"})),
-        ["/type: expected one of `Circle`, `Dot`; it is spelled `Dot`, and letter case counts"]
+        ["/type: expected one of `Circle`, `Dot`; it is spelled `Dot`, exactly"]
     );
 }
 

@@ -128,6 +128,8 @@ fn a_mistake_names_its_source_and_its_fix() {
 
 #[tokio::test]
 async fn help_lists_every_setting_and_no_secret() {
+    let patched = app(|app| _ = app.patch("store.pool_size", 9)).arguments(["--help"]).plan();
+    assert!(patched.unwrap_err().to_string().contains("[default: 9]"));
     let help = app(|_| ()).arguments(["--help"]).plan().unwrap_err().to_string();
     let help = help.split_whitespace().collect::<Vec<_>>().join(" ");
     for part in [

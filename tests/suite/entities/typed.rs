@@ -161,6 +161,7 @@ async fn a_store_of_ones_own_cannot_answer_two_different_aliases_of_a_relation()
         let records = [json!({"shelfId": 1, "weight": 0.5, "label": "x", "next": next})];
         Ok(retrieve.trust_that_my_store_applied_every_filter(&records, None)?)
     });
+    assert_eq!(fetch(&module, json!({"total": true})).await.unwrap_err(), "internal");
     const TEAMS: Function<(), Rows<Team>> =
         Function::query("teams").retrieve(RetrieveSpec::of::<Team>());
     let teams = async |retrieve: Retrieve<Team>| {
