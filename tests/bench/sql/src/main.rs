@@ -22,9 +22,10 @@ const ROUNDS: usize = 1000;
 
 /// 1,000 users. Every tenth post is private, and each has four comments.
 async fn seed(storage: &Storage, posts: u32) -> Result<(), sqlx::Error> {
-    let time = match storage {
-        Storage::Sqlite(_) => "strftime('%Y-%m-%dT%H:%M:%fZ', 1700000000 + i, 'unixepoch')",
-        Storage::Postgres(_) => "to_timestamp(1700000000 + i)",
+    // Millions of comments take longer than the blog allows a statement.
+    let (patience, time) = match storage {
+        Storage::Sqlite(_) => ("", "strftime('%Y-%m-%dT%H:%M:%fZ', 1700000000 + i, 'unixepoch')"),
+        Storage::Postgres(_) => ("SET statement_timeout = 0;", "to_timestamp(1700000000 + i)"),
     };
     let numbers = |last: u32| {
         format!("WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {last})")
@@ -32,7 +33,7 @@ async fn seed(storage: &Storage, posts: u32) -> Result<(), sqlx::Error> {
     let (body, users, comments) =
         ("Lorem ipsum dolor sit amet. ".repeat(7), numbers(1000), numbers(4 * posts));
     let script = AssertSqlSafe(format!(
-        "{users} INSERT INTO users (name, email, login) SELECT 'User ' || i, i || '@example.com', i || '@example.com' FROM n;
+        "{patience} {users} INSERT INTO users (name, email, login) SELECT 'User ' || i, i || '@example.com', i || '@example.com' FROM n;
         {} INSERT INTO posts (title, body, visibility, created_at, author_id)
         SELECT 'Post ' || i, '{body}', CASE WHEN i % 10 = 0 THEN 'PRIVATE' ELSE 'PUBLIC' END, {time}, i % 1000 + 1 FROM n;
         {comments} INSERT INTO comments (text, author_id, post_id) SELECT 'Comment ' || i, i % 1000 + 1, (i + 3) / 4 FROM n;
