@@ -41,7 +41,9 @@ async fn filled(url: &str, prefix: &str) -> Fallible<Queue> {
     };
     stream::iter(1..=JOBS)
         .map(Ok)
-        .try_for_each_concurrent(200, async |number| queue.enqueue(mail::Send, job(number)).await.map(drop))
+        .try_for_each_concurrent(200, async |number| {
+            queue.enqueue(mail::Send, job(number)).await.map(drop)
+        })
         .await?;
     Ok(queue)
 }
