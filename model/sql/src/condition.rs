@@ -98,6 +98,18 @@ impl Writer {
         let dialect = self.dialect;
         let (operator, bound) = match test {
             Test::IsNull => return Ok(column.is_null()),
+            Test::OneOf(values) if values.iter().any(|value| beyond_i64(kind, value).is_some()) => {
+                let (mut usual, mut literals) = (Vec::new(), Vec::new());
+                for value in values {
+                    match beyond_i64(kind, value) {
+                        Some(literal) => literals.push(literal),
+                        None => usual.push(value.to_json()),
+                    }
+                }
+                return Ok(dialect
+                    .is_in(kind, column.clone(), &usual.into())
+                    .or(column.is_in(literals)));
+            }
             Test::OneOf(only) if only.len() == 1 => {
                 return Ok(dialect.equals(kind, column, bind(&only[0])));
             }
@@ -115,7 +127,10 @@ impl Writer {
             Test::AtOrBeyond(_, bound) => (BinOper::GreaterThanOrEqual, bound),
             other => return Err(unknown(other)),
         };
-        Ok(dialect.compare(kind, column, operator, bind(bound)))
+        Ok(match beyond_i64(kind, bound) {
+            Some(literal) => column.binary(operator, literal),
+            None => dialect.compare(kind, column, operator, bind(bound)),
+        })
     }
 
     pub(crate) fn term(&mut self, of: &Source, term: &Term) -> Sql {
@@ -210,12 +225,16 @@ fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
     parts.into_iter().reduce(Expr::and).unwrap_or_else(|| Expr::cust("TRUE"))
 }
 
+/// An integer that no parameter can carry, written out. PostgreSQL would refuse it as an `int8`.
+fn beyond_i64(kind: ValueKind, scalar: &Scalar) -> Option<Expr> {
+    let number = (kind == ValueKind::Integer).then(|| scalar.to_json())?.as_u64()?;
+    i64::try_from(number).is_err().then(|| Expr::cust(number.to_string()))
+}
+
 fn bind(scalar: &Scalar) -> Expr {
     match scalar.to_json() {
         Value::Bool(flag) => Expr::val(flag),
         Value::String(text) => Expr::val(text),
-        // Written out: sqlx keeps one set of parameter types for each statement's text.
-        number if number.is_u64() && !number.is_i64() => Expr::cust(number.to_string()),
         number => number.as_i64().map_or_else(|| Expr::val(number.as_f64()), Expr::val),
     }
 }

@@ -142,13 +142,14 @@ async fn a_bound_beyond_every_integer_column_works_on(database: Database) {
     let db = database.fill(&Tables::sample()).await;
     let wide = async move |at: usize, retrieve: Retrieve<Wide>| {
         let (id, most) = (Wide::ID, u64::MAX);
-        let filters = [id.lt(most), id.gt(most), id.equals(most), id.not(most)];
+        let filters =
+            [id.lt(most), id.gt(most), id.equals(most), id.not(most), id.is_in([1, most])];
         Ok(db.fetch(retrieve.filter(filters[at].clone())).await?)
     };
     let module =
         Implementation::new(Definition::new("m").function(WIDE)).function(WIDE, handler(wide));
     let module = module.build().unwrap();
-    for (at, rows) in [3, 0, 0, 3].into_iter().enumerate() {
+    for (at, rows) in [3, 0, 0, 3, 1].into_iter().enumerate() {
         assert_eq!(module.call(WIDE, (), at).await.ok().unwrap().len(), rows, "{at}");
     }
 }
