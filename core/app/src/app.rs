@@ -126,13 +126,11 @@ impl App {
         let ended =
             match discover(self).prepare(Outside { arguments, variables, values: Vec::new() }) {
                 Ok(prepared) => {
-                    let is_command = prepared.command.is_some();
-                    match until_signalled(|stop| prepared.run(stop)).await {
-                        Ok(Some(Ok(Some(code)))) => Ok(code),
-                        Ok(None) if !is_command => Ok(ExitCode::SUCCESS),
-                        Ok(None | Some(Ok(None))) => Ok(interrupted(name)),
-                        Ok(Some(Err(mistakes))) | Err(mistakes) => Err(mistakes),
-                    }
+                    // A second signal ends a service well, and interrupts a command.
+                    let given_up = prepared.command.is_none().then_some(ExitCode::SUCCESS);
+                    let ended = until_signalled(|stop| prepared.run(stop)).await;
+                    let code = ended.and_then(|ended| ended.unwrap_or(Ok(given_up)));
+                    code.map(|code| code.unwrap_or_else(|| interrupted(name)))
                 }
                 Err(usage) => {
                     let _ = usage.print();

@@ -225,7 +225,8 @@ fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
     parts.into_iter().reduce(Expr::and).unwrap_or_else(|| Expr::cust("TRUE"))
 }
 
-/// An integer that no parameter can carry, written out. PostgreSQL would refuse it as an `int8`.
+/// An integer that no parameter can carry, written out: PostgreSQL would refuse it as an `int8`, and
+/// sqlx keeps one set of parameter types for each statement's text.
 fn beyond_i64(kind: ValueKind, scalar: &Scalar) -> Option<Expr> {
     let number = (kind == ValueKind::Integer).then(|| scalar.to_json())?.as_u64()?;
     i64::try_from(number).is_err().then(|| Expr::cust(number.to_string()))

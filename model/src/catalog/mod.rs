@@ -109,7 +109,6 @@ impl Catalog {
     }
 
     /// Checks that no two Rust types in these catalogs would be published under one name.
-    #[doc(hidden)]
     pub fn check_together<'a>(
         catalogs: impl IntoIterator<Item = &'a Catalog>,
     ) -> Result<(), Mistakes> {

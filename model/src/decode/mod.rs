@@ -110,7 +110,6 @@ impl Decoder {
     }
 
     /// Reads `input` as the JSON that it is, of which serde can lose nothing.
-    #[doc(hidden)]
     pub fn decode_json(&self, input: &RawInput) -> Result<Value, Problems> {
         Ok(serde_json::from_str(&self.validate(input)?).map_err(malformed)?)
     }

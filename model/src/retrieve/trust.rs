@@ -14,7 +14,8 @@ pub(super) fn check_records_suffice(twins: &[&Query]) -> Result<(), RetrieveErro
     if let Some(relation) = masks.iter().find_map(|mask| misses_rows(mask, false, twins)) {
         return refusal(relation, "is selected, while a mask needs all of it");
     }
-    for relation in twins.iter().take(1).flat_map(|query| &query.entity.attributes) {
+    let attributes = twins.iter().take(1).flat_map(|query| &query.entity.attributes);
+    for relation in attributes.filter(|attribute| attribute.target().is_some()) {
         let counts = items.iter().filter_map(|item| match item {
             Item::Count(own, _, filter) if *own == relation => Some(filter),
             _ => None,

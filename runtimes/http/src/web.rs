@@ -140,7 +140,8 @@ pub trait WebSetup: Sealed {
     ) -> Step<'_>;
 
     /// `route:METHOD PATH`: a plain handler for one exact path, such as a webhook. A mount above
-    /// it keeps the paths below. It is outside any module, so no context, middleware or policy applies. Its error is a 500.
+    /// it keeps the paths below. It is outside any module, so no context, middleware or policy
+    /// applies. Its error is a 500.
     fn route<N>(
         &mut self,
         method: Method,

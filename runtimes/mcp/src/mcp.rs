@@ -2,8 +2,7 @@ use std::sync::Arc;
 
 use rietveld::runtime::{Contract, FunctionContract, Routes};
 use rietveld::{Credentials, Function, FunctionKind, Mistakes, Signature};
-use rietveld_http::runtime::Endpoint;
-use rietveld_http::runtime::origin;
+use rietveld_http::runtime::{Endpoint, origin};
 use rietveld_http::{Mount, Source};
 
 use crate::toolbox::{Tool, Toolbox};

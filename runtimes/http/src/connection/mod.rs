@@ -117,8 +117,8 @@ fn answer(
 ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
     let is_http2 = request.version() == Version::HTTP_2;
     let serving = activity.begin(is_http2);
-    // A busy server that failed its liveness probe would be killed.
     let is_bare = request.body().is_end_stream();
+    // A busy server that failed its liveness probe would be killed.
     let mut response = if is_excess && request.uri().path() != health::LIVENESS {
         let limit = service.0.limits.connections;
         let error =

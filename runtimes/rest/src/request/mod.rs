@@ -42,8 +42,8 @@ pub(crate) async fn gather(
     }
     let is_form =
         input.form && matches!(request.media_type(), MediaType::Form | MediaType::Multipart);
-    // Boxed, so that every other call's future does not carry the room for it.
     if is_form {
+        // Boxed, so that every other call's future does not carry the room for it.
         let form = Box::pin(Form::read(operation, request)).await?;
         return join(operation, variables, request, form, Bytes::new());
     }

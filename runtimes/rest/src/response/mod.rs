@@ -25,7 +25,8 @@ type BoxError = Box<dyn std::error::Error + Send + Sync>;
 /// An object's members, with their values as they were written.
 type Members<'a> = IndexMap<String, &'a RawValue>;
 
-/// For all but a [`download`]. It fails only where an output has not the form of its schema, as an unchecked one may not.
+/// For all but a [`download`]. It fails only where an output has not the form of its schema, as an
+/// unchecked one may not.
 pub(crate) fn success(
     operation: &Operation,
     answer: Answer,
