@@ -112,6 +112,32 @@ async fn a_declared_error_is_in_the_extensions() {
 }
 
 #[tokio::test]
+async fn a_query_is_answered_alike_when_new_and_when_known() {
+    let (site, journal) = start().await;
+    let sold_out = "mutation M {\r\n  place(order: {item: \"gone\", count: 1}) { item } }";
+    for (query, place, calls) in [
+        (sold_out, json!([{"line": 2, "column": 3}]), 1),
+        (
+            r#"{ mean(values: 12) person(flaw: "email") { email } }"#,
+            json!([{"line": 1, "column": 20}]),
+            2,
+        ),
+        ("query($text: String!) { text(input: $text) }", json!([{"line": 1, "column": 7}]), 0),
+        (r#"{ text(input: "\u00e9\n") block: text(input: """ b """) }"#, Value::Null, 0),
+    ] {
+        let mut answers = Vec::new();
+        for _ in 0..3 {
+            let mut answer = site.graphql(query).await;
+            assert_eq!(answer["errors"][0]["locations"], place, "{answer}");
+            assert_eq!(journal.take().iter().filter(|step| *step == "context").count(), calls);
+            answer.pointer_mut("/errors/0/extensions/traceId").map(Value::take);
+            answers.push(answer);
+        }
+        assert!(answers.iter().all(|answer| *answer == answers[0]), "{answers:?}");
+    }
+}
+
+#[tokio::test]
 async fn mutations_run_in_order_and_queries_side_by_side() {
     let (site, journal) = start().await;
     let steps =

@@ -88,7 +88,9 @@ impl Executor {
         {
             return Ok(Ok(response));
         }
-        Ok(Ok(respond(plan, &results, introspected, errors)))
+        let has_errors = results.iter().any(|r| !r.as_ref().is_ok_and(|a| a.errors.is_empty()));
+        let located = has_errors.then(|| self.cache.located(&self.schema, operation));
+        Ok(Ok(respond(located.as_deref().unwrap_or(plan), &results, introspected, errors)))
     }
 
     /// A response for each item of a subscription.

@@ -7,7 +7,7 @@ use rietveld_http::{Head, Mount, Source};
 use serde_json::Value;
 
 use crate::execute::Executor;
-use crate::operation::{Cache, Limits};
+use crate::operation::{Cache, Document, Limits};
 use crate::persisted::Persisted;
 use crate::schema::{FieldName, Meaning, RootField, Schema};
 use crate::websocket::Hooks;
@@ -249,7 +249,7 @@ impl Mount for GraphQl {
         let (schema, cache) = (self.schema()?, Cache::new(self.limits));
         let mut mistakes = Mistakes::new();
         for (index, document) in self.allow_list.iter().flatten().enumerate() {
-            if let Err(rejection) = cache.document(&schema, document) {
+            if let Err(rejection) = Document::parse(&schema, document, self.limits.tokens) {
                 let causes: Vec<&str> =
                     rejection.0.iter().filter_map(|error| error["message"].as_str()).collect();
                 mistakes.push(format!(

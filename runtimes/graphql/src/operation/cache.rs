@@ -4,24 +4,21 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use apollo_compiler::parser::Parser;
-use apollo_compiler::request::coerce_variable_values;
+use apollo_compiler::request::{RequestError, coerce_variable_values};
 use apollo_compiler::response::JsonMap;
-use apollo_compiler::validation::{DiagnosticList, Valid};
-use apollo_compiler::{ExecutableDocument, Name, Node, executable};
+use apollo_compiler::validation::Valid;
+use apollo_compiler::{Name, Node, executable};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache as Store;
 use rietveld::runtime::Entry;
 
 use super::Limits;
 use super::collect::too_much;
+use super::document::Document;
 use super::plan::OperationPlan;
 use super::variables::planned_with;
 use crate::errors::Rejection;
 use crate::schema::Schema;
-
-/// Deeper than the output can be written, and shallow enough for a small stack.
-const DEEPEST: usize = 128;
 
 /// Rough sizes in memory, to weigh entries by.
 const BYTES_PER_TOKEN: usize = 200;
@@ -29,7 +26,7 @@ const BYTES_PER_FIELD: usize = 600;
 
 pub(crate) struct Cache {
     pub(crate) limits: Limits,
-    documents: Store<String, Arc<Document>, ByWeight>,
+    documents: Store<String, Arc<Kept>, ByWeight>,
     plans: Store<PlanKey, Arc<OperationPlan>, ByWeight>,
     /// The hashes of queries that have come once. Keeping those would push out the ones that recur.
     seen: Box<[AtomicU64]>,
@@ -37,9 +34,9 @@ pub(crate) struct Cache {
     next_id: AtomicU64,
 }
 
-pub(crate) struct Document {
+struct Kept {
     id: u64,
-    pub(crate) valid: Valid<ExecutableDocument>,
+    document: Arc<Document>,
     /// The variables that a plan depends on.
     conditions: Vec<Name>,
     weight: usize,
@@ -93,8 +90,55 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
     ) -> Result<Operation, Rejection> {
-        let (document, is_kept) = self.document(schema, query)?;
-        let rejected = |code, error: apollo_compiler::request::RequestError| {
+        let of = |document, kept| self.operation(schema, document, kept, name, variables);
+        if let Some(kept) = self.documents.get(query) {
+            return of(kept.document.clone(), Some(&kept));
+        }
+        let hash = self.hasher.hash_one(query);
+        if self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash {
+            let kept = self.keep(schema, query)?;
+            return of(kept.document.clone(), Some(&kept));
+        }
+        if let Some(skimmed) = Document::skim(schema, query, self.limits.tokens)
+            && let Ok(operation) = of(Arc::new(skimmed), None)
+        {
+            return Ok(operation);
+        }
+        of(Arc::new(Document::parse(schema, query, self.limits.tokens)?), None)
+    }
+
+    /// The operation's plan, with the places of its calls in the text.
+    pub(crate) fn located(&self, schema: &Schema, operation: &Operation) -> Arc<OperationPlan> {
+        let again = || {
+            let query = operation.document.skimmed_from.as_deref()?;
+            let valid = Document::parse(schema, query, self.limits.tokens).ok()?.valid;
+            let definition = valid.operations.get(operation.definition.name.as_deref()).ok()?;
+            OperationPlan::new(schema, &valid, definition, &operation.variables, self.limits).ok()
+        };
+        again().map_or_else(|| operation.plan.clone(), Arc::new)
+    }
+
+    fn keep(&self, schema: &Schema, query: &str) -> Result<Arc<Kept>, Rejection> {
+        let document = Document::parse(schema, query, self.limits.tokens)?;
+        let kept = Arc::new(Kept {
+            id: self.next_id.fetch_add(1, Ordering::Relaxed),
+            conditions: planned_with(&document.valid),
+            weight: 1024 + 3 * query.len() + BYTES_PER_TOKEN * document.tokens,
+            document: Arc::new(document),
+        });
+        self.documents.insert(query.to_owned(), kept.clone());
+        Ok(kept)
+    }
+
+    fn operation(
+        &self,
+        schema: &Schema,
+        document: Arc<Document>,
+        kept: Option<&Kept>,
+        name: Option<&str>,
+        variables: &JsonMap,
+    ) -> Result<Operation, Rejection> {
+        let rejected = |code, error: RequestError| {
             Rejection::from_apollo(code, [error.to_graphql_error(&document.valid.sources)])
         };
         let definition =
@@ -102,14 +146,8 @@ impl Cache {
         let variables = coerce_variable_values(&schema.valid, definition, variables)
             .map_err(|error| rejected("INVALID_INPUT", error))?;
 
-        let conditions = document.conditions.iter().map(|name| {
-            variables
-                .get(name.as_str())
-                .and_then(|value| value.as_bool().map(u64::from).or(value.as_u64()))
-        });
-        let operation = definition.name.clone();
-        let key = PlanKey { document: document.id, operation, conditions: conditions.collect() };
-        let plan = match self.plans.get(&key) {
+        let key = kept.map(|kept| kept.plan_key(definition, &variables));
+        let plan = match key.as_ref().and_then(|key| self.plans.get(key)) {
             Some(known) => known,
             None => {
                 let plan = OperationPlan::new(
@@ -120,7 +158,7 @@ impl Cache {
                     self.limits,
                 );
                 let plan = Arc::new(plan?);
-                if is_kept {
+                if let Some(key) = key {
                     self.plans.insert(key, plan.clone());
                 }
                 plan
@@ -134,55 +172,28 @@ impl Cache {
         }
         Ok(Operation { definition: definition.clone(), document, variables, plan })
     }
+}
 
-    /// Also says whether it is kept, which it is from its second use on.
-    pub(crate) fn document(
-        &self,
-        schema: &Schema,
-        query: &str,
-    ) -> Result<(Arc<Document>, bool), Rejection> {
-        if let Some(known) = self.documents.get(query) {
-            return Ok((known, true));
+impl Kept {
+    fn plan_key(&self, operation: &executable::Operation, variables: &JsonMap) -> PlanKey {
+        let conditions = self.conditions.iter().map(|name| {
+            let value = variables.get(name.as_str())?;
+            value.as_bool().map(u64::from).or(value.as_u64())
+        });
+        PlanKey {
+            document: self.id,
+            operation: operation.name.clone(),
+            conditions: conditions.collect(),
         }
-        let document = Arc::new(self.parse(schema, query)?);
-        let hash = self.hasher.hash_one(query);
-        let recurs =
-            self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash;
-        if recurs {
-            self.documents.insert(query.to_owned(), document.clone());
-        }
-        Ok((document, recurs))
-    }
-
-    fn parse(&self, schema: &Schema, query: &str) -> Result<Document, Rejection> {
-        let rejected = |code, errors: DiagnosticList| {
-            Rejection::from_apollo(code, errors.iter().map(|diagnostic| diagnostic.to_json()))
-        };
-        let mut parser = Parser::new().token_limit(self.limits.tokens).recursion_limit(DEEPEST);
-        let syntax = parser.parse_ast(query, "query.graphql");
-        if parser.tokens_reached() > self.limits.tokens {
-            let message = format!("The document has more than {} tokens.", self.limits.tokens);
-            return Err(Rejection::new("LIMIT_EXCEEDED", message));
-        }
-        let valid = syntax
-            .map_err(|invalid| rejected("GRAPHQL_PARSE_FAILED", invalid.errors))?
-            .to_executable_validate(&schema.valid)
-            .map_err(|invalid| rejected("GRAPHQL_VALIDATION_FAILED", invalid.errors))?;
-        Ok(Document {
-            id: self.next_id.fetch_add(1, Ordering::Relaxed),
-            conditions: planned_with(&valid),
-            weight: 1024 + 3 * query.len() + BYTES_PER_TOKEN * parser.tokens_reached(),
-            valid,
-        })
     }
 }
 
 #[derive(Clone)]
 struct ByWeight;
 
-impl Weighter<String, Arc<Document>> for ByWeight {
-    fn weight(&self, _: &String, document: &Arc<Document>) -> u64 {
-        document.weight as u64
+impl Weighter<String, Arc<Kept>> for ByWeight {
+    fn weight(&self, _: &String, kept: &Arc<Kept>) -> u64 {
+        kept.weight as u64
     }
 }
 

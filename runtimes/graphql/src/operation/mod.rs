@@ -4,13 +4,16 @@ mod arguments;
 mod cache;
 mod collect;
 mod connection;
+mod document;
 mod plan;
 mod result;
 mod select;
+mod skim;
 mod variables;
 
 pub(crate) use self::arguments::{read_input, read_retrieve};
 pub(crate) use self::cache::{Cache, Operation};
+pub(crate) use self::document::Document;
 pub(crate) use self::plan::{OperationPlan, PlannedCall, Root, Step};
 
 /// See the methods of [`GraphQl`](crate::GraphQl) that set them.
