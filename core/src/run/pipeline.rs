@@ -35,8 +35,8 @@ const RECORDED_BYTES: usize = 4096;
 pub type Built<C> = (C, Option<Box<dyn Guest>>);
 
 /// Runs at the start of every call.
-pub type ContextBuilder<X, C> =
-    Box<dyn Fn(X, Option<&Signature>) -> BoxFuture<'static, Outcome<Built<C>>> + Send + Sync>;
+pub type ContextBuilder<X, C> = Box<dyn Fn(X, Option<&Signature>) -> Building<C> + Send + Sync>;
+type Building<C> = BoxFuture<'static, Outcome<Built<C>>>;
 
 /// What all the functions of a module have in common.
 pub(crate) struct Shared<X, C> {
@@ -103,14 +103,15 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
     fn invoke(self: Arc<Self>, context: X, mut call: Call) -> Running {
         let (kind, deadline) = (self.signature.kind, self.deadline.min(call.0.deadline));
         let running = Box::pin(async move {
-            let (_held, plan, style) = (call.0.held.take(), call.0.plan.take(), self.style(&call));
+            let (plan, style) = (call.0.plan.take(), self.style(&call));
             let plan = plan.as_ref().unwrap_or(&self.whole);
             let mut watch = Watch::start(self.observer.as_ref());
             let is_sampled = watch.is_sampled();
             let answer = pin!(async {
                 let mut place = None;
+                let built = self.build(context, false, is_sampled)?;
                 let (reply, scope) =
-                    self.start(&mut place, context, &mut call, plan, false, is_sampled).await?;
+                    self.start(&mut place, built, &mut call, plan, is_sampled).await?;
                 let Outputs::One(output) = reply.0 else {
                     return Err(log::internal(
                         &self.responder.name,
@@ -154,8 +155,9 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             let (is_sampled, deadline) = (watch.is_sampled(), self.deadline.min(call.0.deadline));
             let subscription = pin!(async {
                 let mut place = None;
+                let built = self.build(context, true, is_sampled)?;
                 let (reply, scope) =
-                    self.start(&mut place, context, &mut call, &plan, true, is_sampled).await?;
+                    self.start(&mut place, built, &mut call, &plan, is_sampled).await?;
                 let Outputs::Many(items) = reply.0 else {
                     return Err(log::internal(
                         &self.responder.name,
@@ -173,7 +175,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
     }
 }
 
-impl<X, C> Pipeline<X, C> {
+impl<X, C: 'static> Pipeline<X, C> {
     fn style(&self, call: &Call) -> Style {
         Style::from(self.shared.options.check_output)
             .wide_integers_as_strings(call.0.wide_integers_as_strings)
@@ -209,24 +211,29 @@ impl<X, C> Pipeline<X, C> {
         }
     }
 
-    /// Everything up to the function's reply. What is large is borrowed: a future keeps room for each move.
-    async fn start<'s>(
-        &self,
-        place: &'s mut Option<Scope<C>>,
-        context: X,
-        call: &mut Call,
-        plan: &Plan,
-        as_stream: bool,
-        is_sampled: bool,
-    ) -> Result<(Reply, &'s mut Scope<C>), Error> {
+    fn build(&self, context: X, as_stream: bool, is_sampled: bool) -> Result<Building<C>, Error> {
         if as_stream != (self.signature.kind == FunctionKind::Subscription) {
             return Err(wrong_kind(&self.signature, as_stream));
         }
+        let built = (self.shared.builder)(context, Some(&self.signature));
+        Ok(if is_sampled {
+            Box::pin(built.instrument(step(true, || "context".into())))
+        } else {
+            built
+        })
+    }
+
+    /// Everything up to the function's reply. What is large is borrowed: a future keeps room for each
+    /// move, and glibc allocates more than 1 KiB by a slower path.
+    async fn start<'s>(
+        &self,
+        place: &'s mut Option<Scope<C>>,
+        built: Building<C>,
+        call: &mut Call,
+        plan: &Plan,
+        is_sampled: bool,
+    ) -> Result<(Reply, &'s mut Scope<C>), Error> {
         let (policies, style) = (&self.shared.policies, self.style(call));
-        let mut built = (self.shared.builder)(context, Some(&self.signature));
-        if is_sampled {
-            built = Box::pin(built.instrument(step(true, || "context".into())));
-        }
         let scope = match built.await {
             Ok(context) => {
                 place.insert(Scope::new(context, self.signature, is_sampled, policies.clone()))

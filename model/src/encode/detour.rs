@@ -19,12 +19,18 @@ enum Next {
 
 impl<'p> Encoder<'p> {
     #[inline(never)]
-    pub(super) fn detour<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
+    pub(super) fn detour<T>(
+        &mut self,
+        node: &'p Node,
+        link: &Link,
+        value: &T,
+        payload: bool,
+    ) -> Flow
     where
         T: Serialize + ?Sized,
     {
         if let Step::Wrap(slots) = &node.step {
-            return self.wrap(slots, &mut |encoder, link| encoder.write(link, value, payload));
+            return self.wrap(slots, &mut |encoder, link| encoder.write(&link, value, payload));
         }
         if let Step::Entity(entity) = &node.step
             && self.is_cleared(entity)
@@ -33,13 +39,13 @@ impl<'p> Encoder<'p> {
         }
         let start = self.out.len();
         let outer = std::mem::replace(&mut self.drafting, true);
-        let (drafted, is_row) = noting_rows(|| self.write(Link::ANY, value, payload));
+        let (drafted, is_row) = noting_rows(|| self.write(&Link::ANY, value, payload));
         self.drafting = outer;
         drafted?;
-        match self.inspect(node, link, start, is_row)? {
+        match self.inspect(node, *link, start, is_row)? {
             Next::Done => Ok(()),
             Next::Stream => self.stream(node, link, value, payload),
-            Next::Variant(variant) => self.write(variant, value, payload),
+            Next::Variant(variant) => self.write(&variant, value, payload),
         }
     }
 
@@ -50,7 +56,7 @@ impl<'p> Encoder<'p> {
                 self.constant(slot, json);
                 continue;
             }
-            self.out.extend_from_slice(&slot.prefix);
+            slot.prefix.write(&mut self.out);
             let before = self.violations.len();
             let flow = write(self, slot.link);
             self.locate(before, Known::Selected, || PathSegment::Key(slot.key.clone()));

@@ -131,7 +131,7 @@ impl<'p> Encoder<'p> {
     ///
     /// An absent value writes nothing.
     #[inline(always)]
-    pub(super) fn write<T>(&mut self, link: Link, value: &T, payload: bool) -> Flow
+    pub(super) fn write<T>(&mut self, link: &Link, value: &T, payload: bool) -> Flow
     where
         T: Serialize + ?Sized,
     {
@@ -151,7 +151,13 @@ impl<'p> Encoder<'p> {
     }
 
     #[inline(always)]
-    pub(super) fn stream<T>(&mut self, node: &'p Node, link: Link, value: &T, payload: bool) -> Flow
+    pub(super) fn stream<T>(
+        &mut self,
+        node: &'p Node,
+        link: &Link,
+        value: &T,
+        payload: bool,
+    ) -> Flow
     where
         T: Serialize + ?Sized,
     {
@@ -173,12 +179,12 @@ impl<'p> Encoder<'p> {
     }
 
     pub(super) fn constant(&mut self, slot: &Slot, json: &[u8]) {
-        self.out.extend_from_slice(&slot.prefix);
+        slot.prefix.write(&mut self.out);
         self.out.extend_from_slice(json);
     }
 
     #[cold]
-    fn recover(&mut self, stop: Stop, link: Link, mark: Mark) -> Flow {
+    fn recover(&mut self, stop: Stop, link: &Link, mark: Mark) -> Flow {
         if let Stop::Custom(message) = stop {
             self.fail(format!("its `Serialize` failed: {message}"));
         }

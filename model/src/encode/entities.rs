@@ -1,7 +1,7 @@
 //! Plans entities: where they stand, what is selected of them, and how their rows are written.
 
 use super::plan::{EntityPlan, Fill, Link, ObjectPlan, Source, Step};
-use super::planner::{Mode, Planner, constant, object_plan, slot, source, typed_slot};
+use super::planner::{Mode, Planner, constant, items, object_plan, slot, source, typed_slot};
 use super::selection::{Origin, Selected, Selection};
 use crate::Mistakes;
 use crate::entity::EntityInfo;
@@ -130,7 +130,7 @@ impl Planner<'_> {
         let (node, members) = match (&self.catalog[id].kind, selection) {
             (Kind::List(list), _) => {
                 let (item, members) = self.below(list.item, selection)?;
-                (self.add(id, Step::List(item, list.length.clone())), members)
+                (self.add(id, items(item, list)), members)
             }
             (Kind::Object(object), Selection::Members(selected)) => {
                 let row = self.row(id, object, selected)?;

@@ -29,13 +29,13 @@ impl<'a, 'p> ListWriter<'a, 'p> {
         let (encoder, index) = (&mut *self.encoder, self.count);
         self.count += 1;
         let link = match &self.node.step {
-            Step::List(item, _) => Link { droppable: true, ..*item },
+            Step::List(item, _) => item,
             Step::Tuple(items) => match items.get(index) {
-                Some(item) => *item,
+                Some(item) => item,
                 // An undeclared item is left out, and `close` reports it.
                 None => return Ok(()),
             },
-            _ => Link::ANY,
+            _ => &Link::ANY,
         };
         encoder.out.push(b',');
         let (start, before) = (encoder.out.len(), encoder.violations.len());

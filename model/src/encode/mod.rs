@@ -105,7 +105,7 @@ mod sealed {
 
     impl<T: Serialize> Write for T {
         fn write(&self, Pass(encoder, link): Pass<'_, '_>) -> Done {
-            Done(encoder.write(link, self, false))
+            Done(encoder.write(&link, self, false))
         }
     }
 }

@@ -118,10 +118,10 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     #[inline(never)]
     fn fill<T: Serialize + ?Sized>(&mut self, index: usize, value: &T, payload: bool) -> Flow {
         let start = self.encoder.out.len();
-        let (link, is_needed, next_slot) = match (self.plan.slots.get(index), self.plan.rest) {
+        let (link, is_needed, next_slot) = match (self.plan.slots.get(index), &self.plan.rest) {
             (Some(slot), _) => {
-                append(&mut self.encoder.out, &slot.prefix);
-                (slot.link, !matches!(slot.fill, Fill::Nothing), index + 1)
+                slot.prefix.write(&mut self.encoder.out);
+                (&slot.link, !matches!(slot.fill, Fill::Nothing), index + 1)
             }
             (None, Some(rest)) => {
                 self.write_entry_key();
@@ -252,7 +252,7 @@ impl ser::SerializeMap for ObjectWriter<'_, '_> {
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Flow {
         let start = self.encoder.out.len();
-        self.encoder.write(Link::ANY, key, false)?;
+        self.encoder.write(&Link::ANY, key, false)?;
         self.take_key(start)
     }
 

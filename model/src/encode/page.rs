@@ -7,7 +7,6 @@ use std::ops::RangeInclusive;
 
 use super::encoder::Encoder;
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Step};
-use super::text::append;
 use crate::entity::{Tape, Token};
 use crate::retrieve::Item;
 use crate::retrieve::sheet::{Place, Sheet};
@@ -57,8 +56,7 @@ impl<'p> Encoder<'p> {
         let form = match &node.step {
             _ if node.detour => Form::Other,
             Step::List(item, length) if !is_item => {
-                let item = Link { droppable: true, ..*item };
-                Form::List(Box::new(self.layout(item, items, true)), length)
+                Form::List(Box::new(self.layout(*item, items, true)), length)
             }
             Step::Object(plan) if !items.is_empty() => self.row_form(plan, items),
             _ => Form::Plain,
@@ -118,7 +116,7 @@ impl<'p> Encoder<'p> {
                 Some(_) if at >= end => return None,
                 Some(_) if matches!(tape.tokens.get(at)?, Token::Withheld) => at += 1,
                 Some(layout) => {
-                    append(&mut self.out, &slot.prefix);
+                    slot.prefix.write(&mut self.out);
                     at = self.value(layout, tape, at)?;
                     continue;
                 }
@@ -157,7 +155,7 @@ impl<'p> Encoder<'p> {
     #[inline(never)]
     fn other(&mut self, layout: &Layout<'p, '_>, tape: &Tape, at: usize) -> Option<usize> {
         let start = self.out.len();
-        self.write(layout.link, &Place { tape, at, items: layout.items }, false).ok()?;
+        self.write(&layout.link, &Place { tape, at, items: layout.items }, false).ok()?;
         (self.out.len() > start).then(|| tape.after(at))
     }
 }

@@ -9,6 +9,7 @@ use serde_json::Value;
 
 use super::encoder::Encoder;
 use super::planner::{Mode, Planner};
+use super::text::Prefix;
 use super::{Encode, Encoded, Output, OutputCheck, Selection, Style, Violation};
 use crate::Mistakes;
 use crate::catalog::Shortcut;
@@ -180,6 +181,8 @@ impl Node {
     }
 }
 
+// A plain tag is quicker to match on than one hidden in a `Vec`.
+#[repr(u8)]
 pub(super) enum Step {
     Any,
     Null,
@@ -232,14 +235,14 @@ pub(super) struct Source {
 
 pub(super) struct Slot {
     pub(super) key: String,
-    /// `,"key":`. Every member starts with a comma, and the first one is turned into `{`.
-    pub(super) prefix: Vec<u8>,
+    pub(super) prefix: Prefix,
     pub(super) link: Link,
     pub(super) fill: Fill,
 }
 
 /// What takes a slot for which the value had no field.
 #[derive(PartialEq)]
+#[repr(u8)]
 pub(super) enum Fill {
     Nothing,
     Constant(Vec<u8>),

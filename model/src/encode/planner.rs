@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step};
 use super::selection::{Origin, Selected, Selection};
-use super::text::quoted;
+use super::text::{Prefix, quoted};
 use crate::Mistakes;
 use crate::retrieve::request::Position;
-use crate::shape::{Catalog, Field, Kind, Object, Part, ShapeId};
+use crate::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId};
 
 pub(super) struct Planner<'a> {
     pub(super) catalog: &'a Catalog,
@@ -59,9 +59,9 @@ impl<'a> Planner<'a> {
             Kind::Enum(choices) => {
                 Step::Enum(choices.iter().map(|c| (c.value.clone(), quoted(&c.value))).collect())
             }
-            Kind::List(list) => Step::List(self.whole(list.item, mode), list.length.clone()),
-            Kind::Tuple(items) => {
-                Step::Tuple(items.iter().map(|i| self.whole(*i, Mode::Plain)).collect())
+            Kind::List(list) => items(self.whole(list.item, mode), list),
+            Kind::Tuple(each) => {
+                Step::Tuple(each.iter().map(|i| self.whole(*i, Mode::Plain)).collect())
             }
             Kind::Object(object) => match object.entity.filter(|_| mode != Mode::Cleared) {
                 Some(entity) => self.whole_entity(id, object, entity),
@@ -101,7 +101,7 @@ impl<'a> Planner<'a> {
         let step = match (of, &self.catalog[id].kind) {
             (Selection::All, _) => return Ok(self.whole(outer, Mode::Typed)),
             (Selection::Members(members), _) if wraps(members) => self.wrap(outer, members)?,
-            (_, Kind::List(list)) => Step::List(self.selected(list.item, of)?, list.length.clone()),
+            (_, Kind::List(list)) => items(self.selected(list.item, of)?, list),
             (Selection::Constant(value), _) => Step::Constant(value.to_string().into_bytes()),
             (Selection::Members(members), Kind::Object(object)) => match object.entity {
                 Some(entity) => self.selected_entity(id, object, entity, members)?,
@@ -191,6 +191,10 @@ impl<'a> Planner<'a> {
     }
 }
 
+pub(super) fn items(item: Link, of: &List) -> Step {
+    Step::List(Link { droppable: true, ..item }, of.length.clone())
+}
+
 pub(super) fn source(field: &Field) -> Source {
     Source { name: field.name.clone(), quoted: quoted(&field.name), slots: Vec::new() }
 }
@@ -206,7 +210,7 @@ pub(super) fn typed_slot(member: &Selected, field: &Field, mut link: Link) -> Sl
 }
 
 pub(super) fn slot(key: &str, link: Link, fill: Fill) -> Slot {
-    Slot { key: key.to_owned(), prefix: [b",", &*quoted(key), b":"].concat(), link, fill }
+    Slot { key: key.to_owned(), prefix: Prefix::new(key), link, fill }
 }
 
 pub(super) fn constant(member: &Selected) -> Result<Slot, Mistakes> {

@@ -7,7 +7,7 @@ use serde_json::{Number, Value};
 use super::OutputCheck;
 use super::encoder::{Encoder, Flow};
 use super::plan::{Node, Step};
-use super::text::{append, write_string};
+use super::text::{append, write_integer, write_string};
 use crate::shape::is_wide;
 use crate::wording;
 
@@ -34,7 +34,18 @@ impl Encoder<'_> {
     }
 
     /// `wide` is `value`, or `i128::MAX` for a larger one.
+    #[inline]
     pub(super) fn integer(&mut self, node: &Node, value: impl itoa::Integer, wide: i128) -> Flow {
+        let is_in_range = matches!(&node.step, Step::Integer(range) if range.contains(&wide));
+        if !is_in_range || node.leaf.is_some() || self.quotes_wide {
+            return self.other_integer(node, value, wide);
+        }
+        write_integer(&mut self.out, value);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn other_integer(&mut self, node: &Node, value: impl itoa::Integer, wide: i128) -> Flow {
         match &node.step {
             Step::Integer(range) if !range.contains(&wide) => {
                 self.flag_type(node, wording::integer_range(range, wide < *range.start()))?;
@@ -45,11 +56,10 @@ impl Encoder<'_> {
         self.constrain(node, || {
             Number::from_i128(wide).map_or((wide as f64).into(), Value::Number)
         })?;
-        let mut digits = itoa::Buffer::new();
         if self.is_quoted(node) {
-            write_string(&mut self.out, digits.format(value));
+            write_string(&mut self.out, itoa::Buffer::new().format(value));
         } else {
-            append(&mut self.out, digits.format(value).as_bytes());
+            write_integer(&mut self.out, value);
         }
         Ok(())
     }
@@ -78,12 +88,9 @@ impl Encoder<'_> {
         self.constrain(node, || written)
     }
 
+    #[inline]
     pub(super) fn string(&mut self, node: &Node, value: &str) -> Flow {
-        if node.leaf.is_some() && self.check != OutputCheck::Ignore && !node.shortcut.passes(value)
-        {
-            self.constrain_string(node, value)?;
-        }
-        if !matches!(node.step, Step::String | Step::Any) {
+        if node.leaf.is_some() || !matches!(node.step, Step::String) {
             return self.other_string(node, value);
         }
         write_string(&mut self.out, value);
@@ -92,7 +99,12 @@ impl Encoder<'_> {
 
     #[inline(never)]
     fn other_string(&mut self, node: &Node, value: &str) -> Flow {
+        if node.leaf.is_some() && self.check != OutputCheck::Ignore && !node.shortcut.passes(value)
+        {
+            self.constrain_string(node, value)?;
+        }
         match &node.step {
+            Step::String | Step::Any => {}
             // An output that was written in this style is being selected from.
             Step::Integer(_) if self.is_quoted(node) && value.parse::<i128>().is_ok() => {}
             Step::Enum(choices) => match choices.iter().find(|(choice, _)| choice == value) {

@@ -211,7 +211,7 @@ impl SerializeStruct for StructWriter<'_, '_> {
 fn raw_field<T: Serialize + ?Sized>(writer: &mut Option<Writer<'_, '_>>, value: &T) -> Flow {
     let Some(writer) = writer.take() else { return Ok(()) };
     let start = writer.encoder.out.len();
-    writer.encoder.write(super::plan::Link::ANY, value, false)?;
+    writer.encoder.write(&super::plan::Link::ANY, value, false)?;
     write_raw(writer, start)
 }
 

@@ -13,6 +13,7 @@ use serde_json::{Map, Value};
 
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
+use crate::operation::Operation;
 use crate::parameters::Parameters;
 use crate::websocket;
 
@@ -22,11 +23,12 @@ pub(crate) async fn answer(executor: Arc<Executor>, mut request: Request) -> Res
     if request.head().method == Method::POST {
         return respond(&executor, &mut request).await;
     }
-    let mut response = match (request.only(&[Method::GET]), &executor.explorer) {
-        (Ok(()), _) if websocket::is_upgrade(&request) => {
+    let is_get = request.only(&[Method::GET]).is_ok();
+    let mut response = match &executor.explorer {
+        _ if is_get && websocket::is_upgrade(&request) => {
             return websocket::upgrade(executor, &request).unwrap_or_else(refuse);
         }
-        (Ok(()), Some(page)) if quality(&request, "text/html").is_some_and(|q| q > 0.0) => {
+        Some(page) if is_get && quality(&request, "text/html").is_some_and(|q| q > 0.0) => {
             page.response()
         }
         _ => respond(&executor, &mut request).await,
@@ -64,16 +66,7 @@ async fn run(
     let is_post = request.head().method == Method::POST;
     let body =
         if is_post { request.json_body().await? } else { from_query(request.query()?)?.into() };
-    let body = to_utf8(&body).map_err(malformed)?;
-    if body.trim_ascii_start().starts_with('[') {
-        return Err(malformed("batches are not served; send one object with `query`"));
-    }
-    let parameters: Parameters<'_> =
-        serde_json::from_str(&body).map_err(|error| malformed(unreadable(&error)))?;
-    if parameters.query().or(parameters.hash()).is_none() {
-        return Err(malformed("missing field `query`"));
-    }
-    let operation = match executor.prepare(&parameters) {
+    let operation = match prepare(executor, &body)? {
         Ok(operation) => operation,
         Err(rejection) => return Ok(Err(rejection)),
     };
@@ -89,6 +82,19 @@ async fn run(
             Err(rejection) => Ok(Err(rejection)),
         },
     }
+}
+
+fn prepare(executor: &Executor, body: &[u8]) -> Result<Result<Operation, Rejection>, Refusal> {
+    let body = to_utf8(body).map_err(malformed)?;
+    if body.trim_ascii_start().starts_with('[') {
+        return Err(malformed("batches are not served; send one object with `query`"));
+    }
+    let parameters: Parameters<'_> =
+        serde_json::from_str(&body).map_err(|error| malformed(unreadable(&error)))?;
+    if parameters.query().or(parameters.hash()).is_none() {
+        return Err(malformed("missing field `query`"));
+    }
+    Ok(executor.prepare(&parameters))
 }
 
 /// The body that a `POST` with these parameters would have.
