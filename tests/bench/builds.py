@@ -1,4 +1,4 @@
-"""Times clean builds of `examples/hello` and the axum peer, and of generated modules of several sizes."""
+"""Times clean builds of `examples/hello`, the axum peer and our largest dependencies, and modules of several sizes."""
 
 import shutil
 import subprocess
@@ -8,13 +8,31 @@ from pathlib import Path
 
 BENCH = Path(__file__).resolve().parent
 ROOT = BENCH.parents[1]
+SCHEMAS = 'schemars = "1"\nserde = { version = "1", features = ["derive"] }\n'
+# What `hello` would need if Rietveld had no code, and served nothing but HTTP/1.
+ESSENTIALS = """
+apollo-compiler = "1"
+hyper = { version = "1", features = ["http1", "server"] }
+jsonschema = { version = "0.66", default-features = false, features = ["json-text"] }
+tokio = { version = "1", features = ["macros", "net", "rt-multi-thread"] }
+"""
 
 
-def seconds(manifest: Path, package: str, target: Path) -> float:
-    command = ["cargo", "build", "--quiet", "--manifest-path", manifest, "-p", package, "--target-dir", target]
+def seconds(manifest: Path, name: str, target: Path) -> float:
+    command = ["cargo", "build", "--quiet", "--manifest-path", manifest, "-p", name, "--target-dir", target]
     began = time.monotonic()
     subprocess.run(["env", "CARGO_PROFILE_DEV_DEBUG=false", "CARGO_INCREMENTAL=0", *map(str, command)], check=True)
     return time.monotonic() - began
+
+
+def package(folder: Path, dependencies: str) -> Path:
+    """The manifest of an empty program, with the versions that the workspace has locked."""
+    (folder / "src").mkdir(parents=True)
+    (folder / "src" / "main.rs").write_text("fn main() {}")
+    shutil.copy(ROOT / "Cargo.lock", folder)
+    manifest = folder / "Cargo.toml"
+    manifest.write_text(f'[package]\nname = "{folder.name}"\nedition = "2024"\n[dependencies]\n{SCHEMAS}{dependencies}')
+    return manifest
 
 
 def program(count: int) -> str:
@@ -43,14 +61,10 @@ def main() -> None:
         folder = Path(name)
         peer = seconds(BENCH / "Cargo.toml", "peer-axum", folder / "peer")
         hello = seconds(ROOT / "Cargo.toml", "hello", folder / "target")
-        print(f"hello {hello:.0f} s, the axum peer {peer:.0f} s, ratio {hello / peer:.1f}", flush=True)
-        (folder / "many" / "src").mkdir(parents=True)
-        manifest = folder / "many" / "Cargo.toml"
-        manifest.write_text(
-            f'[package]\nname = "many"\nedition = "2024"\n[dependencies]\nrietveld = {{ path = "{ROOT}/core" }}\n'
-            'schemars = "1"\nserde = { version = "1", features = ["derive"] }\n'
-        )
-        shutil.copy(ROOT / "Cargo.lock", manifest.parent)
+        empty = seconds(package(folder / "empty", ESSENTIALS), "empty", folder / "essentials")
+        for label, took in (("the axum peer", peer), ("hello", hello), ("an empty program", empty)):
+            print(f"{label} {took:.0f} s, ratio {took / peer:.1f}", flush=True)
+        manifest = package(folder / "many", f'rietveld = {{ path = "{ROOT}/core" }}')
         for count in (1, 75, 150, 300):
             (manifest.parent / "src" / "main.rs").write_text(program(count))
             took = seconds(manifest, "many", folder / "target")
