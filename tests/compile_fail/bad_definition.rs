@@ -19,6 +19,15 @@ enum ShopError {
     UnknownKind,
 }
 
+#[derive(rietveld::Failure)]
+enum Wrapping {
+    #[failure(transparent, code = "own")]
+    Shop(ShopError),
+    #[failure(conflict)]
+    #[serde(rename_all(serialize = "camelCase"))]
+    Split { in_stock: u32 },
+}
+
 #[derive(rietveld::Context)]
 struct Ctx {
     primary: String,

@@ -3,7 +3,8 @@
 use std::process::ExitCode;
 use std::time::Duration;
 
-use rietveld::{Credentials, Options, Runtime};
+use rietveld::{Credentials, Mistakes, Options, Runtime};
+use rietveld_app::{App, AppResult, Phase, Plugin, Setup};
 use rietveld_cli::Cli;
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
@@ -13,6 +14,42 @@ use rietveld_queue::{Nats, Queue, Worker};
 use rietveld_rest::Rest;
 use rietveld_tests::lab::{self, Journal, api};
 use rietveld_tests::{feeds, kinds, shop};
+
+/// An application with a runtime that fails, and a script that never ends.
+struct Doomed;
+
+impl Plugin for Doomed {
+    const NAME: &str = "doomed";
+    type Settings = ();
+
+    fn setup(&self, app: &mut Setup) {
+        app.runtime("steady", async || Ok(Serves { fails: false }));
+        app.runtime("failing", async || Ok(Serves { fails: true }));
+        app.hook(Phase::Shutdown, "end", async || {
+            println!("shut down");
+            Ok(())
+        });
+        app.script("hang", async || {
+            eprintln!("hanging");
+            std::future::pending::<AppResult>().await
+        });
+    }
+}
+
+struct Serves {
+    fails: bool,
+}
+
+impl Runtime for Serves {
+    async fn serve_until(self, stop: impl Future<Output = ()> + Send) -> Result<(), Mistakes> {
+        if self.fails {
+            return Err("the broker is gone".to_owned().into());
+        }
+        stop.await;
+        println!("drained");
+        Ok(())
+    }
+}
 
 pub async fn run(runtime: &str) -> Result<ExitCode, Box<dyn std::error::Error>> {
     let journal = Journal::default();
@@ -27,6 +64,7 @@ pub async fn run(runtime: &str) -> Result<ExitCode, Box<dyn std::error::Error>> 
     let feeds = feeds::module(&feeds::Gauge::default());
     match runtime {
         "cli" => return Ok(Cli::new(&lab).module(&kinds).module(&feeds).run().await),
+        "app" => return Ok(App::new(Doomed).run().await),
         "mcp" => {
             let tools = Mcp::new(&lab).tool(api::Whoami).tool(api::SlowWrite).tool(api::SlowRead);
             tools.stdio(Credentials::from_bearer("ada"))?.serve().await?;

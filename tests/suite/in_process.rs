@@ -1,3 +1,7 @@
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use rietveld::runtime::Call;
 use rietveld::{CallError, Credentials, Failure, Fault, Options, Outcome, Patch, handler};
 use rietveld_tests::lab::{AuthError, Order, OrderError, Renaming, RoleError, api};
 use serde_json::Value;
@@ -32,6 +36,19 @@ async fn a_typed_input_keeps_an_absent_patch_and_refuses_a_nan() {
     assert_eq!(lab.call(api::Rename, Credentials::anonymous(), keep).await.unwrap(), "Absent");
     let nan = lab.call(api::Mean, Credentials::anonymous(), vec![f64::NAN]).await.unwrap_err();
     assert!(nan.to_string().contains("/0: expected a finite number"), "{nan}");
+}
+
+#[tokio::test]
+async fn every_token_of_a_mutation_is_held_until_it_ends_though_its_caller_has_left() {
+    let (Fixture { lab, journal, .. }, token) = (Fixture::new(Options::new()), Arc::new(()));
+    let invoker = lab.invoker(&api::SlowWrite.signature()).unwrap();
+    let call = Call::from_json(&"w".into(), &Value::Null).hold(token.clone()).hold(token.clone());
+    assert!(invoker.invoke(Credentials::anonymous(), call).now_or_never().is_none());
+    tokio::task::yield_now().await;
+    assert_eq!(Arc::strong_count(&token), 3);
+    journal.gate.add_permits(1);
+    journal.saw("end w").await;
+    assert_eq!(Arc::strong_count(&token), 1);
 }
 
 #[tokio::test]

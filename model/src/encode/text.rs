@@ -187,6 +187,9 @@ mod tests {
             let text: String = (0..usize::from(rarity) * 7 % 71).map(&mut letter).collect();
             for text in [&*text, &text[..text.floor_char_boundary(rng.usize(..=text.len()))]] {
                 assert_eq!(super::quoted(text), serde_json::to_vec(text).unwrap(), "{text:?}");
+                let mut member = b"[".to_vec();
+                super::Prefix::new(text).write(&mut member);
+                assert_eq!(member, [b"[,", &*super::quoted(text), b":"].concat(), "{text:?}");
             }
         }
     }

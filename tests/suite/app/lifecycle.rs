@@ -2,9 +2,12 @@ use std::process::ExitCode;
 
 use rietveld_app::Phase::{Configure, Ready, Shutdown, Start, WarmUp};
 use rietveld_app::{Handle, OnExit, Role, Setup, singleton};
+use rietveld_tests::daemon::signal;
 use serde_json::json;
+use tokio::io::{AsyncBufReadExt, BufReader};
 
 use super::{Billing, Mail, Notes, app, note, started};
+use crate::hosts::fixture;
 
 const MAIL: Mail = Mail(|app| {
     app.bind(singleton(async |notes: Notes, exit: OnExit| {
@@ -64,6 +67,23 @@ async fn a_failed_start_unwinds_what_had_started_whatever_else_fails() {
         "`u16`: invalid digit found in string"
     );
     assert_eq!(notes.take(), "open, close");
+}
+
+#[tokio::test]
+async fn a_runtime_that_fails_stops_the_others_and_then_the_process() {
+    let ended = fixture("app").output().await.unwrap();
+    assert_eq!((ended.status.code(), &*ended.stdout), (Some(1), &b"drained\nshut down\n"[..]));
+    assert_eq!(String::from_utf8_lossy(&ended.stderr), "doomed: the broker is gone\n");
+}
+
+#[tokio::test]
+async fn a_signal_cuts_a_command_off_and_what_had_started_is_undone() {
+    let mut process = fixture("app").args(["script", "hang"]).spawn().unwrap();
+    let said = BufReader::new(process.stderr.as_mut().unwrap()).lines().next_line().await;
+    assert_eq!(said.unwrap().unwrap(), "hanging");
+    signal(process.id().unwrap(), "INT");
+    let ended = process.wait_with_output().await.unwrap();
+    assert_eq!((ended.status.code(), &*ended.stdout), (Some(130), &b"shut down\n"[..]));
 }
 
 #[derive(clap::Args)]

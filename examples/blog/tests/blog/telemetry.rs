@@ -206,3 +206,23 @@ fn wrong_variables_are_named_together() {
     let said = String::from_utf8(output.stderr).unwrap();
     assert!(variables.iter().all(|(name, _)| said.contains(name)), "{said}");
 }
+
+/// Telemetry is set up once for a process, so the test runs itself as one that never drops it.
+#[tokio::test]
+async fn a_flush_sends_what_has_gathered() {
+    const FROZEN: &str = "AS_FROZEN_PROCESS";
+    if std::env::var_os(FROZEN).is_some() {
+        let telemetry = rietveld_telemetry::start("frozen").unwrap();
+        drop(tracing::info_span!(target: "rietveld", "flushed").entered());
+        telemetry.flush();
+        drop(tracing::info_span!(target: "rietveld", "left").entered());
+        std::process::exit(0);
+    }
+    let (port, received) = collector::start(Server::new()).await;
+    let mut own = std::process::Command::new(std::env::current_exe().unwrap());
+    own.env_clear().env(FROZEN, "1").env(ENDPOINT, format!("http://127.0.0.1:{port}"));
+    own.arg("a_flush_sends_what_has_gathered");
+    let ended = tokio::task::spawn_blocking(move || own.output()).await.unwrap().unwrap();
+    assert!(ended.status.success(), "{ended:?}");
+    assert_eq!(tree(&received.lock().unwrap().spans, &[]), "flushed");
+}
