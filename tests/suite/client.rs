@@ -133,7 +133,7 @@ async fn only_queries_are_tried_again_and_metadata_and_the_deadline_go_along() {
         }
     });
     let site = Site::start(Server::new().mount("/rpc", flaky)).await;
-    let connection = Connection::new(site.remote().retries(2))
+    let connection = Connection::new(site.remote().attempts(3))
         .credentials(Credentials::anonymous().with_metadata("x-tenant", "7"));
     let client = lab::api::Client::new(connection.deadline(Duration::from_secs(20)));
     assert_eq!(
@@ -166,7 +166,7 @@ async fn the_server_keeps_to_the_callers_shorter_deadline() {
 async fn calls_share_a_connection_and_a_wrong_address_is_named() {
     let (site, _) = crate::harness::start().await;
     let proxy = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let client = |url: String| lab::api::Client::new(Remote::new(&url).unwrap().retries(0));
+    let client = |url: String| lab::api::Client::new(Remote::new(&url).unwrap().attempts(1));
     let (proxied, address) =
         (client(format!("http://{}/rpc", proxy.local_addr().unwrap())), site.address);
     let only = tokio::spawn(async move {
@@ -196,7 +196,7 @@ async fn over_tls_only_a_trusted_certificate_will_do() {
     let own = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
     let tls = Tls::from_pem(own.cert.pem(), own.signing_key.serialize_pem()).unwrap();
     let site = Site::start(Fixture::new(Options::new()).server().tls(tls)).await;
-    let remote = Remote::new(&format!("https://{}/rpc", site.address)).unwrap().retries(0);
+    let remote = Remote::new(&format!("https://{}/rpc", site.address)).unwrap().attempts(1);
     assert_eq!(code(lab::api::Client::new(remote.clone()).nothing().await), "unavailable");
     let damaged = own.cert.pem().replacen("MII", "AAA", 1);
     assert!(remote.clone().trust_only(damaged).unwrap_err().to_string().contains("damaged"));

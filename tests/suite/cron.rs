@@ -197,7 +197,7 @@ async fn with_redis_each_tick_runs_on_one_replica() {
     let (server, bench) = (Daemon::redis(free_port()).await, Bench::at("2026-01-01T00:00:59Z"));
     let mut replicas = Vec::new();
     for _ in 0..3 {
-        replicas.push(Redis::connect(&server.url()).await.unwrap());
+        replicas.push(Redis::connect(&server.url(), "rietveld").await.unwrap());
     }
     // Each replica's clock starts a second before the same tick.
     for redis in replicas {

@@ -106,7 +106,8 @@ async fn a_flood_of_keys_is_forgotten_before_a_key_that_is_at_its_limit() {
 async fn redis_shares_counts_and_is_done_without_while_it_is_down() {
     let server = Daemon::redis(free_port()).await;
     let replica = async |name| {
-        RateLimit::new(name, 10, HOUR).store(Redis::connect(&server.url()).await.unwrap())
+        RateLimit::new(name, 10, HOUR)
+            .store(Redis::connect(&server.url(), "rietveld").await.unwrap())
     };
     let (one, two, strict) =
         (replica("n").await, replica("n").await, replica("m").await.fail_closed());

@@ -30,7 +30,8 @@ struct Link {
 
 impl Redis {
     /// Connects to `redis://[user:password@]host[:port][/database]`, or says why it cannot.
-    pub async fn connect(url: &str) -> Result<Self, Mistakes> {
+    /// Every key and channel starts with `prefix`, which keeps services apart.
+    pub async fn connect(url: &str, prefix: &str) -> Result<Self, Mistakes> {
         // The URL can hold a password, so no message repeats it.
         let client = Client::open(url.trim())
             .map_err(|cause| format!("Redis: the URL is not like `redis://host:6379`: {cause}"))?;
@@ -39,12 +40,7 @@ impl Redis {
             .await
             .map_err(|cause| format!("cannot connect to Redis at {address}: {cause}"))?;
         let link = Arc::new(Mutex::new(Link { connection, failed_at: None }));
-        Ok(Self { client, prefix: "rietveld".into(), link })
-    }
-
-    /// Starts every key with this, to keep services apart. The default is `rietveld`.
-    pub fn prefix(self, prefix: &str) -> Self {
-        Self { prefix: prefix.into(), ..self }
+        Ok(Self { client, prefix: prefix.into(), link })
     }
 
     pub(crate) async fn run<T, F: Future<Output = RedisResult<T>>>(

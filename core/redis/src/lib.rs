@@ -7,7 +7,7 @@
 //! use rietveld_redis::Redis;
 //!
 //! # async fn run() -> Result<(), rietveld::Mistakes> {
-//! let redis = Redis::connect("redis://127.0.0.1:6379").await?.prefix("blog");
+//! let redis = Redis::connect("redis://127.0.0.1:6379", "blog").await?;
 //! let logins = RateLimit::new("login", 10, Duration::from_secs(60)).store(redis);
 //! # Ok(()) }
 //! ```

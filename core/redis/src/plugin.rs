@@ -45,7 +45,7 @@ impl Plugin for RedisPlugin {
 
 async fn connect(settings: RedisSettings) -> AppResult<Option<Redis>> {
     let Some(url) = settings.url else { return Ok(None) };
-    Ok(Some(Redis::connect(url.expose()).await?.prefix(&settings.prefix)))
+    Ok(Some(Redis::connect(url.expose(), &settings.prefix).await?))
 }
 
 /// It connects at the first event, so that a command that sends none needs no Redis.

@@ -94,9 +94,9 @@ impl<E: Entity> Retrieve<E> {
     /// meet the [query](Self::query)'s filters, at any level. The policies' row conditions are in
     /// those filters: if the store did not apply them, rows leak.
     ///
-    /// The store also applies `after`, `order` and `skip`, gives counts as `"_count": {relation: n}`,
-    /// and passes the `total` if the query asks for it.
-    /// It has to fail on a kind of condition that it does not know, since a later release can add one.
+    /// The store also applies `after`, `order` and `skip`, and passes the `total` if the query asks for it.
+    /// It gives counts as `"_count": {relation: n}`, each under its own filter, which is not checked either.
+    /// It has to fail on a kind of item or condition that it does not know, since a later release can add one.
     ///
     /// Fields are still trimmed, masked and mapped. Return one record more than `take` if there is
     /// one, and the page gets a cursor to the next. A relation that only a mask [needs](Self::needs)

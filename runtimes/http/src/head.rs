@@ -26,7 +26,7 @@ impl Head {
     /// The client's address: the connection's, or what a [trusted proxy](crate::Proxies) says.
     ///
     /// Inside another server, the connection's is the request's extension of the type `SocketAddr`.
-    pub fn client(&self) -> Option<IpAddr> {
+    pub fn address(&self) -> Option<IpAddr> {
         self.peer.address
     }
 
@@ -94,7 +94,7 @@ impl FromHead for Credentials {
             Some(line) => Self::from_authorization(String::from_utf8_lossy(line)),
             None => Self::anonymous(),
         };
-        if let Some(address) = head.client() {
+        if let Some(address) = head.address() {
             credentials.with_address(address)
         } else {
             credentials

@@ -139,7 +139,7 @@ impl Open<'_> {
             entry.set("server.address", host.host());
             host.port_u16().into_iter().for_each(|port| entry.set("server.port", port));
         }
-        head.client()
+        head.address()
             .into_iter()
             .for_each(|client| entry.set("client.address", client.to_string()));
         text(USER_AGENT).into_iter().for_each(|agent| entry.set("user_agent.original", agent));

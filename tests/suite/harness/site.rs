@@ -69,7 +69,7 @@ impl Site {
     }
 
     pub fn remote(&self) -> Remote {
-        Remote::new(&format!("http://{}/rpc", self.address)).unwrap().retries(0)
+        Remote::new(&format!("http://{}/rpc", self.address)).unwrap().attempts(1)
     }
 
     pub async fn rpc(

@@ -4,7 +4,6 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use apollo_compiler::request::{RequestError, coerce_variable_values};
 use apollo_compiler::response::JsonMap;
 use apollo_compiler::validation::Valid;
 use apollo_compiler::{Name, Node, executable};
@@ -14,7 +13,7 @@ use rietveld::runtime::Entry;
 
 use super::Limits;
 use super::collect::too_much;
-use super::document::Document;
+use super::document::{Chosen, Document};
 use super::plan::OperationPlan;
 use super::variables::planned_with;
 use crate::errors::Rejection;
@@ -90,21 +89,22 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
     ) -> Result<Operation, Rejection> {
-        let of = |document, kept| self.operation(schema, document, kept, name, variables);
-        if let Some(kept) = self.documents.get(query) {
-            return of(kept.document.clone(), Some(&kept));
-        }
-        let hash = self.hasher.hash_one(query);
-        if self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash {
-            let kept = self.keep(schema, query)?;
-            return of(kept.document.clone(), Some(&kept));
-        }
-        if let Some(skimmed) = Document::skim(schema, query, self.limits.tokens)
-            && let Ok(operation) = of(Arc::new(skimmed), None)
+        let kept = match self.documents.get(query) {
+            None if self.recurs(query) => Some(self.keep(schema, query)?),
+            known => known,
+        };
+        if kept.is_none()
+            && let Some(skimmed) = Document::skim(schema, query, self.limits.tokens)
+            && let Ok(chosen) = skimmed.choose(schema, name, variables)
         {
-            return Ok(operation);
+            return self.plan(schema, Arc::new(skimmed), None, chosen);
         }
-        of(Arc::new(Document::parse(schema, query, self.limits.tokens)?), None)
+        let document = match &kept {
+            Some(kept) => kept.document.clone(),
+            None => Arc::new(Document::parse(schema, query, self.limits.tokens)?),
+        };
+        let chosen = document.choose(schema, name, variables)?;
+        self.plan(schema, document, kept.as_deref(), chosen)
     }
 
     /// The operation's plan, with the places of its calls in the text.
@@ -116,6 +116,11 @@ impl Cache {
             OperationPlan::new(schema, &valid, definition, &operation.variables, self.limits).ok()
         };
         again().map_or_else(|| operation.plan.clone(), Arc::new)
+    }
+
+    fn recurs(&self, query: &str) -> bool {
+        let hash = self.hasher.hash_one(query);
+        self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash
     }
 
     fn keep(&self, schema: &Schema, query: &str) -> Result<Arc<Kept>, Rejection> {
@@ -130,30 +135,21 @@ impl Cache {
         Ok(kept)
     }
 
-    fn operation(
+    fn plan(
         &self,
         schema: &Schema,
         document: Arc<Document>,
         kept: Option<&Kept>,
-        name: Option<&str>,
-        variables: &JsonMap,
+        Chosen { definition, variables }: Chosen,
     ) -> Result<Operation, Rejection> {
-        let rejected = |code, error: RequestError| {
-            Rejection::from_apollo(code, [error.to_graphql_error(&document.valid.sources)])
-        };
-        let definition =
-            document.valid.operations.get(name).map_err(|e| rejected("BAD_REQUEST", e))?;
-        let variables = coerce_variable_values(&schema.valid, definition, variables)
-            .map_err(|error| rejected("INVALID_INPUT", error))?;
-
-        let key = kept.map(|kept| kept.plan_key(definition, &variables));
+        let key = kept.map(|kept| kept.plan_key(&definition, &variables));
         let plan = match key.as_ref().and_then(|key| self.plans.get(key)) {
             Some(known) => known,
             None => {
                 let plan = OperationPlan::new(
                     schema,
                     &document.valid,
-                    definition,
+                    &definition,
                     &variables,
                     self.limits,
                 );
@@ -170,7 +166,7 @@ impl Cache {
                 self.limits.argument_bytes
             )));
         }
-        Ok(Operation { definition: definition.clone(), document, variables, plan })
+        Ok(Operation { definition, document, variables, plan })
     }
 }
 

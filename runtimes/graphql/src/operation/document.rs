@@ -1,8 +1,11 @@
 //! A query's text as a valid document.
 
-use apollo_compiler::ExecutableDocument;
+use apollo_compiler::executable::Operation;
 use apollo_compiler::parser::Parser;
+use apollo_compiler::request::{RequestError, coerce_variable_values};
+use apollo_compiler::response::JsonMap;
 use apollo_compiler::validation::{DiagnosticList, Valid};
+use apollo_compiler::{ExecutableDocument, Node};
 
 use super::skim::skim;
 use crate::errors::Rejection;
@@ -17,6 +20,12 @@ pub(crate) struct Document {
     pub(super) tokens: usize,
     /// The text, if the document knows no places in it: an error has to name one.
     pub(super) skimmed_from: Option<Box<str>>,
+}
+
+/// The operation that a request asks for, and its variables in their declared types.
+pub(super) struct Chosen {
+    pub(super) definition: Node<Operation>,
+    pub(super) variables: Valid<JsonMap>,
 }
 
 impl Document {
@@ -41,5 +50,20 @@ impl Document {
     pub(super) fn skim(schema: &Schema, query: &str, tokens: usize) -> Option<Self> {
         let valid = skim(query, tokens)?.to_executable_validate(&schema.valid).ok()?;
         Some(Self { valid, tokens: 0, skimmed_from: Some(query.into()) })
+    }
+
+    pub(super) fn choose(
+        &self,
+        schema: &Schema,
+        name: Option<&str>,
+        variables: &JsonMap,
+    ) -> Result<Chosen, Rejection> {
+        let rejected = |code, error: RequestError| {
+            Rejection::from_apollo(code, [error.to_graphql_error(&self.valid.sources)])
+        };
+        let definition = self.valid.operations.get(name).map_err(|e| rejected("BAD_REQUEST", e))?;
+        let variables = coerce_variable_values(&schema.valid, definition, variables)
+            .map_err(|error| rejected("INVALID_INPUT", error))?;
+        Ok(Chosen { definition: definition.clone(), variables })
     }
 }

@@ -28,7 +28,7 @@ const FIRST_PAUSE: Duration = Duration::from_millis(100);
 pub struct Remote {
     url: Uri,
     pool: Pool,
-    retries: u32,
+    attempts: u32,
     answer_limit: usize,
 }
 
@@ -57,7 +57,7 @@ impl Remote {
                 );
             }
         }
-        Ok(Self { url, pool: connector::pool(None)?, retries: 2, answer_limit: 64 << 20 })
+        Ok(Self { url, pool: connector::pool(None)?, attempts: 3, answer_limit: 64 << 20 })
     }
 
     /// Trusts only the certificates in this PEM text, and not the public ones.
@@ -66,10 +66,10 @@ impl Remote {
         Ok(Self { pool: connector::pool(Some(pem.as_ref()))?, ..self })
     }
 
-    /// How often a query is tried again while the service is unreachable or unavailable. The default
-    /// is 2. Pauses double from about 100 ms, or are as long as the service asks.
-    pub fn retries(self, retries: u32) -> Self {
-        Self { retries, ..self }
+    /// How often a query is tried while the service is unreachable or unavailable. The default
+    /// is 3. Pauses double from about 100 ms, or are as long as the service asks.
+    pub fn attempts(self, attempts: u32) -> Self {
+        Self { attempts, ..self }
     }
 
     /// Refuses a larger answer, or item of a stream. The default is 64 MiB.
@@ -93,8 +93,8 @@ impl Remote {
     async fn call_with_retries(&self, request: &Request) -> Result<Answer, Error> {
         let (began, mut pause) = (Instant::now(), FIRST_PAUSE);
         let left = || request.deadline.saturating_sub(began.elapsed());
-        let mut retries =
-            if request.function.kind == FunctionKind::Query { self.retries } else { 0 };
+        let is_query = request.function.kind == FunctionKind::Query;
+        let mut retries = if is_query { self.attempts.saturating_sub(1) } else { 0 };
         loop {
             let attempt = async {
                 response::answer(self.send(request, left()).await?, self.answer_limit).await
