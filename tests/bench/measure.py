@@ -121,20 +121,23 @@ def timed(pair: Pair, rounds: int, seconds: int) -> list[str]:
         return [*medians, f"{statistics.median(a / b for a, b in times):.2f}", f"{sides[0][0].peak_mib():.1f}"]
 
 
-def instructions(workload: Workload, profile: Path) -> float:
-    """Thousands per request outside the kernel, as callgrind counts them."""
+def instructions(workload: Workload, profile: Path) -> tuple[float, float]:
+    """Thousands per request outside the kernel, and the misses of the first-level caches that callgrind simulates."""
     requests, log = 100, f"--log-file={profile}.log"
-    callgrind = ["valgrind", "--tool=callgrind", f"--callgrind-out-file={profile}", log]
+    callgrind = ["valgrind", "--tool=callgrind", "--cache-sim=yes", f"--callgrind-out-file={profile}", log]
     with running("env", *workload.variables, *callgrind, BINARIES / workload.server) as server:
         for times, flag in ((20, "--zero"), (requests, "--dump")):
             server.check(workload, times)
             subprocess.run(["callgrind_control", flag, str(server.process.pid)], capture_output=True, check=True)
-    return int(Path(f"{profile}.1").read_text().split("summary:")[1].split()[0]) / requests / 1000
+    text = Path(f"{profile}.1").read_text()
+    names, counts = (text.split(label)[1].partition("\n")[0].split() for label in ("events:", "summary:"))
+    each = {name: int(count) / requests for name, count in zip(names, counts, strict=False)}
+    return each["Ir"] / 1000, each["I1mr"] + each["D1mr"] + each["D1mw"]
 
 
 def counted(pair: Pair, name: str) -> list[str]:
     ours, peer = (instructions(side, BINARIES / f"{name}.{at}.profile") for at, side in enumerate(pair))
-    return [f"{ours:.1f}", f"{peer:.1f}", f"{ours / peer:.2f}"]
+    return [f"{ours[0]:.1f}", f"{peer[0]:.1f}", *(f"{a / b:.2f}" for a, b in zip(ours, peer, strict=True))]
 
 
 def main() -> None:
@@ -144,8 +147,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=1)
     parser.add_argument("--instructions", action="store_true", help=f"count them, and leave profiles in {BINARIES}")
     options = parser.parse_args()
-    unit, memory = ("1,000 instructions", []) if options.instructions else ("µs", ["peak RSS, MiB"])
-    columns = [f"Rietveld, {unit}", f"the other, {unit}", "ratio", *memory]
+    unit, last = ("1,000 instructions", "ratio of cache misses") if options.instructions else ("µs", "peak RSS, MiB")
+    columns = [f"Rietveld, {unit}", f"the other, {unit}", "ratio", last]
     print(f"| workload | beside | {' | '.join(columns)} |\n|---|---|{'--:|' * len(columns)}")
     for name in options.workloads:
         pair = WORKLOADS[name]
