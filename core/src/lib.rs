@@ -30,7 +30,7 @@
 //!
 //! | to | use |
 //! |---|---|
-//! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`] |
+//! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`], [`sensitive`] |
 //! | implement | [`handler`], [`Outcome`], [`Context`], [`Provider`], [`Next`], [`Options`] |
 //! | expose entities | [`Entity`](derive@Entity), [`Retrieve`], [`Rows`], [`Policies`] |
 //! | run in production | [`trace`], [`RateLimit`], and the crate `rietveld-telemetry` |
@@ -159,7 +159,7 @@ pub use rietveld_model::policy::{Access, Decision, Policies, Rule, RuleName, Rul
 pub use rietveld_model::retrieve::{
     Ask, Capabilities, Filter, Order, PageInfo, Retrieve, RetrieveError, RetrieveSpec, Row, Rows,
 };
-pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule};
+pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule, sensitive};
 
 pub use crate::client::{Connection, Items, Pending, Transport};
 pub use crate::define::{Definition, Function, FunctionKind, Signature};
@@ -227,6 +227,7 @@ pub mod __private {
     pub use rietveld_model::entity::{
         Attribute, EntityInfo, Record, Records, Relation, Settings, Tape, Word, entity_schema,
     };
+    pub use rietveld_model::is_sending_input;
     pub use serde_json::Value;
     pub use {schemars, serde};
 

@@ -65,6 +65,15 @@ pub(crate) struct Rule {
 }
 
 impl Rule {
+    /// This rule with a fixed message, since its own could quote a sensitive value.
+    pub(crate) fn redacted(&self, owner: &str) -> Self {
+        let message = format!("breaks a rule in `{owner}`, whose message could be sensitive");
+        let check = self.check.clone();
+        let redacted =
+            move |value: &Value| Ok(check(value)?.map_err(|_| Problem::new("", &message)));
+        Self { fields: self.fields.clone(), check: Arc::new(redacted) }
+    }
+
     /// The rule's verdict, or why `value` could not be read as the rule's type.
     pub(crate) fn run(&self, value: &Value) -> serde_json::Result<Result<(), Problem>> {
         let (Some(fields), Value::Object(members)) = (&self.fields, value) else {
@@ -143,10 +152,14 @@ pub fn rule<T: DeserializeOwned>(
 }
 
 fn own_fields(schema: &Schema) -> Option<Vec<String>> {
-    let has_more = ["$ref", "allOf", "anyOf", "oneOf", "patternProperties"]
+    let properties = schema.get("properties")?.as_object()?;
+    (!has_undeclared_members(schema)).then(|| properties.keys().cloned().collect())
+}
+
+/// Whether an object of this schema can have members that its `properties` do not name.
+pub(crate) fn has_undeclared_members(schema: &Schema) -> bool {
+    ["$ref", "allOf", "anyOf", "oneOf", "patternProperties"]
         .iter()
         .any(|keyword| schema.get(*keyword).is_some())
-        || schema.get("additionalProperties").is_some_and(|rest| *rest != false);
-    let properties = schema.get("properties")?.as_object()?;
-    (!has_more).then(|| properties.keys().cloned().collect())
+        || schema.get("additionalProperties").is_some_and(|rest| *rest != false)
 }

@@ -9,6 +9,8 @@ use std::ops::RangeInclusive;
 use serde_json::{Map, Value};
 
 use crate::catalog::Checks;
+#[doc(hidden)]
+pub use crate::catalog::Mask;
 pub use crate::catalog::{Catalog, Publisher, TypeRef};
 use crate::entity::{Attribute, EntityInfo};
 

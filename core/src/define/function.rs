@@ -1,9 +1,9 @@
 use std::marker::PhantomData;
 
-use rietveld_model::Problems;
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::{Encode, to_json};
 use rietveld_model::shape::TypeRef;
+use rietveld_model::{Problems, sending_input};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -77,8 +77,10 @@ impl<I, O, E, M> Function<I, O, E, M> {
     }
 
     /// An input as the JSON of a call. It fails on what JSON cannot hold, such as a NaN.
+    ///
+    /// The JSON has the input's sensitive values in it, so it is not for a log.
     pub fn write_input(&self, input: &I) -> Result<Vec<u8>, Error> {
-        to_json((self.as_encode)(input)).map_err(Error::unwritable)
+        sending_input(|| to_json((self.as_encode)(input))).map_err(Error::unwritable)
     }
 
     /// `Sent` is what callers receive: the output, or an item of it.

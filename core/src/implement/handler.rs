@@ -130,6 +130,7 @@ impl<C: Send + 'static, I: 'static, O: 'static, E: 'static> Handler<C, I, O, E> 
     }
 
     /// Records the first 4 KiB of each valid input in the call's span, as `rietveld.input`.
+    /// Its [sensitive](crate::sensitive) parts are masked.
     #[must_use]
     pub fn record_input(mut self) -> Self {
         self.overrides.records_input = true;

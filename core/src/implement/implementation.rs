@@ -8,6 +8,7 @@ use super::forward::Forward;
 use super::middleware::{Guard, Middleware, raising};
 use super::needs::{Demand, Needs};
 use super::takes::Takes;
+use super::warnings::Warnings;
 use super::{Handler, PolicyBuilder, Supplied};
 use crate::define::{Contract, FunctionContract};
 use crate::run::{ContextBuilder, InFlight, Invoker, Shared};
@@ -150,6 +151,7 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
             self;
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
+        let mut warnings = Warnings::new(contract.as_ref());
 
         let shared = Arc::new(Shared {
             builder,
@@ -191,6 +193,7 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
                     others,
                     &mut mistakes,
                 );
+                warnings.check(contract, function, &supplied);
                 invokers
                     .extend(mistakes.gather(Invoker::new(contract, function, &shared, supplied)));
             }
@@ -201,6 +204,7 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
                 extra.declaration.signature
             ));
         }
+        warnings.report(&definition.name, &shared.options, &mut mistakes);
         match contract {
             Some(contract) => mistakes.or(Module::new(contract, invokers, shared)),
             None => Err(mistakes),

@@ -13,6 +13,7 @@ mod provider;
 mod stage;
 mod stream;
 mod takes;
+mod warnings;
 
 pub use self::credentials::Credentials;
 pub(crate) use self::handler::{AnyInput, Body, Supplied};

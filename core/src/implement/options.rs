@@ -14,6 +14,7 @@ pub struct Options {
     pub(crate) deadline: Duration,
     pub(crate) calls_in_flight: usize,
     pub(crate) opentelemetry: bool,
+    pub(crate) strict: bool,
 }
 
 impl Default for Options {
@@ -25,6 +26,7 @@ impl Default for Options {
             deadline: Duration::from_secs(30),
             calls_in_flight: 2048,
             opentelemetry: false,
+            strict: false,
         }
     }
 }
@@ -33,6 +35,23 @@ impl Options {
     /// The defaults.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Whether `build` fails on a set-up warning, and lists it with the other mistakes. The default
+    /// is to log it and start.
+    ///
+    /// A release adds each new check on set-up as a warning, so that an upgrade stops only the
+    /// programs that ask for it.
+    ///
+    /// ```
+    /// use rietveld::{Definition, Implementation, Options};
+    ///
+    /// let definition: Definition = Definition::new("empty");
+    /// let module = Implementation::new(definition).options(Options::new().strict(true)).build()?;
+    /// # Ok::<(), rietveld::Mistakes>(())
+    /// ```
+    pub fn strict(self, strict: bool) -> Self {
+        Self { strict, ..self }
     }
 
     /// What happens when an output or a declared error breaks its schema. The default is to throw.

@@ -26,10 +26,8 @@ use crate::implement::{
     AnyInput, Body, Guard, Middleware, Outputs, PolicyBuilder, Scope, Supplied, enclose,
     unrestricted,
 };
-use crate::trace::{self, Observer, Watch, step};
+use crate::trace::{InputRecorder, Observer, Watch, step};
 use crate::{Error, ErrorKind, Fault, File, FunctionKind, Options, Outcome, Reply, Signature};
-
-const RECORDED_BYTES: usize = 4096;
 
 /// A call's context, and what its host keeps beside it.
 pub type Built<C> = (C, Option<Box<dyn Guest>>);
@@ -64,7 +62,7 @@ impl<X> Invoker<X> {
         Ok(Self(Arc::new(Pipeline {
             signature: function.signature,
             observer: is_traced.then(|| Observer::new(function.signature.to_string())),
-            records_input: overrides.records_input,
+            recorder: overrides.records_input.then(|| InputRecorder::new(contract, function)),
             deadline: overrides.deadline.unwrap_or(options.deadline),
             decoder: decoder
                 .unknown_fields(options.unknown_fields)
@@ -83,7 +81,7 @@ impl<X> Invoker<X> {
 struct Pipeline<X, C> {
     signature: Signature,
     observer: Option<Arc<Observer>>,
-    records_input: bool,
+    recorder: Option<InputRecorder>,
     deadline: Duration,
     shared: Arc<Shared<X, C>>,
     guards: Vec<Guard<C>>,
@@ -272,12 +270,11 @@ impl<X, C: 'static> Pipeline<X, C> {
         let decode = || self.body.decode(&self.decoder, take(&mut call.input));
         let mut input =
             File::attached(take(&mut call.files), decode).map_err(Fault::invalid_input)?;
-        if self.records_input
+        if let Some(recorder) = &self.recorder
             && scope.is_sampled
             && let Some(json) = self.body.encode(&input)
         {
-            let start = &json[..json.len().min(RECORDED_BYTES)];
-            trace::attribute("rietveld.input", String::from_utf8_lossy(start));
+            recorder.record(&json);
         }
         let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
         let (retrieve, limits) = (take(&mut call.retrieve), &self.shared.options.limits);

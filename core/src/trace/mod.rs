@@ -13,6 +13,7 @@
 //! ```
 
 pub(crate) mod entry;
+mod input;
 pub(crate) mod metrics;
 mod watch;
 
@@ -23,6 +24,7 @@ use opentelemetry::trace::TraceContextExt;
 use opentelemetry::{Context, KeyValue, TraceId, global};
 use serde_json::Value;
 
+pub(crate) use self::input::InputRecorder;
 use self::watch::CallSpan;
 pub(crate) use self::watch::{Observer, Watch, step};
 

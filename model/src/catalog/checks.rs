@@ -22,6 +22,8 @@ pub(crate) struct Checks {
     pub(super) owner: String,
     /// Whether this is a struct with `deny_unknown_fields` around a flattened enum.
     pub(super) denies_around_flatten: bool,
+    /// Whether a value of the shape can be sensitive, in whole or in part.
+    pub(crate) is_sensitive: bool,
     /// The constraints of a boolean, number or string.
     pub(crate) leaf: Option<Arc<Validator>>,
     pub(crate) shortcut: Shortcut,
@@ -67,6 +69,10 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
         {
             let each = union.variants.iter().map(|variant| whole(contents, variant.shape));
             checks.variants = each.filter_map(|v| mistakes.gather(v)).map(Arc::new).collect();
+        }
+        // What an output's rule says goes to the log.
+        if checks.is_sensitive && shape.direction == Direction::Output {
+            checks.rules = checks.rules.iter().map(|rule| rule.redacted(&checks.owner)).collect();
         }
         contents.shapes[index].checks = checks;
     }

@@ -8,9 +8,12 @@ mod expand;
 mod generate;
 mod keywords;
 mod lower;
+mod mask;
 mod names;
 mod publish;
+mod secrets;
 mod shortcut;
+mod source;
 
 use std::any::TypeId;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -20,8 +23,10 @@ use std::sync::Arc;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 
 pub(crate) use self::checks::Checks;
+pub use self::mask::Mask;
 pub use self::publish::Publisher;
 pub(crate) use self::shortcut::Shortcut;
+pub(crate) use self::source::{Source, is_marked};
 use crate::Mistakes;
 use crate::custom::{Custom, FormatCheck};
 use crate::entity::EntityInfo;
@@ -76,6 +81,9 @@ struct Contents {
     roots: HashMap<(TypeId, Direction), ShapeId>,
     named: HashMap<(String, Direction), ShapeId>,
     formats: BTreeMap<&'static str, FormatCheck>,
+    masks: HashMap<(TypeId, Direction), Mask>,
+    /// What is probably a mistake, but was accepted by an earlier release.
+    warnings: Mistakes,
 }
 
 impl Catalog {
@@ -93,6 +101,7 @@ impl Catalog {
         let mut contents = Contents { formats: custom.formats.clone(), ..Contents::default() };
         for side in &sides {
             lower::lower(side, &custom, &mut contents, &mut mistakes);
+            contents.find_sensitive(side);
         }
         mistakes.gather(audit::audit(&mut contents.shapes));
         mistakes.gather(entities::audit(&contents));
@@ -115,6 +124,32 @@ impl Catalog {
         names::check_distinct(
             catalogs.into_iter().flat_map(Self::shapes).filter_map(|shape| shape.name.as_ref()),
         )
+    }
+
+    /// What is probably a mistake in the types, but does not keep them from being served.
+    #[doc(hidden)]
+    pub fn warnings(&self) -> &Mistakes {
+        &self.0.warnings
+    }
+
+    /// Whether a value of this shape can be [sensitive](crate::sensitive), in whole or in part.
+    #[doc(hidden)]
+    pub fn is_sensitive(&self, id: ShapeId) -> bool {
+        self[id].checks.is_sensitive
+    }
+
+    /// What masks the values of one of the catalog's types, unless they have nothing sensitive.
+    #[doc(hidden)]
+    pub fn mask(&self, ty: TypeRef) -> Option<Mask> {
+        let mask = self.0.masks.get(&(ty.id, ty.direction))?;
+        mask.source.holds_sensitive(&mask.root).then(|| mask.clone())
+    }
+
+    /// The fields in one of the catalog's types that are named like a secret, and not marked.
+    #[doc(hidden)]
+    pub fn unmarked_secrets(&self, ty: TypeRef) -> Vec<&str> {
+        let mask = self.0.masks.get(&(ty.id, ty.direction));
+        mask.map(|mask| secrets::unmarked(&mask.source, &mask.root)).unwrap_or_default()
     }
 
     /// Every shape.
@@ -205,6 +240,20 @@ impl Catalog {
 }
 
 impl Contents {
+    fn find_sensitive(&mut self, side: &generate::Side) {
+        let named = side.definitions.iter().map(|d| (d.name.published.clone(), d.schema.clone()));
+        let source = Arc::new(Source(named.collect()));
+        for (ty, schema) in &side.roots {
+            let key = (ty.id, side.direction);
+            let mask = Mask { source: source.clone(), root: schema.clone() };
+            mask.flag_shapes(self.roots[&key], self);
+            self.masks.insert(key, mask);
+        }
+        if side.direction == Direction::Output {
+            secrets::check_outputs(side, &mut self.warnings);
+        }
+    }
+
     fn reaches(&self, id: ShapeId, test: impl Fn(&Shape) -> bool) -> bool {
         let mut seen = HashSet::from([id]);
         let mut pending = vec![id];

@@ -8,6 +8,7 @@
 mod detour;
 mod encoder;
 mod entities;
+mod guard;
 mod list;
 mod object;
 mod page;
@@ -105,7 +106,7 @@ mod sealed {
 
     impl<T: Serialize> Write for T {
         fn write(&self, Pass(encoder, link): Pass<'_, '_>) -> Done {
-            Done(encoder.write(&link, self, false))
+            Done(encoder.guarded(link, |encoder| encoder.write(&link, self, false)))
         }
     }
 }

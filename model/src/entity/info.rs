@@ -6,6 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use super::kind::is_sensitive_field;
 use super::record::wire_value;
 use super::{Entity, Relation, ValueKind};
 use crate::retrieve::{Capabilities, Paging, grammar};
@@ -41,6 +42,8 @@ pub struct Attribute {
     pub nullable: bool,
     kind: OnceLock<ValueKind>,
     classify: fn() -> ValueKind,
+    is_sensitive: OnceLock<bool>,
+    find_sensitive: fn(&str) -> bool,
     normalise: fn(Value, bool) -> Option<Value>,
     pub(crate) grammar: Grammar,
 }
@@ -102,7 +105,10 @@ impl EntityInfo {
         settings: Settings,
         mut attributes: Vec<Attribute>,
     ) -> Self {
-        attributes.iter_mut().enumerate().for_each(|(index, attribute)| attribute.index = index);
+        for (index, attribute) in attributes.iter_mut().enumerate() {
+            attribute.index = index;
+            attribute.find_sensitive = is_sensitive_field::<E>;
+        }
         Self { name, settings, attributes, arguments: TypeRef::input::<grammar::Arguments<E>>() }
     }
 
@@ -132,6 +138,8 @@ impl Attribute {
             nullable,
             kind: OnceLock::new(),
             classify: ValueKind::of::<T>,
+            is_sensitive: OnceLock::new(),
+            find_sensitive: |_| false,
             normalise: |value, exact| wire_value(&serde_json::from_value::<T>(value).ok()?, exact),
             grammar: Grammar::value::<T>(),
         }
@@ -148,6 +156,12 @@ impl Attribute {
     /// contain the entity that is being described.
     pub fn kind(&self) -> ValueKind {
         *self.kind.get_or_init(self.classify)
+    }
+
+    /// Whether its values are [sensitive](crate::sensitive), in whole or in part.
+    #[doc(hidden)]
+    pub fn is_sensitive(&self) -> bool {
+        *self.is_sensitive.get_or_init(|| (self.find_sensitive)(self.name))
     }
 
     /// The entity at the other end of a relation.

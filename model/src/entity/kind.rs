@@ -2,6 +2,9 @@ use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::Value;
 
+use super::{Entity, Role};
+use crate::catalog::{Source, is_marked};
+
 /// How the values of a field compare and sort. It follows from the field's schema.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -63,6 +66,21 @@ impl ValueKind {
             _ => Self::Json,
         }
     }
+}
+
+/// Whether the entity's field with this name on the wire is sensitive.
+pub(super) fn is_sensitive_field<E: Entity>(name: &str) -> bool {
+    let is_value = E::info().attribute(name).is_some_and(|field| matches!(field.role, Role::Value));
+    // The output's schema lacks the fields that callers cannot select, such as a password's hash.
+    let settings = SchemaSettings::draft2020_12();
+    [settings.clone().for_deserialize(), settings.for_serialize()].into_iter().any(|settings| {
+        let mut generator = settings.into_generator();
+        let entity = E::json_schema(&mut generator).to_value();
+        let source = Source(generator.take_definitions(false));
+        let field = &entity["properties"][name];
+        // A relation is not sensitive for leading to an entity that has a sensitive field.
+        is_marked(&entity) || is_marked(field) || (is_value && source.holds_sensitive(field))
+    })
 }
 
 /// The schema of `T`, followed through newtypes.

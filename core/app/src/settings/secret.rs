@@ -1,10 +1,14 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use rietveld::__private::is_sending_input;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize, Serializer};
 
-/// Text in a setting that no help, message, `Debug` or `Serialize` shows.
+/// Text in a setting or an input that no help, message, span, log, `Debug` or `Serialize` shows.
+///
+/// The one exception is the input of a call: `Module::call`, a client, a queue and a schedule send
+/// the text itself, so that the function gets it. In an output it is `"…"`.
 #[derive(Clone, Default, Deserialize)]
 #[serde(transparent)]
 pub struct Secret(String);
@@ -30,7 +34,7 @@ impl fmt::Debug for Secret {
 
 impl Serialize for Secret {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str("…")
+        serializer.serialize_str(if is_sending_input() { &self.0 } else { "…" })
     }
 }
 
