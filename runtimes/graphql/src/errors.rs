@@ -17,11 +17,12 @@ impl Rejection {
     const MOST: usize = 20;
 
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
-        Self(vec![json!({"message": message.into(), "extensions": {"code": code}})])
+        Self(vec![json!({"message": shorten(message.into()), "extensions": {"code": code}})])
     }
 
     pub(crate) fn from_apollo(code: &str, errors: impl IntoIterator<Item = GraphQLError>) -> Self {
-        let entry = |error: GraphQLError| {
+        let entry = |mut error: GraphQLError| {
+            error.message = shorten(error.message);
             let mut entry = json!(error);
             entry["extensions"] = json!({"code": code});
             entry
@@ -31,6 +32,43 @@ impl Rejection {
 
     pub(crate) fn into_json(self) -> String {
         json!({"errors": self.0}).to_string()
+    }
+}
+
+/// Cuts the middle out of a message that quotes a long name or value from the request.
+fn shorten(mut message: String) -> String {
+    const KEPT_AT_EACH_END: usize = 1000;
+    if message.len() > 4 * KEPT_AT_EACH_END {
+        let start = message.floor_char_boundary(KEPT_AT_EACH_END);
+        let end = message.ceil_char_boundary(message.len() - KEPT_AT_EACH_END);
+        message.replace_range(start..end, "…");
+    }
+    message
+}
+
+/// Why a request has not been prepared.
+pub(crate) enum Unprepared {
+    Rejected(Rejection),
+    /// The next step could keep a worker thread for long, so a blocking thread has to start again.
+    TooLongForWorker,
+}
+
+impl Unprepared {
+    /// The reason that a blocking thread gave, for which no step is too long.
+    pub(crate) fn into_rejection(self) -> Rejection {
+        match self {
+            Self::Rejected(rejection) => rejection,
+            Self::TooLongForWorker => {
+                let error = report_internal("graphql", "a blocking thread gave up on a request");
+                Rejection(vec![entry(&error)])
+            }
+        }
+    }
+}
+
+impl From<Rejection> for Unprepared {
+    fn from(rejection: Rejection) -> Self {
+        Self::Rejected(rejection)
     }
 }
 

@@ -8,10 +8,10 @@ use rietveld::{Error, ErrorKind, FunctionKind, Problem};
 use rietveld_http::runtime::{Page, Request, RouteTracer, Target};
 
 use crate::errors::{Rejection, entry, field_entry};
-use crate::introspect::introspect;
+use crate::offload::BlockingPool;
 use crate::operation::{Cache, Operation, PlannedCall, read_input, read_retrieve};
-use crate::parameters::Parameters;
 use crate::persisted::Persisted;
+use crate::prepare::Inputs;
 use crate::respond::{respond, respond_in_place};
 use crate::schema::Schema;
 use crate::websocket::Hooks;
@@ -25,6 +25,7 @@ pub(crate) struct Executor {
     pub(crate) targets: Vec<Target>,
     pub(crate) cache: Cache,
     pub(crate) persisted: Persisted,
+    pub(crate) blocking: BlockingPool,
     pub(crate) wide_integers_as_strings: bool,
     pub(crate) explorer: Option<Page>,
     pub(crate) hooks: Hooks,
@@ -32,34 +33,20 @@ pub(crate) struct Executor {
 }
 
 impl Executor {
-    pub(crate) fn prepare(&self, parameters: &Parameters<'_>) -> Result<Operation, Rejection> {
-        let query = self.persisted.resolve(parameters.query(), parameters.hash())?;
-        let none = Default::default();
-        self.cache.prepare(
-            &self.schema,
-            &query,
-            parameters.operation_name(),
-            parameters.variables.as_ref().unwrap_or(&none),
-        )
-    }
-
     /// The response to a query or a mutation. The inner error is for one whose every call was told
     /// to come back later, which HTTP has a status for.
     pub(crate) async fn execute(
         &self,
         operation: &Operation,
+        inputs: Inputs,
         request: &Request,
     ) -> Result<Result<Vec<u8>, Error>, Rejection> {
         let plan = &*operation.plan;
-        // Every argument is read first, so that a bad one stops the request before any mutation.
+        let Inputs { calls: read, introspected, errors } = inputs;
         let mut calls = Vec::with_capacity(plan.calls.len());
-        for planned in &plan.calls {
-            let (call, has_previous) = self.read(operation, planned)?;
+        for (planned, (call, has_previous)) in plan.calls.iter().zip(read) {
             calls.push(self.call(request, planned, call, has_previous));
         }
-        let mut errors = Vec::new();
-        let introspected =
-            if plan.introspects { introspect(&self.schema, operation, &mut errors)? } else { None };
 
         let mut results = Vec::with_capacity(calls.len());
         if plan.kind == FunctionKind::Mutation || calls.len() == 1 {
@@ -97,24 +84,23 @@ impl Executor {
     pub(crate) async fn subscribe(
         &self,
         operation: &Operation,
+        mut inputs: Inputs,
         request: &Request,
     ) -> Result<BoxStream<'static, Vec<u8>>, Rejection> {
         let plan = operation.plan.clone();
-        let [planned] = &plan.calls[..] else {
+        let ([planned], Some((call, _))) = (&plan.calls[..], inputs.calls.pop()) else {
             return Err(Rejection::new(
                 "BAD_REQUEST",
                 "A subscription selects exactly one function.",
             ));
         };
-        let answers = request
-            .subscribe(&self.targets[planned.function], self.read(operation, planned)?.0)
-            .await;
+        let answers = request.subscribe(&self.targets[planned.function], call).await;
         let answers = answers.map_err(|error| Rejection(vec![field_entry(&error, planned)]))?;
         Ok(answers.map(move |answer| respond(&plan, &[answer], None, Vec::new())).boxed())
     }
 
     /// The call, and whether it asks for a page after the first.
-    fn read(
+    pub(crate) fn read(
         &self,
         operation: &Operation,
         planned: &PlannedCall,

@@ -7,7 +7,8 @@ use rietveld_http::{Head, Mount, Source};
 use serde_json::Value;
 
 use crate::execute::Executor;
-use crate::operation::{Cache, Document, Limits};
+use crate::offload::{BlockingPool, Thread};
+use crate::operation::{Cache, Document, Limits, default_introspection_cost};
 use crate::persisted::Persisted;
 use crate::schema::{FieldName, Meaning, RootField, Schema};
 use crate::websocket::Hooks;
@@ -25,6 +26,8 @@ pub struct GraphQl {
     errors_as_unions: bool,
     wide_integers_as_strings: bool,
     limits: Limits,
+    /// `None` for the default, which depends on the schema.
+    introspection_cost: Option<usize>,
     allow_list: Option<Vec<String>>,
     explorer: bool,
     explorer_assets: Option<String>,
@@ -52,6 +55,7 @@ impl GraphQl {
             errors_as_unions: false,
             wide_integers_as_strings: false,
             limits: Limits::default(),
+            introspection_cost: None,
             allow_list: None,
             explorer: true,
             explorer_assets: None,
@@ -115,7 +119,8 @@ impl GraphQl {
     }
 
     /// Runs only these documents, sent as they are or by their SHA-256 hashes. Each is checked
-    /// against the schema at build.
+    /// against the schema at build. The limits on operations in a document, on validation and on
+    /// introspection do not apply to them.
     pub fn allow_only(mut self, documents: impl IntoIterator<Item: Into<String>>) -> Self {
         self.allow_list.get_or_insert_default().extend(documents.into_iter().map(Into::into));
         self
@@ -141,9 +146,23 @@ impl GraphQl {
         self
     }
 
+    /// Refuses an operation whose `__schema` and `__type` fields cost more. A field costs 1 for each
+    /// object that it is answered for, and text 1 more for each 64 bytes.
+    ///
+    /// The default grows with the schema. It is about three times the cost of the standard
+    /// introspection query, and at least 50,000.
+    pub fn max_introspection_cost(self, limit: usize) -> Self {
+        Self { introspection_cost: Some(limit), ..self }
+    }
+
     limits! {
         /// Refuses a document with more tokens. The default is 15,000.
         max_tokens => tokens;
+        /// Refuses a document with more operations. The default is 250.
+        max_operations_per_document => operations;
+        /// Refuses a document that costs more to validate. The default is 2,000,000. Each operation
+        /// counts, with its fragments spread, at about 15 for each field.
+        max_validation_cost => validation_cost;
         /// Refuses an operation with more levels of fields below a function. The default is 32, and
         /// it cannot be above 100.
         max_depth => depth;
@@ -246,10 +265,18 @@ impl GraphQl {
 
 impl Mount for GraphQl {
     fn into_endpoint(self, prefix: &str) -> Result<Endpoint, Mistakes> {
-        let (schema, cache) = (self.schema()?, Cache::new(self.limits));
+        let schema = self.schema()?;
+        let limits = Limits {
+            introspection_cost: self
+                .introspection_cost
+                .unwrap_or_else(|| default_introspection_cost(&schema)),
+            has_allow_list: self.allow_list.is_some(),
+            ..self.limits
+        };
         let mut mistakes = Mistakes::new();
         for (index, document) in self.allow_list.iter().flatten().enumerate() {
-            if let Err(rejection) = Document::parse(&schema, document, self.limits.tokens) {
+            if let Err(unprepared) = Document::parse(&schema, document, &limits, Thread::Blocking) {
+                let rejection = unprepared.into_rejection();
                 let causes: Vec<&str> =
                     rejection.0.iter().filter_map(|error| error["message"].as_str()).collect();
                 mistakes.push(format!(
@@ -265,7 +292,8 @@ impl Mount for GraphQl {
             tracer: RouteTracer::new(Some(prefix), targets.iter().any(Target::is_traced)),
             targets,
             schema,
-            cache,
+            cache: Cache::new(limits),
+            blocking: BlockingPool::new(),
             persisted: Persisted::new(self.allow_list.as_deref(), self.limits.cache_limit / 4),
             wide_integers_as_strings: self.wide_integers_as_strings,
             explorer: self.explorer.then(|| explorer::page(self.explorer_assets.as_deref())),

@@ -2,6 +2,8 @@
 //!
 //! It is asked for `name` in place of `isOneOf`, under a marked alias, and the answer is corrected.
 
+use std::collections::HashMap;
+
 use apollo_compiler::executable::{Selection, SelectionSet};
 use apollo_compiler::response::{JsonMap, JsonValue};
 use apollo_compiler::schema::{ExtendedType, FieldDefinition};
@@ -14,6 +16,9 @@ use crate::operation::Operation;
 use crate::schema::{Meaning, Schema};
 
 const MARK: &str = "__isOneOf_";
+
+/// The JSON text of each introspection field of `data`, by its key.
+pub(crate) type Introspected = HashMap<String, Vec<u8>>;
 
 pub(crate) fn declare_is_one_of(
     schema: Valid<apollo_compiler::Schema>,
@@ -38,9 +43,9 @@ pub(crate) fn introspect(
     schema: &Schema,
     operation: &Operation,
     errors: &mut Vec<Value>,
-) -> Result<Option<JsonMap>, Rejection> {
-    let (mut document, mut definition) =
-        (operation.document.valid.clone().into_inner(), operation.definition.clone());
+) -> Result<Option<Introspected>, Rejection> {
+    let mut document = operation.document.valid.clone().into_inner();
+    let mut definition = operation.definition.clone();
     document
         .fragments
         .values_mut()
@@ -56,12 +61,18 @@ pub(crate) fn introspect(
             &operation.variables,
         )
     });
-    let mut response = response.map_err(|error| {
+    let response = response.map_err(|error| {
         Rejection::from_apollo("LIMIT_EXCEEDED", [error.to_graphql_error(&document.sources)])
     })?;
     errors.extend(response.errors.iter().map(|error| json!(error)));
-    response.data.iter_mut().flat_map(JsonMap::values_mut).for_each(|value| correct(schema, value));
-    Ok(response.data)
+    let write = |data: JsonMap| {
+        let fields = data.into_iter().map(|(key, mut value)| {
+            correct(schema, &mut value);
+            Some((key.as_str().to_owned(), serde_json::to_vec(&value).ok()?))
+        });
+        fields.collect()
+    };
+    Ok(response.data.and_then(write))
 }
 
 fn mark(set: &mut SelectionSet) {

@@ -19,6 +19,15 @@ pub(crate) struct Parameters<'a> {
 struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl Parameters<'_> {
+    pub(crate) fn into_owned(self) -> Parameters<'static> {
+        Parameters {
+            query: self.query.map(|text| Text(text.0.into_owned().into())),
+            operation_name: self.operation_name,
+            variables: self.variables,
+            extensions: self.extensions,
+        }
+    }
+
     pub(crate) fn query(&self) -> Option<&str> {
         self.query.as_ref().map(|text| &*text.0)
     }

@@ -1,18 +1,18 @@
 //! Joins the results of an operation's calls into one response.
 
-use apollo_compiler::response::JsonMap;
 use rietveld::Error;
 use rietveld::runtime::Answer;
 use serde_json::Value;
 
 use crate::errors::field_entry;
+use crate::introspect::Introspected;
 use crate::operation::{OperationPlan, PlannedCall, Root, Step};
 
 /// `results` are in the order of the plan's calls, and can stop short of them.
 pub(crate) fn respond(
     plan: &OperationPlan,
     results: &[Result<Answer, Error>],
-    introspected: Option<JsonMap>,
+    introspected: Option<Introspected>,
     mut errors: Vec<Value>,
 ) -> Vec<u8> {
     let size: usize = results.iter().flatten().map(|answer| answer.json.len()).sum();
@@ -54,7 +54,7 @@ struct Writer<'a> {
     out: Vec<u8>,
     calls: &'a [PlannedCall],
     results: &'a [Result<Answer, Error>],
-    introspected: Option<JsonMap>,
+    introspected: Option<Introspected>,
 }
 
 impl Writer<'_> {
@@ -71,7 +71,7 @@ impl Writer<'_> {
                 Step::Namespace(roots) => self.object(roots)?,
                 Step::Introspect => {
                     let value = self.introspected.as_ref()?.get(key.as_str())?;
-                    serde_json::to_writer(&mut self.out, value).ok()?;
+                    self.out.extend_from_slice(value);
                 }
                 Step::Call(call) => match self.results.get(*call)? {
                     Ok(answer) => self.out.extend_from_slice(&answer.json),

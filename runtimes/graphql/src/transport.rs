@@ -13,8 +13,8 @@ use serde_json::{Map, Value};
 
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
-use crate::operation::Operation;
 use crate::parameters::Parameters;
+use crate::prepare::Prepared;
 use crate::websocket;
 
 const GRAPHQL_RESPONSE: &str = "application/graphql-response+json";
@@ -37,7 +37,7 @@ pub(crate) async fn answer(executor: Arc<Executor>, mut request: Request) -> Res
     response
 }
 
-async fn respond(executor: &Executor, request: &mut Request) -> Response {
+async fn respond(executor: &Arc<Executor>, request: &mut Request) -> Response {
     let is_strict = quality(request, GRAPHQL_RESPONSE)
         .is_some_and(|q| q > 0.0 && q >= quality(request, "application/json").unwrap_or(0.0));
     let span = executor.tracer.start(request);
@@ -58,7 +58,7 @@ async fn respond(executor: &Executor, request: &mut Request) -> Response {
 }
 
 async fn run(
-    executor: &Executor,
+    executor: &Arc<Executor>,
     request: &mut Request,
     span: &RequestSpan<'_>,
 ) -> Result<Result<Vec<u8>, Rejection>, Refusal> {
@@ -66,8 +66,23 @@ async fn run(
     let is_post = request.head().method == Method::POST;
     let body =
         if is_post { request.json_body().await? } else { from_query(request.query()?)?.into() };
-    let operation = match prepare(executor, &body)? {
-        Ok(operation) => operation,
+    let permit = executor.blocking.acquire_for(body.len()).await;
+    let text;
+    let parameters = match &permit {
+        Some(permit) => {
+            let read = move || {
+                let text = to_utf8(&body).map_err(malformed)?;
+                read_parameters(&text).map(Parameters::into_owned)
+            };
+            permit.run(read).await?
+        }
+        None => {
+            text = to_utf8(&body).map_err(malformed)?;
+            read_parameters(&text)?
+        }
+    };
+    let Prepared { operation, inputs } = match executor.prepare(parameters, permit).await {
+        Ok(prepared) => prepared,
         Err(rejection) => return Ok(Err(rejection)),
     };
     span.recording().into_iter().for_each(|span| operation.describe(span));
@@ -77,24 +92,29 @@ async fn run(
             "BAD_REQUEST",
             "Subscriptions are served over a WebSocket, with `graphql-transport-ws`.",
         ))),
-        _ => match executor.execute(&operation, request).await {
-            Ok(response) => Ok(Ok(response?)),
-            Err(rejection) => Ok(Err(rejection)),
-        },
+        _ => {
+            let inputs = match inputs {
+                Ok(inputs) => inputs,
+                Err(rejection) => return Ok(Err(rejection)),
+            };
+            match executor.execute(&operation, inputs, request).await {
+                Ok(response) => Ok(Ok(response?)),
+                Err(rejection) => Ok(Err(rejection)),
+            }
+        }
     }
 }
 
-fn prepare(executor: &Executor, body: &[u8]) -> Result<Result<Operation, Rejection>, Refusal> {
-    let body = to_utf8(body).map_err(malformed)?;
+fn read_parameters(body: &str) -> Result<Parameters<'_>, Refusal> {
     if body.trim_ascii_start().starts_with('[') {
         return Err(malformed("batches are not served; send one object with `query`"));
     }
     let parameters: Parameters<'_> =
-        serde_json::from_str(&body).map_err(|error| malformed(unreadable(&error)))?;
+        serde_json::from_str(body).map_err(|error| malformed(unreadable(&error)))?;
     if parameters.query().or(parameters.hash()).is_none() {
         return Err(malformed("missing field `query`"));
     }
-    Ok(executor.prepare(&parameters))
+    Ok(parameters)
 }
 
 /// The body that a `POST` with these parameters would have.

@@ -11,17 +11,22 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache as Store;
 use rietveld::runtime::Entry;
 
-use super::Limits;
-use super::collect::too_much;
+use super::collect::{too_many_argument_bytes, too_much};
 use super::document::{Chosen, Document};
 use super::plan::OperationPlan;
 use super::variables::planned_with;
-use crate::errors::Rejection;
+use super::{Limits, introspection_cost};
+use crate::errors::{Rejection, Unprepared};
+use crate::offload::{Thread, WORKER_BYTES};
 use crate::schema::Schema;
 
 /// Rough sizes in memory, to weigh entries by.
 const BYTES_PER_TOKEN: usize = 200;
 const BYTES_PER_FIELD: usize = 600;
+const BYTES_PER_LINE: usize = 32;
+
+/// The largest introspection that a worker thread answers. It takes about a millisecond.
+const WORKER_INTROSPECTION_COST: usize = 2_000;
 
 pub(crate) struct Cache {
     pub(crate) limits: Limits,
@@ -82,36 +87,94 @@ impl Cache {
         }
     }
 
+    /// The operation that a request asks for, if it is within the limits, and if `thread` has the
+    /// time to read its arguments and to answer its introspection fields.
     pub(crate) fn prepare(
         &self,
         schema: &Schema,
         query: &str,
         name: Option<&str>,
         variables: &JsonMap,
-    ) -> Result<Operation, Rejection> {
+        thread: Thread,
+    ) -> Result<Operation, Unprepared> {
+        let operation = self.operation(schema, query, name, variables, thread)?;
+        self.check_arguments(&operation, thread)?;
+        if !operation.plan.introspection.is_empty() {
+            self.check_introspection(schema, &operation, thread)?;
+        }
+        Ok(operation)
+    }
+
+    fn operation(
+        &self,
+        schema: &Schema,
+        query: &str,
+        name: Option<&str>,
+        variables: &JsonMap,
+        thread: Thread,
+    ) -> Result<Operation, Unprepared> {
+        let limits = &self.limits;
         let kept = match self.documents.get(query) {
-            None if self.recurs(query) => Some(self.keep(schema, query)?),
+            None if self.recurs(query) => Some(self.keep(schema, query, thread)?),
             known => known,
         };
+        // A skimmed document may be parsed again by `located`, which runs on a worker thread.
         if kept.is_none()
-            && let Some(skimmed) = Document::skim(schema, query, self.limits.tokens)
-            && let Ok(chosen) = skimmed.choose(schema, name, variables)
+            && thread == Thread::Worker
+            && let Some(skimmed) = Document::skim(schema, query, limits)
+            && let Ok(chosen) = skimmed.choose(schema, name, variables, limits)
         {
-            return self.plan(schema, Arc::new(skimmed), None, chosen);
+            return Ok(self.plan(schema, Arc::new(skimmed), None, chosen)?);
         }
         let document = match &kept {
             Some(kept) => kept.document.clone(),
-            None => Arc::new(Document::parse(schema, query, self.limits.tokens)?),
+            None => Arc::new(Document::parse(schema, query, limits, thread)?),
         };
-        let chosen = document.choose(schema, name, variables)?;
-        self.plan(schema, document, kept.as_deref(), chosen)
+        let chosen = document.choose(schema, name, variables, limits)?;
+        Ok(self.plan(schema, document, kept.as_deref(), chosen)?)
+    }
+
+    fn check_arguments(&self, operation: &Operation, thread: Thread) -> Result<(), Unprepared> {
+        let bytes = operation.plan.spent.copies.bytes(|name| operation.variables.get(name));
+        if bytes > self.limits.argument_bytes {
+            return Err(too_many_argument_bytes(&self.limits).into());
+        }
+        if thread == Thread::Worker && bytes > WORKER_BYTES {
+            return Err(Unprepared::TooLongForWorker);
+        }
+        Ok(())
+    }
+
+    fn check_introspection(
+        &self,
+        schema: &Schema,
+        operation: &Operation,
+        thread: Thread,
+    ) -> Result<(), Unprepared> {
+        let limits = &self.limits;
+        let limit = if limits.has_allow_list { usize::MAX } else { limits.introspection_cost };
+        let budget = match thread {
+            Thread::Worker => limit.min(WORKER_INTROSPECTION_COST),
+            Thread::Blocking => limit,
+        };
+        let fields = &operation.plan.introspection;
+        if introspection_cost::fits(schema, fields, &operation.variables, budget) {
+            return Ok(());
+        }
+        if budget < limit {
+            return Err(Unprepared::TooLongForWorker);
+        }
+        let what = format!(
+            "costs more than {limit} in introspection; ask for each part of the schema once"
+        );
+        Err(too_much(what).into())
     }
 
     /// The operation's plan, with the places of its calls in the text.
     pub(crate) fn located(&self, schema: &Schema, operation: &Operation) -> Arc<OperationPlan> {
         let again = || {
             let query = operation.document.skimmed_from.as_deref()?;
-            let valid = Document::parse(schema, query, self.limits.tokens).ok()?.valid;
+            let valid = Document::parse(schema, query, &self.limits, Thread::Worker).ok()?.valid;
             let definition = valid.operations.get(operation.definition.name.as_deref()).ok()?;
             OperationPlan::new(schema, &valid, definition, &operation.variables, self.limits).ok()
         };
@@ -123,12 +186,18 @@ impl Cache {
         self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash
     }
 
-    fn keep(&self, schema: &Schema, query: &str) -> Result<Arc<Kept>, Rejection> {
-        let document = Document::parse(schema, query, self.limits.tokens)?;
+    fn keep(&self, schema: &Schema, query: &str, thread: Thread) -> Result<Arc<Kept>, Unprepared> {
+        let document = Document::parse(schema, query, &self.limits, thread)?;
+        // The document keeps an index of its lines, which any of these characters ends.
+        let lines =
+            query.matches(['\n', '\r', '\x0b', '\x0c', '\u{85}', '\u{2028}', '\u{2029}']).count();
         let kept = Arc::new(Kept {
             id: self.next_id.fetch_add(1, Ordering::Relaxed),
             conditions: planned_with(&document.valid),
-            weight: 1024 + 3 * query.len() + BYTES_PER_TOKEN * document.tokens,
+            weight: 1024
+                + 3 * query.len()
+                + BYTES_PER_TOKEN * document.tokens
+                + BYTES_PER_LINE * lines,
             document: Arc::new(document),
         });
         self.documents.insert(query.to_owned(), kept.clone());
@@ -160,12 +229,6 @@ impl Cache {
                 plan
             }
         };
-        if plan.spent.copies.bytes(|name| variables.get(name)) > self.limits.argument_bytes {
-            return Err(too_much(format!(
-                "has more than {} bytes of arguments, counting each use",
-                self.limits.argument_bytes
-            )));
-        }
         Ok(Operation { definition, document, variables, plan })
     }
 }
@@ -195,7 +258,7 @@ impl Weighter<String, Arc<Kept>> for ByWeight {
 
 impl Weighter<PlanKey, Arc<OperationPlan>> for ByWeight {
     fn weight(&self, _: &PlanKey, plan: &Arc<OperationPlan>) -> u64 {
-        let literals = plan.spent.copies.bytes(|_| None).saturating_mul(32);
+        let literals = plan.spent.copies.literal_bytes().saturating_mul(32);
         (1024 + 2 * plan.spent.key_bytes + BYTES_PER_FIELD * plan.spent.fields)
             .saturating_add(literals) as u64
     }

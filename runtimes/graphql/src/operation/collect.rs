@@ -134,6 +134,9 @@ impl<'a> Collector<'a> {
                 "costs more than {}; ask for fewer rows or fields",
                 limits.cost
             ))),
+            () if spent.copies.literal_bytes() > limits.argument_bytes => {
+                Err(too_many_argument_bytes(limits))
+            }
             () => Ok(()),
         }
     }
@@ -151,6 +154,13 @@ impl<'a> Collector<'a> {
         };
         Ok(!condition("skip", false)? && condition("include", true)?)
     }
+}
+
+pub(super) fn too_many_argument_bytes(limits: &Limits) -> Rejection {
+    too_much(format!(
+        "has more than {} bytes of arguments, counting each use",
+        limits.argument_bytes
+    ))
 }
 
 pub(super) fn too_much(what: String) -> Rejection {

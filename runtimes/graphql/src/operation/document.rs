@@ -1,18 +1,27 @@
 //! A query's text as a valid document.
 
+use apollo_compiler::ast::{self, Definition};
 use apollo_compiler::executable::Operation;
 use apollo_compiler::parser::Parser;
-use apollo_compiler::request::{RequestError, coerce_variable_values};
-use apollo_compiler::response::JsonMap;
-use apollo_compiler::validation::{DiagnosticList, Valid};
+use apollo_compiler::response::{GraphQLError, JsonMap};
+use apollo_compiler::validation::{DiagnosticList, Valid, WithErrors};
 use apollo_compiler::{ExecutableDocument, Node};
 
+use super::Limits;
+use super::coerce::coerce_variables;
 use super::skim::skim;
-use crate::errors::Rejection;
+use super::validation_cost::{self, Excess, LONGEST_NAME};
+use crate::errors::{Rejection, Unprepared};
+use crate::offload::Thread;
 use crate::schema::Schema;
 
 /// Deeper than the output can be written, and shallow enough for a small stack.
 const DEEPEST: usize = 128;
+
+/// The dearest validation that a worker thread does. It takes a few milliseconds.
+const WORKER_VALIDATION_COST: usize = 50_000;
+
+const INVALID: &str = "GRAPHQL_VALIDATION_FAILED";
 
 pub(crate) struct Document {
     pub(crate) valid: Valid<ExecutableDocument>,
@@ -29,26 +38,28 @@ pub(super) struct Chosen {
 }
 
 impl Document {
-    pub(crate) fn parse(schema: &Schema, query: &str, tokens: usize) -> Result<Self, Rejection> {
-        let rejected = |code, errors: DiagnosticList| {
-            Rejection::from_apollo(code, errors.iter().map(|diagnostic| diagnostic.to_json()))
-        };
-        let mut parser = Parser::new().token_limit(tokens).recursion_limit(DEEPEST);
+    pub(crate) fn parse(
+        schema: &Schema,
+        query: &str,
+        limits: &Limits,
+        thread: Thread,
+    ) -> Result<Self, Unprepared> {
+        let mut parser = Parser::new().token_limit(limits.tokens).recursion_limit(DEEPEST);
         let syntax = parser.parse_ast(query, "query.graphql");
-        if parser.tokens_reached() > tokens {
-            let message = format!("The document has more than {tokens} tokens.");
-            return Err(Rejection::new("LIMIT_EXCEEDED", message));
+        if parser.tokens_reached() > limits.tokens {
+            return Err(too_large(format!("has more than {} tokens", limits.tokens)).into());
         }
-        let valid = syntax
-            .map_err(|invalid| rejected("GRAPHQL_PARSE_FAILED", invalid.errors))?
-            .to_executable_validate(&schema.valid)
-            .map_err(|invalid| rejected("GRAPHQL_VALIDATION_FAILED", invalid.errors))?;
+        let syntax = syntax.map_err(|invalid| rejected("GRAPHQL_PARSE_FAILED", &invalid.errors))?;
+        let valid = validate(schema, &syntax, query.len(), limits, thread)?
+            .map_err(|invalid| rejected(INVALID, &invalid.errors))?;
         Ok(Self { valid, tokens: parser.tokens_reached(), skimmed_from: None })
     }
 
-    /// Quicker, and validated alike. `None` leaves it to [`parse`](Self::parse).
-    pub(super) fn skim(schema: &Schema, query: &str, tokens: usize) -> Option<Self> {
-        let valid = skim(query, tokens)?.to_executable_validate(&schema.valid).ok()?;
+    /// A quicker [`parse`](Self::parse) for worker threads, which validates alike but reports no
+    /// errors: `None` leaves the document to `parse`.
+    pub(super) fn skim(schema: &Schema, query: &str, limits: &Limits) -> Option<Self> {
+        let syntax = skim(query, limits.tokens)?;
+        let valid = validate(schema, &syntax, query.len(), limits, Thread::Worker).ok()?.ok()?;
         Some(Self { valid, tokens: 0, skimmed_from: Some(query.into()) })
     }
 
@@ -57,13 +68,92 @@ impl Document {
         schema: &Schema,
         name: Option<&str>,
         variables: &JsonMap,
+        limits: &Limits,
     ) -> Result<Chosen, Rejection> {
-        let rejected = |code, error: RequestError| {
-            Rejection::from_apollo(code, [error.to_graphql_error(&self.valid.sources)])
-        };
-        let definition = self.valid.operations.get(name).map_err(|e| rejected("BAD_REQUEST", e))?;
-        let variables = coerce_variable_values(&schema.valid, definition, variables)
-            .map_err(|error| rejected("INVALID_INPUT", error))?;
+        let sources = &self.valid.sources;
+        let definition = self.valid.operations.get(name).map_err(|error| {
+            Rejection::from_apollo("BAD_REQUEST", [error.to_graphql_error(sources)])
+        })?;
+        let variables =
+            coerce_variables(&schema.valid, sources, definition, variables, limits.argument_bytes)?;
         Ok(Chosen { definition: definition.clone(), variables })
     }
+}
+
+/// The verdict on a document of `length` bytes. The outer error is for one that was not validated.
+fn validate(
+    schema: &Schema,
+    syntax: &ast::Document,
+    length: usize,
+    limits: &Limits,
+    thread: Thread,
+) -> Result<Result<Valid<ExecutableDocument>, WithErrors<ExecutableDocument>>, Unprepared> {
+    let is_operation = |d: &&Definition| matches!(d, Definition::OperationDefinition(_));
+    let operations = syntax.definitions.iter().filter(is_operation).count();
+    if operations > limits.operations && !limits.has_allow_list {
+        return Err(too_large(format!("has more than {} operations", limits.operations)).into());
+    }
+    // Without fragments, nothing in a short text is repeated often enough to matter.
+    let is_cheap = length <= LONGEST_NAME
+        && operations == syntax.definitions.len()
+        && limits.validation_cost >= WORKER_VALIDATION_COST;
+    if is_cheap || (limits.has_allow_list && thread == Thread::Blocking) {
+        return Ok(syntax.to_executable_validate(&schema.valid));
+    }
+    match syntax.to_executable(&schema.valid) {
+        Ok(document) => {
+            check_cost(schema, &document, limits, thread)?;
+            Ok(document.validate(&schema.valid))
+        }
+        Err(invalid) => {
+            check_cost(schema, &invalid.partial, limits, thread)?;
+            // Only this reports unknown fields and types together with the other errors.
+            Ok(syntax.to_executable_validate(&schema.valid))
+        }
+    }
+}
+
+fn check_cost(
+    schema: &Schema,
+    document: &ExecutableDocument,
+    limits: &Limits,
+    thread: Thread,
+) -> Result<(), Unprepared> {
+    let budget = match thread {
+        Thread::Worker => limits.validation_cost.min(WORKER_VALIDATION_COST),
+        Thread::Blocking => limits.validation_cost,
+    };
+    let Err(excess) = validation_cost::check(&schema.valid, document, budget) else {
+        return Ok(());
+    };
+    let rejection = match excess {
+        _ if limits.has_allow_list => return Err(Unprepared::TooLongForWorker),
+        Excess::Cost if budget < limits.validation_cost => {
+            return Err(Unprepared::TooLongForWorker);
+        }
+        Excess::Cost => too_large(format!(
+            "costs more than {budget} to validate; send fewer operations, fragments or repeated fields"
+        )),
+        Excess::Depth => too_large(format!(
+            "is nested more than {} levels deep once its fragments are spread",
+            validation_cost::DEEPEST
+        )),
+        Excess::NameLength => {
+            too_large(format!("has a name of more than {LONGEST_NAME} characters"))
+        }
+        Excess::Cycle(fragment) => {
+            let message = format!("`{}` fragment cannot reference itself", fragment.name);
+            let error = GraphQLError::new(message, fragment.location(), &document.sources);
+            Rejection::from_apollo(INVALID, [error])
+        }
+    };
+    Err(rejection.into())
+}
+
+fn rejected(code: &str, errors: &DiagnosticList) -> Rejection {
+    Rejection::from_apollo(code, errors.iter().map(|diagnostic| diagnostic.to_json()))
+}
+
+fn too_large(what: String) -> Rejection {
+    Rejection::new("LIMIT_EXCEEDED", format!("The document {what}."))
 }

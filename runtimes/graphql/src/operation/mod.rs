@@ -2,24 +2,30 @@
 
 mod arguments;
 mod cache;
+mod coerce;
 mod collect;
 mod connection;
 mod document;
+mod introspection_cost;
 mod plan;
 mod result;
 mod select;
 mod skim;
+mod validation_cost;
 mod variables;
 
 pub(crate) use self::arguments::{read_input, read_retrieve};
 pub(crate) use self::cache::{Cache, Operation};
 pub(crate) use self::document::Document;
+pub(crate) use self::introspection_cost::default_introspection_cost;
 pub(crate) use self::plan::{OperationPlan, PlannedCall, Root, Step};
 
 /// See the methods of [`GraphQl`](crate::GraphQl) that set them.
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
     pub(crate) tokens: usize,
+    pub(crate) operations: usize,
+    pub(crate) validation_cost: usize,
     pub(crate) depth: usize,
     pub(crate) aliases: usize,
     pub(crate) fields: usize,
@@ -29,12 +35,19 @@ pub(crate) struct Limits {
     pub(crate) operations_per_socket: usize,
     pub(crate) cache_limit: usize,
     pub(crate) introspection: bool,
+    /// Unless it is set, this is worked out from the schema when the endpoint is built.
+    pub(crate) introspection_cost: usize,
+    /// Documents on an allow-list are the server's own, so the limits on operations, validation and
+    /// introspection do not apply to them.
+    pub(crate) has_allow_list: bool,
 }
 
 impl Default for Limits {
     fn default() -> Self {
         Self {
             tokens: 15_000,
+            operations: 250,
+            validation_cost: 2_000_000,
             depth: 32,
             aliases: 200,
             fields: 5_000,
@@ -44,6 +57,8 @@ impl Default for Limits {
             operations_per_socket: 100,
             cache_limit: 16 << 20,
             introspection: true,
+            introspection_cost: 0,
+            has_allow_list: false,
         }
     }
 }

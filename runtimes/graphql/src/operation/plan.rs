@@ -13,13 +13,15 @@ use super::Limits;
 use super::arguments::Given;
 use super::collect::{Collector, Group, Spent, too_much};
 use super::connection::Connection;
+use super::introspection_cost::IntrospectionField;
 use super::result::ResultPlan;
 use crate::errors::Rejection;
 use crate::schema::{Arguments, Meaning, RootField, Schema};
 
 pub(crate) struct OperationPlan {
     pub(crate) kind: FunctionKind,
-    pub(crate) introspects: bool,
+    /// The `__schema` and `__type` fields among the roots.
+    pub(crate) introspection: Vec<IntrospectionField>,
     /// The members of `data`.
     pub(crate) roots: Vec<Root>,
     /// In the order of the document.
@@ -79,7 +81,7 @@ impl OperationPlan {
         };
         let mut plan = Self {
             kind,
-            introspects: false,
+            introspection: Vec::new(),
             roots: Vec::new(),
             calls: Vec::new(),
             spent: Spent::default(),
@@ -120,8 +122,7 @@ impl OperationPlan {
                     ));
                 }
                 ("__schema" | "__type", _) => {
-                    self.introspects = true;
-                    count_introspection(collector, &group, 1)?;
+                    self.introspection.push(IntrospectionField::plan(collector, &group, 1)?);
                     Step::Introspect
                 }
                 _ => Step::Constant("null".to_owned()),
@@ -178,14 +179,4 @@ impl OperationPlan {
         });
         Ok(Step::Call(self.calls.len() - 1))
     }
-}
-
-/// apollo-compiler answers these fields, but they count towards the limit like any others.
-fn count_introspection<'a>(
-    collector: &mut Collector<'a>,
-    of: &Group<'a>,
-    depth: usize,
-) -> Result<(), Rejection> {
-    let groups = collector.collect(of.first.ty().inner_named_type(), &of.selections, depth)?;
-    groups.values().try_for_each(|group| count_introspection(collector, group, depth + 1))
 }

@@ -5,6 +5,8 @@ use apollo_compiler::response::JsonValue;
 use apollo_compiler::{ExecutableDocument, Name, ast};
 use indexmap::{IndexMap, IndexSet};
 
+use super::validation_cost::text_of;
+
 /// The arguments that set the length of a list.
 pub(super) const LENGTHS: [&str; 2] = ["take", "first"];
 
@@ -45,15 +47,24 @@ pub(super) struct Copies {
 
 impl Copies {
     pub(super) fn count(&mut self, value: &ast::Value) {
-        self.literal_bytes += 2 + value.as_str().map_or(0, str::len);
+        self.literal_bytes +=
+            2 + if value.as_variable().is_some() { 0 } else { text_of(value).len() };
         match value {
             ast::Value::Variable(name) => *self.uses.entry(name.clone()).or_default() += 1,
             ast::Value::List(items) => items.iter().for_each(|item| self.count(item)),
             ast::Value::Object(members) => {
-                members.iter().for_each(|(_, member)| self.count(member))
+                for (key, member) in members {
+                    self.literal_bytes += key.len();
+                    self.count(member);
+                }
             }
             _ => {}
         }
+    }
+
+    /// Roughly the JSON that the literals come to.
+    pub(super) fn literal_bytes(&self) -> usize {
+        self.literal_bytes
     }
 
     /// Roughly the JSON that all arguments come to, beyond one copy of each variable.

@@ -19,12 +19,14 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{Instant, interval_at, sleep, timeout};
 use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::CloseFrame;
-use tokio_tungstenite::tungstenite::{self, Message};
+use tokio_tungstenite::tungstenite::{self, Message, Utf8Bytes};
 
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
+use crate::offload::{Permit, run_with};
 use crate::operation::Operation;
 use crate::parameters::Parameters;
+use crate::prepare::{Inputs, Prepared};
 
 const INITIALISE_WITHIN: Duration = Duration::from_secs(10);
 /// While a write waits, so do the connection's calls, with whatever locks they hold.
@@ -95,7 +97,7 @@ impl Session {
                     text.into()
                 }
                 received = socket.next() => match received? {
-                    Ok(Message::Text(text)) => match self.receive(&text) {
+                    Ok(Message::Text(text)) => match self.receive(text).await {
                         Ok(Some(reply)) => reply.to_string().into(),
                         Ok(None) => continue,
                         Err(close) => return Some(close),
@@ -123,9 +125,11 @@ impl Session {
         Some(STOPPING)
     }
 
-    fn receive(&mut self, text: &str) -> Result<Option<Value>, Close> {
-        let message: Value = serde_json::from_str(text).map_err(|_| MALFORMED)?;
-        let (id, payload) = (message["id"].as_str(), &message["payload"]);
+    async fn receive(&mut self, text: Utf8Bytes) -> Result<Option<Value>, Close> {
+        let permit = self.executor.blocking.acquire_for(text.len()).await;
+        let parsed = run_with(permit.as_ref(), move || serde_json::from_str(&text)).await;
+        let mut message: Value = parsed.map_err(|_| MALFORMED)?;
+        let id = message["id"].as_str();
         match (message["type"].as_str(), id, self.hook(&message)) {
             (Some("connection_init"), ..) if self.is_initialised => {
                 Err(Close(4429, "Too many initialisation requests"))
@@ -135,11 +139,15 @@ impl Session {
                 Err(Close(4409, "Subscriber already exists"))
             }
             (Some("subscribe"), Some(id), verdict) => {
-                let parameters = Parameters::deserialize(payload).map_err(|_| MALFORMED)?;
-                let started = verdict
-                    .map_err(|error| Rejection(vec![entry(&error)]))
-                    .and_then(|()| self.start(id.into(), &parameters));
-                Ok(started.err().map(|rejection| failed(id, rejection)))
+                let id: Arc<str> = id.into();
+                let payload = message["payload"].take();
+                let read = run_with(permit.as_ref(), move || Parameters::deserialize(payload));
+                let parameters = read.await.map_err(|_| MALFORMED)?;
+                let started = match verdict {
+                    Ok(()) => self.start(id.clone(), parameters, permit).await,
+                    Err(error) => Err(Rejection(vec![entry(&error)])),
+                };
+                Ok(started.err().map(|rejection| failed(&id, rejection)))
             }
             (.., Err(_)) => Err(Close(4403, "Forbidden")),
             (Some("connection_init"), ..) => {
@@ -183,7 +191,12 @@ impl Session {
         verdict
     }
 
-    fn start(&mut self, id: Arc<str>, parameters: &Parameters<'_>) -> Result<(), Rejection> {
+    async fn start(
+        &mut self,
+        id: Arc<str>,
+        parameters: Parameters<'_>,
+        permit: Option<Permit>,
+    ) -> Result<(), Rejection> {
         let most = self.executor.cache.limits.operations_per_socket;
         if self.running.len() >= most {
             return Err(Rejection::new(
@@ -191,15 +204,13 @@ impl Session {
                 format!("A connection runs at most {most} operations at a time."),
             ));
         }
-        let (executor, request, operation) = (
-            self.executor.clone(),
-            self.request.detached(|_| ()),
-            self.executor.prepare(parameters)?,
-        );
+        let executor = self.executor.clone();
+        let request = self.request.detached(|_| ());
+        let Prepared { operation, inputs } = executor.prepare(parameters, permit).await?;
         let (handle, registration) = AbortHandle::new_pair();
         self.running.insert(id.clone(), (operation.plan.kind, handle));
         let messages = async move {
-            let responses = respond(&executor, &operation, &request).await;
+            let responses = respond(&executor, &operation, inputs, &request).await;
             let (responses, last) = match responses {
                 Ok(responses) => (responses, json!({"id": &*id, "type": "complete"})),
                 Err(rejection) => (stream::empty().boxed(), failed(&id, rejection)),
@@ -219,13 +230,14 @@ impl Session {
 async fn respond(
     executor: &Executor,
     operation: &Operation,
+    inputs: Result<Inputs, Rejection>,
     request: &Request,
 ) -> Result<BoxStream<'static, Vec<u8>>, Rejection> {
     let responses = pin!(async {
         if operation.plan.kind == FunctionKind::Subscription {
-            return executor.subscribe(operation, request).await;
+            return executor.subscribe(operation, inputs?, request).await;
         }
-        let only = executor.execute(operation, request).await?;
+        let only = executor.execute(operation, inputs?, request).await?;
         Ok(stream::iter([only.map_err(|error| Rejection(vec![entry(&error)]))?]).boxed())
     });
     let name = operation.definition.operation_type.name();

@@ -1,0 +1,115 @@
+//! Everything that happens to a request before its first function is called: parsing, validation,
+//! planning, reading the arguments and introspection.
+//!
+//! None of it awaits anything, so it starts on the worker thread only while it is sure to be short.
+//! At the first step that may not be, it starts again on a blocking thread.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use apollo_compiler::response::JsonMap;
+use apollo_compiler::validation::Valid;
+use rietveld::runtime::Call;
+use serde_json::Value;
+
+use crate::errors::{Rejection, Unprepared};
+use crate::execute::Executor;
+use crate::introspect::{Introspected, introspect};
+use crate::offload::{Permit, Thread, WORKER_BYTES};
+use crate::operation::Operation;
+use crate::parameters::Parameters;
+
+/// tokio lets a task handle about a hundred ready messages before it makes it yield. A connection
+/// whose messages each take longer than this yields after each.
+const YIELD_AFTER: Duration = Duration::from_micros(200);
+
+/// A request that is ready to execute.
+pub(crate) struct Prepared {
+    pub(crate) operation: Operation,
+    /// A transport reports this error only if it accepts the kind of operation.
+    pub(crate) inputs: Result<Inputs, Rejection>,
+}
+
+/// What one execution of an operation uses up.
+pub(crate) struct Inputs {
+    /// For each of the plan's calls: the call, and whether it asks for a page after the first.
+    pub(crate) calls: Vec<(Call, bool)>,
+    pub(crate) introspected: Option<Introspected>,
+    /// The errors of the introspection fields.
+    pub(crate) errors: Vec<Value>,
+}
+
+impl Executor {
+    /// `permit` is the one that the request was read with, if it was too large for a worker thread.
+    pub(crate) async fn prepare(
+        self: &Arc<Self>,
+        parameters: Parameters<'_>,
+        permit: Option<Permit>,
+    ) -> Result<Prepared, Rejection> {
+        if permit.is_none() {
+            let start = Instant::now();
+            let outcome = self.prepare_on(Thread::Worker, &parameters);
+            if start.elapsed() > YIELD_AFTER {
+                tokio::task::yield_now().await;
+            }
+            match outcome {
+                Ok(prepared) => return Ok(prepared),
+                Err(Unprepared::Rejected(rejection)) => return Err(rejection),
+                Err(Unprepared::TooLongForWorker) => {}
+            }
+        }
+        // Boxed, so that the future of a small request has no room for it.
+        Box::pin(self.clone().prepare_blocking(parameters.into_owned(), permit)).await
+    }
+
+    async fn prepare_blocking(
+        self: Arc<Self>,
+        parameters: Parameters<'static>,
+        permit: Option<Permit>,
+    ) -> Result<Prepared, Rejection> {
+        let permit = match permit {
+            Some(permit) => permit,
+            None => self.blocking.acquire().await,
+        };
+        let work = move || {
+            let mut prepared = self.prepare_on(Thread::Blocking, &parameters)?;
+            // They are in the calls now, and freeing them takes about as long as reading them did.
+            prepared.operation.variables = Valid::assume_valid(JsonMap::new());
+            Ok(prepared)
+        };
+        permit.run(work).await.map_err(Unprepared::into_rejection)
+    }
+
+    fn prepare_on(
+        &self,
+        thread: Thread,
+        parameters: &Parameters<'_>,
+    ) -> Result<Prepared, Unprepared> {
+        let query = self.persisted.resolve(parameters.query(), parameters.hash())?;
+        if thread == Thread::Worker && query.len() > WORKER_BYTES {
+            return Err(Unprepared::TooLongForWorker);
+        }
+        let no_variables = JsonMap::new();
+        let variables = parameters.variables.as_ref().unwrap_or(&no_variables);
+        let name = parameters.operation_name();
+        let operation = self.cache.prepare(&self.schema, &query, name, variables, thread)?;
+        let inputs = self.inputs(&operation);
+        Ok(Prepared { operation, inputs })
+    }
+
+    /// Every argument is read first, so that a bad one stops the request before any mutation.
+    fn inputs(&self, operation: &Operation) -> Result<Inputs, Rejection> {
+        let plan = &operation.plan;
+        let mut calls = Vec::with_capacity(plan.calls.len());
+        for planned in &plan.calls {
+            calls.push(self.read(operation, planned)?);
+        }
+        let mut errors = Vec::new();
+        let introspected = if plan.introspection.is_empty() {
+            None
+        } else {
+            introspect(&self.schema, operation, &mut errors)?
+        };
+        Ok(Inputs { calls, introspected, errors })
+    }
+}
