@@ -176,6 +176,7 @@ pub use crate::run::{Module, Runtime};
 /// What a runtime needs: a module's [`Contract`](runtime::Contract) to read, and an
 /// [`Invoker`](runtime::Invoker) for each function to call.
 pub mod runtime {
+    pub use rietveld_model::retrieve::Budget;
     pub use rietveld_model::shape;
 
     /// Input as it arrives.
@@ -214,8 +215,8 @@ pub mod runtime {
         Contract, DeclaredError, FileCount, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
     };
     pub use crate::run::{
-        Answer, Answers, Call, Invoker, Running, causes, read_apart, report_internal, report_panic,
-        report_warning, until_signalled, write_apart,
+        Answer, Answers, Call, Invoker, Running, causes, offload, read_apart, report_internal,
+        report_panic, report_warning, until_signalled, write_apart,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::metrics::DURATION_BUCKETS;

@@ -251,3 +251,45 @@ async fn a_typed_subscription_gives_typed_items_and_errors() {
     assert!(matches!(items.next().await, Some(Err(CallError::Function(FeedError::Dry)))));
     assert!(items.next().await.is_none());
 }
+
+#[tokio::test]
+async fn a_stream_guard_runs_its_providers_again_before_each_item() {
+    use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+    use rietveld::{
+        Definition, Failure, Function, Implementation, Outcome, Provider, Stream, handler,
+    };
+
+    #[derive(Debug, Failure)]
+    enum Revoked {
+        #[failure(unauthenticated)]
+        Revoked,
+    }
+
+    #[derive(Clone)]
+    struct Session;
+
+    impl Provider for Session {
+        type Needs = (std::sync::Arc<AtomicBool>,);
+        type Error = Revoked;
+
+        async fn provide((is_valid,): Self::Needs) -> Outcome<Self, Revoked> {
+            if is_valid.load(Relaxed) { Ok(Self) } else { Err(Revoked::Revoked.into()) }
+        }
+    }
+
+    const COUNT: Function<(), Stream<u8>, Revoked> = Function::subscription("count");
+    let count = async |_: Session| Ok(Stream::new(futures_util::stream::iter(0..9)));
+    let module = Implementation::new(Definition::new("m").function(COUNT))
+        .function(COUNT, handler(count))
+        .stream_guard(async |_: Session| -> Outcome<()> { Ok(()) })
+        .context(async |is_valid: std::sync::Arc<AtomicBool>| Ok(is_valid))
+        .build()
+        .unwrap();
+    let is_valid = std::sync::Arc::new(AtomicBool::new(true));
+    let mut items = module.subscribe(COUNT, is_valid.clone(), ()).await.unwrap();
+    assert_eq!(items.next().await.unwrap().unwrap(), 0);
+    is_valid.store(false, Relaxed);
+    assert!(items.next().await.unwrap().unwrap_err().to_string().starts_with("revoked"));
+    assert!(items.next().await.is_none());
+}

@@ -2,7 +2,7 @@ use std::fmt;
 use std::panic::Location;
 
 use rietveld_model::Problems;
-use rietveld_model::retrieve::RetrieveError;
+use rietveld_model::retrieve::{Refusal, RetrieveError};
 
 use super::{Case, Details, Error, ErrorKind, Errors, Failure, Never};
 
@@ -43,6 +43,14 @@ impl<E> Fault<E> {
     /// A problem with the input that only the function can see. The caller gets `invalidInput`.
     pub fn invalid_input(problems: impl Into<Problems>) -> Self {
         Self::from_cause(Cause::Refused(Error::invalid_input(&problems.into())))
+    }
+
+    pub(crate) fn refused(refusal: Refusal) -> Self {
+        Self::from_cause(Cause::Refused(Error::refused(refusal)))
+    }
+
+    fn unavailable() -> Self {
+        Self::from_cause(Cause::Refused(Error::unavailable("The service cannot answer now.")))
     }
 
     pub(crate) fn from_cause(cause: Cause) -> Self {
@@ -104,7 +112,14 @@ impl<X: Failure, E: Failure + From<X>> From<X> for Fault<E> {
 impl<E> From<RetrieveError> for Fault<E> {
     #[track_caller]
     fn from(error: RetrieveError) -> Self {
-        Self::internal(error)
+        match Refusal::of(&error) {
+            Some(refusal) => Self::refused(refusal),
+            None if error.is_unavailable() => {
+                tracing::warn!(target: "rietveld", cause = ?error.to_string(), "a store is unavailable");
+                Self::unavailable()
+            }
+            None => Self::internal(error),
+        }
     }
 }
 
@@ -114,9 +129,7 @@ impl<E> From<Error> for Fault<E> {
     #[track_caller]
     fn from(error: Error) -> Self {
         match error.kind() {
-            ErrorKind::Unavailable => Self::from_cause(Cause::Refused(Error::unavailable(
-                "The service cannot answer now.",
-            ))),
+            ErrorKind::Unavailable => Self::unavailable(),
             _ => Self::internal(error),
         }
     }

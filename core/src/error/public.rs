@@ -100,6 +100,18 @@ impl Error {
                     "This could return {rows} rows, and the limit is {limit}; ask for fewer with `take`."
                 ),
             ),
+            Refusal::TooManyRequestRows(limit) => (
+                "tooManyRows",
+                format!(
+                    "The request is over its limit of {limit} rows for all its calls; ask for fewer with `take`."
+                ),
+            ),
+            Refusal::AnswerTooLarge(limit) => (
+                "answerTooLarge",
+                format!(
+                    "The request is over its limit of {limit} bytes for all its answers; ask for fewer rows or fields."
+                ),
+            ),
         };
         Self::new(ErrorKind::InvalidInput, code, message)
     }

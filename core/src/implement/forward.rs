@@ -162,5 +162,6 @@ fn passed_on(error: Error, cases: &[Case]) -> Fault {
 
 fn output(answer: Answer, clearance: Option<&Clearance>) -> Outcome<Box<dyn Output>> {
     let json: Value = serde_json::from_slice(&answer.json).internal()?;
-    Ok(clearance.and_then(|own| own.received(&json, answer.page)).unwrap_or_else(|| Box::new(json)))
+    let rows = clearance.map(|clearance| clearance.received(&json, answer.page)).transpose();
+    Ok(rows.map_err(Fault::refused)?.flatten().unwrap_or_else(|| Box::new(json)))
 }

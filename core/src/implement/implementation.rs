@@ -1,5 +1,5 @@
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use futures_util::TryFutureExt;
 use rietveld_model::Mistakes;
@@ -13,7 +13,8 @@ use super::{Handler, PolicyBuilder, Supplied};
 use crate::define::{Contract, FunctionContract};
 use crate::run::{ContextBuilder, InFlight, Invoker, Shared};
 use crate::{
-    Definition, Errors, Fault, Function, Module, Never, Next, Options, Outcome, Policies, Reply,
+    Definition, Errors, Fault, Function, FunctionKind, Module, Never, Next, Options, Outcome,
+    Policies, Reply,
 };
 
 /// A module being put together, for calls with the context `C` and with the module's errors `M`.
@@ -30,6 +31,7 @@ pub(super) struct Parts<C, M> {
     pub(super) definition: Definition<M>,
     pub(super) functions: Vec<Supplied<C>>,
     guards: Vec<Guard<C>>,
+    stream_guards: Vec<Guard<C>>,
     pub(super) middleware: Vec<Middleware<C>>,
     policies: Option<PolicyBuilder<C>>,
     options: Options,
@@ -48,6 +50,7 @@ impl<C: Send + Sync + 'static, M: 'static> Implementation<C, M> {
             definition,
             functions,
             guards,
+            stream_guards: Vec::new(),
             middleware,
             policies: None,
             options: Options::new(),
@@ -100,6 +103,22 @@ impl<C: Send + Sync + 'static, M: 'static, Builder> Implementation<C, M, Builder
         self
     }
 
+    /// Adds a check that runs before each item of every subscription is sent. Its error ends the stream.
+    ///
+    /// A stream keeps the context and the policies that it started with. Use this to find out that they
+    /// no longer hold, as when the caller's session has been deleted. It takes needs like a
+    /// [`guard`](Self::guard), and the providers among them run again each time.
+    pub fn stream_guard<X, F, N, Form, Via>(mut self, guard: F) -> Self
+    where
+        X: Errors,
+        F: Takes<(), N, Form>,
+        F::Future: Future<Output = Outcome<(), X>> + Send + 'static,
+        N: Needs<C, Via>,
+    {
+        self.parts.stream_guards.push(Guard(raising(guard)));
+        self
+    }
+
     /// Adds a middleware around every function. It takes a [`Next`] and then needs, and may fail
     /// with the module's errors. The first one added is the outermost.
     pub fn around<X, F, N, Form, Via>(mut self, middleware: F) -> Self
@@ -147,8 +166,16 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
         self,
         builder: ContextBuilder<X, C>,
     ) -> Result<Module<X>, Mistakes> {
-        let Self { definition, mut functions, guards, middleware, policies, options, forward } =
-            self;
+        let Self {
+            definition,
+            mut functions,
+            guards,
+            stream_guards,
+            middleware,
+            policies,
+            options,
+            forward,
+        } = self;
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
         let mut warnings = Warnings::new(contract.as_ref());
@@ -156,10 +183,13 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
         let shared = Arc::new(Shared {
             builder,
             guards,
+            stream_guards,
             middleware,
             policies,
             options,
             in_flight: InFlight::default(),
+            open_streams: Arc::default(),
+            open_ends: Mutex::default(),
         });
 
         let mut invokers = Vec::new();
@@ -187,9 +217,11 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
                     .iter()
                     .flat_map(|layer| &layer.demands)
                     .chain(&supplied.demands);
+                let is_stream = function.signature.kind == FunctionKind::Subscription;
+                let stream_guards = shared.stream_guards.iter().filter(|_| is_stream);
                 check_demands(
                     function,
-                    shared.guards.iter().chain(&supplied.guards),
+                    shared.guards.iter().chain(&supplied.guards).chain(stream_guards),
                     others,
                     &mut mistakes,
                 );

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use rietveld_model::entity::EntityInfo;
 use rietveld_model::policy::Policies;
-use rietveld_model::retrieve::Clearance;
+use rietveld_model::retrieve::{Allowance, Clearance};
 use tracing::Instrument;
 
 use super::PolicyBuilder;
@@ -42,6 +42,8 @@ pub struct Scope<C> {
     pub(super) policies: Option<Arc<Policies>>,
     /// Set after the guards, if the output can hold an entity.
     pub(crate) clearance: Option<Clearance>,
+    /// Set with it, if the caller can multiply the output. Boxed, since most calls have none.
+    pub(crate) allowance: Option<Box<Allowance>>,
 }
 
 impl<C> Scope<C> {
@@ -61,7 +63,13 @@ impl<C> Scope<C> {
             policy_builder,
             policies: None,
             clearance: None,
+            allowance: None,
         }
+    }
+
+    /// Has each provider run again when it is next needed.
+    pub(crate) fn forget_provided(&mut self) {
+        self.provided.clear();
     }
 }
 

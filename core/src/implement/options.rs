@@ -13,6 +13,10 @@ pub struct Options {
     pub(crate) limits: Limits,
     pub(crate) deadline: Duration,
     pub(crate) calls_in_flight: usize,
+    pub(crate) answer_limit: usize,
+    request_rows: Option<u64>,
+    pub(crate) streams: usize,
+    pub(crate) stream_input_limit: usize,
     pub(crate) opentelemetry: bool,
     pub(crate) strict: bool,
 }
@@ -25,6 +29,10 @@ impl Default for Options {
             limits: Limits::default(),
             deadline: Duration::from_secs(30),
             calls_in_flight: 2048,
+            answer_limit: 64 << 20,
+            request_rows: None,
+            streams: 10_000,
+            stream_input_limit: 32 << 20,
             opentelemetry: false,
             strict: false,
         }
@@ -92,9 +100,43 @@ impl Options {
     }
 
     /// Refuses a call as `unavailable` while this many of the module's are running. The default is
-    /// 2,048. A stream counts only until it has started.
+    /// 2,048. A stream counts only until it has started, and then towards [`max_streams`](Self::max_streams).
     pub fn max_calls_in_flight(self, calls: usize) -> Self {
         Self { calls_in_flight: calls, ..self }
+    }
+
+    /// Refuses a subscription as `unavailable` while this many of the module's are open. The default
+    /// is 10,000.
+    pub fn max_streams(self, streams: usize) -> Self {
+        Self { streams, ..self }
+    }
+
+    /// Refuses a subscription as `unavailable` if the module's open streams would then hold more
+    /// memory in their inputs, filters and selections. The first 8 KiB of each are not counted. The
+    /// default is 32 MiB.
+    pub fn stream_input_limit(self, bytes: usize) -> Self {
+        Self { stream_input_limit: bytes, ..self }
+    }
+
+    /// Refuses with `answerTooLarge` once the answers to one request, with all its aliases or its
+    /// whole batch, come to more bytes. The default is 64 MiB. Each item of a stream counts on its own.
+    ///
+    /// It counts what a caller can multiply: the answer to a retrieve, a selection with aliases, and
+    /// a function that the request has called before. Any other output is the function's own, and has
+    /// no limit.
+    pub fn answer_limit(self, bytes: usize) -> Self {
+        Self { answer_limit: bytes, ..self }
+    }
+
+    /// Refuses with `tooManyRows` once the retrieves of one request, with all its aliases or its whole
+    /// batch, have returned more rows on all their levels. The default is 100,000, or
+    /// [`max_rows`](Self::max_rows) if that is more.
+    pub fn max_rows_per_request(self, rows: u64) -> Self {
+        Self { request_rows: Some(rows), ..self }
+    }
+
+    pub(crate) fn rows_per_request(&self) -> usize {
+        self.request_rows.unwrap_or(self.limits.rows.max(100_000)).try_into().unwrap_or(usize::MAX)
     }
 
     /// Refuses a deeper selection before the function runs. The default is no limit.

@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use rietveld_model::decode::RawInput;
 use rietveld_model::encode::Plan;
-use rietveld_model::retrieve::{PageInfo, RawRetrieve};
+use rietveld_model::retrieve::{Budget, PageInfo, RawRetrieve};
 use serde_json::Value;
 
 use crate::{Error, File};
@@ -19,8 +19,11 @@ pub(super) struct Parts {
     pub(super) plan: Option<Arc<Plan>>,
     pub(super) files: Vec<File>,
     pub(super) wide_integers_as_strings: bool,
+    /// Never read: it lives as long as the pipeline's future, which owns the call.
     pub(super) held: Option<Box<dyn Send>>,
     pub(super) deadline: Duration,
+    pub(super) budget: Option<Budget>,
+    pub(super) answer_limit: usize,
 }
 
 impl Call {
@@ -34,6 +37,8 @@ impl Call {
             wide_integers_as_strings: false,
             held: None,
             deadline: Duration::MAX,
+            budget: None,
+            answer_limit: usize::MAX,
         }))
     }
 
@@ -83,6 +88,19 @@ impl Call {
     /// How long the caller waits. It can only shorten the function's own deadline.
     pub fn deadline(mut self, deadline: Duration) -> Self {
         self.0.deadline = deadline;
+        self
+    }
+
+    /// Charges the call to a budget that it shares with the other calls of its request.
+    pub fn budget(mut self, budget: Budget) -> Self {
+        self.0.budget = Some(budget);
+        self
+    }
+
+    /// Lowers the module's [limit on an answer](crate::Options::answer_limit), for a protocol in
+    /// which an answer takes several times its size.
+    pub fn answer_limit(mut self, bytes: usize) -> Self {
+        self.0.answer_limit = bytes;
         self
     }
 

@@ -1,33 +1,37 @@
 use std::future::poll_fn;
-use std::mem::take;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::{Pin, pin};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::task::Poll;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
 use rietveld_model::Mistakes;
 use rietveld_model::decode::Decoder;
 use rietveld_model::encode::{Plan, Style};
-use rietveld_model::retrieve::{Asked, Retriever};
+use rietveld_model::policy::OpenEnd;
+use rietveld_model::retrieve::{Clearance, Retriever};
 use tracing::Instrument;
 
-use super::call::Parts;
 use super::deadline::Deadline;
+use super::encode::{Encoding, Progress};
 use super::invoker::{Invoker, Run};
 use super::respond::Responder;
-use super::subscription::{Answers, Subscription};
-use super::{Call, InFlight, Running, log};
+use super::subscription::{Answers, Guarded, Subscription};
+use super::{Call, InFlight, OpenStreams, Running, log};
 use crate::define::{Contract, FunctionContract};
-use crate::error::Cause;
 use crate::implement::host::Guest;
 use crate::implement::{
-    AnyInput, Body, Guard, Middleware, Outputs, PolicyBuilder, Scope, Supplied, enclose,
-    unrestricted,
+    Body, Guard, Middleware, Outputs, PolicyBuilder, Scope, Supplied, enclose, unrestricted,
 };
 use crate::trace::{InputRecorder, Observer, Watch, step};
-use crate::{Error, ErrorKind, Fault, File, FunctionKind, Options, Outcome, Reply, Signature};
+use crate::{Error, ErrorKind, FunctionKind, Options, Outcome, Reply, Signature};
+
+/// A call of a batch yields after it has taken this long: the next would follow in the same poll.
+const YIELD_AFTER: Duration = Duration::from_micros(200);
+
+/// Roughly how many times its JSON an input takes in memory.
+const INPUT_GROWTH: usize = 4;
 
 /// A call's context, and what its host keeps beside it.
 pub type Built<C> = (C, Option<Box<dyn Guest>>);
@@ -40,10 +44,14 @@ type Building<C> = BoxFuture<'static, Outcome<Built<C>>>;
 pub(crate) struct Shared<X, C> {
     pub(crate) builder: ContextBuilder<X, C>,
     pub(crate) guards: Vec<Guard<C>>,
+    pub(crate) stream_guards: Vec<Guard<C>>,
     pub(crate) middleware: Vec<Middleware<C>>,
     pub(crate) policies: Option<PolicyBuilder<C>>,
     pub(crate) options: Options,
     pub(crate) in_flight: InFlight,
+    pub(crate) open_streams: Arc<OpenStreams>,
+    /// Those that have been logged.
+    pub(crate) open_ends: Mutex<Vec<OpenEnd>>,
 }
 
 impl<X> Invoker<X> {
@@ -78,19 +86,19 @@ impl<X> Invoker<X> {
     }
 }
 
-struct Pipeline<X, C> {
+pub(super) struct Pipeline<X, C> {
     signature: Signature,
     observer: Option<Arc<Observer>>,
-    recorder: Option<InputRecorder>,
-    deadline: Duration,
-    shared: Arc<Shared<X, C>>,
+    pub(super) recorder: Option<InputRecorder>,
+    pub(super) deadline: Duration,
+    pub(super) shared: Arc<Shared<X, C>>,
     guards: Vec<Guard<C>>,
-    decoder: Decoder,
-    retriever: Option<Retriever>,
-    body: Box<dyn Body<C>>,
+    pub(super) decoder: Decoder,
+    pub(super) retriever: Option<Retriever>,
+    pub(super) body: Box<dyn Body<C>>,
     /// The plan for a call that brings none.
     whole: Arc<Plan>,
-    responder: Arc<Responder>,
+    pub(super) responder: Arc<Responder>,
 }
 
 impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
@@ -105,6 +113,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
             let plan = plan.as_ref().unwrap_or(&self.whole);
             let mut watch = Watch::start(self.observer.as_ref());
             let is_sampled = watch.is_sampled();
+            let began = call.0.budget.is_some().then(Instant::now);
             let answer = pin!(async {
                 let mut place = None;
                 let built = self.build(context, false, is_sampled)?;
@@ -116,11 +125,13 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                         "a middleware returned a stream",
                     ));
                 };
-                let answer = self.responder.answer(plan.encode_for(
-                    &*output,
-                    style,
-                    scope.clearance.as_ref(),
-                ))?;
+                let clearance = scope.clearance.as_ref();
+                let allowance = scope.allowance.as_deref();
+                let encoding = Encoding { plan, style, clearance, allowance, is_kept: true };
+                let answer = self.responder.answer(match encoding.start(output) {
+                    Progress::Done(encoded) => encoded,
+                    Progress::Long(encoded) => encoded.await,
+                })?;
                 if let Some(sent) = scope.guest.as_ref().and_then(|guest| guest.send(&answer.json))
                 {
                     sent.await
@@ -128,12 +139,18 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                 }
                 Ok(answer)
             });
-            let answer = self.supervise(&mut watch, deadline, answer).await?;
-            watch.note(answer.errors.first());
-            if kind == FunctionKind::Mutation {
-                watch.note_if_later_than(deadline);
+            let answer = self.supervise(&mut watch, deadline, answer).await;
+            if let Ok(answer) = &answer {
+                watch.note(answer.errors.first());
+                if kind == FunctionKind::Mutation {
+                    watch.note_if_later_than(deadline);
+                }
             }
-            Ok(answer)
+            if began.is_some_and(|began| began.elapsed() > YIELD_AFTER) {
+                drop(watch);
+                tokio::task::yield_now().await;
+            }
+            answer
         });
         match kind {
             FunctionKind::Mutation => Running::mutation(running, deadline),
@@ -147,13 +164,18 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
         mut call: Call,
     ) -> BoxFuture<'static, Result<Answers, Error>> {
         Box::pin(async move {
-            let (plan, style) =
-                (call.0.plan.take().unwrap_or_else(|| self.whole.clone()), self.style(&call));
+            let selection = call.0.plan.take();
+            let held = INPUT_GROWTH * call.0.input.bytes()
+                + selection.as_ref().map_or(0, |plan| plan.weight());
+            let plan = selection.unwrap_or_else(|| self.whole.clone());
+            let style = self.style(&call);
             let mut watch = Watch::start(self.observer.as_ref());
             let (is_sampled, deadline) = (watch.is_sampled(), self.deadline.min(call.0.deadline));
             let subscription = pin!(async {
+                let options = &self.shared.options;
                 let mut place = None;
                 let built = self.build(context, true, is_sampled)?;
+                let mut slot = self.shared.open_streams.admit(options.streams)?;
                 let (reply, scope) =
                     self.start(&mut place, built, &mut call, &plan, is_sampled).await?;
                 let Outputs::Many(items) = reply.0 else {
@@ -162,10 +184,20 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                         "a middleware returned no stream",
                     ));
                 };
-                let (responder, policies) = (self.responder.clone(), scope.policies());
-                let (plan, clearance, guest) =
-                    (plan.clone(), scope.clearance.take(), scope.guest.take());
-                Ok(Subscription { items, responder, plan, style, clearance, policies, guest })
+                let held = held + scope.clearance.as_ref().map_or(0, Clearance::weight);
+                slot.hold(held, options.stream_input_limit)?;
+                Ok(Subscription {
+                    items,
+                    responder: self.responder.clone(),
+                    plan: plan.clone(),
+                    style,
+                    policies: scope.policies(),
+                    clearance: scope.clearance.take(),
+                    allowance: scope.allowance.take(),
+                    guest: scope.guest.take(),
+                    guards: place.and_then(|scope| Guarded::of(&self.shared, scope)),
+                    _slot: slot,
+                })
             });
             let subscription = self.supervise(&mut watch, deadline, subscription).await?;
             Ok(subscription.answers(watch))
@@ -173,7 +205,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
     }
 }
 
-impl<X, C: 'static> Pipeline<X, C> {
+impl<X: 'static, C: Send + 'static> Pipeline<X, C> {
     fn style(&self, call: &Call) -> Style {
         Style::from(self.shared.options.check_output)
             .wide_integers_as_strings(call.0.wide_integers_as_strings)
@@ -224,11 +256,11 @@ impl<X, C: 'static> Pipeline<X, C> {
     /// Everything up to the function's reply. What is large is borrowed: a future keeps room for each
     /// move, and glibc allocates more than 1 KiB by a slower path.
     async fn start<'s>(
-        &self,
+        self: &Arc<Self>,
         place: &'s mut Option<Scope<C>>,
         built: Building<C>,
         call: &mut Call,
-        plan: &Plan,
+        plan: &Arc<Plan>,
         is_sampled: bool,
     ) -> Result<(Reply, &'s mut Scope<C>), Error> {
         let (policies, style) = (&self.shared.policies, self.style(call));
@@ -248,12 +280,21 @@ impl<X, C: 'static> Pipeline<X, C> {
         }
     }
 
-    async fn steps(&self, scope: &mut Scope<C>, call: &mut Call, plan: &Plan) -> Outcome<Reply> {
+    async fn steps(
+        self: &Arc<Self>,
+        scope: &mut Scope<C>,
+        call: &mut Call,
+        plan: &Arc<Plan>,
+    ) -> Outcome<Reply> {
         let shared = &*self.shared;
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
         }
-        let mut input = self.read(scope, &mut call.0, plan)?;
+        let mut input = if call.0.is_long_to_read() {
+            Box::pin(self.read_apart(scope, &mut call.0, plan)).await?
+        } else {
+            self.read(scope, &mut call.0, plan)?
+        };
         if shared.middleware.is_empty() {
             input = match self.body.run(scope, input) {
                 Ok(reply) => return reply.await,
@@ -262,33 +303,6 @@ impl<X, C: 'static> Pipeline<X, C> {
         }
         let function = self.body.prepare(scope, input).await?;
         enclose(&shared.middleware, scope, function).await?(()).await
-    }
-
-    /// Decodes the input, and works the policies into the retrieve.
-    fn read(&self, scope: &mut Scope<C>, call: &mut Parts, plan: &Plan) -> Outcome<AnyInput> {
-        scope.deadline = self.deadline.min(call.deadline);
-        let decode = || self.body.decode(&self.decoder, take(&mut call.input));
-        let mut input =
-            File::attached(take(&mut call.files), decode).map_err(Fault::invalid_input)?;
-        if let Some(recorder) = &self.recorder
-            && scope.is_sampled
-            && let Some(json) = self.body.encode(&input)
-        {
-            recorder.record(&json);
-        }
-        let refused = |refusal| Fault::from_cause(Cause::Refused(Error::refused(refusal)));
-        let (retrieve, limits) = (take(&mut call.retrieve), &self.shared.options.limits);
-        let mut asked =
-            Asked::read(self.retriever.as_ref(), plan, retrieve, limits).map_err(refused)?;
-        self.body.note(&mut input, &mut asked).map_err(refused)?;
-        if plan.has_entities() {
-            let _span = step(scope.is_sampled, || "policies".into()).entered();
-            // With a retrieve, made-up rows pass as fetched ones do.
-            let is_exempt = self.retriever.is_none() && self.body.is_fiction();
-            let policies = if is_exempt { unrestricted() } else { scope.policies() };
-            scope.clearance = Some(asked.secure(policies).map_err(refused)?);
-        }
-        Ok(input)
     }
 }
 

@@ -54,7 +54,7 @@ impl Responder {
             return Error::declared(&case, None);
         };
         let clearance = plan.has_entities().then(policies).map(Clearance::new);
-        let encoded = plan.encode_for(&*details, style, clearance.as_ref());
+        let encoded = plan.encode_for(&*details, style, clearance.as_ref(), None);
         match self.checked(&format!("the error `{}`", case.code), encoded) {
             Ok(encoded) => Error::declared(&case, serde_json::from_slice(&encoded.json).ok()),
             Err(instead) => instead,

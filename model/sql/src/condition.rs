@@ -11,6 +11,7 @@ use sea_query::{BinOper, DynIden, Expr, ExprTrait, IntoIden, SelectStatement};
 use serde_json::Value;
 
 use crate::dialect::Dialect;
+use crate::exists::Reach;
 use crate::mapping::{Link, column, link, named, table};
 
 pub(crate) type Sql<T = Expr> = Result<T, RetrieveError>;
@@ -20,11 +21,16 @@ pub(crate) type Sql<T = Expr> = Result<T, RetrieveError>;
 pub(crate) struct Source {
     pub(crate) entity: &'static EntityInfo,
     pub(crate) alias: DynIden,
+    pub(crate) reach: Reach,
 }
 
 impl Source {
     pub(crate) fn column(&self, name: impl IntoIden) -> Expr {
         Expr::col((self.alias.clone(), name.into_iden()))
+    }
+
+    pub(crate) fn columns(&self, names: &[String]) -> Vec<Expr> {
+        names.iter().map(|name| self.column(name.clone())).collect()
     }
 
     pub(crate) fn key(&self) -> Vec<Expr> {
@@ -38,8 +44,8 @@ impl Source {
     /// The columns on this side of a link.
     pub(crate) fn near(&self, link: &Link) -> Vec<Expr> {
         match link {
-            Link::Holds(columns) => columns.iter().map(|name| self.column(name.clone())).collect(),
-            _ => self.key(),
+            Link::Holds(columns) => self.columns(columns),
+            Link::HeldBy(_) | Link::Through { .. } => self.key(),
         }
     }
 }
@@ -47,11 +53,13 @@ impl Source {
 pub(crate) struct Writer {
     pub(crate) dialect: Dialect,
     aliases: usize,
+    /// Whether a sensitive field has been compared with a value.
+    pub(crate) binds_sensitive: bool,
 }
 
 impl Writer {
     pub(crate) fn new(dialect: Dialect) -> Self {
-        Self { dialect, aliases: 0 }
+        Self { dialect, aliases: 0, binds_sensitive: false }
     }
 
     fn alias(&mut self) -> DynIden {
@@ -59,8 +67,8 @@ impl Writer {
         format!("t{}", self.aliases).into_iden()
     }
 
-    pub(crate) fn source(&mut self, entity: &'static EntityInfo) -> Source {
-        Source { entity, alias: self.alias() }
+    pub(crate) fn source(&mut self, entity: &'static EntityInfo, reach: Reach) -> Source {
+        Source { entity, alias: self.alias(), reach }
     }
 
     pub(crate) fn condition(&mut self, of: &Source, condition: &Condition) -> Sql {
@@ -73,29 +81,32 @@ impl Writer {
                     parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?;
                 parts.into_iter().reduce(Expr::or).unwrap_or_else(|| Expr::cust("FALSE"))
             }
-            // The planners know this form as an anti-join.
-            Condition::Not(inner) if matches!(&**inner, Condition::Exists(relation, below) if foreign_key_test(of, relation, below).is_none()) => {
-                self.condition(of, inner)?.not()
-            }
-            Condition::Not(inner) => {
-                self.dialect.around("(?) IS NOT TRUE", self.condition(of, inner)?)
-            }
+            Condition::Not(inner) => match &**inner {
+                Condition::Exists(relation, below) => self.exists(of, relation, below)?.absent(),
+                _ => self.dialect.around("(?) IS NOT TRUE", self.condition(of, inner)?),
+            },
             Condition::Test(term, test) => {
                 let column = self.term(of, term)?;
-                self.test(term.field().kind(), column, test)?
+                self.test(term.field(), column, test)?
             }
-            Condition::Exists(relation, inner) => match foreign_key_test(of, relation, inner) {
-                Some((kind, column, test)) => self.test(kind, column, test)?,
-                None => {
-                    Expr::exists(self.matching(of, relation, inner)?.expr(Expr::cust("1")).take())
-                }
-            },
+            Condition::Exists(relation, inner) => self.exists(of, relation, inner)?.present(),
+            Condition::Guarded(guard, inner) if guard.is_true() => self.condition(of, inner)?,
+            // Only `CASE` fixes the order in which a database tests conditions.
+            Condition::Guarded(guard, inner) => {
+                let is_closed = self.dialect.around("(?) IS NOT TRUE", self.condition(of, guard)?);
+                Expr::case(is_closed, Expr::cust("FALSE"))
+                    .case(self.condition(of, inner)?, Expr::cust("TRUE"))
+                    .finally(Expr::cust("FALSE"))
+                    .into()
+            }
             other => return Err(unknown(other)),
         })
     }
 
-    fn test(&self, kind: ValueKind, column: Expr, test: &Test) -> Sql {
+    pub(crate) fn test(&mut self, field: &Attribute, column: Expr, test: &Test) -> Sql {
+        self.binds_sensitive |= field.is_sensitive();
         let dialect = self.dialect;
+        let kind = field.kind();
         let (operator, bound) = match test {
             Test::IsNull => return Ok(column.is_null()),
             Test::OneOf(values) if values.iter().any(|value| beyond_i64(kind, value).is_some()) => {
@@ -173,7 +184,8 @@ impl Writer {
 
     fn related(&mut self, of: &Source, relation: &Attribute) -> Sql<(Source, SelectStatement)> {
         let (target, link) = link(of.entity, relation)?;
-        let (target, near) = (self.source(target), of.near(&link));
+        let target = self.source(target, of.reach.across(&link));
+        let near = of.near(&link);
         let belongs = self.belongs(&target, &link, &|index, far| far.eq(near[index].clone()));
         let select = target.select().and_where(belongs).take();
         Ok((target, select))
@@ -190,38 +202,21 @@ impl Writer {
         let each = |far: Vec<Expr>| {
             all(far.into_iter().enumerate().map(|(index, far)| is_near(index, far)))
         };
-        let columns = |of: &Source, names: &[String]| {
-            names.iter().map(|name| of.column(name.clone())).collect()
-        };
         match link {
             Link::Holds(_) => each(target.key()),
-            Link::HeldBy(names) => each(columns(target, names)),
+            Link::HeldBy(names) => each(target.columns(names)),
             Link::Through { table, from, to } => {
-                let pairs = self.source(target.entity);
+                let pairs = self.source(target.entity, target.reach);
                 let mut select = SelectStatement::new();
-                select
-                    .exprs::<Expr, Vec<Expr>>(columns(&pairs, to))
-                    .from_as(named(table), pairs.alias.clone());
+                select.exprs(pairs.columns(to)).from_as(named(table), pairs.alias.clone());
                 Expr::tuple(target.key())
-                    .in_subquery(select.and_where(each(columns(&pairs, from))).take())
+                    .in_subquery(select.and_where(each(pairs.columns(from))).take())
             }
         }
     }
 }
 
-/// "The author's id is 7" as a test of `author_id`, which needs no subquery and can use its index.
-fn foreign_key_test<'a>(
-    of: &Source,
-    relation: &Attribute,
-    inner: &'a Condition,
-) -> Option<(ValueKind, Expr, &'a Test)> {
-    let Condition::Test(Term::Field(field), test @ Test::OneOf(_)) = inner else { return None };
-    let Ok((target, Link::Holds(columns))) = link(of.entity, relation) else { return None };
-    let [column] = &columns[..] else { return None };
-    (target.key().next() == Some(*field)).then(|| (field.kind(), of.column(column.clone()), test))
-}
-
-fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
+pub(crate) fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
     parts.into_iter().reduce(Expr::and).unwrap_or_else(|| Expr::cust("TRUE"))
 }
 

@@ -1,17 +1,24 @@
-//! Runs a statement through sqlx, and reads its columns as they are stored.
+//! Runs statements through sqlx, row by row, and stops the one that is given up.
+
+use std::sync::Arc;
 
 use futures_util::TryStreamExt;
+use futures_util::stream::BoxStream;
 use rietveld_model::entity::EntityInfo;
 use rietveld_model::retrieve::RetrieveError;
 use sea_query::SelectStatement;
 use serde_json::Value;
-#[cfg(feature = "postgres")]
-use sqlx::postgres::{PgColumn, PgRow};
-use sqlx::{AssertSqlSafe, Row, TypeInfo, ValueRef};
-use tracing::Instrument;
+use sqlx::query::Query;
+use sqlx::{AssertSqlSafe, Database, Encode, Type};
+use tracing::{Instrument, Span};
 
+use crate::condition::{Sql, Writer};
 use crate::dialect::Dialect;
 use crate::trace;
+
+/// Rows that are waiting would all be read in one go, so a statement yields after so many rows or bytes.
+const ROWS_PER_TURN: usize = 1024;
+const BYTES_PER_TURN: usize = 1 << 20;
 
 /// An `SqliteConnection` or a `PgConnection`. For a transaction, pass `&mut *transaction`.
 pub trait SqlConnection: Run {}
@@ -20,21 +27,59 @@ impl<C: Run> SqlConnection for C {}
 
 pub trait Run: Send {
     const DIALECT: Dialect;
+    type Row: StoredRow + Send;
+    /// What stops the connection's statements.
+    type Interrupt: Send;
 
-    fn run(
-        &mut self,
-        statement: Statement,
-    ) -> impl Future<Output = Result<Vec<Vec<Value>>, sqlx::Error>> + Send;
+    fn make_interruptible(&mut self) -> impl Future<Output = sqlx::Result<Self::Interrupt>> + Send;
+
+    /// Stops the running statement, if that can be done without waiting.
+    fn interrupt(&mut self, interrupt: &Self::Interrupt);
+
+    fn rows(&mut self, statement: Statement) -> BoxStream<'_, sqlx::Result<Self::Row>>;
+}
+
+/// A row as the database returned it. A column is decoded only when it is read.
+pub trait StoredRow {
+    fn width(&self) -> usize;
+
+    fn read(&self, index: usize) -> Sql<Stored<'_>>;
+}
+
+/// A column's value as it is stored.
+pub enum Stored<'a> {
+    Null,
+    Integer(i64),
+    Text(&'a str),
+    Other(Value),
+}
+
+impl Stored<'_> {
+    pub(crate) fn integer(&self) -> Option<i64> {
+        if let Self::Integer(number) = self { Some(*number) } else { None }
+    }
+}
+
+impl From<Stored<'_>> for Value {
+    fn from(stored: Stored<'_>) -> Self {
+        match stored {
+            Stored::Null => Self::Null,
+            Stored::Integer(number) => number.into(),
+            Stored::Text(text) => text.into(),
+            Stored::Other(value) => value,
+        }
+    }
 }
 
 pub struct Statement {
     sql: String,
-    pub(crate) values: Vec<Value>,
+    values: Vec<Value>,
+    binds_sensitive: bool,
 }
 
 impl Statement {
-    pub(crate) fn new(dialect: Dialect, select: &SelectStatement) -> Self {
-        let (sql, values) = match dialect {
+    pub(crate) fn new(writer: &Writer, select: &SelectStatement) -> Self {
+        let (sql, values) = match writer.dialect {
             Dialect::Sqlite => {
                 // SQLite would plan the statement anew for every call if a limit were a bare parameter.
                 let (sql, values) = select.build(sea_query::SqliteQueryBuilder);
@@ -52,98 +97,107 @@ impl Statement {
             sea_query::Value::String(Some(text)) => text.into(),
             _ => Value::Null,
         };
-        Self { sql, values: values.into_iter().map(value).collect() }
+        let values = values.into_iter().map(value).collect();
+        Self { sql, values, binds_sensitive: writer.binds_sensitive }
     }
 
     pub(crate) fn limited(self, rows: u64) -> Self {
         Self { sql: format!("{} LIMIT {rows}", self.sql), ..self }
     }
 
-    pub(crate) async fn run<C: SqlConnection>(
-        self,
-        of: &EntityInfo,
-        connection: &mut C,
-    ) -> Result<Vec<Vec<Value>>, RetrieveError> {
-        tracing::debug!(target: "rietveld_sql", sql = self.sql);
-        let span = trace::span(C::DIALECT, of, &self.sql);
-        let rows = connection.run(self).instrument(span.clone()).await;
-        trace::record(&span, &rows);
-        rows.map_err(RetrieveError::new)
-    }
-}
-
-macro_rules! run {
-    ($connection:ty, $dialect:ident, $reader:expr) => {
-        impl Run for $connection {
-            const DIALECT: Dialect = Dialect::$dialect;
-
-            async fn run(&mut self, statement: Statement) -> Result<Vec<Vec<Value>>, sqlx::Error> {
-                // The text has only quoted names from the entities' definitions, and a limit.
-                let query = sqlx::query(AssertSqlSafe(statement.sql));
-                let query = statement.values.into_iter().fold(query, |query, value| match value {
-                    Value::Bool(flag) => query.bind(flag),
-                    Value::Number(number) if number.is_i64() => query.bind(number.as_i64()),
-                    Value::Number(number) => query.bind(number.as_f64()),
-                    Value::String(text) => query.bind(text),
-                    _ => query.bind(None::<String>),
-                });
-                // Each row is read while the database is still working on the next.
-                let (mut rows, mut table, mut readers) =
-                    (query.fetch(self), Vec::new(), Vec::new());
-                while let Some(row) = rows.try_next().await? {
-                    if table.is_empty() {
-                        readers.extend(row.columns().iter().map($reader));
-                    }
-                    let mut values = Vec::with_capacity(readers.len());
-                    for (index, read) in readers.iter().enumerate() {
-                        values.push(read(&row, index)?);
-                    }
-                    table.push(values);
-                }
-                Ok(table)
-            }
-        }
-    };
-}
-
-#[cfg(feature = "sqlite")]
-run!(sqlx::SqliteConnection, Sqlite, |_| sqlite_column);
-
-#[cfg(feature = "postgres")]
-run!(sqlx::PgConnection, Postgres, postgres_reader);
-
-/// SQLite types each value on its own, whatever its column was declared as.
-#[cfg(feature = "sqlite")]
-fn sqlite_column(row: &sqlx::sqlite::SqliteRow, index: usize) -> Result<Value, sqlx::Error> {
-    let raw = row.try_get_raw(index)?;
-    Ok(match raw.type_info().name() {
-        _ if raw.is_null() => Value::Null,
-        "INTEGER" => row.try_get_unchecked::<i64, _>(index)?.into(),
-        "REAL" => row.try_get_unchecked::<f64, _>(index)?.into(),
-        "BLOB" => row.try_get_unchecked::<Vec<u8>, _>(index)?.into(),
-        _ => row.try_get_unchecked::<String, _>(index)?.into(),
-    })
-}
-
-/// The statement casts every column to one of these.
-#[cfg(feature = "postgres")]
-fn postgres_reader(column: &PgColumn) -> fn(&PgRow, usize) -> Result<Value, sqlx::Error> {
-    fn read<T>(row: &PgRow, index: usize) -> Result<Value, sqlx::Error>
+    pub(crate) fn bound<'q, D: Database>(self) -> Query<'q, D, D::Arguments>
     where
-        T: for<'a> sqlx::Decode<'a, sqlx::Postgres> + Into<Value>,
+        bool: Encode<'q, D> + Type<D>,
+        Option<i64>: Encode<'q, D> + Type<D>,
+        Option<f64>: Encode<'q, D> + Type<D>,
+        Option<String>: Encode<'q, D> + Type<D>,
     {
-        let raw = row.try_get_raw(index)?;
-        if raw.is_null() {
-            Ok(Value::Null)
-        } else {
-            T::decode(raw).map(T::into).map_err(sqlx::Error::Decode)
-        }
+        // The text has only quoted names from the entities' definitions, and numbers.
+        let query = sqlx::query(AssertSqlSafe(self.sql));
+        self.values.into_iter().fold(query, |query, value| match value {
+            Value::Bool(flag) => query.bind(flag),
+            Value::Number(number) if number.is_i64() => query.bind(number.as_i64()),
+            Value::Number(number) => query.bind(number.as_f64()),
+            Value::String(text) => query.bind(Some(text)),
+            _ => query.bind(None::<String>),
+        })
+    }
+}
+
+/// The start of the text of a statement that has been sent, and has not ended.
+pub(crate) type Running = Option<Arc<str>>;
+
+/// As many characters as tell a statement from others. PostgreSQL shows 1,023 bytes of one.
+pub(crate) const TELLING_LENGTH: usize = 250;
+
+/// A connection for the length of one fetch. Dropping it interrupts a statement that still runs.
+pub(crate) struct Session<'a, C: Run> {
+    connection: &'a mut C,
+    interrupt: C::Interrupt,
+    running: &'a mut Running,
+    records_values: bool,
+}
+
+/// Takes a row, and returns how many bytes have been kept of all rows so far.
+type EachRow<'a> = dyn FnMut(&dyn StoredRow) -> Sql<usize> + Send + 'a;
+
+impl<'a, C: Run> Session<'a, C> {
+    pub(crate) async fn new(
+        connection: &'a mut C,
+        running: &'a mut Running,
+        records_values: bool,
+    ) -> Sql<Self> {
+        let interrupt = connection.make_interruptible().await.map_err(RetrieveError::new)?;
+        Ok(Self { connection, interrupt, running, records_values })
     }
 
-    match sqlx::Column::type_info(column).name() {
-        "INT4" | "INT8" => read::<i64>,
-        "FLOAT8" => read::<f64>,
-        "BOOL" => read::<bool>,
-        _ => read::<String>,
+    pub(crate) async fn run(
+        &mut self,
+        of: &EntityInfo,
+        statement: Statement,
+        each: &mut EachRow<'_>,
+    ) -> Sql<()> {
+        tracing::debug!(target: "rietveld_sql", sql = statement.sql);
+        let span = trace::span(C::DIALECT, of, &statement.sql);
+        if self.records_values && !statement.binds_sensitive {
+            span.record("rietveld.sql.values", Value::from(statement.values.clone()).to_string());
+        }
+        self.read(statement, each, &span).instrument(span.clone()).await
+    }
+
+    /// Each row is read while the database is still working on the next.
+    async fn read(&mut self, statement: Statement, each: &mut EachRow<'_>, span: &Span) -> Sql<()> {
+        let telling = statement.sql.char_indices().nth(TELLING_LENGTH);
+        *self.running =
+            Some(statement.sql[..telling.map_or(statement.sql.len(), |(at, _)| at)].into());
+        let mut rows = self.connection.rows(statement);
+        let mut count = 0;
+        let mut bytes_at_last_turn = 0;
+        let ended = loop {
+            let bytes = match rows.try_next().await {
+                Ok(Some(row)) => each(&row)?,
+                Ok(None) => break Ok(()),
+                Err(error) => break Err(error),
+            };
+            count += 1;
+            if count % ROWS_PER_TURN == 0 || bytes > bytes_at_last_turn + BYTES_PER_TURN {
+                bytes_at_last_turn = bytes;
+                tokio::task::yield_now().await;
+            }
+        };
+        *self.running = None;
+        ended
+            .inspect_err(|error| trace::record_failure(span, error))
+            .map_err(RetrieveError::new)?;
+        span.record("db.response.returned_rows", i64::try_from(count).ok());
+        Ok(())
+    }
+}
+
+impl<C: Run> Drop for Session<'_, C> {
+    fn drop(&mut self) {
+        if self.running.is_some() {
+            self.connection.interrupt(&self.interrupt);
+        }
     }
 }

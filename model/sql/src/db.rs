@@ -1,9 +1,13 @@
+use std::num::NonZero;
+
 use rietveld_model::Mistakes;
 use rietveld_model::entity::Entity;
+use rietveld_model::retrieve::store::{allowance, only_first};
 use rietveld_model::retrieve::{Retrieve, RetrieveError, Row, Rows};
 
-use crate::fetch_in;
-use crate::trace::Traced;
+use crate::connection::Session;
+use crate::fetch::fetch;
+use crate::pool::acquire;
 use crate::verify::verify;
 
 /// Your own sqlx pool, ready to answer retrieves. Cloning it is cheap.
@@ -11,6 +15,7 @@ use crate::verify::verify;
 pub struct Db {
     pool: Pool,
     records_values: bool,
+    connections_per_request: Option<NonZero<u32>>,
 }
 
 #[derive(Clone, Debug)]
@@ -24,29 +29,39 @@ enum Pool {
 #[cfg(feature = "sqlite")]
 impl From<sqlx::SqlitePool> for Db {
     fn from(pool: sqlx::SqlitePool) -> Self {
-        Self { pool: Pool::Sqlite(pool), records_values: false }
+        Self::new(Pool::Sqlite(pool))
     }
 }
 
 #[cfg(feature = "postgres")]
 impl From<sqlx::PgPool> for Db {
     fn from(pool: sqlx::PgPool) -> Self {
-        Self { pool: Pool::Postgres(pool), records_values: false }
+        Self::new(Pool::Postgres(pool))
     }
 }
 
-/// Evaluates `$body` with a connection of whichever kind the pool has.
+/// Evaluates `$body` with a session on whichever kind of connection the pool has.
 macro_rules! connected {
-    ($db:expr, $failed:expr, |$connection:ident| $body:expr) => {
+    ($db:expr, $allowance:expr, $failed:expr, |$session:ident| $body:expr) => {
         match &$db.pool {
             #[cfg(feature = "sqlite")]
             Pool::Sqlite(pool) => {
-                let $connection = &mut *pool.acquire().await.map_err($failed)?;
+                let acquired = acquire(pool, $allowance, $db.connections_per_request).await;
+                let (mut connection, _share) = acquired.map_err($failed)?;
+                let running = &mut None;
+                let session = Session::new(&mut *connection, running, $db.records_values).await;
+                let $session = &mut session.map_err($failed)?;
                 $body
             }
             #[cfg(feature = "postgres")]
             Pool::Postgres(pool) => {
-                let $connection = &mut *pool.acquire().await.map_err($failed)?;
+                let acquired = acquire(pool, $allowance, $db.connections_per_request).await;
+                let (connection, _share) = acquired.map_err($failed)?;
+                let lease = crate::postgres::Lease::new(pool, connection).await;
+                let mut lease = lease.map_err($failed)?;
+                let (connection, running) = lease.parts().map_err($failed)?;
+                let session = Session::new(connection, running, $db.records_values).await;
+                let $session = &mut session.map_err($failed)?;
                 $body
             }
         }
@@ -54,7 +69,20 @@ macro_rules! connected {
 }
 
 impl Db {
+    fn new(pool: Pool) -> Self {
+        Self { pool, records_values: false, connections_per_request: None }
+    }
+
+    /// How many of the pool's connections one request, with all its aliases or its whole batch, uses
+    /// at a time. Its other fetches wait their turn. The default is a third of the pool, and it is at
+    /// least one.
+    #[must_use]
+    pub fn max_connections_per_request(self, connections: u32) -> Self {
+        Self { connections_per_request: NonZero::new(connections.max(1)), ..self }
+    }
+
     /// Records the values that are bound to each statement in its span, as `rietveld.sql.values`.
+    /// A statement that compares a sensitive field records none.
     #[must_use]
     pub fn record_values(self) -> Self {
         Self { records_values: true, ..self }
@@ -62,12 +90,14 @@ impl Db {
 
     /// The rows that the retrieve asks for.
     ///
-    /// Each statement sees the data of its own moment. For one snapshot, or to see a
-    /// transaction's writes, use [`fetch_in`].
+    /// If the future is dropped, as it is when a query's client leaves or its deadline passes, the
+    /// running statement is stopped. A pool that stays full makes the call `unavailable`.
+    ///
+    /// Each statement sees the data of its own moment, and checks the rules for itself. To see a
+    /// transaction's writes or its snapshot, use [`fetch_in`](crate::fetch_in).
     pub async fn fetch<E: Entity>(&self, retrieve: Retrieve<E>) -> Result<Rows<E>, RetrieveError> {
-        connected!(self, RetrieveError::new, |connection| {
-            fetch_in(&mut Traced { connection, records_values: self.records_values }, retrieve)
-                .await
+        connected!(self, allowance(&retrieve), std::convert::identity, |session| {
+            fetch(session, &retrieve).await
         })
     }
 
@@ -76,13 +106,13 @@ impl Db {
         &self,
         retrieve: Retrieve<E>,
     ) -> Result<Option<Row<E>>, RetrieveError> {
-        self.fetch(retrieve.only_first()).await.map(Rows::into_first)
+        self.fetch(only_first(retrieve)).await.map(Rows::into_first)
     }
 
     /// Checks that the database has the tables and columns of `E`, and of every entity that it
     /// leads to. Call it at start-up, so that no request is the first to find out.
     pub async fn verify<E: Entity>(&self) -> Result<(), Mistakes> {
         let failed = |error| format!("cannot connect to the database: {error}");
-        connected!(self, failed, |connection| verify(connection, E::info()).await)
+        connected!(self, None, failed, |session| verify(session, E::info()).await)
     }
 }

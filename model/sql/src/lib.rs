@@ -10,8 +10,8 @@
 //! }
 //! ```
 //!
-//! It takes one statement for each level of the selection and one for a total, however many rows
-//! there are. Every value is bound. The features `sqlite` (the default) and `postgres` choose the
+//! It takes one statement for the top level, one for each to-many relation and one for a total,
+//! however many rows there are. A statement stops when its call ends. The features `sqlite` (the default) and `postgres` choose the
 //! databases.
 #![cfg(any(feature = "sqlite", feature = "postgres"))]
 
@@ -19,9 +19,16 @@ mod condition;
 mod connection;
 mod db;
 mod dialect;
+mod exists;
 mod fetch;
+mod level;
 mod mapping;
+mod pool;
+#[cfg(feature = "postgres")]
+mod postgres;
 mod selection;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 mod statement;
 mod trace;
 mod value;

@@ -1,34 +1,71 @@
 //! Chooses a statement's columns and joins, and notes where each answer is among them.
 
-use std::ops::Range;
-
 use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
-use rietveld_model::retrieve::{Condition, Item, Query};
+use rietveld_model::retrieve::{Condition, Item, Query, View};
 use sea_query::{CaseStatement, Expr, ExprTrait, SelectStatement};
 
 use crate::condition::{Source, Sql, Writer, unknown};
+use crate::exists::Reach;
 use crate::mapping::{Link, column, link, table};
 
-/// Where in a fetched row the answer to each of a query's items is.
+/// Where in a fetched row the answer to each of a query's items is. A `usize` is a column's index.
 #[derive(Default)]
-pub(crate) struct Layout {
+pub(crate) struct Layout<'q> {
     /// One for each of [`Item::leaves`].
-    pub(crate) leaves: Vec<Columns>,
+    pub(crate) leaves: Vec<Leaf<'q>>,
     /// The values of the order, if cursors are needed.
     pub(crate) order: Vec<usize>,
-    /// Whether each column is read more than once.
-    pub(crate) shared: Vec<bool>,
+    /// What takes a statement of its own, here or below a join.
+    pub(crate) deferred: Vec<Deferred<'q>>,
 }
 
-#[derive(Default)]
-pub(crate) struct Columns {
-    /// Which of the item's conditions is the first to hold, unless the first always does.
-    pub(crate) choice: Option<usize>,
-    /// A field, a count, or the near side of a relation.
-    pub(crate) values: Vec<usize>,
-    /// For a to-one relation that is joined in, its columns and their own layout. `values` is then
-    /// a column that is null where it has no row.
-    pub(crate) joined: Option<(Range<usize>, Layout)>,
+/// Where the answer to one item is. A `choice` is the column that says which of the item's
+/// conditions is the first to hold, unless the first always does.
+pub(crate) enum Leaf<'q> {
+    Value {
+        field: &'static Attribute,
+        views: &'q [View],
+        choice: Option<usize>,
+        column: usize,
+    },
+    /// Another alias of the value in this column, which an earlier leaf has read.
+    Alias(usize),
+    Count(usize),
+    Cursor,
+    /// A to-one relation that is joined in. `found` is null where it has no row.
+    Joined {
+        query: &'q Query,
+        choice: Option<usize>,
+        found: usize,
+        leaves: Vec<Leaf<'q>>,
+    },
+    /// An index into [`Layout::deferred`], and the near side of the relation.
+    Deferred {
+        index: usize,
+        choice: Option<usize>,
+        key: Vec<(&'static Attribute, usize)>,
+    },
+}
+
+/// A relation whose rows or count take a statement of their own, for all distinct parents at once.
+pub(crate) struct Deferred<'q> {
+    pub(crate) above: &'q Query,
+    pub(crate) relation: &'static Attribute,
+    pub(crate) when: &'q Condition,
+    pub(crate) wanted: Wanted<'q>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Wanted<'q> {
+    Rows(&'q Query),
+    Count(&'q Condition),
+}
+
+impl Layout<'_> {
+    /// For a statement whose first column is a count.
+    pub(crate) fn of_count() -> Self {
+        Self { leaves: vec![Leaf::Count(0)], ..Self::default() }
+    }
 }
 
 /// More to-one relations than this get statements of their own: databases limit joins and columns.
@@ -47,126 +84,163 @@ impl Joins {
 }
 
 /// The columns of a statement, each once.
-pub(crate) struct Selection<'a> {
-    writer: &'a mut Writer,
-    joins: &'a mut Joins,
-    of: &'a Source,
+#[derive(Default)]
+pub(crate) struct Selection<'q> {
     pub(crate) columns: Vec<Expr>,
-    pub(crate) layout: Layout,
+    pub(crate) joins: Joins,
+    pub(crate) layout: Layout<'q>,
 }
 
-impl<'a> Selection<'a> {
+impl<'q> Selection<'q> {
     pub(crate) fn new(
-        writer: &'a mut Writer,
-        joins: &'a mut Joins,
-        of: &'a Source,
-        query: &Query,
+        writer: &mut Writer,
+        of: &Source,
+        query: &'q Query,
         cursors: bool,
     ) -> Sql<Self> {
-        let mut selection =
-            Self { writer, joins, of, columns: Vec::new(), layout: Layout::default() };
-        let leaves = Item::leaves(&query.items);
-        for item in &leaves {
-            let columns = selection.item(item)?;
-            selection.layout.leaves.push(columns);
-        }
-        if cursors || leaves.iter().any(|item| matches!(item, Item::Cursor)) {
+        let mut selection = Self::default();
+        let leaves = selection.leaves(writer, of, query)?;
+        if cursors || leaves.iter().any(|leaf| matches!(leaf, Leaf::Cursor)) {
             for sort in &query.order {
-                let value = selection.writer.term(of, &sort.term)?;
-                let index = selection.read(sort.term.field().kind(), value);
-                selection.layout.order.push(index);
-                selection.layout.shared[index] = true;
+                let value = writer.term(of, &sort.term)?;
+                let column = selection.read(writer, sort.term.field().kind(), value);
+                selection.layout.order.push(column);
             }
         }
+        selection.layout.leaves = leaves;
         Ok(selection)
     }
 
-    fn item(&mut self, item: &Item) -> Sql<Columns> {
-        Ok(match item {
-            Item::Value(field, views) => Columns {
-                choice: self.choice(views.iter().map(|view| &view.when))?,
-                values: vec![self.read(field.kind(), self.of.column(column(field)))],
-                joined: None,
-            },
-            Item::Related(relation, when, inner) => {
-                let (target, link) = link(self.of.entity, relation)?;
-                if matches!(link, Link::Holds(_)) && self.joins.0.len() < MOST_JOINS {
-                    return self.join(&link, when, inner);
+    fn leaves(&mut self, writer: &mut Writer, of: &Source, query: &'q Query) -> Sql<Vec<Leaf<'q>>> {
+        let mut leaves: Vec<Leaf<'q>> = Vec::new();
+        for item in Item::leaves(&query.items) {
+            let leaf = match item {
+                Item::Value(field, views) => {
+                    match leaves.iter().find_map(|leaf| leaf.column_of(field)) {
+                        Some(column) => Leaf::Alias(column),
+                        None => self.value(writer, of, field, views)?,
+                    }
                 }
-                let near = key_of(&link, self.of.entity, target).zip(self.of.near(&link));
-                let values = near.map(|(key, column)| self.read(key.kind(), column)).collect();
-                Columns { choice: self.choice([when].into_iter())?, values, joined: None }
-            }
-            Item::Count(relation, when, filter) => {
-                let count = self
-                    .writer
-                    .matching(self.of, relation, filter)?
-                    .expr(Expr::cust("count(*)"))
-                    .take();
-                Columns {
-                    choice: self.choice([when].into_iter())?,
-                    values: vec![self.add(count.into())],
-                    joined: None,
+                Item::Related(relation, when, inner) => match link(of.entity, relation)?.1 {
+                    link @ Link::Holds(_) if self.joins.0.len() < MOST_JOINS => {
+                        self.join(writer, of, &link, when, inner)?
+                    }
+                    _ => {
+                        let wanted = Wanted::Rows(inner);
+                        self.defer(writer, of, Deferred { above: query, relation, when, wanted })?
+                    }
+                },
+                // As a subquery, it would be made again each time that the row comes up.
+                Item::Count(relation, when, filter) if of.reach == Reach::Repeated => {
+                    let wanted = Wanted::Count(filter);
+                    self.defer(writer, of, Deferred { above: query, relation, when, wanted })?
                 }
-            }
-            Item::Cursor => Columns::default(),
-            other => return Err(unknown(other)),
-        })
+                Item::Count(relation, when, filter) => {
+                    let mut rows = writer.matching(of, relation, filter)?;
+                    let count = rows.expr(Expr::cust("count(*)")).take().into();
+                    Leaf::Count(self.add(only_where(writer, of, &[when], count)?))
+                }
+                Item::Cursor => Leaf::Cursor,
+                other => return Err(unknown(other)),
+            };
+            leaves.push(leaf);
+        }
+        Ok(leaves)
     }
 
-    fn join(&mut self, link: &Link, when: &Condition, query: &Query) -> Sql<Columns> {
-        let (target, near) = (self.writer.source(query.entity), self.of.near(link));
-        let mut on = self.writer.belongs(&target, link, &|index, far| far.eq(near[index].clone()));
-        if !query.filter.is_true() {
-            on = on.and(self.writer.condition(&target, &query.filter)?);
+    fn value(
+        &mut self,
+        writer: &mut Writer,
+        of: &Source,
+        field: &'static Attribute,
+        views: &'q [View],
+    ) -> Sql<Leaf<'q>> {
+        let conditions: Vec<&Condition> = views.iter().map(|view| &view.when).collect();
+        let choice = self.choice(writer, of, &conditions)?;
+        // A withheld value stays in the database: neither its size nor a fault in it can show.
+        let value = only_where(writer, of, &conditions, of.column(column(field)))?;
+        // A column of its own, by which its aliases find it.
+        self.columns.push(writer.dialect.readable(field.kind(), value));
+        Ok(Leaf::Value { field, views, choice, column: self.columns.len() - 1 })
+    }
+
+    fn join(
+        &mut self,
+        writer: &mut Writer,
+        of: &Source,
+        link: &Link,
+        when: &Condition,
+        query: &'q Query,
+    ) -> Sql<Leaf<'q>> {
+        let target = writer.source(query.entity, of.reach.across(link));
+        let near = of.near(link);
+        let mut on = writer.belongs(&target, link, &|index, far| far.eq(near[index].clone()));
+        for (source, condition) in [(of, when), (&target, &query.filter)] {
+            if !condition.is_true() {
+                on = on.and(writer.condition(source, condition)?);
+            }
         }
         self.joins.0.push((target.clone(), on));
-        let mut inner = Selection::new(self.writer, self.joins, &target, query, false)?;
-        let keys = query.entity.key().zip(target.key()).take(1);
-        let found: Vec<usize> = keys.map(|(key, column)| inner.read(key.kind(), column)).collect();
-        let Selection { columns, layout, .. } = inner;
-        let (choice, start) = (self.choice([when].into_iter())?, self.columns.len());
-        self.columns.extend(columns);
-        self.layout.shared.resize(self.columns.len(), false);
-        Ok(Columns {
-            joined: Some((start..self.columns.len(), layout)),
-            choice,
-            values: found.into_iter().map(|index| start + index).collect(),
-        })
+        let leaves = self.leaves(writer, &target, query)?;
+        let key = query.entity.key().zip(target.key()).next();
+        let (key, column) = key.ok_or_else(|| unknown(query))?;
+        let found = self.read(writer, key.kind(), column);
+        Ok(Leaf::Joined { query, choice: self.choice(writer, of, &[when])?, found, leaves })
     }
 
-    fn choice<'c>(
+    fn defer(&mut self, writer: &mut Writer, of: &Source, deferred: Deferred<'q>) -> Sql<Leaf<'q>> {
+        let (target, link) = link(of.entity, deferred.relation)?;
+        let near = key_of(&link, of.entity, target).zip(of.near(&link));
+        let key = near.map(|(key, column)| (key, self.read(writer, key.kind(), column))).collect();
+        let choice = self.choice(writer, of, &[deferred.when])?;
+        self.layout.deferred.push(deferred);
+        Ok(Leaf::Deferred { index: self.layout.deferred.len() - 1, choice, key })
+    }
+
+    fn choice(
         &mut self,
-        conditions: impl Iterator<Item = &'c Condition>,
+        writer: &mut Writer,
+        of: &Source,
+        conditions: &[&Condition],
     ) -> Sql<Option<usize>> {
+        if conditions.first().is_some_and(|first| first.is_true()) {
+            return Ok(None);
+        }
         let mut case = CaseStatement::new();
-        for (index, condition) in conditions.enumerate() {
-            if index == 0 && condition.is_true() {
-                return Ok(None);
-            }
-            case = case
-                .case(self.writer.condition(self.of, condition)?, Expr::cust(index.to_string()));
+        for (index, condition) in conditions.iter().enumerate() {
+            case = case.case(writer.condition(of, condition)?, Expr::cust(index.to_string()));
         }
         Ok(Some(self.add(case.into())))
     }
 
-    fn read(&mut self, kind: ValueKind, value: Expr) -> usize {
-        self.add(self.writer.dialect.readable(kind, value))
+    fn read(&mut self, writer: &Writer, kind: ValueKind, value: Expr) -> usize {
+        self.add(writer.dialect.readable(kind, value))
     }
 
     fn add(&mut self, column: Expr) -> usize {
-        let joined = self.layout.leaves.iter().filter_map(|leaf| leaf.joined.as_ref());
-        let is_own = |index: &usize| !joined.clone().any(|(range, _)| range.contains(index));
-        if let Some(index) =
-            (0..self.columns.len()).filter(is_own).find(|at| self.columns[*at] == column)
-        {
-            self.layout.shared[index] = true;
-            return index;
-        }
-        self.columns.push(column);
-        self.layout.shared.push(false);
-        self.columns.len() - 1
+        self.columns.iter().position(|known| *known == column).unwrap_or_else(|| {
+            self.columns.push(column);
+            self.columns.len() - 1
+        })
     }
+}
+
+impl Leaf<'_> {
+    fn column_of(&self, wanted: &Attribute) -> Option<usize> {
+        match self {
+            Self::Value { field, column, .. } if *field == wanted => Some(*column),
+            _ => None,
+        }
+    }
+}
+
+/// The value where any of the conditions holds, and null elsewhere.
+fn only_where(writer: &mut Writer, of: &Source, conditions: &[&Condition], value: Expr) -> Sql {
+    if conditions.iter().any(|condition| condition.is_true()) {
+        return Ok(value);
+    }
+    let any = Condition::Any(conditions.iter().copied().cloned().collect());
+    Ok(Expr::case(writer.condition(of, &any)?, value).into())
 }
 
 /// The key that a link's columns hold.

@@ -1,134 +1,174 @@
 //! Writes the statement for one level of a query.
 
 use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
+use rietveld_model::retrieve::store::{conjuncts, may_follow};
 use rietveld_model::retrieve::{Condition, Query, Term};
 use sea_query::{Expr, ExprTrait, JoinType, NullOrdering, Order, SelectStatement};
 use serde_json::Value;
 
-use crate::condition::{Source, Sql, Writer};
+use crate::condition::{Source, Sql, Writer, all};
 use crate::connection::Statement;
 use crate::dialect::Dialect;
+use crate::exists::Reach;
 use crate::mapping::{Link, link, table};
-use crate::selection::{Joins, Layout, Selection, key_of};
+use crate::selection::{Deferred, Layout, Selection, Wanted, key_of};
 
 /// The top level. With cursors it takes one row more, to learn whether there is a next page.
-pub(crate) fn top(dialect: Dialect, query: &Query) -> Sql<(Statement, Layout)> {
+pub(crate) fn top(dialect: Dialect, query: &Query) -> Sql<(Statement, Layout<'_>)> {
     let writer = &mut Writer::new(dialect);
-    let (of, mut joins) = (writer.source(query.entity), Joins::default());
-    let Selection { mut columns, layout, .. } =
-        Selection::new(writer, &mut joins, &of, query, query.has_cursors())?;
+    let of = writer.source(query.entity, Reach::of_top(query));
+    let Selection { mut columns, joins, layout } =
+        Selection::new(writer, &of, query, query.has_cursors())?;
     columns.extend(columns.is_empty().then(|| Expr::cust("1")));
     let take = query.take.map(|take| take + u64::from(query.has_cursors()));
-    let mut select = page(writer, &of, query, take)?;
+    let mut select = page(writer, &of, query, &query.filter, take)?;
     joins.add_to(select.exprs(columns));
     let statement = match take {
         // The planner needs the limit, and with a bound one it would run anew for every call.
         // SQLite takes no limit after an offset.
         Some(take) if matches!(dialect, Dialect::Postgres) || query.skip == 0 => {
-            Statement::new(dialect, select.reset_limit()).limited(take)
+            Statement::new(writer, select.reset_limit()).limited(take)
         }
-        _ => Statement::new(dialect, &select),
+        _ => Statement::new(writer, &select),
     };
     Ok((statement, layout))
 }
 
 pub(crate) fn total(dialect: Dialect, query: &Query) -> Sql<Statement> {
     let writer = &mut Writer::new(dialect);
-    let of = writer.source(query.entity);
+    let of = writer.source(query.entity, Reach::of_top(query));
     let mut select = of.select();
     writer.narrow(select.expr(Expr::cust("count(*)")), &of, &query.filter)?;
-    Ok(Statement::new(dialect, &select))
+    Ok(Statement::new(writer, &select))
 }
 
-/// The rows of a relation for all its parents at once, each parent's paged on their own.
+/// The rows or the count of a relation for all its parents at once, each parent's paged on their own.
 ///
 /// `parents` is a list of `[number, near side…]`. The last column of each row is its parent's number.
-pub(crate) fn below(
+pub(crate) fn below<'q>(
     dialect: Dialect,
-    above: &Query,
-    relation: &Attribute,
-    query: &Query,
+    deferred: &Deferred<'q>,
     parents: &Value,
-) -> Sql<(Statement, Layout)> {
+) -> Sql<(Statement, Layout<'q>)> {
     let writer = &mut Writer::new(dialect);
-    let (entity, mut query) = (above.entity, query.clone());
-    let (target, link) = link(entity, relation)?;
-    let open =
-        conjuncts(&query.filter).iter().filter(|part| !is_settled(part, above, target, &link));
-    query.filter = Condition::All(open.cloned().collect());
-    let query = &query;
+    let entity = deferred.above.entity;
+    let (target, link) = link(entity, deferred.relation)?;
+    let keys: Vec<&Attribute> = key_of(&link, entity, target).collect();
+    writer.binds_sensitive |= keys.iter().any(|key| key.is_sensitive());
     let parent = |index: usize| Expr::cust(format!("parent.value ->> {index}"));
-    let kinds: Vec<ValueKind> = key_of(&link, entity, target).map(Attribute::kind).collect();
-    let is_near = |index: usize, far| dialect.equals(kinds[index], far, parent(index + 1));
-
-    let (of, mut joins) = (writer.source(target), Joins::default());
-    let Selection { columns, layout, .. } = Selection::new(writer, &mut joins, &of, query, false)?;
+    let is_near = |index: usize, far| dialect.equals(keys[index].kind(), far, parent(index + 1));
     let mut select = SelectStatement::new();
     select.from_function(dialect.each(parents, false), "parent");
-    match (&link, dialect) {
-        // At most one row each, so there is nothing to page.
-        (Link::Holds(_), _) => {
-            let belongs = writer.belongs(&of, &link, &is_near);
-            writer.narrow(
-                cross_join(&mut select, &of).exprs(columns).and_where(belongs),
-                &of,
-                &query.filter,
-            )?;
-            joins.add_to(&mut select);
-        }
-        // No lateral join here, but a correlated subquery can pick each parent's keys.
-        (_, Dialect::Sqlite) => {
-            let inner = writer.source(target);
-            let mut keys = page(writer, &inner, query, query.take)?;
-            keys.exprs(inner.key()).and_where(writer.belongs(&inner, &link, &is_near));
-            cross_join(&mut select, &of)
-                .exprs(columns)
-                .and_where(Expr::tuple(of.key()).in_subquery(keys));
-            joins.add_to(&mut select);
-            sort(&mut select, query, sort_keys(writer, &of, query)?);
-        }
-        (_, Dialect::Postgres) => {
-            let mut rows = page(writer, &of, query, query.take)?;
-            joins.add_to(rows.and_where(writer.belongs(&of, &link, &is_near)));
-            let mut export = |prefix: &str, (index, value): (usize, Expr)| {
-                rows.expr_as(value, format!("{prefix}{index}"));
-                Expr::col(("child", format!("{prefix}{index}")))
-            };
-            select.exprs(
-                columns
-                    .into_iter()
-                    .enumerate()
-                    .map(|column| export("c", column))
-                    .collect::<Vec<_>>(),
-            );
-            let keys = sort_keys(writer, &of, query)?
-                .into_iter()
-                .enumerate()
-                .map(|key| export("s", key))
-                .collect();
-            sort(
-                select.join_lateral(JoinType::Join, rows, "child", Expr::cust("TRUE")),
-                query,
-                keys,
-            );
-        }
+
+    // A parent can have been hidden since its own statement, and have got rows after that.
+    let admitted = may_follow(deferred.above, deferred.when);
+    if !admitted.is_true() && !matches!(link, Link::Holds(_)) {
+        let again = writer.source(entity, Reach::Distinct);
+        let mut found = again.select();
+        let is_parent = again.key().into_iter().enumerate().map(|(at, key)| is_near(at, key));
+        writer.narrow(found.expr(Expr::cust("1")).and_where(all(is_parent)), &again, &admitted)?;
+        select.and_where(dialect.around("(?) IS TRUE", Expr::exists(found)));
     }
+    let unsettled = |filter: &Condition| {
+        let parts = conjuncts(filter).iter();
+        let parts = parts.filter(|part| !is_settled(part, entity, &admitted, target, &link));
+        Condition::All(parts.cloned().collect())
+    };
+
+    let reach =
+        if matches!(link, Link::Through { .. }) { Reach::Repeated } else { Reach::Distinct };
+    let of = writer.source(target, reach);
+    let layout = match deferred.wanted {
+        Wanted::Count(filter) => {
+            let mut count = of.select();
+            count.expr(Expr::cust("count(*)")).and_where(writer.belongs(&of, &link, &is_near));
+            writer.narrow(&mut count, &of, &unsettled(filter))?;
+            select.expr(count);
+            Layout::of_count()
+        }
+        Wanted::Rows(query) => {
+            let children = Children { of: &of, link: &link, is_near: &is_near, query };
+            children.add_to(&mut select, writer, &unsettled(&query.filter))?
+        }
+    };
     select.expr(dialect.readable(ValueKind::Integer, parent(0)));
-    Ok((Statement::new(dialect, &select), layout))
+    Ok((Statement::new(writer, &select), layout))
 }
 
-fn conjuncts(condition: &Condition) -> &[Condition] {
-    if let Condition::All(parts) = condition { parts } else { std::slice::from_ref(condition) }
+/// The rows at the far end of a link from each parent.
+struct Children<'a, 'q> {
+    of: &'a Source,
+    link: &'a Link,
+    is_near: &'a dyn Fn(usize, Expr) -> Expr,
+    query: &'q Query,
 }
 
-/// Whether a child's condition only asks of its parent what the parent was fetched for, as
-/// "a comment is readable when its post is" does below posts.
-fn is_settled(condition: &Condition, above: &Query, child: &EntityInfo, down: &Link) -> bool {
+impl<'q> Children<'_, 'q> {
+    /// `select` has the parents so far. `filter` stands for the query's own.
+    fn add_to(
+        self,
+        select: &mut SelectStatement,
+        writer: &mut Writer,
+        filter: &Condition,
+    ) -> Sql<Layout<'q>> {
+        let Self { of, link, is_near, query } = self;
+        let Selection { columns, joins, layout } = Selection::new(writer, of, query, false)?;
+        match (link, writer.dialect) {
+            // At most one row each, so there is nothing to page.
+            (Link::Holds(_), _) => {
+                let belongs = writer.belongs(of, link, is_near);
+                writer.narrow(
+                    cross_join(select, of).exprs(columns).and_where(belongs),
+                    of,
+                    filter,
+                )?;
+                joins.add_to(select);
+            }
+            // No lateral join here, but a correlated subquery can pick each parent's keys.
+            (_, Dialect::Sqlite) => {
+                let inner = writer.source(of.entity, of.reach);
+                let mut keys = page(writer, &inner, query, filter, query.take)?;
+                keys.exprs(inner.key()).and_where(writer.belongs(&inner, link, is_near));
+                cross_join(select, of)
+                    .exprs(columns)
+                    .and_where(Expr::tuple(of.key()).in_subquery(keys));
+                joins.add_to(select);
+                sort(select, query, sort_keys(writer, of, query)?);
+            }
+            (_, Dialect::Postgres) => {
+                let mut rows = page(writer, of, query, filter, query.take)?;
+                joins.add_to(rows.and_where(writer.belongs(of, link, is_near)));
+                let mut export = |prefix: &str, values: Vec<Expr>| -> Vec<Expr> {
+                    let each = values.into_iter().enumerate().map(|(index, value)| {
+                        rows.expr_as(value, format!("{prefix}{index}"));
+                        Expr::col(("child", format!("{prefix}{index}")))
+                    });
+                    each.collect()
+                };
+                select.exprs(export("c", columns));
+                let keys = export("s", sort_keys(writer, of, query)?);
+                select.join_lateral(JoinType::Join, rows, "child", Expr::cust("TRUE"));
+                sort(select, query, keys);
+            }
+        }
+        Ok(layout)
+    }
+}
+
+/// Whether a child's condition only asks of its parent what this statement checks of the parent
+/// anyway, as "a comment is readable when its post is" does below posts.
+fn is_settled(
+    condition: &Condition,
+    parent: &EntityInfo,
+    admitted: &Condition,
+    child: &EntityInfo,
+    down: &Link,
+) -> bool {
     let (Condition::Exists(back, asked), Link::HeldBy(columns)) = (condition, down) else {
         return false;
     };
-    matches!(link(child, back), Ok((parent, Link::Holds(held))) if parent == above.entity && held == *columns)
-        && conjuncts(asked).iter().all(|part| conjuncts(&above.filter).contains(part))
+    matches!(link(child, back), Ok((target, Link::Holds(held))) if target == parent && held == *columns)
+        && conjuncts(asked).iter().all(|part| conjuncts(admitted).contains(part))
 }
 
 /// In SQLite this fixes the order of the loops. Its condition has to go in `WHERE`: sea-query drops
@@ -142,10 +182,11 @@ fn page(
     writer: &mut Writer,
     of: &Source,
     query: &Query,
+    filter: &Condition,
     take: Option<u64>,
 ) -> Sql<SelectStatement> {
     let mut select = of.select();
-    writer.narrow(&mut select, of, &query.filter)?;
+    writer.narrow(&mut select, of, filter)?;
     writer.narrow(&mut select, of, &query.after)?;
     sort(&mut select, query, sort_keys(writer, of, query)?);
     select.limit(take.unwrap_or(u64::MAX));

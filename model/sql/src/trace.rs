@@ -1,11 +1,9 @@
 //! A span for each statement, by OpenTelemetry's conventions for databases.
 
 use rietveld_model::entity::EntityInfo;
-use serde_json::Value;
 use tracing::Span;
 use tracing::field::Empty;
 
-use crate::connection::{Run, Statement};
 use crate::dialect::Dialect;
 use crate::mapping::table_name;
 
@@ -33,32 +31,9 @@ pub(crate) fn span(dialect: Dialect, entity: &EntityInfo, sql: &str) -> Span {
 }
 
 /// The database's message is left out, since it can quote a value.
-pub(crate) fn record(span: &Span, result: &Result<Vec<Vec<Value>>, sqlx::Error>) {
-    match result {
-        Ok(rows) => span.record("db.response.returned_rows", i64::try_from(rows.len()).ok()),
-        Err(error) => {
-            let code = error.as_database_error().and_then(|error| error.code());
-            span.record("db.response.status_code", code.as_deref());
-            span.record("error.type", code.as_deref().unwrap_or("_OTHER"));
-            span.record("otel.status_code", "ERROR")
-        }
-    };
-}
-
-/// A connection that, if it `records_values`, adds them to each statement's span.
-pub(crate) struct Traced<'a, C> {
-    pub(crate) connection: &'a mut C,
-    pub(crate) records_values: bool,
-}
-
-impl<C: Run> Run for Traced<'_, C> {
-    const DIALECT: Dialect = C::DIALECT;
-
-    async fn run(&mut self, statement: Statement) -> Result<Vec<Vec<Value>>, sqlx::Error> {
-        if self.records_values {
-            let values = Value::from(statement.values.clone()).to_string();
-            Span::current().record("rietveld.sql.values", values);
-        }
-        self.connection.run(statement).await
-    }
+pub(crate) fn record_failure(span: &Span, error: &sqlx::Error) {
+    let code = error.as_database_error().and_then(|error| error.code());
+    span.record("db.response.status_code", code.as_deref());
+    span.record("error.type", code.as_deref().unwrap_or("_OTHER"));
+    span.record("otel.status_code", "ERROR");
 }

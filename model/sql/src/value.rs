@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::mapping::column;
 
 /// Whether a stored value travels as it is.
-pub(crate) fn is_ready(kind: ValueKind, stored: &Value) -> bool {
+fn is_ready(kind: ValueKind, stored: &Value) -> bool {
     match (kind, stored) {
         (ValueKind::Integer, Value::Number(number)) => number.is_i64(),
         (ValueKind::Text | ValueKind::Enum, Value::String(_)) | (_, Value::Null) => true,

@@ -7,12 +7,13 @@ use sea_query::Expr;
 
 use crate::SqlConnection;
 use crate::condition::{Sql, Writer};
-use crate::connection::Statement;
+use crate::connection::{Session, Statement};
 use crate::dialect::Dialect;
+use crate::exists::Reach;
 use crate::mapping::column;
 
 pub(crate) async fn verify<C: SqlConnection>(
-    connection: &mut C,
+    session: &mut Session<'_, C>,
     root: &'static EntityInfo,
 ) -> Result<(), Mistakes> {
     let mut mistakes = Mistakes::new();
@@ -25,7 +26,7 @@ pub(crate) async fn verify<C: SqlConnection>(
         }
         for attribute in [None].into_iter().chain(entity.attributes.iter().map(Some)) {
             let failure = match probe(C::DIALECT, entity, attribute) {
-                Ok(statement) => statement.run(entity, connection).await.err(),
+                Ok(statement) => session.run(entity, statement, &mut |_| Ok(0)).await.err(),
                 Err(unmapped) => {
                     mistakes.push(unmapped.to_string());
                     continue;
@@ -54,7 +55,7 @@ fn probe(
     attribute: Option<&'static Attribute>,
 ) -> Sql<Statement> {
     let writer = &mut Writer::new(dialect);
-    let of = writer.source(entity);
+    let of = writer.source(entity, Reach::Few);
     let value = match attribute {
         None => Expr::cust("1"),
         Some(field) if field.target().is_none() => {
@@ -63,5 +64,5 @@ fn probe(
         Some(relation) => writer
             .condition(&of, &Condition::Exists(relation, Box::new(Condition::All(Vec::new()))))?,
     };
-    Ok(Statement::new(dialect, of.select().expr(value).limit(0)))
+    Ok(Statement::new(writer, of.select().expr(value).limit(0)))
 }

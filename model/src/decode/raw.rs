@@ -45,6 +45,15 @@ impl RawInput {
         self.wide_integers_as_strings = true;
     }
 
+    /// The bytes of its JSON and its text.
+    #[doc(hidden)]
+    pub fn bytes(&self) -> usize {
+        let texts = self.parts.iter().flat_map(|parts| &parts.text);
+        let each =
+            texts.map(|(path, text)| text.len() + path.iter().map(String::len).sum::<usize>());
+        self.json.len() + each.sum::<usize>()
+    }
+
     /// Adds a part of the request that has no place in the input. It counts as an unknown field.
     pub fn add_unexpected(&mut self, problem: Problem) {
         self.parts.get_or_insert_default().unexpected.push(problem);

@@ -3,13 +3,13 @@
 use jsonschema::json::{JsonText, JsonTextNode, Node as _};
 use serde::Serialize;
 
-use super::encoder::{Encoder, Flow, Stop};
+use super::encoder::{Encoder, Flow, Stop, UNWRITABLE};
 use super::plan::{Fill, Link, Node, Slot, Step};
 use super::violation::Known;
 use super::{OutputCheck, PathSegment};
+use crate::entity::{Attribute, RecordRef};
 use crate::retrieve::rows::noting_rows;
 use crate::shape::{Catalog, Kind, Shape};
-use crate::wording;
 
 enum Next {
     Done,
@@ -35,14 +35,20 @@ impl<'p> Encoder<'p> {
         if let Step::Entity(entity) = &node.step
             && self.is_cleared(entity)
         {
-            return self.stream(&self.plan.nodes[entity.cleared], link, value, payload);
+            let cleared = &self.plan.nodes[entity.cleared];
+            if cleared.detour {
+                return self.detour(cleared, link, value, payload);
+            }
+            return self.stream(cleared, link, value, payload);
         }
         let start = self.out.len();
         let outer = std::mem::replace(&mut self.drafting, true);
-        let (drafted, is_row) = noting_rows(|| self.write(&Link::ANY, value, payload));
+        self.unwritable = None;
+        let (drafted, redacted) = noting_rows(|| self.write(&Link::ANY, value, payload));
         self.drafting = outer;
         drafted?;
-        match self.inspect(node, *link, start, is_row)? {
+        let redacted = redacted.or_else(|| self.redacted_around.clone());
+        match self.inspect(node, *link, start, redacted.as_ref())? {
             Next::Done => Ok(()),
             Next::Stream => self.stream(node, link, value, payload),
             Next::Variant(variant) => self.write(&variant, value, payload),
@@ -56,6 +62,7 @@ impl<'p> Encoder<'p> {
                 self.constant(slot, json);
                 continue;
             }
+            self.spend()?;
             slot.prefix.write(&mut self.out);
             let before = self.violations.len();
             let flow = write(self, slot.link);
@@ -67,12 +74,13 @@ impl<'p> Encoder<'p> {
     }
 
     /// Takes the draft that begins at `start` out again, checks it and says how to go on.
+    /// `redacted` is set if it holds a row.
     fn inspect(
         &mut self,
         node: &'p Node,
         link: Link,
         start: usize,
-        is_row: bool,
+        redacted: Option<&Vec<&'static Attribute>>,
     ) -> Result<Next, Stop> {
         if self.out.len() == start
             || ((link.nullable || link.absorbs) && self.out[start..] == *b"null")
@@ -85,15 +93,34 @@ impl<'p> Encoder<'p> {
         };
         let document = JsonText::parse(&draft).map_err(|error| self.fail(error.to_string()))?;
         let (shape, value) = (&catalog[id], document.root());
+        if value.as_string().is_some_and(|text| text == UNWRITABLE)
+            && let Some(cause) = self.unwritable.take()
+        {
+            return Err(self.fail(cause));
+        }
+        let is_row = redacted.is_some() || self.is_received;
         if let Step::Entity(entity) = &node.step {
             let json =
                 serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
+            let record = match redacted {
+                Some(fields) => RecordRef::Foreign(&json, fields),
+                None => RecordRef::Written(&json),
+            };
             // In this order, so that a fault in a hidden entity does not show.
-            let sheet = self.screen(entity, &json, is_row)?;
-            self.check_whole(shape, value)?;
-            return self.write_screened(entity, &json, &sheet).map(|()| Next::Done);
+            let sheet = self.screen(entity, &json, record)?;
+            if !is_row {
+                self.check_entity(catalog, id, value)?;
+            }
+            let outer = std::mem::replace(&mut self.redacted_around, redacted.cloned());
+            let written = self.write_screened(entity, &json, &sheet);
+            self.redacted_around = outer;
+            return written.map(|()| Next::Done);
         }
-        self.check_whole(shape, value)?;
+        match (shape.is_entity(), is_row) {
+            (false, _) => self.check_whole(catalog, id, value)?,
+            (true, false) => self.check_entity(catalog, id, value)?,
+            (true, true) => self.check_row(catalog, id, value)?,
+        }
         match &node.step {
             Step::Union(links) => match self.choose(catalog, shape, value)? {
                 Some(index) => Ok(Next::Variant(links[index])),
@@ -105,21 +132,6 @@ impl<'p> Encoder<'p> {
             }
             _ => Ok(Next::Stream),
         }
-    }
-
-    fn check_whole(&mut self, shape: &Shape, value: JsonTextNode<'_>) -> Flow {
-        if self.check == OutputCheck::Ignore {
-            return Ok(());
-        }
-        if let Some(Err(error)) = shape.checks.whole.as_ref().map(|whole| whole.validate(value)) {
-            self.flag(wording::constraint(&error))?;
-        }
-        for rule in &shape.checks.rules {
-            if let Ok(Err(problem)) = rule.run(&value.to_value()) {
-                self.flag(problem.to_string())?;
-            }
-        }
-        Ok(())
     }
 
     fn choose(

@@ -12,7 +12,9 @@ use super::sealed::Pass;
 use super::serializer::Writer;
 use super::violation::{Fate, Known};
 use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
+use crate::entity::Attribute;
 use crate::policy::LoadedQueries;
+use crate::retrieve::budget::Meter;
 use crate::retrieve::sheet::Sheet;
 use crate::retrieve::{Clearance, PageInfo};
 use crate::wording;
@@ -22,6 +24,9 @@ const DEEPEST: usize = 127;
 
 /// More violations than this in one output are not reported one by one.
 const MOST_VIOLATIONS: usize = 100;
+
+/// Stands in a draft for a value that could not be written. If that is hidden, it fails nothing.
+pub(super) const UNWRITABLE: &str = "$rietveld::Unwritable";
 
 pub(super) type Flow = Result<(), Stop>;
 
@@ -70,7 +75,15 @@ pub(super) struct Encoder<'p> {
     pub(super) clearance: Option<&'p Clearance>,
     /// Whether the output is rows that answer the call's own retrieve.
     pub(super) trusted: bool,
+    /// Whether the output is JSON from a service that has applied policies of its own.
+    pub(super) is_received: bool,
+    /// Why the latest draft holds [`UNWRITABLE`].
+    pub(super) unwritable: Option<String>,
+    /// Set while writing from a draft that held a row, since its JSON no longer shows that.
+    pub(super) redacted_around: Option<Vec<&'static Attribute>>,
     pub(super) loaded_queries: LoadedQueries,
+    pub(super) meter: Meter,
+    pub(super) long_from: usize,
 }
 
 /// Where the encoder stood before a value, to go back to if the value fails.
@@ -99,22 +112,27 @@ impl<'p> Encoder<'p> {
             dropped: false,
             clearance: None,
             trusted: false,
+            is_received: false,
+            unwritable: None,
+            redacted_around: None,
             loaded_queries: LoadedQueries::default(),
+            meter: Meter::default(),
+            long_from: usize::MAX,
         }
     }
 
     /// `sheet` holds all of `value`, if that is a page of rows.
     #[inline]
     pub(super) fn run(
-        mut self,
+        &mut self,
         root: Link,
         value: &dyn Encode,
         sheet: Option<&Sheet>,
     ) -> Result<Encoded, Violation> {
-        let is_written = sheet.is_some_and(|sheet| self.write_page(root, sheet));
-        if !is_written
-            && value.write(Pass(&mut self, root)).0.and_then(|()| self.present(0)).is_err()
-        {
+        let flow = sheet
+            .and_then(|sheet| self.write_page(root, sheet))
+            .unwrap_or_else(|| value.write(Pass(self, root)).0.and_then(|()| self.present(0)));
+        if flow.is_err() {
             let unknown =
                 Violation::new(Fate::Failed, "the output could not be written".to_owned());
             return Err(self.violations.pop().unwrap_or(unknown));
@@ -122,9 +140,10 @@ impl<'p> Encoder<'p> {
         let (tolerated, nulled) = if self.violations.is_empty() {
             Default::default()
         } else {
-            self.violations.into_iter().partition(|v| v.fate == Fate::Tolerated)
+            self.violations.drain(..).partition(|v| v.fate == Fate::Tolerated)
         };
-        Ok(Encoded { json: self.out, nulled, tolerated, page: PageInfo::default() })
+        let json = std::mem::take(&mut self.out);
+        Ok(Encoded { json, nulled, tolerated, page: PageInfo::default() })
     }
 
     /// Writes `value`, or with `payload` what is inside its struct or tuple variant.
@@ -188,21 +207,26 @@ impl<'p> Encoder<'p> {
         if let Stop::Custom(message) = stop {
             self.fail(format!("its `Serialize` failed: {message}"));
         }
-        let is_null = match self.violations.last().map(|violation| violation.fate) {
+        let replacement: &[&str] = match self.violations.last().map(|violation| violation.fate) {
             Some(Fate::Hidden) if link.nullable || link.absorbs || link.droppable => {
                 self.violations.truncate(mark.violations);
-                link.nullable || link.absorbs
+                if link.nullable || link.absorbs { &["null"] } else { &[] }
+            }
+            Some(Fate::Failed) if self.drafting && self.plan.has_entities() => {
+                self.unwritable = self.violations.pop().map(|violation| violation.message);
+                &["\"", UNWRITABLE, "\""]
             }
             Some(Fate::Failed) if link.absorbs => {
                 self.violations.truncate(MOST_VIOLATIONS);
-                true
+                &["null"]
             }
             _ => return Err(Stop::Known),
         };
         self.out.truncate(mark.out);
         self.members.truncate(mark.members);
-        (self.depth, self.dropped) = (mark.depth, !is_null);
-        self.out.extend_from_slice(if is_null { b"null" } else { b"" });
+        self.depth = mark.depth;
+        self.dropped = replacement.is_empty();
+        self.out.extend(replacement.iter().flat_map(|piece| piece.bytes()));
         Ok(())
     }
 
@@ -210,6 +234,13 @@ impl<'p> Encoder<'p> {
     #[cold]
     pub(super) fn fail(&mut self, message: String) -> Stop {
         self.violations.push(Violation::new(Fate::Failed, message));
+        Stop::Known
+    }
+
+    /// Records that the policies stand in the way.
+    #[cold]
+    pub(super) fn refuse(&mut self, fate: Fate, message: String) -> Stop {
+        self.violations.push(Violation::new(fate, message));
         Stop::Known
     }
 

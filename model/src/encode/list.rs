@@ -6,7 +6,7 @@ use serde::{Serialize, ser};
 use super::PathSegment;
 use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Link, Node, Step};
-use super::violation::Known;
+use super::violation::{Fate, Known};
 use crate::wording;
 
 pub(super) struct ListWriter<'a, 'p> {
@@ -14,6 +14,8 @@ pub(super) struct ListWriter<'a, 'p> {
     node: &'p Node,
     start: usize,
     count: usize,
+    /// How many hidden items were left out.
+    dropped: usize,
 }
 
 impl<'a, 'p> ListWriter<'a, 'p> {
@@ -22,7 +24,7 @@ impl<'a, 'p> ListWriter<'a, 'p> {
         if !matches!(node.step, Step::List(..) | Step::Tuple(_) | Step::Any) {
             return Err(encoder.fail(encoder.mismatch(node, JsonType::Array)));
         }
-        Ok(Self { start: encoder.descend()?, encoder, node, count: 0 })
+        Ok(Self { start: encoder.descend()?, encoder, node, count: 0, dropped: 0 })
     }
 
     fn item<T: Serialize + ?Sized>(&mut self, value: &T) -> Flow {
@@ -37,6 +39,7 @@ impl<'a, 'p> ListWriter<'a, 'p> {
             },
             _ => &Link::ANY,
         };
+        encoder.spend()?;
         encoder.out.push(b',');
         let (start, before) = (encoder.out.len(), encoder.violations.len());
         let mut flow = encoder.write(link, value, false);
@@ -44,6 +47,7 @@ impl<'a, 'p> ListWriter<'a, 'p> {
             if std::mem::take(&mut encoder.dropped) {
                 encoder.out.pop();
                 self.count -= 1;
+                self.dropped += 1;
             } else {
                 flow = encoder.present(start);
             }
@@ -60,6 +64,11 @@ impl<'a, 'p> ListWriter<'a, 'p> {
             _ => 0..=usize::MAX,
         };
         if !length.contains(&self.count) {
+            // Like a struct that needs a hidden entity, a list that needs more items is hidden.
+            if self.dropped > 0 && self.count < *length.start() {
+                let message = "too few of its items are visible".to_owned();
+                return Err(self.encoder.refuse(Fate::Hidden, message));
+            }
             self.encoder.flag(wording::length(&length, self.count))?;
         }
         self.encoder.close(self.start, *b"[]");

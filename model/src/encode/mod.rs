@@ -18,8 +18,10 @@ mod scalar;
 mod screen;
 mod selection;
 mod serializer;
+mod spend;
 mod text;
 mod violation;
+mod whole;
 
 use std::any::Any;
 use std::sync::LazyLock;
@@ -30,6 +32,7 @@ use self::encoder::{Encoder, Flow};
 use self::plan::Link;
 pub use self::plan::Plan;
 pub use self::selection::{Selected, Selection};
+pub use self::spend::Spending;
 pub use self::violation::{PathSegment, Violation};
 use crate::retrieve::PageInfo;
 

@@ -111,7 +111,10 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     {
         let entry = [self.plan.slots.len()];
         let slots = source.map_or(&entry[..], |source| &source.slots);
-        slots.iter().try_for_each(|slot| self.fill(*slot, value, payload))
+        slots.iter().try_for_each(|slot| {
+            self.encoder.spend()?;
+            self.fill(*slot, value, payload)
+        })
     }
 
     /// Writes one member. Past the last slot it is a map's entry.
@@ -164,6 +167,9 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
             None => (serde_json::from_slice(&self.key).unwrap_or_default(), Known::Not),
         };
         self.encoder.locate(before, known, || PathSegment::Key(key.clone()));
+        if let Some(source) = self.plan.sources.iter().find(|source| source.slots.contains(&slot)) {
+            self.encoder.blame_redaction(self.node, &source.name, before);
+        }
     }
 
     #[inline]

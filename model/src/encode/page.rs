@@ -5,8 +5,9 @@
 
 use std::ops::RangeInclusive;
 
-use super::encoder::Encoder;
+use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Step};
+use super::violation::Fate;
 use crate::entity::{Tape, Token};
 use crate::retrieve::Item;
 use crate::retrieve::sheet::{Place, Sheet};
@@ -29,20 +30,23 @@ enum Form<'p, 's> {
 }
 
 impl<'p> Encoder<'p> {
-    /// Writes the whole output, or leaves no trace and returns false.
-    pub(super) fn write_page(&mut self, root: Link, sheet: &Sheet) -> bool {
+    /// Writes the whole output, or leaves no trace and returns `None`.
+    pub(super) fn write_page(&mut self, root: Link, sheet: &Sheet) -> Option<Flow> {
         let Form::List(row, length) = self.layout(root, &sheet.query.items, false).form else {
-            return false;
+            return None;
         };
         let end = self.items(&row, length, &sheet.tape, 0, sheet.tape.tokens.len());
         if end.is_some() && self.violations.is_empty() {
-            return true;
+            return Some(Ok(()));
+        }
+        if self.violations.last().is_some_and(|violation| violation.fate == Fate::Stopped) {
+            return Some(Err(Stop::Known));
         }
         self.out.clear();
         self.members.clear();
         self.violations.clear();
         (self.depth, self.dropped) = (0, false);
-        false
+        None
     }
 
     /// A list's items are not laid out as lists again: a type can be a list of itself.
@@ -143,6 +147,7 @@ impl<'p> Encoder<'p> {
     ) -> Option<usize> {
         let (start, mut count) = (self.descend().ok()?, 0);
         while at < end {
+            self.spend().ok()?;
             self.out.push(b',');
             at = self.value(item, tape, at)?;
             count += 1;

@@ -1,5 +1,6 @@
 //! What the encoder follows.
 
+use std::any::Any;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -10,10 +11,11 @@ use serde_json::Value;
 use super::encoder::Encoder;
 use super::planner::{Mode, Planner};
 use super::text::Prefix;
-use super::{Encode, Encoded, Output, OutputCheck, Selection, Style, Violation};
+use super::{Encode, Encoded, Output, OutputCheck, Selection, Spending, Style, Violation};
 use crate::Mistakes;
 use crate::catalog::Shortcut;
 use crate::policy::Policies;
+use crate::retrieve::budget::Meter;
 use crate::retrieve::request::Position;
 use crate::retrieve::rows::Fetched;
 use crate::retrieve::{Asked, Clearance, Limits, RawRetrieve};
@@ -31,6 +33,7 @@ pub struct Plan {
     pub(crate) positions: Vec<Position>,
     root: Link,
     depth: usize,
+    has_aliases: bool,
     last_size: AtomicUsize,
 }
 
@@ -54,7 +57,8 @@ impl Plan {
     ) -> Result<Self, Mistakes> {
         let mut planner = Planner::new(catalog, shape);
         let root = planner.selected(shape, selection)?;
-        Ok(Self::planned(planner, root, selection.depth()))
+        let plan = Self::planned(planner, root, selection.depth());
+        Ok(Self { has_aliases: selection.has_aliases(), ..plan })
     }
 
     fn planned(
@@ -73,6 +77,7 @@ impl Plan {
             positions: Vec::new(),
             root: Link::ANY,
             depth: 0,
+            has_aliases: false,
             last_size: AtomicUsize::new(0),
         }
     }
@@ -81,6 +86,24 @@ impl Plan {
     #[doc(hidden)]
     pub fn depth(&self) -> usize {
         self.depth
+    }
+
+    /// Whether its selection can make an output larger than the function returned it.
+    #[doc(hidden)]
+    pub fn has_aliases(&self) -> bool {
+        self.has_aliases
+    }
+
+    /// Roughly the memory that it takes.
+    #[doc(hidden)]
+    pub fn weight(&self) -> usize {
+        let members = |node: &Node| match &node.step {
+            Step::Object(object) => {
+                size_of_val(&object.sources[..]) + size_of_val(&object.slots[..])
+            }
+            _ => 0,
+        };
+        size_of_val(&self.nodes[..]) + 2 * self.nodes.iter().map(members).sum::<usize>()
     }
 
     /// Whether an entity can appear in what it writes, so that a retrieve applies.
@@ -92,7 +115,7 @@ impl Plan {
     /// readable: for those, see [`encode_for`](Self::encode_for).
     #[doc(hidden)]
     pub fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
-        self.run(value, check.into(), None, None)
+        self.run(value, &mut self.encoder(check.into()), None)
     }
 
     /// Writes as much of `output` as the call is cleared for.
@@ -102,35 +125,64 @@ impl Plan {
         output: &dyn Output,
         style: Style,
         clearance: Option<&Clearance>,
+        spending: Option<Spending<'_>>,
     ) -> Result<Encoded, Violation> {
-        self.run(output, style, clearance, clearance.and_then(|of| of.trusts(output)))
+        let trusted = clearance.and_then(|of| of.trusts(output));
+        let mut encoder = self.encoder(style);
+        encoder.clearance = clearance;
+        encoder.trusted = trusted.is_some();
+        encoder.is_received = clearance.is_some() && (output as &dyn Any).is::<Value>();
+        let Some(spending) = spending else { return self.run(output, &mut encoder, trusted) };
+
+        let rows = trusted.map(|rows| &rows.sheet.tape);
+        if let Some(rows) = rows {
+            if rows.reported > spending.long_from {
+                return Err(Violation::long());
+            }
+            rows.meter.refund_bytes();
+        }
+        encoder.meter = Meter::new(Some(spending.allowance));
+        encoder.long_from = spending.long_from;
+        let encoded = self.run(output, &mut encoder, trusted)?;
+        encoder.meter.report(encoded.json.len(), 0).map_err(Violation::over_budget)?;
+        if spending.is_kept {
+            encoder.meter.keep();
+            if let Some(rows) = rows {
+                rows.meter.keep();
+            }
+        }
+        Ok(encoded)
     }
 
     /// Selects from JSON that has passed the checks and a caller's policies already, such as an
     /// error's details. It is `None` if that has not the plan's shape.
     pub fn select_from(&self, json: &Value, wide_integers_as_strings: bool) -> Option<Vec<u8>> {
         let asked = Asked::read(None, self, RawRetrieve::None, &Limits::default()).ok()?;
-        let clearance = asked.secure(Arc::new(Policies::unrestricted())).ok()?;
+        let clearance = asked.secure(Arc::new(Policies::unrestricted()), None).ok()?;
         let style = Style { check: OutputCheck::Ignore, wide_integers_as_strings };
-        let encoded = self.encode_for(json, style, Some(&clearance)).ok()?;
+        let encoded = self.encode_for(json, style, Some(&clearance), None).ok()?;
         encoded.nulled.is_empty().then_some(encoded.json)
+    }
+
+    #[inline]
+    fn encoder(&self, style: Style) -> Encoder<'_> {
+        let capacity = self.last_size.load(Ordering::Relaxed) + 64;
+        let mut encoder = Encoder::new(self, style.check, capacity);
+        encoder.quotes_wide = style.wide_integers_as_strings;
+        encoder
     }
 
     fn run(
         &self,
         value: &dyn Encode,
-        style: Style,
-        clearance: Option<&Clearance>,
+        encoder: &mut Encoder<'_>,
         trusted: Option<Fetched<'_>>,
     ) -> Result<Encoded, Violation> {
-        let last_size = self.last_size.load(Ordering::Relaxed);
-        let mut encoder = Encoder::new(self, style.check, last_size + 64);
-        encoder.quotes_wide = style.wide_integers_as_strings;
-        (encoder.clearance, encoder.trusted) = (clearance, trusted.is_some());
         let mut encoded = encoder.run(self.root, value, trusted.and_then(Fetched::whole_sheet))?;
         if let Some(page) = trusted.and_then(|rows| rows.page) {
             encoded.page.clone_from(page);
         }
+        let last_size = self.last_size.load(Ordering::Relaxed);
         let size = encoded.json.len().min(LARGEST_RESERVE);
         // Stored only on a real change, since threads that share the plan share this cache line.
         if size > last_size || size < last_size / 2 {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step};
 use super::selection::{Origin, Selected, Selection};
 use super::text::{Prefix, quoted};
+use super::whole::needs_whole_value;
 use crate::Mistakes;
 use crate::retrieve::request::Position;
 use crate::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId};
@@ -171,9 +172,7 @@ impl<'a> Planner<'a> {
 
     fn node(&self, id: ShapeId, step: Step, typed: bool) -> Node {
         let checks = &self.catalog[id].checks;
-        // A row is only part of its entity, so checks on the whole cannot run on it.
-        let is_row = self.catalog[id].is_entity();
-        let detour = (!is_row && (checks.whole.is_some() || !checks.rules.is_empty()))
+        let detour = needs_whole_value(&self.catalog[id])
             || matches!(step, Step::Union(_) | Step::Wrap(_) | Step::Constant(_) | Step::Entity(_));
         Node {
             step,

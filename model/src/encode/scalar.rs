@@ -67,7 +67,9 @@ impl Encoder<'_> {
     /// `value` is an `f32` or an `f64`, each of which has its own shortest spelling.
     pub(super) fn float(&mut self, node: &Node, value: impl Serialize, wide: f64) -> Flow {
         match &node.step {
-            _ if !wide.is_finite() && self.drafting => return self.integer(node, 0, 0),
+            _ if !wide.is_finite() && self.drafting && !self.plan.has_entities() => {
+                return self.integer(node, 0, 0);
+            }
             _ if !wide.is_finite() => {
                 return Err(self.fail(format!("expected a finite number, found {wide}")));
             }

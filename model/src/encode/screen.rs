@@ -2,12 +2,14 @@
 
 use serde_json::Value;
 
-use super::encoder::{Encoder, Flow, Stop};
+use super::encoder::{Encoder, Flow, Stop, UNWRITABLE};
 use super::object::ObjectWriter;
-use super::plan::EntityPlan;
-use super::violation::{Fate, Violation};
+use super::plan::{EntityPlan, Node};
+use super::violation::Fate;
+use super::whole::entity_of;
 use crate::entity::{RecordRef, Tape, Token};
 use crate::policy::secure_loaded;
+use crate::retrieve::Refusal;
 use crate::retrieve::memory::{Failure, Memory, Undecided, holds};
 use crate::retrieve::sheet::Sheet;
 
@@ -25,16 +27,20 @@ impl<'p> Encoder<'p> {
         &mut self,
         plan: &EntityPlan,
         json: &Value,
-        is_row: bool,
+        record: RecordRef<'_>,
     ) -> Result<Sheet, Stop> {
         let entity = self.plan.positions[plan.position].entity;
         let hidden = format!("the caller may not see this `{}`", entity.name);
         let Some(clearance) = self.clearance else { return Err(self.refuse(Fate::Hidden, hidden)) };
         let query = match clearance.queries.get(plan.position) {
             Some(Some(query)) => query.clone(),
-            _ => secure_loaded(&clearance.policies, entity, depth(json), &mut self.loaded_queries),
+            // One level more, so that an empty relation is written like one whose rows are hidden.
+            _ => {
+                let depth = depth(json) + 1;
+                secure_loaded(&clearance.policies, entity, depth, &mut self.loaded_queries)
+            }
         };
-        let mut tape = Tape::default();
+        let mut tape = Tape::metered(self.meter.allowance());
         // A flattened `Option` that is `None`.
         if !plan.extras.is_empty() && entity.attributes.iter().all(|a| json.get(a.name).is_none()) {
             tape.enclose(Token::Row, |tape| {
@@ -42,18 +48,26 @@ impl<'p> Encoder<'p> {
             });
             return Ok(Sheet { query, tape });
         }
-        let record = if is_row { RecordRef::Json(json) } else { RecordRef::Written(json) };
+        let memory = if self.is_received { Memory::RECEIVE } else { Memory::APPLY };
         let answered = match holds(&query.filter, record) {
-            Ok(true) => Memory::APPLY.row(&query, &query.items, record, 0, &mut tape),
+            Ok(true) => memory.row(&query, record, 0, &mut tape),
             Ok(false) => return Err(self.refuse(Fate::Hidden, hidden)),
             Err(undecided) => Err(undecided.into()),
         };
+        if let Some(cause) = self.unwritable.take()
+            && (holds_unwritable(&tape) || extras_hold_unwritable(plan, json))
+        {
+            return Err(self.fail(cause));
+        }
         answered.map(|()| Sheet { query, tape }).map_err(|failure| match failure {
             Failure::Undecided(Undecided(name)) => {
                 let message = format!("a policy or the filter on `{}` looks at `{name}`, which the function did not return", entity.name);
                 self.refuse(Fate::Undecided, message)
             }
-            Failure::Other(error) => self.fail(error.to_string()),
+            Failure::Other(error) => match Refusal::of(&error) {
+                Some(refusal) => self.overspend(refusal),
+                None => self.fail(error.to_string()),
+            },
         })
     }
 
@@ -78,10 +92,32 @@ impl<'p> Encoder<'p> {
         object.close()
     }
 
-    fn refuse(&mut self, fate: Fate, message: String) -> Stop {
-        self.violations.push(Violation::new(fate, message));
-        Stop::Known
+    /// Says so where the violations since `before` are in a field that a rule redacts.
+    #[cold]
+    pub(super) fn blame_redaction(&mut self, node: &Node, field: &str, before: usize) {
+        let entity = self.plan.catalog.as_ref().zip(node.shape);
+        let Some(entity) = entity.and_then(|(catalog, id)| entity_of(&catalog[id])) else { return };
+        let attribute = entity.attribute(field).zip(self.clearance);
+        if attribute.is_some_and(|(field, clearance)| clearance.policies.map(field)) {
+            for violation in self.violations.iter_mut().skip(before) {
+                violation.message += &format!(
+                    " (a rule's `map` redacts `{}.{field}`: have it return a value that meets the \
+                     field's constraints, or withhold the field with `maskable`)",
+                    entity.name
+                );
+            }
+        }
     }
+}
+
+fn holds_unwritable(tape: &Tape) -> bool {
+    tape.text.contains(UNWRITABLE)
+        || tape.values.iter().any(|value| value.to_string().contains(UNWRITABLE))
+}
+
+/// The members beside a flattened entity are written from its draft too.
+fn extras_hold_unwritable(plan: &EntityPlan, json: &Value) -> bool {
+    plan.extras.iter().any(|name| json[name].to_string().contains(UNWRITABLE))
 }
 
 /// How many objects there are inside one another, below the outermost.

@@ -76,6 +76,15 @@ impl Selected {
 }
 
 impl Selection {
+    /// Whether it can make an output much larger than it is: it repeats or renames a member.
+    pub(super) fn has_aliases(&self) -> bool {
+        match self {
+            Self::Members(members) => has_aliases(members),
+            Self::Variants(variants) => variants.iter().any(Self::has_aliases),
+            Self::All | Self::Labels(_) | Self::Constant(_) => false,
+        }
+    }
+
     /// How many levels of fields it names: 1 for `{ id }`, and 2 for `{ author { name } }`.
     pub(super) fn depth(&self) -> usize {
         match self {
@@ -84,4 +93,19 @@ impl Selection {
             Self::All | Self::Labels(_) | Self::Constant(_) => 0,
         }
     }
+}
+
+fn has_aliases(members: &[Selected]) -> bool {
+    /// Room for the names that a protocol gives, such as `__typename`.
+    const LONGEST_OWN_KEY: usize = 16;
+    let count =
+        |is: fn(&Origin) -> bool| members.iter().filter(|member| is(&member.origin)).count();
+    count(|origin| matches!(origin, Origin::Constant(_))) > 1
+        || count(|origin| matches!(origin, Origin::Whole(_) | Origin::Group(_))) > 1
+        || members.iter().any(|Selected { key, origin, .. }| match origin {
+            Origin::Field(name, inner) => key != name || inner.has_aliases(),
+            Origin::Whole(inner) => key.len() > LONGEST_OWN_KEY || inner.has_aliases(),
+            Origin::Constant(_) => key.len() > LONGEST_OWN_KEY,
+            Origin::Group(inner) => has_aliases(inner),
+        })
 }

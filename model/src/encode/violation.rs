@@ -31,6 +31,7 @@ pub struct Violation {
     pub(super) steps: Vec<(PathSegment, Known)>,
     pub(super) message: String,
     pub(super) fate: Fate,
+    over_budget: Option<Box<Refusal>>,
 }
 
 /// How the caller knows of a step in a path.
@@ -53,11 +54,26 @@ pub(super) enum Fate {
     Hidden,
     /// It is an entity of which the policies cannot say whether the caller may see it.
     Undecided,
+    /// The pass was stopped for the size of its output.
+    Stopped,
 }
 
 impl Violation {
     pub(super) fn new(fate: Fate, message: String) -> Self {
-        Self { steps: Vec::new(), message, fate }
+        Self { steps: Vec::new(), message, fate, over_budget: None }
+    }
+
+    pub(super) fn long() -> Self {
+        Self::new(Fate::Stopped, "the output is long".to_owned())
+    }
+
+    pub(super) fn over_budget(refusal: Refusal) -> Self {
+        Self { over_budget: Some(Box::new(refusal)), ..Self::long() }
+    }
+
+    /// Whether the pass gave up only because it was told to at [this length](super::Spending::long_from).
+    pub fn is_long(&self) -> bool {
+        self.fate == Fate::Stopped && self.over_budget.is_none()
     }
 
     /// The path as far as the caller's selection spells it out, so it holds no key of a map.
@@ -66,8 +82,12 @@ impl Violation {
         selected.map(|(segment, _)| segment.clone()).collect()
     }
 
-    /// The refusal, if the policies stand in the way and not the schema. Its path has no data in it.
+    /// The refusal, if the policies or a budget stand in the way and not the schema. Its path has no
+    /// data in it.
     pub fn refusal(&self) -> Option<Refusal> {
+        if let Some(refusal) = &self.over_budget {
+            return Some(Refusal::clone(refusal));
+        }
         let fields = self.steps.iter().rev().filter_map(|step| match step {
             (PathSegment::Key(key), Known::Selected | Known::Declared) => Some(key.as_str()),
             _ => None,

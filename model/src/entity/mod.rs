@@ -20,7 +20,7 @@ pub use self::related::{Related, Relation};
 #[doc(hidden)]
 pub use self::schema::entity_schema;
 pub use self::tape::Tape;
-pub(crate) use self::tape::Token;
+pub(crate) use self::tape::{Token, json_bytes};
 
 /// A struct with a key and relations. Derive it with `rietveld::Entity`.
 #[diagnostic::on_unimplemented(

@@ -68,6 +68,9 @@ pub(crate) enum RecordRef<'a> {
     Json(&'a Value),
     /// What a whole entity's `Serialize` wrote, which may leave a null out.
     Written(&'a Value),
+    /// A row that was fetched for another call. Its relations hold only what that caller could see
+    /// and asked for, and these fields hold what a rule made of their values.
+    Foreign(&'a Value, &'a Vec<&'static Attribute>),
 }
 
 impl<'a> RecordRef<'a> {
@@ -76,7 +79,9 @@ impl<'a> RecordRef<'a> {
     pub(crate) fn value(self, attribute: &Attribute) -> Option<Cow<'a, Value>> {
         match self {
             Self::Typed(record) => record.value(attribute).map(Cow::Owned),
-            Self::Json(object) => object.get(attribute.name).map(Cow::Borrowed),
+            Self::Json(object) | Self::Foreign(object, _) => {
+                object.get(attribute.name).map(Cow::Borrowed)
+            }
             Self::Written(object) => {
                 let omitted = attribute.settings.omits_null.then_some(&Value::Null);
                 object.get(attribute.name).or(omitted).map(Cow::Borrowed)
@@ -95,10 +100,9 @@ impl<'a> RecordRef<'a> {
 
     /// `None` when the relation was not loaded.
     pub(crate) fn related(self, attribute: &Attribute) -> Option<Linked<'a>> {
-        let (object, alike): (_, fn(&'a Value) -> Self) = match self {
+        let object = match self {
             Self::Typed(record) => return Some(Linked::Typed(record.related(attribute)?, 0)),
-            Self::Json(object) => (object, Self::Json),
-            Self::Written(object) => (object, Self::Written),
+            Self::Json(object) | Self::Written(object) | Self::Foreign(object, _) => object,
         };
         let objects = match (attribute.role, object.get(attribute.name)?) {
             (Role::One(_), Value::Null) => &[],
@@ -106,14 +110,34 @@ impl<'a> RecordRef<'a> {
             (Role::Many(_), Value::Array(many)) => many,
             _ => return None,
         };
-        Some(Linked::Json(objects.iter(), alike))
+        Some(Linked::Json(objects.iter(), self))
+    }
+
+    /// Whether its relations can lack rows that exist.
+    pub(crate) fn is_foreign(self) -> bool {
+        matches!(self, Self::Foreign(..))
+    }
+
+    /// Whether the field holds a rule's redaction, and not its value.
+    pub(crate) fn is_redacted(self, attribute: &Attribute) -> bool {
+        matches!(self, Self::Foreign(_, mapped) if mapped.contains(&attribute))
+    }
+
+    /// A record of the same kind, for an object inside this one.
+    fn inner(self, object: &'a Value) -> Self {
+        match self {
+            Self::Typed(_) | Self::Json(_) => Self::Json(object),
+            Self::Written(_) => Self::Written(object),
+            Self::Foreign(_, mapped) => Self::Foreign(object, mapped),
+        }
     }
 }
 
 /// The records at the other end of a relation.
 pub(crate) enum Linked<'a> {
     Typed(&'a dyn Records, usize),
-    Json(std::slice::Iter<'a, Value>, fn(&'a Value) -> RecordRef<'a>),
+    /// With the record that holds them.
+    Json(std::slice::Iter<'a, Value>, RecordRef<'a>),
 }
 
 impl<'a> Iterator for Linked<'a> {
@@ -125,7 +149,7 @@ impl<'a> Iterator for Linked<'a> {
                 *next += 1;
                 records.at(*next - 1).map(RecordRef::Typed)
             }
-            Self::Json(objects, alike) => objects.next().map(alike),
+            Self::Json(objects, outer) => objects.next().map(|object| outer.inner(object)),
         }
     }
 }

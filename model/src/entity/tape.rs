@@ -8,12 +8,22 @@ use serde::ser::{Impossible, SerializeSeq};
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
+use crate::retrieve::budget::{Meter, modest_growth};
+use crate::retrieve::{Allowance, Refusal};
+
 /// Values in the order in which they are written.
 #[doc(hidden)]
 pub struct Tape {
     pub(crate) tokens: Vec<Token>,
     pub(crate) text: String,
     pub(crate) values: Vec<Value>,
+    /// The least that `values` come to as JSON.
+    json_bytes: usize,
+    /// How many rows have been added, on all levels.
+    pub(crate) rows: usize,
+    pub(crate) meter: Meter,
+    /// The size at the meter's last report, in which a shared value counts for each of its places.
+    pub(crate) reported: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -43,8 +53,7 @@ thread_local! {
 
 impl Default for Tape {
     fn default() -> Self {
-        let (tokens, text) = SPARE.try_with(Cell::take).unwrap_or_default();
-        Self { tokens, text, values: Vec::new() }
+        Self::metered(None)
     }
 }
 
@@ -65,7 +74,50 @@ fn room(tokens: &Vec<Token>, text: &String) -> usize {
     tokens.capacity() * size_of::<Token>() + text.capacity()
 }
 
+/// No more than the length of the value as JSON.
+pub(crate) fn json_bytes(value: &Value) -> usize {
+    1 + match value {
+        Value::String(text) => text.len(),
+        Value::Array(items) => items.iter().map(|item| 1 + json_bytes(item)).sum(),
+        Value::Object(members) => {
+            members.iter().map(|(key, member)| key.len() + 3 + json_bytes(member)).sum()
+        }
+        Value::Null | Value::Bool(_) | Value::Number(_) => 0,
+    }
+}
+
 impl Tape {
+    /// A tape whose size is charged to a request's budget.
+    pub(crate) fn metered(allowance: Option<&Allowance>) -> Self {
+        let (tokens, text) = SPARE.try_with(Cell::take).unwrap_or_default();
+        let meter = Meter::new(allowance);
+        Self { tokens, text, values: Vec::new(), json_bytes: 0, rows: 0, meter, reported: 0 }
+    }
+
+    #[inline]
+    pub(crate) fn value_bytes(&self) -> usize {
+        self.text.len() + self.json_bytes
+    }
+
+    /// About the least that it comes to as JSON.
+    #[inline]
+    pub(crate) fn size(&self) -> usize {
+        self.value_bytes() + self.tokens.len()
+    }
+
+    #[inline]
+    pub(crate) fn report_if_due(&mut self, bytes: usize, rows: usize) -> Result<(), Refusal> {
+        if bytes > self.meter.due { self.report(bytes, rows) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    pub(crate) fn report(&mut self, bytes: usize, rows: usize) -> Result<(), Refusal> {
+        self.meter.report(bytes, rows)?;
+        self.reported = bytes;
+        self.text.reserve_exact(modest_growth(self.text.len(), self.text.capacity()));
+        Ok(())
+    }
+
     /// Adds a value that is made of text, integers, booleans, nulls and lists. For any other it
     /// adds nothing, and returns false.
     #[inline]
@@ -82,14 +134,14 @@ impl Tape {
     /// For rows that may be kept: a few of them do not hold on to the room of a large page.
     pub(crate) fn fitted(mut self) -> Self {
         let used = size_of_val(&self.tokens[..]) + self.text.len();
-        if room(&self.tokens, &self.text) <= 4 * used {
-            return self;
+        if room(&self.tokens, &self.text) > 4 * used {
+            let mut roomy = Self::default();
+            roomy.tokens = take(&mut self.tokens);
+            roomy.text = take(&mut self.text);
+            self.tokens = roomy.tokens.clone();
+            self.text = roomy.text.clone();
         }
-        Self {
-            tokens: self.tokens.clone(),
-            text: self.text.clone(),
-            values: take(&mut self.values),
-        }
+        self
     }
 
     #[inline]
@@ -97,8 +149,17 @@ impl Tape {
         self.tokens.push(token);
     }
 
+    #[inline]
+    pub(crate) fn add_text(&mut self, text: &str) {
+        if !self.add_plain(&text) {
+            self.add_value(text.into());
+        }
+    }
+
+    /// Adds exactly one token.
     pub(crate) fn add_value(&mut self, value: Value) {
         if value.is_array() || !self.add_plain(&value) {
+            self.json_bytes += json_bytes(&value);
             self.add(Token::Value(self.values.len()));
             self.values.push(value);
         }

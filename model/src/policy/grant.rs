@@ -5,23 +5,26 @@ use super::rules::{Policies, RuleData};
 use crate::entity::{Attribute, EntityInfo};
 use crate::retrieve::{Condition, Mapper, View};
 
-/// `None` when the policies are unrestricted.
-pub(super) struct Grant<'a>(Option<Vec<&'a RuleData>>);
+pub(super) struct Grant<'a> {
+    pub(super) entity: &'static EntityInfo,
+    /// `None` when the policies are unrestricted.
+    rules: Option<Vec<&'a RuleData>>,
+}
 
 impl<'a> Grant<'a> {
     /// `None` when no rule applies. `filter` is the caller's own, for restrictions.
     pub(super) fn new(
         policies: &'a Policies,
-        entity: &EntityInfo,
+        entity: &'static EntityInfo,
         filter: &Condition,
     ) -> Option<Self> {
         if policies.unrestricted {
-            return Some(Self(None));
+            return Some(Self { entity, rules: None });
         }
         let applies =
             |rule: &&RuleData| rule.entity == entity && implies(filter, &rule.restriction);
         let rules: Vec<&RuleData> = policies.rules.iter().filter(applies).collect();
-        (!rules.is_empty()).then_some(Self(Some(rules)))
+        (!rules.is_empty()).then_some(Self { entity, rules: Some(rules) })
     }
 
     /// The rows that the caller may know about.
@@ -33,6 +36,13 @@ impl<'a> Grant<'a> {
     /// `None` when no rule covers it.
     pub(super) fn readable(&self, attribute: &Attribute) -> Option<Condition> {
         self.among_visible(|rule| rule.covers[attribute.index])
+    }
+
+    /// Whether the attribute is readable on every visible row.
+    pub(super) fn covers_everywhere(&self, attribute: &Attribute) -> bool {
+        let rules = || self.rules.iter().flatten();
+        rules().all(|rule| rule.covers[attribute.index])
+            || rules().any(|rule| rule.covers[attribute.index] && rule.condition.is_true())
     }
 
     /// Like `readable`, but `None` also when a rule maps the field, unless it is plain on all rows.
@@ -53,18 +63,19 @@ impl<'a> Grant<'a> {
         plain.into_iter().chain(mapped).collect()
     }
 
-    fn plain(&self, attribute: &Attribute) -> Option<Condition> {
+    /// Among the visible rows, those on which the attribute is readable as it is.
+    pub(super) fn plain(&self, attribute: &Attribute) -> Option<Condition> {
         self.among_visible(|rule| rule.covers[attribute.index] && mapper(rule, attribute).is_none())
     }
 
     fn mapping(&self, field: &Attribute) -> impl Iterator<Item = (&'a RuleData, &'a Mapper)> {
-        let covering = self.0.iter().flatten().filter(|rule| rule.covers[field.index]);
+        let covering = self.rules.iter().flatten().filter(|rule| rule.covers[field.index]);
         covering.filter_map(|rule| Some((*rule, mapper(rule, field)?)))
     }
 
     /// If every rule is chosen, every visible row meets one of them, and no condition is needed.
     fn among_visible(&self, chosen: impl Fn(&RuleData) -> bool) -> Option<Condition> {
-        if self.0.iter().flatten().all(|rule| chosen(rule)) {
+        if self.rules.iter().flatten().all(|rule| chosen(rule)) {
             Some(Condition::TRUE)
         } else {
             self.any(chosen)
@@ -72,7 +83,7 @@ impl<'a> Grant<'a> {
     }
 
     fn any(&self, chosen: impl Fn(&RuleData) -> bool) -> Option<Condition> {
-        let Some(rules) = &self.0 else { return Some(Condition::TRUE) };
+        let Some(rules) = &self.rules else { return Some(Condition::TRUE) };
         let mut conditions =
             rules.iter().filter(|rule| chosen(rule)).map(|rule| rule.condition.clone()).peekable();
         conditions.peek().is_some().then(|| Condition::any(conditions))

@@ -7,8 +7,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::Policies;
+use super::ends::{OpenEnd, inverse};
 use super::grant::Grant;
+use super::{Policies, defer};
 use crate::Problem;
 use crate::entity::{Attribute, EntityInfo, Role};
 use crate::retrieve::cursor::{Cursors, Position};
@@ -16,7 +17,16 @@ use crate::retrieve::request::{Member, Request};
 use crate::retrieve::{Capabilities, Condition, Item, Query, Refusal, Sort, Term, Test};
 
 pub(crate) fn secure(policies: &Policies, request: &Request) -> Result<Query, Refusal> {
-    Securing { policies, path: Vec::new() }.query(request)
+    secure_noting(policies, request, &mut Vec::new())
+}
+
+/// Also adds to `open_ends` each relation that the request follows, and whose way back is hidden.
+pub(crate) fn secure_noting(
+    policies: &Policies,
+    request: &Request,
+    open_ends: &mut Vec<OpenEnd>,
+) -> Result<Query, Refusal> {
+    Securing { policies, path: Vec::new(), open_ends }.query(request)
 }
 
 pub(crate) type LoadedQueries = BTreeMap<(*const EntityInfo, usize), Arc<Query>>;
@@ -62,19 +72,31 @@ pub(super) fn bare(request: &Request, filter: Condition, items: Vec<Item>) -> Qu
         total,
         items: items.into(),
         cursors: None,
+        admitted: Condition::TRUE,
+        allowance: None,
     }
 }
 
 struct Securing<'a> {
     policies: &'a Policies,
     path: Vec<&'static str>,
+    open_ends: &'a mut Vec<OpenEnd>,
+}
+
+/// Where a part of the caller's filter stands.
+#[derive(Clone, Copy)]
+enum Standing {
+    /// Beside the rules, where a database can test it first.
+    Plain,
+    /// Behind a guard.
+    Deferred,
 }
 
 impl<'a> Securing<'a> {
     fn query(&mut self, request: &Request) -> Result<Query, Refusal> {
         let grant = self.grant(request.entity, &request.filter)?;
-        let mut conditions =
-            vec![grant.visible(), self.below("where", |s| s.condition(&grant, &request.filter))?];
+        let filter = self.below("where", |s| s.filter(&grant, &request.filter))?;
+        let mut conditions = Vec::new();
         let items = match &request.members {
             Some(members) => self.items(&grant, members, &mut conditions)?,
             None => {
@@ -86,7 +108,11 @@ impl<'a> Securing<'a> {
                 self.items(&grant, &fields.map(Member::Value).collect::<Vec<_>>(), &mut conditions)?
             }
         };
-        let mut query = bare(request, Condition::all(conditions), items);
+        let readable = Condition::all(conditions);
+        let mut query = bare(request, Condition::all([filter, readable.clone()]), items);
+        if query.items.iter().any(|item| !matches!(item, Item::Value(..) | Item::Cursor)) {
+            query.admitted = Condition::all([grant.visible(), readable]);
+        }
         if let Some(order) = &request.order {
             self.sort(&grant, order, &mut query)?;
         }
@@ -152,7 +178,7 @@ impl<'a> Securing<'a> {
                     Item::Value(field, views)
                 }
                 Member::Related(relation, inner) => {
-                    let mut readable = self.covered(relation, grant.readable(relation))?;
+                    let mut readable = self.followed(grant, relation)?;
                     if !relation.settings.maskable {
                         rows.push(std::mem::replace(&mut readable, Condition::TRUE));
                     }
@@ -163,7 +189,7 @@ impl<'a> Securing<'a> {
                     )
                 }
                 Member::Count(relation, filter) => {
-                    let readable = self.covered(relation, grant.readable(relation))?;
+                    let readable = self.followed(grant, relation)?;
                     Item::Count(relation, readable, self.related_rows(relation, filter)?)
                 }
                 Member::Cursor => Item::Cursor,
@@ -173,35 +199,65 @@ impl<'a> Securing<'a> {
         Ok(items)
     }
 
+    /// The visible rows that meet the caller's filter.
+    fn filter(&mut self, grant: &Grant<'_>, filter: &Condition) -> Result<Condition, Refusal> {
+        let visible = grant.visible();
+        if filter.is_true() {
+            return Ok(visible);
+        }
+        let (asked, deferred) = defer::split(filter);
+        let plain = self.conditions(grant, asked.iter().copied(), Standing::Plain)?;
+        if deferred.is_empty() {
+            return Ok(Condition::all([visible].into_iter().chain(plain)));
+        }
+        let deferred = Condition::all(self.conditions(grant, deferred, Standing::Deferred)?);
+        // A comparison with an unreadable value must not decide whether the rest is reached.
+        let masked = plain.iter().zip(asked).filter(|(secured, asked)| secured != asked);
+        let masked = masked.map(|(secured, _)| secured.clone());
+        let guard = Condition::all([visible.clone()].into_iter().chain(masked));
+        let guarded = Condition::guarded(guard, deferred);
+        Ok(Condition::all([visible].into_iter().chain(plain).chain([guarded])))
+    }
+
+    fn conditions<'c>(
+        &mut self,
+        grant: &Grant<'_>,
+        parts: impl IntoIterator<Item = &'c Condition>,
+        standing: Standing,
+    ) -> Result<Vec<Condition>, Refusal> {
+        parts.into_iter().map(|part| self.condition(grant, part, standing)).collect()
+    }
+
     fn condition(
         &mut self,
         grant: &Grant<'_>,
         condition: &Condition,
+        standing: Standing,
     ) -> Result<Condition, Refusal> {
-        let mut each = |parts: &[Condition]| {
-            parts.iter().map(|p| self.condition(grant, p)).collect::<Result<Vec<_>, _>>()
+        let guard = |readable: Condition, asked| match standing {
+            Standing::Deferred if !readable.is_true() => Condition::guarded(readable, asked),
+            Standing::Deferred | Standing::Plain => Condition::all([readable, asked]),
         };
         Ok(match condition {
-            Condition::All(parts) => Condition::all(each(parts)?),
-            Condition::Any(parts) => Condition::any(each(parts)?),
-            Condition::Not(inner) => self.condition(grant, inner)?.negate(),
+            Condition::All(parts) => Condition::all(self.conditions(grant, parts, standing)?),
+            Condition::Any(parts) => Condition::any(self.conditions(grant, parts, standing)?),
+            Condition::Not(inner) => self.condition(grant, inner, standing)?.negate(),
             Condition::Test(Term::Field(field), test) => {
                 let readable = self.covered(field, grant.comparable(field))?;
-                let guarded = Condition::all([readable.clone(), condition.clone()]);
+                let guarded = guard(readable.clone(), condition.clone());
                 match test {
                     Test::IsNull => Condition::any([readable.negate(), guarded]),
                     _ => guarded,
                 }
             }
             Condition::Exists(relation, inner) => {
-                let readable = self.covered(relation, grant.readable(relation))?;
-                Condition::all([
-                    readable,
-                    Condition::exists(relation, self.related_rows(relation, inner)?),
-                ])
+                let readable = self.followed(grant, relation)?;
+                guard(readable, Condition::exists(relation, self.related_rows(relation, inner)?))
             }
             // No caller can write these.
-            Condition::Test(..) | Condition::Undefined => return Err(self.forbidden()),
+            Condition::Test(..) | Condition::Guarded(..) | Condition::Undefined => {
+                return Err(self.forbidden());
+            }
         })
     }
 
@@ -214,7 +270,7 @@ impl<'a> Securing<'a> {
         self.below(relation.name, |securing| {
             let grant =
                 securing.grant(relation.target().ok_or_else(|| securing.forbidden())?, filter)?;
-            Ok(Condition::all([grant.visible(), securing.condition(&grant, filter)?]))
+            securing.filter(&grant, filter)
         })
     }
 
@@ -224,7 +280,7 @@ impl<'a> Securing<'a> {
                 Ok(term.clone().masked(self.covered(field, grant.comparable(field))?))
             }
             Term::Through(relation, inner) => {
-                let readable = self.covered(relation, grant.readable(relation))?;
+                let readable = self.followed(grant, relation)?;
                 let inner = self.below(relation.name, |securing| {
                     let grant = securing.grant(
                         relation.target().ok_or_else(|| securing.forbidden())?,
@@ -238,7 +294,25 @@ impl<'a> Securing<'a> {
         }
     }
 
-    fn grant(&self, entity: &EntityInfo, filter: &Condition) -> Result<Grant<'a>, Refusal> {
+    /// Where a relation is readable. It notes one that gives away a hidden way back.
+    fn followed(
+        &mut self,
+        grant: &Grant<'_>,
+        relation: &'static Attribute,
+    ) -> Result<Condition, Refusal> {
+        let readable = self.covered(relation, grant.readable(relation))?;
+        if !self.policies.unrestricted
+            && let Some((target, back)) = relation.target().zip(inverse(grant.entity, relation))
+            && let Some(far) = Grant::new(self.policies, target, &Condition::TRUE)
+            && !far.covers_everywhere(back)
+            && (readable.is_true() || far.readable(back).is_none())
+        {
+            self.open_ends.push(OpenEnd { entity: grant.entity, open: relation, hidden: back });
+        }
+        Ok(readable)
+    }
+
+    fn grant(&self, entity: &'static EntityInfo, filter: &Condition) -> Result<Grant<'a>, Refusal> {
         Grant::new(self.policies, entity, filter).ok_or_else(|| self.forbidden())
     }
 

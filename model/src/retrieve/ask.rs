@@ -131,7 +131,7 @@ fn written(condition: &Condition) -> Value {
         }
         Condition::Exists(relation, inner) => json!({relation.name: {"is": written(inner)}}),
         Condition::Test(Term::Field(field), test) => json!({field.name: operators(test)}),
-        Condition::Test(..) | Condition::Undefined => json!({"OR": []}),
+        Condition::Test(..) | Condition::Guarded(..) | Condition::Undefined => json!({"OR": []}),
     }
 }
 
@@ -145,7 +145,7 @@ fn operators(test: &Test) -> Value {
         Test::AtOrBeyond(side, bound) => {
             (if *side == Ordering::Less { "lte" } else { "gte" }, bound.to_json())
         }
-        Test::Matches(Pattern { text, at_start, at_end, insensitive }) => {
+        Test::Matches(Pattern { text, at_start, at_end, insensitive, .. }) => {
             let name = [["contains", "endsWith"], ["startsWith", "equals"]][usize::from(*at_start)]
                 [usize::from(*at_end)];
             return json!({name: text, "mode": if *insensitive { "insensitive" } else { "default" }});

@@ -1,10 +1,10 @@
 use std::any::Any;
 use std::ops::BitOr;
-use std::sync::Arc;
 
+use super::PageInfo;
 use super::forward::received;
 use super::rows::{Fetched, fetched};
-use super::{Page, Query};
+use super::sheet::Sheet;
 use crate::decode::InputLimits;
 use crate::encode::Output;
 use crate::entity::{Attribute, Entity, EntityInfo};
@@ -122,7 +122,7 @@ pub struct RetrieveSpec {
     /// Whether GraphQL serves the list as a Relay connection.
     pub connection: bool,
     pub(crate) fetched: for<'a> fn(&'a dyn Any) -> Option<Fetched<'a>>,
-    pub(crate) received: fn(&Arc<Query>, Page, bool) -> Box<dyn Output>,
+    pub(crate) received: fn(Sheet, PageInfo, bool) -> Box<dyn Output>,
     pub(crate) is_rows: fn(&crate::shape::TypeRef) -> bool,
 }
 

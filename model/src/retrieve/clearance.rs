@@ -4,7 +4,7 @@ use std::sync::Arc;
 use super::rows::Fetched;
 use super::{Query, Retrieve, RetrieveSpec};
 use crate::entity::Entity;
-use crate::policy::Policies;
+use crate::policy::{OpenEnd, Policies};
 
 /// What one call may be sent: the policies, and a query for each entity that its plan selects.
 #[derive(Clone)]
@@ -12,12 +12,23 @@ pub struct Clearance {
     pub(crate) policies: Arc<Policies>,
     pub(crate) queries: Vec<Option<Arc<Query>>>,
     pub(super) root: Option<(RetrieveSpec, Arc<Query>)>,
+    pub(super) open_ends: Vec<OpenEnd>,
 }
 
 impl Clearance {
     /// For a value with no selection, such as the details of an error.
     pub fn new(policies: Arc<Policies>) -> Self {
-        Self { policies, queries: Vec::new(), root: None }
+        Self { policies, queries: Vec::new(), root: None, open_ends: Vec::new() }
+    }
+
+    /// The relations that the call follows, though the rules hide their way back.
+    pub fn open_ends(&self) -> &[OpenEnd] {
+        &self.open_ends
+    }
+
+    /// Roughly the memory that its queries take.
+    pub fn weight(&self) -> usize {
+        self.queries.iter().flatten().map(|query| query.weight()).sum()
     }
 
     /// The retrieve to hand to the function, if it takes one of `E`.

@@ -22,6 +22,10 @@ pub enum Condition {
     /// A comparison with a missing value. No [`Query`](super::Query) holds one.
     #[doc(hidden)]
     Undefined,
+    /// Both hold, and the second must not even be tested on a row that fails the first. In the query
+    /// that a user's own store gets, it is a plain `All`.
+    #[doc(hidden)]
+    Guarded(Box<Condition>, Box<Condition>),
 }
 
 /// A value that can be worked out from a row.
@@ -118,6 +122,58 @@ impl Condition {
         if inner.is_false() { inner } else { Self::Exists(relation, Box::new(inner)) }
     }
 
+    pub(crate) fn guarded(guard: Self, inner: Self) -> Self {
+        if guard.is_false() || inner.is_false() || inner.is_true() {
+            return Self::all([guard, inner]);
+        }
+        Self::Guarded(Box::new(guard), Box::new(inner))
+    }
+
+    /// Both hold, and `first` also guards whatever is guarded in this one.
+    pub(crate) fn narrowed(self, first: Self) -> Self {
+        let parts = if let Self::All(parts) = self { parts } else { vec![self] };
+        let parts = parts.into_iter().map(|part| match part {
+            Self::Guarded(guard, inner) => {
+                Self::guarded(Self::all([first.clone(), *guard]), *inner)
+            }
+            other => other,
+        });
+        Self::all([first.clone()].into_iter().chain(parts))
+    }
+
+    /// The same condition, without the variant `Guarded`.
+    pub(crate) fn unguarded(&self) -> Self {
+        match self {
+            Self::All(parts) => Self::all(parts.iter().map(Self::unguarded)),
+            Self::Any(parts) => Self::any(parts.iter().map(Self::unguarded)),
+            Self::Not(inner) => inner.unguarded().negate(),
+            Self::Exists(relation, inner) => Self::exists(relation, inner.unguarded()),
+            Self::Guarded(guard, inner) => Self::all([guard.unguarded(), inner.unguarded()]),
+            Self::Test(..) | Self::Undefined => self.clone(),
+        }
+    }
+
+    /// The parts that all have to hold.
+    pub(crate) fn conjuncts(&self) -> &[Self] {
+        if let Self::All(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+
+    /// Roughly the memory that it takes.
+    pub(crate) fn weight(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::weight).sum(),
+                Self::Not(inner) | Self::Exists(_, inner) => inner.weight(),
+                Self::Guarded(guard, inner) => guard.weight() + inner.weight(),
+                Self::Test(_, Test::OneOf(values)) => values.iter().map(Scalar::weight).sum(),
+                Self::Test(_, Test::Beyond(_, bound) | Test::AtOrBeyond(_, bound)) => {
+                    bound.weight()
+                }
+                Self::Test(_, Test::Matches(pattern)) => pattern.weight(),
+                Self::Test(_, Test::IsNull) | Self::Undefined => 0,
+            }
+    }
+
     /// Reads each comparison with a missing value in the way that lets fewer rows through.
     pub(crate) fn deny_undefined(self) -> Self {
         self.settle(false)
@@ -131,7 +187,7 @@ impl Condition {
             Self::Exists(relation, inner) => Self::exists(relation, inner.settle(negated)),
             Self::Undefined if negated => Self::TRUE,
             Self::Undefined => Self::FALSE,
-            test @ Self::Test(..) => test,
+            settled @ (Self::Test(..) | Self::Guarded(..)) => settled,
         }
     }
 
@@ -141,6 +197,7 @@ impl Condition {
             Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::depth).max().unwrap_or(0),
             Self::Not(inner) => inner.depth(),
             Self::Exists(_, inner) => 1 + inner.depth(),
+            Self::Guarded(guard, inner) => guard.depth().max(inner.depth()),
             Self::Test(term, _) => term.depth(),
             Self::Undefined => 0,
         }
@@ -152,6 +209,7 @@ impl Condition {
             Self::All(parts) | Self::Any(parts) => parts.iter().any(|part| part.reads(attribute)),
             Self::Not(inner) => inner.reads(attribute),
             Self::Exists(relation, _) => *relation == attribute,
+            Self::Guarded(guard, inner) => guard.reads(attribute) || inner.reads(attribute),
             Self::Test(term, _) => term.reads(attribute),
             Self::Undefined => false,
         }

@@ -1,16 +1,15 @@
 //! Passes a call's retrieve on to another service, and makes rows of its answer.
 
-use std::sync::Arc;
-
 use serde_json::{Map, Value, json};
 
 use super::request::{Member, Wanted};
 use super::rows::GROUP;
-use super::{Cell, Clearance, Item, Page, PageInfo, Query, Rows};
+use super::sheet::Sheet;
+use super::{Clearance, Item, PageInfo, Refusal, Rows};
 use crate::Problem;
 use crate::encode::Output;
-use crate::entity::Role;
 use crate::entity::schema::{COUNTS, CURSOR};
+use crate::entity::{Role, Tape, Token};
 
 /// The retrieve as JSON, with the selection of a typed plan in it.
 pub(super) fn written(wanted: Option<&Wanted>, arguments: &[Value]) -> Result<Value, Problem> {
@@ -84,42 +83,61 @@ impl Clearance {
     /// The output for what another service answered to the call's retrieve. It is trusted to have
     /// applied the filters, so these must hold no policy's conditions.
     #[doc(hidden)]
-    pub fn received(&self, json: &Value, page: PageInfo) -> Option<Box<dyn Output>> {
-        let (spec, query) = self.root.as_ref()?;
+    pub fn received(
+        &self,
+        json: &Value,
+        page: PageInfo,
+    ) -> Result<Option<Box<dyn Output>>, Refusal> {
+        let Some((spec, query)) = &self.root else { return Ok(None) };
         let rows = json.as_array().map_or(std::slice::from_ref(json), Vec::as_slice);
-        let rows = rows.iter().filter(|row| row.is_object()).map(|row| cells(&query.items, row));
-        let page = Page { rows: rows.collect(), total: page.total, next: page.next };
-        Some((spec.received)(query, page, json.is_array()))
+        let mut tape = Tape::metered(query.allowance.as_ref());
+        for row in rows.iter().filter(|row| row.is_object()) {
+            add_row(&query.items, row, &mut tape)?;
+        }
+        tape.report(tape.size(), tape.rows)?;
+        Ok(Some((spec.received)(Sheet { query: query.clone(), tape }, page, json.is_array())))
     }
 }
 
-pub(super) fn received<E: 'static>(
-    query: &Arc<Query>,
-    page: Page,
-    is_list: bool,
-) -> Box<dyn Output> {
-    let rows = Rows::<E>::of_cells(query, page);
+pub(super) fn received<E: 'static>(sheet: Sheet, page: PageInfo, is_list: bool) -> Box<dyn Output> {
+    let rows = Rows::<E>::new(sheet, page);
     if is_list { Box::new(rows) } else { Box::new(rows.into_first()) }
 }
 
+fn add_row(items: &[Item], row: &Value, tape: &mut Tape) -> Result<(), Refusal> {
+    tape.rows += 1;
+    add_items(items, row, tape)
+}
+
 /// What is not there was withheld.
-fn cells(items: &[Item], row: &Value) -> Vec<Cell> {
-    let value = |value: Option<&Value>| value.cloned().map_or(Cell::Withheld, Cell::Value);
-    let cell = |item: &Item| match item {
-        Item::Value(..) | Item::Cursor => value(row.get(item.name())),
-        Item::Count(relation, ..) => value(row[COUNTS].get(relation.name)),
-        Item::Group(_, inner) => Cell::One(Some(cells(inner, row))),
-        Item::Related(relation, _, query) | Item::IfLoaded(relation, _, query) => {
-            match (relation.role, row.get(relation.name)) {
-                (Role::Many(_), Some(Value::Array(rows))) => {
-                    Cell::Many(rows.iter().map(|row| cells(&query.items, row)).collect())
-                }
-                (Role::One(_), Some(row)) => {
-                    Cell::One(row.is_object().then(|| cells(&query.items, row)))
-                }
-                _ => Cell::Withheld,
-            }
-        }
+fn add_items(items: &[Item], row: &Value, tape: &mut Tape) -> Result<(), Refusal> {
+    let add_value = |value: Option<&Value>, tape: &mut Tape| match value {
+        Some(value) => tape.add_value(value.clone()),
+        None => tape.add(Token::Withheld),
     };
-    items.iter().map(cell).collect()
+    tape.enclose(Token::Row, |tape| {
+        for item in items {
+            match item {
+                Item::Value(..) | Item::Cursor => add_value(row.get(item.name()), tape),
+                Item::Count(relation, ..) => add_value(row[COUNTS].get(relation.name), tape),
+                Item::Group(_, inner) => add_items(inner, row, tape)?,
+                Item::Related(relation, _, query) | Item::IfLoaded(relation, _, query) => {
+                    match (relation.role, row.get(relation.name)) {
+                        (Role::Many(_), Some(Value::Array(rows))) => {
+                            tape.enclose(Token::List, |tape| {
+                                rows.iter().try_for_each(|row| add_row(&query.items, row, tape))
+                            })?;
+                        }
+                        (Role::One(_), Some(row @ Value::Object(_))) => {
+                            add_row(&query.items, row, tape)?;
+                        }
+                        (Role::One(_), Some(_)) => tape.add(Token::Null),
+                        _ => tape.add(Token::Withheld),
+                    }
+                }
+            }
+            tape.report_if_due(tape.size(), tape.rows)?;
+        }
+        Ok(())
+    })
 }

@@ -1,6 +1,6 @@
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde_json::Value;
 
@@ -8,32 +8,37 @@ use super::PageInfo;
 use super::memory::Memory;
 use super::sheet::Sheet;
 use super::trust::check_records_suffice;
-use super::{Condition, Filter, Item, Page, Query, RetrieveError, Rows};
+use super::{Condition, Filter, Item, Query, RetrieveError, Rows};
 use crate::entity::{Attribute, Entity, Fields, RecordRef, Tape};
 
 /// What the caller asks of the entity `E`, as its function receives it: with the policies'
 /// conditions already in it. Hand it to a store, or [apply](Self::apply) it to entities in memory.
-pub struct Retrieve<E>(Arc<Query>, PhantomData<fn() -> E>);
+pub struct Retrieve<E> {
+    pub(super) query: Arc<Query>,
+    /// The query as a user's own store gets it, made on first use.
+    unguarded: OnceLock<Arc<Query>>,
+    entity: PhantomData<fn() -> E>,
+}
 
 impl<E: Entity> Retrieve<E> {
     pub(crate) fn new(query: Arc<Query>) -> Self {
-        Self(query, PhantomData)
+        Self { query, unguarded: OnceLock::new(), entity: PhantomData }
     }
 
     /// Narrows it to the rows that also match. The filter is the function's own, so it sees fields
     /// that the caller cannot.
     #[must_use]
     pub fn filter(mut self, filter: Filter<E>) -> Self {
-        let query = Arc::make_mut(&mut self.0);
+        let query = Arc::make_mut(&mut self.query);
         let before = std::mem::replace(&mut query.filter, Condition::TRUE);
-        query.filter = Condition::all([filter.0.deny_undefined(), before]);
-        self
+        query.filter = before.narrowed(filter.0.deny_undefined());
+        Self::new(self.query)
     }
 
     /// Whether any of these fields is selected.
     pub fn selects(&self, fields: impl Fields<E>) -> bool {
         self.any(&fields, |attribute| {
-            Item::leaves(&self.0.items).into_iter().any(|item| {
+            Item::leaves(&self.query.items).into_iter().any(|item| {
                 matches!(item, Item::Value(own, _) | Item::Related(own, ..) if *own == attribute)
             })
         })
@@ -42,7 +47,7 @@ impl<E: Entity> Retrieve<E> {
     /// Whether any of these fields has to be loaded for [`apply`](Self::apply): it is selected or
     /// counted, or a filter, the order or a policy looks at it.
     pub fn needs(&self, fields: impl Fields<E>) -> bool {
-        let query = &*self.0;
+        let query = &*self.query;
         self.any(&fields, |attribute| {
             let by_item = |item: &Item| match item {
                 Item::Value(own, views) => {
@@ -87,7 +92,7 @@ impl<E: Entity> Retrieve<E> {
 
     /// All of it, for a store of your own to translate.
     pub fn query(&self) -> &Query {
-        &self.0
+        self.unguarded.get_or_init(|| Arc::new(self.query.unguarded()))
     }
 
     /// Turns the records that a store of your own found into rows, **without checking** that they
@@ -107,49 +112,37 @@ impl<E: Entity> Retrieve<E> {
         records: impl IntoIterator<Item = &'a Value>,
         total: Option<u64>,
     ) -> Result<Rows<E>, RetrieveError> {
-        check_records_suffice(&[&self.0])?;
-        if self.0.total && total.is_none() {
+        check_records_suffice(&[self.query()])?;
+        if self.query.total && total.is_none() {
             return Err(RetrieveError::new(
                 "the caller asked for the total, and the store gave none",
             ));
         }
         let mut rows =
             self.run(Memory::TRUST, records.into_iter().map(RecordRef::Json).collect())?;
-        rows.set_page(PageInfo { total: total.filter(|_| self.0.total), ..rows.page().clone() });
+        rows.set_page(PageInfo {
+            total: total.filter(|_| self.query.total),
+            ..rows.page().clone()
+        });
         Ok(rows)
     }
 
-    /// For the stores of this project: no more than the first row.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn only_first(mut self) -> Self {
-        if self.0.take.is_none_or(|take| take > 1) {
-            Arc::make_mut(&mut self.0).take = Some(1);
-        }
-        self
-    }
-
-    /// For the stores of this project, which answer the whole query, masks too.
-    #[doc(hidden)]
-    pub fn answered_by(&self, page: Page) -> Rows<E> {
-        Rows::of_cells(&self.0, page)
-    }
-
     fn run(&self, memory: Memory, records: Vec<RecordRef<'_>>) -> Result<Rows<E>, RetrieveError> {
-        let mut tape = Tape::default();
-        let page = memory.page(&self.0, records, &mut tape)?;
-        Ok(Rows::new(Sheet { query: self.0.clone(), tape }, page))
+        let mut tape = Tape::metered(self.query.allowance.as_ref());
+        let page = memory.page(&self.query, records, &mut tape)?;
+        tape.report(tape.size(), tape.rows)?;
+        Ok(Rows::new(Sheet { query: self.query.clone(), tape }, page))
     }
 }
 
 impl<E> Clone for Retrieve<E> {
     fn clone(&self) -> Self {
-        Self(self.0.clone(), PhantomData)
+        Self { query: self.query.clone(), unguarded: self.unguarded.clone(), entity: PhantomData }
     }
 }
 
 impl<E> fmt::Debug for Retrieve<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.query.fmt(f)
     }
 }

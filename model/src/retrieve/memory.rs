@@ -5,12 +5,38 @@ use std::cmp::Ordering;
 
 use serde_json::Value;
 
-use super::{Condition, Item, PageInfo, Query, RetrieveError, Scalar, Sort, Term, Test, View};
+use super::{
+    Condition, Item, PageInfo, Query, Refusal, RetrieveError, Scalar, Sort, Term, Test, View,
+};
 use crate::entity::{Attribute, RecordRef, Role, Tape, Token};
 
 /// A condition could not be decided, since this attribute was not loaded or not of its type.
 #[derive(Clone, Copy)]
 pub(crate) struct Undecided(pub(crate) &'static str);
+
+/// Why a condition has no verdict.
+#[derive(Clone, Copy)]
+enum Doubt {
+    Undecided(Undecided),
+    /// It depends on what a row from another call no longer holds.
+    Foreign,
+}
+
+impl From<Undecided> for Doubt {
+    fn from(undecided: Undecided) -> Self {
+        Self::Undecided(undecided)
+    }
+}
+
+impl Doubt {
+    /// A row from another call fails closed, without a word: an error would tell that it exists.
+    fn or<T>(self, closed: T) -> Result<T, Undecided> {
+        match self {
+            Self::Undecided(undecided) => Err(undecided),
+            Self::Foreign => Ok(closed),
+        }
+    }
+}
 
 pub(crate) enum Failure {
     Undecided(Undecided),
@@ -20,6 +46,13 @@ pub(crate) enum Failure {
 impl From<Undecided> for Failure {
     fn from(undecided: Undecided) -> Self {
         Self::Undecided(undecided)
+    }
+}
+
+impl From<Refusal> for Failure {
+    #[cold]
+    fn from(refusal: Refusal) -> Self {
+        Self::Other(refusal.into())
     }
 }
 
@@ -38,11 +71,14 @@ impl From<Failure> for RetrieveError {
 pub(crate) struct Memory {
     /// Whether the records have been filtered, sorted and skipped already.
     trusting: bool,
+    /// Whether they come from a service whose own policies have left fields out.
+    is_received: bool,
 }
 
 impl Memory {
-    pub(crate) const APPLY: Self = Self { trusting: false };
-    pub(crate) const TRUST: Self = Self { trusting: true };
+    pub(crate) const APPLY: Self = Self { trusting: false, is_received: false };
+    pub(crate) const TRUST: Self = Self { trusting: true, ..Self::APPLY };
+    pub(crate) const RECEIVE: Self = Self { is_received: true, ..Self::APPLY };
 
     /// Adds the rows to `tape`.
     pub(crate) fn page(
@@ -64,13 +100,24 @@ impl Memory {
             None => None,
         };
         for (index, record) in records.into_iter().take(take).enumerate() {
-            self.row(query, &query.items, record, index, tape)?;
+            self.row(query, record, index, tape)?;
         }
         Ok(PageInfo { total, next })
     }
 
     /// `index` is the record's place on its page.
     pub(crate) fn row(
+        self,
+        query: &Query,
+        record: RecordRef<'_>,
+        index: usize,
+        tape: &mut Tape,
+    ) -> Result<(), Failure> {
+        tape.rows += 1;
+        self.items(query, &query.items, record, index, tape)
+    }
+
+    fn items(
         self,
         query: &Query,
         items: &[Item],
@@ -81,6 +128,12 @@ impl Memory {
         tape.enclose(Token::Row, |tape| {
             for item in items {
                 match item {
+                    Item::Value(field, _) if self.is_received && record.value(field).is_none() => {
+                        if !field.settings.maskable {
+                            return Err(Undecided(field.name).into());
+                        }
+                        tape.add(Token::Withheld)
+                    }
                     Item::Value(field, views) => value(field, views, record, tape)?,
                     Item::IfLoaded(relation, ..) if record.related(relation).is_none() => {
                         tape.add(Token::Withheld)
@@ -100,8 +153,9 @@ impl Memory {
                     Item::Cursor => {
                         add_loaded(cursor(query, record, index)?.map(Value::from), tape)
                     }
-                    Item::Group(_, inner) => self.row(query, inner, record, index, tape)?,
+                    Item::Group(_, inner) => self.items(query, inner, record, index, tape)?,
                 }
+                tape.report_if_due(tape.size(), tape.rows)?;
             }
             Ok(())
         })
@@ -115,13 +169,16 @@ impl Memory {
         tape: &mut Tape,
     ) -> Result<(), Failure> {
         match (record.related(relation), relation.role) {
+            (None, _) if self.is_received && relation.settings.maskable => {
+                tape.add(Token::Withheld)
+            }
             (None, _) => tape.add(Token::Missing),
             (Some(records), Role::Many(_)) => {
                 tape.enclose(Token::List, |tape| self.page(query, records.collect(), tape))?;
             }
             (Some(mut records), _) => match records.next() {
                 Some(one) if self.trusting || holds(&query.filter, one)? => {
-                    self.row(query, &query.items, one, 0, tape)?
+                    self.row(query, one, 0, tape)?
                 }
                 _ => tape.add(Token::Null),
             },
@@ -140,6 +197,7 @@ impl Memory {
             (true, RecordRef::Json(json)) => {
                 json[crate::entity::schema::COUNTS].get(relation.name).cloned()
             }
+            (_, RecordRef::Foreign(..)) => return Err(Undecided(relation.name)),
             _ => record
                 .related(relation)
                 .map(|all| matching(filter, all.collect()))
@@ -182,7 +240,9 @@ fn cursor(query: &Query, record: RecordRef<'_>, index: usize) -> Result<Option<S
     if !query.has_cursors() {
         return Ok(None);
     }
-    let values = query.order.iter().map(|sort| Ok(term(&sort.term, record)?.into_owned()));
+    let values = query.order.iter().map(|sort| {
+        term(&sort.term, record).map(Cow::into_owned).or_else(|doubt| doubt.or(Value::Null))
+    });
     Ok(query.cursor(index, values.collect::<Result<_, _>>()?))
 }
 
@@ -206,7 +266,7 @@ fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRe
     let mut keys: Vec<Option<Scalar>> = Vec::with_capacity(records.len() * width);
     for record in &records {
         for sort in &query.order {
-            keys.push(scalar(&sort.term, *record)?);
+            keys.push(sort_key(sort, *record)?);
         }
     }
     let mut keyed: Vec<_> = keys.chunks(width).zip(records).collect();
@@ -221,15 +281,20 @@ fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRe
 /// Records mostly come in the order of their key, which shows without keeping any.
 fn is_in_order(order: &[Sort], records: &[RecordRef<'_>]) -> Result<bool, Undecided> {
     let ([by], [first, rest @ ..]) = (order, records) else { return Ok(false) };
-    let mut last = scalar(&by.term, *first)?;
+    let mut last = sort_key(by, *first)?;
     for record in rest {
-        let next = scalar(&by.term, *record)?;
+        let next = sort_key(by, *record)?;
         if compare(by, &last, &next).is_gt() {
             return Ok(false);
         }
         last = next;
     }
     Ok(true)
+}
+
+#[inline]
+fn sort_key(by: &Sort, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided> {
+    scalar(&by.term, record).or_else(|doubt| doubt.or(None))
 }
 
 #[inline]
@@ -241,48 +306,56 @@ fn compare(by: &Sort, a: &Option<Scalar>, b: &Option<Scalar>) -> Ordering {
     }
 }
 
-/// An alternative that cannot be decided matters only if no other one holds. But nothing after such a
-/// part of an `All` is looked at: whether the call fails would tell of a row that may be hidden.
 #[inline]
 pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Undecided> {
-    if condition.is_true() { Ok(true) } else { decide(condition, record) }
+    if condition.is_true() {
+        return Ok(true);
+    }
+    decide(condition, record).or_else(|doubt| doubt.or(false))
 }
 
-fn decide(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Undecided> {
+/// An alternative that cannot be decided matters only if no other one holds. But nothing after such a
+/// part of an `All` is looked at: whether the call fails would tell of a row that may be hidden.
+fn decide(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
     match condition {
         Condition::All(parts) => parts
             .iter()
-            .map(|part| holds(part, record))
+            .map(|part| decide(part, record))
             .find(|verdict| !matches!(verdict, Ok(true)))
             .unwrap_or(Ok(true)),
-        Condition::Any(parts) => any(parts.iter().map(|part| holds(part, record))),
-        Condition::Not(inner) => holds(inner, record).map(|holds| !holds),
+        Condition::Guarded(guard, inner) => Ok(decide(guard, record)? && decide(inner, record)?),
+        Condition::Any(parts) => any(parts.iter().map(|part| decide(part, record))),
+        Condition::Not(inner) => decide(inner, record).map(|holds| !holds),
         Condition::Test(of, Test::IsNull) => Ok(term(of, record)?.is_null()),
         Condition::Test(of, test) => {
             Ok(scalar(of, record)?.is_some_and(|value| test.passes(&value)))
         }
         Condition::Exists(relation, inner) => {
             let related = record.related(relation).ok_or(Undecided(relation.name))?;
-            any(related.map(|related| holds(inner, related)))
+            let mut found = 0;
+            let holds = any(related.inspect(|_| found += 1).map(|row| decide(inner, row)))?;
+            let is_complete =
+                !record.is_foreign() || (found == 1 && matches!(relation.role, Role::One(_)));
+            if holds || is_complete { Ok(holds) } else { Err(Doubt::Foreign) }
         }
-        Condition::Undefined => Err(Undecided("a missing value")),
+        Condition::Undefined => Err(Undecided("a missing value").into()),
     }
 }
 
-fn any(verdicts: impl Iterator<Item = Result<bool, Undecided>>) -> Result<bool, Undecided> {
+fn any(verdicts: impl Iterator<Item = Result<bool, Doubt>>) -> Result<bool, Doubt> {
     let mut outcome = Ok(false);
     for verdict in verdicts {
         match verdict {
             Ok(true) => return Ok(true),
             Ok(false) => {}
-            Err(undecided) => outcome = Err(undecided),
+            Err(doubt) => outcome = Err(doubt),
         }
     }
     outcome
 }
 
 #[inline]
-fn scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided> {
+fn scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Doubt> {
     if let (Term::Field(field), RecordRef::Typed(record)) = (of, record)
         && let Some(word) = record.word(field)
         && let Some(scalar) = Scalar::of_word(field.kind(), word)
@@ -293,20 +366,20 @@ fn scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided>
 }
 
 #[inline(never)]
-fn read_scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Undecided> {
+fn read_scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Doubt> {
     let (value, field) = (term(of, record)?, of.field());
     if value.is_null() {
-        Ok(None)
-    } else {
-        Scalar::read(field.kind(), &value).map(Some).ok_or(Undecided(field.name))
+        return Ok(None);
     }
+    Ok(Some(Scalar::read(field.kind(), &value).ok_or(Undecided(field.name))?))
 }
 
-fn term<'a>(of: &Term, record: RecordRef<'a>) -> Result<Cow<'a, Value>, Undecided> {
+fn term<'a>(of: &Term, record: RecordRef<'a>) -> Result<Cow<'a, Value>, Doubt> {
     let null = || Ok(Cow::Owned(Value::Null));
     match of {
-        Term::Field(field) => record.value(field).ok_or(Undecided(field.name)),
-        Term::Masked(when, inner) if holds(when, record)? => term(inner, record),
+        Term::Field(field) if record.is_redacted(field) => Err(Doubt::Foreign),
+        Term::Field(field) => Ok(record.value(field).ok_or(Undecided(field.name))?),
+        Term::Masked(when, inner) if decide(when, record)? => term(inner, record),
         Term::Masked(..) => null(),
         Term::Through(relation, inner) => {
             let mut related = record.related(relation).ok_or(Undecided(relation.name))?;

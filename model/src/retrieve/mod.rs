@@ -5,6 +5,8 @@
 //! conditions are part of it.
 
 mod ask;
+pub(crate) mod budget;
+mod builder;
 mod capabilities;
 mod clearance;
 mod condition;
@@ -24,10 +26,12 @@ mod retriever;
 pub(crate) mod rows;
 mod scalar;
 pub(crate) mod sheet;
+pub mod store;
 mod text;
 mod trust;
 
 pub use self::ask::Ask;
+pub use self::budget::{Allowance, Budget};
 pub use self::capabilities::{Capabilities, Limits, Paging, RetrieveSpec};
 pub use self::clearance::Clearance;
 pub use self::condition::{Condition, Sort, Term, Test};
@@ -35,7 +39,7 @@ pub use self::error::{Refusal, RetrieveError};
 pub use self::filter::{Filter, Order};
 pub use self::handed::Retrieve;
 pub use self::pattern::Pattern;
-pub use self::query::{Cell, Item, Mapper, Page, Query, View};
+pub use self::query::{Item, Mapper, Query, View};
 pub use self::retriever::{Asked, RawRetrieve, Retriever};
 pub use self::rows::{PageInfo, Row, Rows};
 pub use self::scalar::Scalar;

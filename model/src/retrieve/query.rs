@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::cursor::Cursors;
-use super::{Condition, RetrieveError, Sort};
+use super::{Allowance, Condition, RetrieveError, Sort};
 use crate::entity::{Attribute, EntityInfo};
 
 /// One level of a retrieve, with the policies' conditions worked into it.
@@ -33,6 +33,10 @@ pub struct Query {
     /// What to return of each row.
     pub items: Arc<[Item]>,
     pub(crate) cursors: Option<Cursors>,
+    /// The part of `filter` that the rules add, if an item leads to other rows.
+    pub(crate) admitted: Condition,
+    /// Only the top level of a caller's query has one.
+    pub(crate) allowance: Option<Allowance>,
 }
 
 /// One thing to return of a row.
@@ -74,34 +78,6 @@ impl fmt::Debug for Mapper {
     }
 }
 
-/// The answer to one [`Item`] for one row.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Cell {
-    /// The caller may not read it on this row.
-    Withheld,
-    /// It was selected, but the function did not supply it.
-    Missing,
-    /// A field, a count or a cursor.
-    Value(Value),
-    /// The row of a to-one relation or a group, if there is one.
-    One(Option<Vec<Cell>>),
-    /// The rows of a to-many relation.
-    Many(Vec<Vec<Cell>>),
-}
-
-/// The answer to the top level of a [`Query`].
-#[derive(Debug, Default)]
-#[non_exhaustive]
-pub struct Page {
-    /// A cell for each item of each row.
-    pub rows: Vec<Vec<Cell>>,
-    /// The total, if it was asked for.
-    pub total: Option<u64>,
-    /// The cursor of the last row, if more rows follow it.
-    pub next: Option<String>,
-}
-
 impl View {
     /// Whether it shows a value as it is.
     #[doc(hidden)]
@@ -135,7 +111,60 @@ impl Query {
     }
 }
 
+impl Query {
+    /// The same query, without guarded conditions at any level.
+    pub(crate) fn unguarded(&self) -> Self {
+        let items = self.items.iter().map(Item::unguarded).collect();
+        Self { filter: self.filter.unguarded(), items, ..self.clone() }
+    }
+
+    /// Roughly the memory that it takes, with all its levels.
+    pub(crate) fn weight(&self) -> usize {
+        let conditions = [&self.filter, &self.after, &self.admitted].map(Condition::weight);
+        let items = Item::leaves(&self.items).into_iter().map(|item| match item {
+            Item::Related(_, _, query) | Item::IfLoaded(_, _, query) => query.weight(),
+            Item::Count(_, _, filter) => filter.weight(),
+            Item::Value(..) | Item::Cursor | Item::Group(..) => size_of::<Item>(),
+        });
+        size_of::<Self>() + conditions.into_iter().chain(items).sum::<usize>()
+    }
+
+    /// Adds the fields that a rule redacts, at any level.
+    pub(crate) fn add_mapped_fields(&self, fields: &mut Vec<&'static Attribute>) {
+        for item in self.items.iter() {
+            item.add_mapped_fields(fields);
+        }
+    }
+}
+
 impl Item {
+    fn unguarded(&self) -> Self {
+        match self {
+            Self::Related(relation, when, query) => {
+                Self::Related(relation, when.clone(), Arc::new(query.unguarded()))
+            }
+            Self::Count(relation, when, filter) => {
+                Self::Count(relation, when.clone(), filter.unguarded())
+            }
+            Self::Group(name, items) => {
+                Self::Group(name, items.iter().map(Self::unguarded).collect())
+            }
+            Self::Value(..) | Self::IfLoaded(..) | Self::Cursor => self.clone(),
+        }
+    }
+
+    fn add_mapped_fields(&self, fields: &mut Vec<&'static Attribute>) {
+        if let Self::Value(field, views) = self
+            && views.iter().any(|view| !view.is_plain())
+            && !fields.contains(field)
+        {
+            fields.push(field);
+        }
+        for item in self.below() {
+            item.add_mapped_fields(fields);
+        }
+    }
+
     /// The items themselves, with groups opened up.
     pub fn leaves(items: &[Item]) -> Vec<&Item> {
         fn open(item: &Item) -> Vec<&Item> {

@@ -7,10 +7,11 @@ use serde_json::Value;
 use super::forward::{are_plain, written};
 use super::read::{Level, Reader};
 use super::request::Request;
-use super::{Capabilities, Clearance, Limits, Refusal, RetrieveSpec};
+use super::{Allowance, Capabilities, Clearance, Limits, Query, Refusal, RetrieveSpec};
 use crate::decode::{Decoder, RawInput};
 use crate::encode::Plan;
-use crate::policy::{Policies, secure};
+use crate::entity::json_bytes;
+use crate::policy::{Policies, secure, secure_noting};
 use crate::shape::{Catalog, Kind, ShapeId, TypeRef};
 use crate::{Mistakes, Problem, Problems};
 
@@ -26,6 +27,18 @@ pub enum RawRetrieve {
     /// For a [typed](Plan::typed) plan, which is the selection: the arguments of the output itself,
     /// and then those that its [members](crate::encode::Selected::arguments) refer to.
     Arguments(Vec<Value>),
+}
+
+impl RawRetrieve {
+    /// About the least that it comes to as JSON.
+    #[doc(hidden)]
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::None => 0,
+            Self::Input(input) => input.bytes(),
+            Self::Arguments(arguments) => arguments.iter().map(json_bytes).sum(),
+        }
+    }
 }
 
 /// A function's retrieve, checked against its output.
@@ -167,21 +180,28 @@ impl<'a> Asked<'a> {
     }
 
     /// Works the policies into what was asked, or refuses it.
-    pub fn secure(self, policies: Arc<Policies>) -> Result<Clearance, Refusal> {
+    pub fn secure(
+        self,
+        policies: Arc<Policies>,
+        allowance: Option<&Allowance>,
+    ) -> Result<Clearance, Refusal> {
         let mut queries = Vec::new();
+        let mut open_ends = Vec::new();
         let mut root = None;
         for (position, request) in self.plan.positions.iter().zip(self.requests) {
             // With no rule for the output's own entity there is nothing to return, so nothing runs.
             if request.is_none() && position.is_root {
                 secure(&policies, &Request::plain(position.entity))?;
             }
-            let query =
-                request.map(|request| secure(&policies, &request)).transpose()?.map(Arc::new);
+            let query = request
+                .map(|request| secure_noting(&policies, &request, &mut open_ends))
+                .transpose()?
+                .map(|query| Arc::new(Query { allowance: allowance.cloned(), ..query }));
             if let Some(retriever) = self.retriever.filter(|_| position.is_root) {
                 root = query.clone().map(|query| (retriever.spec, query));
             }
             queries.push(query);
         }
-        Ok(Clearance { policies, queries, root })
+        Ok(Clearance { policies, queries, root, open_ends })
     }
 }

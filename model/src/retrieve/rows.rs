@@ -1,5 +1,6 @@
 use std::any::Any;
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -10,7 +11,6 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
 use super::sheet::Sheet;
-use super::{Page, Query};
 use crate::encode::to_json;
 use crate::entity::{Attribute, Entity, Field, ToMany, ToOne};
 
@@ -22,15 +22,38 @@ pub(crate) const MISSING: &str = "$rietveld::Missing";
 pub(crate) const GROUP: &str = "_group";
 
 thread_local! {
-    static WROTE_ROW: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+    static NOTED: RefCell<Noted> = const { RefCell::new(Noted::Off) };
 }
 
-/// Also says whether `write` serialised a row, which unlike an entity has only some of its fields.
-/// The serializer cannot be told: `#[serde(flatten)]` hides every name from it.
-pub(crate) fn noting_rows<T>(write: impl FnOnce() -> T) -> (T, bool) {
-    let before = WROTE_ROW.replace(false);
+/// What has been serialised since [`noting_rows`] began.
+enum Noted {
+    /// Nobody is asking.
+    Off,
+    NoRow,
+    /// With the fields that rules had redacted in them.
+    Rows(Vec<&'static Attribute>),
+}
+
+/// Also says whether `write` serialised a row, and if so which of its fields are redacted. Unlike an
+/// entity, a row holds only what one caller could see. The serializer cannot be told:
+/// `#[serde(flatten)]` hides every name from it.
+pub(crate) fn noting_rows<T>(write: impl FnOnce() -> T) -> (T, Option<Vec<&'static Attribute>>) {
+    let outer = NOTED.replace(Noted::NoRow);
     let written = write();
-    (written, WROTE_ROW.replace(before || WROTE_ROW.get()))
+    let Noted::Rows(mapped) = NOTED.replace(outer) else { return (written, None) };
+    note_row(|fields| fields.extend(&mapped));
+    (written, Some(mapped))
+}
+
+pub(super) fn note_row(add_mapped: impl FnOnce(&mut Vec<&'static Attribute>)) {
+    NOTED.with_borrow_mut(|noted| {
+        if matches!(noted, Noted::NoRow) {
+            *noted = Noted::Rows(Vec::new());
+        }
+        if let Noted::Rows(mapped) = noted {
+            add_mapped(mapped);
+        }
+    });
 }
 
 /// What a caller asked for and may read of some `E`s.
@@ -75,10 +98,6 @@ impl<E> Rows<E> {
             .starts(0, usize::MAX)
             .map(|at| Row(Data::Fetched(sheet.clone(), at), PhantomData));
         Self { rows: rows.collect(), page, sheet: Some(sheet) }
-    }
-
-    pub(super) fn of_cells(query: &Arc<Query>, Page { rows, total, next }: Page) -> Self {
-        Self::new(Sheet::of_cells(query.clone(), rows), PageInfo { total, next })
     }
 
     /// The first row, for a function that returns one.
@@ -148,6 +167,10 @@ impl<E: Entity> Row<E> {
 }
 
 impl<E> Row<E> {
+    fn sheet(&self) -> Option<&Sheet> {
+        if let Data::Fetched(sheet, _) = &self.0 { Some(sheet) } else { None }
+    }
+
     /// All of it, under the fields' names.
     pub fn to_json(&self) -> Value {
         to_json(self).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default()
@@ -157,8 +180,8 @@ impl<E> Row<E> {
 /// A function's output, if it is rows that a store has answered with.
 #[derive(Clone, Copy)]
 pub(crate) struct Fetched<'a> {
-    pub(super) sheet: &'a Sheet,
-    /// `None` for a single row.
+    pub(crate) sheet: &'a Sheet,
+    /// `None` for rows that are not a whole page.
     pub(crate) page: Option<&'a PageInfo>,
 }
 
@@ -172,19 +195,29 @@ pub(super) fn fetched<E: 'static>(output: &dyn Any) -> Option<Fetched<'_>> {
     if let Some(rows) = output.downcast_ref::<Rows<E>>() {
         return Some(Fetched { sheet: rows.sheet.as_deref()?, page: Some(&rows.page) });
     }
+    if let Some(rows) = output.downcast_ref::<Vec<Row<E>>>() {
+        let sheet = rows.first()?.sheet()?;
+        let is_alike = |other: &Sheet| Arc::ptr_eq(&other.query.items, &sheet.query.items);
+        let are_alike = rows.iter().all(|row| row.sheet().is_some_and(is_alike));
+        return are_alike.then_some(Fetched { sheet, page: None });
+    }
     let row = output
         .downcast_ref::<Row<E>>()
         .or_else(|| output.downcast_ref::<Option<Row<E>>>()?.as_ref())?;
-    let Data::Fetched(sheet, _) = &row.0 else { return None };
-    Some(Fetched { sheet, page: None })
+    Some(Fetched { sheet: row.sheet()?, page: None })
 }
 
 impl<E> Serialize for Row<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        WROTE_ROW.set(true);
         match &self.0 {
-            Data::Fetched(sheet, at) => sheet.row(*at).serialize(serializer),
-            Data::Received(json) => json.serialize(serializer),
+            Data::Fetched(sheet, at) => {
+                note_row(|mapped| sheet.query.add_mapped_fields(mapped));
+                sheet.row(*at).serialize(serializer)
+            }
+            Data::Received(json) => {
+                note_row(|_| {});
+                json.serialize(serializer)
+            }
         }
     }
 }

@@ -77,6 +77,11 @@ impl Scalar {
         if let Form::Text(text) = &self.0 { Some(text) } else { None }
     }
 
+    /// The memory that it takes.
+    pub(crate) fn weight(&self) -> usize {
+        size_of::<Self>() + self.as_text().map_or(0, str::len)
+    }
+
     /// JSON has no NaN, so the order is total.
     #[inline]
     pub(crate) fn compare(&self, other: &Self) -> Ordering {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 
-use super::rows::{MISSING, WITHHELD};
-use super::{Cell, Item, Query};
+use super::rows::{MISSING, WITHHELD, note_row};
+use super::{Item, Query};
 use crate::entity::{Tape, Token};
 
 /// The tape holds nothing but the rows, one after another.
@@ -25,33 +25,9 @@ pub(crate) struct Place<'a> {
 }
 
 impl Sheet {
-    /// From what a store has answered.
-    pub(super) fn of_cells(query: Arc<Query>, rows: Vec<Vec<Cell>>) -> Self {
-        let mut tape = Tape::default();
-        rows.into_iter().for_each(|cells| add_row(&mut tape, cells));
-        Self { query, tape }
-    }
-
     pub(crate) fn row(&self, at: usize) -> Place<'_> {
         Place { tape: &self.tape, at, items: &self.query.items }
     }
-}
-
-fn add_row(tape: &mut Tape, cells: Vec<Cell>) {
-    tape.enclose(Token::Row, |tape| {
-        for cell in cells {
-            match cell {
-                Cell::Withheld => tape.add(Token::Withheld),
-                Cell::Missing => tape.add(Token::Missing),
-                Cell::Value(value) => tape.add_value(value),
-                Cell::One(None) => tape.add(Token::Null),
-                Cell::One(Some(cells)) => add_row(tape, cells),
-                Cell::Many(rows) => tape.enclose(Token::List, |tape| {
-                    rows.into_iter().for_each(|cells| add_row(tape, cells))
-                }),
-            }
-        }
-    });
 }
 
 impl<'a> Place<'a> {
@@ -74,6 +50,7 @@ impl<'a> Place<'a> {
 
     #[inline(never)]
     fn write_row<S: Serializer>(self, serializer: S) -> Result<S::Ok, S::Error> {
+        note_row(|_| {});
         let mut row = serializer.serialize_struct("Row", self.items.len())?;
         for (name, value) in self.members() {
             row.serialize_field(name, &value)?;

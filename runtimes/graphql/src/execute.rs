@@ -1,23 +1,25 @@
 //! Runs a planned operation: calls its functions, and joins their outputs into one response.
 
+use std::sync::Arc;
+
 use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, stream};
 use rietveld::runtime::retrieve::RawRetrieve;
-use rietveld::runtime::{Answer, Call};
+use rietveld::runtime::{Answer, Budget, Call, offload};
 use rietveld::{Error, ErrorKind, FunctionKind, Problem};
 use rietveld_http::runtime::{Page, Request, RouteTracer, Target};
 
 use crate::errors::{Rejection, entry, field_entry};
 use crate::offload::BlockingPool;
-use crate::operation::{Cache, Operation, PlannedCall, read_input, read_retrieve};
+use crate::operation::{Cache, Operation, OperationPlan, PlannedCall, read_input, read_retrieve};
 use crate::persisted::Persisted;
 use crate::prepare::Inputs;
 use crate::respond::{respond, respond_in_place};
 use crate::schema::Schema;
 use crate::websocket::Hooks;
 
-/// How many of one query's functions run at a time, so that one request cannot drain a pool.
-const CONCURRENT_CALLS: usize = 16;
+/// How many of one query's functions run at a time: fewer than a pool has connections by default.
+const CONCURRENT_CALLS: usize = 8;
 
 pub(crate) struct Executor {
     pub(crate) schema: Schema,
@@ -35,17 +37,24 @@ pub(crate) struct Executor {
 impl Executor {
     /// The response to a query or a mutation. The inner error is for one whose every call was told
     /// to come back later, which HTTP has a status for.
+    ///
+    /// `budget` is that of an operation on a socket.
     pub(crate) async fn execute(
         &self,
         operation: &Operation,
         inputs: Inputs,
         request: &Request,
+        budget: Option<Budget>,
     ) -> Result<Result<Vec<u8>, Error>, Rejection> {
         let plan = &*operation.plan;
         let Inputs { calls: read, introspected, errors } = inputs;
         let mut calls = Vec::with_capacity(plan.calls.len());
-        for (planned, (call, has_previous)) in plan.calls.iter().zip(read) {
-            calls.push(self.call(request, planned, call, has_previous));
+        let budget = budget.or_else(|| (read.len() > 1).then(Budget::new));
+        for (index, (mut call, has_previous)) in read.into_iter().enumerate() {
+            if let Some(budget) = &budget {
+                call = call.budget(budget.clone());
+            }
+            calls.push(self.call(request, &operation.plan, index, call, has_previous));
         }
 
         let mut results = Vec::with_capacity(calls.len());
@@ -70,14 +79,22 @@ impl Executor {
         if let Some(Err(error)) = results.first().filter(|_| results.iter().all(is_put_off)) {
             return Ok(Err(error.clone()));
         }
-        if let ([Ok(only)], true) = (&mut results[..], errors.is_empty())
-            && let Some(response) = respond_in_place(plan, only)
-        {
-            return Ok(Ok(response));
-        }
         let has_errors = results.iter().any(|r| !r.as_ref().is_ok_and(|a| a.errors.is_empty()));
-        let located = has_errors.then(|| self.cache.located(&self.schema, operation));
-        Ok(Ok(respond(located.as_deref().unwrap_or(plan), &results, introspected, errors)))
+        let plan = if has_errors {
+            self.cache.located(&self.schema, operation)
+        } else {
+            operation.plan.clone()
+        };
+        let bytes = results.iter().map(size).sum();
+        let join = move || {
+            if let ([Ok(only)], true) = (&mut results[..], errors.is_empty())
+                && let Some(response) = respond_in_place(&plan, only)
+            {
+                return response;
+            }
+            respond(&plan, &results, introspected, errors)
+        };
+        Ok(Ok(offload(bytes, join).await))
     }
 
     /// A response for each item of a subscription.
@@ -86,6 +103,7 @@ impl Executor {
         operation: &Operation,
         mut inputs: Inputs,
         request: &Request,
+        budget: Budget,
     ) -> Result<BoxStream<'static, Vec<u8>>, Rejection> {
         let plan = operation.plan.clone();
         let ([planned], Some((call, _))) = (&plan.calls[..], inputs.calls.pop()) else {
@@ -94,9 +112,13 @@ impl Executor {
                 "A subscription selects exactly one function.",
             ));
         };
-        let answers = request.subscribe(&self.targets[planned.function], call).await;
+        let answers = request.subscribe(&self.targets[planned.function], call.budget(budget)).await;
         let answers = answers.map_err(|error| Rejection(vec![field_entry(&error, planned)]))?;
-        Ok(answers.map(move |answer| respond(&plan, &[answer], None, Vec::new())).boxed())
+        let response = move |answer| {
+            let plan = plan.clone();
+            offload(size(&answer), move || respond(&plan, &[answer], None, Vec::new()))
+        };
+        Ok(answers.then(response).boxed())
     }
 
     /// The call, and whether it asks for a page after the first.
@@ -123,21 +145,37 @@ impl Executor {
     async fn call(
         &self,
         request: &Request,
-        planned: &PlannedCall,
+        plan: &Arc<OperationPlan>,
+        index: usize,
         call: Call,
         has_previous: bool,
     ) -> Result<Answer, Error> {
+        let planned = &plan.calls[index];
         let mut result = request.call(&self.targets[planned.function], call).await;
-        if let (Ok(answer), Some(connection)) = (&mut result, &planned.connection) {
-            answer.json = connection
-                .write(&answer.json, &answer.page, has_previous)
-                .unwrap_or_else(|| b"null".into());
+        if planned.connection.is_none() && planned.result.is_none() {
+            return result;
         }
-        match &planned.result {
-            Some(union) => union.write(result, self.wide_integers_as_strings),
-            None => result,
-        }
+        let plan = plan.clone();
+        let wide_integers_as_strings = self.wide_integers_as_strings;
+        let bytes = size(&result);
+        let reword = move || {
+            let planned = &plan.calls[index];
+            if let (Ok(answer), Some(connection)) = (&mut result, &planned.connection) {
+                answer.json = connection
+                    .write(&answer.json, &answer.page, has_previous)
+                    .unwrap_or_else(|| b"null".into());
+            }
+            match &planned.result {
+                Some(union) => union.write(result, wide_integers_as_strings),
+                None => result,
+            }
+        };
+        Box::pin(offload(bytes, reword)).await
     }
+}
+
+fn size(result: &Result<Answer, Error>) -> usize {
+    result.as_ref().map_or(0, |answer| answer.json.len())
 }
 
 fn not_run() -> Error {

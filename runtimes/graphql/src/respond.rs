@@ -16,7 +16,7 @@ pub(crate) fn respond(
     mut errors: Vec<Value>,
 ) -> Vec<u8> {
     let size: usize = results.iter().flatten().map(|answer| answer.json.len()).sum();
-    let mut out = Vec::with_capacity(size + 64 * (1 + plan.roots.len()));
+    let mut out = Vec::with_capacity(size + 320 * (1 + plan.roots.len().max(results.len())));
     out.extend_from_slice(b"{\"data\":");
     let data = out.len();
     let mut writer = Writer { out, calls: &plan.calls, results, introspected };
@@ -30,7 +30,9 @@ pub(crate) fn respond(
     }
     let mut out = writer.out;
     if !errors.is_empty() {
-        out.extend_from_slice(format!(",\"errors\":{}", Value::Array(errors)).as_bytes());
+        let errors = format!(",\"errors\":{}", Value::Array(errors));
+        out.reserve_exact(errors.len() + 1);
+        out.extend_from_slice(errors.as_bytes());
     }
     out.push(b'}');
     out
@@ -45,6 +47,7 @@ pub(crate) fn respond_in_place(plan: &OperationPlan, answer: &mut Answer) -> Opt
         std::mem::take(&mut answer.json),
         [&b"{\"data\":{\""[..], key.as_bytes(), b"\":"].concat(),
     );
+    out.reserve_exact(start.len() + 2);
     out.splice(..0, start);
     out.extend_from_slice(b"}}");
     Some(out)

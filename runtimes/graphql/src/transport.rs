@@ -97,7 +97,7 @@ async fn run(
                 Ok(inputs) => inputs,
                 Err(rejection) => return Ok(Err(rejection)),
             };
-            match executor.execute(&operation, inputs, request).await {
+            match executor.execute(&operation, inputs, request, None).await {
                 Ok(response) => Ok(Ok(response?)),
                 Err(rejection) => Ok(Err(rejection)),
             }

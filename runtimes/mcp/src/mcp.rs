@@ -17,6 +17,7 @@ pub struct Mcp {
     tools: Vec<Signature>,
     origins: Vec<String>,
     version: String,
+    answer_limit: usize,
 }
 
 impl Mcp {
@@ -27,6 +28,7 @@ impl Mcp {
             tools: Vec::new(),
             origins: Vec::new(),
             version: "0.0.0".to_owned(),
+            answer_limit: 8 << 20,
         }
     }
 
@@ -40,6 +42,12 @@ impl Mcp {
     pub fn tool<I, O, E, M>(mut self, function: Function<I, O, E, M>) -> Self {
         self.tools.push(function.signature());
         self
+    }
+
+    /// Lowers each module's [limit on an answer](rietveld::Options::answer_limit) for its tools, whose
+    /// results take about five times their size in memory. The default is 8 MiB.
+    pub fn answer_limit(self, bytes: usize) -> Self {
+        Self { answer_limit: bytes, ..self }
     }
 
     /// Takes requests from pages of this origin, such as `https://example.com`. By default any
@@ -124,7 +132,11 @@ impl Mcp {
         };
         let tools =
             self.chosen(&contracts)?.into_iter().map(tool).collect::<Result<_, Mistakes>>()?;
-        Ok(Arc::new(Toolbox { tools, server: describe::server(&contracts, &self.version) }))
+        Ok(Arc::new(Toolbox {
+            tools,
+            server: describe::server(&contracts, &self.version),
+            answer_limit: self.answer_limit,
+        }))
     }
 }
 

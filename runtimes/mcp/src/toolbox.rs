@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rietveld::runtime::{Answer, Call, Entry, FunctionContract, report_internal};
+use rietveld::runtime::{Answer, Call, Entry, FunctionContract, offload, report_internal};
 use rietveld::{Error, ErrorKind};
 use rietveld_http::runtime::Target;
 use rmcp::model::{
@@ -18,6 +18,7 @@ use crate::describe::belongs_to_retrieve;
 pub(crate) struct Toolbox {
     pub(crate) server: ServerConfig,
     pub(crate) tools: Vec<Tool>,
+    pub(crate) answer_limit: usize,
 }
 
 pub(crate) struct Tool {
@@ -67,17 +68,14 @@ impl Tool {
             &if retrieve.is_empty() { Value::Null } else { retrieve.into() },
         ))
     }
+}
 
-    fn content(&self, answer: &Answer) -> Result<Value, Error> {
-        let mut content = json!(answer.page);
-        content["result"] = serde_json::from_slice(&answer.json).map_err(|cause| {
-            report_internal(
-                &self.description.name,
-                &format!("the output cannot be read back: {cause}"),
-            )
-        })?;
-        Ok(content)
-    }
+/// It holds the answer twice: as a value, and as text.
+fn result(answer: Answer) -> serde_json::Result<CallToolResult> {
+    let mut content = json!(answer.page);
+    content["result"] = serde_json::from_slice(&answer.json)?;
+    drop(answer);
+    Ok(CallToolResult::structured(content))
 }
 
 impl<C: Caller> ServerHandler for Handler<C> {
@@ -111,10 +109,15 @@ impl<C: Caller> ServerHandler for Handler<C> {
         })?;
         let content = async {
             let call = tool.call(request.arguments.unwrap_or_default())?;
-            tool.content(&self.1.call(tool, call, &context).await?)
+            let answer =
+                self.1.call(tool, call.answer_limit(self.0.answer_limit), &context).await?;
+            offload(answer.json.len(), || result(answer)).await.map_err(|cause| {
+                let cause = format!("the output cannot be read back: {cause}");
+                report_internal(&tool.description.name, &cause)
+            })
         };
         Ok(match context.ct.run_until_cancelled(content).await {
-            Some(Ok(content)) => CallToolResult::structured(content).into(),
+            Some(Ok(result)) => result.into(),
             Some(Err(error)) => {
                 CallToolResult::error(vec![ContentBlock::text(json!(error).to_string())]).into()
             }

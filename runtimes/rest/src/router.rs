@@ -6,15 +6,19 @@ use std::sync::Arc;
 use http::{Method, StatusCode};
 use indexmap::IndexMap;
 use matchit::InsertError;
-use rietveld::runtime::report_internal;
+use rietveld::runtime::{Answer, offload, report_internal};
 use rietveld::{FunctionKind, Mistakes};
 use rietveld_http::runtime::{Refusal, Request, Response, RouteTracer, Target, events};
 
 use crate::operation::Operation;
 use crate::request::{self, Variable};
+use crate::response::BoxError;
 use crate::rest::Settings;
 use crate::route::Format;
 use crate::{Route, response};
+
+/// Below this many bytes, an answer is not worth the copy of its request that another thread needs.
+const LONG_ANSWER: usize = 1 << 20;
 
 /// For each method, the paths that lead to an operation's index.
 #[derive(Default)]
@@ -172,16 +176,39 @@ impl Router {
         }
         let answer = request.call(target, call).await?;
         let response = match operation.route.format {
-            Format::Binary => Box::pin(response::download(operation, answer)).await,
-            _ => response::success(operation, answer, request),
+            Format::Binary => {
+                let response = Box::pin(response::download(operation, answer)).await;
+                response.map(|response| self.tagged(operation, response, request))
+            }
+            // CSV, headers and an `ETag` each go through the whole answer again.
+            _ if answer.json.len() > LONG_ANSWER => {
+                let router = self.clone();
+                let request = request.detached(|_| ());
+                let bytes = answer.json.len();
+                Box::pin(offload(bytes, move || router.success(index, answer, &request))).await
+            }
+            _ => self.success(index, answer, request),
         };
-        let response = response.map_err(|cause| {
+        Ok(response.map_err(|cause| {
             report_internal(
                 &operation.route.function.to_string(),
                 &format!("{}: {cause}", operation.route),
             )
-        })?;
+        })?)
+    }
+
+    fn success(
+        &self,
+        index: usize,
+        answer: Answer,
+        request: &Request,
+    ) -> Result<Response, BoxError> {
+        let operation = &self.operations[index].0;
+        Ok(self.tagged(operation, response::success(operation, answer, request)?, request))
+    }
+
+    fn tagged(&self, operation: &Operation, response: Response, request: &Request) -> Response {
         let is_tagged = self.settings.etag && operation.route.method == Method::GET;
-        Ok(if is_tagged { response::tagged(response, &request.head().headers) } else { response })
+        if is_tagged { response::tagged(response, &request.head().headers) } else { response }
     }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use futures_util::{FutureExt, StreamExt, stream};
 use http::{Method, StatusCode};
 use rietveld::runtime::decode::to_utf8;
-use rietveld::runtime::{Answer, Call};
+use rietveld::runtime::{Answer, Budget, Call, offload};
 use rietveld::{Error, ErrorKind, FunctionKind};
 use rietveld_http::runtime::{
     Refusal, Request, Response, RouteTracer, Target, empty, events, json,
@@ -19,8 +19,8 @@ use serde_json::value::RawValue;
 
 use crate::wire::{Envelope, TIMEOUT, error_object, invalid_request, parse_error, write_response};
 
-/// How many of one batch's queries run at a time, so that one request cannot drain a pool.
-const CONCURRENT_CALLS: usize = 16;
+/// How many of one batch's queries run at a time: fewer than a pool has connections by default.
+const CONCURRENT_CALLS: usize = 8;
 
 pub(crate) struct Methods {
     pub(crate) targets: HashMap<String, (FunctionKind, Target)>,
@@ -84,7 +84,13 @@ impl Methods {
             (Some(id), Err(error)) if error.retry_after().is_some() => {
                 Refusal::from(error.clone()).into_response(body(id, &result))
             }
-            (Some(id), _) => self::json(StatusCode::OK, body(id, &result)),
+            (Some(id), _) => {
+                let id = id.to_owned();
+                self::json(
+                    StatusCode::OK,
+                    offload(room(&id, &result), move || body(&id, &result)).await,
+                )
+            }
         })
     }
 
@@ -102,20 +108,28 @@ impl Methods {
             CONCURRENT_CALLS
         };
         let began = Instant::now();
-        let calls: Vec<_> =
-            envelopes.into_iter().map(|envelope| self.item(envelope, request, began)).collect();
+        let budget = Budget::new();
+        let each =
+            envelopes.into_iter().map(|envelope| self.item(envelope, request, began, &budget));
+        let calls: Vec<_> = each.collect();
         let replies: Vec<Reply<'_>> = stream::iter(calls).buffered(at_once).collect().await;
 
-        let mut out = Vec::new();
-        for (id, result) in replies.iter().filter_map(|(id, result)| Some(((*id)?, result))) {
-            out.push(if out.is_empty() { b'[' } else { b',' });
-            write_response(&mut out, id, result);
-        }
-        if out.is_empty() {
+        let replies: Vec<_> =
+            replies.into_iter().filter_map(|(id, result)| Some((id?.to_owned(), result))).collect();
+        if replies.is_empty() {
             return Ok(empty(StatusCode::NO_CONTENT));
         }
-        out.push(b']');
-        Ok(self::json(StatusCode::OK, out))
+        let bytes = replies.iter().map(|(id, result)| room(id, result)).sum();
+        let write = move || {
+            let mut out = Vec::with_capacity(bytes);
+            for (id, result) in replies {
+                out.push(if out.is_empty() { b'[' } else { b',' });
+                write_response(&mut out, &id, &result);
+            }
+            out.push(b']');
+            out
+        };
+        Ok(self::json(StatusCode::OK, offload(bytes, write).await))
     }
 
     async fn item<'a>(
@@ -123,6 +137,7 @@ impl Methods {
         envelope: Result<Envelope<'a>, (&'a str, Error)>,
         request: &Request,
         began: Instant,
+        budget: &Budget,
     ) -> Reply<'a> {
         let envelope = match envelope {
             Ok(envelope) => envelope,
@@ -132,7 +147,7 @@ impl Methods {
             Ok((FunctionKind::Subscription, ..)) => {
                 Err(invalid_request("a subscription cannot be in a batch"))
             }
-            Ok((_, target, call)) => request.call(target, call).await,
+            Ok((_, target, call)) => request.call(target, call.budget(budget.clone())).await,
             Err(error) => Err(error),
         };
         (envelope.id.map(RawValue::get), result)
@@ -167,9 +182,16 @@ impl Methods {
 }
 
 fn body(id: &str, result: &Result<Answer, Error>) -> Vec<u8> {
-    let mut out = Vec::with_capacity(result.as_ref().map_or(0, |answer| answer.json.len()) + 64);
+    let mut out = Vec::with_capacity(room(id, result));
     write_response(&mut out, id, result);
     out
+}
+
+/// Enough for a response, so that the buffer of a large one does not double.
+fn room(id: &str, result: &Result<Answer, Error>) -> usize {
+    let written =
+        |answer: &Answer| answer.json.len() + answer.page.next.as_ref().map_or(0, String::len);
+    128 + id.len() + result.as_ref().map_or(512, written)
 }
 
 /// Reads an array's items, or `None` without keeping them if there are more than this many.

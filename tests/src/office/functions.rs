@@ -9,7 +9,6 @@ use rietveld_sql::Db;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::memory::Loads;
 use super::{Note, Staff, Tables, Team};
 
 #[derive(Serialize, JsonSchema)]
@@ -98,9 +97,7 @@ struct Ctx {
 
 async fn list<E: Entity>(retrieve: Retrieve<E>, store: Store) -> Outcome<Rows<E>> {
     Ok(match store {
-        Store::Memory(tables) => {
-            retrieve.apply_json(&tables.load(E::info(), &Loads::of(retrieve.query())))?
-        }
+        Store::Memory(tables) => tables.apply(&retrieve)?,
         Store::Sql(db) => db.fetch(retrieve).await?,
     })
 }
@@ -117,7 +114,7 @@ async fn cached(retrieve: Retrieve<Staff>, store: Store, cache: Cache) -> Outcom
 fn everyone(store: &Store) -> Vec<Staff> {
     let sample = Tables::sample();
     let tables = if let Store::Memory(tables) = store { tables } else { &sample };
-    serde_json::from_value(tables.load(Staff::info(), &Loads::only(&["team"])).into()).unwrap()
+    tables.entities(&["team"])
 }
 
 async fn wrapped(store: Store) -> Outcome<Wrapped> {

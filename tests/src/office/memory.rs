@@ -4,23 +4,29 @@ use std::collections::BTreeMap;
 
 use rietveld::runtime::entity::{Attribute, EntityInfo, Role};
 use rietveld::runtime::retrieve::{Condition, Item, Query, Term};
+use rietveld::{Entity, Retrieve, RetrieveError, Rows};
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Tables;
 
 /// The relations to load, each with those below it.
 #[derive(Default)]
-pub(super) struct Loads(BTreeMap<&'static str, Loads>);
+struct Loads(BTreeMap<&'static str, Loads>);
 
 impl Loads {
-    pub(super) fn of(query: &Query) -> Self {
+    fn of(query: &Query) -> Self {
         let mut loads = Self::default();
         loads.query(query);
         loads
     }
 
-    pub(super) fn only(relations: &[&'static str]) -> Self {
-        Self(relations.iter().map(|name| (*name, Self::default())).collect())
+    fn along(paths: &[&'static str]) -> Self {
+        let mut loads = Self::default();
+        for path in paths {
+            path.split('.').fold(&mut loads, |loads, name| loads.0.entry(name).or_default());
+        }
+        loads
     }
 
     fn below(&mut self, relation: &Attribute) -> &mut Self {
@@ -71,7 +77,16 @@ impl Loads {
 }
 
 impl Tables {
-    pub(super) fn load(&self, entity: &EntityInfo, loads: &Loads) -> Vec<Value> {
+    pub fn apply<E: Entity>(&self, retrieve: &Retrieve<E>) -> Result<Rows<E>, RetrieveError> {
+        retrieve.apply_json(&self.load(E::info(), &Loads::of(retrieve.query())))
+    }
+
+    /// Plain entities, with the relations at these paths loaded, such as `boss.team`.
+    pub fn entities<E: Entity + DeserializeOwned>(&self, paths: &[&'static str]) -> Vec<E> {
+        serde_json::from_value(self.load(E::info(), &Loads::along(paths)).into()).unwrap()
+    }
+
+    fn load(&self, entity: &EntityInfo, loads: &Loads) -> Vec<Value> {
         self.table(entity).iter().map(|row| self.nest(entity, row, loads)).collect()
     }
 

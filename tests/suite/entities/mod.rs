@@ -1,7 +1,14 @@
+mod budgets;
+mod cancelling;
 mod careless;
+mod cost;
 mod definitions;
 pub mod driver;
+pub mod forum;
 mod graphql;
+mod hidden_checks;
+mod hidden_properties;
+mod hidden_sql;
 mod leaks;
 mod policies;
 mod properties;

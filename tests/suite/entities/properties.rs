@@ -3,15 +3,14 @@
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use rietveld::runtime::entity::EntityInfo;
 use rietveld::{
     Credentials, Definition, Entity, Function, Implementation, Module, Options, Policies, Retrieve,
     RetrieveSpec, Row, Rows, handler,
 };
-use rietveld_tests::office::{self, Database, Note, Skill, Staff, Store, Tables, Team};
+use rietveld_tests::office::{self, Database, Note, Staff, Store, Tables, Team};
 use serde_json::{Value, json};
 
-use super::random::{self, LOOKED_AT, RandomRule};
+use super::random::{self, RandomRule};
 
 /// A module whose rules can be swapped. With none, it is unrestricted.
 struct Subject {
@@ -72,37 +71,6 @@ fn rows(pages: &[Value]) -> Vec<&Value> {
     pages.iter().flat_map(|page| page["rows"].as_array().unwrap()).collect()
 }
 
-/// Gives new values to every field that no rule lets the caller read and no condition looks at.
-fn scramble_what_is_hidden(rng: &mut Rng, tables: &Tables, rules: &[RandomRule]) -> Tables {
-    let mut changed = tables.clone();
-    let mut scramble = |entity: &EntityInfo, rows: &mut Vec<Value>| {
-        for row in rows {
-            for field in random::values(entity)
-                .filter(|field| !field.settings.key && !LOOKED_AT.contains(&field.name))
-            {
-                let grants = |rule: &RandomRule| {
-                    rule.entity == entity
-                        && rule.covers.contains(&field.index)
-                        && rule.holds(row, tables)
-                };
-                if !rules.iter().any(grants) {
-                    row[random::column(field)] = random::value(rng, field);
-                }
-            }
-        }
-    };
-    scramble(Team::info(), &mut changed.teams);
-    scramble(Staff::info(), &mut changed.staff);
-    scramble(Skill::info(), &mut changed.skills);
-    scramble(Note::info(), &mut changed.notes);
-    // No condition looks at other notes, so a hidden one can go altogether.
-    let is_visible = |note: &Value| {
-        rules.iter().any(|rule| rule.entity == Note::info() && rule.holds(note, tables))
-    };
-    changed.notes.retain(|note| is_visible(note) || rng.bool());
-    changed
-}
-
 #[tokio::test]
 async fn changing_what_a_caller_may_not_read_changes_no_byte_of_its_answers() {
     let (mut answered, mut would_differ) = (0, 0);
@@ -111,7 +79,7 @@ async fn changing_what_a_caller_may_not_read_changes_no_byte_of_its_answers() {
         let (tables, rules) = (random::tables(rng), random::rules(rng));
         let (before, after) = (
             Subject::in_memory(&tables),
-            Subject::in_memory(&scramble_what_is_hidden(rng, &tables, &rules)),
+            Subject::in_memory(&random::scramble_what_is_hidden(rng, &tables, &rules, false)),
         );
         let careless = ["everyone", "wrapped", "clash"].map(|name| (name, Value::Null));
         for (name, retrieve) in (0..30).map(|_| question(rng)).chain(careless) {
@@ -138,20 +106,24 @@ async fn changing_what_a_caller_may_not_read_changes_no_byte_of_its_answers() {
 
 #[tokio::test]
 async fn paging_by_cursor_visits_the_same_rows_as_one_large_page() {
+    let mut paged = 0;
     for seed in 100..110 {
         let rng = &mut Rng::with_seed(seed);
         let (subject, rules) = (Subject::in_memory(&random::tables(rng)), random::rules(rng));
         for (name, mut retrieve) in (0..20).map(|_| question(rng)) {
             (retrieve["take"], retrieve["skip"]) = (1.into(), 0.into());
-            let Ok(small) = subject.pages(Some(&rules), name, retrieve.clone()).await else {
-                continue;
+            let small = match subject.pages(Some(&rules), name, retrieve.clone()).await {
+                Err(error) if error.starts_with("forbidden") => continue,
+                pages => pages.unwrap(),
             };
+            paged += usize::from(small.len() > 1);
             retrieve["take"] = 20.into();
             let large = subject.pages(Some(&rules), name, retrieve.clone()).await.unwrap();
             assert_eq!(rows(&small), rows(&large), "seed {seed}: {name} {retrieve}");
             assert_eq!(large[0]["total"], rows(&large).len());
         }
     }
+    assert!(paged > 50, "only {paged} answers had several pages");
 }
 
 async fn answers_as_memory_does(database: Database) {
@@ -164,6 +136,9 @@ async fn answers_as_memory_does(database: Database) {
         for round in 0..40 {
             let ((name, retrieve), rules) = (question(rng), (round % 2 == 0).then_some(&rules[..]));
             let expected = memory.pages(rules, name, retrieve.clone()).await;
+            if let Err(error) = &expected {
+                assert!(error.starts_with("forbidden"), "seed {seed}: {name} {retrieve}: {error}");
+            }
             assert_eq!(
                 sql.pages(rules, name, retrieve.clone()).await,
                 expected,

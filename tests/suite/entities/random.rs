@@ -94,7 +94,13 @@ pub struct RandomRule {
 }
 
 /// The columns that conditions look at, beside keys and foreign keys.
-pub const LOOKED_AT: [&str; 3] = ["level", "active", "public"];
+const LOOKED_AT: [&str; 3] = ["level", "active", "public"];
+
+/// The one skill that a condition on staff looks at.
+const BARRED_SKILL: u64 = 1;
+
+/// A score that stands for NaN.
+pub const NOT_A_NUMBER: f64 = -404.0;
 
 impl RandomRule {
     pub fn holds(&self, row: &Value, tables: &Tables) -> bool {
@@ -103,10 +109,14 @@ impl RandomRule {
             tables.staff.iter().any(|s| s["id"] == *id && s["level"].as_i64().unwrap() >= number)
         };
         match (self.entity.name, self.condition) {
-            (_, 0) | ("Skill", _) => true,
+            (_, 0) => true,
+            ("Skill", _) => row["code"] != uuid(self.number as u64),
             ("Team", _) => row["id"] != number,
             ("Staff", 1) => is_senior(&row["id"]),
             ("Staff", 2) => row["active"] == true || row["team_id"] == number,
+            ("Staff", 4) => !tables.staff_skills.iter().any(|pair| {
+                pair["staff_id"] == row["id"] && pair["skill_code"] == uuid(BARRED_SKILL)
+            }),
             ("Staff", _) => !is_senior(&row["boss_id"]),
             (_, 1) => row["public"] == true,
             _ => is_senior(&row["owner_id"]),
@@ -114,15 +124,17 @@ impl RandomRule {
     }
 
     fn add_to(&self, rules: &mut Policies) {
+        let is_skill = |number| Skill::CODE.equals(uuid(number).parse::<uuid::Uuid>().unwrap());
         let senior = || Staff::LEVEL.gte(self.number);
         match (self.entity.name, self.condition) {
-            ("Skill", _) => self.add::<Skill>(rules, Filter::all([])),
+            ("Skill", _) => self.add(rules, !is_skill(self.number as u64)),
             ("Team", _) => self.add(rules, Team::ID.not(self.number)),
             ("Staff", 1) => self.add(rules, senior()),
             ("Staff", 2) => self.add(
                 rules,
                 Staff::ACTIVE.equals(true).or(Staff::TEAM.is(Team::ID.equals(self.number))),
             ),
+            ("Staff", 4) => self.add(rules, Staff::SKILLS.none(is_skill(BARRED_SKILL))),
             ("Staff", _) => self.add(rules, !Staff::BOSS.is(senior())),
             (_, 1) => self.add(rules, Note::PUBLIC.equals(true)),
             _ => self.add(rules, Note::OWNER.is(senior())),
@@ -144,24 +156,74 @@ impl RandomRule {
 }
 
 pub fn rules(rng: &mut Rng) -> Vec<RandomRule> {
+    rules_among(rng, &[1, 2, 3, 4], &[1, 2, 2])
+}
+
+/// With only these of the conditions on staff and on notes.
+pub fn rules_among(rng: &mut Rng, staff: &[u8], notes: &[u8]) -> Vec<RandomRule> {
     let mut rules = Vec::new();
-    for entity in [Team::info(), Staff::info(), Skill::info(), Note::info()] {
+    for (entity, conditions) in [
+        (Team::info(), &[1][..]),
+        (Staff::info(), staff),
+        (Skill::info(), &[1]),
+        (Note::info(), notes),
+    ] {
         // Mostly one rule that covers a lot on few rows, or most retrieves would be refused.
-        for (share, conditions) in
-            [(0.97, 1..4), (0.5, 0..4), (0.3, 0..4)].into_iter().take(rng.usize(1..=3))
-        {
+        for share in [0.97, 0.5, 0.3].into_iter().take(rng.usize(1..=3)) {
             let covers = (0..entity.attributes.len()).filter(|_| rng.f32() < share).collect();
             let restricted = share < 0.4 && rng.bool();
-            rules.push(RandomRule {
-                entity,
-                covers,
-                condition: rng.u8(conditions),
-                number: rng.i32(1..4),
-                restricted,
-            });
+            let condition = if share < 0.9 && rng.u8(..4) == 0 { 0 } else { pick(rng, conditions) };
+            rules.push(RandomRule { entity, covers, condition, number: rng.i32(1..4), restricted });
         }
     }
     rules
+}
+
+/// Gives new values to every field that no rule lets the caller read and no condition looks at, and
+/// takes hidden rows away. With `breaks_checks`, some of those values cannot be sent.
+pub fn scramble_what_is_hidden(
+    rng: &mut Rng,
+    tables: &Tables,
+    rules: &[RandomRule],
+    breaks_checks: bool,
+) -> Tables {
+    let mut changed = tables.clone();
+    let mut scramble = |entity: &EntityInfo, rows: &mut Vec<Value>| {
+        for row in rows {
+            for field in values(entity).filter(|f| !f.settings.key && !LOOKED_AT.contains(&f.name))
+            {
+                let grants = |rule: &RandomRule| {
+                    rule.entity == entity
+                        && rule.covers.contains(&field.index)
+                        && rule.holds(row, tables)
+                };
+                if !rules.iter().any(grants) {
+                    row[column(field)] = match field.name {
+                        "salary" if breaks_checks => json!(-1),
+                        "score" if breaks_checks => json!(NOT_A_NUMBER),
+                        _ => value(rng, field),
+                    };
+                }
+            }
+        }
+    };
+    scramble(Team::info(), &mut changed.teams);
+    scramble(Staff::info(), &mut changed.staff);
+    scramble(Skill::info(), &mut changed.skills);
+    scramble(Note::info(), &mut changed.notes);
+    // No condition looks at other notes, or at most skills, so a hidden one can go altogether.
+    let is_visible = |entity: &EntityInfo, row: &Value| {
+        rules.iter().any(|rule| rule.entity == entity && rule.holds(row, tables))
+    };
+    changed.notes.retain(|note| is_visible(Note::info(), note) || rng.bool());
+    changed
+        .skills
+        .retain(|skill| is_visible(Skill::info(), skill) || skill["code"] == uuid(BARRED_SKILL));
+    let skills = &changed.skills;
+    changed
+        .staff_skills
+        .retain(|pair| skills.iter().any(|skill| skill["code"] == pair["skill_code"]));
+    changed
 }
 
 pub fn policies(rules: &[RandomRule]) -> Policies {

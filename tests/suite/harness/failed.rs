@@ -32,6 +32,7 @@ impl Failed {
             "FORBIDDEN" => "forbidden",
             "SELECTION_TOO_DEEP" => "selectionTooDeep",
             "TOO_MANY_ROWS" => "tooManyRows",
+            "ANSWER_TOO_LARGE" => "answerTooLarge",
             "DEADLINE_EXCEEDED" => "deadlineExceeded",
             "UNAVAILABLE" => "unavailable",
             "INVALID_INPUT" => "invalidInput",

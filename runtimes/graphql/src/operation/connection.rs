@@ -22,6 +22,8 @@ pub(crate) struct Connection {
     /// For each group, the key of its list and, in an edge, its own.
     groups: Vec<Vec<String>>,
     pub(super) wants_total: bool,
+    /// How many fields are a cursor.
+    cursors: usize,
 }
 
 enum Piece {
@@ -33,8 +35,9 @@ enum Piece {
     Total,
     HasNext,
     HasPrevious,
-    FirstCursor,
-    LastCursor,
+    /// The member with this key of the first row, and of the last.
+    First(String),
+    Last(String),
 }
 
 type Row<'a> = HashMap<&'a str, &'a RawValue>;
@@ -82,12 +85,12 @@ impl Connection {
                     self.groups.push(path);
                     Piece::Member(index)
                 }
-                "cursor" => Piece::Member(CURSOR.to_owned()),
+                "cursor" => Piece::Member(self.cursor(members)),
                 "totalCount" => Piece::Total,
                 "hasNextPage" => Piece::HasNext,
                 "hasPreviousPage" => Piece::HasPrevious,
-                "startCursor" => Piece::FirstCursor,
-                "endCursor" => Piece::LastCursor,
+                "startCursor" => Piece::First(self.cursor(members)),
+                "endCursor" => Piece::Last(self.cursor(members)),
                 _ => Piece::Constant(ty.into()),
             };
             self.wants_total |= name == "totalCount";
@@ -101,6 +104,18 @@ impl Connection {
         Ok(pieces)
     }
 
+    /// The key of a member that holds a row's cursor. Beyond an edge's and the page's two, each field
+    /// gets a member of its own, so that its copies count towards the limit on an answer.
+    fn cursor(&mut self, members: &mut Vec<Selected>) -> String {
+        self.cursors += 1;
+        if self.cursors <= 3 {
+            return CURSOR.to_owned();
+        }
+        let key = format!("{CURSOR}{}", self.cursors);
+        members.push(Selected::field(&key, "_cursor", Selection::All));
+        key
+    }
+
     /// The connection's JSON, from that of the rows.
     pub(crate) fn write(
         &self,
@@ -108,8 +123,9 @@ impl Connection {
         page: &PageInfo,
         has_previous: bool,
     ) -> Option<Vec<u8>> {
+        let out = String::with_capacity(rows.len() + rows.len() / 16 + 256);
         let rows: Vec<Row<'_>> = serde_json::from_slice(rows).ok()?;
-        let mut layout = Layout { out: String::new(), rows: &rows, page, has_previous };
+        let mut layout = Layout { out, rows: &rows, page, has_previous };
         layout.object(&self.layout, None);
         Some(layout.out.into_bytes())
     }
@@ -155,8 +171,8 @@ impl Layout<'_> {
                 self.out.push(']');
             }
             Piece::Member(key) => self.member(row, key),
-            Piece::FirstCursor => self.member(self.rows.first(), CURSOR),
-            Piece::LastCursor => self.member(self.rows.last(), CURSOR),
+            Piece::First(key) => self.member(self.rows.first(), key),
+            Piece::Last(key) => self.member(self.rows.last(), key),
             Piece::Constant(value) => self.out += &value.to_string(),
             Piece::Total => {
                 self.out += &self.page.total.unwrap_or(self.rows.len() as u64).to_string()

@@ -11,6 +11,7 @@ use std::time::Duration;
 use futures_util::stream::{self, AbortHandle, Abortable, BoxStream, SelectAll};
 use futures_util::{FutureExt, SinkExt, StreamExt};
 use http::header::AUTHORIZATION;
+use rietveld::runtime::{Budget, offload};
 use rietveld::{Error, FunctionKind};
 use rietveld_http::runtime::Request;
 use serde::Deserialize;
@@ -34,6 +35,8 @@ const SEND_WITHIN: Duration = Duration::from_secs(10);
 const CLOSE_WITHIN: Duration = Duration::from_secs(1);
 /// Proxies close a connection that is silent for long, and only a write finds a dead one.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
+/// An operation keeps its id, and repeats it in each message.
+const LONGEST_ID: usize = 1024;
 
 /// A close code and its reason.
 struct Close(u16, &'static str);
@@ -48,6 +51,8 @@ struct Session {
     executor: Arc<Executor>,
     request: Request,
     is_initialised: bool,
+    /// Through it, all the operations share one request's connections to a store.
+    budget: Budget,
     /// A mutation is never aborted: it runs to its end, and counts until then.
     running: HashMap<Arc<str>, (FunctionKind, AbortHandle)>,
     outgoing: SelectAll<Abortable<BoxStream<'static, Outgoing>>>,
@@ -62,6 +67,7 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
         executor,
         request,
         is_initialised: false,
+        budget: Budget::new(),
         running: HashMap::new(),
         outgoing: SelectAll::new(),
     };
@@ -204,22 +210,30 @@ impl Session {
                 format!("A connection runs at most {most} operations at a time."),
             ));
         }
+        if id.len() > LONGEST_ID {
+            let message = format!("An operation's id has at most {LONGEST_ID} bytes.");
+            return Err(Rejection::new("LIMIT_EXCEEDED", message));
+        }
         let executor = self.executor.clone();
+        let budget = self.budget.renewed();
         let request = self.request.detached(|_| ());
         let Prepared { operation, inputs } = executor.prepare(parameters, permit).await?;
         let (handle, registration) = AbortHandle::new_pair();
         self.running.insert(id.clone(), (operation.plan.kind, handle));
         let messages = async move {
-            let responses = respond(&executor, &operation, inputs, &request).await;
+            let responses = respond(&executor, &operation, inputs, &request, budget).await;
             let (responses, last) = match responses {
                 Ok(responses) => (responses, json!({"id": &*id, "type": "complete"})),
                 Err(rejection) => (stream::empty().boxed(), failed(&id, rejection)),
             };
             let start = format!(r#"{{"id":{},"type":"next","payload":"#, json!(&*id));
             let next = move |response: Vec<u8>| {
-                (format!("{start}{}}}", String::from_utf8_lossy(&response)), None)
+                let start = start.clone();
+                offload(response.len(), move || {
+                    ([&start, &*String::from_utf8_lossy(&response), "}"].concat(), None)
+                })
             };
-            responses.map(next).chain(stream::iter([(last.to_string(), Some(id))]))
+            responses.then(next).chain(stream::iter([(last.to_string(), Some(id))]))
         };
         self.outgoing.push(Abortable::new(messages.flatten_stream().boxed(), registration));
         Ok(())
@@ -232,12 +246,13 @@ async fn respond(
     operation: &Operation,
     inputs: Result<Inputs, Rejection>,
     request: &Request,
+    budget: Budget,
 ) -> Result<BoxStream<'static, Vec<u8>>, Rejection> {
     let responses = pin!(async {
         if operation.plan.kind == FunctionKind::Subscription {
-            return executor.subscribe(operation, inputs?, request).await;
+            return executor.subscribe(operation, inputs?, request, budget).await;
         }
-        let only = executor.execute(operation, inputs?, request).await?;
+        let only = executor.execute(operation, inputs?, request, Some(budget)).await?;
         Ok(stream::iter([only.map_err(|error| Rejection(vec![entry(&error)]))?]).boxed())
     });
     let name = operation.definition.operation_type.name();

@@ -25,7 +25,7 @@ pub(crate) enum Occasion {
 }
 
 /// The framework's own errors: status, code, occasion and meaning.
-pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 15] = [
+pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 16] = [
     (400, "invalidInput", Occasion::Always, "The input is invalid."),
     (400, "unreadableBody", Occasion::Always, "The request body broke off or is malformed."),
     (408, "requestTooSlow", Occasion::Always, "The request did not arrive in time."),
@@ -42,6 +42,7 @@ pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 15] = [
     (504, "deadlineExceeded", Occasion::Always, "The call took too long."),
     (400, "selectionTooDeep", Occasion::Entities, "The retrieve goes through too many relations."),
     (400, "tooManyRows", Occasion::Entities, "The retrieve could return too many rows."),
+    (400, "answerTooLarge", Occasion::Entities, "The answer is over the limit."),
     (403, "forbidden", Occasion::Entities, "The caller may not read what the path names."),
     (403, "foreignOrigin", Occasion::Form, "The form was sent by a page of another site."),
     (404, "noSuchRoute", Occasion::Routing, ""),

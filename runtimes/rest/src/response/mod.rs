@@ -20,7 +20,7 @@ pub(crate) use self::etag::tagged;
 use crate::operation::Operation;
 use crate::route::{Format, Outlet};
 
-type BoxError = Box<dyn std::error::Error + Send + Sync>;
+pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// An object's members, with their values as they were written.
 type Members<'a> = IndexMap<String, &'a RawValue>;

@@ -1,0 +1,150 @@
+//! Runs the checks that need a whole value: rules, and constraints on containers.
+//!
+//! A value can hold more than its caller may see, and what is hidden must not decide whether the call
+//! fails. So such a value fails only if it also does with every entity taken out of it.
+
+use jsonschema::json::{JsonText, JsonTextNode, Node as _};
+use serde_json::Value;
+
+use super::OutputCheck;
+use super::encoder::{Encoder, Flow};
+use crate::entity::{EntityInfo, RecordRef, Role};
+use crate::shape::{Catalog, Kind, Object, Shape, ShapeId};
+use crate::wording;
+
+impl Encoder<'_> {
+    /// For a value that is not an entity.
+    pub(super) fn check_whole(
+        &mut self,
+        catalog: &Catalog,
+        id: ShapeId,
+        value: JsonTextNode<'_>,
+    ) -> Flow {
+        if !self.has_checks(&catalog[id]) {
+            return Ok(());
+        }
+        let problems = problems(&catalog[id], value);
+        if problems.is_empty() || !self.can_hide_in(catalog, id) {
+            return self.flag_all(problems);
+        }
+        self.check_without_entities(catalog, id, value.to_value().into_owned())
+    }
+
+    /// For an entity as its function returned it, once it is known to be visible.
+    pub(super) fn check_entity(
+        &mut self,
+        catalog: &Catalog,
+        id: ShapeId,
+        value: JsonTextNode<'_>,
+    ) -> Flow {
+        let Some(entity) = entity_of(&catalog[id]).filter(|_| self.has_checks(&catalog[id])) else {
+            return Ok(());
+        };
+        let shows_all_fields = self.clearance.is_none_or(|clearance| {
+            clearance.policies.show_all_fields(entity, RecordRef::Written(&value.to_value()))
+        });
+        if shows_all_fields { self.check_whole(catalog, id, value) } else { Ok(()) }
+    }
+
+    /// For a row, which can be checked only if it has all of its entity's fields as they are.
+    pub(super) fn check_row(
+        &mut self,
+        catalog: &Catalog,
+        id: ShapeId,
+        value: JsonTextNode<'_>,
+    ) -> Flow {
+        let Some(entity) = entity_of(&catalog[id]).filter(|_| self.has_checks(&catalog[id])) else {
+            return Ok(());
+        };
+        let row = value.to_value().into_owned();
+        let mut fields = entity.attributes.iter().filter(|field| matches!(field.role, Role::Value));
+        if fields.any(|field| row.get(field.name).is_none())
+            || self.clearance.is_some_and(|clearance| clearance.policies.map_a_field_of(entity))
+        {
+            return Ok(());
+        }
+        self.check_without_entities(catalog, id, row)
+    }
+
+    fn check_without_entities(&mut self, catalog: &Catalog, id: ShapeId, mut value: Value) -> Flow {
+        if remove_entities(catalog, id, &mut value).is_none() {
+            return Ok(());
+        }
+        let text = value.to_string();
+        let document =
+            JsonText::parse(text.as_bytes()).map_err(|error| self.fail(error.to_string()))?;
+        self.flag_all(problems(&catalog[id], document.root()))
+    }
+
+    fn has_checks(&self, shape: &Shape) -> bool {
+        self.check != OutputCheck::Ignore && needs_whole_value(shape)
+    }
+
+    /// Whether these policies, or those of the service that sent it, can hide any of such a value.
+    fn can_hide_in(&self, catalog: &Catalog, id: ShapeId) -> bool {
+        let shows_all = |entity| {
+            !self.is_received
+                && self
+                    .clearance
+                    .is_some_and(|clearance| clearance.policies.hide_nothing_of(entity))
+        };
+        catalog.reaches(id, |shape| entity_of(shape).is_some_and(|entity| !shows_all(entity)))
+    }
+
+    fn flag_all(&mut self, problems: Vec<String>) -> Flow {
+        problems.into_iter().try_for_each(|problem| self.flag(problem))
+    }
+}
+
+pub(super) fn needs_whole_value(shape: &Shape) -> bool {
+    shape.checks.whole.is_some() || !shape.checks.rules.is_empty()
+}
+
+pub(super) fn entity_of(shape: &Shape) -> Option<&'static EntityInfo> {
+    if let Kind::Object(object) = &shape.kind { object.entity } else { None }
+}
+
+fn problems(shape: &Shape, value: JsonTextNode<'_>) -> Vec<String> {
+    let broken = shape.checks.whole.as_ref().and_then(|whole| whole.validate(value).err());
+    let refused =
+        shape.checks.rules.iter().filter_map(|rule| rule.run(&value.to_value()).ok()?.err());
+    let broken = broken.map(|error| wording::constraint(&error));
+    broken.into_iter().chain(refused.map(|problem| problem.to_string())).collect()
+}
+
+/// Empties each relation, option, list and map below the value that can hold an entity. `None` if
+/// one stands where it cannot be left out.
+fn remove_entities(catalog: &Catalog, id: ShapeId, value: &mut Value) -> Option<()> {
+    match (&catalog[id].kind, value) {
+        (Kind::Object(object), Value::Object(members)) => {
+            members.retain(|name, _| !is_removable(catalog, object, name));
+            members.iter_mut().try_for_each(|(name, member)| {
+                match object.field(name).filter(|field| catalog.holds_entity(field.shape)) {
+                    Some(field) if catalog[field.shape].is_entity() => None,
+                    Some(field) => remove_entities(catalog, field.shape, member),
+                    None => Some(()),
+                }
+            })
+        }
+        (Kind::Nullable(_), value) => {
+            *value = Value::Null;
+            Some(())
+        }
+        (Kind::List(_), Value::Array(items)) => {
+            items.clear();
+            Some(())
+        }
+        _ => None,
+    }
+}
+
+fn is_removable(catalog: &Catalog, object: &Object, name: &str) -> bool {
+    use crate::shape::Part::{Attribute, Count, Counts, Cursor};
+
+    match object.field(name).map(|field| field.part) {
+        Some(Some(Attribute(attribute))) => attribute.target().is_some(),
+        Some(Some(Counts | Count(_) | Cursor)) => true,
+        Some(None) => false,
+        None => object.rest.is_some_and(|rest| catalog.holds_entity(rest)),
+    }
+}
