@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256};
 
 use crate::Storage;
 use crate::passwords::Passwords;
-use crate::storage::{Database, query};
+use crate::storage::{Database, OrFault, query};
 use crate::throttle::Throttle;
 
 const SESSION_SECONDS: i64 = 30 * 24 * 60 * 60;
@@ -57,9 +57,17 @@ async fn identify(storage: Storage, credentials: Credentials) -> Outcome<Caller,
     }
     let token = credentials.bearer().ok_or(AuthError::BadToken)?;
     let sql = "SELECT user_id FROM sessions WHERE token_hash = $1 AND expires_at > $2";
-    let (id,) = query!(storage, sql, hash(token), now()).internal()?.ok_or(AuthError::BadToken)?;
+    let (id,) = query!(storage, sql, hash(token), now()).or_fault()?.ok_or(AuthError::BadToken)?;
     rietveld::trace::attribute("user.id", format!("{id}"));
     Ok(Caller(Some(id)))
+}
+
+/// Ends a stream once its session has been deleted, or has expired.
+pub(crate) async fn still_signed_in(
+    storage: Storage,
+    credentials: Credentials,
+) -> Outcome<(), AuthError> {
+    identify(storage, credentials).await.map(drop)
 }
 
 async fn audit(next: Next, function: Signature, caller: Caller) -> Outcome<Reply> {
@@ -78,7 +86,7 @@ async fn sign_out_everyone(storage: Storage) -> AppResult {
 pub(crate) async fn sweep_sessions(storage: Storage) -> Outcome<()> {
     query!(storage, "DELETE FROM sessions WHERE expires_at <= $1", now())
         .map(|_: Option<()>| ())
-        .internal()
+        .or_fault()
 }
 
 pub(crate) async fn register(
@@ -91,7 +99,7 @@ pub(crate) async fn register(
         ON CONFLICT (login) DO NOTHING RETURNING id";
     let added =
         query!(storage, sql, &new.name, &new.email, new.email.to_lowercase(), password_hash);
-    let (id,) = added.internal()?.ok_or(RegisterError::EmailTaken)?;
+    let (id,) = added.or_fault()?.ok_or(RegisterError::EmailTaken)?;
     Ok(start_session(&storage, id).await?)
 }
 
@@ -101,7 +109,7 @@ pub(crate) async fn login(
     passwords: Passwords,
 ) -> Outcome<Session, LoginError> {
     let sql = "SELECT id, password_hash FROM users WHERE login = $1 AND password_hash IS NOT NULL";
-    let (id, stored) = query!(storage, sql, login.email.trim().to_lowercase()).internal()?.unzip();
+    let (id, stored) = query!(storage, sql, login.email.trim().to_lowercase()).or_fault()?.unzip();
     let matches = passwords.verify(login.password, stored).await?;
     Ok(start_session(&storage, id.filter(|_| matches).ok_or(LoginError::WrongCredentials)?).await?)
 }
@@ -112,7 +120,7 @@ async fn start_session(storage: &Storage, user: i64) -> Outcome<Session> {
     let token = BASE64URL_NOPAD.encode(&random);
     let sql = "INSERT INTO sessions (token_hash, user_id, expires_at) VALUES ($1, $2, $3)";
     let _: Option<()> =
-        query!(storage, sql, hash(&token), user, now() + SESSION_SECONDS).internal()?;
+        query!(storage, sql, hash(&token), user, now() + SESSION_SECONDS).or_fault()?;
     Ok(Session { token })
 }
 

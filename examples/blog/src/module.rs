@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use blog_api::{AuthError, blog};
 use rietveld::{
-    Context, Entity, Next, Options, Outcome, Reply, Retrieve, Rows, Signature, handler,
+    Context, Credentials, Entity, Next, Options, Outcome, Reply, Retrieve, Rows, Signature, handler,
 };
 use rietveld_app::{Events, Plugin, Setup};
 use rietveld_sql::Db;
@@ -49,9 +49,16 @@ impl Plugin for Api {
             delete_post: handler(posts::delete),
             add_comment: handler(posts::comment),
         };
+        // Each subscriber reads each new post for itself, so streams are load on the database.
+        let options = Options::new()
+            .strict(true)
+            .max_selection_depth(5)
+            .max_streams(2_000)
+            .opentelemetry(true);
         let implementation = blog::implement(functions)
             .policies(|ctx: &Ctx| policies(ctx.caller.0))
-            .options(Options::new().max_selection_depth(5).opentelemetry(true));
+            .stream_guard(accounts::still_signed_in)
+            .options(options);
         app.module(implementation, context);
         app.receiving("slow", warn_if_slow);
     }
@@ -65,6 +72,7 @@ struct Ctx {
     news: News,
     events: Events,
     caller: Caller,
+    credentials: Credentials,
 }
 
 async fn context(
@@ -73,8 +81,9 @@ async fn context(
     news: News,
     events: Events,
     caller: Caller,
+    credentials: Credentials,
 ) -> Outcome<Ctx, AuthError> {
-    Ok(Ctx { db: storage.db(), storage, passwords, news, events, caller })
+    Ok(Ctx { db: storage.db(), storage, passwords, news, events, caller, credentials })
 }
 
 async fn list<E: Entity>(retrieve: Retrieve<E>, db: Db) -> Outcome<Rows<E>> {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use blog_api::User;
+use rietveld::{Internal, Outcome, RetrieveError};
 use rietveld_app::{AppResult, OnExit, Plugin, Secret, Setup, singleton};
 use rietveld_http::{Server, WebSetup};
 use rietveld_sql::Db;
@@ -10,7 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sqlx::migrate::{Migration, MigrationType, Migrator};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions};
 use sqlx::{Connection, PgConnection, PgPool, SqlSafeStr, SqlitePool};
 
 use crate::demo::Demo;
@@ -56,7 +57,7 @@ const MIGRATIONS: [(&str, [&str; 2]); 1] = [(
     ],
 )];
 
-/// While the database is down, this is how long each call takes to fail.
+/// While the database is down or its pool is full, this is how long each call takes to fail.
 const CONNECT_WITHIN: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
@@ -80,6 +81,22 @@ macro_rules! query {
 
 pub(crate) use query;
 
+pub(crate) trait OrFault<T> {
+    /// A pool that stays full makes the call `unavailable`, as it does for a retrieve. Any other error
+    /// is internal.
+    fn or_fault(self) -> Outcome<T>;
+}
+
+impl<T> OrFault<T> for sqlx::Result<T> {
+    #[track_caller]
+    fn or_fault(self) -> Outcome<T> {
+        match self {
+            Err(error @ sqlx::Error::PoolTimedOut) => Err(RetrieveError::unavailable(error).into()),
+            other => other.internal(),
+        }
+    }
+}
+
 impl Storage {
     pub async fn open(url: &str) -> AppResult<Self> {
         // The URL can hold a password, so no message repeats it.
@@ -88,9 +105,11 @@ impl Storage {
             Some(("sqlite", _)) => {
                 let options = url.parse::<SqliteConnectOptions>().map_err(failed)?;
                 let options = options.create_if_missing(true).journal_mode(SqliteJournalMode::Wal);
-                // Room for a whole page, so that SQLite's thread is not woken for each row.
-                let options = options.row_buffer_size(1024);
-                let pool = SqlitePool::connect_with(options).await.map_err(failed)?;
+                // Room for a whole page, so that SQLite's thread is not woken for each row. No
+                // budget counts the rows that wait there, and a post can have 400 KB.
+                let options = options.row_buffer_size(128);
+                let pool = SqlitePoolOptions::new().acquire_timeout(CONNECT_WITHIN);
+                let pool = pool.connect_with(options).await.map_err(failed)?;
                 migrator(0).run(&pool).await?;
                 Self::Sqlite(pool)
             }
@@ -102,7 +121,7 @@ impl Storage {
                 let patient = PgPool::connect_lazy(url).map_err(failed)?;
                 migrator(1).run(&patient).await?;
                 patient.close().await;
-                // sqlx does not cancel the statement of a call that is given up.
+                // A `Db` cancels its own statements, but nothing else stops one written by hand.
                 let options = url
                     .parse::<PgConnectOptions>()
                     .map_err(failed)?

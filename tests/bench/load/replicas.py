@@ -67,7 +67,7 @@ def survive_a_restart_of_the_database(one: Server) -> None:
     began = time.monotonic()
     status, text = call(one, POSTS)
     took, probes = time.monotonic() - began, [call(one, path)[0] for path in ("/readyz", "/healthz")]
-    is_clean = status == 500 and json.loads(text)["detail"] == "An internal error occurred."
+    is_clean = status == 503 and json.loads(text)["detail"] == "The service cannot answer now."
     report(is_clean and probes == [503, 200], f"database down: {status} after {took:.1f} s; readyz, healthz: {probes}")
     subprocess.run(["bash", "-c", "start_postgres"], check=True)
     statuses = [call(one, path)[0] for path in [POSTS] * 20 + ["/readyz"]]

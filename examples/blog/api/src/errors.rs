@@ -15,6 +15,8 @@ pub enum RegisterError {
     /// Another account has this email address.
     #[failure(conflict)]
     EmailTaken,
+    #[failure(transparent)]
+    Limit(RateLimited),
 }
 
 #[derive(Debug, Failure)]

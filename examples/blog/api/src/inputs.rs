@@ -13,7 +13,7 @@ pub struct Registration {
     /// Its letter case does not matter for signing in.
     #[schemars(email, length(max = 254))]
     pub email: String,
-    #[schemars(length(min = 8, max = 1000))]
+    #[schemars(length(min = 8, max = 1000), transform = rietveld::sensitive)]
     pub password: String,
 }
 
@@ -21,13 +21,14 @@ pub struct Registration {
 pub struct Login {
     #[schemars(length(max = 254), regex(pattern = NO_NUL))]
     pub email: String,
-    #[schemars(length(max = 1000))]
+    #[schemars(length(max = 1000), transform = rietveld::sensitive)]
     pub password: String,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct Session {
     /// Send it as `Authorization: Bearer TOKEN`. It lasts 30 days.
+    #[schemars(transform = rietveld::sensitive)]
     pub token: String,
 }
 

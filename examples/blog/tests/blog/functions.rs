@@ -30,6 +30,7 @@ on_both_databases!(
     each_caller_sees_only_what_is_theirs_to_see,
     only_its_author_changes_a_post,
     new_posts_reach_those_who_may_read_them,
+    a_stream_ends_once_its_session_is_deleted,
     an_empty_database_gets_demo_content_once
 );
 
@@ -144,6 +145,22 @@ async fn only_its_author_changes_a_post(database: &str) {
     assert_eq!(blog.api("DELETE /posts/1", &stranger, Value::Null).await.0, 404);
     assert_eq!(blog.api("DELETE /posts/1", &owner, Value::Null).await.0, 204);
     assert_eq!(blog.api("PATCH /posts/1", &owner, hide()).await.0, 404);
+}
+
+async fn a_stream_ends_once_its_session_is_deleted(database: &str) {
+    let blog = Blog::start(database, &["--no-demo"]);
+    let stream = blog.client.get(format!("{}/api/v1/new-posts", blog.site));
+    let events = stream.bearer_auth(blog.register("Ann").await).send().await.unwrap();
+    let script =
+        command().args(["--database", database, "script", "sign-out-everyone"]).output().unwrap();
+    assert!(script.status.success(), "{script:?}");
+    let login = json!({"email": "ann@example.org", "password": "long enough"});
+    let session = blog.api("POST /login", "", login).await.1;
+    let post = json!({"title": "Secret", "body": "b", "visibility": "PRIVATE"});
+    assert_eq!(blog.api("POST /posts", session["token"].as_str().unwrap(), post).await.0, 201);
+    let text = events.text().await.unwrap();
+    assert!(text.starts_with("event: error") && text.contains("badToken"), "{text}");
+    assert!(!text.contains("Secret"), "{text}");
 }
 
 async fn an_empty_database_gets_demo_content_once(database: &str) {

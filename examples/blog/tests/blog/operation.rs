@@ -1,4 +1,4 @@
-//! Health checks, and the limit on signing in.
+//! Health checks, and the limits on signing in and registering.
 
 use reqwest::Method;
 use rietveld_tests::daemon::{Daemon, free_port};
@@ -35,6 +35,19 @@ async fn guessing_is_limited_by_account_and_only_a_trusted_proxy_can_name_the_cl
     assert!(guesses(&[&proxied], |count| format!("192.0.2.{count}, 192.0.2.99")).await >= 10);
     assert_eq!(guess(&proxied, "ada@example.com", "192.0.2.1").await.0, 401);
     assert_eq!(direct.send(Method::GET, "/readyz", "", Value::Null).await.0, 200);
+}
+
+#[tokio::test]
+async fn registering_is_limited_within_one_batch() {
+    let (_folder, url) = sqlite();
+    let blog = Blog::start(&url, &[]);
+    let input = json!({"name": "Ann", "email": "ann@example.org", "password": "long enough"});
+    let call =
+        |id| json!({"jsonrpc": "2.0", "id": id, "method": "register", "params": {"input": input}});
+    let replies = blog.send(Method::POST, "/rpc", "", (0..30).map(call).collect()).await.1;
+    let code = |id: usize| &replies[id]["error"]["data"]["code"];
+    assert_eq!((code(0), code(9)), (&Value::Null, &json!("emailTaken")));
+    assert!((10..30).filter(|id| code(*id) == "rateLimited").count() >= 15, "{replies}");
 }
 
 #[tokio::test]
