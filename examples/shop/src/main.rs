@@ -130,7 +130,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         shop::implement(shop::Functions { orders: handler(orders), place: handler(place) })
             .context(move |credentials| context(pool.clone(), credentials))
             .policies(policies)
-            .options(Options::new().opentelemetry(true))
+            .options(Options::new().strict(true).opentelemetry(true))
             .build()?;
     let rest = Rest::new(&module)
         .get("/orders", shop::Orders)
