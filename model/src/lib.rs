@@ -28,6 +28,7 @@ pub mod encode;
 pub mod entity;
 mod mistakes;
 mod patch;
+mod pattern;
 pub mod policy;
 mod problem;
 pub mod retrieve;

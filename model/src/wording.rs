@@ -10,6 +10,8 @@ use crate::shape::{Catalog, Kind, ShapeId};
 /// Lists longer than this are cut.
 const MOST_LISTED: usize = 20;
 
+pub(crate) const REPEATED_ITEM: &str = "expected no item twice";
+
 pub(crate) fn expected(catalog: &Catalog, id: ShapeId) -> String {
     match &catalog[id].kind {
         Kind::Any => "a value".to_owned(),
@@ -108,15 +110,23 @@ pub(crate) fn constraint(error: &ValidationError<'_>) -> String {
         Broken::ExclusiveMinimum { limit } => format!("more than {limit}"),
         Broken::ExclusiveMaximum { limit } => format!("less than {limit}"),
         Broken::MultipleOf { multiple_of } => format!("a multiple of {multiple_of}"),
-        Broken::Pattern { pattern } => format!("text that matches `{pattern}`"),
+        Broken::Pattern { pattern } => return mismatch(pattern),
+        Broken::Custom { message, .. } => return message.clone(),
         Broken::Format { format } => format!("text in the format `{format}`"),
         Broken::Constant { expected_value } => expected_value.to_string(),
         Broken::Enum { options } => format!("one of {options}"),
-        Broken::UniqueItems => "no item twice".to_owned(),
         Broken::PropertyNames { error } => return format!("in a key: {}", constraint(error)),
         _ => return error.masked_with("the value").to_string(),
     };
     format!("expected {expected}")
+}
+
+pub(crate) fn mismatch(pattern: &str) -> String {
+    format!("expected text that matches `{pattern}`")
+}
+
+pub(crate) fn too_costly(pattern: &str) -> String {
+    format!("too costly to check against the pattern `{pattern}`; expected shorter or fewer texts")
 }
 
 fn counted(count: u64, noun: &str) -> String {

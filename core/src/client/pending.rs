@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt};
-use rietveld_model::shape::{Catalog, TypeRef};
+use rietveld_model::shape::{Catalog, ShapeId, TypeRef};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -16,6 +16,7 @@ use super::{Connection, Request, Transport};
 use crate::run::Answer;
 use crate::{
     Ask, CallError, Credentials, Entity, Error, ErrorKind, Errors, Function, Never, Rows, Stream,
+    trace,
 };
 
 /// A subscription's items. An error is the last of them.
@@ -116,6 +117,9 @@ fn read<O: DeserializeOwned + JsonSchema + 'static, R: 'static>(
     let output =
         serde_json::from_slice(&answer.json).or_else(|cause| trimmed(&answer.json).ok_or(cause));
     let mut output: O = output.map_err(|cause| {
+        let is_sensitive =
+            shape_of::<O>().is_none_or(|(catalog, shape)| catalog.is_sensitive(shape));
+        let cause = trace::unreadable(&cause, is_sensitive);
         let message = format!("The answer does not fit this client's definition: {cause}.");
         Error::new(ErrorKind::Internal, "unreadableAnswer", message)
     })?;
@@ -127,13 +131,18 @@ fn read<O: DeserializeOwned + JsonSchema + 'static, R: 'static>(
 
 /// A type that denies unknown fields still has to read a newer service's answer.
 fn trimmed<O: DeserializeOwned + JsonSchema + 'static>(json: &[u8]) -> Option<O> {
+    let (catalog, shape) = shape_of::<O>()?;
+    let mut json: Value = serde_json::from_slice(json).ok()?;
+    catalog.trim(shape, &mut json);
+    serde_json::from_value(json).ok()
+}
+
+fn shape_of<O: JsonSchema + 'static>() -> Option<(Catalog, ShapeId)> {
     static CATALOGS: Mutex<BTreeMap<TypeId, Option<Catalog>>> = Mutex::new(BTreeMap::new());
-    let (ty, mut known) =
-        (TypeRef::output::<O>(), CATALOGS.lock().unwrap_or_else(PoisonError::into_inner));
+    let ty = TypeRef::output::<O>();
+    let mut known = CATALOGS.lock().unwrap_or_else(PoisonError::into_inner);
     let catalog =
         known.entry(TypeId::of::<O>()).or_insert_with(|| Catalog::new([ty]).ok()).clone()?;
-    drop(known);
-    let mut json: Value = serde_json::from_slice(json).ok()?;
-    catalog.trim(catalog.shape_of(ty).ok()?, &mut json);
-    serde_json::from_value(json).ok()
+    let shape = catalog.shape_of(ty).ok()?;
+    Some((catalog, shape))
 }

@@ -15,7 +15,7 @@ use crate::error::Cause;
 use crate::implement::unrestricted;
 use crate::{
     Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature,
-    Stream,
+    Stream, trace,
 };
 
 /// An implemented module whose context builder takes an `X`. Cloning it is cheap.
@@ -116,7 +116,8 @@ impl<X> Module<X> {
     > {
         let (name, call) = (function.signature().to_string(), typed_call(function, input)?);
         let answers = self.find(&name)?.subscribe(context, call).await?;
-        Ok(answers.map(move |answer| Ok(read_back(&name, &answer?.json)?)))
+        let contract = self.contract.clone();
+        Ok(answers.map(move |answer| Ok(read_back(&contract, &name, &answer?.json)?)))
     }
 
     async fn answer<O: DeserializeOwned>(
@@ -126,7 +127,7 @@ impl<X> Module<X> {
         call: Call,
     ) -> Result<(O, PageInfo), Error> {
         let answer = self.find(name)?.invoke(context, call).await?;
-        Ok((read_back(name, &answer.json)?, answer.page))
+        Ok((read_back(&self.contract, name, &answer.json)?, answer.page))
     }
 
     pub(crate) fn find(&self, name: &str) -> Result<&Invoker<X>, Error> {
@@ -190,9 +191,18 @@ fn raw_retrieve(retrieve: &Value) -> RawRetrieve {
     }
 }
 
-fn read_back<O: DeserializeOwned>(function: &str, json: &[u8]) -> Result<O, Error> {
+fn read_back<O: DeserializeOwned>(
+    contract: &Contract,
+    function: &str,
+    json: &[u8],
+) -> Result<O, Error> {
     let unreadable = |error| {
-        log::internal(function, &format!("the output cannot be read back as its type: {error}"))
+        let declared =
+            contract.functions().iter().find(|declared| declared.signature.to_string() == function);
+        let is_sensitive =
+            declared.is_none_or(|declared| contract.catalog().is_sensitive(declared.output));
+        let cause = trace::unreadable(&error, is_sensitive);
+        log::internal(function, &format!("the output cannot be read back as its type: {cause}"))
     };
     serde_json::from_slice(json).map_err(unreadable)
 }

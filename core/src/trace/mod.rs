@@ -15,6 +15,7 @@
 pub(crate) mod entry;
 mod input;
 pub(crate) mod metrics;
+mod redact;
 mod watch;
 
 use std::collections::HashMap;
@@ -25,6 +26,7 @@ use opentelemetry::{Context, KeyValue, TraceId, global};
 use serde_json::Value;
 
 pub(crate) use self::input::InputRecorder;
+pub(crate) use self::redact::unreadable;
 use self::watch::CallSpan;
 pub(crate) use self::watch::{Observer, Watch, step};
 

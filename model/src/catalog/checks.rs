@@ -8,7 +8,7 @@ use jsonschema::{Draft, Validator};
 use serde_json::Value;
 
 use super::keywords::{DESCRIPTIVE_FORMATS, for_each_schema};
-use super::{Contents, Publisher, Shortcut};
+use super::{Contents, Publisher, Shortcut, patterns, unique};
 use crate::Mistakes;
 use crate::custom::Rule;
 use crate::shape::{Direction, Kind, Shape, ShapeId};
@@ -22,8 +22,16 @@ pub(crate) struct Checks {
     pub(super) owner: String,
     /// Whether this is a struct with `deny_unknown_fields` around a flattened enum.
     pub(super) denies_around_flatten: bool,
+    /// For an enum whose variants serde tries in turn, the fields of the struct that it is flattened into.
+    pub(crate) untagged: Option<Vec<String>>,
+    /// Whether this is an untagged enum whose nested values serde can read once for each variant.
+    pub(crate) is_read_repeatedly: bool,
+    /// Whether this is an untagged enum that holds itself, so that serde copies values for each level.
+    pub(crate) is_copied_repeatedly: bool,
     /// Whether a value of the shape can be sensitive, in whole or in part.
     pub(crate) is_sensitive: bool,
+    /// Whether its constraints have a pattern that needs backtracking.
+    pub(crate) backtracks: bool,
     /// The constraints of a boolean, number or string.
     pub(crate) leaf: Option<Arc<Validator>>,
     pub(crate) shortcut: Shortcut,
@@ -51,6 +59,7 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
             let schema = publisher.constraints(shape);
             let schema = publisher.standalone(schema);
             mistakes.gather(check_formats(contents, shape, schema.clone()));
+            checks.backtracks = patterns::take_over(&mut schema.clone());
             checks.shortcut =
                 Shortcut::new(&shape.constraints, !contents.formats.contains_key("email"))
                     .unwrap_or_default();
@@ -76,6 +85,7 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
         }
         contents.shapes[index].checks = checks;
     }
+    contents.backtracks = contents.shapes.iter().any(|shape| shape.checks.backtracks);
     mistakes.or(())
 }
 
@@ -90,9 +100,13 @@ fn build<F: Json>(
     of: &Shape,
     schema: &Value,
 ) -> Result<Validator<F>, Mistakes> {
+    let mut schema = schema.clone();
+    patterns::take_over(&mut schema);
     let mut options = jsonschema::options_for::<F>()
         .with_draft(Draft::Draft202012)
         .should_validate_formats(true)
+        .with_keyword(patterns::KEYWORD, patterns::keyword)
+        .with_keyword("uniqueItems", unique::keyword)
         .with_format("email", super::email::is_valid);
     #[cfg(feature = "jiff")]
     {
@@ -106,7 +120,7 @@ fn build<F: Json>(
     }
     let owner = &of.checks.owner;
     options
-        .build(schema)
+        .build(&schema)
         .map_err(|error| format!("`{owner}` has an invalid schema: {error}").into())
 }
 

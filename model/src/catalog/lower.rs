@@ -109,9 +109,11 @@ impl Lowering<'_> {
         self.open.push(keywords.clone());
         let shape = if expansion.branched {
             let denies = keywords.get("unevaluatedProperties").is_some_and(|rest| *rest == false);
+            let untagged = untagged(&keywords, alternatives.len());
             let kind = self.union(alternatives, expansion.exclusive);
             let mut shape = self.finish(kind, own);
             shape.checks.denies_around_flatten = denies;
+            shape.checks.untagged = untagged;
             shape
         } else {
             match alternatives.pop().map(|only| only.keywords) {
@@ -266,6 +268,10 @@ impl Lowering<'_> {
                 names.push(json!({"enum": properties.keys().collect::<Vec<_>>()}));
             }
             let names = if names.len() == 1 { names.remove(0) } else { json!({"anyOf": names}) };
+            let names = match rest.shift_remove("propertyNames") {
+                Some(written) => both(&written, names),
+                None => names,
+            };
             rest.insert("propertyNames".to_owned(), names);
             others = Some(values.clone());
         }
@@ -306,6 +312,27 @@ impl Lowering<'_> {
         });
         Shape { constraints: keywords_of(&nested), ..shape }
     }
+}
+
+/// A schema that is met by what meets both of these. `first` is checked first.
+fn both(first: &Value, second: Value) -> Value {
+    let mut merged = keywords_of(first);
+    match merged.get_mut("allOf") {
+        Some(Value::Array(all)) => all.push(second),
+        _ => drop(merged.insert("allOf".to_owned(), json!([second]))),
+    }
+    merged.into()
+}
+
+/// If each of a union's alternatives is one variant of an untagged enum, the fields that they share
+/// because the enum is flattened.
+fn untagged(keywords: &Keywords, alternatives: usize) -> Option<Vec<String>> {
+    let variants = keywords.get("anyOf")?.as_array()?.len();
+    let is_alone =
+        COMPOSITION.iter().filter(|keyword| keywords.contains_key(**keyword)).count() == 1;
+    let shared =
+        keywords.get("properties").and_then(Value::as_object).into_iter().flat_map(Map::keys);
+    (is_alone && variants == alternatives).then(|| shared.cloned().collect())
 }
 
 /// The strings that `enum` or `const` lists, if it lists nothing else.

@@ -139,8 +139,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-/// False where the JSON type or an enum's tag rules the schema out. A marked schema can be written
-/// in any form, so only a tag rules it out.
+/// False where the JSON type or an enum's tag rules the schema out.
 fn may_fit(schema: &Value, value: &Value) -> bool {
     let is_of_type = |name: &Value| match value {
         Value::Null => name == "null",
@@ -161,5 +160,5 @@ fn may_fit(schema: &Value, value: &Value) -> bool {
     });
     let is_other_constant = schema.get("const").is_some_and(|constant| constant != value)
         || schema["enum"].as_array().is_some_and(|constants| !constants.contains(value));
-    !has_other_tag && (is_marked(schema) || (has_type && !is_other_constant))
+    !has_other_tag && has_type && !is_other_constant
 }

@@ -2,6 +2,7 @@
 
 mod audit;
 mod checks;
+mod costs;
 mod email;
 mod entities;
 mod expand;
@@ -10,10 +11,12 @@ mod keywords;
 mod lower;
 mod mask;
 mod names;
+mod patterns;
 mod publish;
 mod secrets;
 mod shortcut;
 mod source;
+mod unique;
 
 use std::any::TypeId;
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -81,6 +84,8 @@ struct Contents {
     roots: HashMap<(TypeId, Direction), ShapeId>,
     named: HashMap<(String, Direction), ShapeId>,
     formats: BTreeMap<&'static str, FormatCheck>,
+    /// Whether any shape has a pattern that needs backtracking.
+    backtracks: bool,
     masks: HashMap<(TypeId, Direction), Mask>,
     /// What is probably a mistake, but was accepted by an earlier release.
     warnings: Mistakes,
@@ -107,6 +112,7 @@ impl Catalog {
         mistakes.gather(entities::audit(&contents));
         mistakes.or(())?;
         checks::compile(&mut contents)?;
+        costs::audit(&mut contents);
         Ok(Self(Arc::new(contents)))
     }
 
@@ -214,6 +220,11 @@ impl Catalog {
     /// Whether an entity can appear anywhere in a value of this shape.
     pub fn holds_entity(&self, id: ShapeId) -> bool {
         self.reaches(id, Shape::is_entity)
+    }
+
+    /// Whether checking a value of one of its types can spend a [budget](crate::pattern::budget).
+    pub(crate) fn backtracks(&self) -> bool {
+        self.0.backtracks
     }
 
     /// Whether `test` holds for this shape or for any shape inside it.

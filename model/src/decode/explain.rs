@@ -3,29 +3,54 @@
 //! `jsonschema` gives the verdict, but its own list of errors has no cap and says of a union only
 //! that no variant matched. This walk stops at the cap and follows the nearest variant.
 
-use jsonschema::ValidationError;
-use jsonschema::json::{Array, JsonNumber, JsonText, JsonTextNode, Node, Object as _};
+use std::collections::HashMap;
 
+use jsonschema::ValidationError;
+use jsonschema::json::{
+    Array, JsonNumber, JsonText, JsonTextNode, Node, NodeIdentity, Object as _,
+};
+use serde_json::Value;
+
+use super::redact::redact;
 use crate::Problem;
+use crate::pattern::budget;
 use crate::problem::push_segment;
 use crate::shape::{Catalog, Kind, Object, Shape, ShapeId, Union};
 use crate::wording;
 
-/// Untagged variants that look alike are each tried, which nesting can make exponential.
+/// Untagged variants that look alike are each tried, so a value can be visited more than once.
 const STEPS_PER_BYTE: usize = 16;
 
 pub(super) const MISSING: &str = "missing";
+
+/// What the validator has found out about a value already.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Known {
+    Nothing,
+    /// It meets its schema, so only its rules are left to run.
+    Valid,
+}
 
 /// The first `cap` problems, and one more if there are more.
 pub(super) fn explain(
     catalog: &Catalog,
     shape: ShapeId,
     value: JsonTextNode<'_>,
+    known: Known,
     cap: usize,
     bytes: usize,
 ) -> Vec<Problem> {
     let steps = (bytes + 1024).saturating_mul(STEPS_PER_BYTE);
-    let mut walk = Walk { catalog, pointer: String::new(), problems: Vec::new(), cap, steps };
+    let mut walk = Walk {
+        catalog,
+        pointer: String::new(),
+        problems: Vec::new(),
+        cap,
+        steps,
+        known,
+        is_guessing: false,
+        explained: HashMap::new(),
+    };
     walk.value(shape, value);
     if walk.steps == 0 && walk.problems.is_empty() {
         walk.report("too many untagged variants fit this input to check them all");
@@ -47,6 +72,11 @@ struct Walk<'a> {
     problems: Vec<Problem>,
     cap: usize,
     steps: usize,
+    known: Known,
+    /// Whether the walk is inside one of several variants that look alike.
+    is_guessing: bool,
+    /// The problems of unions in there. Each variant would find them again, in exponential time.
+    explained: HashMap<(ShapeId, NodeIdentity), Vec<Problem>>,
 }
 
 impl Walk<'_> {
@@ -71,6 +101,23 @@ impl Walk<'_> {
         }
         self.steps -= 1;
         let shape = &self.catalog[self.catalog.non_null(id)];
+        let place = match &shape.kind {
+            Kind::Union(_) if self.is_guessing => value.container_identity(),
+            _ => None,
+        };
+        let Some(key) = place.map(|place| (id, place)) else {
+            return self.shaped(id, shape, value);
+        };
+        if let Some(problems) = self.explained.get(&key) {
+            return self.problems.extend_from_slice(problems);
+        }
+        let before = self.problems.len();
+        self.shaped(id, shape, value);
+        self.explained.insert(key, self.problems[before..].to_vec());
+    }
+
+    /// `shape` is that of `id`, without its `null`.
+    fn shaped(&mut self, id: ShapeId, shape: &Shape, value: JsonTextNode<'_>) {
         let before = self.problems.len();
         if !self.structure(&shape.kind, value) {
             let expected = wording::expected(self.catalog, id);
@@ -84,9 +131,13 @@ impl Walk<'_> {
             };
             return self.report(format!("expected {expected}, found {found}{hint}"));
         }
-        self.constraints(shape, value);
-        if self.problems.len() == before && !shape.checks.rules.is_empty() {
-            self.rules(shape, value);
+        if self.known != Known::Valid || self.is_guessing {
+            self.constraints(shape, value);
+        }
+        // After an overrun, the value's patterns may not have been checked.
+        if self.problems.len() == before && !shape.checks.rules.is_empty() && !budget::is_overrun()
+        {
+            self.rules(id, shape, value);
         }
     }
 
@@ -193,7 +244,10 @@ impl Walk<'_> {
         let before = self.problems.len();
         let mut fewest: Option<Vec<Problem>> = None;
         for &index in &nearest {
+            let was_guessing = self.is_guessing;
+            self.is_guessing |= nearest.len() > 1;
             self.value(union.variants[index].shape, value);
+            self.is_guessing = was_guessing;
             let problems = self.problems.split_off(before);
             if problems.is_empty() {
                 return true;
@@ -225,25 +279,34 @@ impl Walk<'_> {
 
     fn constraints(&mut self, shape: &Shape, value: JsonTextNode<'_>) {
         if let Some(leaf) = &shape.checks.leaf {
+            let longest = shape.constraints.get("maxLength").and_then(Value::as_u64);
+            let is_too_long = longest.is_some_and(|longest| value.string_length() > Some(longest));
             let value = value.to_value();
-            let broken = leaf.iter_errors(&value);
-            self.problems.extend(broken.map(|error| broken_constraint(&self.pointer, &error)));
+            let problem = |error| broken_constraint(&self.pointer, &error);
+            if is_too_long {
+                // This stops at the length, before any pattern or format.
+                self.problems.extend(leaf.validate(&value).err().map(problem));
+            } else {
+                self.problems.extend(leaf.iter_errors(&value).map(problem));
+            }
         }
         if let Some(Err(error)) = shape.checks.whole.as_ref().map(|whole| whole.validate(value)) {
             self.problems.push(broken_constraint(&self.pointer, &error));
         }
     }
 
-    fn rules(&mut self, shape: &Shape, value: JsonTextNode<'_>) {
+    fn rules(&mut self, id: ShapeId, shape: &Shape, value: JsonTextNode<'_>) {
         let value = value.to_value();
+        let catalog = self.catalog;
+        let redacted = |message: &str| redact(catalog, id, &value, message);
         for rule in &shape.checks.rules {
             match rule.run(&value) {
                 Ok(Ok(())) => {}
                 Ok(Err(problem)) => {
                     let pointer = format!("{}{}", self.pointer, problem.pointer());
-                    self.problems.push(Problem::new(pointer, problem.message()));
+                    self.problems.push(Problem::new(pointer, redacted(problem.message())));
                 }
-                Err(unreadable) => self.report(unreadable.to_string()),
+                Err(unreadable) => self.report(redacted(&unreadable.to_string())),
             }
         }
     }

@@ -6,6 +6,8 @@ mod limits;
 mod lost;
 mod prune;
 mod raw;
+mod redact;
+mod retries;
 mod text;
 mod widen;
 
@@ -13,15 +15,17 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use jsonschema::Validator;
-use jsonschema::json::JsonText;
+use jsonschema::json::{JsonText, JsonTextNode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_path_to_error::Segment;
 
 pub use self::charset::to_utf8;
+use self::explain::Known;
 pub use self::limits::InputLimits;
 pub use self::raw::RawInput;
+use crate::pattern::budget::{self, Budget};
 use crate::shape::{Catalog, Kind, ShapeId, TypeRef};
 use crate::{Mistakes, Problem, Problems};
 
@@ -47,7 +51,13 @@ pub struct Decoder {
     max_problems: usize,
     takes_nothing: bool,
     has_rules: bool,
+    /// Whether a pattern needs backtracking.
+    backtracks: bool,
     may_lose_fields: bool,
+    /// Whether serde can take exponential time.
+    may_retry: bool,
+    /// Whether serde can copy a value once for each level of nesting.
+    may_copy: bool,
 }
 
 opaque_debug::implement!(Decoder);
@@ -69,7 +79,10 @@ impl Decoder {
             max_problems: Self::DEFAULT_MAX_PROBLEMS,
             takes_nothing: ty.is::<()>(),
             has_rules: catalog.reaches(shape, |shape| !shape.checks.rules.is_empty()),
+            backtracks: catalog.reaches(shape, |shape| shape.checks.backtracks),
             may_lose_fields: catalog.reaches(shape, |shape| lost::is_at_risk(catalog, shape)),
+            may_retry: catalog.reaches(shape, |shape| shape.checks.is_read_repeatedly),
+            may_copy: catalog.reaches(shape, |shape| shape.checks.is_copied_repeatedly),
         })
     }
 
@@ -97,7 +110,7 @@ impl Decoder {
         let value: T = serde_json::from_str(&json).map_err(|error| {
             let again = &mut serde_json::Deserializer::from_str(&json);
             let path = serde_path_to_error::deserialize::<_, T>(again).err();
-            refused_by_serde(&error, path.as_ref().map(|error| error.path()))
+            self.redacted(refused_by_serde(&error, path.as_ref().map(|error| error.path())), &json)
         })?;
         if self.may_lose_fields {
             let reads = |probe: &Value| T::deserialize(probe).is_ok();
@@ -136,11 +149,16 @@ impl Decoder {
             widen::read_wide_integers(&self.catalog, self.shape, &mut value);
             json = value.to_string().into();
         }
+        let may_be_costly =
+            self.may_retry || (self.may_copy && retries::could_copy_too_much(&json));
+        let _budget = self.backtracks.then(|| Budget::for_input(json.len()));
         if self.unknown_fields == UnknownFields::Ignore {
-            let valid = self
-                .validator
-                .is_valid(JsonText::parse(json.as_bytes()).map_err(malformed)?.root());
-            if valid && !self.has_rules && problems.is_empty() {
+            // Validating twice would spend the budget twice, so such an input is pruned unasked.
+            let valid = !self.backtracks
+                && self
+                    .validator
+                    .is_valid(JsonText::parse(json.as_bytes()).map_err(malformed)?.root());
+            if valid && !self.has_rules && !may_be_costly && problems.is_empty() {
                 return Ok(json);
             }
             if !valid {
@@ -151,25 +169,54 @@ impl Decoder {
             }
         }
         let document = JsonText::parse(json.as_bytes()).map_err(malformed)?;
-        let valid = self.validator.is_valid(document.root());
-        let mut found = Vec::new();
-        if !valid || self.has_rules {
-            let cap = self.max_problems;
-            found = explain::explain(&self.catalog, self.shape, document.root(), cap, json.len());
-        }
-        if !valid && found.is_empty() {
-            let error = self.validator.validate(document.root()).err();
-            found.push(error.map_or_else(
-                || Problem::new("", "does not meet its schema"),
-                |error| explain::broken_constraint("", &error),
-            ));
-        }
+        let found = self.check(document.root(), json.len(), may_be_costly);
         drop(document);
         if problems.is_empty() && found.is_empty() {
             Ok(json)
         } else {
             Err(self.all(problems, found))
         }
+    }
+
+    /// The ways in which an input breaks its schema or its rules, or is too costly.
+    #[inline]
+    fn check(&self, value: JsonTextNode<'_>, bytes: usize, may_be_costly: bool) -> Vec<Problem> {
+        let is_overrun = || self.backtracks && budget::is_overrun();
+        // This comes before the rules, which are given values that serde has read.
+        if may_be_costly
+            && let Some(problem) = retries::check(&self.catalog, self.shape, value, bytes)
+        {
+            return vec![problem];
+        }
+        let is_valid = self.validator.is_valid(value) && !is_overrun();
+        if is_valid && !self.has_rules {
+            return Vec::new();
+        }
+        let known = if is_valid { Known::Valid } else { Known::Nothing };
+        let mut found =
+            explain::explain(&self.catalog, self.shape, value, known, self.max_problems, bytes);
+        if found.is_empty() && (!is_valid || is_overrun()) {
+            found.push(match self.validator.validate(value) {
+                Err(error) => explain::broken_constraint("", &error),
+                Ok(()) if is_overrun() => {
+                    Problem::new("", "too costly to check against its patterns")
+                }
+                Ok(()) => Problem::new("", "does not meet its schema"),
+            });
+        }
+        found
+    }
+
+    #[cold]
+    fn redacted(&self, problem: Problem, json: &str) -> Problem {
+        if !self.catalog.is_sensitive(self.shape) {
+            return problem;
+        }
+        let input = serde_json::from_str(json).unwrap_or_default();
+        Problem::new(
+            problem.pointer(),
+            redact::redact(&self.catalog, self.shape, &input, problem.message()),
+        )
     }
 
     /// Text that could not be read is not also reported as missing.
@@ -223,7 +270,9 @@ impl Catalog {
     pub fn problem(&self, shape: ShapeId, value: &Value) -> Option<Problem> {
         let json = value.to_string();
         let document = JsonText::parse(json.as_bytes()).ok()?;
-        explain::explain(self, shape, document.root(), 0, json.len()).into_iter().next()
+        explain::explain(self, shape, document.root(), Known::Nothing, 0, json.len())
+            .into_iter()
+            .next()
     }
 }
 

@@ -1,10 +1,13 @@
-//! Runs around the encoding of a whole output, and keeps sensitive data out of its violations.
+//! Runs around the encoding of a whole output: bounds its patterns, and keeps sensitive data out of
+//! its violations.
 
 use super::PathSegment;
 use super::encoder::{Encoder, Flow};
 use super::plan::Link;
 use super::violation::Known;
+use crate::pattern::budget::Budget;
 use crate::sensitive::MASK;
+use crate::shape::Catalog;
 
 /// How the message of a failed `Serialize` starts. The type's own text follows, and can quote a value.
 const SERIALIZE_FAILED: &str = "its `Serialize` failed";
@@ -13,6 +16,8 @@ impl Encoder<'_> {
     /// Runs `write`, which writes the whole output at `root`.
     #[inline]
     pub(super) fn guarded(&mut self, root: Link, write: impl FnOnce(&mut Self) -> Flow) -> Flow {
+        let _budget =
+            self.plan.catalog.as_ref().is_some_and(Catalog::backtracks).then(Budget::for_output);
         let flow = write(self);
         if !self.violations.is_empty() {
             self.redact(root);

@@ -2,9 +2,11 @@
 #![allow(clippy::unwrap_used, clippy::panic, missing_docs, unreachable_pub)]
 
 mod catalog;
+mod costs;
 mod decoding;
 mod encoding;
 mod harness;
 mod libraries;
 mod properties;
+mod sensitive;
 mod text;

@@ -5,7 +5,9 @@ use std::time::SystemTime;
 
 use futures_util::FutureExt;
 use rietveld::runtime::decode::RawInput;
-use rietveld::runtime::{Call, Entrance, EntryKind, Invoker, report_panic, report_warning};
+use rietveld::runtime::{
+    Call, Contract, Entrance, EntryKind, Invoker, report_panic, report_warning,
+};
 use rietveld::{Credentials, Error, ErrorKind, Function, Module, Signature};
 
 type Generator = dyn Fn(SystemTime) -> Result<Vec<u8>, Error> + Send + Sync;
@@ -18,6 +20,7 @@ type Generator = dyn Fn(SystemTime) -> Result<Vec<u8>, Error> + Send + Sync;
 pub struct CronJob {
     pub(crate) module: String,
     pub(crate) function: Signature,
+    contract: Contract,
     /// `None` if the module lacks the function.
     pub(crate) invoker: Option<Invoker<Credentials>>,
     pub(crate) expression: String,
@@ -55,6 +58,7 @@ impl CronJob {
         Self {
             module: module.contract().name().to_owned(),
             function: function.signature(),
+            contract: module.contract().clone(),
             invoker: module.map_context(X::from).invoker(&function.signature()),
             expression: schedule.to_owned(),
             zone: "UTC".to_owned(),
@@ -102,7 +106,10 @@ impl CronJob {
                 .unwrap_or_else(|panic| Err(report_panic(&self.function.to_string(), &*panic)))
             {
                 Err(error) if error.kind() != ErrorKind::Internal => {
-                    self.warn("failed on its schedule", &error.to_string());
+                    self.warn(
+                        "failed on its schedule",
+                        &self.contract.loggable(&self.function, &error),
+                    );
                     Err(error)
                 }
                 ended => ended,

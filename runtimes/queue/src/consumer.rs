@@ -19,6 +19,8 @@ use crate::process::{Fate, Processor};
 /// jobs then need no round trip each, and slow ones stay free for other workers.
 const AHEAD: Duration = Duration::from_millis(100);
 const MOST_AHEAD: usize = 512;
+/// The bytes of a dead letter's reason that are kept.
+const LONGEST_REASON: usize = 1024;
 /// The pause after the broker has failed.
 const PAUSE: Duration = Duration::from_secs(1);
 
@@ -120,10 +122,9 @@ impl Floor {
         let settled = match fate {
             Fate::Done => delivery.acknowledge().await,
             Fate::Retry(after) => delivery.retry(after).await,
-            Fate::Dead(reason) => {
-                let reason = &reason[..reason.floor_char_boundary(1024)];
-                report_warning(&processor.name, "has a dead letter", reason);
-                delivery.dead_letter(reason).await
+            Fate::Dead(reason) => dead_letter(delivery, &processor.name, &reason, &reason).await,
+            Fate::DeadWithSecrets { reason, logged } => {
+                dead_letter(delivery, &processor.name, &reason, &logged).await
             }
         };
         if let Err(cause) = settled {
@@ -134,6 +135,20 @@ impl Floor {
             );
         }
     }
+}
+
+async fn dead_letter(
+    delivery: Box<dyn Delivery>,
+    function: &str,
+    reason: &str,
+    logged: &str,
+) -> BrokerResult {
+    report_warning(
+        function,
+        "has a dead letter",
+        &logged[..logged.floor_char_boundary(LONGEST_REASON)],
+    );
+    delivery.dead_letter(&reason[..reason.floor_char_boundary(LONGEST_REASON)]).await
 }
 
 async fn keep_lease(delivery: &dyn Delivery, lease: Duration) -> std::convert::Infallible {

@@ -36,13 +36,27 @@ pub(crate) enum Fate {
     Done,
     Retry(Duration),
     Dead(String),
+    /// A dead letter whose reason could quote something sensitive. It is stored beside the job,
+    /// which has that anyway, and the log gets another.
+    DeadWithSecrets {
+        reason: String,
+        logged: String,
+    },
 }
 
 impl Processor {
     pub(crate) async fn process(&self, delivery: &dyn Delivery) -> Fate {
         let (envelope, number) = match Envelope::read(delivery.body()) {
             Ok(envelope) => (envelope, delivery.attempt()),
-            Err(cause) => return Fate::Dead(format!("malformed: {cause}")),
+            Err(cause) => {
+                let reason = format!("malformed: {cause}");
+                if !self.contract.takes_sensitive(&self.function) {
+                    return Fate::Dead(reason);
+                }
+                let logged =
+                    "malformed: it may be sensitive, so the cause is not logged".to_owned();
+                return Fate::DeadWithSecrets { reason, logged };
+            }
         };
         if number > self.settings.attempts.saturating_add(SPARE_DELIVERIES) {
             return Fate::Dead(format!(
@@ -105,7 +119,8 @@ impl Processor {
     fn after_failure(&self, error: &Error, attempt: u32) -> Fate {
         use ErrorKind::{Internal, RateLimited, Timeout, Unavailable};
         if !matches!(error.kind(), Internal | RateLimited | Timeout | Unavailable) {
-            return Fate::Dead(format!("refused: {error}"));
+            let logged = format!("refused: {}", self.contract.loggable(&self.function, error));
+            return Fate::DeadWithSecrets { reason: format!("refused: {error}"), logged };
         }
         if attempt >= self.settings.attempts {
             return Fate::Dead(format!("exhausted: attempt {attempt} failed with {error}"));

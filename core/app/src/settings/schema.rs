@@ -1,5 +1,5 @@
 use rietveld::runtime::decode::{Decoder, RawInput};
-use rietveld::runtime::shape::{Catalog, Field, Kind, Notes, TypeRef};
+use rietveld::runtime::shape::{Catalog, Field, Kind, TypeRef};
 use rietveld::{Mistakes, Problems};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -108,18 +108,7 @@ impl Setting {
             _ if catalog.is_scalar(item) => "TEXT".to_owned(),
             _ => "JSON".to_owned(),
         };
-        let mut inside = vec![field.shape];
-        for at in 0.. {
-            let Some(outer) = inside.get(at) else { break };
-            let new = catalog[*outer].kind.children().into_iter().filter(|id| !inside.contains(id));
-            inside.extend(new.collect::<Vec<_>>());
-        }
-        let is_marked = |notes: &Notes| notes.get("writeOnly").is_some();
-        let is_secret = is_marked(&field.notes)
-            || inside.into_iter().map(|id| &catalog[id]).any(|shape| {
-                is_marked(&shape.notes)
-                    || matches!(&shape.kind, Kind::Object(own) if own.fields.iter().any(|f| is_marked(&f.notes)))
-            });
+        let is_secret = catalog.is_sensitive(field.shape);
         let is_boolean = matches!(catalog[shape].kind, Kind::Boolean);
         Self {
             plugin,
