@@ -15,7 +15,7 @@ use super::stage::Ready;
 use super::{Body, Implementation, Outputs, Scope, Supplied};
 use crate::define::{Contract, FunctionContract};
 use crate::error::{Case, Cause, details};
-use crate::run::Answer;
+use crate::run::{Answer, offload};
 use crate::{
     Connection, Error, Fault, File, FunctionKind, Internal, Outcome, Reply, Signature, Transport,
 };
@@ -139,12 +139,13 @@ impl<C: Send> Body<C> for Forwarded<C> {
             Ok(Reply(if is_stream {
                 let answers = connection.subscribe(request).await.map_err(&passed_on)?;
                 let item = move |answer: Result<_, _>| {
-                    output(answer.map_err(&passed_on)?, clearance.as_ref())
+                    let (answer, clearance) = (answer.map_err(&passed_on), clearance.clone());
+                    async move { output(answer?, clearance).await }
                 };
-                Outputs::Many(answers.map(item).boxed())
+                Outputs::Many(answers.then(item).boxed())
             } else {
                 let answer = connection.call(request).await.map_err(passed_on)?;
-                Outputs::One(output(answer, clearance.as_ref())?)
+                Outputs::One(output(answer, clearance).await?)
             }))
         };
         Box::pin(std::future::ready(Ok(Box::new(|()| reply.boxed()) as Ready<(), _>)))
@@ -160,8 +161,12 @@ fn passed_on(error: Error, cases: &[Case]) -> Fault {
     })
 }
 
-fn output(answer: Answer, clearance: Option<&Clearance>) -> Outcome<Box<dyn Output>> {
-    let json: Value = serde_json::from_slice(&answer.json).internal()?;
-    let rows = clearance.map(|clearance| clearance.received(&json, answer.page)).transpose();
-    Ok(rows.map_err(Fault::refused)?.flatten().unwrap_or_else(|| Box::new(json)))
+async fn output(answer: Answer, clearance: Option<Clearance>) -> Outcome<Box<dyn Output>> {
+    let bytes = answer.json.len();
+    let read = move || {
+        let json: Value = serde_json::from_slice(&answer.json).internal()?;
+        let rows = clearance.map(|clearance| clearance.received(&json, answer.page)).transpose();
+        Ok(rows.map_err(Fault::refused)?.flatten().unwrap_or_else(|| Box::new(json)))
+    };
+    offload(bytes, read).await
 }

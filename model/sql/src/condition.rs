@@ -131,7 +131,7 @@ impl Writer {
                     &values.iter().map(Scalar::to_json).collect(),
                 ));
             }
-            Test::Matches(pattern) => return Ok(dialect.matches(column, pattern)),
+            Test::Matches(pattern) => return Ok(crate::pattern::matches(dialect, column, pattern)),
             Test::Beyond(Ordering::Less, bound) => (BinOper::SmallerThan, bound),
             Test::Beyond(_, bound) => (BinOper::GreaterThan, bound),
             Test::AtOrBeyond(Ordering::Less, bound) => (BinOper::SmallerThanOrEqual, bound),

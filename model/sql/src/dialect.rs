@@ -1,7 +1,6 @@
 //! Where SQLite and PostgreSQL differ, and what makes both compare values as memory does.
 
 use rietveld_model::entity::ValueKind;
-use rietveld_model::retrieve::Pattern;
 use sea_query::{BinOper, Expr, ExprTrait, Func, FunctionCall, SelectStatement};
 use serde_json::Value;
 
@@ -133,23 +132,5 @@ impl Dialect {
                 Func::cust("jsonb_array_elements").arg(text.cast_as("jsonb"))
             }
         }
-    }
-
-    /// `GLOB` and `~`, since `LIKE` and `lower()` treat letter case differently in the two.
-    pub(crate) fn matches(self, column: Expr, pattern: &Pattern) -> Expr {
-        let (open, start, end, operator) = match self {
-            Self::Sqlite => ("*", "", "", "GLOB"),
-            Self::Postgres => ("", "^", "$", "~"),
-        };
-        let mut text = String::from(if pattern.at_start { start } else { open });
-        for class in pattern.classes() {
-            match (self, &class[..]) {
-                (Self::Postgres, [c]) if c.is_ascii_punctuation() => text.extend(['\\', *c]),
-                (_, [c]) if !"*?[".contains(*c) => text.push(*c),
-                _ => text.extend(['['].iter().chain(&class).chain(&[']'])),
-            }
-        }
-        text.push_str(if pattern.at_end { end } else { open });
-        self.sortable(ValueKind::Text, column).binary(BinOper::Custom(operator), text)
     }
 }

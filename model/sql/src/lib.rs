@@ -23,6 +23,7 @@ mod exists;
 mod fetch;
 mod level;
 mod mapping;
+mod pattern;
 mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;

@@ -15,7 +15,7 @@ use crate::dialect::Dialect;
 
 /// How many of SQLite's instructions run between two looks at the flag. It is few, since a single
 /// one can be a pattern over a long text.
-const INSTRUCTIONS: i32 = 32;
+const INSTRUCTIONS: i32 = 8;
 
 /// Runs for longer than that, and touches no table.
 const SINK: &str = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 100) SELECT max(i) FROM n";

@@ -1,4 +1,5 @@
-//! Filters and counts on tables so large that a call passes its deadline unless they take linear time.
+//! The forms that keep a statement's cost down. The tables are so large that a filter passes its deadline
+//! unless it takes linear time.
 
 use rietveld::{Options, Policies};
 use serde_json::{Value, json};
@@ -6,7 +7,11 @@ use serde_json::{Value, json};
 use super::forum::{Club, Engine, Forum, Person, Post, ask, numbers};
 use crate::telemetry::Log;
 
-crate::on_both_engines!(nested_relations_take_linear_time, a_count_is_made_once_for_each_row);
+crate::on_both_engines!(
+    long_patterns_match_as_short_ones_do,
+    nested_relations_take_linear_time,
+    a_count_is_made_once_for_each_row
+);
 
 /// Two people wrote half of the posts each, and all people are in both clubs.
 async fn crowded(engine: Engine, indexes: &str) -> Forum {
@@ -78,4 +83,29 @@ async fn a_count_is_made_once_for_each_row(engine: Engine) {
     let text = log.text();
     let counting: Vec<&str> = text.lines().filter(|line| line.contains("count(*)")).collect();
     assert!(counting.len() == 1 && !counting[0].contains("JOIN"), "{text}");
+}
+
+async fn long_patterns_match_as_short_ones_do(engine: Engine) {
+    let script = "INSERT INTO post VALUES (1, 'An [ordinary] sentence, 100% *plain*?', FALSE, 1),
+        (2, 'Été à Zürich, ὈΔΥΣΣΕΎΣ et 日本語 aussi', FALSE, 1), (3, 'short', FALSE, 1)";
+    let forum = Forum::new(engine, 1, script).await;
+    let module = forum.module(Options::new(), Policies::unrestricted);
+    for (operator, text, exactly, in_any_case) in [
+        ("contains", "[ordinary] sentence, 100%", json!([1]), json!([1])),
+        ("contains", "[ORDINARY] sentence, 100%", json!([]), json!([1])),
+        ("contains", "[ordinary] sentence, 1__%", json!([]), json!([])),
+        ("endsWith", "sentence, 100% *plain*?", json!([1]), json!([1])),
+        ("endsWith", "SENTENCE, 100% *plain*?", json!([]), json!([1])),
+        ("endsWith", "[ordinary] sentence, 100%", json!([]), json!([])),
+        ("endsWith", "far too long to be short", json!([]), json!([])),
+        ("contains", "à ZÜRICH, ὀδυσσεύς et 日本", json!([]), json!([2])),
+        ("endsWith", "ὈΔΥΣΣΕΎΣ et 日本語 aussi", json!([2]), json!([2])),
+    ] {
+        for (mode, expected) in [("default", exactly), ("insensitive", in_any_case)] {
+            let retrieve = json!({"where": {"body": {operator: text, "mode": mode}}});
+            let rows = ask(&module, "posts", retrieve).await.unwrap();
+            let ids: Value = rows.as_array().unwrap().iter().map(|row| row["id"].clone()).collect();
+            assert_eq!(ids, expected, "{operator} {text:?} {mode}");
+        }
+    }
 }
