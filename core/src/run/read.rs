@@ -17,7 +17,7 @@ use crate::trace::step;
 use crate::{Fault, File, Outcome, Policies};
 
 /// An input and a retrieve of up to this many bytes are read in a few milliseconds.
-const QUICK_INPUT: usize = 128 << 10;
+const QUICK_INPUT: usize = 64 << 10;
 
 impl Parts {
     pub(super) fn is_long_to_read(&self) -> bool {

@@ -75,7 +75,7 @@ pub(super) struct Encoder<'p> {
     pub(super) clearance: Option<&'p Clearance>,
     /// Whether the output is rows that answer the call's own retrieve.
     pub(super) trusted: bool,
-    /// Whether the output is JSON from a service that has applied policies of its own.
+    /// Whether the output comes from a service that has applied policies of its own.
     pub(super) is_received: bool,
     /// Why the latest draft holds [`UNWRITABLE`].
     pub(super) unwritable: Option<String>,

@@ -131,7 +131,10 @@ impl Plan {
         let mut encoder = self.encoder(style);
         encoder.clearance = clearance;
         encoder.trusted = trusted.is_some();
-        encoder.is_received = clearance.is_some() && (output as &dyn Any).is::<Value>();
+        encoder.is_received = trusted.map_or_else(
+            || clearance.is_some() && (output as &dyn Any).is::<Value>(),
+            |rows| rows.sheet.is_received,
+        );
         let Some(spending) = spending else { return self.run(output, &mut encoder, trusted) };
 
         let rows = trusted.map(|rows| &rows.sheet.tape);

@@ -46,7 +46,7 @@ impl<'p> Encoder<'p> {
             tape.enclose(Token::Row, |tape| {
                 query.items.iter().for_each(|_| tape.add(Token::Withheld))
             });
-            return Ok(Sheet { query, tape });
+            return Ok(Sheet::new(query, tape));
         }
         let memory = if self.is_received { Memory::RECEIVE } else { Memory::APPLY };
         let answered = match holds(&query.filter, record) {
@@ -59,7 +59,7 @@ impl<'p> Encoder<'p> {
         {
             return Err(self.fail(cause));
         }
-        answered.map(|()| Sheet { query, tape }).map_err(|failure| match failure {
+        answered.map(|()| Sheet::new(query, tape)).map_err(|failure| match failure {
             Failure::Undecided(Undecided(name)) => {
                 let message = format!("a policy or the filter on `{}` looks at `{name}`, which the function did not return", entity.name);
                 self.refuse(Fate::Undecided, message)

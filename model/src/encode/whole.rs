@@ -58,7 +58,8 @@ impl Encoder<'_> {
         };
         let row = value.to_value().into_owned();
         let mut fields = entity.attributes.iter().filter(|field| matches!(field.role, Role::Value));
-        if fields.any(|field| row.get(field.name).is_none())
+        if self.is_received
+            || fields.any(|field| row.get(field.name).is_none())
             || self.clearance.is_some_and(|clearance| clearance.policies.map_a_field_of(entity))
         {
             return Ok(());

@@ -137,6 +137,6 @@ impl RowsBuilder {
         next: Option<String>,
     ) -> Result<Rows<E>, RetrieveError> {
         self.tape.report(self.placed_size(), self.tape.rows)?;
-        Ok(Rows::new(Sheet { query: self.query, tape: self.tape }, PageInfo { total, next }))
+        Ok(Rows::new(Sheet::new(self.query, self.tape), PageInfo { total, next }))
     }
 }

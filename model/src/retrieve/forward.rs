@@ -95,7 +95,8 @@ impl Clearance {
             add_row(&query.items, row, &mut tape)?;
         }
         tape.report(tape.size(), tape.rows)?;
-        Ok(Some((spec.received)(Sheet { query: query.clone(), tape }, page, json.is_array())))
+        let sheet = Sheet { query: query.clone(), tape, is_received: true };
+        Ok(Some((spec.received)(sheet, page, json.is_array())))
     }
 }
 

@@ -131,7 +131,7 @@ impl<E: Entity> Retrieve<E> {
         let mut tape = Tape::metered(self.query.allowance.as_ref());
         let page = memory.page(&self.query, records, &mut tape)?;
         tape.report(tape.size(), tape.rows)?;
-        Ok(Rows::new(Sheet { query: self.query.clone(), tape }, page))
+        Ok(Rows::new(Sheet::new(self.query.clone(), tape), page))
     }
 }
 

@@ -13,6 +13,8 @@ use crate::entity::{Tape, Token};
 pub(crate) struct Sheet {
     pub(crate) query: Arc<Query>,
     pub(crate) tape: Tape,
+    /// Whether the rows come from another service, whose rules may have redacted them.
+    pub(crate) is_received: bool,
 }
 
 /// One value on a tape.
@@ -25,6 +27,10 @@ pub(crate) struct Place<'a> {
 }
 
 impl Sheet {
+    pub(crate) fn new(query: Arc<Query>, tape: Tape) -> Self {
+        Self { query, tape, is_received: false }
+    }
+
     pub(crate) fn row(&self, at: usize) -> Place<'_> {
         Place { tape: &self.tape, at, items: &self.query.items }
     }

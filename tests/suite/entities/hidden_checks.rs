@@ -231,3 +231,20 @@ async fn a_rule_does_not_take_another_callers_redaction_for_the_value() {
     assert_eq!(module.call_json("cached", true, Value::Null).await.unwrap()[0]["area"], 1.0);
     assert_eq!(module.call_json("cached", false, Value::Null).await.unwrap(), json!([]));
 }
+
+#[tokio::test]
+async fn a_redacted_value_is_not_held_to_its_entitys_rule_here_or_in_a_gateway() {
+    let zeroed = || {
+        let mut rules = Policies::new();
+        rules.on::<House>().allow_all();
+        rules.on::<Room>().allow_all().map(Room::AREA, |_| 0.0);
+        rules
+    };
+    let local = estate(1.0, Some(zeroed));
+    let gateway = Module::remote(estate::definition(), local.clone()).unwrap();
+    for name in FUNCTIONS {
+        let answer = call(&local, name).await.unwrap();
+        assert!(answer.to_string().contains(r#""area":0.0"#), "{answer}");
+        assert_eq!(call(&gateway, name).await, Ok(answer));
+    }
+}

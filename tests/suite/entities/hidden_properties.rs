@@ -68,7 +68,7 @@ enum Internal {
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "kind", content = "value")]
 enum Adjacent {
-    One(Staff),
+    One(Box<Staff>),
     Nobody,
 }
 
@@ -138,7 +138,10 @@ async fn places(data: Data) -> Outcome<Places> {
         internal: each()
             .flat_map(|s| [Internal::One(s.clone()), Internal::Maybe { staff: Some(s) }])
             .collect(),
-        adjacent: each().map(Adjacent::One).chain([Adjacent::Nobody]).collect(),
+        adjacent: each()
+            .map(|staff| Adjacent::One(staff.into()))
+            .chain([Adjacent::Nobody])
+            .collect(),
         untagged: each()
             .map(|staff| Untagged::One(staff.into()))
             .chain([Untagged::Id(0)])
