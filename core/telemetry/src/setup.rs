@@ -9,7 +9,7 @@ use opentelemetry_sdk::trace::SdkTracerProvider;
 use rietveld::Mistakes;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::Layer;
-use tracing_subscriber::filter::Targets;
+use tracing_subscriber::filter::{FilterExt, Targets};
 use tracing_subscriber::layer::SubscriberExt;
 
 use crate::environment::{is_disabled, propagator, variable};
@@ -84,7 +84,11 @@ impl TelemetrySetup {
                     .with_target("rmcp", LevelFilter::WARN),
             )
         });
-        let logs = Logs(format.unwrap_or_default()).with_filter(filter.unwrap_or_default());
+        // Below this level, rmcp logs whole messages, with their sensitive fields.
+        let discreet =
+            Targets::new().with_default(LevelFilter::TRACE).with_target("rmcp", LevelFilter::INFO);
+        let filter = filter.unwrap_or_default().and(discreet);
+        let logs = Logs(format.unwrap_or_default()).with_filter(filter);
         tracing::subscriber::set_global_default(
             tracing_subscriber::registry().with(spans).with(logs),
         )

@@ -53,13 +53,13 @@ impl Source {
 pub(crate) struct Writer {
     pub(crate) dialect: Dialect,
     aliases: usize,
-    /// Whether a sensitive field has been compared with a value.
-    pub(crate) binds_sensitive: bool,
+    /// Whether the statement reads or compares a sensitive field.
+    pub(crate) is_sensitive: bool,
 }
 
 impl Writer {
     pub(crate) fn new(dialect: Dialect) -> Self {
-        Self { dialect, aliases: 0, binds_sensitive: false }
+        Self { dialect, aliases: 0, is_sensitive: false }
     }
 
     fn alias(&mut self) -> DynIden {
@@ -104,7 +104,7 @@ impl Writer {
     }
 
     pub(crate) fn test(&mut self, field: &Attribute, column: Expr, test: &Test) -> Sql {
-        self.binds_sensitive |= field.is_sensitive();
+        self.is_sensitive |= field.is_sensitive();
         let dialect = self.dialect;
         let kind = field.kind();
         let (operator, bound) = match test {
@@ -145,6 +145,7 @@ impl Writer {
     }
 
     pub(crate) fn term(&mut self, of: &Source, term: &Term) -> Sql {
+        self.is_sensitive |= term.field().is_sensitive();
         Ok(match term {
             Term::Field(field) => of.column(column(field)),
             Term::Masked(when, inner) => {

@@ -74,7 +74,7 @@ impl From<Stored<'_>> for Value {
 pub struct Statement {
     sql: String,
     values: Vec<Value>,
-    binds_sensitive: bool,
+    is_sensitive: bool,
 }
 
 impl Statement {
@@ -98,7 +98,7 @@ impl Statement {
             _ => Value::Null,
         };
         let values = values.into_iter().map(value).collect();
-        Self { sql, values, binds_sensitive: writer.binds_sensitive }
+        Self { sql, values, is_sensitive: writer.is_sensitive }
     }
 
     pub(crate) fn limited(self, rows: u64) -> Self {
@@ -159,7 +159,7 @@ impl<'a, C: Run> Session<'a, C> {
     ) -> Sql<()> {
         tracing::debug!(target: "rietveld_sql", sql = statement.sql);
         let span = trace::span(C::DIALECT, of, &statement.sql);
-        if self.records_values && !statement.binds_sensitive {
+        if self.records_values && !statement.is_sensitive {
             span.record("rietveld.sql.values", Value::from(statement.values.clone()).to_string());
         }
         self.read(statement, each, &span).instrument(span.clone()).await
@@ -170,6 +170,7 @@ impl<'a, C: Run> Session<'a, C> {
         let telling = statement.sql.char_indices().nth(TELLING_LENGTH);
         *self.running =
             Some(statement.sql[..telling.map_or(statement.sql.len(), |(at, _)| at)].into());
+        let is_sensitive = statement.is_sensitive;
         let mut rows = self.connection.rows(statement);
         let mut count = 0;
         let mut bytes_at_last_turn = 0;
@@ -186,11 +187,25 @@ impl<'a, C: Run> Session<'a, C> {
             }
         };
         *self.running = None;
-        ended
-            .inspect_err(|error| trace::record_failure(span, error))
-            .map_err(RetrieveError::new)?;
+        if let Err(error) = ended {
+            trace::record_failure(span, &error);
+            return Err(failure(error, is_sensitive));
+        }
         span.record("db.response.returned_rows", i64::try_from(count).ok());
         Ok(())
+    }
+}
+
+/// PostgreSQL's message for a data exception, whose code is of the class 22, quotes the value.
+fn failure(error: sqlx::Error, is_sensitive: bool) -> RetrieveError {
+    match error.as_database_error().and_then(|error| error.code()) {
+        Some(code) if is_sensitive && code.len() == 5 && code.starts_with("22") => {
+            RetrieveError::new(format!(
+                "a stored value is not of its field's type (SQLSTATE {code}); the database's \
+                 message is left out, since the statement has a sensitive field"
+            ))
+        }
+        _ => RetrieveError::new(error),
     }
 }
 

@@ -82,7 +82,7 @@ impl Db {
     }
 
     /// Records the values that are bound to each statement in its span, as `rietveld.sql.values`.
-    /// A statement that compares a sensitive field records none.
+    /// A statement that reads or compares a sensitive field records none.
     #[must_use]
     pub fn record_values(self) -> Self {
         Self { records_values: true, ..self }

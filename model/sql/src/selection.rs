@@ -155,6 +155,7 @@ impl<'q> Selection<'q> {
         field: &'static Attribute,
         views: &'q [View],
     ) -> Sql<Leaf<'q>> {
+        writer.is_sensitive |= field.is_sensitive();
         let conditions: Vec<&Condition> = views.iter().map(|view| &view.when).collect();
         let choice = self.choice(writer, of, &conditions)?;
         // A withheld value stays in the database: neither its size nor a fault in it can show.

@@ -54,7 +54,7 @@ pub(crate) fn below<'q>(
     let entity = deferred.above.entity;
     let (target, link) = link(entity, deferred.relation)?;
     let keys: Vec<&Attribute> = key_of(&link, entity, target).collect();
-    writer.binds_sensitive |= keys.iter().any(|key| key.is_sensitive());
+    writer.is_sensitive |= keys.iter().any(|key| key.is_sensitive());
     let parent = |index: usize| Expr::cust(format!("parent.value ->> {index}"));
     let is_near = |index: usize, far| dialect.equals(keys[index].kind(), far, parent(index + 1));
     let mut select = SelectStatement::new();

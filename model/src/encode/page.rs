@@ -35,8 +35,11 @@ impl<'p> Encoder<'p> {
         let Form::List(row, length) = self.layout(root, &sheet.query.items, false).form else {
             return None;
         };
-        let end = self.items(&row, length, &sheet.tape, 0, sheet.tape.tokens.len());
-        if end.is_some() && self.violations.is_empty() {
+        let flow = self.guarded(root, |encoder| {
+            let end = encoder.items(&row, length, &sheet.tape, 0, sheet.tape.tokens.len());
+            end.map(drop).ok_or(Stop::Known)
+        });
+        if flow.is_ok() && self.violations.is_empty() {
             return Some(Ok(()));
         }
         if self.violations.last().is_some_and(|violation| violation.fate == Fate::Stopped) {

@@ -1,14 +1,20 @@
 //! What a database does with hidden rows and values must not show.
 
-use rietveld::{Filter, Options, Policies};
+use rietveld::{
+    Definition, Entity, Filter, Function, Implementation, Options, Policies, Retrieve,
+    RetrieveSpec, Rows, handler, trace,
+};
 use serde_json::{Value, json};
 use sqlx::Connection;
+use tracing::Instrument;
 
 use super::forum::{Comment, Engine, Forum, Person, Post, ask, until};
+use crate::telemetry::Log;
 
 crate::on_both_engines!(
     patterns_and_subqueries_touch_only_what_the_rules_admit,
     a_withheld_value_is_neither_read_nor_charged,
+    a_sensitive_field_reaches_no_span_and_no_log,
 );
 
 /// The rules are subqueries, which a planner would rather test last.
@@ -78,6 +84,46 @@ async fn a_withheld_value_is_neither_read_nor_charged(engine: Engine) {
             Ok(json!([{"id": 1, "secret": "a"}, {"id": 2}]))
         );
     }
+}
+
+async fn a_sensitive_field_reaches_no_span_and_no_log(engine: Engine) {
+    #[derive(serde::Serialize, serde::Deserialize, Entity)]
+    #[entity(table = "person")]
+    struct Holder {
+        #[entity(key)]
+        id: i64,
+        #[entity(column = "secret")]
+        #[schemars(transform = rietveld::sensitive)]
+        pin: i64,
+    }
+    const HOLDERS: Function<(), Rows<Holder>> =
+        Function::query("holders").retrieve(RetrieveSpec::of::<Holder>());
+    let forum = Forum::new(engine, 1, "INSERT INTO person VALUES (1, 'hush')").await;
+    let db = forum.db().record_values();
+    let module = Implementation::new(Definition::new("m").function(HOLDERS))
+        .function(
+            HOLDERS,
+            handler(async move |retrieve: Retrieve<Holder>| Ok(db.fetch(retrieve).await?)),
+        )
+        .options(Options::new().opentelemetry(true))
+        .build()
+        .unwrap();
+    let log = Log::capture();
+    let calls = async {
+        let ask = async |retrieve| module.fetch_json("holders", (), Value::Null, retrieve).await;
+        assert_eq!(ask(Value::Null).await.unwrap_err().code(), "internal");
+        _ = ask(json!({"where": {"pin": {"equals": 987_654_321_987_i64}}})).await;
+        ask(json!({"select": {"id": true}, "where": {"id": {"equals": 123_456_789_123_i64}}}))
+            .await
+            .unwrap();
+        trace::id().unwrap()
+    };
+    let spans = log.spans(&calls.instrument(tracing::info_span!("job")).await);
+    let all = format!("{spans:?} {}", log.text());
+    assert!(
+        all.contains("123456789123") && !all.contains("987654321987") && !all.contains("hush"),
+        "{all}"
+    );
 }
 
 #[tokio::test]

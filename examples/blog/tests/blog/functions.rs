@@ -151,8 +151,10 @@ async fn a_stream_ends_once_its_session_is_deleted(database: &str) {
     let blog = Blog::start(database, &["--no-demo"]);
     let stream = blog.client.get(format!("{}/api/v1/new-posts", blog.site));
     let events = stream.bearer_auth(blog.register("Ann").await).send().await.unwrap();
-    let script =
-        command().args(["--database", database, "script", "sign-out-everyone"]).output().unwrap();
+    let script = command()
+        .args(["--database", database, "script", "accounts.sign-out-everyone"])
+        .output()
+        .unwrap();
     assert!(script.status.success(), "{script:?}");
     let login = json!({"email": "ann@example.org", "password": "long enough"});
     let session = blog.api("POST /login", "", login).await.1;

@@ -76,3 +76,28 @@ fn mcp_ends_in_good_order_on_sigterm_while_its_input_is_open() {
     signal(blog.id(), "TERM");
     assert!(blog.wait().unwrap().success());
 }
+
+#[test]
+fn no_log_level_shows_the_messages_of_mcp() {
+    let (_folder, url) = sqlite();
+    let mut blog = command();
+    blog.env("RUST_LOG", "trace").args(["mcp", "--database", &url]);
+    let mut blog =
+        blog.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let hello = json!({"protocolVersion": "2025-06-18", "capabilities": {}, "clientInfo": {"name": "test", "version": "1"}});
+    let search = json!({"name": "posts", "arguments": {"where": {"title": {"equals": "hush"}}}});
+    let mut input = blog.stdin.take().unwrap();
+    for (id, method, params) in [(1, "initialize", hello), (2, "tools/call", search)] {
+        writeln!(
+            input,
+            "{}",
+            json!({"jsonrpc": "2.0", "id": id, "method": method, "params": params})
+        )
+        .unwrap();
+    }
+    drop(input);
+    let output = blog.wait_with_output().unwrap();
+    let log = String::from_utf8(output.stderr).unwrap();
+    assert!(String::from_utf8(output.stdout).unwrap().contains("structuredContent"));
+    assert!(log.contains("SELECT") && !log.contains("hush"), "{log}");
+}

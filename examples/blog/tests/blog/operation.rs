@@ -47,7 +47,7 @@ async fn registering_is_limited_within_one_batch() {
     let replies = blog.send(Method::POST, "/rpc", "", (0..30).map(call).collect()).await.1;
     let code = |id: usize| &replies[id]["error"]["data"]["code"];
     assert_eq!((code(0), code(9)), (&Value::Null, &json!("emailTaken")));
-    assert!((10..30).filter(|id| code(*id) == "rateLimited").count() >= 15, "{replies}");
+    assert!((10..30).filter(|id| code(*id) == "tooManyRequests").count() >= 15, "{replies}");
 }
 
 #[tokio::test]
