@@ -279,7 +279,7 @@ async fn a_stream_guard_runs_its_providers_again_before_each_item() {
     }
 
     const COUNT: Function<(), Stream<u8>, Revoked> = Function::subscription("count");
-    let count = async |_: Session| Ok(Stream::new(futures_util::stream::iter(0..9)));
+    let count = async || Ok(Stream::new(futures_util::stream::iter(0..9)));
     let module = Implementation::new(Definition::new("m").function(COUNT))
         .function(COUNT, handler(count))
         .stream_guard(async |_: Session| -> Outcome<()> { Ok(()) })
@@ -292,4 +292,6 @@ async fn a_stream_guard_runs_its_providers_again_before_each_item() {
     is_valid.store(false, Relaxed);
     assert!(items.next().await.unwrap().unwrap_err().to_string().starts_with("revoked"));
     assert!(items.next().await.is_none());
+    let refused = module.subscribe(COUNT, is_valid, ()).await.err().unwrap();
+    assert!(refused.to_string().starts_with("revoked"));
 }

@@ -55,3 +55,17 @@ fn a_strict_module_lists_its_warnings_with_its_other_mistakes() {
     }
     assert_eq!(log.text(), "");
 }
+
+#[test]
+fn a_recorded_parameter_that_is_named_like_a_secret_is_a_warning() {
+    const UNLOCK: Function<String> = Function::mutation("unlock").parameter("password");
+    let build = |function: Function<String>| {
+        Implementation::new(Definition::new("m").function(function))
+            .function(function, handler(async |_: String| Ok(())).record_input())
+            .options(Options::new().strict(true))
+            .build()
+    };
+    let mistakes = build(UNLOCK).unwrap_err().to_string();
+    assert!(mistakes.contains("records its input `password`"), "{mistakes}");
+    build(UNLOCK.parameter("door")).unwrap();
+}

@@ -35,6 +35,7 @@ struct Parts {
 impl Error {
     pub(crate) const INTERNAL: &str = "internal";
     pub(crate) const INVALID_INPUT: &str = "invalidInput";
+    const ANSWER_TOO_LARGE: &str = "answerTooLarge";
 
     /// An error that a runtime raises itself, before any function is called.
     pub fn new(
@@ -107,13 +108,28 @@ impl Error {
                 ),
             ),
             Refusal::AnswerTooLarge(limit) => (
-                "answerTooLarge",
+                Self::ANSWER_TOO_LARGE,
                 format!(
                     "The request is over its limit of {limit} bytes for all its answers; ask for fewer rows or fields."
                 ),
             ),
         };
         Self::new(ErrorKind::InvalidInput, code, message)
+    }
+
+    /// For a mutation whose request was over a budget before its turn came.
+    pub(crate) fn not_run(refusal: Refusal) -> Self {
+        let message = format!("This was not run. {}", Self::refused(refusal).message());
+        Self::new(ErrorKind::InvalidInput, "notRun", message)
+    }
+
+    /// The same error from a mutation. If only its answer is refused, its caller must not just try again.
+    pub(crate) fn of_mutation(mut self) -> Self {
+        if self.code() == Self::ANSWER_TOO_LARGE && !self.is_declared() {
+            self.0.message =
+                format!("{} The mutation may have taken effect.", self.message()).into();
+        }
+        self
     }
 
     pub(crate) fn declared(case: &Case, details: Option<Value>) -> Self {

@@ -103,7 +103,8 @@ impl<C: Send + Sync + 'static, M: 'static, Builder> Implementation<C, M, Builder
         self
     }
 
-    /// Adds a check that runs before each item of every subscription is sent. Its error ends the stream.
+    /// Adds a check that runs when any subscription starts, and again before each of its items is sent.
+    /// Its error ends the stream.
     ///
     /// A stream keeps the context and the policies that it started with. Use this to find out that they
     /// no longer hold, as when the caller's session has been deleted. It takes needs like a

@@ -112,8 +112,8 @@ impl Options {
     }
 
     /// Refuses a subscription as `unavailable` if the module's open streams would then hold more
-    /// memory in their inputs, filters and selections. The first 8 KiB of each are not counted. The
-    /// default is 32 MiB.
+    /// memory in their inputs, filters and selections. An input counts as four times its JSON, and the
+    /// first 8 KiB of each stream are free. The default is 32 MiB.
     pub fn stream_input_limit(self, bytes: usize) -> Self {
         Self { stream_input_limit: bytes, ..self }
     }
@@ -129,7 +129,7 @@ impl Options {
     }
 
     /// Refuses with `tooManyRows` once the retrieves of one request, with all its aliases or its whole
-    /// batch, have returned more rows on all their levels. The default is 100,000, or
+    /// batch, have fetched more `Rows` on all their levels. The default is 100,000, or
     /// [`max_rows`](Self::max_rows) if that is more.
     pub fn max_rows_per_request(self, rows: u64) -> Self {
         Self { request_rows: Some(rows), ..self }

@@ -34,7 +34,18 @@ impl Warnings {
         if !handler.overrides.records_input {
             return;
         }
-        for field in contract.catalog().unmarked_secrets(function.declaration.input) {
+        let parameter = function.signature.parameter;
+        for field in contract.catalog().unmarked_secrets(function.declaration.input, parameter) {
+            if field == parameter
+                && function.input.is_some_and(|id| contract.catalog().is_scalar(id))
+            {
+                self.push(format!(
+                    "function `{}` records its input `{field}`, which is named like a secret; give it \
+                     a type with `#[schemars(transform = rietveld::sensitive)]`, or do not record it",
+                    function.signature
+                ));
+                continue;
+            }
             self.push(format!(
                 "function `{}` records its input, whose field `{field}` is named like a secret; \
                  mark it `#[schemars(transform = rietveld::sensitive)]`, or if it is none, \

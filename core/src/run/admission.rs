@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use crate::Error;
+use crate::{Error, Problem};
 
 /// What a stream may hold without being charged, so that large ones cannot keep ordinary ones out.
 const FREE_BYTES: usize = 8 << 10;
@@ -62,6 +62,10 @@ impl StreamSlot {
     /// Charges what the stream holds, for as long as it is open.
     pub(super) fn hold(&mut self, bytes: usize, limit: usize) -> Result<(), Error> {
         let bytes = bytes.saturating_sub(FREE_BYTES);
+        if bytes > limit {
+            let cause = format!("takes more than the {limit} bytes that all open streams may hold");
+            return Err(Error::invalid_input(&Problem::new("", cause).into()));
+        }
         if !reserve(&self.all.bytes, bytes, limit) {
             return Err(Error::unavailable(format!(
                 "The service is at its limit of {limit} bytes of input that open streams hold; \

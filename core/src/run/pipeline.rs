@@ -87,7 +87,7 @@ impl<X> Invoker<X> {
 }
 
 pub(super) struct Pipeline<X, C> {
-    signature: Signature,
+    pub(super) signature: Signature,
     observer: Option<Arc<Observer>>,
     pub(super) recorder: Option<InputRecorder>,
     pub(super) deadline: Duration,
@@ -140,9 +140,11 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                 Ok(answer)
             });
             let answer = self.supervise(&mut watch, deadline, answer).await;
+            let is_mutation = kind == FunctionKind::Mutation;
+            let answer = if is_mutation { answer.map_err(Error::of_mutation) } else { answer };
             if let Ok(answer) = &answer {
                 watch.note(answer.errors.first());
-                if kind == FunctionKind::Mutation {
+                if is_mutation {
                     watch.note_if_later_than(deadline);
                 }
             }
@@ -289,6 +291,11 @@ impl<X: 'static, C: Send + 'static> Pipeline<X, C> {
         let shared = &*self.shared;
         for guard in shared.guards.iter().chain(&self.guards) {
             guard.check(scope).await?;
+        }
+        if self.signature.kind == FunctionKind::Subscription {
+            for guard in &shared.stream_guards {
+                guard.check(scope).await?;
+            }
         }
         let mut input = if call.0.is_long_to_read() {
             Box::pin(self.read_apart(scope, &mut call.0, plan)).await?

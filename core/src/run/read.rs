@@ -12,9 +12,10 @@ use super::call::Parts;
 use super::log;
 use super::offload::on_blocking_thread;
 use super::pipeline::Pipeline;
+use crate::error::Cause;
 use crate::implement::{AnyInput, Scope, unrestricted};
 use crate::trace::step;
-use crate::{Fault, File, Outcome, Policies};
+use crate::{Error, Fault, File, FunctionKind, Outcome, Policies};
 
 /// An input and a retrieve of up to this many bytes are read in a few milliseconds.
 const QUICK_INPUT: usize = 64 << 10;
@@ -87,7 +88,12 @@ impl<X: 'static, C: Send + 'static> Pipeline<X, C> {
             deadline: scope.deadline,
         };
         if is_shared && allowance.repeats(std::ptr::from_ref(self).addr()) || is_shaped {
-            allowance.check().map_err(Fault::refused)?;
+            allowance.check().map_err(|refusal| match self.signature.kind {
+                FunctionKind::Mutation => {
+                    Fault::from_cause(Cause::Refused(Error::not_run(refusal)))
+                }
+                FunctionKind::Query | FunctionKind::Subscription => Fault::refused(refusal),
+            })?;
             scope.allowance = Some(Box::new(allowance));
         }
         Ok(())

@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256};
 
 use crate::Storage;
 use crate::passwords::Passwords;
-use crate::storage::{Database, OrFault, query};
+use crate::storage::{Database, query};
 use crate::throttle::Throttle;
 
 const SESSION_SECONDS: i64 = 30 * 24 * 60 * 60;
@@ -57,7 +57,7 @@ async fn identify(storage: Storage, credentials: Credentials) -> Outcome<Caller,
     }
     let token = credentials.bearer().ok_or(AuthError::BadToken)?;
     let sql = "SELECT user_id FROM sessions WHERE token_hash = $1 AND expires_at > $2";
-    let (id,) = query!(storage, sql, hash(token), now()).or_fault()?.ok_or(AuthError::BadToken)?;
+    let (id,) = query!(storage, sql, hash(token), now())?.ok_or(AuthError::BadToken)?;
     rietveld::trace::attribute("user.id", format!("{id}"));
     Ok(Caller(Some(id)))
 }
@@ -84,9 +84,8 @@ async fn sign_out_everyone(storage: Storage) -> AppResult {
 }
 
 pub(crate) async fn sweep_sessions(storage: Storage) -> Outcome<()> {
-    query!(storage, "DELETE FROM sessions WHERE expires_at <= $1", now())
-        .map(|_: Option<()>| ())
-        .or_fault()
+    let _: Option<()> = query!(storage, "DELETE FROM sessions WHERE expires_at <= $1", now())?;
+    Ok(())
 }
 
 pub(crate) async fn register(
@@ -99,7 +98,7 @@ pub(crate) async fn register(
         ON CONFLICT (login) DO NOTHING RETURNING id";
     let added =
         query!(storage, sql, &new.name, &new.email, new.email.to_lowercase(), password_hash);
-    let (id,) = added.or_fault()?.ok_or(RegisterError::EmailTaken)?;
+    let (id,) = added?.ok_or(RegisterError::EmailTaken)?;
     Ok(start_session(&storage, id).await?)
 }
 
@@ -109,7 +108,7 @@ pub(crate) async fn login(
     passwords: Passwords,
 ) -> Outcome<Session, LoginError> {
     let sql = "SELECT id, password_hash FROM users WHERE login = $1 AND password_hash IS NOT NULL";
-    let (id, stored) = query!(storage, sql, login.email.trim().to_lowercase()).or_fault()?.unzip();
+    let (id, stored) = query!(storage, sql, login.email.trim().to_lowercase())?.unzip();
     let matches = passwords.verify(login.password, stored).await?;
     Ok(start_session(&storage, id.filter(|_| matches).ok_or(LoginError::WrongCredentials)?).await?)
 }
@@ -119,8 +118,7 @@ async fn start_session(storage: &Storage, user: i64) -> Outcome<Session> {
     getrandom::fill(&mut random).map_err(|error| error.to_string()).internal()?;
     let token = BASE64URL_NOPAD.encode(&random);
     let sql = "INSERT INTO sessions (token_hash, user_id, expires_at) VALUES ($1, $2, $3)";
-    let _: Option<()> =
-        query!(storage, sql, hash(&token), user, now() + SESSION_SECONDS).or_fault()?;
+    let _: Option<()> = query!(storage, sql, hash(&token), user, now() + SESSION_SECONDS)?;
     Ok(Session { token })
 }
 

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Storage;
 use crate::accounts::{self, Accounts, Caller};
-use crate::storage::{OrFault, query};
+use crate::storage::query;
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Commented {
@@ -111,7 +111,7 @@ async fn send_notice(
 /// The blog has no mail server, so a notice is a line in the log.
 async fn notify_author(Commented { post, by }: Commented, storage: Storage) -> Outcome<()> {
     let sql = "SELECT author_id FROM posts WHERE id = $1 AND author_id <> $2";
-    if let Some::<(i64,)>((author,)) = query!(storage, sql, post, by).or_fault()? {
+    if let Some::<(i64,)>((author,)) = query!(storage, sql, post, by)? {
         tracing::info!(target: "notices", author, post, by, "a post has a new comment");
     }
     Ok(())

@@ -8,7 +8,7 @@ use rietveld_sql::Db;
 use crate::Storage;
 use crate::accounts::SignedIn;
 use crate::news::{self, News, PostWritten};
-use crate::storage::{OrFault, query};
+use crate::storage::query;
 
 pub(crate) struct Posts;
 
@@ -38,8 +38,7 @@ pub(crate) async fn create(
     events: Events,
 ) -> Outcome<Row<Post>, PostError> {
     let sql = "INSERT INTO posts (title, body, visibility, author_id) VALUES ($1, $2, $3, $4) RETURNING id";
-    let added =
-        query!(storage, sql, &new.title, &new.body, stored(new.visibility), me.0).or_fault()?;
+    let added = query!(storage, sql, &new.title, &new.body, stored(new.visibility), me.0)?;
     let (id,) = added.internal()?;
     // The post is stored, whatever became of the news.
     if let Err(cause) = events.send(PostWritten { id }).await {
@@ -59,7 +58,7 @@ pub(crate) async fn update(
         SET title = coalesce($1, title), body = coalesce($2, body), visibility = coalesce($3, visibility)
         WHERE id = $4 AND author_id = $5 RETURNING id";
     let PostChange { id, title, body, visibility } = change;
-    match query!(storage, sql, title, body, visibility.map(stored), id, me.0).or_fault()? {
+    match query!(storage, sql, title, body, visibility.map(stored), id, me.0)? {
         Some((id,)) => {
             post(id, retrieve, storage.db()).await.map_err(|fault| fault.map(EditError::Post))
         }
@@ -74,7 +73,7 @@ pub(crate) async fn delete(
     access: Access,
 ) -> Outcome<(), EditError> {
     let sql = "DELETE FROM posts WHERE id = $1 AND author_id = $2 RETURNING id";
-    match query!(storage, sql, id, me.0).or_fault()? {
+    match query!(storage, sql, id, me.0)? {
         Some::<(i64,)>(_) => Ok(()),
         None => Err(not_yours(id, &access, storage.db()).await),
     }
@@ -98,7 +97,7 @@ pub(crate) async fn comment(
     post(new.id, access.visible(), storage.db()).await?;
     // From the post's row, in case it was deleted just now.
     let sql = "INSERT INTO comments (text, author_id, post_id) SELECT $1, $2, id FROM posts WHERE id = $3 RETURNING id";
-    let added: Option<(i64,)> = query!(storage, sql, &new.text, me.0, new.id).or_fault()?;
+    let added: Option<(i64,)> = query!(storage, sql, &new.text, me.0, new.id)?;
     let row =
         storage.db().first(retrieve.filter(Comment::ID.equals(added.map(|(id,)| id)))).await?;
     Ok(row.ok_or(PostError::NoSuchPost)?)

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use blog_api::User;
-use rietveld::{Internal, Outcome, RetrieveError};
+use rietveld::RetrieveError;
 use rietveld_app::{AppResult, OnExit, Plugin, Secret, Setup, singleton};
 use rietveld_http::{Server, WebSetup};
 use rietveld_sql::Db;
@@ -76,26 +76,11 @@ macro_rules! query {
             Storage::Postgres(pool) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await,
         }
         .map(|mut rows: Vec<_>| rows.pop())
+        .map_err(rietveld_sql::store_error)
     };
 }
 
 pub(crate) use query;
-
-pub(crate) trait OrFault<T> {
-    /// A pool that stays full makes the call `unavailable`, as it does for a retrieve. Any other error
-    /// is internal.
-    fn or_fault(self) -> Outcome<T>;
-}
-
-impl<T> OrFault<T> for sqlx::Result<T> {
-    #[track_caller]
-    fn or_fault(self) -> Outcome<T> {
-        match self {
-            Err(error @ sqlx::Error::PoolTimedOut) => Err(RetrieveError::unavailable(error).into()),
-            other => other.internal(),
-        }
-    }
-}
 
 impl Storage {
     pub async fn open(url: &str) -> AppResult<Self> {
@@ -143,7 +128,7 @@ impl Storage {
         }
     }
 
-    async fn ping(self) -> Result<(), sqlx::Error> {
+    async fn ping(self) -> Result<(), RetrieveError> {
         query!(self, "SELECT 1").map(|_: Option<(i32,)>| ())
     }
 

@@ -5,7 +5,7 @@ use rietveld::{
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::{Rest, Route};
-use rietveld_sql::Db;
+use rietveld_sql::{Db, store_error};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sqlx::SqlitePool;
@@ -80,7 +80,7 @@ struct Ctx {
 async fn context(pool: SqlitePool, credentials: Credentials) -> Outcome<Ctx, AuthError> {
     let sql = "SELECT ACC_NO, TENANT_NO, ROLE = 'M' FROM ACCOUNTS WHERE TOKEN = ?";
     let found = sqlx::query_as(sql).bind(credentials.bearer()).fetch_optional(&pool).await;
-    let (id, tenant, is_manager) = found.internal()?.ok_or(AuthError::BadToken)?;
+    let (id, tenant, is_manager) = found.map_err(store_error)?.ok_or(AuthError::BadToken)?;
     Ok(Ctx { db: pool.clone().into(), pool, caller: Caller { id, tenant, is_manager } })
 }
 
@@ -108,7 +108,7 @@ async fn place(
     if new.count > 10 {
         return Err(OrderError::TooMany { most: 10 }.into());
     }
-    let mut transaction = pool.begin().await.internal()?;
+    let mut transaction = pool.begin().await.map_err(store_error)?;
     let insert =
         sqlx::query_scalar("INSERT INTO ORDERS (ACC_NO, QTY) VALUES (?, ?) RETURNING ORD_NO");
     let insert = insert.bind(caller.id).bind(new.count);

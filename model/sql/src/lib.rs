@@ -38,3 +38,4 @@ mod verify;
 pub use crate::connection::SqlConnection;
 pub use crate::db::Db;
 pub use crate::fetch::fetch_in;
+pub use crate::pool::store_error;

@@ -21,7 +21,7 @@ pub(crate) async fn acquire<'a, D: Database>(
     per_request: Option<NonZero<u32>>,
 ) -> Sql<(PoolConnection<D>, Option<SemaphorePermit<'a>>)> {
     let Some(allowance) = allowance else {
-        return Ok((pool.acquire().await.map_err(failed)?, None));
+        return Ok((pool.acquire().await.map_err(store_error)?, None));
     };
     let share = per_request.map_or(pool.options().get_max_connections() / 3, NonZero::get).max(1);
     let permit = match allowance.for_store(|| Semaphore::new(PERMITS as usize)) {
@@ -39,10 +39,23 @@ pub(crate) async fn acquire<'a, D: Database>(
         } else {
             pool.acquire().await
         };
-    Ok((connection.map_err(failed)?, permit))
+    Ok((connection.map_err(store_error)?, permit))
 }
 
-fn failed(error: sqlx::Error) -> RetrieveError {
+/// The error of a hand-written statement, ready for `?` in a function or a context builder.
+///
+/// A pool that stays full, or a database that is down, makes the call `unavailable` (503), as it does
+/// for a retrieve. Any other error is internal.
+///
+/// ```
+/// # use rietveld_model::retrieve::RetrieveError;
+/// # #[cfg(feature = "sqlite")]
+/// async fn count(pool: sqlx::SqlitePool) -> Result<i64, RetrieveError> {
+///     let query = sqlx::query_scalar("SELECT count(*) FROM orders");
+///     query.fetch_one(&pool).await.map_err(rietveld_sql::store_error)
+/// }
+/// ```
+pub fn store_error(error: sqlx::Error) -> RetrieveError {
     match error {
         sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed => RetrieveError::unavailable(error),
         _ => RetrieveError::new(error),

@@ -152,10 +152,11 @@ impl Catalog {
     }
 
     /// The fields in one of the catalog's types that are named like a secret, and not marked.
+    /// The whole value counts as a field named `parameter`.
     #[doc(hidden)]
-    pub fn unmarked_secrets(&self, ty: TypeRef) -> Vec<&str> {
+    pub fn unmarked_secrets<'a>(&'a self, ty: TypeRef, parameter: &'a str) -> Vec<&'a str> {
         let mask = self.0.masks.get(&(ty.id, ty.direction));
-        mask.map(|mask| secrets::unmarked(&mask.source, &mask.root)).unwrap_or_default()
+        mask.map(|mask| secrets::unmarked(&mask.source, &mask.root, parameter)).unwrap_or_default()
     }
 
     /// Every shape.

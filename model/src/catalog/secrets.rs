@@ -36,7 +36,12 @@ const SECRET_ENDINGS: [&str; 16] = [
 const HARMLESS_ENDINGS: [&str; 3] = ["continuation_token", "next_token", "page_token"];
 
 /// The fields of text below `root` that are named like a secret, and not marked either way.
-pub(super) fn unmarked<'a>(source: &'a Source, root: &'a Value) -> Vec<&'a str> {
+/// `parameter` is the name of the whole.
+pub(super) fn unmarked<'a>(
+    source: &'a Source,
+    root: &'a Value,
+    parameter: &'a str,
+) -> Vec<&'a str> {
     let is_open = |schema: &Value| !source.applied([schema], |_| true).into_iter().any(is_marked);
     let is_text = |schema: &Value| {
         let below = |schema| [source.in_place(schema), item(schema, usize::MAX)].concat();
@@ -48,10 +53,11 @@ pub(super) fn unmarked<'a>(source: &'a Source, root: &'a Value) -> Vec<&'a str> 
     };
     let open = reach([root], |s| [source.in_place(s), parts(s)].concat(), |s| !is_marked(s));
     let fields = open.into_iter().filter_map(|schema| schema["properties"].as_object()).flatten();
-    let suspects = fields.filter(|(name, schema)| {
+    let fields = fields.map(|(name, schema)| (name.as_str(), schema));
+    let suspects = fields.chain([(parameter, root)]).filter(|(name, schema)| {
         is_named_like_a_secret(name) && schema.get(SENSITIVE).is_none() && is_text(schema)
     });
-    suspects.map(|(name, _)| name.as_str()).collect()
+    suspects.map(|(name, _)| name).collect()
 }
 
 fn is_named_like_a_secret(name: &str) -> bool {

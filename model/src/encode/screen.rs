@@ -13,6 +13,8 @@ use crate::retrieve::Refusal;
 use crate::retrieve::memory::{Failure, Memory, Undecided, holds};
 use crate::retrieve::sheet::Sheet;
 
+pub(super) const FOREIGN_HINT: &str = "; rows from another call hold only what that call selected and could read, so cache plain entities";
+
 impl<'p> Encoder<'p> {
     /// Whether the entity can be written as it is.
     pub(super) fn is_cleared(&self, entity: &EntityPlan) -> bool {
@@ -62,7 +64,8 @@ impl<'p> Encoder<'p> {
         answered.map(|()| Sheet::new(query, tape)).map_err(|failure| match failure {
             Failure::Undecided(Undecided(name)) => {
                 let message = format!("a policy or the filter on `{}` looks at `{name}`, which the function did not return", entity.name);
-                self.refuse(Fate::Undecided, message)
+                let hint = if record.is_foreign() { FOREIGN_HINT } else { "" };
+                self.refuse(Fate::Undecided, message + hint)
             }
             Failure::Other(error) => match Refusal::of(&error) {
                 Some(refusal) => self.overspend(refusal),

@@ -8,6 +8,7 @@ use super::encoder::{Encoder, Flow, Stop};
 use super::list::ListWriter;
 use super::object::ObjectWriter;
 use super::plan::Node;
+use super::screen::FOREIGN_HINT;
 use crate::patch::ABSENT;
 use crate::retrieve::rows::{MISSING, WITHHELD};
 
@@ -116,9 +117,11 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
         match name {
             ABSENT | WITHHELD => Ok(()),
             MISSING if self.encoder.drafting => Ok(()),
-            MISSING => self
-                .encoder
-                .flag_type(self.node, "selected, but the function did not return it".to_owned()),
+            MISSING => {
+                let hint = if self.encoder.redacted_around.is_some() { FOREIGN_HINT } else { "" };
+                let message = format!("selected, but the function did not return it{hint}");
+                self.encoder.flag_type(self.node, message)
+            }
             _ => value.serialize(self),
         }
     }

@@ -187,7 +187,10 @@ fn only_unmarked_text_with_the_name_of_a_secret_is_suspect() {
         struct Inner { secret: String }
     }
     let ty = TypeRef::input::<Input>();
-    assert_eq!(lower(ty).0.unmarked_secrets(ty), ["newPassword", "apiKey", "refreshTokens"]);
+    assert_eq!(
+        lower(ty).0.unmarked_secrets(ty, "input"),
+        ["newPassword", "apiKey", "refreshTokens"]
+    );
     let ty = TypeRef::input::<Vec<Inner>>();
-    assert_eq!(lower(ty).0.unmarked_secrets(ty), ["secret"]);
+    assert_eq!(lower(ty).0.unmarked_secrets(ty, "input"), ["secret"]);
 }

@@ -201,6 +201,7 @@ async fn open_streams_and_what_they_hold_are_limited_until_they_close() {
         let call = Call::from_json(&json!(1), &retrieve);
         invoker.subscribe(Credentials::anonymous(), call).await.map_err(|error| error.to_string())
     };
+    assert!(open(50_000).await.err().unwrap().starts_with("invalidInput"));
     let large = open(25_000).await.unwrap();
     let refusal = open(25_000).await.err().unwrap();
     assert!(refusal.starts_with("unavailable") && refusal.contains("1048576 bytes"), "{refusal}");
@@ -211,4 +212,33 @@ async fn open_streams_and_what_they_hold_are_limited_until_they_close() {
     for stream in &mut small {
         stream.next().await.unwrap().unwrap();
     }
+}
+
+#[tokio::test]
+async fn a_caller_can_tell_a_mutation_that_ran_from_one_that_did_not() {
+    use std::sync::{Arc, Mutex};
+
+    use rietveld::{Definition, Function, Implementation, handler};
+
+    const WRITE: Function<usize, String> = Function::mutation("write");
+    let written = Arc::new(Mutex::new(Vec::new()));
+    let seen = written.clone();
+    let write = async move |bytes: usize| {
+        seen.lock().unwrap().push(bytes);
+        Ok("x".repeat(bytes))
+    };
+    let module = Implementation::new(Definition::new("m").function(WRITE))
+        .function(WRITE, handler(write))
+        .options(Options::new().answer_limit(1000))
+        .build()
+        .unwrap();
+    let site =
+        Site::start(rietveld_http::Server::new().mount("/rpc", rietveld_rpc::Rpc::new(&module)))
+            .await;
+    let call = |bytes| json!({"jsonrpc": "2.0", "id": bytes, "method": "write", "params": {"input": bytes}});
+    let replies = site.post("/rpc", [1, 2000, 3].map(call).into()).await.1;
+    let [ran, not_run] = [1, 2].map(|index| &replies[index]["error"]["data"]);
+    assert_eq!((&ran["code"], &not_run["code"]), (&json!("answerTooLarge"), &json!("notRun")));
+    assert!(ran["message"].as_str().unwrap().contains("may have taken effect"), "{ran}");
+    assert_eq!(*written.lock().unwrap(), [1, 2000]);
 }
