@@ -11,6 +11,7 @@ mod docs;
 mod entities;
 mod gateway;
 mod graphql;
+mod graphql_cost;
 mod graphql_http;
 mod graphql_options;
 mod graphql_types;

@@ -88,9 +88,6 @@ impl OperationPlan {
         };
         plan.roots =
             plan.roots(&mut collector, operation.object_type(), &[&operation.selection_set], &[])?;
-        if plan.calls.len() > limits.calls {
-            return Err(too_much(format!("calls more than {} functions", limits.calls)));
-        }
         Ok(Self { spent: collector.spent, ..plan })
     }
 
@@ -139,6 +136,9 @@ impl OperationPlan {
         group: &Group<'a>,
         path: Vec<String>,
     ) -> Result<Step, Rejection> {
+        if self.calls.len() >= collector.limits.calls {
+            return Err(too_much(format!("calls more than {} functions", collector.limits.calls)));
+        }
         let exposed = &collector.schema.functions[function];
         let (output, catalog) =
             (&exposed.output, collector.schema.contracts[exposed.module].catalog());
