@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::mpsc;
 
+use chrono::{DateTime, Utc};
 use rietveld::{Module, Options, Outcome, handler};
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
@@ -75,7 +76,7 @@ fn introspection(copies: usize) -> String {
     )
 }
 
-/// An object with 300 types below it, each of which has 20 documented lists.
+/// An object with 150 types below it, each of which has 20 documented lists.
 #[derive(Serialize)]
 pub struct Catalogue {}
 
@@ -90,7 +91,7 @@ impl JsonSchema for Catalogue {
             json!({"type": "array", "items": {"type": "string"}, "description": description});
         let fields: Map<_, _> = (0..20).map(|n| (format!("field{n}"), list.clone())).collect();
         let mut parts = Map::new();
-        for n in 0..300 {
+        for n in 0..150 {
             let part = json!({"type": "object", "properties": fields});
             generator.definitions_mut().insert(format!("Part{n}"), part);
             parts.insert(format!("part{n}"), json!({"$ref": format!("#/$defs/Part{n}")}));
@@ -99,17 +100,42 @@ impl JsonSchema for Catalogue {
     }
 }
 
+/// An enum with 5,000 values.
+#[derive(Serialize)]
+pub struct Language(&'static str);
+
+impl JsonSchema for Language {
+    fn schema_name() -> Cow<'static, str> {
+        "Language".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        let values: Vec<String> = (0..5000).map(|n| format!("L{n}")).collect();
+        json_schema!({"type": "string", "enum": values})
+    }
+}
+
 #[rietveld::module]
 mod large {
     #[query]
     async fn catalogue() -> Catalogue;
+    #[query]
+    async fn language() -> Language;
 }
 
 fn large_module() -> Module {
     async fn catalogue() -> Outcome<Catalogue> {
         Ok(Catalogue {})
     }
-    large::implement(large::Functions { catalogue: handler(catalogue) }).build().unwrap()
+    async fn language() -> Outcome<Language> {
+        Ok(Language("L0"))
+    }
+    large::implement(large::Functions {
+        catalogue: handler(catalogue),
+        language: handler(language),
+    })
+    .build()
+    .unwrap()
 }
 
 #[tokio::test]
@@ -117,7 +143,7 @@ async fn the_default_budget_of_introspection_grows_with_the_schema() {
     let large = || GraphQl::new(&large_module()).expose_all();
     let site = start(large()).await;
     let data = site.data(&introspection(2)).await;
-    assert!(data["a1"]["types"].as_array().unwrap().len() > 300);
+    assert!(data["a1"]["types"].as_array().unwrap().len() > 150);
     assert_refused(&site.graphql(&introspection(5)).await, "in introspection");
 
     // A small schema's default would not have been enough.
@@ -256,6 +282,14 @@ async fn the_budget_of_validation_is_a_setting() {
 }
 
 #[tokio::test]
+async fn each_field_of_an_enum_costs_as_much_as_its_values() {
+    let site = start(GraphQl::new(&large_module()).expose_all()).await;
+    let aliases = |count| format!("{{ {} }}", each(count, |n| format!("a{n}: language ")));
+    assert_eq!(site.data(&aliases(10)).await["a9"], "L0");
+    assert_refused(&site.graphql(&aliases(90)).await, "fewer fields of large enums");
+}
+
+#[tokio::test]
 async fn a_cycle_of_fragments_is_invalid_and_is_not_followed() {
     // Following it would merge 2^24 different sets of fields.
     let steps = each(24, |n| {
@@ -391,4 +425,24 @@ fn long_work_waits_for_a_blocking_thread_and_small_queries_do_not() {
             assert!(long.await.1["data"].is_object(), "{query}");
         }
     });
+}
+
+#[rietveld::module]
+mod clock {
+    #[query]
+    async fn echo(time: DateTime<Utc>) -> DateTime<Utc>;
+}
+
+/// Found by fuzzing: the input is valid, but in UTC it is in a year that RFC 3339 cannot write.
+#[tokio::test]
+async fn a_time_past_the_year_9999_is_an_error_and_is_never_written() {
+    async fn echo(time: DateTime<Utc>) -> Outcome<DateTime<Utc>> {
+        Ok(time)
+    }
+    let module = clock::implement(clock::Functions { echo: handler(echo) }).build().unwrap();
+    let site = start(GraphQl::new(&module).expose_all()).await;
+    let last = site.data(r#"{ echo(time: "9999-12-31T22:59:59-01:00") }"#).await;
+    assert_eq!(last["echo"], "9999-12-31T23:59:59Z");
+    let beyond = site.graphql(r#"{ echo(time: "9999-12-31T22:59:59-08:30") }"#).await;
+    assert!(beyond["data"].is_null() && beyond["errors"].is_array(), "{beyond}");
 }

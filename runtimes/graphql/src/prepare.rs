@@ -4,7 +4,7 @@
 //! None of it awaits anything, so it starts on the worker thread only while it is sure to be short.
 //! At the first step that may not be, it starts again on a blocking thread.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use apollo_compiler::response::JsonMap;
@@ -22,6 +22,8 @@ use crate::parameters::Parameters;
 /// tokio lets a task handle about a hundred ready messages before it makes it yield. A connection
 /// whose messages each take longer than this yields after each.
 const YIELD_AFTER: Duration = Duration::from_micros(200);
+
+static NO_VARIABLES: LazyLock<JsonMap> = LazyLock::new(JsonMap::new);
 
 /// A request that is ready to execute.
 pub(crate) struct Prepared {
@@ -89,8 +91,7 @@ impl Executor {
         if thread == Thread::Worker && query.len() > WORKER_BYTES {
             return Err(Unprepared::TooLongForWorker);
         }
-        let no_variables = JsonMap::new();
-        let variables = parameters.variables.as_ref().unwrap_or(&no_variables);
+        let variables = parameters.variables.as_ref().unwrap_or_else(|| &NO_VARIABLES);
         let name = parameters.operation_name();
         let operation = self.cache.prepare(&self.schema, &query, name, variables, thread)?;
         let inputs = self.inputs(&operation);

@@ -26,6 +26,19 @@ impl Given {
             .map(|value| translation.value(&self.member.ty, self.member.is_unit, value))
             .transpose()
     }
+
+    /// The JSON of a string or a number that needs no translation, which saves copying it first.
+    fn plain_json(&self, variables: &JsonMap) -> Option<Vec<u8>> {
+        let ty = &self.member.ty;
+        if ty.is_list() || !matches!(ty.inner_named_type().as_str(), "String" | "Int" | "Float") {
+            return None;
+        }
+        match &*self.value {
+            ast::Value::Variable(name) => serde_json::to_vec(variables.get(name.as_str())?).ok(),
+            ast::Value::String(text) => serde_json::to_vec(text).ok(),
+            _ => None,
+        }
+    }
 }
 
 pub(crate) fn read_input(
@@ -33,8 +46,11 @@ pub(crate) fn read_input(
     call: &PlannedCall,
     variables: &JsonMap,
 ) -> Result<RawInput, Problem> {
-    let value =
-        call.input.as_ref().map(|input| input.read(schema, variables)).transpose()?.flatten();
+    let Some(input) = &call.input else { return Ok(RawInput::none()) };
+    if let Some(json) = input.plain_json(variables) {
+        return Ok(RawInput::json(json));
+    }
+    let value = input.read(schema, variables)?;
     Ok(value.map_or_else(RawInput::none, |value| RawInput::json(value.to_string())))
 }
 
@@ -54,10 +70,10 @@ pub(crate) fn read_retrieve(
             object.extend(value.map(|value| (argument.member.wire.clone(), value)));
         }
     }
-    if let Some(own) =
+    if let Some(top) =
         all.first_mut().filter(|_| call.connection.as_ref().is_some_and(|c| c.wants_total))
     {
-        own.insert("total".to_owned(), true.into());
+        top.insert("total".to_owned(), true.into());
     }
     Ok(all.into_iter().map(Value::Object).collect())
 }

@@ -16,13 +16,14 @@ use super::document::{Chosen, Document};
 use super::plan::OperationPlan;
 use super::variables::planned_with;
 use super::{Limits, introspection_cost};
-use crate::errors::{Rejection, Unprepared};
+use crate::errors::Unprepared;
 use crate::offload::{Thread, WORKER_BYTES};
 use crate::schema::Schema;
 
 /// Rough sizes in memory, to weigh entries by.
 const BYTES_PER_TOKEN: usize = 200;
 const BYTES_PER_FIELD: usize = 600;
+const BYTES_PER_ENUM_VALUE: usize = 100;
 const BYTES_PER_LINE: usize = 32;
 
 /// The largest introspection that a worker thread answers. It takes about a millisecond.
@@ -122,22 +123,22 @@ impl Cache {
         if kept.is_none()
             && thread == Thread::Worker
             && let Some(skimmed) = Document::skim(schema, query, limits)
-            && let Ok(chosen) = skimmed.choose(schema, name, variables, limits)
+            && let Ok(chosen) = skimmed.choose(schema, name, variables, limits, thread)
         {
-            return Ok(self.plan(schema, Arc::new(skimmed), None, chosen)?);
+            return self.plan(schema, Arc::new(skimmed), None, chosen, thread);
         }
         let document = match &kept {
             Some(kept) => kept.document.clone(),
             None => Arc::new(Document::parse(schema, query, limits, thread)?),
         };
-        let chosen = document.choose(schema, name, variables, limits)?;
-        Ok(self.plan(schema, document, kept.as_deref(), chosen)?)
+        let chosen = document.choose(schema, name, variables, limits, thread)?;
+        self.plan(schema, document, kept.as_deref(), chosen, thread)
     }
 
     fn check_arguments(&self, operation: &Operation, thread: Thread) -> Result<(), Unprepared> {
         let bytes = operation.plan.spent.copies.bytes(|name| operation.variables.get(name));
         if bytes > self.limits.argument_bytes {
-            return Err(too_many_argument_bytes(&self.limits).into());
+            return Err(too_many_argument_bytes(&self.limits));
         }
         if thread == Thread::Worker && bytes > WORKER_BYTES {
             return Err(Unprepared::TooLongForWorker);
@@ -167,7 +168,7 @@ impl Cache {
         let what = format!(
             "costs more than {limit} in introspection; ask for each part of the schema once"
         );
-        Err(too_much(what).into())
+        Err(too_much(what))
     }
 
     /// The operation's plan, with the places of its calls in the text.
@@ -176,7 +177,15 @@ impl Cache {
             let query = operation.document.skimmed_from.as_deref()?;
             let valid = Document::parse(schema, query, &self.limits, Thread::Worker).ok()?.valid;
             let definition = valid.operations.get(operation.definition.name.as_deref()).ok()?;
-            OperationPlan::new(schema, &valid, definition, &operation.variables, self.limits).ok()
+            OperationPlan::new(
+                schema,
+                &valid,
+                definition,
+                &operation.variables,
+                self.limits,
+                Thread::Worker,
+            )
+            .ok()
         };
         again().map_or_else(|| operation.plan.clone(), Arc::new)
     }
@@ -210,7 +219,8 @@ impl Cache {
         document: Arc<Document>,
         kept: Option<&Kept>,
         Chosen { definition, variables }: Chosen,
-    ) -> Result<Operation, Rejection> {
+        thread: Thread,
+    ) -> Result<Operation, Unprepared> {
         let key = kept.map(|kept| kept.plan_key(&definition, &variables));
         let plan = match key.as_ref().and_then(|key| self.plans.get(key)) {
             Some(known) => known,
@@ -221,6 +231,7 @@ impl Cache {
                     &definition,
                     &variables,
                     self.limits,
+                    thread,
                 );
                 let plan = Arc::new(plan?);
                 if let Some(key) = key {
@@ -259,7 +270,8 @@ impl Weighter<String, Arc<Kept>> for ByWeight {
 impl Weighter<PlanKey, Arc<OperationPlan>> for ByWeight {
     fn weight(&self, _: &PlanKey, plan: &Arc<OperationPlan>) -> u64 {
         let literals = plan.spent.copies.literal_bytes().saturating_mul(32);
-        (1024 + 2 * plan.spent.key_bytes + BYTES_PER_FIELD * plan.spent.fields)
+        let enum_values = BYTES_PER_ENUM_VALUE * plan.spent.enum_values;
+        (1024 + 2 * plan.spent.key_bytes + BYTES_PER_FIELD * plan.spent.fields + enum_values)
             .saturating_add(literals) as u64
     }
 }

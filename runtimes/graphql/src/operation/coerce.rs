@@ -17,7 +17,8 @@ use apollo_compiler::validation::Valid;
 use apollo_compiler::{Node, Schema};
 
 use super::collect::too_much;
-use crate::errors::Rejection;
+use crate::errors::{Rejection, Unprepared};
+use crate::offload::{Thread, WORKER_BYTES};
 
 /// `argument_limit` bounds the lists that are put around single values.
 pub(super) fn coerce_variables(
@@ -26,8 +27,9 @@ pub(super) fn coerce_variables(
     operation: &Operation,
     given: &JsonMap,
     argument_limit: usize,
-) -> Result<Valid<JsonMap>, Rejection> {
-    let mut coercion = Coercion { schema, argument_limit, added_bytes: 0 };
+    thread: Thread,
+) -> Result<Valid<JsonMap>, Unprepared> {
+    let mut coercion = Coercion { schema, argument_limit, thread, added_bytes: 0 };
     let mut coerced = JsonMap::new();
     for variable in &operation.variables {
         if let Some((name, value)) = given.get_key_value(variable.name.as_str()) {
@@ -63,6 +65,7 @@ fn default_of(
 struct Coercion<'a> {
     schema: &'a Schema,
     argument_limit: usize,
+    thread: Thread,
     /// The brackets that have been put around single values.
     added_bytes: usize,
 }
@@ -73,7 +76,7 @@ impl Coercion<'_> {
         place: fmt::Arguments<'_>,
         ty: &Type,
         value: &mut JsonValue,
-    ) -> Result<(), Rejection> {
+    ) -> Result<(), Unprepared> {
         if value.is_null() && ty.is_non_null() {
             return Err(invalid(format!("null value for {place} of non-null type {ty}")));
         }
@@ -105,7 +108,7 @@ impl Coercion<'_> {
     }
 
     /// GraphQL reads a single value as a list of one, at each level of a type such as `[[[Int]]]`.
-    fn wrap_in_list(&mut self, value: &mut JsonValue) -> Result<(), Rejection> {
+    fn wrap_in_list(&mut self, value: &mut JsonValue) -> Result<(), Unprepared> {
         self.added_bytes += "[]".len();
         if self.added_bytes > self.argument_limit {
             return Err(too_much(format!(
@@ -113,12 +116,15 @@ impl Coercion<'_> {
                 self.argument_limit
             )));
         }
+        if self.thread == Thread::Worker && self.added_bytes > WORKER_BYTES {
+            return Err(Unprepared::TooLongForWorker);
+        }
         *value = JsonValue::Array(vec![std::mem::take(value)]);
         Ok(())
     }
 
     /// No field of our input objects has a default in the schema: serde fills those in later.
-    fn object(&mut self, ty: &InputObjectType, members: &mut JsonMap) -> Result<(), Rejection> {
+    fn object(&mut self, ty: &InputObjectType, members: &mut JsonMap) -> Result<(), Unprepared> {
         let name = &ty.name;
         if let Some(key) = members.keys().find(|key| !ty.fields.contains_key(key.as_str())) {
             let key = key.as_str();
@@ -153,8 +159,8 @@ fn is_scalar(name: &str, value: &JsonValue) -> bool {
     }
 }
 
-fn invalid(message: String) -> Rejection {
-    Rejection::new("INVALID_INPUT", message)
+fn invalid(message: String) -> Unprepared {
+    Rejection::new("INVALID_INPUT", message).into()
 }
 
 #[cfg(test)]
@@ -204,12 +210,23 @@ mod tests {
         let mut accepted = 0;
         for _ in 0..20_000 {
             let given = random_object(&mut rng, 3, ("g", json!(2)));
-            let ours = coerce_variables(&schema, &document.sources, operation, &given, usize::MAX);
+            let ours = coerce_variables(
+                &schema,
+                &document.sources,
+                operation,
+                &given,
+                usize::MAX,
+                Thread::Blocking,
+            );
             let theirs = coerce_variable_values(&schema, operation, &given).map_err(|error| {
                 Rejection::from_apollo("INVALID_INPUT", [error.to_graphql_error(&document.sources)])
             });
             accepted += usize::from(ours.is_ok());
-            assert_eq!(ours.map_err(|e| e.0), theirs.map_err(|e| e.0), "{given:?}");
+            assert_eq!(
+                ours.map_err(|e| e.into_rejection().0),
+                theirs.map_err(|e| e.0),
+                "{given:?}"
+            );
         }
         assert!((2_000..18_000).contains(&accepted), "{accepted}");
     }

@@ -10,8 +10,10 @@ use indexmap::IndexMap;
 
 use super::Limits;
 use super::arguments::Given;
+use super::validation_cost::WORKER_VALIDATION_COST;
 use super::variables::{Copies, LENGTHS};
-use crate::errors::Rejection;
+use crate::errors::{Rejection, Unprepared};
+use crate::offload::Thread;
 use crate::schema::Schema;
 
 /// Fragments can nest deeper than any one piece of text does.
@@ -31,6 +33,7 @@ pub(super) struct Collector<'a> {
     pub(super) document: &'a ExecutableDocument,
     pub(super) variables: &'a JsonMap,
     pub(super) limits: Limits,
+    pub(super) thread: Thread,
     pub(super) spent: Spent,
     /// How many objects the fields being collected stand for.
     pub(super) rows: usize,
@@ -46,6 +49,8 @@ pub(super) struct Spent {
     cost: usize,
     /// The bytes of the keys that the plan holds.
     pub(super) key_bytes: usize,
+    /// The values of enums that the plan holds.
+    pub(super) enum_values: usize,
     pub(super) copies: Copies,
 }
 
@@ -75,7 +80,7 @@ impl<'a> Collector<'a> {
         on: &str,
         sets: &[&'a SelectionSet],
         depth: usize,
-    ) -> Result<IndexMap<&'a Name, Group<'a>>, Rejection> {
+    ) -> Result<IndexMap<&'a Name, Group<'a>>, Unprepared> {
         let deepest = if on.starts_with("__") { DEEPEST } else { self.limits.depth.min(DEEPEST) };
         if depth > deepest && sets.iter().any(|set| !set.is_empty()) {
             return Err(too_much(format!("is nested more than {deepest} levels deep")));
@@ -109,7 +114,7 @@ impl<'a> Collector<'a> {
         Ok(groups)
     }
 
-    fn count(&mut self, selection: &Selection) -> Result<(), Rejection> {
+    fn count(&mut self, selection: &Selection) -> Result<(), Unprepared> {
         const LONGEST_KEY: usize = 256;
         let (spent, limits, field) = (&mut self.spent, &self.limits, selection.as_field());
         // A long alias is copied at every spread, and into every row, so it counts as many fields.
@@ -141,7 +146,25 @@ impl<'a> Collector<'a> {
         }
     }
 
-    fn is_included(&self, directives: &DirectiveList) -> Result<bool, Rejection> {
+    /// A plan holds all the values of an enum for each field of that type.
+    pub(super) fn count_enum_values(&mut self, values: usize) -> Result<(), Unprepared> {
+        /// In the units of validation.
+        const COST_PER_VALUE: usize = 5;
+        self.spent.enum_values += values;
+        let cost = self.spent.enum_values.saturating_mul(COST_PER_VALUE);
+        let limit = self.limits.validation_cost;
+        if cost > limit && !self.limits.has_allow_list {
+            return Err(too_much(format!(
+                "costs more than {limit} to validate; select fewer fields of large enums"
+            )));
+        }
+        if cost > WORKER_VALIDATION_COST && self.thread == Thread::Worker {
+            return Err(Unprepared::TooLongForWorker);
+        }
+        Ok(())
+    }
+
+    fn is_included(&self, directives: &DirectiveList) -> Result<bool, Unprepared> {
         let condition = |name: &str, otherwise: bool| {
             let Some(value) = directives.get(name).and_then(|d| d.specified_argument_by_name("if"))
             else {
@@ -156,13 +179,13 @@ impl<'a> Collector<'a> {
     }
 }
 
-pub(super) fn too_many_argument_bytes(limits: &Limits) -> Rejection {
+pub(super) fn too_many_argument_bytes(limits: &Limits) -> Unprepared {
     too_much(format!(
         "has more than {} bytes of arguments, counting each use",
         limits.argument_bytes
     ))
 }
 
-pub(super) fn too_much(what: String) -> Rejection {
-    Rejection::new("LIMIT_EXCEEDED", format!("The operation {what}."))
+pub(super) fn too_much(what: String) -> Unprepared {
+    Rejection::new("LIMIT_EXCEEDED", format!("The operation {what}.")).into()
 }

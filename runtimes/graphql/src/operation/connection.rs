@@ -12,7 +12,7 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::collect::Collector;
-use crate::errors::Rejection;
+use crate::errors::Unprepared;
 
 const CURSOR: &str = "cursor";
 
@@ -48,7 +48,7 @@ impl Connection {
         collector: &mut Collector<'a>,
         node: &str,
         sets: &[&'a SelectionSet],
-    ) -> Result<(Self, Selection), Rejection> {
+    ) -> Result<(Self, Selection), Unprepared> {
         let mut connection = Self::default();
         let mut members = vec![Selected::field(CURSOR, "_cursor", Selection::All)];
         connection.layout =
@@ -63,7 +63,7 @@ impl Connection {
         sets: &[&'a SelectionSet],
         path: &[String],
         members: &mut Vec<Selected>,
-    ) -> Result<Vec<(String, Piece)>, Rejection> {
+    ) -> Result<Vec<(String, Piece)>, Unprepared> {
         let mut pieces = Vec::new();
         for (key, group) in collector.collect(ty, sets, 0)? {
             let (name, inner) = (group.first.name.as_str(), group.first.ty().inner_named_type());

@@ -1,6 +1,6 @@
 //! A query's text as a valid document.
 
-use apollo_compiler::ast::{self, Definition};
+use apollo_compiler::ast::{self, Definition, Selection};
 use apollo_compiler::executable::Operation;
 use apollo_compiler::parser::Parser;
 use apollo_compiler::response::{GraphQLError, JsonMap};
@@ -10,7 +10,7 @@ use apollo_compiler::{ExecutableDocument, Node};
 use super::Limits;
 use super::coerce::coerce_variables;
 use super::skim::skim;
-use super::validation_cost::{self, Excess, LONGEST_NAME};
+use super::validation_cost::{self, Excess, LONGEST_NAME, WORKER_VALIDATION_COST};
 use crate::errors::{Rejection, Unprepared};
 use crate::offload::Thread;
 use crate::schema::Schema;
@@ -18,8 +18,8 @@ use crate::schema::Schema;
 /// Deeper than the output can be written, and shallow enough for a small stack.
 const DEEPEST: usize = 128;
 
-/// The dearest validation that a worker thread does. It takes a few milliseconds.
-const WORKER_VALIDATION_COST: usize = 50_000;
+/// The most tokens that a worker thread parses. If each is an error, that takes some milliseconds.
+const WORKER_TOKENS: usize = 4_000;
 
 const INVALID: &str = "GRAPHQL_VALIDATION_FAILED";
 
@@ -44,9 +44,16 @@ impl Document {
         limits: &Limits,
         thread: Thread,
     ) -> Result<Self, Unprepared> {
-        let mut parser = Parser::new().token_limit(limits.tokens).recursion_limit(DEEPEST);
+        let tokens = match thread {
+            Thread::Worker => limits.tokens.min(WORKER_TOKENS),
+            Thread::Blocking => limits.tokens,
+        };
+        let mut parser = Parser::new().token_limit(tokens).recursion_limit(DEEPEST);
         let syntax = parser.parse_ast(query, "query.graphql");
-        if parser.tokens_reached() > limits.tokens {
+        if parser.tokens_reached() > tokens && tokens < limits.tokens {
+            return Err(Unprepared::TooLongForWorker);
+        }
+        if parser.tokens_reached() > tokens {
             return Err(too_large(format!("has more than {} tokens", limits.tokens)).into());
         }
         let syntax = syntax.map_err(|invalid| rejected("GRAPHQL_PARSE_FAILED", &invalid.errors))?;
@@ -58,7 +65,7 @@ impl Document {
     /// A quicker [`parse`](Self::parse) for worker threads, which validates alike but reports no
     /// errors: `None` leaves the document to `parse`.
     pub(super) fn skim(schema: &Schema, query: &str, limits: &Limits) -> Option<Self> {
-        let syntax = skim(query, limits.tokens)?;
+        let syntax = skim(query, limits.tokens.min(WORKER_TOKENS))?;
         let valid = validate(schema, &syntax, query.len(), limits, Thread::Worker).ok()?.ok()?;
         Some(Self { valid, tokens: 0, skimmed_from: Some(query.into()) })
     }
@@ -69,13 +76,20 @@ impl Document {
         name: Option<&str>,
         variables: &JsonMap,
         limits: &Limits,
-    ) -> Result<Chosen, Rejection> {
+        thread: Thread,
+    ) -> Result<Chosen, Unprepared> {
         let sources = &self.valid.sources;
         let definition = self.valid.operations.get(name).map_err(|error| {
             Rejection::from_apollo("BAD_REQUEST", [error.to_graphql_error(sources)])
         })?;
-        let variables =
-            coerce_variables(&schema.valid, sources, definition, variables, limits.argument_bytes)?;
+        let variables = coerce_variables(
+            &schema.valid,
+            sources,
+            definition,
+            variables,
+            limits.argument_bytes,
+            thread,
+        )?;
         Ok(Chosen { definition: definition.clone(), variables })
     }
 }
@@ -93,9 +107,8 @@ fn validate(
     if operations > limits.operations && !limits.has_allow_list {
         return Err(too_large(format!("has more than {} operations", limits.operations)).into());
     }
-    // Without fragments, nothing in a short text is repeated often enough to matter.
     let is_cheap = length <= LONGEST_NAME
-        && operations == syntax.definitions.len()
+        && repeats_little(syntax, operations)
         && limits.validation_cost >= WORKER_VALIDATION_COST;
     if is_cheap || (limits.has_allow_list && thread == Thread::Blocking) {
         return Ok(syntax.to_executable_validate(&schema.valid));
@@ -111,6 +124,28 @@ fn validate(
             Ok(syntax.to_executable_validate(&schema.valid))
         }
     }
+}
+
+/// Whether validation repeats so little that a short text is cheap, whatever it says. That is so
+/// without fragments, and for one operation with a few spreads of fragments that spread no others.
+fn repeats_little(syntax: &ast::Document, operations: usize) -> bool {
+    fn spreads(selections: &[Selection]) -> usize {
+        let each = selections.iter().map(|selection| match selection {
+            Selection::Field(field) => spreads(&field.selection_set),
+            Selection::InlineFragment(fragment) => spreads(&fragment.selection_set),
+            Selection::FragmentSpread(_) => 1,
+        });
+        each.sum()
+    }
+    let allowed = if operations == 1 { 4 } else { 0 };
+    operations == syntax.definitions.len()
+        || syntax.definitions.iter().all(|definition| match definition {
+            Definition::OperationDefinition(operation) => {
+                spreads(&operation.selection_set) <= allowed
+            }
+            Definition::FragmentDefinition(fragment) => spreads(&fragment.selection_set) == 0,
+            _ => true,
+        })
 }
 
 fn check_cost(

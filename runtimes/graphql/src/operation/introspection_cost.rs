@@ -10,7 +10,7 @@ use apollo_compiler::schema::{DirectiveDefinition, ExtendedType};
 use apollo_compiler::{Name, Node};
 
 use super::collect::{Collector, Group};
-use crate::errors::Rejection;
+use crate::errors::Unprepared;
 use crate::schema::Schema;
 
 const BYTES_PER_UNIT: usize = 64;
@@ -29,7 +29,7 @@ impl IntrospectionField {
         collector: &mut Collector<'a>,
         group: &Group<'a>,
         depth: usize,
-    ) -> Result<Self, Rejection> {
+    ) -> Result<Self, Unprepared> {
         let before = collector.spent.fields;
         let groups =
             collector.collect(group.first.ty().inner_named_type(), &group.selections, depth)?;

@@ -15,7 +15,8 @@ use super::collect::{Collector, Group, Spent, too_much};
 use super::connection::Connection;
 use super::introspection_cost::IntrospectionField;
 use super::result::ResultPlan;
-use crate::errors::Rejection;
+use crate::errors::{Rejection, Unprepared};
+use crate::offload::Thread;
 use crate::schema::{Arguments, Meaning, RootField, Schema};
 
 pub(crate) struct OperationPlan {
@@ -64,12 +65,14 @@ impl OperationPlan {
         operation: &Operation,
         variables: &JsonMap,
         limits: Limits,
-    ) -> Result<Self, Rejection> {
+        thread: Thread,
+    ) -> Result<Self, Unprepared> {
         let mut collector = Collector {
             schema,
             document,
             variables,
             limits,
+            thread,
             spent: Spent::default(),
             rows: 1,
             arguments: Vec::new(),
@@ -97,7 +100,7 @@ impl OperationPlan {
         ty: &str,
         sets: &[&'a SelectionSet],
         path: &[String],
-    ) -> Result<Vec<Root>, Rejection> {
+    ) -> Result<Vec<Root>, Unprepared> {
         let Some(Meaning::Root(fields)) = collector.schema.meanings.get(ty) else {
             return Ok(Vec::new());
         };
@@ -116,7 +119,8 @@ impl OperationPlan {
                     return Err(Rejection::new(
                         "INTROSPECTION_DISABLED",
                         "Introspection is switched off.",
-                    ));
+                    )
+                    .into());
                 }
                 ("__schema" | "__type", _) => {
                     self.introspection.push(IntrospectionField::plan(collector, &group, 1)?);
@@ -135,7 +139,7 @@ impl OperationPlan {
         function: usize,
         group: &Group<'a>,
         path: Vec<String>,
-    ) -> Result<Step, Rejection> {
+    ) -> Result<Step, Unprepared> {
         if self.calls.len() >= collector.limits.calls {
             return Err(too_much(format!("calls more than {} functions", collector.limits.calls)));
         }
@@ -159,7 +163,7 @@ impl OperationPlan {
                     below.select(output.ty.inner_named_type(), output.is_unit, &sets, 0)?,
                 )),
             })?;
-        let plan = Plan::typed(catalog, exposed.shape, &selection)?;
+        let plan = Plan::typed(catalog, exposed.shape, &selection).map_err(Rejection::from)?;
         let arguments = std::mem::take(&mut collector.arguments);
         let input = exposed.input.iter().map(|input| (input.wire.clone(), input.clone())).collect();
         collector.keep(group.first, &input);

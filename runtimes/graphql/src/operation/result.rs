@@ -8,7 +8,7 @@ use rietveld::runtime::shape::Catalog;
 use serde_json::json;
 
 use super::collect::Collector;
-use crate::errors::Rejection;
+use crate::errors::{Rejection, Unprepared};
 use crate::schema::ResultType;
 
 type Object = Vec<(String, Piece)>;
@@ -32,7 +32,7 @@ impl ResultPlan {
         catalog: &Catalog,
         of: &ResultType,
         sets: &[&'a SelectionSet],
-    ) -> Result<(Self, Vec<&'a SelectionSet>), Rejection> {
+    ) -> Result<(Self, Vec<&'a SelectionSet>), Unprepared> {
         let mut errors = Vec::new();
         for error in &of.errors {
             let mut object = Vec::new();
@@ -70,7 +70,8 @@ impl ResultPlan {
                 return Err(Rejection::new(
                     "BAD_REQUEST",
                     "Select a result's `value` under one name only.",
-                ));
+                )
+                .into());
             }
             wrapper.push((
                 key.to_string(),

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::arguments::Given;
 use super::collect::Collector;
-use crate::errors::Rejection;
+use crate::errors::Unprepared;
 use crate::schema::{Arguments, Meaning};
 
 impl<'a> Collector<'a> {
@@ -17,10 +17,13 @@ impl<'a> Collector<'a> {
         is_unit: bool,
         sets: &[&'a SelectionSet],
         depth: usize,
-    ) -> Result<Selection, Rejection> {
+    ) -> Result<Selection, Unprepared> {
         Ok(match self.schema.meanings.get(ty) {
             None if is_unit => Selection::Constant(true.into()),
-            Some(Meaning::Enum(values)) => Selection::Labels(values.keys().cloned().collect()),
+            Some(Meaning::Enum(values)) => {
+                self.count_enum_values(values.len())?;
+                Selection::Labels(values.keys().cloned().collect())
+            }
             Some(Meaning::Union(members)) => {
                 let each = members.iter().map(|member| self.select(member, false, sets, depth));
                 Selection::Variants(each.collect::<Result<_, _>>()?)
@@ -37,7 +40,7 @@ impl<'a> Collector<'a> {
         ty: &str,
         sets: &[&'a SelectionSet],
         depth: usize,
-    ) -> Result<Vec<Selected>, Rejection> {
+    ) -> Result<Vec<Selected>, Unprepared> {
         let mut members = Vec::new();
         for (key, group) in self.collect(ty, sets, depth)? {
             let (key, field, meaning) = (key.as_str(), group.first, self.schema.meanings.get(ty));
