@@ -1,15 +1,22 @@
-//! Sends a fuzzer's text through the REST runtime to the fixture modules. Whatever it is, the answer
-//! is JSON and no server error, which is what a panic would become.
+//! Sends a fuzzer's bytes through the HTTP runtimes to the fixture modules. Whatever they are, the
+//! answer is JSON and no server error, and nothing panics.
+
+mod booking;
 
 use std::sync::{Arc, LazyLock};
 
+use bytes::Bytes;
+use http_body_util::Full;
 use percent_encoding::{AsciiSet, CONTROLS, NON_ALPHANUMERIC, percent_encode};
 use rietveld::{FunctionKind, Options, Policies};
+use rietveld_graphql::GraphQl;
 use rietveld_http::runtime::Response;
-use rietveld_http::{Mount, Service, http};
+use rietveld_http::{Server, Service, http};
 use rietveld_rest::Rest;
-use rietveld_tests::kinds;
+use rietveld_rpc::Rpc;
 use rietveld_tests::office::{self, Note, Skill, Staff, Store, Tables, Team};
+use rietveld_tests::{kinds, shop};
+use serde_json::Value;
 use tokio::runtime::{Builder, Runtime};
 use tower::ServiceExt;
 
@@ -26,7 +33,22 @@ fn policies(_: Option<i32>) -> Policies {
 static SERVICE: LazyLock<Service> = LazyLock::new(|| {
     let office =
         office::module(Store::Memory(Arc::new(Tables::sample())), Options::new(), policies);
-    Rest::new(&office).module(&kinds::module(Options::new())).expose_all().into_service().unwrap()
+    let kinds = kinds::module(Options::new());
+    let bookings = booking::module();
+    let bodies = kinds::posted(&kinds).module(&bookings).post("/book", booking::api::Book);
+    let graphql = GraphQl::new(&kinds)
+        .module(&bookings)
+        .module(&office)
+        .module(&shop::module())
+        .expose_all()
+        .errors_as_unions();
+    Server::new()
+        .mount("/queries", Rest::new(&office).module(&kinds).expose_all())
+        .mount("/bodies", bodies)
+        .mount("/rpc", Rpc::new(&office))
+        .mount("/graphql", graphql)
+        .into_service()
+        .unwrap()
 });
 
 static RUNTIME: LazyLock<Runtime> =
@@ -47,11 +69,29 @@ pub fn value(bytes: &[u8]) -> String {
 
 pub fn get(function: &str, query: &[u8]) -> Response {
     const NOT_IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'#').add(b'<').add(b'>').add(b'"');
-    let url = format!("/{function}?{}", percent_encode(query, NOT_IN_URL));
-    let request = http::Request::get(&url).body(String::new()).unwrap();
+    let url = format!("/queries/{function}?{}", percent_encode(query, NOT_IN_URL));
+    send(http::Request::get(&url).body(Full::default()).unwrap()).0
+}
+
+/// The status and the answer for a JSON body.
+pub fn post(path: &str, body: &[u8]) -> (u16, Value) {
+    let request = http::Request::post(path).header("content-type", "application/json");
+    let (response, answer) = send(request.body(body.to_vec().into()).unwrap());
+    (response.status().as_u16(), answer)
+}
+
+/// What is before the first `separator`, and what is after it.
+pub fn split(input: &[u8], separator: u8) -> (&[u8], &[u8]) {
+    let mut parts = input.splitn(2, |byte| *byte == separator);
+    (parts.next().unwrap_or_default(), parts.next().unwrap_or_default())
+}
+
+fn send(request: http::Request<Full<Bytes>>) -> (Response, Value) {
+    let url = request.uri().clone();
     let Ok(response) = RUNTIME.block_on(SERVICE.clone().oneshot(request));
     let body = response.body().as_bytes().unwrap();
-    assert!(!response.status().is_server_error(), "{url}");
-    assert!(serde_json::from_slice::<serde_json::Value>(body).is_ok(), "{url}");
-    response
+    let shown = || String::from_utf8_lossy(body);
+    assert!(!response.status().is_server_error(), "{url}: {}", shown());
+    let answer = serde_json::from_slice(body).unwrap_or_else(|_| panic!("{url}: {}", shown()));
+    (response, answer)
 }
