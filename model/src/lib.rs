@@ -26,6 +26,7 @@ mod custom;
 pub mod decode;
 pub mod encode;
 pub mod entity;
+mod json;
 mod mistakes;
 mod patch;
 mod pattern;

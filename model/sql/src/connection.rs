@@ -14,6 +14,7 @@ use tracing::{Instrument, Span};
 
 use crate::condition::{Sql, Writer};
 use crate::dialect::Dialect;
+use crate::pool::read_error;
 use crate::trace;
 
 /// Rows that are waiting would all be read in one go, so a statement yields after so many rows or bytes.
@@ -205,7 +206,7 @@ fn failure(error: sqlx::Error, is_sensitive: bool) -> RetrieveError {
                  message is left out, since the statement has a sensitive field"
             ))
         }
-        _ => RetrieveError::new(error),
+        _ => read_error(error),
     }
 }
 

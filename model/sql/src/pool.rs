@@ -21,7 +21,7 @@ pub(crate) async fn acquire<'a, D: Database>(
     per_request: Option<NonZero<u32>>,
 ) -> Sql<(PoolConnection<D>, Option<SemaphorePermit<'a>>)> {
     let Some(allowance) = allowance else {
-        return Ok((pool.acquire().await.map_err(store_error)?, None));
+        return Ok((pool.acquire().await.map_err(read_error)?, None));
     };
     let share = per_request.map_or(pool.options().get_max_connections() / 3, NonZero::get).max(1);
     let permit = match allowance.for_store(|| Semaphore::new(PERMITS as usize)) {
@@ -39,7 +39,20 @@ pub(crate) async fn acquire<'a, D: Database>(
         } else {
             pool.acquire().await
         };
-    Ok((connection.map_err(store_error)?, permit))
+    Ok((connection.map_err(read_error)?, permit))
+}
+
+/// The error of a statement that only reads, and so can be tried again after a lost connection.
+pub(crate) fn read_error(error: sqlx::Error) -> RetrieveError {
+    // PostgreSQL's codes for a shutdown, a crash and a start, and its class of connection exceptions.
+    let is_lost = |code: &str| {
+        matches!(code, "57P01" | "57P02" | "57P03") || (code.len() == 5 && code.starts_with("08"))
+    };
+    let code = error.as_database_error().and_then(|error| error.code());
+    if matches!(error, sqlx::Error::Io(_)) || code.is_some_and(|code| is_lost(&code)) {
+        return RetrieveError::unavailable(error);
+    }
+    store_error(error)
 }
 
 /// The error of a hand-written statement, ready for `?` in a function or a context builder.

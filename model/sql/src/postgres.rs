@@ -21,6 +21,7 @@ use tokio::time::timeout;
 use crate::condition::Sql;
 use crate::connection::{Run, Running, Statement, Stored, StoredRow, TELLING_LENGTH};
 use crate::dialect::Dialect;
+use crate::pool::read_error;
 
 /// Most statements end by themselves within this time, which costs less than another connection.
 const GRACE: Duration = Duration::from_millis(50);
@@ -80,7 +81,7 @@ impl<'a> Lease<'a> {
         pool: &'a PgPool,
         mut connection: PoolConnection<Postgres>,
     ) -> Sql<Self> {
-        let process = process_id(&mut connection).await.map_err(RetrieveError::new)?;
+        let process = process_id(&mut connection).await.map_err(read_error)?;
         Ok(Self { pool, connection: Some(connection), process, running: None })
     }
 
@@ -101,12 +102,14 @@ impl Drop for Lease<'_> {
     }
 }
 
-/// The id of the connection's server process, which is asked for only once.
+/// The id of the connection's server process, which is asked for only once. That also turns off JIT
+/// compilation, which can take a minute for a filter with many subqueries, and cannot be cancelled.
 ///
 /// sqlx gives a connection no identity, but keeps a statement's description in one allocation for
 /// each connection. Holding on to it here keeps its address from being used again.
 async fn process_id(connection: &mut PgConnection) -> sqlx::Result<i32> {
-    const ASK: &str = "SELECT pg_backend_pid()";
+    const ASK: &str = "SELECT pg_backend_pid(),
+        CASE current_setting('jit', true) WHEN 'on' THEN set_config('jit', 'off', false) END";
     const MOST_KNOWN: usize = 4096;
     static KNOWN: Mutex<BTreeMap<usize, (PgStatement, i32)>> = Mutex::new(BTreeMap::new());
     let known = || KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
@@ -160,11 +163,14 @@ async fn ask_to_cancel(
     process: i32,
     statement: &str,
 ) -> sqlx::Result<()> {
-    // Behind a pooler, the process may be another client's by now.
+    // Behind a pooler, the process may be another client's by now. Without `track_activities`, its
+    // state is `disabled` and there is no telling.
     const CANCEL: &str = "SELECT pg_cancel_backend(pid) FROM pg_stat_activity
-        WHERE pid = $1 AND state = 'active' AND left(query, $2) = $3
-        AND query_start < clock_timestamp() - interval '25 milliseconds'";
+        WHERE pid = $1 AND (state = 'disabled' OR state = 'active' AND left(query, $2) = $3
+        AND query_start < clock_timestamp() - interval '25 milliseconds')";
     let mut connection = options.connect().await?;
+    // A process belongs to the role that logged in, and the options may have set a lesser one.
+    connection.execute("SET ROLE NONE").await?;
     let query = sqlx::query(CANCEL).bind(process).bind(TELLING_LENGTH as i32).bind(statement);
     query.persistent(false).execute(&mut connection).await?;
     connection.close().await

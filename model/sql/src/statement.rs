@@ -65,9 +65,15 @@ pub(crate) fn below<'q>(
     if !admitted.is_true() && !matches!(link, Link::Holds(_)) {
         let again = writer.source(entity, Reach::Distinct);
         let mut found = again.select();
-        let is_parent = again.key().into_iter().enumerate().map(|(at, key)| is_near(at, key));
+        let is_parent = again.key().into_iter().enumerate().map(|(index, key)| {
+            match (dialect, keys[index].kind()) {
+                // In the key's own collation, which its index has.
+                (Dialect::Sqlite, ValueKind::Text | ValueKind::Enum) => key.eq(parent(index + 1)),
+                (Dialect::Sqlite | Dialect::Postgres, _) => is_near(index, key),
+            }
+        });
         writer.narrow(found.expr(Expr::cust("1")).and_where(all(is_parent)), &again, &admitted)?;
-        select.and_where(dialect.around("(?) IS TRUE", Expr::exists(found)));
+        select.and_where(Expr::exists(found));
     }
     let unsettled = |filter: &Condition| {
         let parts = conjuncts(filter).iter();

@@ -281,7 +281,7 @@ impl Walk<'_> {
         if let Some(leaf) = &shape.checks.leaf {
             let longest = shape.constraints.get("maxLength").and_then(Value::as_u64);
             let is_too_long = longest.is_some_and(|longest| value.string_length() > Some(longest));
-            let value = value.to_value();
+            let value = crate::json::to_value(value);
             let problem = |error| broken_constraint(&self.pointer, &error);
             if is_too_long {
                 // This stops at the length, before any pattern or format.
@@ -296,7 +296,7 @@ impl Walk<'_> {
     }
 
     fn rules(&mut self, id: ShapeId, shape: &Shape, value: JsonTextNode<'_>) {
-        let value = value.to_value();
+        let value = crate::json::to_value(value);
         let catalog = self.catalog;
         let redacted = |message: &str| redact(catalog, id, &value, message);
         for rule in &shape.checks.rules {

@@ -7,8 +7,9 @@ use super::encoder::{Encoder, Flow, Stop, UNWRITABLE};
 use super::plan::{Fill, Link, Node, Slot, Step};
 use super::violation::Known;
 use super::{OutputCheck, PathSegment};
-use crate::entity::{Attribute, RecordRef};
-use crate::retrieve::rows::noting_rows;
+use crate::entity::RecordRef;
+use crate::json::to_value;
+use crate::retrieve::origin::{Origin, noting_rows};
 use crate::shape::{Catalog, Kind, Shape};
 
 enum Next {
@@ -44,11 +45,11 @@ impl<'p> Encoder<'p> {
         let start = self.out.len();
         let outer = std::mem::replace(&mut self.drafting, true);
         self.unwritable = None;
-        let (drafted, redacted) = noting_rows(|| self.write(&Link::ANY, value, payload));
+        let (drafted, origin) = noting_rows(|| self.write(&Link::ANY, value, payload));
         self.drafting = outer;
         drafted?;
-        let redacted = redacted.or_else(|| self.redacted_around.clone());
-        match self.inspect(node, *link, start, redacted.as_ref())? {
+        let origin = origin.or_else(|| self.origin_around.clone());
+        match self.inspect(node, *link, start, origin.as_ref())? {
             Next::Done => Ok(()),
             Next::Stream => self.stream(node, link, value, payload),
             Next::Variant(variant) => self.write(&variant, value, payload),
@@ -74,13 +75,13 @@ impl<'p> Encoder<'p> {
     }
 
     /// Takes the draft that begins at `start` out again, checks it and says how to go on.
-    /// `redacted` is set if it holds a row.
+    /// `origin` is set if it holds a row.
     fn inspect(
         &mut self,
         node: &'p Node,
         link: Link,
         start: usize,
-        redacted: Option<&Vec<&'static Attribute>>,
+        origin: Option<&Origin>,
     ) -> Result<Next, Stop> {
         if self.out.len() == start
             || ((link.nullable || link.absorbs) && self.out[start..] == *b"null")
@@ -98,12 +99,11 @@ impl<'p> Encoder<'p> {
         {
             return Err(self.fail(cause));
         }
-        let is_row = redacted.is_some() || self.is_received;
+        let is_row = origin.is_some() || self.is_received;
         if let Step::Entity(entity) = &node.step {
-            let json =
-                serde_json::from_slice(&draft).map_err(|error| self.fail(error.to_string()))?;
-            let record = match redacted {
-                Some(fields) => RecordRef::Foreign(&json, fields),
+            let json = to_value(value);
+            let record = match origin {
+                Some(origin) => RecordRef::Foreign(&json, origin),
                 None => RecordRef::Written(&json),
             };
             // In this order, so that a fault in a hidden entity does not show.
@@ -111,9 +111,9 @@ impl<'p> Encoder<'p> {
             if !is_row {
                 self.check_entity(catalog, id, value)?;
             }
-            let outer = std::mem::replace(&mut self.redacted_around, redacted.cloned());
+            let outer = std::mem::replace(&mut self.origin_around, origin.cloned());
             let written = self.write_screened(entity, &json, &sheet);
-            self.redacted_around = outer;
+            self.origin_around = outer;
             return written.map(|()| Next::Done);
         }
         match (shape.is_entity(), is_row) {

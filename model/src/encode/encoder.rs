@@ -12,9 +12,9 @@ use super::sealed::Pass;
 use super::serializer::Writer;
 use super::violation::{Fate, Known};
 use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
-use crate::entity::Attribute;
 use crate::policy::LoadedQueries;
 use crate::retrieve::budget::Meter;
+use crate::retrieve::origin::Origin;
 use crate::retrieve::sheet::Sheet;
 use crate::retrieve::{Clearance, PageInfo};
 use crate::wording;
@@ -35,6 +35,8 @@ pub(super) type Flow = Result<(), Stop>;
 pub(super) enum Stop {
     /// The encoder knows why.
     Known,
+    /// It is a list or a map, with these brackets, and all that was in it is hidden.
+    Emptied([u8; 2]),
     /// The value's own `Serialize` failed. Boxed twice, so that a `Flow` fits in registers.
     Custom(Box<Box<str>>),
 }
@@ -80,7 +82,7 @@ pub(super) struct Encoder<'p> {
     /// Why the latest draft holds [`UNWRITABLE`].
     pub(super) unwritable: Option<String>,
     /// Set while writing from a draft that held a row, since its JSON no longer shows that.
-    pub(super) redacted_around: Option<Vec<&'static Attribute>>,
+    pub(super) origin_around: Option<Origin>,
     pub(super) loaded_queries: LoadedQueries,
     pub(super) meter: Meter,
     pub(super) long_from: usize,
@@ -114,7 +116,7 @@ impl<'p> Encoder<'p> {
             trusted: false,
             is_received: false,
             unwritable: None,
-            redacted_around: None,
+            origin_around: None,
             loaded_queries: LoadedQueries::default(),
             meter: Meter::default(),
             long_from: usize::MAX,
@@ -204,13 +206,24 @@ impl<'p> Encoder<'p> {
 
     #[cold]
     fn recover(&mut self, stop: Stop, link: &Link, mark: Mark) -> Flow {
-        if let Stop::Custom(message) = stop {
-            self.fail(format!("its `Serialize` failed: {message}"));
+        match stop {
+            Stop::Known => {}
+            Stop::Custom(message) => {
+                self.fail(format!("its `Serialize` failed: {message}"));
+            }
+            Stop::Emptied(brackets) => {
+                self.rewind(mark);
+                // An `Option` is skipped when it is `None`, and not when its list is empty.
+                if !link.optional || link.nullable {
+                    self.out.extend(brackets);
+                }
+                return Ok(());
+            }
         }
         let replacement: &[&str] = match self.violations.last().map(|violation| violation.fate) {
             Some(Fate::Hidden) if link.nullable || link.absorbs || link.droppable => {
                 self.violations.truncate(mark.violations);
-                if link.nullable || link.absorbs { &["null"] } else { &[] }
+                if (link.nullable || link.absorbs) && !link.optional { &["null"] } else { &[] }
             }
             Some(Fate::Failed) if self.drafting && self.plan.has_entities() => {
                 self.unwritable = self.violations.pop().map(|violation| violation.message);
@@ -222,12 +235,16 @@ impl<'p> Encoder<'p> {
             }
             _ => return Err(Stop::Known),
         };
-        self.out.truncate(mark.out);
-        self.members.truncate(mark.members);
-        self.depth = mark.depth;
+        self.rewind(mark);
         self.dropped = replacement.is_empty();
         self.out.extend(replacement.iter().flat_map(|piece| piece.bytes()));
         Ok(())
+    }
+
+    fn rewind(&mut self, mark: Mark) {
+        self.out.truncate(mark.out);
+        self.members.truncate(mark.members);
+        self.depth = mark.depth;
     }
 
     /// Records a fault that no option lets through.

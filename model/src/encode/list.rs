@@ -71,6 +71,9 @@ impl<'a, 'p> ListWriter<'a, 'p> {
             }
             self.encoder.flag(wording::length(&length, self.count))?;
         }
+        if self.count == 0 && self.dropped > 0 {
+            return Err(Stop::Emptied(*b"[]"));
+        }
         self.encoder.close(self.start, *b"[]");
         self.encoder.depth -= 1;
         Ok(())

@@ -38,6 +38,7 @@ pub(super) struct ObjectWriter<'a, 'p> {
     next_source: usize,
     /// The lowest slot that would keep the members in order.
     next_slot: usize,
+    /// Whether it can be closed as it is. Dropping a hidden entry clears this too.
     in_order: bool,
     /// How many of the plan's needed slots were written.
     filled: usize,
@@ -140,7 +141,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
         }
         flow?;
         if self.encoder.out.len() == value_start {
-            self.encoder.dropped = false;
+            self.in_order &= !std::mem::take(&mut self.encoder.dropped);
             self.encoder.out.truncate(start);
             return Ok(());
         }
@@ -186,6 +187,9 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     /// Rewrites the members in the plan's order, and fills the slots that stayed empty.
     #[inline(never)]
     fn arrange(&mut self) -> Flow {
+        if self.plan.slots.is_empty() && self.encoder.out.len() == self.start {
+            return Err(Stop::Emptied(*b"{}"));
+        }
         let Spare { mut text, mut spans } = std::mem::take(&mut self.encoder.spare);
         let (Encoder { members, out, .. }, start) = (&mut *self.encoder, self.start);
         text.clear();

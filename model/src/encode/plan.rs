@@ -205,10 +205,14 @@ pub(super) struct Link {
     pub(super) absorbs: bool,
     /// Whether the place can be left out when it holds an entity that is hidden.
     pub(super) droppable: bool,
+    /// Whether it is a field that its struct skips when there is nothing in it. It is then skipped
+    /// too when all that is in it is hidden.
+    pub(super) optional: bool,
 }
 
 impl Link {
-    pub(super) const ANY: Self = Self { node: 0, nullable: true, absorbs: false, droppable: false };
+    pub(super) const ANY: Self =
+        Self { node: 0, nullable: true, absorbs: false, droppable: false, optional: false };
 }
 
 pub(super) struct Node {

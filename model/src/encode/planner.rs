@@ -88,7 +88,8 @@ impl<'a> Planner<'a> {
             // Which fields a row has is up to its query, and a row says itself what is missing.
             let droppable = !field.required || field.part.is_some();
             let fill = if droppable { Fill::Nothing } else { Fill::Missing };
-            slots.push(slot(&field.name, Link { droppable, ..link }, fill));
+            let optional = is_optional(field);
+            slots.push(slot(&field.name, Link { droppable, optional, ..link }, fill));
         }
         let rest =
             object.rest.map(|rest| Link { droppable: true, ..self.whole(rest, Mode::Plain) });
@@ -186,7 +187,7 @@ impl<'a> Planner<'a> {
 
     pub(super) fn link(&self, outer: ShapeId, node: usize, typed: bool) -> Link {
         let nullable = matches!(self.catalog[outer].kind, Kind::Nullable(_));
-        Link { node, nullable, absorbs: typed && self.catalog.admits_null(outer), droppable: false }
+        Link { node, nullable, absorbs: typed && self.catalog.admits_null(outer), ..Link::ANY }
     }
 }
 
@@ -198,9 +199,14 @@ pub(super) fn source(field: &Field) -> Source {
     Source { name: field.name.clone(), quoted: quoted(&field.name), slots: Vec::new() }
 }
 
+fn is_optional(field: &Field) -> bool {
+    !field.required && field.part.is_none()
+}
+
 /// A field that may be absent is null in a typed plan.
 pub(super) fn typed_slot(member: &Selected, field: &Field, mut link: Link) -> Slot {
     link.absorbs |= !field.is_sent_when_selected();
+    link.optional = is_optional(field);
     slot(
         &member.key,
         link,

@@ -10,7 +10,7 @@ use super::whole::entity_of;
 use crate::entity::{RecordRef, Tape, Token};
 use crate::policy::secure_loaded;
 use crate::retrieve::Refusal;
-use crate::retrieve::memory::{Failure, Memory, Undecided, holds};
+use crate::retrieve::memory::{Failure, Memory, Undecided, passes};
 use crate::retrieve::sheet::Sheet;
 
 pub(super) const FOREIGN_HINT: &str = "; rows from another call hold only what that call selected and could read, so cache plain entities";
@@ -51,7 +51,7 @@ impl<'p> Encoder<'p> {
             return Ok(Sheet::new(query, tape));
         }
         let memory = if self.is_received { Memory::RECEIVE } else { Memory::APPLY };
-        let answered = match holds(&query.filter, record) {
+        let answered = match passes(&query, record) {
             Ok(true) => memory.row(&query, record, 0, &mut tape),
             Ok(false) => return Err(self.refuse(Fate::Hidden, hidden)),
             Err(undecided) => Err(undecided.into()),

@@ -118,7 +118,7 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
             ABSENT | WITHHELD => Ok(()),
             MISSING if self.encoder.drafting => Ok(()),
             MISSING => {
-                let hint = if self.encoder.redacted_around.is_some() { FOREIGN_HINT } else { "" };
+                let hint = if self.encoder.origin_around.is_some() { FOREIGN_HINT } else { "" };
                 let message = format!("selected, but the function did not return it{hint}");
                 self.encoder.flag_type(self.node, message)
             }

@@ -3,12 +3,13 @@
 //! A value can hold more than its caller may see, and what is hidden must not decide whether the call
 //! fails. So such a value fails only if it also does with every entity taken out of it.
 
-use jsonschema::json::{JsonText, JsonTextNode, Node as _};
+use jsonschema::json::{JsonText, JsonTextNode};
 use serde_json::Value;
 
 use super::OutputCheck;
 use super::encoder::{Encoder, Flow};
 use crate::entity::{EntityInfo, RecordRef, Role};
+use crate::json::to_value;
 use crate::shape::{Catalog, Kind, Object, Shape, ShapeId};
 use crate::wording;
 
@@ -27,7 +28,7 @@ impl Encoder<'_> {
         if problems.is_empty() || !self.can_hide_in(catalog, id) {
             return self.flag_all(problems);
         }
-        self.check_without_entities(catalog, id, value.to_value().into_owned())
+        self.check_without_entities(catalog, id, to_value(value))
     }
 
     /// For an entity as its function returned it, once it is known to be visible.
@@ -41,7 +42,7 @@ impl Encoder<'_> {
             return Ok(());
         };
         let shows_all_fields = self.clearance.is_none_or(|clearance| {
-            clearance.policies.show_all_fields(entity, RecordRef::Written(&value.to_value()))
+            clearance.policies.show_all_fields(entity, RecordRef::Written(&to_value(value)))
         });
         if shows_all_fields { self.check_whole(catalog, id, value) } else { Ok(()) }
     }
@@ -56,7 +57,7 @@ impl Encoder<'_> {
         let Some(entity) = entity_of(&catalog[id]).filter(|_| self.has_checks(&catalog[id])) else {
             return Ok(());
         };
-        let row = value.to_value().into_owned();
+        let row = to_value(value);
         let mut fields = entity.attributes.iter().filter(|field| matches!(field.role, Role::Value));
         if self.is_received
             || fields.any(|field| row.get(field.name).is_none())
@@ -108,7 +109,7 @@ pub(super) fn entity_of(shape: &Shape) -> Option<&'static EntityInfo> {
 fn problems(shape: &Shape, value: JsonTextNode<'_>) -> Vec<String> {
     let broken = shape.checks.whole.as_ref().and_then(|whole| whole.validate(value).err());
     let refused =
-        shape.checks.rules.iter().filter_map(|rule| rule.run(&value.to_value()).ok()?.err());
+        shape.checks.rules.iter().filter_map(|rule| rule.run(&to_value(value)).ok()?.err());
     let broken = broken.map(|error| wording::constraint(&error));
     broken.into_iter().chain(refused.map(|problem| problem.to_string())).collect()
 }

@@ -8,6 +8,8 @@ use serde_json::Value;
 
 use super::{Attribute, Role, Tape};
 use crate::encode::to_json;
+use crate::retrieve::Condition;
+use crate::retrieve::origin::Origin;
 
 /// An entity's fields by their indexes. `#[derive(Entity)]` implements it.
 #[doc(hidden)]
@@ -69,8 +71,8 @@ pub(crate) enum RecordRef<'a> {
     /// What a whole entity's `Serialize` wrote, which may leave a null out.
     Written(&'a Value),
     /// A row that was fetched for another call. Its relations hold only what that caller could see
-    /// and asked for, and these fields hold what a rule made of their values.
-    Foreign(&'a Value, &'a Vec<&'static Attribute>),
+    /// and asked for, and some fields may hold what a rule made of their values.
+    Foreign(&'a Value, &'a Origin),
 }
 
 impl<'a> RecordRef<'a> {
@@ -120,7 +122,14 @@ impl<'a> RecordRef<'a> {
 
     /// Whether the field holds a rule's redaction, and not its value.
     pub(crate) fn is_redacted(self, attribute: &Attribute) -> bool {
-        matches!(self, Self::Foreign(_, mapped) if mapped.contains(&attribute))
+        matches!(self, Self::Foreign(_, origin) if origin.redacts(attribute))
+    }
+
+    /// Whether a relation that holds `found` rows holds all that meet `condition`.
+    pub(crate) fn has_all(self, relation: &Attribute, condition: &Condition, found: usize) -> bool {
+        let Self::Foreign(_, origin) = self else { return true };
+        (found == 1 && matches!(relation.role, Role::One(_)))
+            || origin.has_all(relation, condition, found)
     }
 
     /// A record of the same kind, for an object inside this one.
@@ -128,7 +137,7 @@ impl<'a> RecordRef<'a> {
         match self {
             Self::Typed(_) | Self::Json(_) => Self::Json(object),
             Self::Written(_) => Self::Written(object),
-            Self::Foreign(_, mapped) => Self::Foreign(object, mapped),
+            Self::Foreign(_, origin) => Self::Foreign(object, origin),
         }
     }
 }

@@ -73,6 +73,7 @@ pub(super) fn bare(request: &Request, filter: Condition, items: Vec<Item>) -> Qu
         items: items.into(),
         cursors: None,
         admitted: Condition::TRUE,
+        is_filtered: !request.filter.is_true(),
         allowance: None,
     }
 }
@@ -110,7 +111,9 @@ impl<'a> Securing<'a> {
         };
         let readable = Condition::all(conditions);
         let mut query = bare(request, Condition::all([filter, readable.clone()]), items);
-        if query.items.iter().any(|item| !matches!(item, Item::Value(..) | Item::Cursor)) {
+        if query.is_filtered
+            || query.items.iter().any(|item| !matches!(item, Item::Value(..) | Item::Cursor))
+        {
             query.admitted = Condition::all([grant.visible(), readable]);
         }
         if let Some(order) = &request.order {

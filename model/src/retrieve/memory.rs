@@ -18,8 +18,8 @@ pub(crate) struct Undecided(pub(crate) &'static str);
 #[derive(Clone, Copy)]
 enum Doubt {
     Undecided(Undecided),
-    /// It depends on what a row from another call no longer holds.
-    Foreign,
+    /// It depends on this attribute, of which a row from another call holds only a part or a redaction.
+    Foreign(&'static str),
 }
 
 impl From<Undecided> for Doubt {
@@ -33,7 +33,7 @@ impl Doubt {
     fn or<T>(self, closed: T) -> Result<T, Undecided> {
         match self {
             Self::Undecided(undecided) => Err(undecided),
-            Self::Foreign => Ok(closed),
+            Self::Foreign(_) => Ok(closed),
         }
     }
 }
@@ -89,9 +89,14 @@ impl Memory {
     ) -> Result<PageInfo, Failure> {
         let mut total = None;
         if !self.trusting {
-            records = matching(&query.filter, records)?;
+            if !query.filter.is_true() {
+                records = matching(records, |record| passes(query, record))?;
+            }
             total = query.total.then_some(records.len() as u64);
-            records = sorted(query, matching(&query.after, records)?)?;
+            if !query.after.is_true() {
+                records = matching(records, |record| holds(&query.after, record))?;
+            }
+            records = sorted(query, records)?;
             records.drain(..records.len().min(query.skip.try_into().unwrap_or(usize::MAX)));
         }
         let take = query.take.and_then(|take| usize::try_from(take).ok()).unwrap_or(usize::MAX);
@@ -177,7 +182,7 @@ impl Memory {
                 tape.enclose(Token::List, |tape| self.page(query, records.collect(), tape))?;
             }
             (Some(mut records), _) => match records.next() {
-                Some(one) if self.trusting || holds(&query.filter, one)? => {
+                Some(one) if self.trusting || passes(query, one)? => {
                     self.row(query, one, 0, tape)?
                 }
                 _ => tape.add(Token::Null),
@@ -193,18 +198,18 @@ impl Memory {
         record: RecordRef<'_>,
     ) -> Result<Option<Value>, Undecided> {
         // A store's records hold one page of the relation, so only the store can count it.
-        let count = match (self.trusting, record) {
-            (true, RecordRef::Json(json)) => {
-                json[crate::entity::schema::COUNTS].get(relation.name).cloned()
-            }
-            (_, RecordRef::Foreign(..)) => return Err(Undecided(relation.name)),
-            _ => record
-                .related(relation)
-                .map(|all| matching(filter, all.collect()))
-                .transpose()?
-                .map(|all| all.len().into()),
+        if let (true, RecordRef::Json(json)) = (self.trusting, record) {
+            return Ok(json[crate::entity::schema::COUNTS].get(relation.name).cloned());
+        }
+        let all: Vec<RecordRef<'_>> = match record.related(relation) {
+            Some(all) => all.collect(),
+            None if record.is_foreign() => return Err(Undecided(relation.name)),
+            None => return Ok(None),
         };
-        Ok(count)
+        if !record.has_all(relation, filter, all.len()) {
+            return Err(Undecided(relation.name));
+        }
+        Ok(Some(matching(all, |row| holds(filter, row))?.len().into()))
     }
 }
 
@@ -247,15 +252,23 @@ fn cursor(query: &Query, record: RecordRef<'_>, index: usize) -> Result<Option<S
 }
 
 fn matching<'a>(
-    condition: &Condition,
     records: Vec<RecordRef<'a>>,
+    test: impl Fn(RecordRef<'a>) -> Result<bool, Undecided>,
 ) -> Result<Vec<RecordRef<'a>>, Undecided> {
-    if condition.is_true() {
-        return Ok(records);
-    }
-    let verdicts =
-        records.into_iter().map(|record| Ok(holds(condition, record)?.then_some(record)));
+    let verdicts = records.into_iter().map(|record| Ok(test(record)?.then_some(record)));
     verdicts.filter_map(Result::transpose).collect()
+}
+
+/// Whether a record passes the query's filter. Where the rules admit a row from another call, and only
+/// the caller's own filter is in doubt, leaving it out would be a wrong answer.
+#[inline]
+pub(crate) fn passes(query: &Query, record: RecordRef<'_>) -> Result<bool, Undecided> {
+    match decide(&query.filter, record) {
+        Err(Doubt::Foreign(name)) if query.is_filtered && holds(&query.admitted, record)? => {
+            Err(Undecided(name))
+        }
+        verdict => verdict.or_else(|doubt| doubt.or(false)),
+    }
 }
 
 fn sorted<'a>(query: &Query, records: Vec<RecordRef<'a>>) -> Result<Vec<RecordRef<'a>>, Undecided> {
@@ -334,9 +347,11 @@ fn decide(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
             let related = record.related(relation).ok_or(Undecided(relation.name))?;
             let mut found = 0;
             let holds = any(related.inspect(|_| found += 1).map(|row| decide(inner, row)))?;
-            let is_complete =
-                !record.is_foreign() || (found == 1 && matches!(relation.role, Role::One(_)));
-            if holds || is_complete { Ok(holds) } else { Err(Doubt::Foreign) }
+            if holds || record.has_all(relation, inner, found) {
+                Ok(holds)
+            } else {
+                Err(Doubt::Foreign(relation.name))
+            }
         }
         Condition::Undefined => Err(Undecided("a missing value").into()),
     }
@@ -377,7 +392,7 @@ fn read_scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Doubt
 fn term<'a>(of: &Term, record: RecordRef<'a>) -> Result<Cow<'a, Value>, Doubt> {
     let null = || Ok(Cow::Owned(Value::Null));
     match of {
-        Term::Field(field) if record.is_redacted(field) => Err(Doubt::Foreign),
+        Term::Field(field) if record.is_redacted(field) => Err(Doubt::Foreign(field.name)),
         Term::Field(field) => Ok(record.value(field).ok_or(Undecided(field.name))?),
         Term::Masked(when, inner) if decide(when, record)? => term(inner, record),
         Term::Masked(..) => null(),

@@ -17,6 +17,7 @@ mod forward;
 pub(crate) mod grammar;
 mod handed;
 pub(crate) mod memory;
+pub(crate) mod origin;
 mod pattern;
 mod query;
 mod read;

@@ -33,8 +33,10 @@ pub struct Query {
     /// What to return of each row.
     pub items: Arc<[Item]>,
     pub(crate) cursors: Option<Cursors>,
-    /// The part of `filter` that the rules add, if an item leads to other rows.
+    /// The part of `filter` that the rules add, if it has other parts or an item leads to other rows.
     pub(crate) admitted: Condition,
+    /// Whether the caller has added to `filter`.
+    pub(crate) is_filtered: bool,
     /// Only the top level of a caller's query has one.
     pub(crate) allowance: Option<Allowance>,
 }
@@ -128,13 +130,6 @@ impl Query {
         });
         size_of::<Self>() + conditions.into_iter().chain(items).sum::<usize>()
     }
-
-    /// Adds the fields that a rule redacts, at any level.
-    pub(crate) fn add_mapped_fields(&self, fields: &mut Vec<&'static Attribute>) {
-        for item in self.items.iter() {
-            item.add_mapped_fields(fields);
-        }
-    }
 }
 
 impl Item {
@@ -150,18 +145,6 @@ impl Item {
                 Self::Group(name, items.iter().map(Self::unguarded).collect())
             }
             Self::Value(..) | Self::IfLoaded(..) | Self::Cursor => self.clone(),
-        }
-    }
-
-    fn add_mapped_fields(&self, fields: &mut Vec<&'static Attribute>) {
-        if let Self::Value(field, views) = self
-            && views.iter().any(|view| !view.is_plain())
-            && !fields.contains(field)
-        {
-            fields.push(field);
-        }
-        for item in self.below() {
-            item.add_mapped_fields(fields);
         }
     }
 

@@ -1,6 +1,5 @@
 use std::any::Any;
 use std::borrow::Cow;
-use std::cell::RefCell;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -10,6 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
+use super::origin::{Origin, note_row};
 use super::sheet::Sheet;
 use crate::encode::to_json;
 use crate::entity::{Attribute, Entity, Field, ToMany, ToOne};
@@ -20,41 +20,6 @@ pub(crate) const MISSING: &str = "$rietveld::Missing";
 
 /// The name of a group that is no field.
 pub(crate) const GROUP: &str = "_group";
-
-thread_local! {
-    static NOTED: RefCell<Noted> = const { RefCell::new(Noted::Off) };
-}
-
-/// What has been serialised since [`noting_rows`] began.
-enum Noted {
-    /// Nobody is asking.
-    Off,
-    NoRow,
-    /// With the fields that rules had redacted in them.
-    Rows(Vec<&'static Attribute>),
-}
-
-/// Also says whether `write` serialised a row, and if so which of its fields are redacted. Unlike an
-/// entity, a row holds only what one caller could see. The serializer cannot be told:
-/// `#[serde(flatten)]` hides every name from it.
-pub(crate) fn noting_rows<T>(write: impl FnOnce() -> T) -> (T, Option<Vec<&'static Attribute>>) {
-    let outer = NOTED.replace(Noted::NoRow);
-    let written = write();
-    let Noted::Rows(mapped) = NOTED.replace(outer) else { return (written, None) };
-    note_row(|fields| fields.extend(&mapped));
-    (written, Some(mapped))
-}
-
-pub(super) fn note_row(add_mapped: impl FnOnce(&mut Vec<&'static Attribute>)) {
-    NOTED.with_borrow_mut(|noted| {
-        if matches!(noted, Noted::NoRow) {
-            *noted = Noted::Rows(Vec::new());
-        }
-        if let Noted::Rows(mapped) = noted {
-            add_mapped(mapped);
-        }
-    });
-}
 
 /// What a caller asked for and may read of some `E`s.
 ///
@@ -211,11 +176,16 @@ impl<E> Serialize for Row<E> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match &self.0 {
             Data::Fetched(sheet, at) => {
-                note_row(|mapped| sheet.query.add_mapped_fields(mapped));
+                note_row(|origin| {
+                    origin.add_query(&sheet.query);
+                    if sheet.is_received {
+                        origin.add_received();
+                    }
+                });
                 sheet.row(*at).serialize(serializer)
             }
             Data::Received(json) => {
-                note_row(|_| {});
+                note_row(Origin::add_received);
                 json.serialize(serializer)
             }
         }

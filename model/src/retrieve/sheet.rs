@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::ser::SerializeStruct;
 use serde::{Serialize, Serializer};
 
-use super::rows::{MISSING, WITHHELD, note_row};
+use super::origin::note_row;
+use super::rows::{MISSING, WITHHELD};
 use super::{Item, Query};
 use crate::entity::{Tape, Token};
 

@@ -1,6 +1,6 @@
 use serde_json::json;
 
-use crate::harness::{decode, problems, round_trip};
+use crate::harness::{decode, encode, problems, round_trip};
 use crate::models;
 
 models! {
@@ -47,4 +47,13 @@ fn a_bad_value_of_each_library_type_has_its_place() {
         assert_eq!(problems.len(), 1, "{problems:?}");
         assert!(problems[0].starts_with(&format!("/{name}: ")), "{problems:?}");
     }
+}
+
+#[test]
+fn a_valid_time_that_is_past_the_year_9999_in_utc_is_read_and_fails_the_output_check() {
+    let time =
+        decode::<chrono::DateTime<chrono::Utc>>(json!("9999-12-31T22:59:59.5-08:30")).unwrap();
+    assert_eq!(time.timestamp(), 253_402_327_799);
+    let violation = encode(&time).unwrap_err().to_string();
+    assert!(violation.contains("date-time") || violation.contains("RFC 3339"), "{violation}");
 }

@@ -164,3 +164,40 @@ async fn calls_that_are_given_up_stop_waiting_for_a_lock() {
     until(async || waiting().await == 0).await;
     assert_eq!(ask(&module, "people", Value::Null).await.unwrap()[0]["id"], 1);
 }
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn a_fetch_runs_without_jit_which_cannot_be_cancelled() {
+    let script = "SET jit = on; DROP TABLE person;
+        CREATE VIEW person AS SELECT 1::bigint AS id, current_setting('jit') AS secret";
+    let forum = Forum::new(Engine::Postgres, 1, script).await;
+    let module = forum.module(Options::new(), Policies::unrestricted);
+    assert_eq!(ask(&module, "people", Value::Null).await.unwrap()[0]["secret"], "off");
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn a_statement_is_cancelled_whatever_the_pools_options_set() {
+    for setting in [("role", "pg_read_all_data"), ("track_activities", "off")] {
+        let Forum::Postgres(pool) = Forum::new(Engine::Postgres, 1, ENDLESS).await else {
+            unreachable!()
+        };
+        let options = (*pool.connect_options()).clone().options([setting]);
+        let forum = Forum::Postgres(pool.options().clone().connect_with(options).await.unwrap());
+        let hasty = Options::new().deadline(Duration::from_millis(600));
+        let answer = ask(&forum.module(hasty, Policies::unrestricted), "posts", Value::Null).await;
+        assert_eq!(answer.unwrap_err(), "deadlineExceeded");
+        let patient = forum.module(Options::new(), Policies::unrestricted);
+        assert_eq!(ask(&patient, "people", Value::Null).await.unwrap()[0]["id"], 1, "{setting:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn a_connection_that_is_lost_during_a_fetch_is_unavailable() {
+    let script = "DROP TABLE person;
+        CREATE VIEW person AS SELECT 1::bigint AS id, pg_terminate_backend(pg_backend_pid())::text AS secret";
+    let forum = Forum::new(Engine::Postgres, 1, script).await;
+    let module = forum.module(Options::new(), Policies::unrestricted);
+    assert_eq!(ask(&module, "people", Value::Null).await.unwrap_err(), "unavailable");
+}

@@ -7,6 +7,7 @@ pub mod driver;
 pub mod forum;
 mod graphql;
 mod hidden_checks;
+mod hidden_plain;
 mod hidden_properties;
 mod hidden_sql;
 mod leaks;
