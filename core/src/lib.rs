@@ -176,6 +176,7 @@ pub use crate::run::{Module, Runtime};
 /// What a runtime needs: a module's [`Contract`](runtime::Contract) to read, and an
 /// [`Invoker`](runtime::Invoker) for each function to call.
 pub mod runtime {
+    pub use rietveld_model::append_answer;
     pub use rietveld_model::retrieve::Budget;
     pub use rietveld_model::shape;
 

@@ -27,6 +27,7 @@ pub mod decode;
 pub mod encode;
 pub mod entity;
 mod json;
+mod large_buffer;
 mod mistakes;
 mod patch;
 mod pattern;
@@ -39,6 +40,7 @@ mod variant;
 mod wording;
 
 pub use custom::{format, rule};
+pub use large_buffer::append_answer;
 pub use mistakes::Mistakes;
 pub use patch::Patch;
 pub use problem::{Problem, Problems};

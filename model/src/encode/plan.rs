@@ -146,7 +146,11 @@ impl Plan {
         }
         encoder.meter = Meter::new(Some(spending.allowance));
         encoder.long_from = spending.long_from;
-        let encoded = self.run(output, &mut encoder, trusted)?;
+        let mut encoded = self.run(output, &mut encoder, trusted)?;
+        // A batch holds all its answers at once, each made with the room of the plan's largest.
+        if encoded.json.capacity() - encoded.json.len() > LARGEST_RESERVE / 8 {
+            encoded.json.shrink_to(encoded.json.len() + 1024);
+        }
         encoder.meter.report(encoded.json.len(), 0).map_err(Violation::over_budget)?;
         if spending.is_kept {
             encoder.meter.keep();

@@ -2,7 +2,6 @@
 
 use super::encoder::{Encoder, Flow, Stop};
 use super::violation::Violation;
-use crate::retrieve::budget::modest_growth;
 use crate::retrieve::{Allowance, Refusal};
 
 /// How a pass is charged.
@@ -35,7 +34,7 @@ impl Encoder<'_> {
             return Err(Stop::Known);
         }
         self.meter.report(self.out.len(), 0).map_err(|refusal| self.overspend(refusal))?;
-        self.out.reserve_exact(modest_growth(self.out.len(), self.out.capacity()));
+        self.meter.make_room(&mut self.out);
         Ok(())
     }
 

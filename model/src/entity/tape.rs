@@ -8,7 +8,7 @@ use serde::ser::{Impossible, SerializeSeq};
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
-use crate::retrieve::budget::{Meter, modest_growth};
+use crate::retrieve::budget::Meter;
 use crate::retrieve::{Allowance, Refusal};
 
 /// Values in the order in which they are written.
@@ -114,7 +114,7 @@ impl Tape {
     pub(crate) fn report(&mut self, bytes: usize, rows: usize) -> Result<(), Refusal> {
         self.meter.report(bytes, rows)?;
         self.reported = bytes;
-        self.text.reserve_exact(modest_growth(self.text.len(), self.text.capacity()));
+        self.meter.make_room(&mut self.text);
         Ok(())
     }
 

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use super::Refusal;
+use crate::large_buffer::{LARGE, LargeBuffer};
 
 /// A meter reports to its budget each time that it has grown by this many bytes.
 const STEP: usize = 64 << 10;
@@ -96,6 +97,8 @@ pub(crate) struct Meter {
     pub(crate) due: usize,
     /// `None` when nothing is limited.
     charge: Option<Charge>,
+    /// Whether the buffer that it measures has been remapped.
+    is_remapped: bool,
 }
 
 struct Charge {
@@ -106,7 +109,7 @@ struct Charge {
 
 impl Default for Meter {
     fn default() -> Self {
-        Self { due: usize::MAX, charge: None }
+        Self { due: usize::MAX, charge: None, is_remapped: false }
     }
 }
 
@@ -114,7 +117,8 @@ impl Meter {
     pub(crate) fn new(allowance: Option<&Allowance>) -> Self {
         let Some(allowance) = allowance.cloned() else { return Self::default() };
         let due = STEP.min(allowance.bytes).min(allowance.rows);
-        Self { due, charge: Some(Charge { allowance, bytes: 0.into(), rows: 0.into() }) }
+        let charge = Charge { allowance, bytes: 0.into(), rows: 0.into() };
+        Self { due, charge: Some(charge), is_remapped: false }
     }
 
     pub(crate) fn allowance(&self) -> Option<&Allowance> {
@@ -141,6 +145,18 @@ impl Meter {
         charge.allowance.check()
     }
 
+    /// Gives the measured buffer room up to the next report, once the request is large.
+    pub(crate) fn make_room(&mut self, buffer: &mut impl LargeBuffer) {
+        let Some(charge) = &self.charge else { return };
+        let is_long = charge.bytes.load(Relaxed) >= STEP;
+        if is_long && charge.allowance.budget.0.bytes.load(Relaxed) > LARGE {
+            if !std::mem::replace(&mut self.is_remapped, true) {
+                buffer.remap();
+            }
+            buffer.grow_modestly(2 * STEP);
+        }
+    }
+
     /// Gives the bytes back, for rows whose encoding is about to be charged in their place.
     pub(crate) fn refund_bytes(&self) {
         if let Some(charge) = &self.charge {
@@ -163,11 +179,4 @@ impl Drop for Charge {
         spent.bytes.fetch_sub(*self.bytes.get_mut(), Relaxed);
         spent.rows.fetch_sub(*self.rows.get_mut(), Relaxed);
     }
-}
-
-/// How much to reserve for a large buffer that is nearly full. Left alone it would double, and so
-/// take up to twice the budget.
-pub(crate) fn modest_growth(length: usize, capacity: usize) -> usize {
-    const LARGE: usize = 2 << 20;
-    if length > LARGE && capacity - length < length / 16 + STEP { length / 8 + STEP } else { 0 }
 }

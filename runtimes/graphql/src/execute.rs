@@ -92,7 +92,7 @@ impl Executor {
             {
                 return response;
             }
-            respond(&plan, &results, introspected, errors)
+            respond(&plan, &mut results, introspected, errors)
         };
         Ok(Ok(offload(bytes, join).await))
     }
@@ -116,7 +116,7 @@ impl Executor {
         let answers = answers.map_err(|error| Rejection(vec![field_entry(&error, planned)]))?;
         let response = move |answer| {
             let plan = plan.clone();
-            offload(size(&answer), move || respond(&plan, &[answer], None, Vec::new()))
+            offload(size(&answer), move || respond(&plan, &mut [answer], None, Vec::new()))
         };
         Ok(answers.then(response).boxed())
     }

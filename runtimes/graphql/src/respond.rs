@@ -1,22 +1,23 @@
 //! Joins the results of an operation's calls into one response.
 
 use rietveld::Error;
-use rietveld::runtime::Answer;
+use rietveld::runtime::{Answer, append_answer};
 use serde_json::Value;
 
 use crate::errors::field_entry;
 use crate::introspect::Introspected;
 use crate::operation::{OperationPlan, PlannedCall, Root, Step};
 
-/// `results` are in the order of the plan's calls, and can stop short of them.
+/// `results` are in the order of the plan's calls, and can stop short of them. Their JSON is moved out.
 pub(crate) fn respond(
     plan: &OperationPlan,
-    results: &[Result<Answer, Error>],
+    results: &mut [Result<Answer, Error>],
     introspected: Option<Introspected>,
     mut errors: Vec<Value>,
 ) -> Vec<u8> {
     let size: usize = results.iter().flatten().map(|answer| answer.json.len()).sum();
-    let mut out = Vec::with_capacity(size + 320 * (1 + plan.roots.len().max(results.len())));
+    let mut out =
+        Vec::with_capacity(size.min(1 << 20) + 320 * (1 + plan.roots.len().max(results.len())));
     out.extend_from_slice(b"{\"data\":");
     let data = out.len();
     let mut writer = Writer { out, calls: &plan.calls, results, introspected };
@@ -24,11 +25,11 @@ pub(crate) fn respond(
         writer.out.truncate(data);
         writer.out.extend_from_slice(b"null");
     }
-    for (planned, result) in plan.calls.iter().zip(results) {
+    let mut out = writer.out;
+    for (planned, result) in plan.calls.iter().zip(&*results) {
         let failures = result.as_ref().map_or_else(std::slice::from_ref, |answer| &answer.errors);
         errors.extend(failures.iter().map(|e| field_entry(e, planned)));
     }
-    let mut out = writer.out;
     if !errors.is_empty() {
         let errors = format!(",\"errors\":{}", Value::Array(errors));
         out.reserve_exact(errors.len() + 1);
@@ -43,10 +44,8 @@ pub(crate) fn respond_in_place(plan: &OperationPlan, answer: &mut Answer) -> Opt
     let ([Root { key, step: Step::Call(_) }], []) = (&plan.roots[..], &answer.errors[..]) else {
         return None;
     };
-    let (mut out, start) = (
-        std::mem::take(&mut answer.json),
-        [&b"{\"data\":{\""[..], key.as_bytes(), b"\":"].concat(),
-    );
+    let mut out = std::mem::take(&mut answer.json);
+    let start = [&b"{\"data\":{\""[..], key.as_bytes(), b"\":"].concat();
     out.reserve_exact(start.len() + 2);
     out.splice(..0, start);
     out.extend_from_slice(b"}}");
@@ -56,7 +55,7 @@ pub(crate) fn respond_in_place(plan: &OperationPlan, answer: &mut Answer) -> Opt
 struct Writer<'a> {
     out: Vec<u8>,
     calls: &'a [PlannedCall],
-    results: &'a [Result<Answer, Error>],
+    results: &'a mut [Result<Answer, Error>],
     introspected: Option<Introspected>,
 }
 
@@ -76,8 +75,8 @@ impl Writer<'_> {
                     let value = self.introspected.as_ref()?.get(key.as_str())?;
                     self.out.extend_from_slice(value);
                 }
-                Step::Call(call) => match self.results.get(*call)? {
-                    Ok(answer) => self.out.extend_from_slice(&answer.json),
+                Step::Call(call) => match self.results.get_mut(*call)? {
+                    Ok(answer) => append_answer(&mut self.out, std::mem::take(&mut answer.json)),
                     Err(_) if self.calls[*call].nullable => self.out.extend_from_slice(b"null"),
                     Err(_) => return None,
                 },

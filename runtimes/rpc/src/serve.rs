@@ -36,7 +36,7 @@ impl Methods {
         let span = self.tracer.start(&request);
         span.around(pin!(self.respond(&mut request).map(|response| {
             response.unwrap_or_else(|refusal| {
-                let body = body("null", &Err(refusal.error().clone()));
+                let body = body("null", Err(refusal.error().clone()));
                 refusal.into_response(body)
             })
         })))
@@ -55,13 +55,13 @@ impl Methods {
                 self.single(json, request).await
             }
         };
-        Ok(answered.await.unwrap_or_else(|error| json(StatusCode::OK, body("null", &Err(error)))))
+        Ok(answered.await.unwrap_or_else(|error| json(StatusCode::OK, body("null", Err(error)))))
     }
 
     async fn single(&self, json: &RawValue, request: &Request) -> Result<Response, Error> {
         let envelope = match Envelope::read(json) {
             Ok(envelope) => envelope,
-            Err((id, error)) => return Ok(self::json(StatusCode::OK, body(id, &Err(error)))),
+            Err((id, error)) => return Ok(self::json(StatusCode::OK, body(id, Err(error)))),
         };
         let id = envelope.id.map(RawValue::get);
         let result = match self.prepare(&envelope, request, Duration::ZERO) {
@@ -82,13 +82,13 @@ impl Methods {
         Ok(match (id, &result) {
             (None, _) => empty(StatusCode::NO_CONTENT),
             (Some(id), Err(error)) if error.retry_after().is_some() => {
-                Refusal::from(error.clone()).into_response(body(id, &result))
+                Refusal::from(error.clone()).into_response(body(id, result))
             }
             (Some(id), _) => {
                 let id = id.to_owned();
                 self::json(
                     StatusCode::OK,
-                    offload(room(&id, &result), move || body(&id, &result)).await,
+                    offload(room(&id, &result), move || body(&id, result)).await,
                 )
             }
         })
@@ -119,12 +119,12 @@ impl Methods {
         if replies.is_empty() {
             return Ok(empty(StatusCode::NO_CONTENT));
         }
-        let bytes = replies.iter().map(|(id, result)| room(id, result)).sum();
+        let bytes: usize = replies.iter().map(|(id, result)| room(id, result)).sum();
         let write = move || {
-            let mut out = Vec::with_capacity(bytes);
+            let mut out = Vec::with_capacity(bytes.min(MOST_RESERVED));
             for (id, result) in replies {
                 out.push(if out.is_empty() { b'[' } else { b',' });
-                write_response(&mut out, &id, &result);
+                write_response(&mut out, &id, result);
             }
             out.push(b']');
             out
@@ -181,13 +181,16 @@ impl Methods {
     }
 }
 
-fn body(id: &str, result: &Result<Answer, Error>) -> Vec<u8> {
-    let mut out = Vec::with_capacity(room(id, result));
+/// A larger response grows as its answers are freed.
+const MOST_RESERVED: usize = 1 << 20;
+
+fn body(id: &str, result: Result<Answer, Error>) -> Vec<u8> {
+    let mut out = Vec::with_capacity(room(id, &result).min(MOST_RESERVED));
     write_response(&mut out, id, result);
     out
 }
 
-/// Enough for a response, so that the buffer of a large one does not double.
+/// About the length of a response.
 fn room(id: &str, result: &Result<Answer, Error>) -> usize {
     let written =
         |answer: &Answer| answer.json.len() + answer.page.next.as_ref().map_or(0, String::len);

@@ -2,7 +2,7 @@
 
 use rietveld::runtime::decode::RawInput;
 use rietveld::runtime::retrieve::RawRetrieve;
-use rietveld::runtime::{Answer, Call};
+use rietveld::runtime::{Answer, Call, append_answer};
 use rietveld::{Error, ErrorKind, PageInfo};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
@@ -125,20 +125,22 @@ pub(crate) fn error_object(error: &Error) -> Value {
     json!({"code": code, "message": error.message(), "data": error})
 }
 
-pub(crate) fn write_response(out: &mut Vec<u8>, id: &str, result: &Result<Answer, Error>) {
-    let mut write = |parts: &[&[u8]]| parts.iter().for_each(|part| out.extend_from_slice(part));
-    write(&[br#"{"jsonrpc":"2.0","id":"#, id.as_bytes()]);
+pub(crate) fn write_response(out: &mut Vec<u8>, id: &str, result: Result<Answer, Error>) {
+    // Exactly, so that the buffer of a large batch does not double.
+    let write = |out: &mut Vec<u8>, parts: &[&[u8]]| {
+        out.reserve_exact(parts.iter().map(|part| part.len()).sum::<usize>() + 2);
+        parts.iter().for_each(|part| out.extend_from_slice(part));
+    };
+    write(out, &[br#"{"jsonrpc":"2.0","id":"#, id.as_bytes()]);
     match result {
-        Ok(answer) if answer.page == PageInfo::default() => {
-            write(&[br#","result":"#, &answer.json])
+        Ok(answer) => {
+            write(out, &[br#","result":"#]);
+            append_answer(out, answer.json);
+            if answer.page != PageInfo::default() {
+                write(out, &[br#","page":"#, json!(answer.page).to_string().as_bytes()]);
+            }
         }
-        Ok(answer) => write(&[
-            br#","result":"#,
-            &answer.json,
-            br#","page":"#,
-            json!(answer.page).to_string().as_bytes(),
-        ]),
-        Err(error) => write(&[br#","error":"#, error_object(error).to_string().as_bytes()]),
+        Err(error) => write(out, &[br#","error":"#, error_object(&error).to_string().as_bytes()]),
     }
-    write(&[b"}"]);
+    write(out, &[b"}"]);
 }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use futures_util::stream::{self, AbortHandle, Abortable, BoxStream, SelectAll};
 use futures_util::{FutureExt, SinkExt, StreamExt};
 use http::header::AUTHORIZATION;
-use rietveld::runtime::{Budget, offload};
+use rietveld::runtime::{Budget, append_answer, offload};
 use rietveld::{Error, FunctionKind};
 use rietveld_http::runtime::Request;
 use serde::Deserialize;
@@ -20,7 +20,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::{Instant, interval_at, sleep, timeout};
 use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::protocol::CloseFrame;
-use tokio_tungstenite::tungstenite::{self, Message, Utf8Bytes};
+use tokio_tungstenite::tungstenite::protocol::frame::Frame;
+use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
+use tokio_tungstenite::tungstenite::{self, Bytes, Message, Utf8Bytes};
 
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
@@ -37,6 +39,9 @@ const CLOSE_WITHIN: Duration = Duration::from_secs(1);
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 /// An operation keeps its id, and repeats it in each message.
 const LONGEST_ID: usize = 1024;
+
+/// tungstenite copies a frame into its buffer in one go, and the connection keeps that buffer.
+const LONGEST_FRAME: usize = 256 << 10;
 
 /// A close code and its reason.
 struct Close(u16, &'static str);
@@ -114,7 +119,7 @@ impl Session {
                     Ok(_) => continue,
                 },
             };
-            timeout(SEND_WITHIN, socket.send(reply)).await.ok()?.ok()?;
+            timeout(SEND_WITHIN, send(socket, reply)).await.ok()?.ok()?;
         }
     }
 
@@ -126,7 +131,7 @@ impl Session {
         let streams = self.running.values().filter(|(kind, _)| *kind == FunctionKind::Subscription);
         streams.for_each(|(_, handle)| handle.abort());
         while let Some((text, _)) = self.outgoing.next().await {
-            timeout(SEND_WITHIN, socket.send(text.into())).await.ok()?.ok()?;
+            timeout(SEND_WITHIN, send(socket, text.into())).await.ok()?.ok()?;
         }
         Some(STOPPING)
     }
@@ -228,9 +233,14 @@ impl Session {
             };
             let start = format!(r#"{{"id":{},"type":"next","payload":"#, json!(&*id));
             let next = move |response: Vec<u8>| {
-                let start = start.clone();
+                let mut message = start.clone().into_bytes();
                 offload(response.len(), move || {
-                    ([&start, &*String::from_utf8_lossy(&response), "}"].concat(), None)
+                    append_answer(&mut message, response);
+                    message.push(b'}');
+                    let text = String::from_utf8(message).unwrap_or_else(|error| {
+                        String::from_utf8_lossy(error.as_bytes()).into_owned()
+                    });
+                    (text, None)
                 })
             };
             responses.then(next).chain(stream::iter([(last.to_string(), Some(id))]))
@@ -238,6 +248,26 @@ impl Session {
         self.outgoing.push(Abortable::new(messages.flatten_stream().boxed(), registration));
         Ok(())
     }
+}
+
+/// Sends a long text in fragments, and yields between them.
+async fn send<S: AsyncRead + AsyncWrite + Unpin>(
+    socket: &mut WebSocketStream<S>,
+    message: Message,
+) -> Result<(), tungstenite::Error> {
+    let mut rest = match message {
+        Message::Text(text) if text.len() > LONGEST_FRAME => Bytes::from(text),
+        short => return socket.send(short).await,
+    };
+    let mut kind = Data::Text;
+    while !rest.is_empty() {
+        let part = rest.split_to(rest.len().min(LONGEST_FRAME));
+        let frame = Frame::message(part, OpCode::Data(kind), rest.is_empty());
+        socket.send(Message::Frame(frame)).await?;
+        kind = Data::Continue;
+        tokio::task::yield_now().await;
+    }
+    Ok(())
 }
 
 /// Each operation has a span of its own, which for a subscription ends once that has started.

@@ -17,6 +17,8 @@ from budgets.websocket import WebSocket
 
 POOL = 10
 PATIENCE = 0.1
+# As many slow filters as the tokens of one document allow.
+ALIASES = 8
 # It searches each post, so it takes seconds, but no single row takes long.
 SLOW = posts({"OR": [{"title": {"contains": f"nope {index}", "mode": "insensitive"}} for index in range(MOST_ITEMS)]})
 # The reader needs no comments, so it does not wait for their lock itself.
@@ -26,7 +28,7 @@ LOCKED = Query("post", select(comments={"take": 1, **select("id")}), id=1)
 def leave(query: Query, runtime: str, times: int, blog: Server) -> str:
     client = Client(blog, PATIENCE)
     for _ in range(times):
-        outcome = SINGLE[runtime](client, query) if runtime in SINGLE else SEVERAL[runtime](client, [query] * 10)
+        outcome = SINGLE[runtime](client, query) if runtime in SINGLE else SEVERAL[runtime](client, [query] * ALIASES)
         require(outcome.code == LEFT, f"{outcome}, before the client could leave")
     return f"left {times} times"
 

@@ -9,6 +9,7 @@ import hashlib
 import json
 import os
 import random
+import re
 from collections.abc import Callable
 
 from measure import Server
@@ -21,6 +22,9 @@ from budgets.trial import STOPPED_WITHIN, Trials, Wrong, require
 RETRIEVES = 25
 CALLS_IN_DOCUMENTS = [2, 2, 8, 8, 30, 30, 100, 100]
 PATIENCE = 0.7
+# The parser counts commas and spaces too. The rest of its 15,000 is for the fragments.
+MOST_TOKENS = 14_000
+TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|[\w.-]+|\s+|.')
 Digests = dict[str, str]
 
 
@@ -28,8 +32,7 @@ def document(chance: random.Random, calls: int) -> str:
     """Calls through a chain of fragments, which share the limits on tokens, rows and cost."""
     conditions = min(grammar.MOST_CONDITIONS, 1500 // calls)
     fields = [grammar.query(chance, conditions, min(grammar.MOST_ROWS, 80_000 // calls)) for _ in range(calls)]
-    # That is a little under 15,000 tokens.
-    while len(text := aliases([query.field() for query in fields])) > 35_000:
+    while len(TOKEN.findall(text := aliases([query.field() for query in fields]))) > MOST_TOKENS:
         fields.pop()
     links = chance.randint(1, 25)
     chain = " ".join(f"fragment F{index} on Query {{...F{index + 1} ...F{links}}}" for index in range(links))

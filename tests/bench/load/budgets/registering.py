@@ -16,10 +16,10 @@ def register_twelve_times(blog: Server) -> str:
     client = Client(blog)
     batch = [envelope("register", {"input": ACCOUNT}, id) for id in range(12)]
     outcome = exchange(client, "/rpc", batch, lambda _, replies: (OK, [read_rpc(reply)[0] for reply in replies]))
-    require(outcome.value == [OK, *["emailTaken"] * 9, *["rateLimited"] * 2], f"{outcome}: {outcome.value}")
+    require(outcome.value == [OK, *["emailTaken"] * 9, *["tooManyRequests"] * 2], f"{outcome}: {outcome.value}")
     mutation = "mutation " + aliases([f"register(input: {literal(ACCOUNT)}) {{token}}"] * 12)
-    Expected("rateLimited").check(graphql_request(client, {"query": mutation}))
-    Expected("rateLimited").check(exchange(client, "/api/v1/users", ACCOUNT, read_rest))
+    Expected("tooManyRequests").check(graphql_request(client, {"query": mutation}))
+    Expected("tooManyRequests").check(exchange(client, "/api/v1/users", ACCOUNT, read_rest))
     return f"{dict(Counter(outcome.value))}, and then GraphQL and REST are limited too"
 
 

@@ -21,7 +21,7 @@ from budgets.websocket import WebSocket
 
 MOST_STREAMS = 2000
 PER_SOCKET = 100
-SUBSCRIPTION = "subscription($where: PostWhereInput) {newPosts(where: $where) {body}}"
+SUBSCRIPTION = "subscription($where: CommentWhereInput) {newPosts {body comments(where: $where) {id}}}"
 
 
 @dataclass
@@ -40,7 +40,7 @@ def next_event(response: http.client.HTTPResponse) -> object:
 
 
 def over_events(is_rpc: bool, blog: Server, subscribers: Subscribers, count: int, where: Json) -> None:
-    retrieve = {"where": where, **select("body")}
+    retrieve = select("body", comments={"where": where, **select("id")})
     body = json.dumps(envelope("newPosts", {"retrieve": retrieve}), separators=(",", ":")).encode()
     for _ in range(count):
         connection = subscribers.stack.enter_context(contextlib.closing(connect(blog)))
@@ -106,7 +106,7 @@ def publish(blog: Server, subscribers: Subscribers, body: str) -> None:
     Expected(OK, {"title": "News"}).check(written)
     for read in subscribers.readers:
         item = read()
-        require(item == {"body": body}, f"a subscriber got {str(item)[:200]}")
+        require(item == {"body": body, "comments": []}, f"a subscriber got {str(item)[:200]}")
 
 
 def too_many(subscribe: Subscribe, body: str, blog: Server) -> str:
