@@ -1,3 +1,5 @@
+//! Uploads and downloads, in an input or an output.
+
 use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt;
@@ -10,7 +12,7 @@ use data_encoding::BASE64;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::runtime::shape::Shape;
+use rietveld_model::schema::shape::Shape;
 
 const SCHEMA_ID: &str = "rietveld::File";
 
@@ -89,7 +91,7 @@ impl File {
     pub async fn save(&self, path: impl AsRef<Path>) -> io::Result<()> {
         match &self.content {
             Content::Memory(bytes) => tokio::fs::write(path, bytes).await,
-            Content::Disk(own, _) => tokio::fs::copy((**own).as_ref(), path).await.map(drop),
+            Content::Disk(stored, _) => tokio::fs::copy((**stored).as_ref(), path).await.map(drop),
         }
     }
 

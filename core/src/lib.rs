@@ -150,25 +150,26 @@ pub use rietveld_macros::Failure;
 /// | a relation | `inverse = field` | The target's relation that leads back. |
 /// | a to-many | `through`, `from`, `to` | The table of a many-to-many relation, and its columns. |
 pub use rietveld_macros::Entity;
-pub use rietveld_model::decode::UnknownFields;
+pub use rietveld_model::authorize::RetrieveSpec;
+pub use rietveld_model::authorize::{Access, Decision};
 pub use rietveld_model::encode::OutputCheck;
-pub use rietveld_model::entity::{
-    Entity, Field, Fields, Insensitive, Operand, Related, ToMany, ToOne,
-};
-pub use rietveld_model::policy::{Access, Decision, Policies, Rule, RuleName, Rules};
-pub use rietveld_model::retrieve::{
-    Ask, Capabilities, Filter, Order, PageInfo, Retrieve, RetrieveError, RetrieveSpec, Row, Rows,
-};
+pub use rietveld_model::policy::{Policies, Rule, RuleName, Rules};
+pub use rietveld_model::query::{Ask, Filter, Order, RetrieveError};
+pub use rietveld_model::query::{Field, Fields, Insensitive, Operand, ToMany, ToOne};
+pub use rietveld_model::rows::{PageInfo, Retrieve, Row, Rows};
+pub use rietveld_model::schema::UnknownFields;
+pub use rietveld_model::schema::entity::Capabilities;
+pub use rietveld_model::schema::entity::{Entity, Related};
 pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule, sensitive};
 
 pub use crate::client::{Connection, Items, Pending, Transport};
-pub use crate::define::{Definition, Function, FunctionKind, Signature};
+pub use crate::define::{Definition, Function, FunctionKind, Reply, Signature, Stream};
 pub use crate::error::{
     CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, Outcome,
 };
 pub use crate::file::File;
 pub use crate::implement::{
-    Credentials, Handler, Implementation, Next, Options, Provider, Provides, Reply, Stream, handler,
+    Credentials, Handler, Implementation, Next, Options, Provider, Provides, handler,
 };
 pub use crate::rate::{Rate, RateLimit, RateLimited, RateStore};
 pub use crate::run::{Module, Runtime};
@@ -177,8 +178,8 @@ pub use crate::run::{Module, Runtime};
 /// [`Invoker`](runtime::Invoker) for each function to call.
 pub mod runtime {
     pub use rietveld_model::append_answer;
-    pub use rietveld_model::retrieve::Budget;
-    pub use rietveld_model::shape;
+    pub use rietveld_model::query::Budget;
+    pub use rietveld_model::schema::shape;
 
     /// Input as it arrives.
     pub mod decode {
@@ -198,17 +199,24 @@ pub mod runtime {
 
     /// What `#[derive(Entity)]` says of a struct.
     pub mod entity {
-        pub use rietveld_model::entity::{
+        pub use rietveld_model::schema::entity::{
             Attribute, EntityInfo, Relation, Role, Settings, ValueKind,
         };
     }
 
     /// A retrieve as it arrives, and the [`Query`](retrieve::Query) that a store of your own answers.
     pub mod retrieve {
-        pub use rietveld_model::retrieve::{
-            Condition, Item, Paging, Pattern, Query, RawRetrieve, Retriever, Scalar, Sort, Term,
-            Test, View,
+        pub use rietveld_model::authorize::Retriever;
+        pub use rietveld_model::query::{
+            Condition, Item, Pattern, Query, RawRetrieve, Scalar, Sort, Term, Test, View,
         };
+        pub use rietveld_model::schema::entity::Paging;
+    }
+
+    /// The interface through which [a store of your own](store::open) answers a whole query.
+    pub mod store {
+        pub use rietveld_model::rows::store::{CurrentRequest, only_first, open, request};
+        pub use rietveld_model::rows::{RowValue, RowsBuilder};
     }
 
     pub use crate::client::Request;
@@ -216,29 +224,33 @@ pub mod runtime {
         Contract, DeclaredError, FileCount, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
     };
     pub use crate::run::{
-        Answer, Answers, Call, Invoker, Running, causes, offload, read_apart, report_internal,
-        report_panic, report_warning, until_signalled, write_apart,
+        Answer, Answers, Call, Invoker, Running, offload, read_apart, until_signalled, write_apart,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
+    pub use crate::trace::log::{
+        causes, internal as report_internal, report_panic, warn as report_warning,
+    };
     pub use crate::trace::metrics::DURATION_BUCKETS;
 }
 
 /// What the macros' output, `rietveld-app` and `rietveld-mock` refer to. It can change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use rietveld_model::entity::{
-        Attribute, EntityInfo, Record, Records, Relation, Settings, Tape, Word, entity_schema,
+    pub use rietveld_model::derive::{
+        Primitive, Record, Records, ValueBuffer, entity_info, entity_schema, read_field,
+        relation_attribute, value_attribute,
     };
     pub use rietveld_model::is_sending_input;
+    pub use rietveld_model::schema::entity::{Attribute, EntityInfo, Relation, Settings};
     pub use serde_json::Value;
     pub use {schemars, serde};
 
+    pub use crate::client::{Connect, with_mock};
     pub use crate::error::{Case, Details, details, restore};
-    pub use crate::implement::Ready;
-    pub use crate::implement::forward::{Connect, make_up};
-    pub use crate::implement::host::{
-        Edit, Guest, Host, Identity, Layer, Make, build, erase, outline,
+    pub use crate::implement::extensions::{
+        CallFactory, Edit, Extensions, Identity, Layer, erase, outline,
     };
-    pub use crate::run::log::overhear;
-    pub use crate::run::{Built, ContextBuilder};
+    pub use crate::implement::{BuiltContext, CallState, ContextBuilder, Ready};
+    pub use crate::run::build;
+    pub use crate::trace::log::capture_logs;
 }

@@ -1,12 +1,15 @@
-//! The data model of Rietveld: your serde and schemars types, lowered once into [shapes](shape)
+//! The data model of Rietveld: your serde and schemars types, lowered once into [shapes](schema::shape)
 //! that [decoding](decode), [encoding](encode) and every published document read.
 //!
 //! Services use this crate through `rietveld`, and what that does not re-export can change in any release.
 //! It does no I/O and has no async code.
 //!
+//! Its layers, bottom first, are [`schema`], [`decode`], [`query`], [`policy`], [`rows`], [`encode`] and
+//! [`authorize`]. Each imports only from those before it.
+//!
 //! ```
 //! use rietveld_model::decode::{Decoder, RawInput};
-//! use rietveld_model::shape::{Catalog, TypeRef};
+//! use rietveld_model::schema::shape::{Catalog, TypeRef};
 //!
 //! #[derive(Debug, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
 //! struct Review {
@@ -21,27 +24,23 @@
 //! # Ok::<(), rietveld_model::Mistakes>(())
 //! ```
 
-mod catalog;
-mod custom;
+pub mod authorize;
 pub mod decode;
+pub mod derive;
 pub mod encode;
-pub mod entity;
 mod json;
 mod large_buffer;
 mod mistakes;
 mod patch;
-mod pattern;
 pub mod policy;
 mod problem;
-pub mod retrieve;
-mod sensitive;
-pub mod shape;
-mod variant;
-mod wording;
+pub mod query;
+pub mod rows;
+pub mod schema;
 
-pub use custom::{format, rule};
-pub use large_buffer::append_answer;
-pub use mistakes::Mistakes;
-pub use patch::Patch;
-pub use problem::{Problem, Problems};
-pub use sensitive::{is_sending_input, sending_input, sensitive};
+pub use self::large_buffer::append_answer;
+pub use self::mistakes::Mistakes;
+pub use self::patch::Patch;
+pub use self::problem::{Problem, Problems};
+pub use self::schema::custom::{format, rule};
+pub use self::schema::sensitive::{is_sending_input, sending_input, sensitive};

@@ -1,9 +1,12 @@
+//! Set-up errors, reported all together.
+
 use std::fmt;
 
 /// Everything that is wrong with a definition, an implementation or a runtime's set-up.
 ///
 /// Each entry names the place, the cause and the fix.
 #[derive(Clone, Default, PartialEq, Eq)]
+#[doc(alias = "configuration error")]
 pub struct Mistakes(Vec<String>);
 
 impl Mistakes {

@@ -1,3 +1,5 @@
+//! A field that can be absent, null or a value.
+
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::fmt;
@@ -7,8 +9,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::Visitor;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-/// The newtype name by which the encoder knows to leave a field out.
-pub(crate) const ABSENT: &str = "$rietveld::Absent";
+use crate::json::ABSENT;
 
 /// The schema keyword by which lowering knows that a field may be left out.
 pub(crate) const OPTIONAL: &str = "x-rietveld-optional";
@@ -34,6 +35,7 @@ pub(crate) const OPTIONAL: &str = "x-rietveld-optional";
 /// assert_eq!(read(r#"{"nickname":"Z"}"#), Patch::Value("Z".to_owned()));
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[doc(alias = "tristate", alias = "double option")]
 pub enum Patch<T> {
     /// The field was left out: keep what is there.
     #[default]

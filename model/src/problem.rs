@@ -1,3 +1,5 @@
+//! What is wrong with an input, and where.
+
 use std::fmt::{self, Write};
 
 use serde::{Deserialize, Serialize};
@@ -7,6 +9,7 @@ const LONGEST_SEGMENT: usize = 200;
 
 /// One thing that is wrong with a value: where, and what was expected there.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[doc(alias = "validation error")]
 pub struct Problem {
     pointer: String,
     message: String,

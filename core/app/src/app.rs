@@ -120,8 +120,8 @@ impl App {
     /// or SIGTERM. It prints all mistakes, and then returns 1, 2 for wrong usage, or 130 for a
     /// command that a signal has cut off.
     pub async fn run(self) -> ExitCode {
-        let (arguments, variables) =
-            (std::env::args_os().skip(1).collect(), std::env::vars_os().collect());
+        let arguments = std::env::args_os().skip(1).collect();
+        let variables = std::env::vars_os().collect();
         let name = self.setup.name();
         let ended =
             match discover(self).prepare(Outside { arguments, variables, values: Vec::new() }) {
@@ -179,7 +179,8 @@ impl App {
         let switches =
             [own_settings(&[&*first, &sources.given].concat()).plugins, switches].concat();
         let plan = Arrangement::new(&tree, &switches);
-        let (command, patches) = (parse(&plan)?.command, patches(&tree, &plan, &schema));
+        let command = parse(&plan)?.command;
+        let patches = patches(&tree, &plan, &schema);
         mistakes.gather(sources.mistakes.or(()));
         let given = [patches.given, sources.given].concat();
         mistakes.gather(plan.mistakes.clone().or(()));
@@ -195,7 +196,8 @@ impl App {
             mistakes.push("the setting `app.roles` takes `web` and `worker`; a command has the role `command` by itself");
         }
         let roles = if command.is_some() { vec![Role::Command] } else { roles };
-        let (text, core) = (plan::print(&tree, &plan), Arc::new(Core::default()));
+        let text = plan::print(&tree, &plan);
+        let core = Arc::new(Core::default());
         let assembly =
             Assembler::assemble(tree, &plan, &roles, wiring, Handle(Arc::downgrade(&core)));
         if let Some(mut assembly) = mistakes.gather(assembly) {

@@ -86,8 +86,8 @@ impl Assembler {
         let mut all = Self { wiring, handle, assembly, additions, mistakes };
         for plugin in plan.plugins() {
             let own = plan.steps.iter().filter(|step| tree.steps[**step].plugin == plugin);
-            let (node, steps) =
-                (&tree.plugins[plugin], own.map(|step| tree.address(*step)).collect());
+            let node = &tree.plugins[plugin];
+            let steps = own.map(|step| tree.address(*step)).collect();
             all.assembly.plugins.push(Installed {
                 name: node.path.clone(),
                 steps,
@@ -112,7 +112,8 @@ impl Assembler {
             .filter_map(|(step, at)| Some((step, actions[*at].take()?)));
 
         let rest = all.bind(steps.collect());
-        let (mut modules, mut edits) = (Vec::new(), Vec::new());
+        let mut modules = Vec::new();
+        let mut edits = Vec::new();
         for (step, action) in rest {
             match action {
                 Action::Module(module) => modules.push((step, *module)),
@@ -136,8 +137,10 @@ impl Assembler {
         {
             self.wiring.bind(own, Place { plugin: 0, address: "root".to_owned() }, Vec::new());
         }
-        let (mut rest, mut lists, mut items, mut fields) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut rest = Vec::new();
+        let mut lists = Vec::new();
+        let mut items = Vec::new();
+        let mut fields = Vec::new();
         for (step, action) in steps {
             match action {
                 Action::Bind(binding) | Action::Rebind(binding) => {
@@ -163,7 +166,8 @@ impl Assembler {
             self.add_service(&step, list, slots);
         }
         for (key, _, step) in items {
-            let (address, name) = (step.place.address, key.name());
+            let address = step.place.address;
+            let name = key.name();
             self.mistakes
                 .push(format!("`{address}` contributes a `{name}`, which no plugin gathers"));
         }
@@ -177,8 +181,8 @@ impl Assembler {
     }
 
     fn entry<T>(&mut self, step: &Step, job: Job<T>) -> Option<Entry<T>> {
-        let (address, name) =
-            (step.place.address.clone(), format!("{}{}", step.prefix, step.qualifier));
+        let address = step.place.address.clone();
+        let name = format!("{}{}", step.prefix, step.qualifier);
         Some(Entry { address, name, job: self.wiring.outside(job, &step.place) })
             .filter(|_| step.is_active)
     }
@@ -207,7 +211,8 @@ impl Assembler {
             Action::Listen(Listener { name, ty, is_local, job }) => {
                 let is_namesake = |other: &&Listener<_>| other.name == name && other.ty.id != ty.id;
                 if let Some(other) = self.assembly.listeners.iter().find(is_namesake) {
-                    let (one, two) = (other.ty.name(), ty.name());
+                    let one = other.ty.name();
+                    let two = ty.name();
                     self.mistakes.push(format!(
                         "the events `{one}` and `{two}` are both named `{name}`; rename one"
                     ));
@@ -253,8 +258,8 @@ impl Assembler {
                 && edit.module.as_ref().is_none_or(|name| *name == module.name)
         };
         for (step, edit) in &edits {
-            let (address, owners) =
-                (&step.place.address, modules.iter().filter(|(_, module)| fits(edit, module)));
+            let address = &step.place.address;
+            let owners = modules.iter().filter(|(_, module)| fits(edit, module));
             match &owners.map(|(_, module)| format!("`{}`", module.name)).collect::<Vec<_>>()[..] {
                 [_] => {}
                 [] => {
@@ -274,8 +279,9 @@ impl Assembler {
                     Some((edit.make)(&mut self.wiring, &step.place)).filter(|_| step.is_active)
                 },
             );
-            let (edits, handle, additions) =
-                (made.collect(), self.handle.clone(), additions.clone());
+            let edits = made.collect();
+            let handle = self.handle.clone();
+            let additions = additions.clone();
             let module = (module.build)(Site {
                 wiring: &mut self.wiring,
                 place: &step.place,

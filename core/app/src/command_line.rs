@@ -148,7 +148,9 @@ fn take_back<'a>(
     if before.last()? == "--" {
         return None;
     }
-    let (mut taken, mut left, mut passed) = (Vec::new(), Vec::new(), passed.iter());
+    let mut taken = Vec::new();
+    let mut left = Vec::new();
+    let mut passed = passed.iter();
     while let Some(argument) = passed.next() {
         let text = argument.to_string_lossy();
         let name = text.strip_prefix("--").and_then(|text| text.split('=').next());

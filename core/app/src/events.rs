@@ -59,10 +59,12 @@ impl Events {
     ///
     /// With a relay the event is also queued for the other replicas, whose errors are only logged there.
     pub async fn send<E: Event>(&self, event: E) -> Result<(), Mistakes> {
-        let (core, name) = (self.0.core()?, E::NAME);
+        let core = self.0.core()?;
+        let name = E::NAME;
         let event =
             serde_json::to_value(event).map_err(|cause| format!("the event `{name}`: {cause}"))?;
-        let (message, mut mistakes) = (Message { name: name.to_owned(), event }, Mistakes::new());
+        let message = Message { name: name.to_owned(), event };
+        let mut mistakes = Mistakes::new();
         if core.relay.get().is_some_and(|relay| relay.try_send(message.clone()).is_err()) {
             mistakes.push(format!("the event `{name}` cannot be queued for the other replicas"));
         }

@@ -156,7 +156,8 @@ impl Core {
 
     /// The whole life of a service, which `stop` or a runtime's end cuts off.
     pub(crate) async fn serve(&self, stop: impl Future<Output = ()>) -> Result<(), Mistakes> {
-        let (mut serving, mut mistakes) = (JoinSet::new(), Mistakes::new());
+        let mut serving = JoinSet::new();
+        let mut mistakes = Mistakes::new();
         let life = async {
             self.start().await?;
             let mut opened = Vec::new();
@@ -184,7 +185,8 @@ impl Core {
 
     /// Undoes all that has started, whatever fails, and adds those failures to `outcome`.
     pub(crate) async fn end<T>(&self, outcome: Result<T, Mistakes>) -> Result<T, Mistakes> {
-        let (mut mistakes, assembly) = (Mistakes::new(), self.assembly());
+        let mut mistakes = Mistakes::new();
+        let assembly = self.assembly();
         let outcome = mistakes.gather(outcome);
         self.stopping.cancel();
         let late = |name: &str| format!("`{name}` did not end within {:?}", assembly.grace).into();

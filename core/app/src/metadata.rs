@@ -46,7 +46,8 @@ impl Metadata {
             Kind::Object(object) if object.rest.is_none() => &object.fields,
             _ => return Err(format!("`{address}`: metadata is a struct with named fields").into()),
         };
-        let (mut mistakes, first) = (Mistakes::new(), known.len());
+        let mut mistakes = Mistakes::new();
+        let first = known.len();
         for field in fields {
             let name = &field.name;
             let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || c == '-';

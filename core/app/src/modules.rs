@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use futures_util::{FutureExt, TryFutureExt};
 use rietveld::__private::{
-    Case, ContextBuilder, Edit, Guest, Host, Identity, Layer, Make, build, erase, outline,
+    CallFactory, CallState, Case, ContextBuilder, Edit, Extensions, Identity, Layer, build, erase,
+    outline,
 };
 use rietveld::runtime::shape::TypeRef;
 use rietveld::{
@@ -64,14 +65,14 @@ impl ModuleStep {
         let context = Job::run(context, |built| built.map_err(erase));
         let build: Build = Box::new(|Site { wiring, place, handle, additions, edits }| {
             let context = wiring.in_call(context, place);
-            let host = Host {
+            let extensions = Extensions {
                 errors: [&*context.errors, &additions.errors].concat(),
                 metadata: additions.metadata.iter().map(|(ty, _)| *ty).collect(),
                 layers: additions.receiving.clone(),
                 edits,
                 context: builder(handle, context, additions),
             };
-            build(implementation, host)
+            build(implementation, extensions)
         });
         Self { name, functions, build }
     }
@@ -84,8 +85,9 @@ fn builder<C: Send + 'static>(
 ) -> ContextBuilder<Credentials, C> {
     let jobs = Arc::new((context, additions));
     Box::new(move |credentials, signature| {
-        let (core, jobs, scope) =
-            (handle.core(), jobs.clone(), Scope::new(credentials, signature.copied()));
+        let core = handle.core();
+        let jobs = jobs.clone();
+        let scope = Scope::new(credentials, signature.copied());
         Box::pin(async move {
             let mut call =
                 Box::new(Call { core: core.map_err(Fault::internal)?, scope, senders: Vec::new() });
@@ -98,7 +100,7 @@ fn builder<C: Send + 'static>(
                 let sender = call.supply(sender).await?;
                 call.senders.push(sender);
             }
-            Ok((context, Some(call as Box<dyn Guest>)))
+            Ok((context, Some(call as Box<dyn CallState>)))
         })
     })
 }
@@ -120,11 +122,11 @@ impl Call {
     }
 }
 
-impl Guest for Call {
+impl CallState for Call {
     fn send(&self, json: &[u8]) -> Option<Pending<Outcome<()>>> {
         (!self.senders.is_empty()).then(|| {
-            let (senders, sent) =
-                (self.senders.clone(), Sent(String::from_utf8_lossy(json).into()));
+            let senders = self.senders.clone();
+            let sent = Sent(String::from_utf8_lossy(json).into());
             Box::pin(async move {
                 for sender in senders {
                     sender(sent.clone()).await?;
@@ -136,12 +138,13 @@ impl Guest for Call {
 }
 
 /// Supplies `job` from the services of the call at hand.
-pub(crate) fn in_each_call<T: 'static>(job: Wired<T>) -> Make<T> {
+pub(crate) fn in_each_call<T: 'static>(job: Wired<T>) -> CallFactory<T> {
     let job = Arc::new(job);
-    Arc::new(move |guest| {
-        let (job, call) = (job.clone(), (guest as &mut dyn Any).downcast_mut::<Call>());
+    Arc::new(move |state| {
+        let job = job.clone();
+        let call = (state as &mut dyn Any).downcast_mut::<Call>();
         Box::pin(async move {
-            call.ok_or_else(|| Fault::internal("another host's call"))?.supply(&job).await
+            call.ok_or_else(|| Fault::internal("another application's call"))?.supply(&job).await
         })
     })
 }
@@ -185,8 +188,9 @@ impl EditStep {
         let job = Job::run(context, |built| built.map_err(erase));
         let make: MakeEdit = Box::new(move |wiring, place| {
             let job = wiring.in_call(job, place);
-            let (errors, start) = (job.errors.clone(), in_each_call(job));
-            let context: Make<C> = Arc::new(move |guest| start(guest).try_flatten().boxed());
+            let errors = job.errors.clone();
+            let start = in_each_call(job);
+            let context: CallFactory<C> = Arc::new(move |state| start(state).try_flatten().boxed());
             Edit::replace(function, handler, context).raising(&errors)
         });
         Self { function: Identity::of(function), module: None, is_wrap: false, make }

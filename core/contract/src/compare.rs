@@ -54,7 +54,8 @@ pub(crate) fn documents(old: &Document, new: &Document) -> Changes {
 
 impl<'a> Comparison<'a> {
     fn function(&mut self, name: &str, old: &'a Function, new: &'a Function) {
-        let (changes, place) = (&mut self.changes, |part: &str| format!("{name}, {part}"));
+        let changes = &mut self.changes;
+        let place = |part: &str| format!("{name}, {part}");
         if old.kind != new.kind {
             changes.add(true, name, format!("was a {}, and is a {}", old.kind, new.kind));
         }

@@ -58,9 +58,9 @@ impl Describer<'_> {
     }
 
     fn retrieve(&mut self, of: &Retriever) -> Retrieve {
-        let (spec, having) = (of.spec(), |set: Capabilities| {
-            CAPABILITIES.into_iter().filter(move |(_, one)| set.contains(*one))
-        });
+        let spec = of.spec();
+        let having =
+            |set: Capabilities| CAPABILITIES.into_iter().filter(move |(_, one)| set.contains(*one));
         let own =
             having(of.allowed().without(Capabilities::COUNT)).map(|(name, _)| name.to_owned());
         let below = having(spec.capabilities.without(Capabilities::TOTAL))
@@ -97,8 +97,8 @@ impl Describer<'_> {
     }
 
     fn inline(&mut self, id: ShapeId) -> Type {
-        let (shape, mut own) = (&self.catalog[id], Type::default());
-        own.wide = shape.kind.is_wide_integer();
+        let shape = &self.catalog[id];
+        let mut own = Type { wide: shape.kind.is_wide_integer(), ..Type::default() };
         let mut bound = |keyword: &str, bound: i128| {
             own.constraints
                 .extend(Number::from_i128(bound).map(|bound| (keyword.to_owned(), bound.into())));
@@ -159,8 +159,8 @@ impl Describer<'_> {
             let is_input = self.catalog[field.shape].direction == Direction::Input;
             let default =
                 field.notes.get("default").filter(|_| is_input).map(sorted).unwrap_or_default();
-            let (required, take) =
-                (field.is_sent_when_selected(), take.map(|(default, max)| Take { default, max }));
+            let required = field.is_sent_when_selected();
+            let take = take.map(|(default, max)| Take { default, max });
             (field.name.clone(), Field { required, value: self.of(field.shape), default, take })
         };
         fields.iter().map(field).collect()

@@ -31,7 +31,8 @@ struct Opened<'a> {
 }
 
 fn open<'a>(mut ty: &'a Type, named: Named<'a>) -> Opened<'a> {
-    let (mut name, mut layers) = (None, vec![ty]);
+    let mut name = None;
+    let mut layers = vec![ty];
     while let Form::Named(next) = &ty.form
         && let Some(inner) = named.get(next).filter(|_| layers.len() <= named.len())
     {
@@ -61,7 +62,8 @@ impl<'a> Side<'a> {
         new: &'a Type,
         changes: &mut Changes,
     ) {
-        let (old, new) = (open(old, self.old), open(new, self.new));
+        let old = open(old, self.old);
+        let new = open(new, self.new);
         if old.nullable != new.nullable && *new.form != Form::Any && *old.form != Form::Any {
             let (shift, what) = if new.nullable {
                 (Shift::Looser, "can now be null")

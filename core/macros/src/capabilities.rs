@@ -32,7 +32,8 @@ pub(crate) fn parenthesised(input: ParseStream<'_>) -> syn::Result<TokenStream> 
 
 /// The calls that `#[retrieve(…)]` makes on a `RetrieveSpec`.
 pub(crate) fn retrieve(input: ParseStream<'_>) -> syn::Result<TokenStream> {
-    let (mut calls, mut only) = (TokenStream::new(), Vec::new());
+    let mut calls = TokenStream::new();
+    let mut only = Vec::new();
     while !input.is_empty() {
         let word = Ident::parse_any(input)?;
         if let Some(constant) = constant(&word) {

@@ -44,7 +44,8 @@ pub(crate) fn expand(shared: &TokenStream, all: &[Function]) -> TokenStream {
 
 /// Makes a user's type named `Client` a path, since ours hides that name inside the `mod`.
 pub(crate) fn unshadow(tokens: TokenStream) -> TokenStream {
-    let (mut all, mut colons) = (TokenStream::new(), 0);
+    let mut all = TokenStream::new();
+    let mut colons = 0;
     for token in tokens {
         let is_colon = matches!(&token, TokenTree::Punct(mark) if mark.as_char() == ':');
         all.extend(match token {

@@ -95,7 +95,8 @@ pub(crate) fn read(
         (Some(item), _) => quote!(::rietveld::Stream<#item>),
         (None, output) => output.map_or_else(|| quote!(()), ToTokens::to_token_stream),
     };
-    let (result, unit) = (quote!(#output, #error), input.is_none().then(|| quote!(())));
+    let result = quote!(#output, #error);
+    let unit = input.is_none().then(|| quote!(()));
     let types = quote!(#input #unit, #result);
     let kind = format_ident!("{}", kind.as_deref().unwrap_or("query"), span = ident.span());
     Function {
@@ -154,7 +155,8 @@ fn parameters<'a>(
     signature: &'a Signature,
     errors: &mut Errors,
 ) -> (Option<(String, &'a Type)>, Option<&'a Type>) {
-    let (mut input, mut retrieve) = (None, None);
+    let mut input = None;
+    let mut retrieve = None;
     for parameter in &signature.inputs {
         let FnArg::Typed(PatType { pat, ty, .. }) = parameter else {
             errors.at(parameter, "expected `name: Type`");

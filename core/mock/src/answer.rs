@@ -32,7 +32,8 @@ impl Answerer {
         retrieve: &Value,
         turn: u64,
     ) -> Result<Answer, String> {
-        let (seed, mut page) = (derive(derive(self.seed, input), turn), PageInfo::default());
+        let seed = derive(derive(self.seed, input), turn);
+        let mut page = PageInfo::default();
         let made = match &self.function.retrieve {
             Some(retriever) => self.rows(
                 self.function.output,

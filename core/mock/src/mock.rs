@@ -2,7 +2,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rietveld::__private::{Connect, make_up};
+use rietveld::__private::{Connect, with_mock};
 use rietveld::runtime::shape::{Catalog, Kind, Part, ShapeId};
 use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{
@@ -62,7 +62,7 @@ impl Mock {
         self,
         implementation: Implementation<C, M, Builder>,
     ) -> Implementation<C, M, Builder> {
-        make_up(implementation, move |contract, function| {
+        with_mock(implementation, move |contract, function| {
             let connection = Connection::new(self.answerer(contract, function)?);
             Ok(Arc::new(move |_: &C| connection.clone()) as Connect<C>)
         })
@@ -73,7 +73,8 @@ impl Mock {
         contract: &Contract,
         function: &FunctionContract,
     ) -> Result<Answerer, Mistakes> {
-        let (catalog, name) = (contract.catalog(), function.signature);
+        let catalog = contract.catalog();
+        let name = function.signature;
         if let Some((stray, _)) =
             self.failures.iter().find(|(own, _)| contract.function(own).is_none())
         {
@@ -123,7 +124,8 @@ fn try_all(
     place: &str,
     seen: &mut HashSet<ShapeId>,
 ) -> Result<(), String> {
-    let (kind, generator) = (&catalog[id].kind, || Generator::new(catalog, 0, false));
+    let kind = &catalog[id].kind;
+    let generator = || Generator::new(catalog, 0, false);
     if !seen.insert(id) {
         return Ok(());
     }

@@ -2,7 +2,7 @@ use std::fmt;
 use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt};
-use rietveld::__private::overhear;
+use rietveld::__private::capture_logs;
 use rietveld::runtime::shape::{Kind, Part};
 use rietveld::runtime::{Call, FunctionContract};
 use rietveld::{Capabilities, ErrorKind, Function, FunctionKind, Module, Signature};
@@ -91,8 +91,9 @@ impl<'a, X: Clone> Probe<'a, X> {
     }
 
     async fn probe(&self, of: &FunctionContract, successes: &mut u32) -> Result<(), Finding> {
-        let (catalog, function, retrieves) =
-            (self.module.contract().catalog(), of.signature, self.retrieves(of));
+        let catalog = self.module.contract().catalog();
+        let function = of.signature;
+        let retrieves = self.retrieves(of);
         let cases =
             if of.input.is_some() { self.cases } else { self.cases.min(retrieves.len() as u32) };
         for (case, retrieve) in (0..cases).zip(retrieves.into_iter().cycle()) {
@@ -155,8 +156,9 @@ impl<'a, X: Clone> Probe<'a, X> {
         retrieve: &Value,
     ) -> Result<bool, String> {
         let invoker = self.module.invoker(&function).ok_or("the module lacks it")?;
-        let (context, call) = (self.context.clone(), Call::from_json(input, retrieve));
-        let (outcome, causes) = overhear(async {
+        let context = self.context.clone();
+        let call = Call::from_json(input, retrieve);
+        let (outcome, causes) = capture_logs(async {
             if function.kind != FunctionKind::Subscription {
                 return invoker.invoke(context, call).await.map(drop);
             }

@@ -1,5 +1,7 @@
 //! Calls a module wherever it runs.
 
+mod forward;
+mod mock;
 mod pending;
 
 use std::any::Any;
@@ -10,6 +12,8 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use serde_json::Value;
 
+pub use self::forward::Connect;
+pub use self::mock::with_mock;
 pub use self::pending::{Items, Pending};
 use crate::run::{Answer, Answers, Call};
 use crate::{
@@ -59,8 +63,11 @@ impl Connection {
         if let Some(connection) = (&transport as &dyn Any).downcast_ref::<Self>() {
             return connection.clone();
         }
-        let (credentials, deadline) = (Credentials::anonymous(), Duration::from_secs(30));
-        Self { transport: Arc::new(transport), credentials, deadline }
+        Self {
+            transport: Arc::new(transport),
+            credentials: Credentials::anonymous(),
+            deadline: Duration::from_secs(30),
+        }
     }
 
     /// Calls with these credentials and their metadata.
@@ -75,16 +82,21 @@ impl Connection {
 
     /// A request with no input and no retrieve yet, for a caller that has no types.
     pub fn request(&self, function: Signature) -> Request {
-        let (credentials, deadline) = (self.credentials.clone(), self.deadline);
-        Request { function, credentials, input: Value::Null, retrieve: Value::Null, deadline }
+        Request {
+            function,
+            credentials: self.credentials.clone(),
+            input: Value::Null,
+            retrieve: Value::Null,
+            deadline: self.deadline,
+        }
     }
 }
 
 impl Transport for Connection {
     fn call(&self, request: Request) -> BoxFuture<'static, Result<Answer, Error>> {
         let is_mutation = request.function.kind == FunctionKind::Mutation;
-        let fate = if is_mutation { "may yet take effect" } else { "was cancelled" };
-        within(request.deadline, fate, self.transport.call(request))
+        let consequence = if is_mutation { "may yet take effect" } else { "was cancelled" };
+        within(request.deadline, consequence, self.transport.call(request))
     }
 
     fn subscribe(&self, request: Request) -> BoxFuture<'static, Result<Answers, Error>> {
@@ -94,10 +106,10 @@ impl Transport for Connection {
 
 fn within<T: 'static>(
     deadline: Duration,
-    fate: &'static str,
+    consequence: &'static str,
     work: BoxFuture<'static, Result<T, Error>>,
 ) -> BoxFuture<'static, Result<T, Error>> {
-    let overdue = move |_| Err(Error::overdue(deadline, fate));
+    let overdue = move |_| Err(Error::overdue(deadline, consequence));
     async move { tokio::time::timeout(deadline, work).await.unwrap_or_else(overdue) }.boxed()
 }
 

@@ -1,3 +1,5 @@
+//! A typed client's call, from its request to its typed answer.
+
 use std::any::{Any, TypeId};
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
@@ -7,7 +9,9 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt};
-use rietveld_model::shape::{Catalog, ShapeId, TypeRef};
+use rietveld_model::decode::prune;
+use rietveld_model::rows::set_page;
+use rietveld_model::schema::shape::{Catalog, ShapeId, TypeRef};
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -124,7 +128,7 @@ fn read<O: DeserializeOwned + JsonSchema + 'static, R: 'static>(
         Error::new(ErrorKind::Internal, "unreadableAnswer", message)
     })?;
     if let Some(rows) = (&mut output as &mut dyn Any).downcast_mut::<Rows<R>>() {
-        rows.set_page(answer.page);
+        set_page(rows, answer.page);
     }
     Ok(output)
 }
@@ -133,7 +137,7 @@ fn read<O: DeserializeOwned + JsonSchema + 'static, R: 'static>(
 fn trimmed<O: DeserializeOwned + JsonSchema + 'static>(json: &[u8]) -> Option<O> {
     let (catalog, shape) = shape_of::<O>()?;
     let mut json: Value = serde_json::from_slice(json).ok()?;
-    catalog.trim(shape, &mut json);
+    prune(&catalog, shape, &mut json);
     serde_json::from_value(json).ok()
 }
 

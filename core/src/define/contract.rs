@@ -1,10 +1,12 @@
+//! A definition with its schemas generated and checked, as runtimes read it.
+
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use rietveld_model::Mistakes;
-use rietveld_model::decode::UnknownFields;
-use rietveld_model::retrieve::Retriever;
-use rietveld_model::shape::{Catalog, Field, Kind, ShapeId, TypeRef};
+use rietveld_model::authorize::{Retriever, new_retriever};
+use rietveld_model::schema::UnknownFields;
+use rietveld_model::schema::shape::{Catalog, Field, Kind, ShapeId, TypeRef};
 
 use super::{Declaration, Definition, Signature};
 use crate::error::Case;
@@ -96,8 +98,10 @@ impl Contract {
         let mut mistakes = Mistakes::new();
         let signatures = declarations.iter().map(|declaration| (name, &declaration.signature));
         check_function_names(signatures, &mut mistakes);
-        let cases: Vec<Vec<Case>> =
-            declarations.iter().map(|own| join_errors(own, shared, &mut mistakes)).collect();
+        let cases: Vec<Vec<Case>> = declarations
+            .iter()
+            .map(|declaration| join_errors(declaration, shared, &mut mistakes))
+            .collect();
 
         let details = cases.iter().flatten().filter_map(|case| case.details);
         let types = declarations.iter().flat_map(|function| [function.input, function.output]);
@@ -107,14 +111,16 @@ impl Contract {
             return Err(mistakes);
         };
         let functions = declarations.iter().zip(cases);
-        let functions = functions.map(|(own, cases)| FunctionContract::new(own, &cases, &catalog));
+        let functions = functions
+            .map(|(declaration, cases)| FunctionContract::new(declaration, &cases, &catalog));
         let functions = functions.filter_map(|function| mistakes.gather(function)).collect();
         let fields = |ty: &TypeRef| match &catalog[catalog.shape_of(*ty).ok()?].kind {
             Kind::Object(object) => Some(object.fields.clone()),
             _ => None,
         };
         let metadata = metadata.iter().filter_map(fields).flatten().collect();
-        let (name, description) = (name.to_owned(), description.to_owned());
+        let name = name.to_owned();
+        let description = description.to_owned();
         mistakes.or(Self(Arc::new(Terms {
             name,
             description,
@@ -188,7 +194,7 @@ impl FunctionContract {
             })
         };
         let retrieve =
-            declaration.retrieve.map(|spec| Retriever::new(catalog, spec, declaration.output));
+            declaration.retrieve.map(|spec| new_retriever(catalog, spec, declaration.output));
         Ok(Self {
             signature: declaration.signature,
             retrieve: retrieve

@@ -1,14 +1,17 @@
+//! A module's name, functions and shared errors.
+
 use std::marker::PhantomData;
 
 use rietveld_model::Mistakes;
-use rietveld_model::decode::UnknownFields;
-use rietveld_model::shape::TypeRef;
+use rietveld_model::schema::UnknownFields;
+use rietveld_model::schema::shape::TypeRef;
 
 use super::{Contract, Function, Signature};
 use crate::error::Case;
 use crate::{Errors, Never, RetrieveSpec};
 
 /// A module's name, functions and errors `M`. It needs no implementation and no runtime.
+#[doc(alias = "interface", alias = "service")]
 pub struct Definition<M = Never> {
     pub(crate) name: String,
     pub(super) description: String,
@@ -34,7 +37,9 @@ impl<M> Definition<M> {
     where
         M: Errors,
     {
-        let (name, description, functions) = (name.into(), String::new(), Vec::new());
+        let name = name.into();
+        let description = String::new();
+        let functions = Vec::new();
         Self {
             name,
             description,

@@ -1,8 +1,10 @@
+//! One function of a definition, with its Rust types.
+
 use std::marker::PhantomData;
 
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::{Encode, to_json};
-use rietveld_model::shape::TypeRef;
+use rietveld_model::schema::shape::TypeRef;
 use rietveld_model::{Problems, sending_input};
 use schemars::JsonSchema;
 use serde::Serialize;

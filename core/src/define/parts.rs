@@ -1,6 +1,6 @@
 //! An input taken apart, for runtimes that carry it as parameters or flags.
 
-use rietveld_model::shape::{Catalog, Field, Kind, Object, ShapeId};
+use rietveld_model::schema::shape::{Catalog, Field, Kind, Object, ShapeId};
 
 use super::FunctionContract;
 use crate::File;

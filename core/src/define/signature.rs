@@ -1,3 +1,5 @@
+//! A function's name and kind, with no types.
+
 use std::fmt;
 
 /// Whether a function changes anything.

@@ -1,7 +1,9 @@
+//! The errors that a function or a module declares.
+
 use std::any::{TypeId, type_name};
 
 use rietveld_model::encode::Output;
-use rietveld_model::shape::TypeRef;
+use rietveld_model::schema::shape::TypeRef;
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -14,6 +16,7 @@ use super::{Cause, ErrorKind};
     message = "`{Self}` does not declare errors",
     note = "add `#[derive(rietveld::Failure)]` to it"
 )]
+#[doc(alias = "error")]
 pub trait Failure: Sized + Send + 'static {
     #[doc(hidden)]
     fn cases() -> Vec<Case>;
@@ -103,7 +106,8 @@ pub struct Case {
 impl Case {
     /// The variant of `F` with this code.
     pub fn new<F: Failure>(code: &'static str, kind: ErrorKind, message: &'static str) -> Self {
-        let (owner, owner_name) = (TypeId::of::<F>(), type_name::<F>());
+        let owner = TypeId::of::<F>();
+        let owner_name = type_name::<F>();
         Self { owner, owner_name, code, kind, message, details: None }
     }
 

@@ -1,8 +1,10 @@
+//! Why a function failed, before the pipeline decides what its caller may know.
+
 use std::fmt;
 use std::panic::Location;
 
 use rietveld_model::Problems;
-use rietveld_model::retrieve::{Refusal, RetrieveError};
+use rietveld_model::query::{Refusal, RetrieveError};
 
 use super::{Case, Details, Error, ErrorKind, Errors, Failure, Never};
 
@@ -12,9 +14,11 @@ type BoxError = Box<dyn std::error::Error + Send + Sync>;
 ///
 /// `?` passes up an `E`, a [`RetrieveError`], an [`Error`], and the fault of any `Outcome<_>` that
 /// declares nothing. Every other error takes [`.internal()?`](Internal::internal).
+#[doc(alias = "Result")]
 pub type Outcome<T, E = Never> = Result<T, Fault<E>>;
 
 /// Why a call failed: one of the declared errors `E`, or something else.
+#[doc(alias = "error")]
 pub struct Fault<E = Never>(Result<E, Box<Cause>>);
 
 /// A fault whose type is erased.

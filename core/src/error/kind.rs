@@ -1,3 +1,5 @@
+//! The kinds of error, which each protocol maps to its own codes.
+
 /// What went wrong, in terms that every runtime can translate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]

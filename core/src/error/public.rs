@@ -1,9 +1,11 @@
+//! An error as a caller gets it.
+
 use std::borrow::Cow;
 use std::fmt;
 use std::time::Duration;
 
 use rietveld_model::encode::PathSegment;
-use rietveld_model::retrieve::Refusal;
+use rietveld_model::query::Refusal;
 use rietveld_model::{Problem, Problems};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -43,7 +45,9 @@ impl Error {
         code: impl Into<Cow<'static, str>>,
         message: impl Into<Cow<'static, str>>,
     ) -> Self {
-        let (code, message, path) = (code.into(), message.into(), Vec::new());
+        let code = code.into();
+        let message = message.into();
+        let path = Vec::new();
         Self(Box::new(Parts {
             kind,
             code,

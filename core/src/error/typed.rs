@@ -1,3 +1,5 @@
+//! A caller's error, read back into the declared types.
+
 use std::fmt;
 
 use serde_json::Value;
@@ -20,9 +22,12 @@ impl<E: Errors, M: Errors> From<Error> for CallError<E, M> {
         if !error.is_declared() {
             return Self::Other(error);
         }
-        let (code, details) = (error.code(), error.details().unwrap_or(&Value::Null));
-        let own = E::read(code, details).map(Self::Function);
-        own.or_else(|| M::read(code, details).map(Self::Module)).unwrap_or(Self::Other(error))
+        let code = error.code();
+        let details = error.details().unwrap_or(&Value::Null);
+        let of_function = E::read(code, details).map(Self::Function);
+        of_function
+            .or_else(|| M::read(code, details).map(Self::Module))
+            .unwrap_or(Self::Other(error))
     }
 }
 

@@ -1,3 +1,5 @@
+//! What a caller presents, in a form that every runtime can supply.
+
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -5,6 +7,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 ///
 /// Over HTTP it is the `Authorization` header and the client's address. Its `Debug` form hides the secret.
 #[derive(Clone, Default, PartialEq, Eq)]
+#[doc(alias = "authentication", alias = "token")]
 pub struct Credentials {
     authorization: Option<String>,
     address: Option<IpAddr>,

@@ -1,20 +1,24 @@
+//! [`Handler`], a function's implementation, and the form of it that the pipeline runs.
+
 use std::any::Any;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rietveld_model::Problems;
+use rietveld_model::authorize::ParsedRequest;
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::to_json;
-use rietveld_model::retrieve::{Asked, Refusal};
+use rietveld_model::query::Refusal;
 
-use super::host::Layer;
-use super::middleware::{Guard, Middleware, enclose, raising};
-use super::needs::{Demand, Needs, Scope};
+use super::extensions::Layer;
+use super::middleware::{Guard, Middleware, raising, wrap_in};
+use super::needs::{Needs, Requirement, Scope};
 use super::stage::{Ready, Stage};
 use super::takes::Takes;
 use crate::define::Declaration;
-use crate::{Errors, Fault, Function, Next, Outcome, Reply};
+use crate::{Errors, Fault, Function, Next, Outcome, Policies, Reply};
 
 /// The implementation of one function, for calls with the context `C`.
 pub struct Handler<C, I, O, E> {
@@ -65,14 +69,14 @@ where
     F::Future: Future<Output = Outcome<O, E>> + Send + 'static,
     N: Needs<C, Via>,
 {
-    let own = function.clone();
+    let direct = function.clone();
     Handler {
         function: Stage::new(function, |future| Box::pin(future)),
         direct: Box::new(move |scope, input, erase| {
-            let function = own.clone();
+            let function = direct.clone();
             Box::pin(async move {
                 let needs = N::meet(scope).await?;
-                let running = function.call(*input.downcast().map_err(foreign)?, needs);
+                let running = function.call(*input.downcast().map_err(wrong_input)?, needs);
                 erase(running.await)
             })
         }),
@@ -82,7 +86,7 @@ where
     }
 }
 
-fn foreign(_: AnyInput) -> Fault {
+fn wrong_input(_: AnyInput) -> Fault {
     Fault::internal("another function's input")
 }
 
@@ -139,32 +143,34 @@ impl<C: Send + 'static, I: 'static, O: 'static, E: 'static> Handler<C, I, O, E> 
 }
 
 /// A handler with its function's types erased, so that the pipeline is compiled once per context.
-pub(crate) struct Supplied<C> {
+pub(crate) struct ErasedHandler<C> {
     pub(crate) declaration: Declaration,
-    pub(crate) body: Box<dyn Body<C>>,
+    pub(crate) body: Box<dyn DynHandler<C>>,
     pub(crate) guards: Vec<Guard<C>>,
     pub(crate) overrides: Overrides,
-    pub(super) demands: Vec<Demand>,
+    pub(crate) requirements: Vec<Requirement>,
 }
 
 pub(crate) type AnyInput = Box<dyn Any + Send>;
 
-pub(crate) trait Body<C>: Send + Sync {
+/// What answers a function: a local handler, another service, or a mock.
+pub(crate) trait DynHandler<C>: Send + Sync {
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems>;
 
+    /// The input as JSON, to record in a span.
     fn encode(&self, input: &AnyInput) -> Option<Vec<u8>>;
 
     /// Sees the retrieve before the policies are worked into it.
-    fn note(&self, _: &mut AnyInput, _: &mut Asked<'_>) -> Result<(), Refusal> {
+    fn inspect_request(&self, _: &mut AnyInput, _: &mut ParsedRequest<'_>) -> Result<(), Refusal> {
         Ok(())
     }
 
-    /// Whether its answers are made up.
-    fn is_fiction(&self) -> bool {
-        false
+    /// The policies that its output has to pass.
+    fn output_policies(&self, scope: &mut Scope<C>) -> Arc<Policies> {
+        scope.policies()
     }
 
-    /// Adds a host's [`Layer`], of the function's own types, as the outermost middleware.
+    /// Adds an application's [`Layer`], of the function's own types, as the outermost middleware.
     fn wrap(&mut self, _layer: &dyn Any) {}
 
     /// Runs the function at once if it has no middleware of its own, and else hands the input back.
@@ -180,27 +186,39 @@ pub(crate) trait Body<C>: Send + Sync {
     ) -> BoxFuture<'a, Outcome<Ready<(), Outcome<Reply>>>>;
 }
 
-struct Typed<C, I, O, E, M> {
+struct LocalHandler<C, I, O, E, M> {
     definition: Function<I, O, E, M>,
     function: Stage<C, I, Outcome<O, E>>,
     direct: Box<Direct<C, O, E>>,
     middleware: Vec<Middleware<C, I, O, E>>,
 }
 
-impl<C: Send + 'static> Supplied<C> {
+impl<C: Send + 'static> ErasedHandler<C> {
+    /// With no guards, options or needs of its own.
+    pub(crate) fn bare(declaration: Declaration, body: Box<dyn DynHandler<C>>) -> Self {
+        Self {
+            declaration,
+            body,
+            guards: Vec::new(),
+            overrides: Overrides::default(),
+            requirements: Vec::new(),
+        }
+    }
+
     pub(super) fn new<I: Send + 'static, O: 'static, E: 'static, M: 'static>(
         definition: Function<I, O, E, M>,
         Handler { function, direct, middleware, guards, overrides }: Handler<C, I, O, E>,
     ) -> Self {
-        let stages = middleware.iter().map(|layer| &layer.demands).chain([&function.demands]);
-        let demands = stages.flatten().copied().collect();
-        let body = Box::new(Typed { definition, function, direct, middleware });
-        Self { declaration: definition.declaration(), body, guards, overrides, demands }
+        let stages =
+            middleware.iter().map(|layer| &layer.requirements).chain([&function.requirements]);
+        let requirements = stages.flatten().copied().collect();
+        let body = Box::new(LocalHandler { definition, function, direct, middleware });
+        Self { declaration: definition.declaration(), body, guards, overrides, requirements }
     }
 }
 
-impl<C: Send + 'static, I: Send + 'static, O: 'static, E: 'static, M> Body<C>
-    for Typed<C, I, O, E, M>
+impl<C: Send + 'static, I: Send + 'static, O: 'static, E: 'static, M> DynHandler<C>
+    for LocalHandler<C, I, O, E, M>
 {
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems> {
         Ok(Box::new((self.definition.decode)(decoder, input)?))
@@ -212,7 +230,7 @@ impl<C: Send + 'static, I: Send + 'static, O: 'static, E: 'static, M> Body<C>
 
     fn wrap(&mut self, layer: &dyn Any) {
         let layer = layer.downcast_ref::<Layer<I, O, E>>().cloned();
-        self.middleware.splice(..0, layer.map(Stage::hosted));
+        self.middleware.splice(..0, layer.map(Stage::from_factory));
     }
 
     fn run<'a>(&self, scope: &'a mut Scope<C>, input: AnyInput) -> Result<Replying<'a>, AnyInput> {
@@ -228,9 +246,9 @@ impl<C: Send + 'static, I: Send + 'static, O: 'static, E: 'static, M> Body<C>
         input: AnyInput,
     ) -> BoxFuture<'a, Outcome<Ready<(), Outcome<Reply>>>> {
         Box::pin(async move {
-            let input = input.downcast::<I>().map_err(foreign)?;
+            let input = input.downcast::<I>().map_err(wrong_input)?;
             let function = self.function.prepare(scope).await?;
-            let run = enclose(&self.middleware, scope, function).await?;
+            let run = wrap_in(&self.middleware, scope, function).await?;
             let erase = self.definition.erase;
             Ok(Box::new(move |()| run(*input).map(erase).boxed()) as Ready<(), _>)
         })

@@ -1,20 +1,19 @@
 //! What runs before and around functions.
 
+use futures_util::TryFutureExt;
 use futures_util::future::BoxFuture;
-use futures_util::stream::BoxStream;
-use futures_util::{TryFutureExt, TryStreamExt};
-use rietveld_model::encode::Output;
 
-use super::needs::{Demand, Needs, Scope};
+use super::needs::{Needs, Requirement, Scope};
 use super::stage::{Ready, Stage};
 use super::takes::Takes;
-use crate::{Errors, Fault, Never, Outcome, Stream};
+use crate::{Errors, Fault, Never, Outcome, Reply};
 
 /// The rest of a call, as a middleware receives it.
 ///
 /// Around one function it has that function's input, output and errors. Around a module it is
 /// plain `Next`, and its output is a [`Reply`].
 #[must_use = "the function does not run unless you call `run`"]
+#[doc(alias = "middleware")]
 pub struct Next<I = (), O = Reply, E = Never> {
     input: I,
     rest: Ready<I, Outcome<O, E>>,
@@ -37,28 +36,10 @@ impl<I, O, E> Next<I, O, E> {
     }
 }
 
-/// The output or the stream of any function, not yet checked or encoded.
-pub struct Reply(pub(crate) Outputs);
-
-pub(crate) enum Outputs {
-    One(Box<dyn Output>),
-    Many(BoxStream<'static, Outcome<Box<dyn Output>>>),
-}
-
-impl Reply {
-    pub(crate) fn one(output: impl Output) -> Self {
-        Self(Outputs::One(Box::new(output)))
-    }
-
-    pub(crate) fn many(Stream(items): Stream<impl Output>) -> Self {
-        Self(Outputs::Many(Box::pin(items.map_ok(|item| Box::new(item) as Box<dyn Output>))))
-    }
-}
-
 pub(crate) type Middleware<C, I = (), O = Reply, E = Never> =
     Stage<C, Next<I, O, E>, Outcome<O, E>>;
 
-pub(crate) struct Guard<C>(pub(super) Stage<C, (), Outcome<()>>);
+pub(crate) struct Guard<C>(pub(crate) Stage<C, (), Outcome<()>>);
 
 impl<C> Guard<C> {
     pub(crate) async fn check(&self, scope: &mut Scope<C>) -> Outcome<()> {
@@ -77,19 +58,20 @@ where
     N: Needs<C, Via>,
 {
     let mut stage = Stage::new(function, |future| Box::pin(future.map_err(Fault::erase)));
-    stage.demands.extend(Demand::declared::<F, E>());
+    stage.requirements.extend(Requirement::declared::<F, E>());
     stage
 }
 
 /// Meets the needs of `layers`, and returns the future that runs them around `inner`.
 /// The first layer is the outermost.
-pub(crate) async fn enclose<C, I: Send + 'static, O: 'static, E: 'static>(
+pub(crate) async fn wrap_in<C, I: Send + 'static, O: 'static, E: 'static>(
     layers: &[Middleware<C, I, O, E>],
     scope: &mut Scope<C>,
     mut inner: Ready<I, Outcome<O, E>>,
 ) -> Outcome<Ready<I, Outcome<O, E>>> {
     for layer in layers.iter().rev() {
-        let (layer, rest) = (layer.prepare(scope).await?, inner);
+        let layer = layer.prepare(scope).await?;
+        let rest = inner;
         inner = Box::new(move |input| -> BoxFuture<'static, _> { layer(Next { input, rest }) });
     }
     Ok(inner)

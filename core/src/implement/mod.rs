@@ -1,9 +1,10 @@
 //! How a module does what its definition offers.
 
+mod adapter;
+mod context;
 mod credentials;
-pub(crate) mod forward;
+pub(crate) mod extensions;
 mod handler;
-pub(crate) mod host;
 mod implementation;
 mod middleware;
 mod needs;
@@ -11,20 +12,20 @@ mod options;
 mod policies;
 mod provider;
 mod stage;
-mod stream;
 mod takes;
-mod warnings;
 
+pub(crate) use self::context::Building;
+pub use self::context::{BuiltContext, CallState, ContextBuilder};
 pub use self::credentials::Credentials;
-pub(crate) use self::handler::{AnyInput, Body, Supplied};
+pub(crate) use self::handler::{AnyInput, DynHandler, ErasedHandler};
 pub use self::handler::{Handler, handler};
 pub use self::implementation::Implementation;
-pub(crate) use self::middleware::{Guard, Middleware, Outputs, enclose};
-pub use self::middleware::{Next, Reply};
+pub(crate) use self::implementation::{Fallback, Parts, WithBuilder};
+pub use self::middleware::Next;
+pub(crate) use self::middleware::{Guard, Middleware, wrap_in};
 pub use self::needs::Provides;
-pub(crate) use self::needs::Scope;
+pub(crate) use self::needs::{Requirement, Scope};
 pub use self::options::Options;
 pub(crate) use self::policies::{PolicyBuilder, unrestricted};
 pub use self::provider::Provider;
 pub use self::stage::Ready;
-pub use self::stream::Stream;

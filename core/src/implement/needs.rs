@@ -4,15 +4,14 @@ use std::any::{Any, type_name};
 use std::sync::Arc;
 use std::time::Duration;
 
-use rietveld_model::entity::EntityInfo;
+use rietveld_model::authorize::AuthorizedQuery;
 use rietveld_model::policy::Policies;
-use rietveld_model::retrieve::{Allowance, Clearance};
+use rietveld_model::query::CallBudget;
+use rietveld_model::schema::entity::EntityInfo;
 use tracing::Instrument;
 
-use super::PolicyBuilder;
-use super::host::Guest;
+use super::{BuiltContext, CallState, PolicyBuilder};
 use crate::error::Case;
-use crate::run::Built;
 use crate::trace::step;
 use crate::{Errors, Fault, Outcome, Provider, Signature};
 
@@ -32,7 +31,7 @@ impl<T: Clone> Provides<T> for T {
 /// What one call has to draw on.
 pub struct Scope<C> {
     pub(crate) context: C,
-    pub(crate) guest: Option<Box<dyn Guest>>,
+    pub(crate) state: Option<Box<dyn CallState>>,
     pub(super) signature: Signature,
     pub(crate) is_sampled: bool,
     /// How long the caller waits.
@@ -41,29 +40,29 @@ pub struct Scope<C> {
     pub(super) policy_builder: Option<PolicyBuilder<C>>,
     pub(super) policies: Option<Arc<Policies>>,
     /// Set after the guards, if the output can hold an entity.
-    pub(crate) clearance: Option<Clearance>,
+    pub(crate) authorized: Option<AuthorizedQuery>,
     /// Set with it, if the caller can multiply the output. Boxed, since most calls have none.
-    pub(crate) allowance: Option<Box<Allowance>>,
+    pub(crate) budget: Option<Box<CallBudget>>,
 }
 
 impl<C> Scope<C> {
     pub(crate) fn new(
-        (context, guest): Built<C>,
+        (context, state): BuiltContext<C>,
         signature: Signature,
         is_sampled: bool,
         policy_builder: Option<PolicyBuilder<C>>,
     ) -> Self {
         Self {
             context,
-            guest,
+            state,
             signature,
             is_sampled,
             deadline: Duration::MAX,
             provided: Vec::new(),
             policy_builder,
             policies: None,
-            clearance: None,
-            allowance: None,
+            authorized: None,
+            budget: None,
         }
     }
 
@@ -75,13 +74,13 @@ impl<C> Scope<C> {
 
 /// What a function's definition has to offer for a need to be met, which `build` checks.
 #[derive(Clone, Copy)]
-pub enum Demand {
+pub enum Requirement {
     /// The named provider, guard or middleware can raise this error.
     Declared(&'static str, Case),
     Retrieve(&'static EntityInfo),
 }
 
-impl Demand {
+impl Requirement {
     pub(crate) fn declared<By, E: Errors>() -> impl Iterator<Item = Self> {
         E::all().into_iter().map(|case| Self::Declared(type_name::<By>(), case))
     }
@@ -98,7 +97,7 @@ impl Demand {
 pub trait Need<C, Via>: Sized + Send + 'static {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<Self>> + Send;
 
-    fn demands(_: &mut Vec<Demand>) {}
+    fn requirements(_: &mut Vec<Requirement>) {}
 }
 
 pub struct FromContext;
@@ -131,9 +130,9 @@ impl<C: Send, P: Provider<Needs: Needs<C, Via>>, Via> Need<C, FromProvider<Via>>
         Ok(value)
     }
 
-    fn demands(all: &mut Vec<Demand>) {
-        <P::Needs as Needs<C, Via>>::demands(all);
-        all.extend(Demand::declared::<P, P::Error>());
+    fn requirements(all: &mut Vec<Requirement>) {
+        <P::Needs as Needs<C, Via>>::requirements(all);
+        all.extend(Requirement::declared::<P, P::Error>());
     }
 }
 
@@ -151,7 +150,7 @@ fn short_name<T>() -> &'static str {
 pub trait Needs<C, Via>: Sized + Send + 'static {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<Self>> + Send;
 
-    fn demands(all: &mut Vec<Demand>);
+    fn requirements(all: &mut Vec<Requirement>);
 }
 
 macro_rules! needs {
@@ -161,8 +160,8 @@ macro_rules! needs {
                 Ok(($($need::meet(_scope).await?,)*))
             }
 
-            fn demands(_all: &mut Vec<Demand>) {
-                $($need::demands(_all);)*
+            fn requirements(_all: &mut Vec<Requirement>) {
+                $($need::requirements(_all);)*
             }
         }
     };

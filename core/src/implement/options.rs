@@ -1,8 +1,10 @@
+//! A module's settings and limits.
+
 use std::time::Duration;
 
-use rietveld_model::decode::UnknownFields;
 use rietveld_model::encode::OutputCheck;
-use rietveld_model::retrieve::Limits;
+use rietveld_model::query::Limits;
+use rietveld_model::schema::UnknownFields;
 
 /// How a module checks, limits and traces its calls.
 #[derive(Clone, Debug)]

@@ -3,11 +3,12 @@
 use std::future::ready;
 use std::sync::{Arc, LazyLock};
 
-use rietveld_model::entity::Entity;
-use rietveld_model::policy::{Access, Policies};
-use rietveld_model::retrieve::Retrieve;
+use rietveld_model::authorize::Access;
+use rietveld_model::policy::Policies;
+use rietveld_model::rows::Retrieve;
+use rietveld_model::schema::entity::Entity;
 
-use super::needs::{Demand, Need, Scope};
+use super::needs::{Need, Requirement, Scope};
 use crate::{Fault, Outcome};
 
 pub(crate) type PolicyBuilder<C> = Arc<dyn Fn(&C) -> Policies + Send + Sync>;
@@ -43,11 +44,11 @@ impl<C> Need<C, FromPolicies> for Access {
 #[diagnostic::do_not_recommend]
 impl<C, E: Entity> Need<C, FromPolicies> for Retrieve<E> {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<Self>> + Send {
-        let retrieve = scope.clearance.as_ref().and_then(|clearance| clearance.retrieve());
+        let retrieve = scope.authorized.as_ref().and_then(|query| query.retrieve());
         ready(retrieve.ok_or_else(|| Fault::internal("the call has no such retrieve")))
     }
 
-    fn demands(all: &mut Vec<Demand>) {
-        all.push(Demand::Retrieve(E::info()));
+    fn requirements(all: &mut Vec<Requirement>) {
+        all.push(Requirement::Retrieve(E::info()));
     }
 }

@@ -1,3 +1,5 @@
+//! Values that are worked out at most once for each call.
+
 use crate::{Errors, Outcome};
 
 /// Something that is worked out during a call, for the functions that ask for it.
@@ -25,6 +27,7 @@ use crate::{Errors, Outcome};
 ///     }
 /// }
 /// ```
+#[doc(alias = "extractor", alias = "dependency")]
 pub trait Provider: Clone + Send + 'static {
     /// A tuple of what it needs: fields of the context, and other providers.
     type Needs;

@@ -2,7 +2,7 @@
 
 use futures_util::future::BoxFuture;
 
-use super::needs::{Demand, Needs, Scope};
+use super::needs::{Needs, Requirement, Scope};
 use super::takes::Takes;
 use crate::Outcome;
 
@@ -14,7 +14,7 @@ type Prepare<C, I, R> =
 
 pub(crate) struct Stage<C, I, R> {
     prepare: Box<Prepare<C, I, R>>,
-    pub(super) demands: Vec<Demand>,
+    pub(crate) requirements: Vec<Requirement>,
 }
 
 impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
@@ -27,9 +27,9 @@ impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
         F: Takes<I, N, Form, Future: 'static>,
         N: Needs<C, Via>,
     {
-        let mut demands = Vec::new();
-        N::demands(&mut demands);
-        Self::from_parts(demands, move |scope| {
+        let mut requirements = Vec::new();
+        N::requirements(&mut requirements);
+        Self::from_parts(requirements, move |scope| {
             let function = function.clone();
             Box::pin(async move {
                 let needs = N::meet(scope).await?;
@@ -39,13 +39,13 @@ impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
     }
 
     pub(super) fn from_parts(
-        demands: Vec<Demand>,
+        requirements: Vec<Requirement>,
         prepare: impl for<'a> Fn(&'a mut Scope<C>) -> BoxFuture<'a, Outcome<Ready<I, R>>>
         + Send
         + Sync
         + 'static,
     ) -> Self {
-        Self { prepare: Box::new(prepare), demands }
+        Self { prepare: Box::new(prepare), requirements }
     }
 }
 

@@ -1,3 +1,5 @@
+//! The counts of a rate limit, kept in this process.
+
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::{Mutex, PoisonError};
@@ -18,12 +20,14 @@ pub(super) struct Memory {
 
 impl Memory {
     pub(super) fn new(capacity: usize) -> Self {
-        let (hasher, epoch) = (RandomState::new(), Instant::now());
+        let hasher = RandomState::new();
+        let epoch = Instant::now();
         Self { capacity: capacity.max(1), hasher, epoch, due: Mutex::default() }
     }
 
     pub(super) fn charge(&self, key: &str, rate: Rate) -> Duration {
-        let (key, now) = (self.hasher.hash_one(key), self.epoch.elapsed());
+        let key = self.hasher.hash_one(key);
+        let now = self.epoch.elapsed();
         let mut all = self.due.lock().unwrap_or_else(PoisonError::into_inner);
         let known = all.get(&key).copied();
         let due = known.unwrap_or_default().max(now).saturating_add(rate.cost);

@@ -12,7 +12,7 @@ use futures_util::future::BoxFuture;
 
 use self::memory::Memory;
 use crate::error::Cause;
-use crate::run::log;
+use crate::trace::log;
 use crate::{Error, Fault, Outcome};
 
 type BoxError = Box<dyn std::error::Error + Send + Sync>;

@@ -1,9 +1,12 @@
+//! What passes between a runtime and the pipeline: a [`Call`] and its [`Answer`].
+
 use std::sync::Arc;
 use std::time::Duration;
 
-use rietveld_model::decode::RawInput;
+use rietveld_model::decode::{RawInput, accept_wide_integers_as_strings};
 use rietveld_model::encode::Plan;
-use rietveld_model::retrieve::{Budget, PageInfo, RawRetrieve};
+use rietveld_model::query::{Budget, RawRetrieve};
+use rietveld_model::rows::PageInfo;
 use serde_json::Value;
 
 use crate::{Error, File};
@@ -63,8 +66,9 @@ impl Call {
             ("contentType", file.content_type()),
             ("data", Some(&reference)),
         ] {
-            text.into_iter()
-                .for_each(|text| self.0.input.add_text([path, &[name.to_owned()]].concat(), text));
+            if let Some(text) = text {
+                self.0.input.add_text([path, &[name.to_owned()]].concat(), text);
+            }
         }
         self.0.files.push(file);
     }
@@ -72,7 +76,7 @@ impl Call {
     /// Writes integers that need not fit in 32 bits as strings, and reads them from either form.
     pub fn wide_integers_as_strings(mut self, on: bool) -> Self {
         if on {
-            self.0.input.allow_wide_integers_as_strings();
+            accept_wide_integers_as_strings(&mut self.0.input);
         }
         self.0.wide_integers_as_strings = on;
         self

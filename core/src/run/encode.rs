@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use rietveld_model::encode::{Encoded, Output, Plan, Spending, Style, Violation};
-use rietveld_model::retrieve::{Allowance, Clearance};
+use rietveld_model::authorize::{AuthorizedQuery, encode_output};
+use rietveld_model::encode::{Encoded, Metering, Output, Plan, Style, Violation};
+use rietveld_model::query::CallBudget;
 
 use super::offload::{QUICK_BYTES, on_blocking_thread};
 
@@ -13,9 +14,9 @@ use super::offload::{QUICK_BYTES, on_blocking_thread};
 pub(super) struct Encoding<'a> {
     pub(super) plan: &'a Arc<Plan>,
     pub(super) style: Style,
-    pub(super) clearance: Option<&'a Clearance>,
+    pub(super) authorized: Option<&'a AuthorizedQuery>,
     /// `None` for a function's own plain output, which has no limit.
-    pub(super) allowance: Option<&'a Allowance>,
+    pub(super) budget: Option<&'a CallBudget>,
     /// Whether the answer stays charged to the budget.
     pub(super) is_kept: bool,
 }
@@ -38,8 +39,8 @@ impl Encoding<'_> {
     #[inline]
     fn run(self, output: &dyn Output, long_from: usize) -> Result<Encoded, Violation> {
         let is_kept = self.is_kept;
-        let spending = self.allowance.map(|allowance| Spending { allowance, is_kept, long_from });
-        self.plan.encode_for(output, self.style, self.clearance, spending)
+        let metering = self.budget.map(|budget| Metering { budget, is_kept, long_from });
+        encode_output(self.plan, output, self.style, self.authorized, metering)
     }
 
     #[cold]
@@ -49,11 +50,12 @@ impl Encoding<'_> {
     ) -> BoxFuture<'static, Result<Encoded, Violation>> {
         let Self { style, is_kept, .. } = self;
         let plan = self.plan.clone();
-        let clearance = self.clearance.cloned();
-        let allowance = self.allowance.cloned();
+        let authorized = self.authorized.cloned();
+        let budget = self.budget.cloned();
         Box::pin(on_blocking_thread(move || {
-            let (clearance, allowance) = (clearance.as_ref(), allowance.as_ref());
-            Encoding { plan: &plan, style, clearance, allowance, is_kept }.run(&*output, usize::MAX)
+            let authorized = authorized.as_ref();
+            let budget = budget.as_ref();
+            Encoding { plan: &plan, style, authorized, budget, is_kept }.run(&*output, usize::MAX)
         }))
     }
 }

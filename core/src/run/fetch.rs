@@ -1,4 +1,6 @@
-use rietveld_model::retrieve::{PageInfo, Row, Rows};
+//! The outputs that a typed call with a retrieve can read back.
+
+use rietveld_model::rows::{PageInfo, Row, Rows};
 use serde::de::DeserializeOwned;
 
 /// An output that holds only what was selected: `Rows<E>`, `Row<E>` or `Option<Row<E>>`.
@@ -16,7 +18,7 @@ impl<E> Fetched for Rows<E> {
     type Entity = E;
 
     fn set_page(&mut self, page: PageInfo) {
-        Rows::set_page(self, page);
+        rietveld_model::rows::set_page(self, page);
     }
 }
 

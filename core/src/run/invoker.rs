@@ -1,3 +1,5 @@
+//! The handle through which a runtime calls one function.
+
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;

@@ -2,12 +2,13 @@
 
 mod admission;
 mod apart;
+mod build;
 mod call;
 mod deadline;
+mod dispatch;
 mod encode;
 mod fetch;
 mod invoker;
-pub(crate) mod log;
 mod module;
 mod offload;
 mod pipeline;
@@ -16,16 +17,14 @@ mod respond;
 mod running;
 mod serve;
 mod subscription;
+mod warnings;
 
-pub(crate) use self::admission::{InFlight, OpenStreams};
 pub use self::apart::{read_apart, write_apart};
+pub use self::build::build;
 pub use self::call::{Answer, Call};
 pub use self::invoker::Invoker;
-pub use self::log::{causes, internal as report_internal, report_panic, warn as report_warning};
 pub use self::module::Module;
 pub use self::offload::offload;
-pub(crate) use self::pipeline::Shared;
-pub use self::pipeline::{Built, ContextBuilder};
 pub use self::running::Running;
 pub use self::serve::{Runtime, until_signalled};
 pub use self::subscription::Answers;

@@ -1,18 +1,22 @@
+//! [`Module`]: a built module, and its calls in process.
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use futures_util::{FutureExt, StreamExt, TryFutureExt};
 use rietveld_model::decode::RawInput;
-use rietveld_model::retrieve::RawRetrieve;
+use rietveld_model::query::RawRetrieve;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::fetch::Fetched;
-use super::{Built, Call, Invoker, Shared, log};
+use super::pipeline::Shared;
+use super::{Call, Invoker};
 use crate::define::Contract;
 use crate::error::Cause;
-use crate::implement::unrestricted;
+use crate::implement::{BuiltContext, unrestricted};
+use crate::trace::log;
 use crate::{
     Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature,
     Stream, trace,
@@ -42,7 +46,7 @@ impl<X> std::fmt::Debug for Module<X> {
 }
 
 impl<X> Module<X> {
-    pub(crate) fn new<C: 'static>(
+    pub(super) fn new<C: 'static>(
         contract: Contract,
         invokers: Vec<Invoker<X>>,
         shared: Arc<Shared<X, C>>,
@@ -52,7 +56,7 @@ impl<X> Module<X> {
     {
         let access = Arc::new(move |context| {
             let policies = shared.policies.clone();
-            let of = move |(context, _): Built<C>| {
+            let of = move |(context, _): BuiltContext<C>| {
                 policies.map_or_else(unrestricted, |build| Arc::new(build(&context)))
             };
             (shared.builder)(context, None).map_ok(of).map_ok(Access::from).boxed()
@@ -114,7 +118,8 @@ impl<X> Module<X> {
         impl futures_util::Stream<Item = Result<T, CallError<E, M>>> + Send + Unpin + use<X, I, T, E, M>,
         CallError<E, M>,
     > {
-        let (name, call) = (function.signature().to_string(), typed_call(function, input)?);
+        let name = function.signature().to_string();
+        let call = typed_call(function, input)?;
         let answers = self.find(&name)?.subscribe(context, call).await?;
         let contract = self.contract.clone();
         Ok(answers.map(move |answer| Ok(read_back(&contract, &name, &answer?.json)?)))
@@ -158,9 +163,12 @@ impl<X> Module<X> {
     where
         X: 'static,
     {
-        let (convert, access) = (Arc::new(convert), self.access.clone());
-        let invokers =
-            self.invokers.iter().map(|(name, own)| (name.clone(), own.behind(convert.clone())));
+        let convert = Arc::new(convert);
+        let access = self.access.clone();
+        let invokers = self
+            .invokers
+            .iter()
+            .map(|(name, invoker)| (name.clone(), invoker.behind(convert.clone())));
         Module {
             contract: self.contract.clone(),
             invokers: Arc::new(invokers.collect()),

@@ -1,3 +1,5 @@
+//! Moves long work off tokio's worker threads.
+
 use tokio::runtime::Handle;
 
 /// Work on up to this many bytes of an answer takes a few milliseconds at most.

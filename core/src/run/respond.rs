@@ -1,13 +1,14 @@
-//! The last step of a call: checks and encodes its output, or its error.
+//! Turns an encoded output, or a fault, into what the caller gets, and logs what the caller is not told.
 
 use std::sync::Arc;
 
+use rietveld_model::authorize::{AuthorizedQuery, encode_output};
 use rietveld_model::encode::{Encoded, Plan, Style, Violation};
-use rietveld_model::retrieve::Clearance;
 
-use super::{Answer, log};
+use super::Answer;
 use crate::define::{Contract, FunctionContract};
 use crate::error::{Case, Cause};
+use crate::trace::log;
 use crate::{Error, Fault, Policies};
 
 pub(super) struct Responder {
@@ -53,8 +54,8 @@ impl Responder {
         let Some((details, plan)) = details.zip(plan.as_ref()) else {
             return Error::declared(&case, None);
         };
-        let clearance = plan.has_entities().then(policies).map(Clearance::new);
-        let encoded = plan.encode_for(&*details, style, clearance.as_ref(), None);
+        let authorized = plan.has_entities().then(policies).map(AuthorizedQuery::new);
+        let encoded = encode_output(plan, &*details, style, authorized.as_ref(), None);
         match self.checked(&format!("the error `{}`", case.code), encoded) {
             Ok(encoded) => Error::declared(&case, serde_json::from_slice(&encoded.json).ok()),
             Err(instead) => instead,

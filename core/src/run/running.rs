@@ -1,3 +1,5 @@
+//! A call in progress. Dropping it cancels a query, but a mutation runs to its end.
+
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;

@@ -9,6 +9,7 @@ use tokio::sync::oneshot;
 use crate::Mistakes;
 
 /// A runtime that is ready to take calls, such as a server whose port is open.
+#[doc(alias = "adapter")]
 pub trait Runtime: Sized + Send + 'static {
     /// Takes calls until `stop` ends, and then lets the running ones finish, within a deadline.
     /// It fails if it cannot go on.
@@ -27,7 +28,8 @@ pub trait Runtime: Sized + Send + 'static {
 pub async fn until_signalled<F: Future>(
     work: impl FnOnce(BoxFuture<'static, ()>) -> F,
 ) -> Result<Option<F::Output>, Mistakes> {
-    let mut signals = stop_signals().map_err(|cause| format!("cannot watch signals: {cause}"))?;
+    let mut signals =
+        stop_signals().map_err(|cause| format!("cannot call_trace signals: {cause}"))?;
     let (stop, stopped) = oneshot::channel();
     let twice = async {
         signals.next().await;

@@ -8,17 +8,19 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use futures_util::stream::{BoxStream, unfold};
 use futures_util::{FutureExt, StreamExt};
+use rietveld_model::authorize::AuthorizedQuery;
 use rietveld_model::encode::{Output, Plan, Style};
-use rietveld_model::retrieve::{Allowance, Clearance};
+use rietveld_model::query::CallBudget;
 
+use super::Answer;
 use super::admission::StreamSlot;
-use super::encode::{Encoding, Progress};
+use super::encode::Encoding;
+use super::pipeline::{Shared, encode, finish};
 use super::respond::Responder;
-use super::{Answer, Shared, log};
-use crate::implement::Scope;
-use crate::implement::host::Guest;
-use crate::trace::Watch;
-use crate::{Error, Fault, Outcome, Policies};
+use crate::implement::{CallState, Scope};
+use crate::trace::CallTrace;
+use crate::trace::log;
+use crate::{Error, Outcome, Policies};
 
 /// A subscription's answers. An error is the last of them.
 pub type Answers = BoxStream<'static, Result<Answer, Error>>;
@@ -28,10 +30,10 @@ pub(super) struct Subscription {
     pub(super) responder: Arc<Responder>,
     pub(super) plan: Arc<Plan>,
     pub(super) style: Style,
-    pub(super) clearance: Option<Clearance>,
+    pub(super) authorized: Option<AuthorizedQuery>,
     pub(super) policies: Arc<Policies>,
-    pub(super) allowance: Option<Box<Allowance>>,
-    pub(super) guest: Option<Box<dyn Guest>>,
+    pub(super) budget: Option<Box<CallBudget>>,
+    pub(super) state: Option<Box<dyn CallState>>,
     pub(super) guards: Option<Box<dyn StreamGuards>>,
     pub(super) _slot: StreamSlot,
 }
@@ -68,29 +70,32 @@ impl<X, C: Send> StreamGuards for Guarded<X, C> {
 
 impl Subscription {
     /// The call's span stays open for as long as the stream does.
-    pub(super) fn answers(self, mut watch: Watch) -> Answers {
-        watch.note(None);
-        let next = async |state: Option<(Self, Watch)>| {
-            let (mut subscription, mut watch) = state?;
+    pub(super) fn answers(self, mut call_trace: CallTrace) -> Answers {
+        call_trace.note(None);
+        let next = async |state: Option<(Self, CallTrace)>| {
+            let (mut subscription, mut call_trace) = state?;
             let answer = {
                 let mut next = pin!(AssertUnwindSafe(subscription.next()).catch_unwind());
-                poll_fn(|task| watch.in_scope(|| next.as_mut().poll(task))).await
+                poll_fn(|task| call_trace.in_scope(|| next.as_mut().poll(task))).await
             };
             let answer = match answer {
                 Ok(answer) => answer?,
                 Err(panic) => {
-                    watch.note_panic();
+                    call_trace.note_panic();
                     let name = &subscription.responder.name;
-                    return Some((Err(watch.in_scope(|| log::report_panic(name, &*panic))), None));
+                    return Some((
+                        Err(call_trace.in_scope(|| log::report_panic(name, &*panic))),
+                        None,
+                    ));
                 }
             };
             if let Some(error) = answer.as_ref().map_or_else(Some, |answer| answer.errors.first()) {
-                watch.note(Some(error));
+                call_trace.note(Some(error));
             }
-            let rest = answer.is_ok().then_some((subscription, watch));
+            let rest = answer.is_ok().then_some((subscription, call_trace));
             Some((answer, rest))
         };
-        unfold(Some((self, watch)), next).boxed()
+        unfold(Some((self, call_trace)), next).boxed()
     }
 
     async fn next(&mut self) -> Option<Result<Answer, Error>> {
@@ -103,14 +108,11 @@ impl Subscription {
             let encoding = Encoding {
                 plan: &self.plan,
                 style: self.style,
-                clearance: self.clearance.as_ref(),
-                allowance: self.allowance.as_deref(),
+                authorized: self.authorized.as_ref(),
+                budget: self.budget.as_deref(),
                 is_kept: false,
             };
-            let encoded = match encoding.start(item) {
-                Progress::Done(encoded) => encoded,
-                Progress::Long(encoded) => encoded.await,
-            };
+            let encoded = encode(encoding, item).await;
             // Like a hidden row in a list, a hidden item is left out without a word.
             if !encoded.as_ref().is_err_and(|violation| violation.is_hidden()) {
                 break Ok(encoded);
@@ -120,21 +122,13 @@ impl Subscription {
             Some(guards) => guards.check().await,
             None => Ok(()),
         };
-        Some(match verdict.and(encoded) {
-            Ok(encoded) => self.send(self.responder.answer(encoded)).await,
-            Err(fault) => Err(self.fault(fault)),
-        })
-    }
-
-    async fn send(&mut self, answer: Result<Answer, Error>) -> Result<Answer, Error> {
-        let answer = answer?;
-        if let Some(sent) = self.guest.as_ref().and_then(|guest| guest.send(&answer.json)) {
-            sent.await.map_err(|fault| self.fault(fault))?;
-        }
-        Ok(answer)
-    }
-
-    fn fault(&self, fault: Fault) -> Error {
-        self.responder.fault(fault, self.style, || self.policies.clone())
+        let answer = match verdict.and(encoded) {
+            Ok(encoded) => finish(self.responder.answer(encoded), &mut self.state).await,
+            Err(fault) => Err(fault),
+        };
+        Some(
+            answer
+                .map_err(|fault| self.responder.fault(fault, self.style, || self.policies.clone())),
+        )
     }
 }

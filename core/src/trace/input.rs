@@ -1,6 +1,6 @@
 //! The attribute `rietveld.input` of a call's span.
 
-use rietveld_model::shape::Mask;
+use rietveld_model::schema::{Mask, mask};
 
 use crate::define::{Contract, FunctionContract};
 
@@ -14,7 +14,7 @@ pub(crate) struct InputRecorder {
 
 impl InputRecorder {
     pub(crate) fn new(contract: &Contract, function: &FunctionContract) -> Self {
-        Self { mask: contract.catalog().mask(function.declaration.input) }
+        Self { mask: mask(contract.catalog(), function.declaration.input) }
     }
 
     pub(crate) fn record(&self, json: &[u8]) {

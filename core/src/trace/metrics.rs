@@ -65,7 +65,8 @@ fn active(meter: &Meter, function: &str) -> Arc<AtomicI64> {
     static ALL: Mutex<BTreeMap<String, Arc<AtomicI64>>> = Mutex::new(BTreeMap::new());
     let register = || {
         let count = Arc::new(AtomicI64::new(0));
-        let (seen, labels) = (count.clone(), [KeyValue::new("rpc.method", function.to_owned())]);
+        let seen = count.clone();
+        let labels = [KeyValue::new("rpc.method", function.to_owned())];
         meter
             .i64_observable_up_down_counter("rietveld.calls.active")
             .with_description("Calls in flight")

@@ -12,11 +12,12 @@
 //! }
 //! ```
 
+mod call_trace;
 pub(crate) mod entry;
 mod input;
+pub(crate) mod log;
 pub(crate) mod metrics;
 mod redact;
-mod watch;
 
 use std::collections::HashMap;
 
@@ -25,10 +26,10 @@ use opentelemetry::trace::TraceContextExt;
 use opentelemetry::{Context, KeyValue, TraceId, global};
 use serde_json::Value;
 
+use self::call_trace::CallSpan;
+pub(crate) use self::call_trace::{CallTrace, Observer, step};
 pub(crate) use self::input::InputRecorder;
 pub(crate) use self::redact::unreadable;
-use self::watch::CallSpan;
-pub(crate) use self::watch::{Observer, Watch, step};
 
 /// Sets an attribute on the span of the running function, even from its context builder or a provider.
 pub fn attribute(key: &'static str, value: impl Into<Value>) {

@@ -1,13 +1,12 @@
 //! Words the errors that could quote a sensitive value for a log.
 
-use rietveld_model::shape::Kind;
+use rietveld_model::schema::shape::Kind;
 
 use crate::define::Contract;
 use crate::{Error, Signature};
 
 impl Contract {
     /// Whether a call of the function can carry anything sensitive, in its input or its metadata.
-    #[doc(hidden)]
     pub fn takes_sensitive(&self, function: &Signature) -> bool {
         let input = self.function(function).and_then(|function| function.input);
         let mut shapes = self.metadata().iter().map(|field| field.shape).chain(input);
@@ -16,7 +15,6 @@ impl Contract {
 
     /// The error of a call as text for a log. The problems of a sensitive input can quote it, so
     /// only the declared fields that they are in are named.
-    #[doc(hidden)]
     pub fn loggable(&self, function: &Signature, error: &Error) -> String {
         let Some(problems) = error.problems().filter(|_| self.takes_sensitive(function)) else {
             return error.to_string();

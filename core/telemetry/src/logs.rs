@@ -80,7 +80,8 @@ struct Line {
 impl Line {
     fn new(event: &Event<'_>, Fields(mut fields): Fields) -> Self {
         let mut take = |name| Some(fields.shift_remove(name)?.as_str()?.to_owned());
-        let (message, own_id) = (take("message").unwrap_or_default(), take("trace_id"));
+        let message = take("message").unwrap_or_default();
+        let own_id = take("trace_id");
         let span = opentelemetry::Context::map_current(|now| now.span().span_context().clone());
         let ids = if span.is_valid() {
             vec![("trace_id", span.trace_id().to_string()), ("span_id", span.span_id().to_string())]
@@ -89,7 +90,8 @@ impl Line {
         };
         let mut timestamp = String::new();
         let _ = SystemTime.format_time(&mut Writer::new(&mut timestamp));
-        let (level, target) = (event.metadata().level().as_str(), event.metadata().target());
+        let level = event.metadata().level().as_str();
+        let target = event.metadata().target();
         Self { timestamp, level, target, message, fields, ids }
     }
 

@@ -44,7 +44,8 @@ opaque_debug::implement!(Telemetry);
 impl TelemetrySetup {
     /// The defaults, for a service of this name.
     pub fn new(service: &str) -> Self {
-        let (log_format, flush_deadline) = (LogFormat::default(), Duration::from_secs(3));
+        let log_format = LogFormat::default();
+        let flush_deadline = Duration::from_secs(3);
         Self { service: service.to_owned(), log_format, flush_deadline }
     }
 
@@ -63,7 +64,8 @@ impl TelemetrySetup {
     /// what is wrong with the variables.
     pub fn start(self) -> Result<Telemetry, Mistakes> {
         let mut mistakes = Mistakes::new();
-        let (format, filter) = (mistakes.gather(self.format()), mistakes.gather(log_filter()));
+        let format = mistakes.gather(self.format());
+        let filter = mistakes.gather(log_filter());
         let mut telemetry =
             Telemetry { tracer: None, meter: None, flush_deadline: self.flush_deadline };
         let propagator = mistakes.gather(propagator());
@@ -125,7 +127,8 @@ impl Telemetry {
     /// Sends what has gathered now, as a process has to before it is frozen. It blocks until the
     /// [deadline](TelemetrySetup::flush_deadline) at most.
     pub fn flush(&self) {
-        let (tracer, meter) = (self.tracer.clone(), self.meter.clone());
+        let tracer = self.tracer.clone();
+        let meter = self.meter.clone();
         self.export([
             Box::new(move || tracer.map_or(Ok(()), |own| own.force_flush())),
             Box::new(move || meter.map_or(Ok(()), |own| own.force_flush())),
@@ -149,7 +152,8 @@ impl Telemetry {
 
 impl Drop for Telemetry {
     fn drop(&mut self) {
-        let (tracer, meter) = (self.tracer.take(), self.meter.take());
+        let tracer = self.tracer.take();
+        let meter = self.meter.take();
         self.export([
             Box::new(move || tracer.map_or(Ok(()), |own| own.shutdown_with_timeout(Duration::MAX))),
             Box::new(move || meter.map_or(Ok(()), |own| own.shutdown())),

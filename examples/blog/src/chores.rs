@@ -96,7 +96,8 @@ async fn send_notice(
     settings: Settings,
     app: Handle,
 ) -> Outcome<Row<Comment>, PostError> {
-    let (post, comment) = (next.input().id, next.run().await?);
+    let post = next.input().id;
+    let comment = next.run().await?;
     let notice = Commented { post, by: caller.0.internal()? };
     if settings.nats.is_some() || app.has_role(Role::Worker) {
         // The comment is stored, whatever becomes of the notice. The queue logs why it failed.

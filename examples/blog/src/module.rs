@@ -49,11 +49,13 @@ impl Plugin for Api {
             delete_post: handler(posts::delete),
             add_comment: handler(posts::comment),
         };
-        // Each subscriber reads each new post for itself, so streams are load on the database.
         let options = Options::new()
             .strict(true)
             .max_selection_depth(5)
+            // Each subscriber reads each new post for itself, so streams are load on the database.
             .max_streams(2_000)
+            // An answer takes twice its size while it is made, and the blog is meant to fit in 256 MB.
+            .answer_limit(32 << 20)
             .opentelemetry(true);
         let implementation = blog::implement(functions)
             .policies(|ctx: &Ctx| policies(ctx.caller.0))
@@ -91,7 +93,8 @@ async fn list<E: Entity>(retrieve: Retrieve<E>, db: Db) -> Outcome<Rows<E>> {
 }
 
 async fn warn_if_slow(next: Next, function: Signature, settings: Settings) -> Outcome<Reply> {
-    let (began, outcome) = (Instant::now(), next.run().await);
+    let began = Instant::now();
+    let outcome = next.run().await;
     if began.elapsed() > Duration::from_millis(settings.slow_milliseconds.into()) {
         tracing::warn!(%function, took = ?began.elapsed(), "slow");
     }

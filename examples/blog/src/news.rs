@@ -42,7 +42,8 @@ pub(crate) async fn new_posts(
     let ids = stream::unfold(news.0.subscribe(), async |mut ids| Some((ids.recv().await, ids)));
     let posts =
         ids.map(|id| Ok(id.map_err(|_| NewsError::FellBehind)?)).try_filter_map(move |id| {
-            let (db, retrieve) = (db.clone(), retrieve.clone().filter(Post::ID.equals(id)));
+            let db = db.clone();
+            let retrieve = retrieve.clone().filter(Post::ID.equals(id));
             async move { Ok(db.first(retrieve).await?) }
         });
     Ok(Stream::fallible::<NewsError>(posts))

@@ -5,8 +5,8 @@
 
 use std::cmp::Ordering;
 
-use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
-use rietveld_model::retrieve::{Condition, RetrieveError, Scalar, Term, Test};
+use rietveld_model::query::{Condition, RetrieveError, Scalar, Term, Test};
+use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
 use sea_query::{BinOper, DynIden, Expr, ExprTrait, IntoIden, SelectStatement};
 use serde_json::Value;
 
@@ -110,7 +110,8 @@ impl Writer {
         let (operator, bound) = match test {
             Test::IsNull => return Ok(column.is_null()),
             Test::OneOf(values) if values.iter().any(|value| beyond_i64(kind, value).is_some()) => {
-                let (mut usual, mut literals) = (Vec::new(), Vec::new());
+                let mut usual = Vec::new();
+                let mut literals = Vec::new();
                 for value in values {
                     match beyond_i64(kind, value) {
                         Some(literal) => literals.push(literal),

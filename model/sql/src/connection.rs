@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
-use rietveld_model::entity::EntityInfo;
-use rietveld_model::retrieve::RetrieveError;
+use rietveld_model::query::RetrieveError;
+use rietveld_model::schema::entity::EntityInfo;
 use sea_query::SelectStatement;
 use serde_json::Value;
 use sqlx::query::Query;
@@ -15,7 +15,7 @@ use tracing::{Instrument, Span};
 use crate::condition::{Sql, Writer};
 use crate::dialect::Dialect;
 use crate::pool::read_error;
-use crate::trace;
+use crate::{text, trace};
 
 /// Rows that are waiting would all be read in one go, so a statement yields after so many rows or bytes.
 const ROWS_PER_TURN: usize = 1024;
@@ -79,31 +79,10 @@ pub struct Statement {
 }
 
 impl Statement {
-    pub(crate) fn new(writer: &Writer, select: &SelectStatement) -> Self {
-        let (sql, values) = match writer.dialect {
-            Dialect::Sqlite => {
-                // SQLite would plan the statement anew for every call if a limit were a bare parameter.
-                let (sql, values) = select.build(sea_query::SqliteQueryBuilder);
-                (sql.replace(" LIMIT ?", " LIMIT ? + 0"), values)
-            }
-            Dialect::Postgres => select.build(sea_query::PostgresQueryBuilder),
-        };
-        let value = |value| match value {
-            sea_query::Value::Bool(Some(flag)) => Value::from(flag),
-            sea_query::Value::BigInt(Some(number)) => number.into(),
-            sea_query::Value::BigUnsigned(Some(number)) => {
-                i64::try_from(number).unwrap_or(i64::MAX).into()
-            }
-            sea_query::Value::Double(Some(number)) => number.into(),
-            sea_query::Value::String(Some(text)) => text.into(),
-            _ => Value::Null,
-        };
-        let values = values.into_iter().map(value).collect();
+    /// `limit` is for a `select` that has none, and is written as a number.
+    pub(crate) fn new(writer: &Writer, select: &SelectStatement, limit: Option<u64>) -> Self {
+        let (sql, values) = text::write(writer.dialect, select, limit);
         Self { sql, values, is_sensitive: writer.is_sensitive }
-    }
-
-    pub(crate) fn limited(self, rows: u64) -> Self {
-        Self { sql: format!("{} LIMIT {rows}", self.sql), ..self }
     }
 
     pub(crate) fn bound<'q, D: Database>(self) -> Query<'q, D, D::Arguments>

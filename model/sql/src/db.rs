@@ -1,13 +1,17 @@
+//! [`Db`]: answers retrieves from a pool.
+
 use std::num::NonZero;
 
 use rietveld_model::Mistakes;
-use rietveld_model::entity::Entity;
-use rietveld_model::retrieve::store::{allowance, only_first};
-use rietveld_model::retrieve::{Retrieve, RetrieveError, Row, Rows};
+use rietveld_model::query::RetrieveError;
+use rietveld_model::rows::store::{only_first, request};
+use rietveld_model::rows::{Retrieve, Row, Rows};
+use rietveld_model::schema::entity::Entity;
 
 use crate::connection::Session;
 use crate::fetch::fetch;
-use crate::pool::acquire;
+use crate::pool::{acquire, request_turn};
+use crate::task::in_own_task;
 use crate::verify::verify;
 
 /// Your own sqlx pool, ready to answer retrieves. Cloning it is cheap.
@@ -42,12 +46,12 @@ impl From<sqlx::PgPool> for Db {
 
 /// Evaluates `$body` with a session on whichever kind of connection the pool has.
 macro_rules! connected {
-    ($db:expr, $allowance:expr, $failed:expr, |$session:ident| $body:expr) => {
+    ($db:expr, $request:expr, $failed:expr, |$session:ident| $body:expr) => {
         match &$db.pool {
             #[cfg(feature = "sqlite")]
             Pool::Sqlite(pool) => {
-                let acquired = acquire(pool, $allowance, $db.connections_per_request).await;
-                let (mut connection, _share) = acquired.map_err($failed)?;
+                let acquired = acquire(pool, $request).await;
+                let (mut connection, _turn) = acquired.map_err($failed)?;
                 let running = &mut None;
                 let session = Session::new(&mut *connection, running, $db.records_values).await;
                 let $session = &mut session.map_err($failed)?;
@@ -55,8 +59,8 @@ macro_rules! connected {
             }
             #[cfg(feature = "postgres")]
             Pool::Postgres(pool) => {
-                let acquired = acquire(pool, $allowance, $db.connections_per_request).await;
-                let (connection, _share) = acquired.map_err($failed)?;
+                let acquired = acquire(pool, $request).await;
+                let (connection, _turn) = acquired.map_err($failed)?;
                 let lease = crate::postgres::Lease::new(pool, connection).await;
                 let mut lease = lease.map_err($failed)?;
                 let (connection, running) = lease.parts().map_err($failed)?;
@@ -96,9 +100,27 @@ impl Db {
     /// Each statement sees the data of its own moment, and checks the rules for itself. To see a
     /// transaction's writes or its snapshot, use [`fetch_in`](crate::fetch_in).
     pub async fn fetch<E: Entity>(&self, retrieve: Retrieve<E>) -> Result<Rows<E>, RetrieveError> {
-        connected!(self, allowance(&retrieve), std::convert::identity, |session| {
-            fetch(session, &retrieve).await
+        let turn = request_turn(request(&retrieve), self.share_of_a_request()).await;
+        let db = self.clone();
+        in_own_task(async move {
+            let _turn = turn;
+            connected!(db, request(&retrieve), std::convert::identity, |session| {
+                fetch(session, &retrieve).await
+            })
         })
+        .await
+    }
+
+    fn share_of_a_request(&self) -> NonZero<u32> {
+        let connections = match &self.pool {
+            #[cfg(feature = "sqlite")]
+            Pool::Sqlite(pool) => pool.options().get_max_connections(),
+            #[cfg(feature = "postgres")]
+            Pool::Postgres(pool) => pool.options().get_max_connections(),
+        };
+        self.connections_per_request
+            .or(NonZero::new(connections / 3))
+            .unwrap_or(NonZero::<u32>::MIN)
     }
 
     /// The first of those rows, for a function that returns one.

@@ -1,10 +1,12 @@
 //! Where SQLite and PostgreSQL differ, and what makes both compare values as memory does.
 
-use rietveld_model::entity::ValueKind;
+use rietveld_model::schema::entity::ValueKind;
 use sea_query::{BinOper, Expr, ExprTrait, Func, FunctionCall, SelectStatement};
 use serde_json::Value;
 
-#[derive(Clone, Copy, PartialEq)]
+/// Every `match` on it names each database, so that adding one is a compile error at each place where they
+/// differ. That is why it has no `PartialEq`.
+#[derive(Clone, Copy)]
 pub enum Dialect {
     Sqlite,
     Postgres,
@@ -19,70 +21,98 @@ impl Dialect {
         }
     }
 
+    /// Its name in OpenTelemetry's `db.system.name`.
+    pub(crate) fn system_name(self) -> &'static str {
+        match self {
+            Self::Sqlite => "sqlite",
+            Self::Postgres => "postgresql",
+        }
+    }
+
+    /// Whether its planner runs a correlated subquery as it is written, and never as a join.
+    pub(crate) fn needs_help_with_subqueries(self) -> bool {
+        match self {
+            Self::Sqlite => true,
+            Self::Postgres => false,
+        }
+    }
+
     /// A column in a form that [`connection`](crate::connection) can read, whatever its type.
     pub(crate) fn readable(self, kind: ValueKind, column: Expr) -> Expr {
-        match (self, kind) {
-            (Self::Sqlite, _) | (_, ValueKind::Boolean) => column,
-            (_, ValueKind::Integer) => column.cast_as("int8"),
-            (_, ValueKind::Float | ValueKind::Double) => column.cast_as("float8"),
-            (_, ValueKind::Json) => Expr::from(Func::cust("to_jsonb").arg(column)).cast_as("text"),
-            _ => column.cast_as("text"),
+        match self {
+            Self::Sqlite => column,
+            Self::Postgres => match kind {
+                ValueKind::Boolean => column,
+                ValueKind::Integer => column.cast_as("int8"),
+                ValueKind::Float | ValueKind::Double => column.cast_as("float8"),
+                ValueKind::Json => Expr::from(Func::cust("to_jsonb").arg(column)).cast_as("text"),
+                _ => column.cast_as("text"),
+            },
         }
     }
 
     /// A column to test for equality. A cast to the type that it has already keeps its index.
     fn equatable(self, kind: ValueKind, column: Expr) -> Expr {
-        match (self, kind) {
-            (Self::Sqlite, ValueKind::Text | ValueKind::Enum) => {
-                self.around("(?) COLLATE BINARY", column)
-            }
-            (Self::Sqlite, ValueKind::Decimal | ValueKind::Timestamp) => self.operand(kind, column),
-            (Self::Postgres, ValueKind::Text | ValueKind::Enum) => column.cast_as("text"),
-            (Self::Postgres, ValueKind::Uuid | ValueKind::Decimal | ValueKind::Date) => {
-                self.operand(kind, column)
-            }
-            (Self::Postgres, ValueKind::Float) => column.cast_as("real"),
-            // SQLite has only doubles. Veltkamp's splitting, with 2^29 + 1, rounds one to 24 bits.
-            (Self::Sqlite, ValueKind::Float) => {
-                let scaled = self.around("(? * 536870913.0)", column.clone());
-                scaled.clone().sub(self.around("(?)", scaled.sub(column)))
-            }
-            _ => column,
+        match self {
+            Self::Sqlite => match kind {
+                ValueKind::Text | ValueKind::Enum => self.around("(?) COLLATE BINARY", column),
+                ValueKind::Decimal | ValueKind::Timestamp => self.operand(kind, column),
+                // SQLite has only doubles. Veltkamp's splitting, with 2^29 + 1, rounds one to 24 bits.
+                ValueKind::Float => {
+                    let scaled = self.around("(? * 536870913.0)", column.clone());
+                    scaled.clone().sub(self.around("(?)", scaled.sub(column)))
+                }
+                _ => column,
+            },
+            Self::Postgres => match kind {
+                ValueKind::Text | ValueKind::Enum => column.cast_as("text"),
+                ValueKind::Uuid | ValueKind::Decimal | ValueKind::Date => {
+                    self.operand(kind, column)
+                }
+                ValueKind::Float => column.cast_as("real"),
+                _ => column,
+            },
         }
     }
 
     /// A column to sort by or to compare with a bound: text by code point, in any locale.
     pub(crate) fn sortable(self, kind: ValueKind, column: Expr) -> Expr {
-        match (self, kind, self.equatable(kind, column)) {
-            (Self::Postgres, ValueKind::Text | ValueKind::Enum, text) => {
-                self.around("(?) COLLATE \"C\"", text)
+        let column = self.equatable(kind, column);
+        match (self, kind) {
+            (Self::Postgres, ValueKind::Text | ValueKind::Enum) => {
+                self.around("(?) COLLATE \"C\"", column)
             }
-            (.., other) => other,
+            (Self::Sqlite | Self::Postgres, _) => column,
         }
     }
 
     /// A bound value, or one out of a JSON list, to compare with a column.
     fn operand(self, kind: ValueKind, value: Expr) -> Expr {
-        match (self, kind) {
-            (Self::Sqlite, ValueKind::Decimal) => value.cast_as("REAL"),
-            (Self::Sqlite, ValueKind::Timestamp) => {
-                self.around("unixepoch(?, 'auto', 'subsec')", value)
-            }
-            (Self::Sqlite, _) | (_, ValueKind::Text | ValueKind::Enum) => value,
-            (_, ValueKind::Boolean) => value.cast_as("boolean"),
-            (_, ValueKind::Integer) => value.cast_as("int8"),
-            (_, ValueKind::Float | ValueKind::Double) => value.cast_as("float8"),
-            (_, ValueKind::Decimal) => value.cast_as("numeric"),
-            (_, ValueKind::Uuid) => value.cast_as("uuid"),
-            (_, ValueKind::Date) => value.cast_as("date"),
-            _ => value.cast_as("timestamptz"),
+        match self {
+            Self::Sqlite => match kind {
+                ValueKind::Decimal => value.cast_as("REAL"),
+                ValueKind::Timestamp => self.around("unixepoch(?, 'auto', 'subsec')", value),
+                _ => value,
+            },
+            Self::Postgres => match kind {
+                ValueKind::Text | ValueKind::Enum => value,
+                ValueKind::Boolean => value.cast_as("boolean"),
+                ValueKind::Integer => value.cast_as("int8"),
+                ValueKind::Float | ValueKind::Double => value.cast_as("float8"),
+                ValueKind::Decimal => value.cast_as("numeric"),
+                ValueKind::Uuid => value.cast_as("uuid"),
+                ValueKind::Date => value.cast_as("date"),
+                _ => value.cast_as("timestamptz"),
+            },
         }
     }
 
     /// SQLite has no type for a UUID: sqlx stores 16 bytes, and most other tools text.
     fn uuid_blob(self, kind: ValueKind, text: &Expr) -> Option<Expr> {
-        (self == Self::Sqlite && kind == ValueKind::Uuid)
-            .then(|| self.around("unhex(?, '-')", text.clone()))
+        match (self, kind) {
+            (Self::Sqlite, ValueKind::Uuid) => Some(self.around("unhex(?, '-')", text.clone())),
+            (Self::Sqlite | Self::Postgres, _) => None,
+        }
     }
 
     pub(crate) fn equals(self, kind: ValueKind, column: Expr, value: Expr) -> Expr {

@@ -4,9 +4,8 @@
 //! each row is tested once. But in `posts → author → posts`, an author is tested once for each post, and
 //! every such turn multiplies the cost. There the matching keys are collected once, as a set.
 
-use rietveld_model::entity::{Attribute, EntityInfo};
-use rietveld_model::retrieve::store::conjuncts;
-use rietveld_model::retrieve::{Condition, Query, Term, Test};
+use rietveld_model::query::{Condition, Query, Term, Test};
+use rietveld_model::schema::entity::{Attribute, EntityInfo};
 use sea_query::{Expr, ExprTrait, Func, SelectStatement, TableRef};
 
 use crate::condition::{Source, Sql, Writer, all};
@@ -45,7 +44,7 @@ impl Reach {
 /// Whether a condition lists the values of the whole key. `is_few` judges the length of each list.
 fn names_keys(entity: &EntityInfo, condition: &Condition, is_few: fn(usize) -> bool) -> bool {
     entity.key().all(|key| {
-        conjuncts(condition).iter().any(|part| {
+        condition.conjuncts().iter().any(|part| {
             matches!(part, Condition::Test(Term::Field(field), Test::OneOf(values)) if *field == key && is_few(values.len()))
         })
     })
@@ -87,7 +86,7 @@ impl Writer {
             return Ok(Existence::Comparison(dialect, self.test(key, near[0].clone(), test)?));
         }
         // SQLite tests an `EXISTS` row by row, but can start from the few pairs of an `IN`.
-        let starts_from_pairs = dialect == Dialect::Sqlite
+        let starts_from_pairs = dialect.needs_help_with_subqueries()
             && of.reach == Reach::Scanned
             && matches!(link, Link::Through { .. })
             && names_keys(target, inner, |_| true);
@@ -130,7 +129,7 @@ impl Writer {
     ) -> Sql<(SelectStatement, Vec<Expr>)> {
         let target = self.source(target, reach);
         let mut rows = SelectStatement::new();
-        let needs_index = runs_often && self.dialect == Dialect::Sqlite;
+        let needs_index = runs_often && self.dialect.needs_help_with_subqueries();
         let mut start_from = |first: TableRef| {
             if needs_index {
                 // Where a foreign key has no index, SQLite makes one for the statement, but never for

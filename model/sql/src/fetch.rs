@@ -1,9 +1,11 @@
 //! Runs a query statement by statement.
 
 use futures_util::future::BoxFuture;
-use rietveld_model::entity::Entity;
-use rietveld_model::retrieve::store::{RowsBuilder, open};
-use rietveld_model::retrieve::{Query, Retrieve, RetrieveError, Rows};
+use rietveld_model::query::{Query, RetrieveError};
+use rietveld_model::rows::RowsBuilder;
+use rietveld_model::rows::store::open;
+use rietveld_model::rows::{Retrieve, Rows};
+use rietveld_model::schema::entity::Entity;
 
 use crate::condition::Sql;
 use crate::connection::Session;

@@ -4,9 +4,9 @@
 
 use std::collections::HashMap;
 
-use rietveld_model::entity::{Attribute, Role, ValueKind};
-use rietveld_model::retrieve::store::{Kept, RowsBuilder};
-use rietveld_model::retrieve::{Item, Query, RetrieveError, View};
+use rietveld_model::query::{Item, Query, RetrieveError, View};
+use rietveld_model::rows::{RowValue, RowsBuilder};
+use rietveld_model::schema::entity::{Attribute, Role, ValueKind};
 use serde_json::Value;
 
 use crate::condition::Sql;
@@ -27,7 +27,7 @@ pub(crate) struct Level {
 
 #[derive(Clone, Copy)]
 enum Cell {
-    Value(Kept),
+    Value(RowValue),
     Joined,
     /// An index into `below`, and the row's number as a parent there, unless its key is null.
     Deferred(usize, Option<usize>),
@@ -60,7 +60,7 @@ pub(crate) struct Reader<'a, 'q> {
     /// One for each of [`Layout::deferred`].
     parents: Vec<Parents>,
     /// By column, the values of the current row, for their aliases.
-    values: Vec<Kept>,
+    values: Vec<RowValue>,
 }
 
 impl<'a, 'q> Reader<'a, 'q> {
@@ -88,7 +88,7 @@ impl<'a, 'q> Reader<'a, 'q> {
         let rows = rows.ok_or_else(|| RetrieveError::new("a row has no parent"))?;
         let index = rows.len();
         rows.push(self.level.cells.len());
-        self.values.resize(row.width(), Kept::MISSING);
+        self.values.resize(row.width(), RowValue::MISSING);
         self.leaves(query, &self.layout.leaves, index, row)?;
         self.builder.count_row()
     }
@@ -119,25 +119,25 @@ impl<'a, 'q> Reader<'a, 'q> {
                     self.values[*column] = match chosen(*choice, row)?.and_then(|at| views.get(at))
                     {
                         Some(view) => self.value(query, field, view, row.read(*column)?)?,
-                        None => Kept::WITHHELD,
+                        None => RowValue::WITHHELD,
                     };
                     Cell::Value(self.values[*column])
                 }
                 Leaf::Alias(column) => Cell::Value(self.values[*column]),
                 Leaf::Count(column) => {
-                    Cell::Value(Kept::integer(row.read(*column)?.integer().unwrap_or(0)))
+                    Cell::Value(RowValue::integer(row.read(*column)?.integer().unwrap_or(0)))
                 }
                 Leaf::Cursor => Cell::Value(match self.cursor(query, index, row)? {
                     Some(cursor) => self.builder.keep_text(&cursor),
-                    None => Kept::MISSING,
+                    None => RowValue::MISSING,
                 }),
                 Leaf::Joined { choice, .. } | Leaf::Deferred { choice, .. }
                     if chosen(*choice, row)?.is_none() =>
                 {
-                    Cell::Value(Kept::WITHHELD)
+                    Cell::Value(RowValue::WITHHELD)
                 }
                 Leaf::Joined { found, .. } if matches!(row.read(*found)?, Stored::Null) => {
-                    Cell::Value(Kept::NULL)
+                    Cell::Value(RowValue::NULL)
                 }
                 Leaf::Joined { query, leaves, .. } => {
                     self.level.cells.push(Cell::Joined);
@@ -159,11 +159,11 @@ impl<'a, 'q> Reader<'a, 'q> {
         field: &Attribute,
         view: &View,
         stored: Stored<'_>,
-    ) -> Sql<Kept> {
+    ) -> Sql<RowValue> {
         Ok(match (field.kind(), stored) {
-            (_, Stored::Null) => Kept::NULL,
+            (_, Stored::Null) => RowValue::NULL,
             (ValueKind::Integer, Stored::Integer(number)) if view.is_plain() => {
-                Kept::integer(number)
+                RowValue::integer(number)
             }
             (ValueKind::Text | ValueKind::Enum, Stored::Text(text)) if view.is_plain() => {
                 self.builder.keep_text(text)
@@ -225,7 +225,7 @@ impl Level {
             }
             match (cells.next().copied(), item) {
                 (Some(Cell::Value(value)), Item::Count(..)) if value.is_withheld() => {
-                    builder.place(Kept::integer(0));
+                    builder.place(RowValue::integer(0));
                 }
                 (Some(Cell::Value(value)), _) => builder.place(value),
                 (Some(Cell::Joined), Item::Related(_, _, query)) => {
@@ -238,17 +238,17 @@ impl Level {
                             builder.list(|builder| below.place(&query.items, parent, builder))?;
                         }
                         (_, Some(start)) => below.place_row(&query.items, *start, builder)?,
-                        (_, None) => builder.place(Kept::NULL),
+                        (_, None) => builder.place(RowValue::NULL),
                     }
                 }
                 (Some(Cell::Deferred(index, parent)), _) => {
                     let below = &self.below[index];
                     builder.place(match below.rows_of(parent).first().map(|at| below.cells[*at]) {
                         Some(Cell::Value(count)) => count,
-                        _ => Kept::integer(0),
+                        _ => RowValue::integer(0),
                     });
                 }
-                (Some(Cell::Joined) | None, _) => builder.place(Kept::MISSING),
+                (Some(Cell::Joined) | None, _) => builder.place(RowValue::MISSING),
             }
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! Where entities are stored: the names that `#[entity(…)]` gives, and their defaults.
 
-use rietveld_model::entity::{Attribute, EntityInfo, Role};
-use rietveld_model::retrieve::RetrieveError;
+use rietveld_model::query::RetrieveError;
+use rietveld_model::schema::entity::{Attribute, EntityInfo, Role};
 use sea_query::{IntoTableRef, TableRef};
 
 /// How the rows of a relation are found. Foreign keys refer to keys, column for column.

@@ -2,8 +2,8 @@
 //!
 //! It uses `GLOB` and `~`, since `LIKE` and `lower()` treat letter case differently in the two databases.
 
-use rietveld_model::entity::ValueKind;
-use rietveld_model::retrieve::Pattern;
+use rietveld_model::query::Pattern;
+use rietveld_model::schema::entity::ValueKind;
 use sea_query::{BinOper, Expr, ExprTrait, Func};
 
 use crate::dialect::Dialect;

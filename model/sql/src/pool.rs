@@ -1,12 +1,15 @@
-//! Takes a connection for a call, so that no request holds more than its share of the pool.
+//! Takes a connection for a call, so that neither one request nor all streams hold the whole pool.
 
+use std::collections::BTreeMap;
 use std::num::NonZero;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use rietveld_model::retrieve::{Allowance, RetrieveError};
+use rietveld_model::query::RetrieveError;
+use rietveld_model::rows::store::CurrentRequest;
 use sqlx::pool::PoolConnection;
 use sqlx::{Database, Pool};
 use tokio::runtime::Handle;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::condition::Sql;
 
@@ -14,23 +17,51 @@ use crate::condition::Sql;
 /// which also works for a request that uses pools of different sizes.
 const PERMITS: u32 = 1 << 20;
 
-/// The connection, and its place in the request's share.
-pub(crate) async fn acquire<'a, D: Database>(
+/// A type of its own, so that another store's semaphore is not taken for it.
+struct Permits(Arc<Semaphore>);
+
+/// Waits until the request has fewer than `share` fetches running.
+pub(crate) async fn request_turn(
+    request: Option<CurrentRequest<'_>>,
+    share: NonZero<u32>,
+) -> Option<OwnedSemaphorePermit> {
+    let permits = request?.shared(|| Permits(Arc::new(Semaphore::new(PERMITS as usize))));
+    permits.0.clone().acquire_many_owned(PERMITS / share).await.ok()
+}
+
+/// Waits until subscriptions have less than half of the pool. One event can wake thousands of them,
+/// and other calls would queue behind them all.
+async fn subscription_turn<D: Database>(pool: &Pool<D>) -> Option<OwnedSemaphorePermit> {
+    /// By the address of a pool's options, since a program may make a new `Db` for each call. An entry
+    /// is alive only while a fetch uses it, and with it the pool.
+    static TURNS: Mutex<BTreeMap<usize, Weak<Semaphore>>> = Mutex::new(BTreeMap::new());
+
+    let address = std::ptr::from_ref(pool.options()).addr();
+    let semaphore = {
+        let mut turns = TURNS.lock().unwrap_or_else(PoisonError::into_inner);
+        turns.get(&address).and_then(Weak::upgrade).unwrap_or_else(|| {
+            let half = (pool.options().get_max_connections() / 2).max(1);
+            let semaphore = Arc::new(Semaphore::new(half as usize));
+            turns.retain(|_, other| other.strong_count() > 0);
+            turns.insert(address, Arc::downgrade(&semaphore));
+            semaphore
+        })
+    };
+    semaphore.acquire_owned().await.ok()
+}
+
+/// The connection, and for a subscription its turn.
+pub(crate) async fn acquire<D: Database>(
     pool: &Pool<D>,
-    allowance: Option<&'a Allowance>,
-    per_request: Option<NonZero<u32>>,
-) -> Sql<(PoolConnection<D>, Option<SemaphorePermit<'a>>)> {
-    let Some(allowance) = allowance else {
+    request: Option<CurrentRequest<'_>>,
+) -> Sql<(PoolConnection<D>, Option<OwnedSemaphorePermit>)> {
+    let Some(request) = request else {
         return Ok((pool.acquire().await.map_err(read_error)?, None));
     };
-    let share = per_request.map_or(pool.options().get_max_connections() / 3, NonZero::get).max(1);
-    let permit = match allowance.for_store(|| Semaphore::new(PERMITS as usize)) {
-        Some(permits) => permits.acquire_many(PERMITS / share).await.ok(),
-        None => None,
-    };
-    allowance.check()?;
+    let turn = if request.is_subscription() { subscription_turn(pool).await } else { None };
+    request.check()?;
     // sqlx waits as long as a call does by default, and the caller would hear only of its deadline.
-    let patience = allowance.deadline / 2;
+    let patience = request.deadline() / 2;
     let connection =
         if patience < pool.options().get_acquire_timeout() && Handle::try_current().is_ok() {
             tokio::time::timeout(patience, pool.acquire())
@@ -39,7 +70,7 @@ pub(crate) async fn acquire<'a, D: Database>(
         } else {
             pool.acquire().await
         };
-    Ok((connection.map_err(read_error)?, permit))
+    Ok((connection.map_err(read_error)?, turn))
 }
 
 /// The error of a statement that only reads, and so can be tried again after a lost connection.
@@ -61,7 +92,7 @@ pub(crate) fn read_error(error: sqlx::Error) -> RetrieveError {
 /// for a retrieve. Any other error is internal.
 ///
 /// ```
-/// # use rietveld_model::retrieve::RetrieveError;
+/// # use rietveld_model::query::RetrieveError;
 /// # #[cfg(feature = "sqlite")]
 /// async fn count(pool: sqlx::SqlitePool) -> Result<i64, RetrieveError> {
 ///     let query = sqlx::query_scalar("SELECT count(*) FROM orders");

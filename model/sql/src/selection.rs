@@ -1,7 +1,7 @@
 //! Chooses a statement's columns and joins, and notes where each answer is among them.
 
-use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
-use rietveld_model::retrieve::{Condition, Item, Query, View};
+use rietveld_model::query::{Condition, Item, Query, View};
+use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
 use sea_query::{CaseStatement, Expr, ExprTrait, SelectStatement};
 
 use crate::condition::{Source, Sql, Writer, unknown};

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt};
-use rietveld_model::retrieve::RetrieveError;
+use rietveld_model::query::RetrieveError;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{Row, SqliteConnection, TypeInfo, ValueRef};
 

@@ -1,8 +1,7 @@
 //! Writes the statement for one level of a query.
 
-use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
-use rietveld_model::retrieve::store::{conjuncts, may_follow};
-use rietveld_model::retrieve::{Condition, Query, Term};
+use rietveld_model::query::{Condition, Query, Term};
+use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
 use sea_query::{Expr, ExprTrait, JoinType, NullOrdering, Order, SelectStatement};
 use serde_json::Value;
 
@@ -23,13 +22,15 @@ pub(crate) fn top(dialect: Dialect, query: &Query) -> Sql<(Statement, Layout<'_>
     let take = query.take.map(|take| take + u64::from(query.has_cursors()));
     let mut select = page(writer, &of, query, &query.filter, take)?;
     joins.add_to(select.exprs(columns));
-    let statement = match take {
-        // The planner needs the limit, and with a bound one it would run anew for every call.
-        // SQLite takes no limit after an offset.
-        Some(take) if matches!(dialect, Dialect::Postgres) || query.skip == 0 => {
-            Statement::new(writer, select.reset_limit()).limited(take)
-        }
-        _ => Statement::new(writer, &select),
+    // The planner needs the limit, and with a bound one it would run anew for every call.
+    let can_write_limit = match dialect {
+        Dialect::Postgres => true,
+        // It takes no limit after an offset.
+        Dialect::Sqlite => query.skip == 0,
+    };
+    let statement = match take.filter(|_| can_write_limit) {
+        Some(take) => Statement::new(writer, select.reset_limit(), Some(take)),
+        None => Statement::new(writer, &select, None),
     };
     Ok((statement, layout))
 }
@@ -39,7 +40,7 @@ pub(crate) fn total(dialect: Dialect, query: &Query) -> Sql<Statement> {
     let of = writer.source(query.entity, Reach::of_top(query));
     let mut select = of.select();
     writer.narrow(select.expr(Expr::cust("count(*)")), &of, &query.filter)?;
-    Ok(Statement::new(writer, &select))
+    Ok(Statement::new(writer, &select, None))
 }
 
 /// The rows or the count of a relation for all its parents at once, each parent's paged on their own.
@@ -61,7 +62,7 @@ pub(crate) fn below<'q>(
     select.from_function(dialect.each(parents, false), "parent");
 
     // A parent can have been hidden since its own statement, and have got rows after that.
-    let admitted = may_follow(deferred.above, deferred.when);
+    let admitted = deferred.above.may_follow(deferred.when);
     if !admitted.is_true() && !matches!(link, Link::Holds(_)) {
         let again = writer.source(entity, Reach::Distinct);
         let mut found = again.select();
@@ -76,7 +77,7 @@ pub(crate) fn below<'q>(
         select.and_where(Expr::exists(found));
     }
     let unsettled = |filter: &Condition| {
-        let parts = conjuncts(filter).iter();
+        let parts = filter.conjuncts().iter();
         let parts = parts.filter(|part| !is_settled(part, entity, &admitted, target, &link));
         Condition::All(parts.cloned().collect())
     };
@@ -98,7 +99,7 @@ pub(crate) fn below<'q>(
         }
     };
     select.expr(dialect.readable(ValueKind::Integer, parent(0)));
-    Ok((Statement::new(writer, &select), layout))
+    Ok((Statement::new(writer, &select, None), layout))
 }
 
 /// The rows at the far end of a link from each parent.
@@ -121,7 +122,7 @@ impl<'q> Children<'_, 'q> {
         let Selection { columns, joins, layout } = Selection::new(writer, of, query, false)?;
         match (link, writer.dialect) {
             // At most one row each, so there is nothing to page.
-            (Link::Holds(_), _) => {
+            (Link::Holds(_), Dialect::Sqlite | Dialect::Postgres) => {
                 let belongs = writer.belongs(of, link, is_near);
                 writer.narrow(
                     cross_join(select, of).exprs(columns).and_where(belongs),
@@ -131,7 +132,7 @@ impl<'q> Children<'_, 'q> {
                 joins.add_to(select);
             }
             // No lateral join here, but a correlated subquery can pick each parent's keys.
-            (_, Dialect::Sqlite) => {
+            (Link::HeldBy(_) | Link::Through { .. }, Dialect::Sqlite) => {
                 let inner = writer.source(of.entity, of.reach);
                 let mut keys = page(writer, &inner, query, filter, query.take)?;
                 keys.exprs(inner.key()).and_where(writer.belongs(&inner, link, is_near));
@@ -141,7 +142,7 @@ impl<'q> Children<'_, 'q> {
                 joins.add_to(select);
                 sort(select, query, sort_keys(writer, of, query)?);
             }
-            (_, Dialect::Postgres) => {
+            (Link::HeldBy(_) | Link::Through { .. }, Dialect::Postgres) => {
                 let mut rows = page(writer, of, query, filter, query.take)?;
                 joins.add_to(rows.and_where(writer.belongs(of, link, is_near)));
                 let mut export = |prefix: &str, values: Vec<Expr>| -> Vec<Expr> {
@@ -174,7 +175,7 @@ fn is_settled(
         return false;
     };
     matches!(link(child, back), Ok((target, Link::Holds(held))) if target == parent && held == *columns)
-        && conjuncts(asked).iter().all(|part| conjuncts(admitted).contains(part))
+        && asked.conjuncts().iter().all(|part| admitted.conjuncts().contains(part))
 }
 
 /// In SQLite this fixes the order of the loops. Its condition has to go in `WHERE`: sea-query drops

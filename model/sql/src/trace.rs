@@ -1,6 +1,6 @@
 //! A span for each statement, by OpenTelemetry's conventions for databases.
 
-use rietveld_model::entity::EntityInfo;
+use rietveld_model::schema::entity::EntityInfo;
 use tracing::Span;
 use tracing::field::Empty;
 
@@ -19,7 +19,7 @@ pub(crate) fn span(dialect: Dialect, entity: &EntityInfo, sql: &str) -> Span {
         otel.name = format!("SELECT {table}"),
         otel.kind = "client",
         otel.status_code = Empty,
-        db.system.name = if dialect == Dialect::Sqlite { "sqlite" } else { "postgresql" },
+        db.system.name = dialect.system_name(),
         db.operation.name = "SELECT",
         db.collection.name = table,
         db.query.text = sql,

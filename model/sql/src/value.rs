@@ -1,8 +1,8 @@
 //! Turns what a database stores into what the field's Rust type would write.
 
 use chrono::DateTime;
-use rietveld_model::entity::{Attribute, EntityInfo, ValueKind};
-use rietveld_model::retrieve::{RetrieveError, Scalar};
+use rietveld_model::query::{RetrieveError, Scalar};
+use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
 use serde_json::Value;
 
 use crate::mapping::column;
@@ -36,7 +36,8 @@ pub(crate) fn wire(
     };
     // The value is left out: it is not known to be anyone's to read.
     value.ok_or_else(|| {
-        let (entity, column) = (entity.name, column(field));
+        let entity = entity.name;
+        let column = column(field);
         RetrieveError::new(format!(
             "reading `{entity}`: the column `{column}` holds what its field's type cannot read; \
              it takes values of the kind `{:?}`",

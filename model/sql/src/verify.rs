@@ -1,8 +1,8 @@
 //! Asks the database for every table, column and relation, and for no row.
 
 use rietveld_model::Mistakes;
-use rietveld_model::entity::{Attribute, EntityInfo};
-use rietveld_model::retrieve::Condition;
+use rietveld_model::query::Condition;
+use rietveld_model::schema::entity::{Attribute, EntityInfo};
 use sea_query::Expr;
 
 use crate::SqlConnection;
@@ -64,5 +64,5 @@ fn probe(
         Some(relation) => writer
             .condition(&of, &Condition::Exists(relation, Box::new(Condition::All(Vec::new()))))?,
     };
-    Ok(Statement::new(writer, of.select().expr(value).limit(0)))
+    Ok(Statement::new(writer, of.select().expr(value).limit(0), None))
 }

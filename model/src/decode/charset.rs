@@ -1,3 +1,5 @@
+//! Reads JSON in the encodings in which people save it.
+
 use std::borrow::Cow;
 
 /// JSON text as UTF-8 with no byte-order mark, or the reason why it cannot be.

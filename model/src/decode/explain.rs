@@ -13,10 +13,10 @@ use serde_json::Value;
 
 use super::redact::redact;
 use crate::Problem;
-use crate::pattern::budget;
 use crate::problem::push_segment;
-use crate::shape::{Catalog, Kind, Object, Shape, ShapeId, Union};
-use crate::wording;
+use crate::schema::pattern::budget;
+use crate::schema::shape::{Catalog, Kind, Object, Shape, ShapeId, Union};
+use crate::schema::wording;
 
 /// Untagged variants that look alike are each tried, so a value can be visited more than once.
 const STEPS_PER_BYTE: usize = 16;

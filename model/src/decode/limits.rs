@@ -1,3 +1,5 @@
+//! The bounds on an input's form.
+
 use crate::Problem;
 
 /// serde_json reads no deeper.
@@ -28,7 +30,9 @@ impl InputLimits {
         if json.chunks(224).map(|bytes| usize::from(opened(bytes))).sum::<usize>() <= limit {
             return Ok(());
         }
-        let (mut depth, mut in_string, mut bytes) = (0_usize, false, json.iter());
+        let mut depth = 0_usize;
+        let mut in_string = false;
+        let mut bytes = json.iter();
         while let Some(byte) = bytes.next() {
             match (byte, in_string) {
                 (b'"', _) => in_string = !in_string,

@@ -1,9 +1,9 @@
 //! Reads a caller's input: convert text, validate in place, deserialise.
 
 mod charset;
+mod dropped_fields;
 mod explain;
 mod limits;
-mod lost;
 mod prune;
 mod raw;
 mod redact;
@@ -24,21 +24,15 @@ use serde_path_to_error::Segment;
 pub use self::charset::to_utf8;
 use self::explain::Known;
 pub use self::limits::InputLimits;
-pub use self::raw::RawInput;
-use crate::pattern::budget::{self, Budget};
-use crate::shape::{Catalog, Kind, ShapeId, TypeRef};
+pub use self::prune::prune;
+pub use self::raw::{RawInput, accept_wide_integers_as_strings, input_bytes};
+use crate::schema::UnknownFields;
+use crate::schema::pattern::budget::{self, Budget};
+use crate::schema::shape::{Catalog, Kind, ShapeId, TypeRef};
 use crate::{Mistakes, Problem, Problems};
 
-/// What to do with an input field that the type does not have.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum UnknownFields {
-    /// Report it as a problem, so that a misspelt field is not silently lost.
-    #[default]
-    Refuse,
-    /// Drop it, except in types marked `#[serde(deny_unknown_fields)]`.
-    Ignore,
-}
+/// How many problems are reported for one input, unless a module sets another number.
+pub(crate) const DEFAULT_MAX_PROBLEMS: usize = 20;
 
 /// Validates and reads the inputs of one type.
 #[derive(Clone)]
@@ -53,7 +47,7 @@ pub struct Decoder {
     has_rules: bool,
     /// Whether a pattern needs backtracking.
     backtracks: bool,
-    may_lose_fields: bool,
+    may_drop_fields: bool,
     /// Whether serde can take exponential time.
     may_retry: bool,
     /// Whether serde can copy a value once for each level of nesting.
@@ -63,10 +57,6 @@ pub struct Decoder {
 opaque_debug::implement!(Decoder);
 
 impl Decoder {
-    /// How many problems one input is told about, unless [set](Self::max_problems).
-    #[doc(hidden)]
-    pub const DEFAULT_MAX_PROBLEMS: usize = 20;
-
     /// A decoder for one of the catalog's input types.
     pub fn new(catalog: &Catalog, ty: TypeRef) -> Result<Self, Mistakes> {
         let shape = catalog.shape_of(ty)?;
@@ -76,11 +66,12 @@ impl Decoder {
             validator: Arc::new(catalog.validator(shape)?),
             limits: InputLimits::default(),
             unknown_fields: UnknownFields::default(),
-            max_problems: Self::DEFAULT_MAX_PROBLEMS,
+            max_problems: DEFAULT_MAX_PROBLEMS,
             takes_nothing: ty.is::<()>(),
             has_rules: catalog.reaches(shape, |shape| !shape.checks.rules.is_empty()),
             backtracks: catalog.reaches(shape, |shape| shape.checks.backtracks),
-            may_lose_fields: catalog.reaches(shape, |shape| lost::is_at_risk(catalog, shape)),
+            may_drop_fields: catalog
+                .reaches(shape, |shape| dropped_fields::is_at_risk(catalog, shape)),
             may_retry: catalog.reaches(shape, |shape| shape.checks.is_read_repeatedly),
             may_copy: catalog.reaches(shape, |shape| shape.checks.is_copied_repeatedly),
         })
@@ -112,11 +103,13 @@ impl Decoder {
             let path = serde_path_to_error::deserialize::<_, T>(again).err();
             self.redacted(refused_by_serde(&error, path.as_ref().map(|error| error.path())), &json)
         })?;
-        if self.may_lose_fields {
+        if self.may_drop_fields {
             let reads = |probe: &Value| T::deserialize(probe).is_ok();
-            let lost = lost::find(&self.catalog, self.shape, json.as_bytes(), &value, &reads);
-            if !lost.is_empty() {
-                return Err(Problems::capped(lost, self.max_problems));
+            let kept = crate::json::to_plain_value(&value);
+            let dropped =
+                dropped_fields::find(&self.catalog, self.shape, json.as_bytes(), kept, &reads);
+            if !dropped.is_empty() {
+                return Err(Problems::capped(dropped, self.max_problems));
             }
         }
         Ok(value)
@@ -259,14 +252,7 @@ impl Decoder {
 }
 
 impl Catalog {
-    /// Drops the members of `value` that the shape does not have, as from a newer service's output.
-    #[doc(hidden)]
-    pub fn trim(&self, shape: ShapeId, value: &mut Value) {
-        prune::prune(self, shape, value);
-    }
-
     /// The first way in which `value` breaks the shape, its constraints or its rules.
-    #[doc(hidden)]
     pub fn problem(&self, shape: ShapeId, value: &Value) -> Option<Problem> {
         let json = value.to_string();
         let document = JsonText::parse(json.as_bytes()).ok()?;

@@ -3,9 +3,10 @@
 use jsonschema::json::SerdeJson;
 use serde_json::Value;
 
-use crate::shape::{Catalog, Direction, Kind, ShapeId};
+use crate::schema::shape::{Catalog, Direction, Kind, ShapeId};
 
-pub(super) fn prune(catalog: &Catalog, id: ShapeId, value: &mut Value) {
+/// Drops the members of `value` that the shape does not have, as from a newer service's output.
+pub fn prune(catalog: &Catalog, id: ShapeId, value: &mut Value) {
     prune_except(catalog, id, value, &[]);
 }
 

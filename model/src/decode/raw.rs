@@ -1,3 +1,5 @@
+//! An input before it is read.
+
 use bytes::Bytes;
 
 use crate::Problem;
@@ -39,21 +41,6 @@ impl RawInput {
         self.parts.get_or_insert_default().text.push((path, text.into()));
     }
 
-    /// Lets a string stand for an integer that is [wide](crate::shape::Kind::is_wide_integer).
-    #[doc(hidden)]
-    pub fn allow_wide_integers_as_strings(&mut self) {
-        self.wide_integers_as_strings = true;
-    }
-
-    /// The bytes of its JSON and its text.
-    #[doc(hidden)]
-    pub fn bytes(&self) -> usize {
-        let texts = self.parts.iter().flat_map(|parts| &parts.text);
-        let each =
-            texts.map(|(path, text)| text.len() + path.iter().map(String::len).sum::<usize>());
-        self.json.len() + each.sum::<usize>()
-    }
-
     /// Adds a part of the request that has no place in the input. It counts as an unknown field.
     pub fn add_unexpected(&mut self, problem: Problem) {
         self.parts.get_or_insert_default().unexpected.push(problem);
@@ -63,4 +50,16 @@ impl RawInput {
     pub fn add_problem(&mut self, problem: Problem) {
         self.parts.get_or_insert_default().problems.push(problem);
     }
+}
+
+/// Lets a string stand for an integer that is [wide](crate::schema::shape::Kind::is_wide_integer).
+pub fn accept_wide_integers_as_strings(input: &mut RawInput) {
+    input.wide_integers_as_strings = true;
+}
+
+/// The bytes of an input's JSON and text.
+pub fn input_bytes(input: &RawInput) -> usize {
+    let texts = input.parts.iter().flat_map(|parts| &parts.text);
+    let each = texts.map(|(path, text)| text.len() + path.iter().map(String::len).sum::<usize>());
+    input.json.len() + each.sum::<usize>()
 }

@@ -4,8 +4,8 @@
 
 use serde_json::Value;
 
-use crate::sensitive::MASK;
-use crate::shape::{Catalog, Kind, ShapeId};
+use crate::schema::sensitive::MASK;
+use crate::schema::shape::{Catalog, Kind, ShapeId};
 
 /// A message is searched for this many bytes in all, or else replaced whole.
 const MOST_SEARCHED: usize = 1 << 20;

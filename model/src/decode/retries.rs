@@ -10,7 +10,7 @@ use std::collections::HashMap;
 use jsonschema::json::{Array, JsonTextNode, Node, NodeIdentity, Object as _};
 
 use crate::Problem;
-use crate::shape::{Catalog, Kind, Object, ShapeId, Union};
+use crate::schema::shape::{Catalog, Kind, Object, ShapeId, Union};
 
 /// What serde's work costs, in steps of about a nanosecond: reading a value, copying one into the
 /// buffer of an untagged enum, and a variant that fails.

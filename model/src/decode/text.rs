@@ -7,7 +7,7 @@ use jsonschema::json::SerdeJson;
 use serde_json::{Map, Number, Value};
 
 use crate::Problem;
-use crate::shape::{Catalog, Kind, ShapeId};
+use crate::schema::shape::{Catalog, Kind, ShapeId};
 
 /// Paths come from callers, and converting recurses along them.
 const DEEPEST: usize = 32;

@@ -3,7 +3,7 @@
 use jsonschema::json::SerdeJson;
 use serde_json::{Number, Value};
 
-use crate::shape::{Catalog, Kind, ShapeId};
+use crate::schema::shape::{Catalog, Kind, ShapeId};
 
 pub(super) fn read_wide_integers(catalog: &Catalog, id: ShapeId, value: &mut Value) {
     let kind = &catalog[catalog.non_null(id)].kind;

@@ -6,26 +6,22 @@ use jsonschema::JsonType;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::hook::EntityHook;
 use super::object::{Member, ObjectWriter, Spare};
 use super::plan::{Link, Node, Plan, Slot};
 use super::sealed::Pass;
 use super::serializer::Writer;
-use super::violation::{Fate, Known};
-use super::{Encode, Encoded, OutputCheck, PathSegment, Violation};
-use crate::policy::LoadedQueries;
-use crate::retrieve::budget::Meter;
-use crate::retrieve::origin::Origin;
-use crate::retrieve::sheet::Sheet;
-use crate::retrieve::{Clearance, PageInfo};
-use crate::wording;
-
-/// The deepest JSON that `serde_json` reads back. It also keeps the stack safe from a long chain.
-const DEEPEST: usize = 127;
+use super::violation::{Known, Severity};
+use super::{Encode, Encoded, OutputCheck, PathSegment, Style, Violation};
+use crate::json::DEEPEST;
+use crate::query::Meter;
+use crate::rows::{Origin, PageInfo, ResultSet};
+use crate::schema::wording;
 
 /// More violations than this in one output are not reported one by one.
 const MOST_VIOLATIONS: usize = 100;
 
-/// Stands in a draft for a value that could not be written. If that is hidden, it fails nothing.
+/// Stands in buffered JSON for a value that could not be written. If that is hidden, it fails nothing.
 pub(super) const UNWRITABLE: &str = "$rietveld::Unwritable";
 
 pub(super) type Flow = Result<(), Stop>;
@@ -68,22 +64,17 @@ pub(super) struct Encoder<'p> {
     pub(super) depth: usize,
     /// Holds a string while `jsonschema` looks at it.
     pub(super) text: Value,
-    /// Whether this is a draft, whose faults the real pass will find at their proper places.
-    pub(super) drafting: bool,
+    /// Whether this is the first pass of the slow path, whose faults the real pass will find at their proper places.
+    pub(super) is_buffering: bool,
     /// Set by a struct or tuple variant, which asks to be written again as `{variant: payload}`.
     pub(super) variant: Option<&'static str>,
     /// Set when a hidden entity was left out, for the list that it was in.
     pub(super) dropped: bool,
-    pub(super) clearance: Option<&'p Clearance>,
-    /// Whether the output is rows that answer the call's own retrieve.
-    pub(super) trusted: bool,
-    /// Whether the output comes from a service that has applied policies of its own.
-    pub(super) is_received: bool,
-    /// Why the latest draft holds [`UNWRITABLE`].
+    pub(super) hook: Option<&'p dyn EntityHook>,
+    /// Why the latest buffered JSON holds [`UNWRITABLE`].
     pub(super) unwritable: Option<String>,
-    /// Set while writing from a draft that held a row, since its JSON no longer shows that.
+    /// Set while writing from buffered JSON that held a row, since the JSON no longer shows that.
     pub(super) origin_around: Option<Origin>,
-    pub(super) loaded_queries: LoadedQueries,
     pub(super) meter: Meter,
     pub(super) long_from: usize,
 }
@@ -98,51 +89,53 @@ struct Mark {
 }
 
 impl<'p> Encoder<'p> {
-    pub(super) fn new(plan: &'p Plan, check: OutputCheck, capacity: usize) -> Self {
+    pub(super) fn new(
+        plan: &'p Plan,
+        style: Style,
+        hook: Option<&'p dyn EntityHook>,
+        capacity: usize,
+    ) -> Self {
         Self {
             plan,
-            check,
-            quotes_wide: false,
+            check: style.check,
+            quotes_wide: style.wide_integers_as_strings,
             out: Vec::with_capacity(capacity),
             members: Vec::with_capacity(16),
             spare: Spare::default(),
             violations: Vec::new(),
             depth: 0,
             text: Value::Null,
-            drafting: false,
+            is_buffering: false,
             variant: None,
             dropped: false,
-            clearance: None,
-            trusted: false,
-            is_received: false,
+            hook,
             unwritable: None,
             origin_around: None,
-            loaded_queries: LoadedQueries::default(),
             meter: Meter::default(),
             long_from: usize::MAX,
         }
     }
 
-    /// `sheet` holds all of `value`, if that is a page of rows.
+    /// `result_set` holds all of `value`, if that is a page of rows.
     #[inline]
     pub(super) fn run(
         &mut self,
         root: Link,
         value: &dyn Encode,
-        sheet: Option<&Sheet>,
+        result_set: Option<&ResultSet>,
     ) -> Result<Encoded, Violation> {
-        let flow = sheet
-            .and_then(|sheet| self.write_page(root, sheet))
+        let flow = result_set
+            .and_then(|result_set| self.write_page(root, result_set))
             .unwrap_or_else(|| value.write(Pass(self, root)).0.and_then(|()| self.present(0)));
         if flow.is_err() {
             let unknown =
-                Violation::new(Fate::Failed, "the output could not be written".to_owned());
+                Violation::new(Severity::Failed, "the output could not be written".to_owned());
             return Err(self.violations.pop().unwrap_or(unknown));
         }
         let (tolerated, nulled) = if self.violations.is_empty() {
             Default::default()
         } else {
-            self.violations.drain(..).partition(|v| v.fate == Fate::Tolerated)
+            self.violations.drain(..).partition(|v| v.severity == Severity::Tolerated)
         };
         let json = std::mem::take(&mut self.out);
         Ok(Encoded { json, nulled, tolerated, page: PageInfo::default() })
@@ -163,8 +156,8 @@ impl<'p> Encoder<'p> {
             violations: self.violations.len(),
             depth: self.depth,
         };
-        let flow = if node.detour {
-            self.detour(node, link, value, payload)
+        let flow = if node.is_buffered {
+            self.encode_buffered(node, link, value, payload)
         } else {
             self.stream(node, link, value, payload)
         };
@@ -220,16 +213,17 @@ impl<'p> Encoder<'p> {
                 return Ok(());
             }
         }
-        let replacement: &[&str] = match self.violations.last().map(|violation| violation.fate) {
-            Some(Fate::Hidden) if link.nullable || link.absorbs || link.droppable => {
+        let replacement: &[&str] = match self.violations.last().map(|violation| violation.severity)
+        {
+            Some(Severity::Hidden) if link.nullable || link.absorbs || link.droppable => {
                 self.violations.truncate(mark.violations);
                 if (link.nullable || link.absorbs) && !link.optional { &["null"] } else { &[] }
             }
-            Some(Fate::Failed) if self.drafting && self.plan.has_entities() => {
+            Some(Severity::Failed) if self.is_buffering && self.plan.has_entities() => {
                 self.unwritable = self.violations.pop().map(|violation| violation.message);
                 &["\"", UNWRITABLE, "\""]
             }
-            Some(Fate::Failed) if link.absorbs => {
+            Some(Severity::Failed) if link.absorbs => {
                 self.violations.truncate(MOST_VIOLATIONS);
                 &["null"]
             }
@@ -250,14 +244,14 @@ impl<'p> Encoder<'p> {
     /// Records a fault that no option lets through.
     #[cold]
     pub(super) fn fail(&mut self, message: String) -> Stop {
-        self.violations.push(Violation::new(Fate::Failed, message));
+        self.violations.push(Violation::new(Severity::Failed, message));
         Stop::Known
     }
 
     /// Records that the policies stand in the way.
     #[cold]
-    pub(super) fn refuse(&mut self, fate: Fate, message: String) -> Stop {
-        self.violations.push(Violation::new(fate, message));
+    pub(super) fn refuse(&mut self, severity: Severity, message: String) -> Stop {
+        self.violations.push(Violation::new(severity, message));
         Stop::Known
     }
 
@@ -268,7 +262,7 @@ impl<'p> Encoder<'p> {
             OutputCheck::Throw => return Err(self.fail(message)),
             // Half of the room is kept for violations that the caller has to be told about.
             OutputCheck::Log if self.violations.len() < MOST_VIOLATIONS / 2 => {
-                self.violations.push(Violation::new(Fate::Tolerated, message));
+                self.violations.push(Violation::new(Severity::Tolerated, message));
             }
             OutputCheck::Log | OutputCheck::Ignore => {}
         }

@@ -5,9 +5,9 @@ use super::PathSegment;
 use super::encoder::{Encoder, Flow};
 use super::plan::Link;
 use super::violation::Known;
-use crate::pattern::budget::Budget;
-use crate::sensitive::MASK;
-use crate::shape::Catalog;
+use crate::schema::pattern::budget::Budget;
+use crate::schema::sensitive::MASK;
+use crate::schema::shape::Catalog;
 
 /// How the message of a failed `Serialize` starts. The type's own text follows, and can quote a value.
 const SERIALIZE_FAILED: &str = "its `Serialize` failed";

@@ -6,8 +6,8 @@ use serde::{Serialize, ser};
 use super::PathSegment;
 use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Link, Node, Step};
-use super::violation::{Fate, Known};
-use crate::wording;
+use super::violation::{Known, Severity};
+use crate::schema::wording;
 
 pub(super) struct ListWriter<'a, 'p> {
     encoder: &'a mut Encoder<'p>,
@@ -28,7 +28,8 @@ impl<'a, 'p> ListWriter<'a, 'p> {
     }
 
     fn item<T: Serialize + ?Sized>(&mut self, value: &T) -> Flow {
-        let (encoder, index) = (&mut *self.encoder, self.count);
+        let encoder = &mut *self.encoder;
+        let index = self.count;
         self.count += 1;
         let link = match &self.node.step {
             Step::List(item, _) => item,
@@ -39,9 +40,10 @@ impl<'a, 'p> ListWriter<'a, 'p> {
             },
             _ => &Link::ANY,
         };
-        encoder.spend()?;
+        encoder.charge()?;
         encoder.out.push(b',');
-        let (start, before) = (encoder.out.len(), encoder.violations.len());
+        let start = encoder.out.len();
+        let before = encoder.violations.len();
         let mut flow = encoder.write(link, value, false);
         if flow.is_ok() && encoder.out.len() == start {
             if std::mem::take(&mut encoder.dropped) {
@@ -67,7 +69,7 @@ impl<'a, 'p> ListWriter<'a, 'p> {
             // Like a struct that needs a hidden entity, a list that needs more items is hidden.
             if self.dropped > 0 && self.count < *length.start() {
                 let message = "too few of its items are visible".to_owned();
-                return Err(self.encoder.refuse(Fate::Hidden, message));
+                return Err(self.encoder.refuse(Severity::Hidden, message));
             }
             self.encoder.flag(wording::length(&length, self.count))?;
         }

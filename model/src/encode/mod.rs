@@ -2,23 +2,26 @@
 //!
 //! A [`Plan`] is made once from a shape and a [`Selection`]. A `serde::Serializer` then follows it,
 //! with keys already encoded, and hands only constrained leaves to `jsonschema`. Unions, rules and
-//! constraints on containers need the whole value: it is drafted as plain JSON, checked, and then
-//! written by the plan like any other.
+//! constraints on containers need the whole value: it takes the slow path, where it is buffered as plain
+//! JSON, checked, and then written by the plan like any other.
+//!
+//! The encoder knows no policies. Where it meets an entity, it asks the hook in `hook.rs`.
 
-mod detour;
+mod buffered;
 mod encoder;
-mod entities;
+mod entity;
+mod entity_planner;
 mod guard;
+mod hook;
 mod list;
+mod metering;
 mod object;
 mod page;
 mod plan;
 mod planner;
 mod scalar;
-mod screen;
 mod selection;
 mod serializer;
-mod spend;
 mod text;
 mod violation;
 mod whole;
@@ -30,11 +33,15 @@ use serde::Serialize;
 
 use self::encoder::{Encoder, Flow};
 use self::plan::Link;
-pub use self::plan::Plan;
+
+use crate::rows::PageInfo;
+
+pub(crate) use self::hook::{Denial, EntityHook, FoundEntity};
+pub use self::metering::Metering;
+pub use self::plan::{Plan, has_aliases};
 pub use self::selection::{Selected, Selection};
-pub use self::spend::Spending;
+
 pub use self::violation::{PathSegment, Violation};
-use crate::retrieve::PageInfo;
 
 /// What happens when a function's output or a declared error's details break their schema.
 ///
@@ -66,7 +73,7 @@ impl From<OutputCheck> for Style {
 }
 
 impl Style {
-    /// Whether integers that are [wide](crate::shape::Kind::is_wide_integer) are written as strings.
+    /// Whether integers that are [wide](crate::schema::shape::Kind::is_wide_integer) are written as strings.
     #[must_use]
     pub fn wide_integers_as_strings(self, wide_integers_as_strings: bool) -> Self {
         Self { wide_integers_as_strings, ..self }
@@ -118,5 +125,11 @@ mod sealed {
 /// error rather than `null`.
 pub fn to_json(value: &dyn Encode) -> Result<Vec<u8>, Violation> {
     static ANY: LazyLock<Plan> = LazyLock::new(Plan::any);
-    ANY.encode(value, OutputCheck::Ignore).map(|encoded| encoded.json)
+    encode(&ANY, value, OutputCheck::Ignore).map(|encoded| encoded.json)
+}
+
+/// Writes `value`, or returns the violation that left nothing to send. No entity in it is readable:
+/// for those, see [`encode_output`](crate::authorize::encode_output).
+pub fn encode(plan: &Plan, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
+    plan.write(value, check.into(), None, None, None)
 }

@@ -113,7 +113,7 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
         let entry = [self.plan.slots.len()];
         let slots = source.map_or(&entry[..], |source| &source.slots);
         slots.iter().try_for_each(|slot| {
-            self.encoder.spend()?;
+            self.encoder.charge()?;
             self.fill(*slot, value, payload)
         })
     }
@@ -134,7 +134,8 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
             // A field that the schema lacks.
             (None, None) => return Ok(()),
         };
-        let (value_start, before) = (self.encoder.out.len(), self.encoder.violations.len());
+        let value_start = self.encoder.out.len();
+        let before = self.encoder.violations.len();
         let flow = self.encoder.write(link, value, payload);
         if self.encoder.violations.len() > before {
             self.locate(before, index);

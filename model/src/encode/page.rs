@@ -1,4 +1,4 @@
-//! Writes a page of rows straight from its tape. Which value goes to which slot is worked out once
+//! Writes a page of rows straight from its buffer. Which value goes to which slot is worked out once
 //! for the page, where serde would have it found again for every row.
 //!
 //! It words no violation: at the first one it gives up, and the page is written like any other value.
@@ -7,10 +7,10 @@ use std::ops::RangeInclusive;
 
 use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Step};
-use super::violation::Fate;
-use crate::entity::{Tape, Token};
-use crate::retrieve::Item;
-use crate::retrieve::sheet::{Place, Sheet};
+use super::violation::Severity;
+use crate::json::Token;
+use crate::query::Item;
+use crate::rows::{BufferedValue, ResultSet, RowBuffer};
 
 /// How to write the values in one place of every row.
 struct Layout<'p, 's> {
@@ -31,18 +31,19 @@ enum Form<'p, 's> {
 
 impl<'p> Encoder<'p> {
     /// Writes the whole output, or leaves no trace and returns `None`.
-    pub(super) fn write_page(&mut self, root: Link, sheet: &Sheet) -> Option<Flow> {
-        let Form::List(row, length) = self.layout(root, &sheet.query.items, false).form else {
+    pub(super) fn write_page(&mut self, root: Link, result_set: &ResultSet) -> Option<Flow> {
+        let Form::List(row, length) = self.layout(root, &result_set.query.items, false).form else {
             return None;
         };
         let flow = self.guarded(root, |encoder| {
-            let end = encoder.items(&row, length, &sheet.tape, 0, sheet.tape.tokens.len());
+            let end =
+                encoder.items(&row, length, &result_set.buffer, 0, result_set.buffer.tokens.len());
             end.map(drop).ok_or(Stop::Known)
         });
         if flow.is_ok() && self.violations.is_empty() {
             return Some(Ok(()));
         }
-        if self.violations.last().is_some_and(|violation| violation.fate == Fate::Stopped) {
+        if self.violations.last().is_some_and(|violation| violation.severity == Severity::Stopped) {
             return Some(Err(Stop::Known));
         }
         self.out.clear();
@@ -56,12 +57,12 @@ impl<'p> Encoder<'p> {
     fn layout<'s>(&self, link: Link, items: &'s [Item], is_item: bool) -> Layout<'p, 's> {
         let mut node = &self.plan.nodes[link.node];
         if let Step::Entity(entity) = &node.step
-            && self.is_cleared(entity)
+            && self.is_authorized(entity)
         {
-            node = &self.plan.nodes[entity.cleared];
+            node = &self.plan.nodes[entity.authorized];
         }
         let form = match &node.step {
-            _ if node.detour => Form::Other,
+            _ if node.is_buffered => Form::Other,
             Step::List(item, length) if !is_item => {
                 Form::List(Box::new(self.layout(*item, items, true)), length)
             }
@@ -92,20 +93,20 @@ impl<'p> Encoder<'p> {
 
     /// Writes the value that begins at `at`, and returns where the next one does.
     #[inline(always)]
-    fn value(&mut self, layout: &Layout<'p, '_>, tape: &Tape, at: usize) -> Option<usize> {
-        match (*tape.tokens.get(at)?, &layout.form) {
+    fn value(&mut self, layout: &Layout<'p, '_>, buffer: &RowBuffer, at: usize) -> Option<usize> {
+        match (*buffer.tokens.get(at)?, &layout.form) {
             (Token::Text(start, length), Form::Plain) => {
-                self.string(layout.node, tape.text.get(start..start + length as usize)?).ok()?
+                self.string(layout.node, buffer.text.get(start..start + length as usize)?).ok()?
             }
             (Token::Integer(number), Form::Plain) => {
                 self.integer(layout.node, number, number.into()).ok()?
             }
             (Token::Boolean(flag), Form::Plain) => self.boolean(layout.node, flag).ok()?,
-            (Token::Row(end), Form::Row(columns)) => return self.row(columns, tape, at + 1, end),
+            (Token::Row(end), Form::Row(columns)) => return self.row(columns, buffer, at + 1, end),
             (Token::List(end), Form::List(item, length)) => {
-                return self.items(item, length, tape, at + 1, end);
+                return self.items(item, length, buffer, at + 1, end);
             }
-            _ => return self.other(layout, tape, at),
+            _ => return self.other(layout, buffer, at),
         }
         Some(at + 1)
     }
@@ -113,7 +114,7 @@ impl<'p> Encoder<'p> {
     fn row(
         &mut self,
         columns: &[(&'p Slot, Option<Layout<'p, '_>>)],
-        tape: &Tape,
+        buffer: &RowBuffer,
         mut at: usize,
         end: usize,
     ) -> Option<usize> {
@@ -121,10 +122,10 @@ impl<'p> Encoder<'p> {
         for (slot, layout) in columns {
             match layout {
                 Some(_) if at >= end => return None,
-                Some(_) if matches!(tape.tokens.get(at)?, Token::Withheld) => at += 1,
+                Some(_) if matches!(buffer.tokens.get(at)?, Token::Withheld) => at += 1,
                 Some(layout) => {
                     slot.prefix.write(&mut self.out);
-                    at = self.value(layout, tape, at)?;
+                    at = self.value(layout, buffer, at)?;
                     continue;
                 }
                 None => {}
@@ -144,15 +145,16 @@ impl<'p> Encoder<'p> {
         &mut self,
         item: &Layout<'p, '_>,
         length: &RangeInclusive<usize>,
-        tape: &Tape,
+        buffer: &RowBuffer,
         mut at: usize,
         end: usize,
     ) -> Option<usize> {
-        let (start, mut count) = (self.descend().ok()?, 0);
+        let start = self.descend().ok()?;
+        let mut count = 0;
         while at < end {
-            self.spend().ok()?;
+            self.charge().ok()?;
             self.out.push(b',');
-            at = self.value(item, tape, at)?;
+            at = self.value(item, buffer, at)?;
             count += 1;
         }
         self.close(start, *b"[]");
@@ -161,9 +163,9 @@ impl<'p> Encoder<'p> {
     }
 
     #[inline(never)]
-    fn other(&mut self, layout: &Layout<'p, '_>, tape: &Tape, at: usize) -> Option<usize> {
+    fn other(&mut self, layout: &Layout<'p, '_>, buffer: &RowBuffer, at: usize) -> Option<usize> {
         let start = self.out.len();
-        self.write(&layout.link, &Place { tape, at, items: layout.items }, false).ok()?;
-        (self.out.len() > start).then(|| tape.after(at))
+        self.write(&layout.link, &BufferedValue { buffer, at, items: layout.items }, false).ok()?;
+        (self.out.len() > start).then(|| buffer.after(at))
     }
 }

@@ -1,25 +1,21 @@
 //! What the encoder follows.
 
-use std::any::Any;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use jsonschema::Validator;
-use serde_json::Value;
 
 use super::encoder::Encoder;
+use super::hook::EntityHook;
 use super::planner::{Mode, Planner};
 use super::text::Prefix;
-use super::{Encode, Encoded, Output, OutputCheck, Selection, Spending, Style, Violation};
+use super::{Encode, Encoded, Metering, Selection, Style, Violation};
 use crate::Mistakes;
-use crate::catalog::Shortcut;
-use crate::policy::Policies;
-use crate::retrieve::budget::Meter;
-use crate::retrieve::request::Position;
-use crate::retrieve::rows::Fetched;
-use crate::retrieve::{Asked, Clearance, Limits, RawRetrieve};
-use crate::shape::{Catalog, ShapeId};
+use crate::query::{EntityPosition, Meter};
+use crate::rows::Fetched;
+use crate::schema::catalog::Shortcut;
+use crate::schema::shape::{Catalog, ShapeId};
 
 /// One huge output must not make every later call reserve as much.
 const LARGEST_RESERVE: usize = 1 << 20;
@@ -30,7 +26,7 @@ pub struct Plan {
     /// The first node is [`Link::ANY`].
     pub(super) nodes: Vec<Node>,
     pub(super) any_object: ObjectPlan,
-    pub(crate) positions: Vec<Position>,
+    pub(crate) positions: Vec<EntityPosition>,
     root: Link,
     depth: usize,
     has_aliases: bool,
@@ -41,7 +37,6 @@ opaque_debug::implement!(Plan);
 
 impl Plan {
     /// A plan for the whole value. Absent fields stay absent, and any failed check fails it all.
-    #[doc(hidden)]
     pub fn whole(catalog: &Catalog, shape: ShapeId) -> Self {
         let mut planner = Planner::new(catalog, shape);
         let root = planner.whole(shape, Mode::Plain);
@@ -83,19 +78,11 @@ impl Plan {
     }
 
     /// How many levels of fields the selection names; 0 when it names none.
-    #[doc(hidden)]
     pub fn depth(&self) -> usize {
         self.depth
     }
 
-    /// Whether its selection can make an output larger than the function returned it.
-    #[doc(hidden)]
-    pub fn has_aliases(&self) -> bool {
-        self.has_aliases
-    }
-
-    /// Roughly the memory that it takes.
-    #[doc(hidden)]
+    /// Roughly the bytes of memory that it takes, for a cache of plans.
     pub fn weight(&self) -> usize {
         let members = |node: &Node| match &node.step {
             Step::Object(object) => {
@@ -111,48 +98,36 @@ impl Plan {
         !self.positions.is_empty()
     }
 
-    /// Writes `value`, or returns the violation that left nothing to send. No entity in it is
-    /// readable: for those, see [`encode_for`](Self::encode_for).
-    #[doc(hidden)]
-    pub fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
-        self.run(value, &mut self.encoder(check.into()), None)
-    }
-
-    /// Writes as much of `output` as the call is cleared for.
-    #[doc(hidden)]
-    pub fn encode_for(
+    /// Writes `output`. `trusted` is the output itself, if it is rows that need no hook.
+    #[inline]
+    pub(crate) fn write(
         &self,
-        output: &dyn Output,
+        output: &dyn Encode,
         style: Style,
-        clearance: Option<&Clearance>,
-        spending: Option<Spending<'_>>,
+        hook: Option<&dyn EntityHook>,
+        trusted: Option<Fetched<'_>>,
+        metering: Option<Metering<'_>>,
     ) -> Result<Encoded, Violation> {
-        let trusted = clearance.and_then(|of| of.trusts(output));
-        let mut encoder = self.encoder(style);
-        encoder.clearance = clearance;
-        encoder.trusted = trusted.is_some();
-        encoder.is_received = trusted.map_or_else(
-            || clearance.is_some() && (output as &dyn Any).is::<Value>(),
-            |rows| rows.sheet.is_received,
-        );
-        let Some(spending) = spending else { return self.run(output, &mut encoder, trusted) };
+        let capacity = self.last_size.load(Ordering::Relaxed) + 64;
+        let mut encoder = Encoder::new(self, style, hook, capacity);
+        let Some(metering) = metering else { return self.run(output, &mut encoder, trusted) };
 
-        let rows = trusted.map(|rows| &rows.sheet.tape);
+        let rows = trusted.map(|rows| &rows.result_set.buffer);
         if let Some(rows) = rows {
-            if rows.reported > spending.long_from {
+            if rows.reported > metering.long_from {
                 return Err(Violation::long());
             }
             rows.meter.refund_bytes();
         }
-        encoder.meter = Meter::new(Some(spending.allowance));
-        encoder.long_from = spending.long_from;
+        encoder.meter = Meter::new(Some(metering.budget));
+        encoder.long_from = metering.long_from;
         let mut encoded = self.run(output, &mut encoder, trusted)?;
         // A batch holds all its answers at once, each made with the room of the plan's largest.
         if encoded.json.capacity() - encoded.json.len() > LARGEST_RESERVE / 8 {
             encoded.json.shrink_to(encoded.json.len() + 1024);
         }
         encoder.meter.report(encoded.json.len(), 0).map_err(Violation::over_budget)?;
-        if spending.is_kept {
+        if metering.is_kept {
             encoder.meter.keep();
             if let Some(rows) = rows {
                 rows.meter.keep();
@@ -161,31 +136,14 @@ impl Plan {
         Ok(encoded)
     }
 
-    /// Selects from JSON that has passed the checks and a caller's policies already, such as an
-    /// error's details. It is `None` if that has not the plan's shape.
-    pub fn select_from(&self, json: &Value, wide_integers_as_strings: bool) -> Option<Vec<u8>> {
-        let asked = Asked::read(None, self, RawRetrieve::None, &Limits::default()).ok()?;
-        let clearance = asked.secure(Arc::new(Policies::unrestricted()), None).ok()?;
-        let style = Style { check: OutputCheck::Ignore, wide_integers_as_strings };
-        let encoded = self.encode_for(json, style, Some(&clearance), None).ok()?;
-        encoded.nulled.is_empty().then_some(encoded.json)
-    }
-
-    #[inline]
-    fn encoder(&self, style: Style) -> Encoder<'_> {
-        let capacity = self.last_size.load(Ordering::Relaxed) + 64;
-        let mut encoder = Encoder::new(self, style.check, capacity);
-        encoder.quotes_wide = style.wide_integers_as_strings;
-        encoder
-    }
-
     fn run(
         &self,
         value: &dyn Encode,
         encoder: &mut Encoder<'_>,
         trusted: Option<Fetched<'_>>,
     ) -> Result<Encoded, Violation> {
-        let mut encoded = encoder.run(self.root, value, trusted.and_then(Fetched::whole_sheet))?;
+        let mut encoded =
+            encoder.run(self.root, value, trusted.and_then(Fetched::whole_result_set))?;
         if let Some(page) = trusted.and_then(|rows| rows.page) {
             encoded.page.clone_from(page);
         }
@@ -197,6 +155,11 @@ impl Plan {
         }
         Ok(encoded)
     }
+}
+
+/// Whether a plan's selection can make an output larger than the function returned it.
+pub fn has_aliases(plan: &Plan) -> bool {
+    plan.has_aliases
 }
 
 /// A node, and what `null` means in the place that refers to it.
@@ -226,7 +189,7 @@ pub(super) struct Node {
     pub(super) leaf: Option<Arc<Validator>>,
     pub(super) shortcut: Shortcut,
     /// Whether the value cannot simply be streamed through `step`.
-    pub(super) detour: bool,
+    pub(super) is_buffered: bool,
     /// Whether the node is part of a typed selection, where a wrong type is never let through.
     pub(super) typed: bool,
 }
@@ -238,7 +201,7 @@ impl Node {
             shape: None,
             leaf: None,
             shortcut: Shortcut::default(),
-            detour: false,
+            is_buffered: false,
             typed: false,
         }
     }
@@ -270,7 +233,7 @@ pub(super) struct EntityPlan {
     /// An index into [`Plan::positions`].
     pub(super) position: usize,
     /// The object node that writes what has passed.
-    pub(super) cleared: usize,
+    pub(super) authorized: usize,
     /// The fields to write after the entity's own, where it is flattened among others.
     pub(super) extras: Vec<String>,
 }

@@ -7,13 +7,13 @@ use super::selection::{Origin, Selected, Selection};
 use super::text::{Prefix, quoted};
 use super::whole::needs_whole_value;
 use crate::Mistakes;
-use crate::retrieve::request::Position;
-use crate::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId};
+use crate::query::EntityPosition;
+use crate::schema::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId};
 
 pub(super) struct Planner<'a> {
     pub(super) catalog: &'a Catalog,
     pub(super) nodes: Vec<Node>,
-    pub(super) positions: Vec<Position>,
+    pub(super) positions: Vec<EntityPosition>,
     /// Whether the next entity is the output itself, which gets nodes that nothing else shares.
     pub(super) before_root: bool,
     /// The nodes of whole shapes. Sharing them closes the cycles of recursive types.
@@ -26,19 +26,20 @@ pub(super) enum Mode {
     /// Inside a typed selection. It lasts through lists, down to a leaf or an object.
     Typed,
     /// At the end of a relation of an entity that has passed the policies.
-    Cleared,
+    Authorized,
 }
 
 impl<'a> Planner<'a> {
     pub(super) fn new(catalog: &'a Catalog, root: ShapeId) -> Self {
-        let (nodes, before_root) =
-            (vec![Node::new(Step::Any)], catalog.root_entity(root).is_some());
+        let nodes = vec![Node::new(Step::Any)];
+        let before_root = catalog.root_entity(root).is_some();
         Self { catalog, nodes, positions: Vec::new(), before_root, known: HashMap::new() }
     }
 
     /// Plans a whole value.
     pub(super) fn whole(&mut self, outer: ShapeId, mode: Mode) -> Link {
-        let (id, typed) = (self.catalog.non_null(outer), mode == Mode::Typed);
+        let id = self.catalog.non_null(outer);
+        let typed = mode == Mode::Typed;
         let kind = &self.catalog[id].kind;
         let ends = typed && !kind.is_leaf() && !matches!(kind, Kind::List(_));
         let mode = if ends { Mode::Plain } else { mode };
@@ -64,7 +65,7 @@ impl<'a> Planner<'a> {
             Kind::Tuple(each) => {
                 Step::Tuple(each.iter().map(|i| self.whole(*i, Mode::Plain)).collect())
             }
-            Kind::Object(object) => match object.entity.filter(|_| mode != Mode::Cleared) {
+            Kind::Object(object) => match object.entity.filter(|_| mode != Mode::Authorized) {
                 Some(entity) => self.whole_entity(id, object, entity),
                 None => Step::Object(self.whole_object(object)),
             },
@@ -84,7 +85,7 @@ impl<'a> Planner<'a> {
             let is_relation =
                 matches!(field.part, Some(Part::Attribute(a)) if a.target().is_some());
             let link =
-                self.whole(field.shape, if is_relation { Mode::Cleared } else { Mode::Plain });
+                self.whole(field.shape, if is_relation { Mode::Authorized } else { Mode::Plain });
             // Which fields a row has is up to its query, and a row says itself what is missing.
             let droppable = !field.required || field.part.is_some();
             let fill = if droppable { Fill::Nothing } else { Fill::Missing };
@@ -173,14 +174,14 @@ impl<'a> Planner<'a> {
 
     fn node(&self, id: ShapeId, step: Step, typed: bool) -> Node {
         let checks = &self.catalog[id].checks;
-        let detour = needs_whole_value(&self.catalog[id])
+        let is_buffered = needs_whole_value(&self.catalog[id])
             || matches!(step, Step::Union(_) | Step::Wrap(_) | Step::Constant(_) | Step::Entity(_));
         Node {
             step,
             shape: Some(id),
             leaf: checks.leaf.clone(),
             shortcut: checks.shortcut,
-            detour,
+            is_buffered,
             typed,
         }
     }

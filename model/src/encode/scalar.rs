@@ -8,8 +8,8 @@ use super::OutputCheck;
 use super::encoder::{Encoder, Flow};
 use super::plan::{Node, Step};
 use super::text::{append, write_integer, write_string};
-use crate::shape::is_wide;
-use crate::wording;
+use crate::schema::shape::is_wide;
+use crate::schema::wording;
 
 impl Encoder<'_> {
     pub(super) fn null(&mut self, node: &Node, nullable: bool) -> Flow {
@@ -67,7 +67,7 @@ impl Encoder<'_> {
     /// `value` is an `f32` or an `f64`, each of which has its own shortest spelling.
     pub(super) fn float(&mut self, node: &Node, value: impl Serialize, wide: f64) -> Flow {
         match &node.step {
-            _ if !wide.is_finite() && self.drafting && !self.plan.has_entities() => {
+            _ if !wide.is_finite() && self.is_buffering && !self.plan.has_entities() => {
                 return self.integer(node, 0, 0);
             }
             _ if !wide.is_finite() => {

@@ -1,3 +1,5 @@
+//! What a protocol such as GraphQL selects from an output.
+
 use serde_json::Value;
 
 /// Which parts of a value to write, and under which names.

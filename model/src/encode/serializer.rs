@@ -5,15 +5,11 @@ use serde::{Serialize, Serializer};
 use serde_json::Value;
 
 use super::encoder::{Encoder, Flow, Stop};
+use super::entity::FOREIGN_HINT;
 use super::list::ListWriter;
 use super::object::ObjectWriter;
 use super::plan::Node;
-use super::screen::FOREIGN_HINT;
-use crate::patch::ABSENT;
-use crate::retrieve::rows::{MISSING, WITHHELD};
-
-/// `serde_json` passes raw JSON, and numbers of arbitrary precision, as text in structs so named.
-const RAW_PREFIX: &str = "$serde_json::private::";
+use crate::json::{ABSENT, MISSING, RAW_PREFIX, WITHHELD};
 
 pub(super) struct Writer<'a, 'p> {
     pub(super) encoder: &'a mut Encoder<'p>,
@@ -116,7 +112,7 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
     ) -> Flow {
         match name {
             ABSENT | WITHHELD => Ok(()),
-            MISSING if self.encoder.drafting => Ok(()),
+            MISSING if self.encoder.is_buffering => Ok(()),
             MISSING => {
                 let hint = if self.encoder.origin_around.is_some() { FOREIGN_HINT } else { "" };
                 let message = format!("selected, but the function did not return it{hint}");

@@ -145,7 +145,8 @@ fn specials(word: [u8; 8]) -> u64 {
 #[inline(never)]
 fn escape(out: &mut Vec<u8>, mut rest: &[u8]) {
     while let Some(word) = rest.first_chunk() {
-        let (start, clean) = (out.len(), specials(*word).trailing_zeros() as usize / 8);
+        let start = out.len();
+        let clean = specials(*word).trailing_zeros() as usize / 8;
         out.extend_from_slice(word);
         out.truncate(start + clean);
         word.get(clean).into_iter().for_each(|special| write_byte(out, *special));

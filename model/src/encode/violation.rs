@@ -1,9 +1,11 @@
+//! Where and why an output cannot be sent as it is.
+
 use std::fmt;
 
 use serde::Serialize;
 
 use crate::Problem;
-use crate::retrieve::Refusal;
+use crate::query::Refusal;
 
 /// One step of a path into an output.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -30,7 +32,7 @@ pub struct Violation {
     /// Innermost first, as the encoder adds them on its way out.
     pub(super) steps: Vec<(PathSegment, Known)>,
     pub(super) message: String,
-    pub(super) fate: Fate,
+    pub(super) severity: Severity,
     over_budget: Option<Box<Refusal>>,
 }
 
@@ -45,7 +47,7 @@ pub(super) enum Known {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Fate {
+pub(super) enum Severity {
     /// It breaks its schema.
     Failed,
     /// It breaks its schema, and is sent all the same.
@@ -59,21 +61,21 @@ pub(super) enum Fate {
 }
 
 impl Violation {
-    pub(super) fn new(fate: Fate, message: String) -> Self {
-        Self { steps: Vec::new(), message, fate, over_budget: None }
+    pub(super) fn new(severity: Severity, message: String) -> Self {
+        Self { steps: Vec::new(), message, severity, over_budget: None }
     }
 
     pub(super) fn long() -> Self {
-        Self::new(Fate::Stopped, "the output is long".to_owned())
+        Self::new(Severity::Stopped, "the output is long".to_owned())
     }
 
     pub(super) fn over_budget(refusal: Refusal) -> Self {
         Self { over_budget: Some(Box::new(refusal)), ..Self::long() }
     }
 
-    /// Whether the pass gave up only because it was told to at [this length](super::Spending::long_from).
+    /// Whether the pass gave up only because it was told to at [this length](super::Metering::long_from).
     pub fn is_long(&self) -> bool {
-        self.fate == Fate::Stopped && self.over_budget.is_none()
+        self.severity == Severity::Stopped && self.over_budget.is_none()
     }
 
     /// The path as far as the caller's selection spells it out, so it holds no key of a map.
@@ -93,17 +95,18 @@ impl Violation {
             _ => None,
         });
         let path = fields.collect::<Vec<_>>().join(".");
-        matches!(self.fate, Fate::Hidden | Fate::Undecided).then_some(Refusal::Forbidden(path))
+        matches!(self.severity, Severity::Hidden | Severity::Undecided)
+            .then_some(Refusal::Forbidden(path))
     }
 
     /// Whether the whole output is, or depends on, an entity that the caller may not see.
     pub fn is_hidden(&self) -> bool {
-        self.fate == Fate::Hidden
+        self.severity == Severity::Hidden
     }
 
     /// Whether the function returned too little of an entity for the policies to decide on it.
     pub fn is_undecided(&self) -> bool {
-        self.fate == Fate::Undecided
+        self.severity == Severity::Undecided
     }
 }
 

@@ -8,10 +8,10 @@ use serde_json::Value;
 
 use super::OutputCheck;
 use super::encoder::{Encoder, Flow};
-use crate::entity::{EntityInfo, RecordRef, Role};
 use crate::json::to_value;
-use crate::shape::{Catalog, Kind, Object, Shape, ShapeId};
-use crate::wording;
+use crate::schema::entity::{EntityInfo, Role};
+use crate::schema::shape::{Catalog, Kind, Object, Shape, ShapeId};
+use crate::schema::wording;
 
 impl Encoder<'_> {
     /// For a value that is not an entity.
@@ -41,9 +41,8 @@ impl Encoder<'_> {
         let Some(entity) = entity_of(&catalog[id]).filter(|_| self.has_checks(&catalog[id])) else {
             return Ok(());
         };
-        let shows_all_fields = self.clearance.is_none_or(|clearance| {
-            clearance.policies.show_all_fields(entity, RecordRef::Written(&to_value(value)))
-        });
+        let shows_all_fields =
+            self.hook.is_none_or(|hook| hook.shows_all_fields(entity, &to_value(value)));
         if shows_all_fields { self.check_whole(catalog, id, value) } else { Ok(()) }
     }
 
@@ -59,10 +58,9 @@ impl Encoder<'_> {
         };
         let row = to_value(value);
         let mut fields = entity.attributes.iter().filter(|field| matches!(field.role, Role::Value));
-        if self.is_received
-            || fields.any(|field| row.get(field.name).is_none())
-            || self.clearance.is_some_and(|clearance| clearance.policies.map_a_field_of(entity))
-        {
+        let is_changed =
+            |field| self.hook.is_some_and(|hook| hook.is_received() || hook.redacts(field));
+        if fields.any(|field| row.get(field.name).is_none() || is_changed(field)) {
             return Ok(());
         }
         self.check_without_entities(catalog, id, row)
@@ -82,14 +80,9 @@ impl Encoder<'_> {
         self.check != OutputCheck::Ignore && needs_whole_value(shape)
     }
 
-    /// Whether these policies, or those of the service that sent it, can hide any of such a value.
+    /// Whether the hook, or the service that sent it, can hide any of such a value.
     fn can_hide_in(&self, catalog: &Catalog, id: ShapeId) -> bool {
-        let shows_all = |entity| {
-            !self.is_received
-                && self
-                    .clearance
-                    .is_some_and(|clearance| clearance.policies.hide_nothing_of(entity))
-        };
+        let shows_all = |entity| self.hook.is_some_and(|hook| hook.shows_all_of(entity));
         catalog.reaches(id, |shape| entity_of(shape).is_some_and(|entity| !shows_all(entity)))
     }
 
@@ -141,7 +134,7 @@ fn remove_entities(catalog: &Catalog, id: ShapeId, value: &mut Value) -> Option<
 }
 
 fn is_removable(catalog: &Catalog, object: &Object, name: &str) -> bool {
-    use crate::shape::Part::{Attribute, Count, Counts, Cursor};
+    use crate::schema::shape::Part::{Attribute, Count, Counts, Cursor};
 
     match object.field(name).map(|field| field.part) {
         Some(Some(Attribute(attribute))) => attribute.target().is_some(),

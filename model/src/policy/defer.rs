@@ -5,8 +5,8 @@
 //! only a few plain comparisons stand beside the rules, where an index can serve them, and all
 //! else is [guarded](Condition::Guarded). PostgreSQL's row security draws the same line.
 
-use crate::entity::{Attribute, Role};
-use crate::retrieve::{Condition, Term, Test};
+use crate::query::{Condition, Term, Test};
+use crate::schema::entity::{Attribute, Role};
 
 /// Enough for an index on several columns, and too few to make a row slow.
 const MOST_TESTS: usize = 8;

@@ -2,8 +2,8 @@
 
 use super::prove::implies;
 use super::rules::{Policies, RuleData};
-use crate::entity::{Attribute, EntityInfo};
-use crate::retrieve::{Condition, Mapper, View};
+use crate::query::{Condition, Mapper, View};
+use crate::schema::entity::{Attribute, EntityInfo};
 
 pub(super) struct Grant<'a> {
     pub(super) entity: &'static EntityInfo,

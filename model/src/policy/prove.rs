@@ -1,6 +1,6 @@
 //! Whether one condition provably stays inside another. A "no" may only mean "not proved".
 
-use crate::retrieve::{Condition, Test};
+use crate::query::{Condition, Test};
 
 pub(super) fn implies(given: &Condition, goal: &Condition) -> bool {
     match (given, goal) {

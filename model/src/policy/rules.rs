@@ -1,3 +1,5 @@
+//! Rules, as an application writes them.
+
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -6,30 +8,31 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::entity::{Entity, EntityInfo, Field, Fields, wire_value};
-use crate::retrieve::{Condition, Filter, Mapper};
+use crate::query::{Condition, Field, Fields, Filter, Mapper};
+use crate::schema::entity::{Entity, EntityInfo, wire_value};
 
 /// What one caller may read. An entity without a rule is unreadable.
 ///
 /// A row is visible when any rule of its entity holds for it. A field is readable on a row when a
 /// rule that covers the field holds there. Conditions see all data, hidden or not.
 #[derive(Default)]
+#[doc(alias = "authorization", alias = "permissions", alias = "row level security")]
 pub struct Policies {
-    pub(super) rules: Vec<RuleData>,
+    pub(crate) rules: Vec<RuleData>,
     pub(crate) unrestricted: bool,
 }
 
 opaque_debug::implement!(Policies);
 
-pub(super) struct RuleData {
-    pub(super) entity: &'static EntityInfo,
-    pub(super) name: RuleName,
+pub(crate) struct RuleData {
+    pub(crate) entity: &'static EntityInfo,
+    pub(crate) name: RuleName,
     /// By the attributes' indexes.
-    pub(super) covers: Vec<bool>,
-    pub(super) condition: Condition,
+    pub(crate) covers: Vec<bool>,
+    pub(crate) condition: Condition,
     /// What the caller's own filter has to stay inside for the rule to apply.
-    pub(super) restriction: Condition,
-    pub(super) mappers: Vec<(usize, Mapper)>,
+    pub(crate) restriction: Condition,
+    pub(crate) mappers: Vec<(usize, Mapper)>,
 }
 
 /// Tells a rule from others: its name if it has one, and where it is written.
@@ -130,7 +133,7 @@ impl<E: Entity> Rule<'_, E> {
         self.cover(&field, true)
     }
 
-    /// Names the rule, for [`Decision`](super::Decision). Callers never see it.
+    /// Names the rule, for [`Decision`](crate::authorize::Decision). Callers never see it.
     pub fn named(self, name: &'static str) -> Self {
         self.0.name.name = Some(name);
         self

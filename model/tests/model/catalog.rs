@@ -1,4 +1,4 @@
-use rietveld_model::shape::{Catalog, Kind, TypeRef};
+use rietveld_model::schema::shape::{Catalog, Kind, TypeRef};
 use serde_json::json;
 
 use crate::harness::{lower, published, round_trip};

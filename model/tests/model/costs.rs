@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::OutputCheck;
-use rietveld_model::shape::{Catalog, TypeRef};
+use rietveld_model::schema::shape::{Catalog, TypeRef};
 use rietveld_model::{Problem, format, rule};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Value, json};
 
-use crate::harness::{Model, decode, encode, lenient, lines, lower, problems, whole};
+use crate::harness::{EncodeWith, Model, decode, encode, lenient, lines, lower, problems, whole};
 use crate::models;
 
 const STRONG: &str = r"(?=.*[A-Z])(?=.*\d).{8,}";
@@ -38,7 +38,10 @@ fn costly_but_valid(index: usize) -> String {
 }
 
 fn warnings<T: Model>() -> Vec<String> {
-    lower(TypeRef::input::<T>()).0.warnings().iter().map(str::to_owned).collect()
+    rietveld_model::schema::warnings(&lower(TypeRef::input::<T>()).0)
+        .iter()
+        .map(str::to_owned)
+        .collect()
 }
 
 #[test]
@@ -160,7 +163,10 @@ fn a_backtracking_pattern_with_no_maximum_length_is_a_warning() {
     assert_eq!(warnings::<Login>(), [expected]);
     assert_eq!(warnings::<(Password, Linear, Limited)>(), [""; 0]);
     assert!(warnings::<Recursive>()[0].contains("cannot be bounded"));
-    assert_eq!(lower(TypeRef::output::<Login>()).0.warnings().iter().len(), 0);
+    assert_eq!(
+        rietveld_model::schema::warnings(&lower(TypeRef::output::<Login>()).0).iter().len(),
+        0
+    );
 }
 
 thread_local! {
@@ -225,7 +231,9 @@ fn patterns_match_what_they_match_in_jsonschema() {
         let schema = json!({"type": "string", "pattern": pattern});
         let Ok(reference) = jsonschema::validator_for(&schema) else { continue };
         let (catalog, decoder) = dynamic(&schema);
-        bounded += usize::from(catalog.warnings().to_string().contains("no maximum length"));
+        bounded += usize::from(
+            rietveld_model::schema::warnings(&catalog).to_string().contains("no maximum length"),
+        );
         for _ in 0..40 {
             let text: String = (0..rng.u8(..7))
                 .map(|_| rng.choice("aaabbé \n".chars().collect::<Vec<_>>()).unwrap())

@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::harness::{encode, round_trip, text, typed, whole};
+use crate::harness::{EncodeWith, encode, round_trip, text, typed, whole};
 use crate::models;
 
 models! {

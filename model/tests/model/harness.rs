@@ -1,7 +1,8 @@
 use rietveld_model::Problems;
-use rietveld_model::decode::{Decoder, RawInput, UnknownFields};
-use rietveld_model::encode::{Encoded, OutputCheck, Plan, Selection, Violation};
-use rietveld_model::shape::{Catalog, Publisher, ShapeId, TypeRef};
+use rietveld_model::decode::{Decoder, RawInput};
+use rietveld_model::encode::{Encode, Encoded, OutputCheck, Plan, Selection, Violation};
+use rietveld_model::schema::UnknownFields;
+use rietveld_model::schema::shape::{Catalog, Publisher, ShapeId, TypeRef};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -9,6 +10,16 @@ use serde_json::Value;
 
 pub trait Model: Serialize + DeserializeOwned + JsonSchema + 'static {}
 impl<T: Serialize + DeserializeOwned + JsonSchema + 'static> Model for T {}
+
+pub trait EncodeWith {
+    fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation>;
+}
+
+impl EncodeWith for Plan {
+    fn encode(&self, value: &dyn Encode, check: OutputCheck) -> Result<Encoded, Violation> {
+        rietveld_model::encode::encode(self, value, check)
+    }
+}
 
 pub fn lower(ty: TypeRef) -> (Catalog, ShapeId) {
     let catalog = Catalog::new([ty]).unwrap();

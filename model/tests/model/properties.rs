@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
-use rietveld_model::decode::{RawInput, UnknownFields};
+use rietveld_model::decode::RawInput;
 use rietveld_model::encode::{OutputCheck, Selected, Selection, to_json};
+use rietveld_model::schema::UnknownFields;
 use schemars::generate::SchemaSettings;
 use serde_json::{Value, json};
 
-use crate::harness::{decoder, text, typed, whole};
+use crate::harness::{EncodeWith, decoder, text, typed, whole};
 use crate::models;
 
 models! {

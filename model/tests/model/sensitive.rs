@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use rietveld_model::encode::to_json;
-use rietveld_model::shape::TypeRef;
+use rietveld_model::schema::shape::TypeRef;
+use rietveld_model::schema::{mask, unmarked_secrets};
 use rietveld_model::{Patch, Problem, rule, sensitive};
 use serde_json::{Value, json};
 
@@ -22,7 +23,7 @@ models! {
 fn masked<T: Model>(input: Value) -> Value {
     let ty = TypeRef::input::<T>();
     let json = to_json(&decode::<T>(input).unwrap()).unwrap();
-    serde_json::from_str(&lower(ty).0.mask(ty).unwrap().apply(&json, usize::MAX)).unwrap()
+    serde_json::from_str(&mask(&lower(ty).0, ty).unwrap().apply(&json, usize::MAX)).unwrap()
 }
 
 #[test]
@@ -188,9 +189,9 @@ fn only_unmarked_text_with_the_name_of_a_secret_is_suspect() {
     }
     let ty = TypeRef::input::<Input>();
     assert_eq!(
-        lower(ty).0.unmarked_secrets(ty, "input"),
+        unmarked_secrets(&lower(ty).0, ty, "input"),
         ["newPassword", "apiKey", "refreshTokens"]
     );
     let ty = TypeRef::input::<Vec<Inner>>();
-    assert_eq!(lower(ty).0.unmarked_secrets(ty, "input"), ["secret"]);
+    assert_eq!(unmarked_secrets(&lower(ty).0, ty, "input"), ["secret"]);
 }

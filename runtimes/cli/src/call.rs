@@ -37,8 +37,10 @@ pub(crate) async fn gather(
     terminal: &mut Terminal,
     limit: usize,
 ) -> Result<Call, Error> {
-    let (mut json, mut parts, mut files, mut asked) =
-        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut json = Vec::new();
+    let mut parts = Vec::new();
+    let mut files = Vec::new();
+    let mut asked = Vec::new();
     for flag in of.flags.iter().filter(|flag| matches.contains_id(&flag.name)) {
         let paths = || matches.get_many::<PathBuf>(&flag.name).into_iter().flatten();
         match &flag.meaning {
@@ -109,7 +111,8 @@ async fn read(path: &Path, terminal: &mut Terminal, limit: usize) -> Result<Vec<
     } else {
         Box::new(std::fs::File::open(path).map_err(unreadable)?)
     };
-    let (mut pieces, mut all) = (read_apart(source).map_err(unreadable)?, Vec::new());
+    let mut pieces = read_apart(source).map_err(unreadable)?;
+    let mut all = Vec::new();
     while let Some(piece) = pieces.next().await {
         all.extend_from_slice(&piece.map_err(unreadable)?);
         if all.len() > limit {

@@ -111,13 +111,15 @@ impl Cli {
             Request::Print(text) => return self.terminal.print(&text).await,
             Request::Call(subcommand, matches) => (subcommand, matches),
         };
-        let (mut stop, terminal) = (pin!(stop), &mut self.terminal);
+        let mut stop = pin!(stop);
+        let terminal = &mut self.terminal;
         let credentials = call::credentials(subcommand, &matches, &self.token_variable);
         let call = tokio::select! {
             call = call::gather(subcommand, &matches, terminal, self.file_limit) => call?,
             () = &mut stop => return Err(Ending::Interrupted),
         };
-        let (invoker, function) = (&subcommand.invoker, subcommand.signature);
+        let invoker = &subcommand.invoker;
+        let function = subcommand.signature;
         let work = pin!(async {
             let answered = answer(invoker, function.kind, credentials, call, terminal);
             if function.kind == FunctionKind::Mutation {

@@ -40,7 +40,8 @@ pub(crate) fn with_form<'a>(
     kinds: impl Iterator<Item = &'a Kind>,
     catalog: &'a Catalog,
 ) -> Arg {
-    let (mut forms, mut choices) = (Vec::new(), Vec::new());
+    let mut forms = Vec::new();
+    let mut choices = Vec::new();
     for kind in kinds {
         let item = match kind {
             Kind::List(list) => &catalog[catalog.non_null(list.item)].kind,

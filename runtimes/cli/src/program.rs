@@ -72,7 +72,8 @@ impl Program {
                     continue;
                 };
                 // `userId` and `userID` keep their own names.
-                let (plain, wire) = (kebab(&signature), signature.to_string());
+                let plain = kebab(&signature);
+                let wire = signature.to_string();
                 let is_shared = plain_names.iter().filter(|other| **other == plain).count() > 1;
                 let name = if is_shared { wire.clone() } else { plain };
                 let (flags, arguments): (Vec<_>, Vec<_>) =
@@ -100,7 +101,8 @@ impl Program {
             Err(help) => return Ok(Request::Print(help.to_string().into_bytes())),
         };
         if let Some(shell) = matches.get_one::<Shell>(COMPLETIONS) {
-            let (mut script, name) = (Vec::new(), command.get_name().to_owned());
+            let mut script = Vec::new();
+            let name = command.get_name().to_owned();
             if name.contains(' ') {
                 return Err(Ending::Usage(format!(
                     "error: `{name}` is part of another program, so a shell cannot complete it\n"

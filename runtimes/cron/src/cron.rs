@@ -75,7 +75,8 @@ impl Cron {
 
     /// Checks all jobs and their schedules.
     pub fn build(self) -> Result<Scheduler, Mistakes> {
-        let (mut mistakes, mut tickers) = (Mistakes::new(), Vec::<Ticker>::new());
+        let mut mistakes = Mistakes::new();
+        let mut tickers = Vec::<Ticker>::new();
         for job in self.jobs {
             let function = job.function;
             let mut wrong = |cause: &str| mistakes.push(format!("cron job `{function}`: {cause}"));
@@ -96,7 +97,8 @@ impl Cron {
                     while tickers.iter().any(|other| other.name == name) {
                         name.push('+');
                     }
-                    let (claims, clock) = (self.claims.clone(), self.clock.clone());
+                    let claims = self.claims.clone();
+                    let clock = self.clock.clone();
                     tickers.push(Ticker { job: Arc::new(job), name, schedule, claims, clock });
                 }
                 Err(causes) => causes.iter().for_each(|cause| wrong(cause)),

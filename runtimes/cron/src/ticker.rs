@@ -33,7 +33,8 @@ impl Ticker {
     ///
     /// Once `runs` is closed it starts nothing, and only keeps other replicas from overlapping its run.
     pub(crate) async fn tick(&self, runs: &TaskTracker) {
-        let (job, mut last) = (&self.job, (self.clock)());
+        let job = &self.job;
+        let mut last = (self.clock)();
         let mut run = job.runs_at_start.then(|| runs.spawn(job.clone().run(last)));
         while let Some(tick) = self.schedule.after(last) {
             // By claiming the tick early, a busy replica keeps the others from overlapping its run.

@@ -190,7 +190,8 @@ impl GraphQl {
 
     /// The names that documents can use, for a saved contract: the types and the functions' fields.
     pub fn routes(&self) -> Result<Routes, Mistakes> {
-        let (schema, mut all) = (self.schema()?, Routes::new());
+        let schema = self.schema()?;
+        let mut all = Routes::new();
         for (ty, meaning) in &schema.meanings {
             all.insert(format!("GraphQL {ty}"), Default::default());
             let Meaning::Root(fields) = meaning else { continue };

@@ -25,7 +25,9 @@ pub(crate) fn declare_is_one_of(
 ) -> Valid<apollo_compiler::Schema> {
     let mut schema = schema.into_inner();
     if let Some(ExtendedType::Object(ty)) = schema.types.get_mut("__Type") {
-        let (name, arguments, directives) = (name!("isOneOf"), Vec::new(), Default::default());
+        let name = name!("isOneOf");
+        let arguments = Vec::new();
+        let directives = Default::default();
         let field = FieldDefinition {
             description: None,
             name: name.clone(),

@@ -97,7 +97,8 @@ impl Cors {
 /// An origin as browsers write it.
 pub fn origin(text: &str) -> Option<String> {
     let uri: Uri = text.trim().to_ascii_lowercase().parse().ok()?;
-    let (scheme, host) = (uri.scheme_str()?, uri.authority()?.as_str());
+    let scheme = uri.scheme_str()?;
+    let host = uri.authority()?.as_str();
     let usual_port = if scheme == "https" { ":443" } else { ":80" };
     (uri.path_and_query()? == "/" && !host.contains(['*', '@']))
         .then(|| format!("{scheme}://{}", host.trim_end_matches(usual_port)))

@@ -48,7 +48,8 @@ impl Probe {
 
     /// Anyone can ask, so requests that arrive during a round share its result.
     async fn failing(&self) -> Vec<String> {
-        let (asked, mut last) = (Instant::now(), self.last.lock().await);
+        let asked = Instant::now();
+        let mut last = self.last.lock().await;
         if let Some((_, names)) = last.as_ref().filter(|(ended, _)| *ended > asked) {
             return names.clone();
         }

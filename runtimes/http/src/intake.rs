@@ -41,7 +41,8 @@ impl Pieces {
             return Err(Refusal::too_large(limit as u64));
         }
         // Most bodies come in one piece, which is then not copied.
-        let (mut first, mut joined) = (Bytes::new(), BytesMut::new());
+        let mut first = Bytes::new();
+        let mut joined = BytesMut::new();
         while let Some(piece) = self.next().await.transpose()? {
             if first.len() + joined.len() + piece.len() > limit {
                 return Err(Refusal::too_large(limit as u64));
@@ -128,7 +129,8 @@ impl Drop for Held {
 pub(crate) fn gunzip(body: &[u8], held: &mut Held) -> Result<Bytes, Refusal> {
     use std::io::Read;
 
-    let (limit, mut plain) = (held.site.limits.body as u64, Vec::new());
+    let limit = held.site.limits.body as u64;
+    let mut plain = Vec::new();
     let mut decoder = flate2::bufread::MultiGzDecoder::new(body).take(limit.saturating_add(1));
     if decoder.read_to_end(&mut plain).map_err(Refusal::unreadable)? as u64 > limit {
         return Err(Refusal::too_large(limit));

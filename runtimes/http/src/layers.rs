@@ -16,7 +16,8 @@ type Answer = BoxFuture<'static, Response>;
 
 /// A preflight is answered without `answer` ever being polled.
 pub(crate) fn cors(layer: &CorsLayer, head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
-    let (layer, mut request) = (layer.clone(), outline(head));
+    let layer = layer.clone();
+    let mut request = outline(head);
     // tower-http takes every `OPTIONS` for a preflight.
     if head.method == Method::OPTIONS && !head.headers.contains_key(ACCESS_CONTROL_REQUEST_METHOD) {
         *request.method_mut() = Method::GET;

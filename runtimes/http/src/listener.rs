@@ -148,7 +148,8 @@ impl Connections {
         let Ok(place) = place else { return };
         // Without it a response in several writes can stall. Failing only costs time.
         let _ = socket.set_nodelay(true);
-        let (service, protocols) = (self.service.clone(), self.protocols.clone());
+        let service = self.service.clone();
+        let protocols = self.protocols.clone();
         let connection = Connection { service, protocols, address: from.ip(), place, is_excess };
         #[cfg(feature = "tls")]
         let served = match self.service.0.tls.clone() {

@@ -37,8 +37,9 @@ impl Page {
                 format!("<script src=\"{url}\" {checked}></script>\n")
             }
         };
-        let (title, tags, data) =
-            (escape(title), assets.iter().map(tag).collect::<String>(), escape(data));
+        let title = escape(title);
+        let tags = assets.iter().map(tag).collect::<String>();
+        let data = escape(data);
         let html = format!(
             "<!doctype html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n<title>{title}</title>\n\
              <link rel=\"icon\" href=\"data:,\">\n{tags}<body style=\"margin: 0\">\n\

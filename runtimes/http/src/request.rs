@@ -48,7 +48,8 @@ impl Request {
 
     /// The query string, still percent-encoded, unless it is over the server's limit.
     pub fn query(&self) -> Result<&str, Refusal> {
-        let (query, limit) = (self.head.uri.query().unwrap_or_default(), self.site().limits.query);
+        let query = self.head.uri.query().unwrap_or_default();
+        let limit = self.site().limits.query;
         if query.len() > limit {
             let message = format!("The query string is over the limit of {limit} bytes.");
             let error = Error::new(ErrorKind::TooLarge, "queryTooLong", message);

@@ -105,7 +105,8 @@ impl Service {
         let compress = (self.0.compression && !is_head).then(|| layers::compress(&head));
         let mut response = match self.0.mounts.iter().find(|one| one.serves(head.uri.path())) {
             Some(Mounted { prefix, endpoint, .. }) => {
-                let (body, held) = (Mutex::new(body), Held::new(self.0.clone()));
+                let body = Mutex::new(body);
+                let held = Held::new(self.0.clone());
                 endpoint.answer(Request { head, body, prefix_length: prefix.len(), held })
             }
             None => std::future::ready(Refusal::not_found().into_problem()).boxed(),

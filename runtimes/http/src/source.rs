@@ -44,12 +44,15 @@ impl Source {
         module: &Module<X>,
         input: impl Fn(&Head) -> X + Send + Sync + 'static,
     ) -> Self {
-        let (contract, module, input) =
-            (module.contract().clone(), module.clone(), Arc::new(input));
+        let contract = module.contract().clone();
+        let module = module.clone();
+        let input = Arc::new(input);
         let bind = move |function: &Signature| {
-            let (invoker, input) = (module.invoker(function)?, input.clone());
+            let invoker = module.invoker(function)?;
+            let input = input.clone();
             let is_traced = invoker.is_traced();
-            let (streamer, stream_input) = (invoker.clone(), input.clone());
+            let streamer = invoker.clone();
+            let stream_input = input.clone();
             let start = Arc::new(move |head: &Head, call| invoker.invoke(input(head), call));
             let subscribe =
                 Arc::new(move |head: &Head, call| streamer.subscribe(stream_input(head), call));

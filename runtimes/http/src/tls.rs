@@ -30,7 +30,8 @@ impl Tls {
         let read = |path: &Path| {
             std::fs::read(path).map_err(|cause| format!("TLS: cannot read {path:?}: {cause}"))
         };
-        let (chain, key) = (chain.as_ref(), key.as_ref());
+        let chain = chain.as_ref();
+        let key = key.as_ref();
         Self::new(&read(chain)?, &read(key)?)
             .map_err(|cause| format!("TLS with {chain:?} and {key:?}: {cause}").into())
     }

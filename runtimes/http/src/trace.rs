@@ -82,7 +82,8 @@ impl RouteTracer {
     }
 
     fn enter(&self, name: &'static str, headers: &HeaderMap) -> Entry {
-        let (baggage, state) = (OnceCell::new(), OnceCell::new());
+        let baggage = OnceCell::new();
+        let state = OnceCell::new();
         self.entrance.enter(EntryKind::Server, name, |header| {
             let mut lines = headers.get_all(header).into_iter().filter_map(|v| v.to_str().ok());
             let first = lines.next()?;
@@ -117,7 +118,8 @@ impl RequestSpan<'_> {
 impl Open<'_> {
     /// A path with variables and a query string are the caller's input, and are left out.
     fn describe(&self, head: &Head) {
-        let (entry, text) = (&self.entry, |name| head.headers.get(name)?.to_str().ok());
+        let entry = &self.entry;
+        let text = |name| head.headers.get(name)?.to_str().ok();
         entry.set("http.request.method", self.method);
         entry.set("url.scheme", self.scheme);
         if let Some(route) = self.tracer.route.as_deref() {

@@ -119,7 +119,8 @@ async fn answer(
     mut request: Request,
 ) -> Result<Response, Refusal> {
     request.only(&handlers.iter().map(|(method, _)| method.clone()).collect::<Vec<_>>())?;
-    let (body, head) = (request.body().await?, request.head().parts.clone());
+    let body = request.body().await?;
+    let head = request.head().parts.clone();
     let asked = if head.method == Method::HEAD { Method::GET } else { head.method.clone() };
     let (_, handler) =
         handlers.iter().find(|(method, _)| *method == asked).ok_or_else(Refusal::not_found)?;
@@ -170,7 +171,8 @@ impl WebSetup for Setup {
         self.depends_on(Web);
         let own = prefix.to_owned();
         self.contribute("mount", prefix, runtime, move |runtime| {
-            let (prefix, runtime) = (own.clone(), Mutex::new(Some(runtime)));
+            let prefix = own.clone();
+            let runtime = Mutex::new(Some(runtime));
             Part::Edit(Arc::new(move |server| {
                 let runtime = runtime.lock().ok().and_then(|mut once| once.take());
                 let server =
@@ -187,7 +189,8 @@ impl WebSetup for Setup {
         handler: impl TaskWith<http::Request<Bytes>, AppResult<http::Response<Bytes>>, N>,
     ) -> Step<'_> {
         self.depends_on(Web);
-        let (name, path) = (format!("{method} {path}"), path.to_owned());
+        let name = format!("{method} {path}");
+        let path = path.to_owned();
         self.contribute_callback("route", &name, handler, move |own| {
             Part::Route(method.clone(), path.clone(), own)
         })

@@ -55,13 +55,16 @@ impl Lambda {
     }
 
     async fn serve_until(self, stop: impl Future<Output = ()>) -> Result<(), Mistakes> {
-        let (invocations, service, after_each) =
-            (TaskTracker::new(), self.service.clone(), self.after_each.clone());
+        let invocations = TaskTracker::new();
+        let service = self.service.clone();
+        let after_each = self.after_each.clone();
         // This layer is around the sending of the response too.
         let track = layer_fn(|inner| {
-            let (invocations, after_each) = (invocations.clone(), after_each.clone());
+            let invocations = invocations.clone();
+            let after_each = after_each.clone();
             ServiceExt::map_future(inner, move |answered| {
-                let (token, after_each) = (invocations.token(), after_each.clone());
+                let token = invocations.token();
+                let after_each = after_each.clone();
                 async move {
                     let sent = answered.await;
                     for work in after_each {

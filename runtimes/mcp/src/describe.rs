@@ -54,7 +54,8 @@ fn paragraphs(texts: impl IntoIterator<Item = String>) -> Option<String> {
 
 /// As in GraphQL: the input under its parameter's name, and the parts of the retrieve beside it.
 fn arguments(contract: &Contract, function: &FunctionContract) -> Arc<JsonObject> {
-    let (catalog, name) = (contract.catalog(), function.signature.parameter);
+    let catalog = contract.catalog();
+    let name = function.signature.parameter;
     let mut publisher = publisher(contract);
     let mut properties: Map<_, _> = function
         .input

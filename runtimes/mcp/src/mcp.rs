@@ -84,7 +84,8 @@ impl Mcp {
         &self,
         contracts: &'a [Contract],
     ) -> Result<Vec<(usize, &'a FunctionContract)>, Mistakes> {
-        let (mut mistakes, mut chosen) = (Mistakes::new(), Vec::new());
+        let mut mistakes = Mistakes::new();
+        let mut chosen = Vec::new();
         if self.tools.is_empty() {
             mistakes.push("MCP: there are no tools; name a function with `tool`");
         }

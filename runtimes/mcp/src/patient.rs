@@ -37,7 +37,8 @@ impl<T: Transport<RoleServer>> Transport<RoleServer> for Patient<T> {
             JsonRpcMessage::Error(error) => error.id.clone(),
             _ => None,
         };
-        let (sending, unanswered) = (self.inner.send(message), self.unanswered.clone());
+        let sending = self.inner.send(message);
+        let unanswered = self.unanswered.clone();
         async move {
             let sent = sending.await;
             unanswered.send_if_modified(|all| id.is_some_and(|id| all.remove(&id)));

@@ -64,7 +64,8 @@ impl Runtime for Stdio {
         self,
         stop: impl Future<Output = ()> + Send + 'static,
     ) -> Result<(), Mistakes> {
-        let (stop, calls) = (stop.shared(), TaskTracker::new());
+        let stop = stop.shared();
+        let calls = TaskTracker::new();
         let has_ended = CancellationToken::new();
         let served = async {
             if let Err(cause) = self.converse(stop.clone(), calls.clone()).await {

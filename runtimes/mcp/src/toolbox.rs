@@ -47,7 +47,8 @@ impl Toolbox {
 
 impl Tool {
     fn call(&self, arguments: JsonObject) -> Result<Call, Error> {
-        let (mut input, mut retrieve) = (Value::Null, Map::new());
+        let mut input = Value::Null;
+        let mut retrieve = Map::new();
         for (name, value) in arguments {
             if belongs_to_retrieve(&self.function, &name) {
                 retrieve.insert(name, value);

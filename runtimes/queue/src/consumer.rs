@@ -40,7 +40,8 @@ struct Floor {
 
 impl Consumer {
     pub(crate) async fn run(mut self, stopping: CancellationToken) {
-        let (tasks, processor) = (TaskTracker::new(), self.processor.clone());
+        let tasks = TaskTracker::new();
+        let processor = self.processor.clone();
         let floor = Arc::new(Floor {
             slots: Semaphore::new(processor.settings.concurrency),
             processor: processor.clone(),
@@ -63,7 +64,9 @@ impl Consumer {
     }
 
     async fn fetch_for_ever(&mut self, floor: &Arc<Floor>, tasks: &TaskTracker) {
-        let (mut received, mut pace, mut is_failing) = (0, Pace::new(), false);
+        let mut received = 0;
+        let mut pace = Pace::new();
+        let mut is_failing = false;
         loop {
             let settled = floor.settled.load(Ordering::Relaxed);
             let ahead = pace.ahead(settled);
@@ -181,7 +184,8 @@ impl Pace {
     }
 
     fn ahead(&mut self, settled: usize) -> usize {
-        let (count, elapsed) = (settled.wrapping_sub(self.settled_then), self.since.elapsed());
+        let count = settled.wrapping_sub(self.settled_then);
+        let elapsed = self.since.elapsed();
         if elapsed < AHEAD {
             return self.last_window.max(count / 2).min(MOST_AHEAD);
         }

@@ -173,8 +173,8 @@ impl Delivery for Held {
     async fn dead_letter(mut self: Box<Self>, reason: &str) -> BrokerResult {
         self.is_settled = true;
         let size = |letter: &DeadLetter| letter.body.len() + letter.reason.len();
-        let (letter, mut state) =
-            (DeadLetter::new(self.body.clone(), reason.to_owned()), self.lane.state());
+        let letter = DeadLetter::new(self.body.clone(), reason.to_owned());
+        let mut state = self.lane.state();
         state.dead_bytes += size(&letter);
         state.dead.push_back(letter);
         while state.dead_bytes > BYTES_LIMIT

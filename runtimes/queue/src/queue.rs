@@ -98,10 +98,8 @@ impl Queue {
     async fn send(&self, name: &str, input: Box<RawValue>) -> Result<String, Error> {
         let envelope = Envelope::new(input, &self.credentials);
         let body = serde_json::to_vec(&envelope);
-        let (body, limit) = (
-            body.map_err(|cause| report_internal(name, &cause.to_string()))?,
-            self.broker.message_limit(),
-        );
+        let body = body.map_err(|cause| report_internal(name, &cause.to_string()))?;
+        let limit = self.broker.message_limit();
         if body.len() > limit {
             let message =
                 format!("The job has {} bytes, and the broker's limit is {limit}.", body.len());
@@ -120,7 +118,8 @@ impl Queue {
             return Ok(decoder.clone());
         }
         // Limits are the worker's options.
-        let (input, mut limits) = (TypeRef::input::<I>(), InputLimits::default());
+        let input = TypeRef::input::<I>();
+        let mut limits = InputLimits::default();
         limits.nesting = usize::MAX;
         let decoder = Decoder::new(&Catalog::new([input])?, input)?.limits(limits);
         Ok(decoders.entry(TypeId::of::<I>()).or_insert(decoder).clone())

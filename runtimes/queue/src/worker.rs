@@ -146,7 +146,9 @@ impl Worker {
     }
 
     fn processors(&self) -> Result<Vec<Processor>, Mistakes> {
-        let (mut mistakes, mut processors, own) = (Mistakes::new(), Vec::new(), &self.settings);
+        let mut mistakes = Mistakes::new();
+        let mut processors = Vec::new();
+        let own = &self.settings;
         for (is_wrong, rule) in [
             (self.functions.is_empty(), "it has nothing to do; name a function with `consume`"),
             (!(1..=100_000).contains(&own.concurrency), "`concurrency` is from 1 to 100,000"),

@@ -41,8 +41,8 @@ fn inputs(of: &Operation, catalog: &Catalog) -> BTreeMap<String, String> {
 }
 
 fn answers(of: &Operation, settings: &Settings) -> BTreeMap<String, String> {
-    let (route, status) =
-        (&of.route, |code, usual| settings.errors.status(Some(&of.route), code, usual));
+    let route = &of.route;
+    let status = |code, usual| settings.errors.status(Some(&of.route), code, usual);
     let format = match route.format {
         Format::Json if settings.wide_integers_as_strings => "JSON with wide integers as strings",
         Format::Json => "JSON",

@@ -148,7 +148,8 @@ impl Rest {
 
     /// The routes of all versions, for a saved contract.
     pub fn routes(&self, prefix: &str) -> Result<Routes, Mistakes> {
-        let (contracts, mut all) = (Source::contracts(&self.sources)?, Routes::new());
+        let contracts = Source::contracts(&self.sources)?;
+        let mut all = Routes::new();
         for operation in self.operations()?.0 {
             for version in
                 (1..=self.latest()).filter(|version| operation.route.versions.contains(version))

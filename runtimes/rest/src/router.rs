@@ -169,7 +169,8 @@ impl Router {
         let call = request::gather(operation, variables, request).await?;
         let call = call.wide_integers_as_strings(self.settings.wide_integers_as_strings);
         if operation.route.function.kind == FunctionKind::Subscription {
-            let (answers, router) = (request.subscribe(target, call).await?, self.clone());
+            let answers = request.subscribe(target, call).await?;
+            let router = self.clone();
             let error =
                 move |error| router.settings.errors.body(&router.operations[index].0.route, error);
             return Ok(events(answers, request, error));

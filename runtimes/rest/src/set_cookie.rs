@@ -63,7 +63,8 @@ impl SetCookie {
 
     /// Why no browser would take it.
     pub(crate) fn mistake(&self) -> Option<String> {
-        let (name, places) = (self.name(), [self.0.path(), self.0.domain()]);
+        let name = self.name();
+        let places = [self.0.path(), self.0.domain()];
         let is_plain =
             |text: &str| text.bytes().all(|byte| byte.is_ascii_graphic() && byte != b';');
         if !places.into_iter().flatten().all(is_plain) {

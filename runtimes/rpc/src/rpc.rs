@@ -57,7 +57,8 @@ impl Rpc {
     }
 
     fn contracts(&self) -> Result<Vec<Contract>, Mistakes> {
-        let (contracts, mut mistakes) = (Source::contracts(&self.sources)?, Mistakes::new());
+        let contracts = Source::contracts(&self.sources)?;
+        let mut mistakes = Mistakes::new();
         for stray in &self.excluded {
             if contracts.iter().all(|contract| contract.function(stray).is_none()) {
                 mistakes.push(format!("RPC: no module here has `{stray}` to exclude"));

@@ -45,7 +45,8 @@ impl Methods {
 
     async fn respond(&self, request: &mut Request) -> Result<Response, Refusal> {
         request.only(&[Method::POST])?;
-        let (text, request) = (request.json_body().await?, &*request);
+        let text = request.json_body().await?;
+        let request = &*request;
         let answered = async {
             let text = to_utf8(&text).map_err(parse_error)?;
             let json: &RawValue = serde_json::from_str(&text).map_err(parse_error)?;

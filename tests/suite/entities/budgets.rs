@@ -242,3 +242,27 @@ async fn a_caller_can_tell_a_mutation_that_ran_from_one_that_did_not() {
     assert!(ran["message"].as_str().unwrap().contains("may have taken effect"), "{ran}");
     assert_eq!(*written.lock().unwrap(), [1, 2000]);
 }
+
+#[tokio::test]
+async fn large_answers_are_joined_whole_and_in_order() {
+    let forum = Forum::new(Engine::Sqlite, 1, "").await;
+    let site = serve(&forum.module(Options::new(), Policies::unrestricted)).await;
+    let sizes = [10, 3_000_000, 1_500_000, 5, 6_000_000];
+    let export = |bytes: usize| json!({"text": "x".repeat(bytes)});
+    let field = |(index, bytes)| format!("a{index}: export(bytes: {bytes}) {{ text }} ");
+    let query = format!("{{ {} }}", sizes.iter().enumerate().map(field).collect::<String>());
+    let data: Value = sizes
+        .iter()
+        .enumerate()
+        .map(|(index, bytes)| (format!("a{index}"), export(*bytes)))
+        .collect();
+    assert!(site.data(&query).await == data);
+
+    let mut socket = crate::socket::Socket::ready(&site, Value::Null).await;
+    socket.subscribe("1", &query).await;
+    assert!(socket.next().await == json!({"id": "1", "type": "next", "payload": {"data": data}}));
+
+    let call = |bytes| json!({"jsonrpc": "2.0", "id": bytes, "method": "export", "params": {"input": bytes}});
+    let reply = |bytes| json!({"jsonrpc": "2.0", "id": bytes, "result": export(bytes)});
+    assert!(site.post("/rpc", json!(sizes.map(call))).await.1 == json!(sizes.map(reply)));
+}

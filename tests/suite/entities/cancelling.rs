@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use futures_util::FutureExt;
 use futures_util::future::join_all;
+use futures_util::{FutureExt, StreamExt};
 use reqwest::Method;
 use rietveld::{
     Definition, Function, Implementation, Options, Policies, Retrieve, RetrieveSpec, Rows, handler,
@@ -12,7 +12,7 @@ use rietveld_sql::fetch_in;
 use serde_json::{Value, json};
 use sqlx::Connection;
 
-use super::forum::{Engine, Forum, Person, ask, numbers, serve, until};
+use super::forum::{Engine, Forum, Person, api, ask, numbers, serve, until};
 use crate::socket::Socket;
 
 /// Makes `post` a view that has no end, and no row.
@@ -25,6 +25,8 @@ crate::on_both_engines!(
     a_client_that_leaves_frees_the_connection,
     one_request_leaves_connections_for_others,
     a_pool_that_stays_full_is_unavailable,
+    a_call_that_is_not_polled_gives_its_connection_back,
+    subscriptions_leave_half_of_the_pool_to_other_calls,
     giving_up_never_stops_the_connections_next_statement,
 );
 
@@ -98,6 +100,63 @@ async fn a_pool_that_stays_full_is_unavailable(engine: Engine) {
         (response.status().as_u16(), &response.headers()["retry-after"]),
         (503, &"1".parse().unwrap())
     );
+}
+
+/// A WebSocket stops polling its calls while its client does not read.
+async fn a_call_that_is_not_polled_gives_its_connection_back(engine: Engine) {
+    let forum = Forum::new(engine, 1, "INSERT INTO person VALUES (1, NULL)").await;
+    let module = forum.module(Options::new(), Policies::unrestricted);
+    until(async || forum.busy() == 0).await;
+    let mut stalled = Box::pin(ask(&module, "people", Value::Null));
+    assert_eq!((&mut stalled).now_or_never(), None);
+    assert_eq!(ask(&module, "people", Value::Null).await.unwrap()[0]["id"], 1);
+    assert_eq!(stalled.await.unwrap()[0]["id"], 1);
+}
+
+async fn subscriptions_leave_half_of_the_pool_to_other_calls(engine: Engine) {
+    let forum = Forum::new(engine, 4, ENDLESS).await;
+    let module = forum.module(Options::new(), Policies::unrestricted);
+    until(async || forum.busy() == 0).await;
+    let first_item = async |_| {
+        let anonymous = rietveld::Credentials::anonymous();
+        module.subscribe(api::Repeat, anonymous, 1).await.ok().unwrap().next().await.is_some()
+    };
+    let others_are_served = async {
+        until(async || forum.busy() >= 2).await;
+        tokio::time::sleep(Duration::from_millis(200)).await;
+        assert_eq!(forum.busy(), 2);
+        assert_eq!(ask(&module, "people", Value::Null).await.unwrap()[0]["id"], 1);
+    };
+    tokio::select! {
+        _ = join_all((0..8).map(first_item)) => panic!("an endless statement ended"),
+        () = others_are_served => {}
+    }
+    until(async || forum.busy() == 0).await;
+}
+
+#[tokio::test]
+async fn a_sockets_long_message_waits_for_the_room_of_those_before_it() {
+    let forum = Forum::new(Engine::Sqlite, 9, ENDLESS).await;
+    let site = serve(&forum.module(Options::new(), Policies::unrestricted)).await;
+    let mut socket = Socket::ready(&site, Value::Null).await;
+    let padding = " ".repeat(600_000);
+    until(async || forum.busy() == 0).await;
+    socket.subscribe("endless", &format!("{{ posts {{ id }} }}{padding}")).await;
+    until(async || forum.busy() == 1).await;
+    socket.subscribe("short", "{ people { id } }").await;
+    assert_eq!(socket.next().await["id"], "short");
+    assert_eq!(socket.next().await["type"], "complete");
+    socket.subscribe("long", &format!("{{ people {{ id }} }}{padding}")).await;
+    tokio::time::timeout(Duration::from_millis(500), socket.next()).await.unwrap_err();
+
+    let mut other = Socket::ready(&site, Value::Null).await;
+    for id in ["first", "second"] {
+        other.subscribe(id, &format!("{{ people {{ id }} }}{padding}")).await;
+    }
+    let mut completed = 0;
+    while completed < 2 {
+        completed += usize::from(other.next().await["type"] == "complete");
+    }
 }
 
 /// A call can be given up just as its statement ends.

@@ -17,4 +17,5 @@ mod random;
 mod rest;
 mod retrieve;
 mod sql;
+mod stores;
 mod typed;

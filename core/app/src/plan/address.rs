@@ -31,15 +31,16 @@ impl Tree {
     /// Plugins that are off have their addresses too.
     pub(super) fn find(&self, from: usize, address: &str) -> Result<Item, String> {
         let (path, rest) = address.split_once(':').map_or((address, None), |(a, b)| (a, Some(b)));
-        let (path, by) = (self.absolute(from, path), &self.plugins[from].path);
+        let path = self.absolute(from, path);
+        let by = &self.plugins[from].path;
         let Some(rest) = rest else {
             let paths = || self.plugins.iter().map(|plugin| &plugin.path);
             return paths().position(|known| *known == path).map(Item::Plugin).ok_or_else(|| {
                 format!("`{by}` names `{address}`, which is no plugin{}", suggest(&path, paths()))
             });
         };
-        let (whole, all) =
-            (format!("{path}:{rest}"), (0..self.steps.len()).map(|at| self.address(at)));
+        let whole = format!("{path}:{rest}");
+        let all = (0..self.steps.len()).map(|at| self.address(at));
         let start = format!("{whole}:");
         let fits = |known: &String| {
             if rest.contains(':') { *known == whole } else { known.starts_with(&start) }

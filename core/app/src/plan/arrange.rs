@@ -33,7 +33,8 @@ impl Arrangement {
         let mut all = Self { is_on: choice.on(), steps, mistakes, walk, finished, replaced };
         for (plugin, _) in tree.plugins.iter().zip(&all.is_on).filter(|(_, is_on)| **is_on) {
             for need in plugin.needs.iter().filter(|need| !all.is_on[**need]) {
-                let (path, need) = (&plugin.path, &tree.plugins[*need].path);
+                let path = &plugin.path;
+                let need = &tree.plugins[*need].path;
                 all.mistakes.push(format!(
                     "`{path}` depends on `{need}`, which is removed; remove both or neither"
                 ));
@@ -111,7 +112,8 @@ struct Choice<'a> {
 
 impl<'a> Choice<'a> {
     fn new(tree: &'a Tree, switches: &[String], mistakes: &mut Mistakes) -> Self {
-        let (mut wanted, mut removed) = (vec![ROOT], Vec::new());
+        let mut wanted = vec![ROOT];
+        let mut removed = Vec::new();
         let paths = || tree.plugins.iter().map(|plugin| &plugin.path);
         for switch in switches {
             let name = switch.trim_start_matches('-').to_ascii_lowercase();
@@ -131,7 +133,8 @@ impl<'a> Choice<'a> {
     }
 
     fn on(&self) -> Vec<bool> {
-        let (tree, mut pending) = (self.tree, self.wanted.clone());
+        let tree = self.tree;
+        let mut pending = self.wanted.clone();
         let mut is_on = vec![false; tree.plugins.len()];
         while let Some(plugin) = pending.pop() {
             if !is_on[plugin] && !self.removed.iter().any(|outer| tree.is_within(plugin, *outer)) {
@@ -150,7 +153,8 @@ impl<'a> Choice<'a> {
 
     /// A plugin that is removed removes nothing, so those that nobody removes go first.
     fn remove_plugins(&mut self, mistakes: &mut Mistakes) {
-        let (tree, mut pending) = (self.tree, Vec::new());
+        let tree = self.tree;
+        let mut pending = Vec::new();
         for (by, plugin) in tree.plugins.iter().enumerate() {
             for correction in &plugin.corrections {
                 if let Correction::Remove(address) = correction

@@ -94,7 +94,8 @@ impl Arrangement {
             if let Some(first) =
                 seen.insert((tree.steps[step].kind, &tree.steps[step].qualifier), step)
             {
-                let (first, second) = (tree.address(first), tree.address(step));
+                let first = tree.address(first);
+                let second = tree.address(step);
                 self.mistakes.push(format!("`{first}` and `{second}` clash; remove one"));
             }
         }
@@ -126,9 +127,8 @@ impl Arrangement {
             let is_rebind = |step: &usize| matches!(tree.steps[*step].action, Action::Rebind(_));
             let rivals: Vec<usize> = self.steps.iter().copied().filter(is_rival).collect();
             let winner = rivals.iter().copied().rfind(is_rebind);
-            let (name, by) = (key.name(), |step: &usize| {
-                format!("`{}`", tree.plugins[tree.steps[*step].plugin].path)
-            });
+            let name = key.name();
+            let by = |step: &usize| format!("`{}`", tree.plugins[tree.steps[*step].plugin].path);
             if let Some(rebind) = &winner
                 && (0..tree.steps.len()).filter(is_rival).all(|step| is_rebind(&step))
             {

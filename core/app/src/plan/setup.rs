@@ -76,7 +76,9 @@ impl Setup {
         qualifier: impl Into<String>,
         action: Action,
     ) -> Step<'_> {
-        let (index, plugin, qualifier) = (self.tree.steps.len(), self.plugin, qualifier.into());
+        let index = self.tree.steps.len();
+        let plugin = self.plugin;
+        let qualifier = qualifier.into();
         if matches!(action, Action::Contribute(_))
             && (kind.contains(':') || kind == "service" || ORDERED.contains(&kind))
         {

@@ -77,7 +77,8 @@ impl Tree {
     }
 
     fn check_place<P: Plugin>(&self, parent: usize) -> Result<String, String> {
-        let (path, ty) = (self.below(parent, P::NAME), TypeId::of::<P>());
+        let path = self.below(parent, P::NAME);
+        let ty = TypeId::of::<P>();
         check_name(P::NAME, &path)?;
         if let Some(outer) = self.lineage(parent).find(|at| self.is_of(*at, ty)) {
             return Err(format!(
@@ -141,7 +142,8 @@ impl Setup {
         parent: Option<usize>,
         origin: Origin,
     ) -> usize {
-        let (index, instance) = (self.tree.plugins.len(), Arc::new(plugin));
+        let index = self.tree.plugins.len();
+        let instance = Arc::new(plugin);
         let (items, needs, corrections) = Default::default();
         let settings = SettingsType::of::<P::Settings>();
         self.tree.plugins.push(Node {

@@ -110,13 +110,15 @@ impl Container {
                 Lifetime::Transient => transients.push(self.make(node, scope).await?),
             }
         }
-        let (slots, transients) = (job.slots.iter(), transients.into_iter());
+        let slots = job.slots.iter();
+        let transients = transients.into_iter();
         let taken = (job.take)(&mut Arguments { container: self, scope, slots, transients });
         taken.ok_or_else(|| Failure::Other("a service has the wrong type".into()))
     }
 
     pub(crate) async fn make_singleton(&self, slot: usize) -> Result<(), Failure> {
-        let (node, mut none) = (&self.nodes[slot], Scope::default());
+        let node = &self.nodes[slot];
+        let mut none = Scope::default();
         let mut making = MAKING.try_with(Vec::clone).unwrap_or_default();
         if making.contains(&slot) {
             let cause = format!(

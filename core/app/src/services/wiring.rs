@@ -73,7 +73,8 @@ impl Wiring {
     }
 
     pub(crate) fn bind(&mut self, binding: Binding, place: Place, more: Vec<usize>) -> usize {
-        let (key, address) = (binding.key, place.address.clone());
+        let key = binding.key;
+        let address = place.address.clone();
         let slot =
             self.node(key.name(), binding.lifetime, None, State::Waiting(binding, place, more));
         let name = key.name();
@@ -145,7 +146,8 @@ impl Wiring {
         let settings = own.or(owners.first().filter(|_| owners.len() == 1)).map(|(.., slot)| *slot);
         let slot = settings.or(self.container.slots.get(&key.id).copied());
         if slot.is_none() && self.missing.insert(key.id) {
-            let (name, chain) = (key.name(), chain.join(" → "));
+            let name = key.name();
+            let chain = chain.join(" → ");
             let others =
                 self.container.slots.values().map(|slot| &self.container.nodes[*slot].name);
             let mut others: Vec<&String> = others.collect();

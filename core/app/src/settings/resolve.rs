@@ -19,7 +19,8 @@ impl Schema {
         let own = self.settings.iter().enumerate().filter(|(_, setting)| setting.plugin == plugin);
         let strongest = |index| given.iter().rfind(|given| given.setting == index);
         let own: Vec<_> = own.map(|(index, setting)| (setting, strongest(index))).collect();
-        let (mut members, mut texts) = (Map::new(), Vec::new());
+        let mut members = Map::new();
+        let mut texts = Vec::new();
         for (setting, raw) in
             own.iter().filter_map(|(setting, given)| Some((setting, &(*given)?.raw)))
         {
@@ -42,7 +43,8 @@ impl Schema {
         };
         texts.into_iter().for_each(|(name, text)| input.add_text(vec![name.clone()], text));
 
-        let (node, mut mistakes) = (&tree.plugins[plugin], Mistakes::new());
+        let node = &tree.plugins[plugin];
+        let mut mistakes = Mistakes::new();
         let Some(decoder) = &self.decoders[plugin] else { return Err(mistakes) };
         (node.settings.decode)(decoder, input).map_err(|problems| {
             for problem in problems.as_slice() {

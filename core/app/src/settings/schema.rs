@@ -61,7 +61,8 @@ impl Schema {
     }
 
     fn add(&mut self, tree: &Tree, plugin: usize) -> Result<Decoder, Mistakes> {
-        let (path, ty) = (&tree.plugins[plugin].path, tree.plugins[plugin].settings.ty);
+        let path = &tree.plugins[plugin].path;
+        let ty = tree.plugins[plugin].settings.ty;
         let catalog = Catalog::new([ty])?;
         let fields = match &catalog[catalog.shape_of(ty)?].kind {
             Kind::Null => &[][..],

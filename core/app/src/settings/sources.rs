@@ -88,7 +88,8 @@ impl<'a> Sources<'a> {
     }
 
     fn add_variable(&mut self, name: &str, text: &OsString) {
-        let (schema, source) = (self.schema, format!("the variable {}", name.escape_debug()));
+        let schema = self.schema;
+        let source = format!("the variable {}", name.escape_debug());
         let one = [(name.to_owned(), text.to_string_lossy().into_owned())].into_iter().collect();
         let own = Environment::with_prefix(&schema.prefix).separator("__").ignore_empty(true);
         let Some((key, _)) = own.source(Some(one)).collect().into_iter().flatten().next() else {
@@ -96,7 +97,8 @@ impl<'a> Sources<'a> {
             if let Some(meant) =
                 schema.settings.iter().find(|own| is_same(&own.variable, name) && !text.is_empty())
             {
-                let (name, meant) = (name.escape_debug(), &meant.variable);
+                let name = name.escape_debug();
+                let meant = &meant.variable;
                 crate::app::say(format_args!(
                     "the variable {name} is not read; did you mean {meant}?"
                 ));

@@ -92,10 +92,10 @@ impl<'a> Attribute<'a> {
             quote!({ let mut settings = #value; settings.omits_null = #omits_null; settings });
         match self.role {
             Role::Value { ty, nullable } => {
-                quote_spanned!(ty.span()=> __rietveld::Attribute::value::<#ty>(#wire, #settings, #nullable))
+                quote_spanned!(ty.span()=> __rietveld::value_attribute::<#ty>(#wire, #settings, #nullable))
             }
             Role::Relation { held, .. } => {
-                quote_spanned!(held.span()=> __rietveld::Attribute::relation::<#held>(#wire, #settings))
+                quote_spanned!(held.span()=> __rietveld::relation_attribute::<#held>(#wire, #settings))
             }
         }
     }
@@ -106,7 +106,8 @@ impl<'a> Attribute<'a> {
             Role::Relation { target, many: false, .. } => (quote!(::rietveld::ToOne), target),
             Role::Relation { target, many: true, .. } => (quote!(::rietveld::ToMany), target),
         };
-        let (name, visibility) = (handle_name(self.ident), &self.field.vis);
+        let name = handle_name(self.ident);
+        let visibility = &self.field.vis;
         let doc = format!("The handle of `{}`, for filters, orders and rules.", self.ident.unraw());
         quote!(#[doc = #doc] #visibility const #name: #handle<#entity, #of> = #handle::at(#index);)
     }

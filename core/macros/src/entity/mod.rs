@@ -51,7 +51,8 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
     let described = attributes.iter().map(Attribute::description);
     let handles =
         attributes.iter().enumerate().map(|(index, attribute)| attribute.handle(name, index));
-    let (record, schema) = (record(item, &attributes), schema(item, &attributes));
+    let record = record(item, &attributes);
+    let schema = schema(item, &attributes);
     quote! {
         #errors
         #[allow(deprecated)]
@@ -62,7 +63,7 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
             impl ::rietveld::Entity for #name {
                 fn info() -> &'static __rietveld::EntityInfo {
                     static INFO: ::std::sync::OnceLock<__rietveld::EntityInfo> = ::std::sync::OnceLock::new();
-                    INFO.get_or_init(|| __rietveld::EntityInfo::new::<#name>(#text, #settings, ::std::vec![#(#described),*]))
+                    INFO.get_or_init(|| __rietveld::entity_info::<#name>(#text, #settings, ::std::vec![#(#described),*]))
                 }
             }
 
@@ -75,13 +76,14 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
 }
 
 fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
-    let [mut values, mut words, mut copies, mut relations] = [(); 4].map(|()| TokenStream::new());
+    let [mut values, mut primitives, mut copies, mut relations] =
+        [(); 4].map(|()| TokenStream::new());
     for (index, Attribute { ident, role, .. }) in attributes.iter().enumerate() {
         match role {
             Role::Value { .. } => {
-                values.extend(quote!(#index => attribute.read(&self.#ident),));
-                words.extend(quote!(#index => __rietveld::Word::of(&self.#ident),));
-                copies.extend(quote!(#index => tape.add_plain(&self.#ident),));
+                values.extend(quote!(#index => __rietveld::read_field(attribute, &self.#ident),));
+                primitives.extend(quote!(#index => __rietveld::Primitive::of(&self.#ident),));
+                copies.extend(quote!(#index => buffer.add_plain(&self.#ident),));
             }
             Role::Relation { .. } => {
                 relations.extend(
@@ -98,11 +100,11 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
                 match attribute.index { #values _ => ::core::option::Option::None }
             }
 
-            fn word(&self, attribute: &__rietveld::Attribute) -> ::core::option::Option<__rietveld::Word> {
-                match attribute.index { #words _ => ::core::option::Option::None }
+            fn primitive(&self, attribute: &__rietveld::Attribute) -> ::core::option::Option<__rietveld::Primitive> {
+                match attribute.index { #primitives _ => ::core::option::Option::None }
             }
 
-            fn copy(&self, attribute: &__rietveld::Attribute, tape: &mut __rietveld::Tape) -> bool {
+            fn copy(&self, attribute: &__rietveld::Attribute, buffer: &mut __rietveld::ValueBuffer) -> bool {
                 match attribute.index { #copies _ => false }
             }
 
@@ -122,7 +124,8 @@ fn schema(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
     let name = &item.ident;
     let kept = for_schemars(&item.attrs);
     let fields = attributes.iter().map(|Attribute { field, ident, .. }| {
-        let (kept, ty) = (for_schemars(&field.attrs), &field.ty);
+        let kept = for_schemars(&field.attrs);
+        let ty = &field.ty;
         quote!(#(#kept)* #ident: #ty)
     });
     let is_renamed = settings_of(&item.attrs).any(|setting| setting.path().is_ident("rename"));

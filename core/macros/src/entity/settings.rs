@@ -50,7 +50,8 @@ impl Settings {
         stem: &str,
         errors: &mut Errors,
     ) -> Self {
-        let (mut given, mut assignments) = (Vec::new(), TokenStream::new());
+        let mut given = Vec::new();
+        let mut assignments = TokenStream::new();
         for attribute in named(attributes, "entity") {
             errors.gather(attribute.parse_nested_meta(|meta| {
                 let Some(word) = place.words().iter().find(|word| meta.path.is_ident(word)) else {

@@ -51,7 +51,8 @@ impl<'a> Generator<'a> {
 
     /// `name` is that of the field, which text takes after.
     pub(crate) fn value(&mut self, id: ShapeId, name: &str) -> Made {
-        let (shape, mut unmet) = (&self.catalog[id], (String::new(), "it never ends".to_owned()));
+        let shape = &self.catalog[id];
+        let mut unmet = (String::new(), "it never ends".to_owned());
         self.depth += 1;
         let mut made =
             self.example(&shape.notes).filter(|own| self.catalog.problem(id, own).is_none());
@@ -99,8 +100,8 @@ impl<'a> Generator<'a> {
     }
 
     fn candidate(&mut self, id: ShapeId, name: &str, attempt: usize) -> Made {
-        let (shape, none) =
-            (&self.catalog[id], || (String::new(), "it has no variants".to_owned()));
+        let shape = &self.catalog[id];
+        let none = || (String::new(), "it has no variants".to_owned());
         // Bounds that the constraints refuse must not use all the attempts up.
         let is_odd = self.is_testing && attempt < ATTEMPTS / 4;
         if let Some(listed) = shape.constraints.get("enum").and_then(Value::as_array) {

@@ -48,8 +48,8 @@ pub(super) fn integer(
 pub(super) fn float(rng: &mut Rng, constraints: &Constraints, is_odd: bool) -> Value {
     let bound =
         |keywords: &[&str]| keywords.iter().find_map(|keyword| constraints.get(*keyword)?.as_f64());
-    let (least, most) =
-        (bound(&["minimum", "exclusiveMinimum"]), bound(&["maximum", "exclusiveMaximum"]));
+    let least = bound(&["minimum", "exclusiveMinimum"]);
+    let most = bound(&["maximum", "exclusiveMaximum"]);
     let low = least.unwrap_or(most.map_or(0.0, |most| (most - 100.0).min(0.0)));
     let high = most.unwrap_or(low + 100.0);
     let within = low + (high - low) * rng.f64();

@@ -24,7 +24,8 @@ pub(super) fn text(
     let length = |keyword| {
         constraints.get(keyword).and_then(Value::as_u64).map(|length| length.min(100_000) as usize)
     };
-    let (least, most) = (length("minLength").unwrap_or(0), length("maxLength"));
+    let least = length("minLength").unwrap_or(0);
+    let most = length("maxLength");
     let pattern = constraints.get("pattern").and_then(Value::as_str);
     // Words are tried first, since most patterns only rule something out.
     let more = rng.u32(..=8 + 2 * least as u32);

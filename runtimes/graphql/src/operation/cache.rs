@@ -74,7 +74,8 @@ impl Operation {
 
 impl Cache {
     pub(crate) fn new(limits: Limits) -> Self {
-        let (entries, bytes) = (limits.cache_limit / 16_384 + 1, limits.cache_limit as u64 / 8 * 3);
+        let entries = limits.cache_limit / 16_384 + 1;
+        let bytes = limits.cache_limit as u64 / 8 * 3;
         let documents = Store::with_weighter(entries, bytes, ByWeight);
         let plans = Store::with_weighter(entries, bytes, ByWeight);
         let seen = (0..entries.min(1 << 16) * 4).map(|_| AtomicU64::new(0)).collect();

@@ -116,7 +116,9 @@ impl<'a> Collector<'a> {
 
     fn count(&mut self, selection: &Selection) -> Result<(), Unprepared> {
         const LONGEST_KEY: usize = 256;
-        let (spent, limits, field) = (&mut self.spent, &self.limits, selection.as_field());
+        let spent = &mut self.spent;
+        let limits = &self.limits;
+        let field = selection.as_field();
         // A long alias is copied at every spread, and into every row, so it counts as many fields.
         let key = field.map_or(0, |field| field.response_key().len());
         spent.fields += 1 + key / 64;

@@ -66,7 +66,8 @@ impl Connection {
     ) -> Result<Vec<(String, Piece)>, Unprepared> {
         let mut pieces = Vec::new();
         for (key, group) in collector.collect(ty, sets, 0)? {
-            let (name, inner) = (group.first.name.as_str(), group.first.ty().inner_named_type());
+            let name = group.first.name.as_str();
+            let inner = group.first.ty().inner_named_type();
             let path = [path, &[key.to_string()]].concat();
             let piece = match name {
                 "edges" | "pageInfo" => Piece::Object(self.pieces(

@@ -144,8 +144,8 @@ impl OperationPlan {
             return Err(too_much(format!("calls more than {} functions", collector.limits.calls)));
         }
         let exposed = &collector.schema.functions[function];
-        let (output, catalog) =
-            (&exposed.output, collector.schema.contracts[exposed.module].catalog());
+        let output = &exposed.output;
+        let catalog = collector.schema.contracts[exposed.module].catalog();
         let (result, sets) = match &exposed.result {
             Some(union) => ResultPlan::new(collector, catalog, union, &group.selections)
                 .map(|(r, sets)| (Some(r), sets))?,

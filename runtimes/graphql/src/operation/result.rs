@@ -63,7 +63,8 @@ impl ResultPlan {
         let Some(name) = &of.wrapper else {
             return Ok((Self { wrapper: None, errors }, sets.to_vec()));
         };
-        let (mut wrapper, mut on_output) = (Vec::new(), None);
+        let mut wrapper = Vec::new();
+        let mut on_output = None;
         for (key, group) in collector.collect(name, sets, 1)? {
             let is_value = group.first.name == "value";
             if is_value && on_output.replace(group.selections).is_some() {

@@ -43,7 +43,9 @@ impl<'a> Collector<'a> {
     ) -> Result<Vec<Selected>, Unprepared> {
         let mut members = Vec::new();
         for (key, group) in self.collect(ty, sets, depth)? {
-            let (key, field, meaning) = (key.as_str(), group.first, self.schema.meanings.get(ty));
+            let key = key.as_str();
+            let field = group.first;
+            let meaning = self.schema.meanings.get(ty);
             let mut inner = |is_unit| {
                 self.below(field, |below| {
                     below.select(field.ty().inner_named_type(), is_unit, &group.selections, depth)

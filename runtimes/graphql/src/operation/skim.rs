@@ -106,7 +106,8 @@ impl<'a> Reader<'a> {
         }
         self.advance()?;
         if self.kind == TokenKind::Name && self.text != "on" {
-            let (fragment_name, directives) = (self.name()?, self.directives(Variables::Allowed)?);
+            let fragment_name = self.name()?;
+            let directives = self.directives(Variables::Allowed)?;
             return Some(Selection::FragmentSpread(Node::new(FragmentSpread {
                 fragment_name,
                 directives,
@@ -121,7 +122,8 @@ impl<'a> Reader<'a> {
     }
 
     fn field(&mut self) -> Option<Field> {
-        let (mut alias, mut name) = (None, self.name()?);
+        let mut alias = None;
+        let mut name = self.name()?;
         if self.kind == TokenKind::Colon {
             self.advance()?;
             alias = Some(std::mem::replace(&mut name, self.name()?));
@@ -294,12 +296,15 @@ mod tests {
     fn what_it_reads_is_what_apollo_reads_and_is_as_valid() {
         let schema = Schema::parse_and_validate(SCHEMA, "schema").unwrap();
         let pieces: Vec<&str> = QUERIES.iter().flat_map(|q| q.split(' ')).chain(ODD).collect();
-        let (mut rng, mut read, mut valid) = (fastrand::Rng::with_seed(1), 0, 0);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut read = 0;
+        let mut valid = 0;
         for round in 0..30_000 {
             let mut query: Vec<&str> = QUERIES[round % QUERIES.len()].split(' ').collect();
             let changes = if round < QUERIES.len() { 0 } else { rng.u8(1..4) };
             for _ in 0..changes {
-                let (at, piece) = (rng.usize(..query.len()), pieces[rng.usize(..pieces.len())]);
+                let at = rng.usize(..query.len());
+                let piece = pieces[rng.usize(..pieces.len())];
                 match rng.u8(..3) {
                     0 => drop(query.remove(at)),
                     1 => query.insert(at, piece),

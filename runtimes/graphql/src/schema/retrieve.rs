@@ -39,7 +39,8 @@ impl Builder {
     ) -> (Arguments, String) {
         // The selection set stands for these two.
         let allowed = allowed.without(Capabilities::SELECT | Capabilities::TOTAL);
-        let (mut arguments, mut definitions) = (IndexMap::new(), String::new());
+        let mut arguments = IndexMap::new();
+        let mut definitions = String::new();
         let fields = catalog.arguments(entity).into_iter().flat_map(|object| &object.fields);
         for field in fields.filter(|field| allowed.accepts(&field.name)) {
             let place = Place {

@@ -115,14 +115,16 @@ impl Builder {
         name: &str,
         errors_as_unions: bool,
     ) -> (Exposed, String) {
-        let (catalog, signature) = (contract.catalog(), of.signature);
+        let catalog = contract.catalog();
+        let signature = of.signature;
         let place = Place {
             name: signature.to_string().to_upper_camel_case(),
             owner: format!("`{signature}`"),
         };
         let mut member = |shape, place| {
             let ty = self.ty(catalog, shape, place);
-            let (takes_null, is_unit) = (!ty.is_non_null(), is_unit(catalog, shape));
+            let takes_null = !ty.is_non_null();
+            let is_unit = is_unit(catalog, shape);
             Member { wire: signature.parameter.to_owned(), ty, takes_null, is_unit }
         };
         let input =
@@ -132,7 +134,8 @@ impl Builder {
             .as_ref()
             .map(|input| format!("{}: {}\n", input.wire, input.ty))
             .unwrap_or_default();
-        let (mut retrieve, mut node) = (None, None);
+        let mut retrieve = None;
+        let mut node = None;
         if let Some(retriever) = &of.retrieve {
             let spec = retriever.spec();
             let take = if spec.connection { "first" } else { "take" };

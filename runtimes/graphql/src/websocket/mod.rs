@@ -1,5 +1,6 @@
 //! Upgrades a request to a WebSocket that speaks `graphql-transport-ws`.
 
+mod inbox;
 mod session;
 
 use std::sync::Arc;

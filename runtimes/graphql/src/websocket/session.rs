@@ -24,6 +24,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::Frame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
 use tokio_tungstenite::tungstenite::{self, Bytes, Message, Utf8Bytes};
 
+use super::inbox::{Inbox, Room};
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
 use crate::offload::{Permit, run_with};
@@ -98,6 +99,7 @@ impl Session {
         let mut late = pin!(sleep(INITIALISE_WITHIN));
         let mut pings = interval_at(Instant::now() + KEEP_ALIVE, KEEP_ALIVE);
         let mut stopping = pin!(self.request.stopping());
+        let mut inbox = Inbox::new(self.request.body_limit());
         loop {
             let reply = tokio::select! {
                 () = &mut stopping => return self.finish(socket).await,
@@ -107,8 +109,8 @@ impl Session {
                     ended.map(|id| self.running.remove(&id));
                     text.into()
                 }
-                received = socket.next() => match received? {
-                    Ok(Message::Text(text)) => match self.receive(text).await {
+                (received, room) = inbox.next(socket) => match received? {
+                    Ok(Message::Text(text)) => match self.receive(text, room).await {
                         Ok(Some(reply)) => reply.to_string().into(),
                         Ok(None) => continue,
                         Err(close) => return Some(close),
@@ -136,7 +138,7 @@ impl Session {
         Some(STOPPING)
     }
 
-    async fn receive(&mut self, text: Utf8Bytes) -> Result<Option<Value>, Close> {
+    async fn receive(&mut self, text: Utf8Bytes, room: Room) -> Result<Option<Value>, Close> {
         let permit = self.executor.blocking.acquire_for(text.len()).await;
         let parsed = run_with(permit.as_ref(), move || serde_json::from_str(&text)).await;
         let mut message: Value = parsed.map_err(|_| MALFORMED)?;
@@ -155,7 +157,7 @@ impl Session {
                 let read = run_with(permit.as_ref(), move || Parameters::deserialize(payload));
                 let parameters = read.await.map_err(|_| MALFORMED)?;
                 let started = match verdict {
-                    Ok(()) => self.start(id.clone(), parameters, permit).await,
+                    Ok(()) => self.start(id.clone(), parameters, permit, room).await,
                     Err(error) => Err(Rejection(vec![entry(&error)])),
                 };
                 Ok(started.err().map(|rejection| failed(&id, rejection)))
@@ -207,6 +209,7 @@ impl Session {
         id: Arc<str>,
         parameters: Parameters<'_>,
         permit: Option<Permit>,
+        room: Room,
     ) -> Result<(), Rejection> {
         let most = self.executor.cache.limits.operations_per_socket;
         if self.running.len() >= most {
@@ -227,6 +230,7 @@ impl Session {
         self.running.insert(id.clone(), (operation.plan.kind, handle));
         let messages = async move {
             let responses = respond(&executor, &operation, inputs, &request, budget).await;
+            drop((operation, room));
             let (responses, last) = match responses {
                 Ok(responses) => (responses, json!({"id": &*id, "type": "complete"})),
                 Err(rejection) => (stream::empty().boxed(), failed(&id, rejection)),

@@ -60,9 +60,11 @@ impl Connection {
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
         let Self { service, protocols, address, place, is_excess } = self;
-        let (site, activity) = (service.0.clone(), Arc::new(Activity::default()));
+        let site = service.0.clone();
+        let activity = Arc::new(Activity::default());
         let socket = Watched::new(socket, activity.clone(), site.limits.head_timeout, place);
-        let (peer, requests) = (Peer { address: Some(address), is_tls }, activity.clone());
+        let peer = Peer { address: Some(address), is_tls };
+        let requests = activity.clone();
         let answer =
             service_fn(move |request| answer(&service, &requests, peer, is_excess, request));
         let mut connection =
@@ -152,7 +154,8 @@ fn answer(
 async fn overdue(activity: &Activity, limits: &Limits, is_stopping: bool) -> Phase {
     let shortest = limits.head_timeout.min(limits.body_timeout).min(limits.idle_timeout);
     let pause = (shortest / 8).clamp(Duration::from_millis(1), Duration::from_secs(1));
-    let (mut known, mut since) = (activity.look(is_stopping).0, Instant::now());
+    let mut known = activity.look(is_stopping).0;
+    let mut since = Instant::now();
     loop {
         sleep(pause).await;
         let (phase, has_moved) = activity.look(is_stopping);

@@ -95,7 +95,8 @@ impl Nats {
 
     /// The stream, which is made anew if the server has lost it.
     async fn stream(&self, shelf: Shelf) -> BrokerResult<Stream> {
-        let (prefix, name) = (&self.0.prefix, shelf.name());
+        let prefix = &self.0.prefix;
+        let name = shelf.name();
         let config = Config {
             name: format!("{prefix}-{name}"),
             subjects: vec![format!("{prefix}.{name}.>")],
@@ -179,9 +180,10 @@ impl Broker for Nats {
     }
 
     async fn dead_letters(&self, function: &str, most: usize) -> BrokerResult<Vec<DeadLetter>> {
-        let (stream, subject) =
-            (self.stream(Shelf::Dead).await?, self.subject(Shelf::Dead, function)?);
-        let (mut letters, mut from) = (Vec::new(), 1);
+        let stream = self.stream(Shelf::Dead).await?;
+        let subject = self.subject(Shelf::Dead, function)?;
+        let mut letters = Vec::new();
+        let mut from = 1;
         while letters.len() < most {
             let message = match stream.get_first_raw_message_by_subject(&subject, from).await {
                 Err(cause) if cause.kind() == RawMessageErrorKind::NoMessageFound => break,

@@ -60,14 +60,15 @@ impl Receiver for Puller {
         if self.lane.is_in_doubt.load(Ordering::Relaxed) {
             *self = Self::join(self.lane.nats.clone(), &self.lane.function, self.lease).await?;
         }
-        let (batch, lane) =
-            (self.consumer.batch().max_messages(most).expires(PULL), self.lane.clone());
+        let batch = self.consumer.batch().max_messages(most).expires(PULL);
+        let lane = self.lane.clone();
         let deliver = move |message: BrokerResult<Message>| -> BrokerResult<Box<dyn Delivery>> {
             let message =
                 message.inspect_err(|_| lane.is_in_doubt.store(true, Ordering::Relaxed))?;
             Ok(Box::new(Pulled { lane: lane.clone(), message }))
         };
-        let (asked, lane) = (Instant::now(), self.lane.clone());
+        let asked = Instant::now();
+        let lane = self.lane.clone();
         // A server that has lost the consumer says nothing, not even that the pull has expired.
         let end = stream::poll_fn(move |_| {
             lane.is_in_doubt.fetch_or(asked.elapsed() > PULL * 2, Ordering::Relaxed);

@@ -15,7 +15,8 @@ use crate::response::errors::{BUILT_IN, Occasion};
 
 impl Writer<'_> {
     pub(super) fn errors(&mut self, of: &Operation) -> Map<String, Value> {
-        let (errors, own) = (&self.rest.settings.errors, self.error_body);
+        let errors = &self.rest.settings.errors;
+        let own = self.error_body;
         let mut by_status: BTreeMap<u16, Vec<(String, Value)>> = BTreeMap::new();
         let mut add = |usual: u16,
                        code: &str,

@@ -115,7 +115,8 @@ impl<'a> Writer<'a> {
 
     /// `earlier` counts the function's routes before this one, since operation ids are unique.
     fn operation(&mut self, of: &Operation, earlier: usize) -> Value {
-        let (signature, notes) = (of.function.signature, &of.route.notes);
+        let signature = of.function.signature;
+        let notes = &of.route.notes;
         let suffix = if earlier == 0 { String::new() } else { format!("-{}", earlier + 1) };
         let tags = if notes.tags.is_empty() {
             json!([signature.namespace.unwrap_or(self.contract.name())])

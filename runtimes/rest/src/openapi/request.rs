@@ -64,7 +64,8 @@ impl Writer<'_> {
     }
 
     pub(super) fn body(&mut self, of: &Operation) -> Option<Value> {
-        let (catalog, shape) = (self.catalog(), of.function.input.filter(|_| of.input.body)?);
+        let catalog = self.catalog();
+        let shape = of.function.input.filter(|_| of.input.body)?;
         let is_parameter =
             |name: &str| of.input.parameters.iter().any(|parameter| parameter.name == name);
         let required = match (&catalog[shape].kind, of.function.input_objects(catalog)) {

@@ -14,7 +14,8 @@ pub(super) fn parameters(
     let entity = of.spec().entity();
     let fields = catalog.arguments(entity).into_iter().flat_map(|arguments| &arguments.fields);
     let parameter = |field: &Field| {
-        let (name, mut schema) = (field.name.as_str(), publisher.schema(field.shape));
+        let name = field.name.as_str();
+        let mut schema = publisher.schema(field.shape);
         let other_forms = match name {
             "select" => " Also as `select=id,author.name` or `select[author][select][name]=true`.",
             "where" => " Also as `where[author][name][equals]=Ada`.",

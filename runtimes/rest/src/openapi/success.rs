@@ -35,7 +35,8 @@ impl Writer<'_> {
     }
 
     fn media(&mut self, of: &Operation) -> Value {
-        let (shape, text) = (of.function.output, json!({"schema": {"type": "string"}}));
+        let shape = of.function.output;
+        let text = json!({"schema": {"type": "string"}});
         let is_outlet = |name: &str| of.route.outputs.iter().any(|(field, _)| field == name);
         match of.route.format {
             // OpenAPI 3.1 has no words for a stream. As with 3.2's `itemSchema`, this is one event.

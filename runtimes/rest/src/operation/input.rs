@@ -40,7 +40,8 @@ impl Input {
         catalog: &Catalog,
         causes: &mut Vec<String>,
     ) -> Self {
-        let (objects, parts) = (function.input_objects(catalog), function.input_parts(catalog));
+        let objects = function.input_objects(catalog);
+        let parts = function.input_parts(catalog);
         let files: Vec<_> = parts
             .iter()
             .filter_map(|part| Some((part.name.clone(), part.files? == FileCount::Many)))

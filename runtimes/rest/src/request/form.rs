@@ -46,7 +46,8 @@ impl Form {
         let boundary = multer::parse_boundary(label.unwrap_or_default()).map_err(refusal)?;
         let limit = Constraints::new()
             .size_limit(SizeLimit::new().whole_stream(operation.route.upload_limit));
-        let (gap, in_part) = (AtomicUsize::new(0), usize::MAX);
+        let gap = AtomicUsize::new(0);
+        let in_part = usize::MAX;
         let pieces = request.body_pieces()?.map(|piece| {
             let piece = piece?;
             match gap.load(Ordering::Relaxed) {
@@ -62,7 +63,8 @@ impl Form {
         });
         let mut parts = Multipart::with_constraints(paced(pieces), boundary, limit);
         // What is not a file is held in memory, so it counts against the limit on bodies.
-        let (mut form, mut room) = (Self::default(), request.body_limit());
+        let mut form = Self::default();
+        let mut room = request.body_limit();
         for _ in 0..=MOST_PARTS {
             gap.store(0, Ordering::Relaxed);
             let Some(mut part) = parts.next_field().await.map_err(refusal)? else {
@@ -116,7 +118,8 @@ async fn store(mut part: Field<'_>) -> Result<Option<File>, Refusal> {
     };
     let (file, path) =
         tempfile::NamedTempFile::with_prefix("rietveld-upload-").map_err(failed)?.into_parts();
-    let (mut file, mut size) = (tokio::fs::File::from_std(file), 0);
+    let mut file = tokio::fs::File::from_std(file);
+    let mut size = 0;
     while let Some(piece) = part.chunk().await.map_err(refusal)? {
         file.write_all(&piece).await.map_err(failed)?;
         size += piece.len() as u64;

@@ -66,7 +66,8 @@ fn join(
     Form { mut pairs, files }: Form,
     body: Bytes,
 ) -> Result<Call, Refusal> {
-    let (input, head) = (&operation.input, request.head());
+    let input = &operation.input;
+    let head = request.head();
     let mut strays = Vec::new();
     pairs.retain(|(path, _)| {
         let belongs = !input.whole || path[0] == operation.function.signature.parameter;

@@ -32,7 +32,8 @@ pub(crate) fn success(
     answer: Answer,
     request: &Request,
 ) -> Result<Response, BoxError> {
-    let (route, status) = (&operation.route, operation.output.status);
+    let route = &operation.route;
+    let status = operation.output.status;
     let mut response = match route.format {
         Format::Json if !route.outputs.is_empty() => with_outlets(operation, &answer.json)?,
         Format::Json if operation.output.has_body => json(status, answer.json),

@@ -91,7 +91,8 @@ impl Remote {
     }
 
     async fn call_with_retries(&self, request: &Request) -> Result<Answer, Error> {
-        let (began, mut pause) = (Instant::now(), FIRST_PAUSE);
+        let began = Instant::now();
+        let mut pause = FIRST_PAUSE;
         let left = || request.deadline.saturating_sub(began.elapsed());
         let is_query = request.function.kind == FunctionKind::Query;
         let mut retries = if is_query { self.attempts.saturating_sub(1) } else { 0 };

@@ -57,7 +57,8 @@ pub(super) async fn answer(
     mut response: Response<Incoming>,
     limit: usize,
 ) -> Result<Answer, Error> {
-    let (status, mut body) = (response.status(), Vec::new());
+    let status = response.status();
+    let mut body = Vec::new();
     while fill(response.body_mut(), &mut body, limit).await? {}
     match serde_json::from_slice::<Reply<'_>>(&body) {
         Ok(Reply { error: Some(error), .. }) => Err(error.data),

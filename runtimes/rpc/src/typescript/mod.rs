@@ -13,7 +13,8 @@ use self::types::{Types, comment, union};
 pub(crate) fn client<'a>(
     functions: impl Iterator<Item = (&'a Contract, &'a FunctionContract)>,
 ) -> Result<String, Mistakes> {
-    let (mut types, mut namespaces) = (Types::default(), IndexMap::<_, String>::new());
+    let mut types = Types::default();
+    let mut namespaces = IndexMap::<_, String>::new();
     let mut names = Vec::new();
     for (contract, function) in functions {
         *namespaces.entry(function.signature.namespace).or_default() +=
@@ -46,8 +47,11 @@ pub(crate) fn client<'a>(
 }
 
 fn method(types: &mut Types, contract: &Contract, function: &FunctionContract) -> String {
-    let (catalog, signature) = (contract.catalog(), function.signature);
-    let (mut generic, mut parameters, mut sent) = (String::new(), String::new(), String::new());
+    let catalog = contract.catalog();
+    let signature = function.signature;
+    let mut generic = String::new();
+    let mut parameters = String::new();
+    let mut sent = String::new();
     let mut output = types.of(catalog, function.output);
     if let Some(input) = function.input {
         parameters += &format!("input: {}, ", types.of(catalog, input));

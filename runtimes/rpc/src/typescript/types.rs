@@ -17,8 +17,8 @@ impl Types {
         if !self.0.contains_key(name) {
             // Before its parts, which can lead back to it.
             self.0.insert(name.clone(), String::new());
-            let (about, body) =
-                (comment(shape.notes.description(), None, "  "), self.inline(catalog, id));
+            let about = comment(shape.notes.description(), None, "  ");
+            let body = self.inline(catalog, id);
             // Only an interface can refer to itself from inside another type's arguments.
             let declared = match body.starts_with("$Entity<") {
                 true => format!("export interface {name} extends {body} {{}}"),
@@ -30,7 +30,8 @@ impl Types {
     }
 
     fn inline(&mut self, catalog: &Catalog, id: ShapeId) -> String {
-        let (shape, mut of) = (&catalog[id], |id: &ShapeId| self.of(catalog, *id));
+        let shape = &catalog[id];
+        let mut of = |id: &ShapeId| self.of(catalog, *id);
         let readonly = if shape.direction == Direction::Input { "readonly " } else { "" };
         match &shape.kind {
             Kind::Null => "null".to_owned(),
@@ -69,8 +70,8 @@ impl Types {
         for field in &object.fields {
             let about =
                 comment(field.notes.description(), field.notes.is_deprecated().then_some(""), "  ");
-            let (mark, ty) =
-                (if is_there(field) { "" } else { "?" }, self.of(catalog, field.shape));
+            let mark = if is_there(field) { "" } else { "?" };
+            let ty = self.of(catalog, field.shape);
             body +=
                 &format!("{about}  {}{mark}: {};\n", key(&field.name), ty.replace('\n', "\n  "));
         }

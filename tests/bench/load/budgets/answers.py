@@ -1,4 +1,4 @@
-"""Answers just over the limit of 64 MiB, which are refused, and just under it, which have to fit in memory."""
+"""Answers just over the blog's limit of 32 MiB, which are refused, and just under it, which have to fit in memory."""
 
 from budgets import content
 from budgets.expectations import Expected, over_each
@@ -6,7 +6,7 @@ from budgets.queries import Query, aliases, select
 from budgets.runtimes import DOCUMENTS, OK, SEVERAL, SINGLE
 from budgets.trial import Trials
 
-TOO_LARGE = Expected("answerTooLarge", f"limit of {64 << 20} bytes")
+TOO_LARGE = Expected("answerTooLarge", f"limit of {32 << 20} bytes")
 # MCP has a lower limit of its own.
 TOO_LARGE_FOR_MCP = Expected("answerTooLarge", f"limit of {8 << 20} bytes")
 MCP = {"MCP": SINGLE["MCP"]}
@@ -53,15 +53,15 @@ def under_the_limit(trials: Trials) -> None:
     bodies = {"post": {f"a{index}": FIRST_BODY for index in range(200)}}
     over_each(trials, DOCUMENTS, "200 aliases of `body`", {"query": document}, Expected(OK, bodies))
     for name, (query, answer) in (
-        ("one body 660 times", repeated(22, 30)),
-        ("600 long posts", distinct(600)),
-        ("660 long posts", distinct(660)),
+        ("one body 330 times", repeated(11, 30)),
+        ("300 long posts", distinct(300)),
+        ("330 long posts", distinct(330)),
     ):
         over_each(trials, SINGLE, name, query, Expected(OK, answer), without=MCP)
     for name, (query, answer) in (("one body 81 times", repeated(9, 9)), ("81 long posts", distinct(81))):
         over_each(trials, MCP, name, query, Expected(OK, answer))
-    queries, answer = pages(66)
-    over_each(trials, SEVERAL, "66 calls for ten long posts", queries, Expected(OK, answer))
+    queries, answer = pages(33)
+    over_each(trials, SEVERAL, "33 calls for ten long posts", queries, Expected(OK, answer))
 
 
 def run(trials: Trials) -> None:

@@ -1,0 +1,69 @@
+//! Checks on set-up that a module may fail and still start.
+//!
+//! A program that built with an earlier release has to keep starting, so each new check is a logged
+//! warning, which [`Options::strict`] turns into a mistake. A check on types adds to the catalog's
+//! warnings; any other calls [`Warnings::push`].
+
+use rietveld_model::Mistakes;
+use rietveld_model::schema::{unmarked_secrets, warnings};
+
+use crate::Options;
+use crate::define::{Contract, FunctionContract};
+use crate::implement::ErasedHandler;
+use crate::trace::log;
+
+/// The warnings of one module. Like a mistake, each names the place, the cause and the fix.
+pub(crate) struct Warnings(Mistakes);
+
+impl Warnings {
+    /// Starts with the warnings about the contract's types.
+    pub(super) fn new(contract: Option<&Contract>) -> Self {
+        Self(contract.map(|contract| warnings(contract.catalog()).clone()).unwrap_or_default())
+    }
+
+    pub(crate) fn push(&mut self, warning: String) {
+        self.0.push(warning);
+    }
+
+    /// Runs the checks on one function and its handler.
+    pub(super) fn check<C>(
+        &mut self,
+        contract: &Contract,
+        function: &FunctionContract,
+        handler: &ErasedHandler<C>,
+    ) {
+        if !handler.overrides.records_input {
+            return;
+        }
+        let parameter = function.signature.parameter;
+        for field in unmarked_secrets(contract.catalog(), function.declaration.input, parameter) {
+            if field == parameter
+                && function.input.is_some_and(|id| contract.catalog().is_scalar(id))
+            {
+                self.push(format!(
+                    "function `{}` records its input `{field}`, which is named like a secret; give it \
+                     a type with `#[schemars(transform = rietveld::sensitive)]`, or do not record it",
+                    function.signature
+                ));
+                continue;
+            }
+            self.push(format!(
+                "function `{}` records its input, whose field `{field}` is named like a secret; \
+                 mark it `#[schemars(transform = rietveld::sensitive)]`, or if it is none, \
+                 `#[schemars(extend(\"x-sensitive\" = false))]`",
+                function.signature
+            ));
+        }
+    }
+
+    /// Logs the warnings, or in a strict module adds them to its mistakes.
+    pub(super) fn report(self, module: &str, options: &Options, mistakes: &mut Mistakes) {
+        for warning in self.0.iter() {
+            if options.strict {
+                mistakes.push(warning);
+            } else {
+                log::warn(module, "has a set-up warning", warning);
+            }
+        }
+    }
+}

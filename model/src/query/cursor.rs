@@ -1,0 +1,90 @@
+//! Cursors: base64url of `[order, position]`.
+//!
+//! The position is the row's values for the order's terms, which the caller may read anyway. Where
+//! that is not true of the key, it is the row's offset. A forged cursor is compared with masked
+//! values like any filter, so it needs no signature.
+
+use std::cmp::Ordering;
+
+use data_encoding::BASE64URL_NOPAD;
+use serde_json::{Value, json};
+
+use super::condition::{Condition, Sort, Test};
+use super::scalar::Scalar;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Cursors {
+    /// Stands for the entity and the order, so that a cursor from another list is noticed.
+    fingerprint: u32,
+    by_values: bool,
+}
+
+/// Where a cursor says to go on.
+pub(crate) enum Position {
+    After(Condition),
+    Offset(u64),
+}
+
+impl Cursors {
+    pub(crate) fn new(entity: &str, order: &[Sort], by_values: bool) -> Self {
+        let keys = order
+            .iter()
+            .flat_map(|sort| [sort.term.path(), vec![if sort.descending { "-" } else { "+" }]]);
+        let bytes = keys.flatten().chain([entity]).flat_map(str::bytes);
+        // FNV-1a, which unlike the standard hasher is the same in every release and replica.
+        let fingerprint = bytes.fold(0x811C_9DC5, |hash: u32, byte| {
+            (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+        });
+        Self { fingerprint, by_values }
+    }
+
+    pub(super) fn write(&self, offset: u64, values: Vec<Value>) -> String {
+        let position = if self.by_values { values.into() } else { json!(offset) };
+        BASE64URL_NOPAD.encode(json!([self.fingerprint, position]).to_string().as_bytes())
+    }
+
+    pub(crate) fn read(&self, cursor: &str, order: &[Sort]) -> Result<Position, &'static str> {
+        const DAMAGED: &str = "not a cursor; pass one back exactly as it was received";
+        const FOREIGN: &str = "this cursor is from another list or another `orderBy`";
+        let json = BASE64URL_NOPAD.decode(cursor.as_bytes()).map_err(|_| DAMAGED)?;
+        let (fingerprint, position): (u32, Value) =
+            serde_json::from_slice(&json).map_err(|_| DAMAGED)?;
+        match position {
+            _ if fingerprint != self.fingerprint => Err(FOREIGN),
+            Value::Array(values) if self.by_values && values.len() == order.len() => {
+                after(order, &values).map(Position::After).ok_or(DAMAGED)
+            }
+            offset => offset
+                .as_u64()
+                .filter(|n| !self.by_values && *n <= u64::from(u32::MAX))
+                .map(Position::Offset)
+                .ok_or(FOREIGN),
+        }
+    }
+}
+
+/// The rows that sort after one with these values.
+fn after(order: &[Sort], values: &[Value]) -> Option<Condition> {
+    let mut later = Condition::FALSE;
+    for (Sort { term, descending }, value) in order.iter().zip(values).rev() {
+        let test = |test| Condition::Test(term.clone(), test);
+        if value.is_null() {
+            later = Condition::all([test(Test::IsNull), later]);
+            continue;
+        }
+        let bound = Scalar::read(term.field().kind(), value)
+            .filter(|s| s.as_text().is_none_or(|t| !t.contains('\0')))?;
+        let side = if *descending { Ordering::Less } else { Ordering::Greater };
+        let beyond = test(Test::Beyond(side, bound.clone()));
+        // `a >= x AND (a > x OR …)` and not `a > x OR (a = x AND …)`, so that an index can seek.
+        later = if later.is_false() {
+            beyond
+        } else {
+            Condition::all([test(Test::AtOrBeyond(side, bound)), Condition::any([beyond, later])])
+        };
+        if term.is_nullable() {
+            later = Condition::any([later, test(Test::IsNull)]);
+        }
+    }
+    Some(later)
+}

@@ -1,0 +1,29 @@
+//! The answer to a query: result sets, the in-memory evaluator, and the builder that stores fill.
+//!
+//! Nothing here knows of policies. Their conditions are in the [`Query`](crate::query::Query).
+
+mod buffer;
+mod builder;
+mod evaluate;
+mod layout;
+mod memory;
+mod origin;
+mod received;
+mod record;
+mod result_set;
+mod retrieve;
+mod row;
+pub mod store;
+mod trust;
+
+pub(crate) use self::buffer::RowBuffer;
+pub use self::builder::{RowValue, RowsBuilder};
+pub(crate) use self::evaluate::{Undecided, holds, passes};
+pub(crate) use self::memory::{Failure, Memory};
+pub(crate) use self::origin::{Origin, noting_rows};
+pub(crate) use self::received::read_received;
+pub(crate) use self::record::RecordRef;
+pub(crate) use self::result_set::{BufferedValue, ResultSet};
+pub use self::retrieve::Retrieve;
+pub(crate) use self::row::{Fetched, fetched};
+pub use self::row::{PageInfo, Row, Rows, set_page};
