@@ -94,8 +94,12 @@ async fn a_client_that_stops_reading_is_dropped() {
     let site = Site::start(server.body_timeout(SHORT)).await;
     let mut live = gauge.live.subscribe();
     let _deaf = raw(&site, "GET /flood HTTP/1.1\r\n\r\n").await;
-    live.changed().await.unwrap();
-    live.wait_for(|live| *live == 0).await.unwrap();
+    let opened_and_dropped = async {
+        live.changed().await.unwrap();
+        live.wait_for(|live| *live == 0).await.unwrap();
+    };
+    let waited = tokio::time::timeout(Duration::from_secs(60), opened_and_dropped).await;
+    assert!(waited.is_ok(), "the stream was not opened and then dropped within a minute");
 }
 
 #[tokio::test]
