@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 LAYERS = {
     "model/src": "mistakes problem json large_buffer patch schema decode query policy rows encode authorize derive",
     "core/src": "error file define trace rate implement run client",
+    "core/app/src": "stderr suggest services settings steps plugin plan running prepare app testing",
 }
 # These may not name a module that is below them.
 BARRED = {("model/src", "rows"): {"policy"}, ("model/src", "encode"): {"policy"}}

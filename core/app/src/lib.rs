@@ -29,32 +29,26 @@
 //! ```
 
 mod app;
-mod assembly;
-mod command_line;
-mod events;
-mod handle;
-mod lifecycle;
-mod metadata;
-mod modules;
-mod near;
 mod plan;
 mod plugin;
+mod prepare;
+mod running;
 mod services;
 mod settings;
+mod stderr;
+mod steps;
+mod suggest;
 mod testing;
 
 pub use crate::app::App;
-pub use crate::events::{Event, Events, Message};
-pub use crate::handle::{Handle, Installed};
-pub use crate::lifecycle::{OnExit, Phase, Role};
-pub use crate::modules::Sent;
-pub use crate::plan::{Setup, Step};
-pub use crate::plugin::Plugin;
+pub use crate::plugin::{Installed, Plugin, Setup, Step};
+pub use crate::running::{Events, Handle, OnExit};
 pub use crate::services::{
     AppResult, Callback, Factory, Named, Service, Task, TaskWith, per_call, singleton, transient,
     value,
 };
 pub use crate::settings::Secret;
+pub use crate::steps::{Event, Message, Phase, Role, Sent};
 pub use crate::testing::{Started, TestApp};
 
 /// What the macro's output refers to. It can change in any release.
@@ -62,5 +56,5 @@ pub use crate::testing::{Started, TestApp};
 pub mod __private {
     pub use linkme;
 
-    pub use crate::plugin::{REGISTERED, Registered};
+    pub use crate::app::{REGISTERED, Registered};
 }

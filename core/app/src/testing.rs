@@ -1,3 +1,5 @@
+//! Runs an application in a test, with settings and services that the test chooses.
+
 use std::ffi::OsString;
 use std::future::pending;
 use std::ops::Deref;
@@ -7,9 +9,10 @@ use std::sync::Arc;
 use rietveld::Mistakes;
 use serde_json::Value;
 
-use crate::app::{Outside, Prepared};
-use crate::handle::Core;
-use crate::{App, Factory, Handle};
+use crate::app::{App, discover, execute};
+use crate::prepare::{Outside, Prepared};
+use crate::running::{Core, Handle};
+use crate::services::Factory;
 
 type Rebind = Box<dyn FnOnce(&mut App) + Send>;
 
@@ -31,11 +34,14 @@ pub struct Started {
 
 opaque_debug::implement!(Started);
 
-impl TestApp {
-    pub(crate) fn new(app: App) -> Self {
-        Self { app, outside: Outside::default(), rebinds: Vec::new() }
+impl App {
+    /// The application for a test, which reads nothing from outside and opens no port.
+    pub fn test(self) -> TestApp {
+        TestApp { app: self, outside: Outside::default(), rebinds: Vec::new() }
     }
+}
 
+impl TestApp {
     /// Gives a setting a value, which is stronger than any other.
     pub fn set(mut self, key: &str, value: impl Into<Value>) -> Self {
         self.outside.values.push((key.to_owned(), value.into()));
@@ -61,7 +67,7 @@ impl TestApp {
     }
 
     fn prepare(self) -> Result<Prepared, Mistakes> {
-        let mut app = crate::plugin::discover(self.app);
+        let mut app = discover(self.app);
         self.rebinds.into_iter().for_each(|rebind| rebind(&mut app));
         app.prepare(self.outside).map_err(|usage| usage.to_string().into())
     }
@@ -87,7 +93,7 @@ impl TestApp {
         if prepared.command.is_none() {
             return Err("the arguments name no command".to_owned().into());
         }
-        Ok(prepared.run(pending()).await?.unwrap_or(ExitCode::FAILURE))
+        Ok(execute(prepared, pending()).await?.unwrap_or(ExitCode::FAILURE))
     }
 }
 

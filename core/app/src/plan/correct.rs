@@ -2,13 +2,43 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::step::{Correction, Side, Subject};
-use super::tree::{Item, ROOT};
-use super::{Action, Arrangement, Tree};
-use crate::services::Key;
+use rietveld::Mistakes;
 
-impl Arrangement {
-    pub(super) fn correct(&mut self, tree: &Tree) {
+use crate::plugin::{Correction, Item, ROOT, Side, Subject, Tree};
+use crate::services::Key;
+use crate::steps::Action;
+
+/// Applies each plugin's corrections to `steps`. `post_order` has a parent after its children, so
+/// where both change a step, the parent's change is the one that stays.
+pub(super) fn correct(
+    tree: &Tree,
+    steps: Vec<usize>,
+    post_order: &[usize],
+    mistakes: &mut Mistakes,
+) -> Vec<usize> {
+    let mut corrector = Corrector { steps, replaced: HashMap::new(), mistakes };
+    corrector.check_addresses(tree);
+    for &by in post_order {
+        for correction in &tree.plugins[by].corrections {
+            if let Err(mistake) = corrector.apply(tree, by, correction) {
+                corrector.mistakes.push(mistake);
+            }
+        }
+    }
+    corrector.settle_bindings(tree);
+    corrector.check_unique(tree);
+    corrector.steps
+}
+
+struct Corrector<'a> {
+    steps: Vec<usize>,
+    /// Each step that has been replaced, with the step in its place.
+    replaced: HashMap<usize, usize>,
+    mistakes: &'a mut Mistakes,
+}
+
+impl Corrector<'_> {
+    fn check_addresses(&mut self, tree: &Tree) {
         let mut addresses = HashSet::new();
         for address in self
             .steps
@@ -20,15 +50,6 @@ impl Arrangement {
                 self.mistakes.push(format!("two steps have the address `{twice}`; rename one"));
             }
         }
-        for by in self.finished.clone() {
-            for correction in &tree.plugins[by].corrections {
-                if let Err(mistake) = self.apply(tree, by, correction) {
-                    self.mistakes.push(mistake);
-                }
-            }
-        }
-        self.settle_bindings(tree);
-        self.check_unique(tree);
     }
 
     /// A correction to a step that is gone already does nothing.

@@ -1,16 +1,12 @@
-//! The plan: what the plugins record, and the order that it comes to after all corrections.
+//! The plan: which plugins of the tree are on, and the order in which their steps run.
+//!
+//! Bottom first: `select`, `order`, `correct`, `build`, `print`.
 
-mod address;
-mod arrange;
+mod build;
 mod correct;
+mod order;
 mod print;
-mod setup;
-mod step;
-mod tree;
+mod select;
 
-pub(crate) use self::arrange::Arrangement;
+pub(crate) use self::build::Plan;
 pub(crate) use self::print::print;
-pub use self::setup::Setup;
-pub use self::step::Step;
-pub(crate) use self::step::{Action, Serve};
-pub(crate) use self::tree::{Origin, Tree};

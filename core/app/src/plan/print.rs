@@ -1,13 +1,10 @@
-//! The plan as text.
+//! The plan as text, for the command `plan`.
 
-use super::tree::{Item, ROOT};
-use super::{Action, Arrangement, Tree};
+use super::build::Plan;
+use crate::plugin::{Item, ROOT, Tree};
+use crate::steps::{Action, ORDERED};
 
-/// The kinds whose order across plugins matters, which the tree does not show once steps have moved.
-pub(super) const ORDERED: [&str; 8] =
-    ["configure", "start", "warm-up", "ready", "shutdown", "receiving", "sending", "listener"];
-
-pub(crate) fn print(tree: &Tree, plan: &Arrangement) -> String {
+pub(crate) fn print(tree: &Tree, plan: &Plan) -> String {
     let mut text = format!("{} (root)\n", tree.name);
     branch(tree, plan, ROOT, "", &mut text);
     for kind in ORDERED {
@@ -29,12 +26,12 @@ pub(crate) fn print(tree: &Tree, plan: &Arrangement) -> String {
     format!("{}\n", text.trim_end())
 }
 
-fn branch(tree: &Tree, plan: &Arrangement, plugin: usize, indent: &str, text: &mut String) {
+fn branch(tree: &Tree, plan: &Plan, plugin: usize, indent: &str, text: &mut String) {
     let is_own = |item: &&Item| match **item {
         Item::Step(step) => tree.steps[step].plugin == plugin && plan.steps.contains(&step),
         Item::Plugin(child) => tree.plugins[child].parent == Some(plugin),
     };
-    let mut items = plan.walk.iter().filter(is_own).peekable();
+    let mut items = plan.items.iter().filter(is_own).peekable();
     while let Some(item) = items.next() {
         let (joint, rail) =
             if items.peek().is_some() { ("├─", "│  ") } else { ("└─", "   ") };

@@ -1,17 +1,19 @@
-//! Makes services. A call reads singletons and owns the rest, so it takes no lock.
+//! Makes services and hands them to the functions that ask for them.
+//!
+//! Singletons are only read once they exist, and each call owns its other services, so a call takes
+//! no lock.
 
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
+use std::sync::{Arc, Weak};
 
 use futures_util::future::BoxFuture;
 use rietveld::__private::Case;
 use rietveld::runtime::causes;
-use rietveld::{Credentials, Fault, Signature};
+use rietveld::{Credentials, Mistakes, Signature};
 use tokio::sync::OnceCell;
 
-use super::factory::Making;
-use super::job::Take;
-use super::{Lifetime, Service, Value};
+use super::service::{Failure, Key, Lifetime, Pending, Service, Value};
 
 pub(super) const CREDENTIALS: usize = 0;
 pub(super) const SIGNATURE: usize = 1;
@@ -21,13 +23,11 @@ tokio::task_local! {
     static MAKING: Vec<usize>;
 }
 
-pub(crate) enum Failure {
-    /// Of a per-call service, and meant for the caller.
-    Fault(Fault),
-    Other(Box<dyn std::error::Error + Send + Sync>),
-}
+pub(super) type Making = Pending<Result<Value, Failure>>;
 
-/// A [job](super::Job) whose services have been found.
+pub(super) type Take<T> = Box<dyn Fn(&mut Arguments<'_>) -> Option<T> + Send + Sync>;
+
+/// A job whose services have been found.
 pub(crate) struct Wired<T> {
     pub(super) slots: Vec<usize>,
     pub(super) take: Take<T>,
@@ -49,6 +49,16 @@ pub(super) struct Node {
 pub(crate) struct Container {
     pub(super) nodes: Vec<Node>,
     pub(super) slots: HashMap<TypeId, usize>,
+}
+
+/// What holds the container: the running application. A call keeps it alive until the call ends.
+pub(crate) trait ContainerOwner: Send + Sync {
+    fn container(&self) -> &Container;
+}
+
+/// Modules and services refer to the application weakly, since the application owns them.
+pub(crate) fn upgrade<T: ContainerOwner + ?Sized>(owner: &Weak<T>) -> Result<Arc<T>, Mistakes> {
+    owner.upgrade().ok_or_else(|| "the application has ended".to_owned().into())
 }
 
 /// The per-call services of one call. Outside calls it stays empty.
@@ -155,7 +165,7 @@ impl Container {
     }
 
     pub(crate) async fn get<T: Service>(&self) -> Result<T, Failure> {
-        let name = super::Key::of::<T>().name();
+        let name = Key::of::<T>().name();
         let unbound = || Failure::Other(format!("`{name}` is not bound").into());
         let slot = *self.slots.get(&TypeId::of::<T>()).ok_or_else(unbound)?;
         if self.nodes[slot].lifetime == Lifetime::PerCall {
@@ -164,21 +174,5 @@ impl Container {
         let take: Take<T> = Box::new(|arguments| arguments.next());
         let job = Wired { slots: vec![slot], take, per_call: None, errors: Vec::new() };
         self.supply(&job, &mut Scope::default()).await
-    }
-}
-
-impl Failure {
-    pub(crate) fn into_fault(self) -> Fault {
-        match self {
-            Self::Fault(fault) => fault,
-            Self::Other(cause) => Fault::internal(cause),
-        }
-    }
-
-    pub(crate) fn text(&self) -> String {
-        match self {
-            Self::Fault(fault) => format!("{fault:?}"),
-            Self::Other(cause) => causes(&**cause),
-        }
     }
 }

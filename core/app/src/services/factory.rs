@@ -1,5 +1,5 @@
-use std::any::Any;
-use std::fmt;
+//! Factories: how a plugin says that a service is made, and how long the service lasts.
+
 use std::marker::PhantomData;
 use std::ops::Deref;
 
@@ -7,21 +7,9 @@ use futures_util::{FutureExt, TryFutureExt};
 use rietveld::__private::{Case, erase};
 use rietveld::{Errors, Outcome};
 
-use super::{Failure, Job, Key, Pending, Service, Task};
-
-/// What a factory, a hook, a listener or a command returns. `?` passes up any error.
-pub type AppResult<T = ()> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
-
-pub(crate) type Value = Box<dyn Any + Send + Sync>;
-
-pub(super) type Making = Pending<Result<Value, Failure>>;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Lifetime {
-    Singleton,
-    PerCall,
-    Transient,
-}
+use super::container::Making;
+use super::job::{Job, Task};
+use super::service::{AppResult, Failure, Key, Lifetime, Pending, Service, Value};
 
 pub(crate) struct Binding {
     pub(crate) key: Key,
@@ -101,16 +89,6 @@ impl Binding {
             }),
         };
         Factory::<Vec<T>>::new(Lifetime::Singleton, job, Vec::new()).0
-    }
-}
-
-impl fmt::Display for Lifetime {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Singleton => "singleton",
-            Self::PerCall => "per call",
-            Self::Transient => "transient",
-        })
     }
 }
 

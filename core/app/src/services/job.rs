@@ -1,42 +1,13 @@
-//! A user's function, with the services that its parameters ask for.
+//! Jobs: a user's function together with the list of services that its parameters ask for.
 
-use std::any::{TypeId, type_name};
 use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rietveld::__private::Ready;
 
-use super::container::Arguments;
-
-/// What can be bound and asked for. Each taker gets a clone, so put large things and traits in an `Arc`.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be a service",
-    note = "a service is `Clone + Send + Sync + 'static`; put it in an `Arc`"
-)]
-pub trait Service: Clone + Send + Sync + 'static {}
-
-#[diagnostic::do_not_recommend]
-impl<T: Clone + Send + Sync + 'static> Service for T {}
-
-/// A service's type.
-#[derive(Clone, Copy)]
-pub struct Key {
-    pub(crate) id: TypeId,
-    name: &'static str,
-}
-
-impl Key {
-    pub(crate) fn of<T: 'static>() -> Self {
-        Self { id: TypeId::of::<T>(), name: type_name::<T>() }
-    }
-
-    /// `Arc<dyn Mailer>`, without the paths.
-    pub(crate) fn name(&self) -> String {
-        let pieces = self.name.split_inclusive(['<', '>', ',', ' ', '(', ')', '[', '&']);
-        pieces.map(|piece| piece.rsplit("::").next().unwrap_or(piece)).collect()
-    }
-}
+use super::container::{Arguments, Take};
+use super::service::{Key, Pending, Service};
 
 /// A tuple of services.
 pub trait Needs: Service {
@@ -116,10 +87,6 @@ macro_rules! tasks {
 }
 
 tasks!(S1 S2 S3 S4 S5 S6 S7 S8 S9 S10 S11 S12);
-
-pub(crate) type Pending<R> = BoxFuture<'static, R>;
-
-pub(super) type Take<T> = Box<dyn Fn(&mut Arguments<'_>) -> Option<T> + Send + Sync>;
 
 /// Turns some services into a `T`, which is usually a future that has not started.
 pub(crate) struct Job<T> {

@@ -1,13 +1,18 @@
-//! Services: how they are made, what asks for them, and the check that all of it fits.
+//! Dependency injection: how services are made, what asks for them, and the check that they fit.
+//!
+//! Bottom first: `service`, `container`, `job`, `factory`, `wiring`.
 
 mod container;
 mod factory;
 mod job;
+mod service;
 mod wiring;
 
-pub(crate) use self::container::{Container, Failure, Scope, Wired};
-pub use self::factory::{AppResult, Factory, Named, per_call, singleton, transient, value};
-pub(crate) use self::factory::{Binding, Lifetime, Value};
-pub use self::job::{Callback, Service, Task, TaskWith};
-pub(crate) use self::job::{Job, Key, Pending};
+pub(crate) use self::container::{Container, ContainerOwner, Scope, Wired, upgrade};
+pub(crate) use self::factory::Binding;
+pub use self::factory::{Factory, Named, per_call, singleton, transient, value};
+pub(crate) use self::job::Job;
+pub use self::job::{Callback, Task, TaskWith};
+pub use self::service::{AppResult, Service};
+pub(crate) use self::service::{Failure, Key, Lifetime, Pending, Value};
 pub(crate) use self::wiring::{Place, Wiring};

@@ -6,9 +6,11 @@ use std::collections::HashSet;
 use rietveld::{Credentials, Mistakes, Signature};
 use tokio::sync::OnceCell;
 
-use super::container::Node;
-use super::{Binding, Container, Job, Key, Lifetime, Value, Wired};
-use crate::near::suggest;
+use super::container::{Container, Node, Wired};
+use super::factory::Binding;
+use super::job::Job;
+use super::service::{Key, Lifetime, Value};
+use crate::suggest::suggest;
 
 /// The step that a job or a binding belongs to.
 #[derive(Clone)]

@@ -1,10 +1,12 @@
-//! Settings: each plugin's struct as a list of keys, and the values that the sources give them.
+//! Configuration: each plugin's settings struct as a list of keys, and the values given to them.
+//!
+//! Bottom first: `secret`, `schema`, `sources`, `resolve`.
 
 mod resolve;
 mod schema;
 mod secret;
 mod sources;
 
-pub(crate) use self::schema::{Schema, Setting, SettingsType};
+pub(crate) use self::schema::{Schema, Section, Setting, SettingsType};
 pub use self::secret::Secret;
 pub(crate) use self::sources::{Given, Raw, Sources};

@@ -4,18 +4,13 @@ use rietveld::runtime::decode::RawInput;
 use rietveld::{Mistakes, Problem};
 use serde_json::{Map, json};
 
-use super::{Given, Raw, Schema, Setting};
-use crate::plan::Tree;
+use super::schema::{Schema, Setting};
+use super::sources::{Given, Raw};
 use crate::services::Value;
 
 impl Schema {
     /// `given` is weakest first.
-    pub(crate) fn resolve(
-        &self,
-        tree: &Tree,
-        plugin: usize,
-        given: &[Given],
-    ) -> Result<Value, Mistakes> {
+    pub(crate) fn resolve(&self, plugin: usize, given: &[Given]) -> Result<Value, Mistakes> {
         let own = self.settings.iter().enumerate().filter(|(_, setting)| setting.plugin == plugin);
         let strongest = |index| given.iter().rfind(|given| given.setting == index);
         let own: Vec<_> = own.map(|(index, setting)| (setting, strongest(index))).collect();
@@ -43,16 +38,16 @@ impl Schema {
         };
         texts.into_iter().for_each(|(name, text)| input.add_text(vec![name.clone()], text));
 
-        let node = &tree.plugins[plugin];
+        let section = &self.sections[plugin];
         let mut mistakes = Mistakes::new();
         let Some(decoder) = &self.decoders[plugin] else { return Err(mistakes) };
-        (node.settings.decode)(decoder, input).map_err(|problems| {
+        (section.settings.decode)(decoder, input).map_err(|problems| {
             for problem in problems.as_slice() {
                 let field = problem.pointer().split('/').nth(1);
                 mistakes.push(
                     match own.iter().find(|(setting, _)| Some(&*setting.field.name) == field) {
                         Some((setting, given)) => explain(setting, *given, problem),
-                        None => format!("the settings of `{}`: {problem}", node.path),
+                        None => format!("the settings of `{}`: {problem}", section.path),
                     },
                 );
             }

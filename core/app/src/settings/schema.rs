@@ -1,3 +1,5 @@
+//! Lists every plugin's settings, each with its key, its environment variable and its flag.
+
 use rietveld::runtime::decode::{Decoder, RawInput};
 use rietveld::runtime::shape::{Catalog, Field, Kind, TypeRef};
 use rietveld::{Mistakes, Problems};
@@ -5,9 +7,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::Service;
-use crate::plan::Tree;
-use crate::services::{Key, Value};
+use crate::services::{Key, Service, Value};
 
 /// A plugin's `Settings`, with the type erased.
 #[derive(Clone, Copy)]
@@ -22,6 +22,15 @@ impl SettingsType {
         let decode = |decoder: &Decoder, input| Ok(Box::new(decoder.decode::<S>(input)?) as Value);
         Self { key: Key::of::<S>(), ty: TypeRef::input::<S>(), decode }
     }
+}
+
+/// The settings of one plugin, as the schema needs to know them.
+pub(crate) struct Section {
+    /// The plugin's dotted name.
+    pub(crate) path: String,
+    /// What its keys start with, as in `storage.`. It is empty for the root.
+    pub(crate) key_prefix: String,
+    pub(crate) settings: SettingsType,
 }
 
 /// One field of one plugin's settings.
@@ -45,24 +54,26 @@ pub(crate) struct Schema {
     /// What the names of variables start with.
     pub(crate) prefix: String,
     pub(crate) settings: Vec<Setting>,
-    /// For each plugin, unless its type is at fault.
+    /// One for each plugin, by the plugin's index.
+    pub(crate) sections: Vec<Section>,
+    /// One for each plugin. It is `None` where the settings' type has a mistake.
     pub(super) decoders: Vec<Option<Decoder>>,
 }
 
 impl Schema {
-    pub(crate) fn new(tree: &Tree, mistakes: &mut Mistakes) -> Self {
+    pub(crate) fn new(program: &str, sections: Vec<Section>, mistakes: &mut Mistakes) -> Self {
         let mut schema =
-            Self { prefix: shout(tree.name), settings: Vec::new(), decoders: Vec::new() };
-        for plugin in 0..tree.plugins.len() {
-            let decoder = mistakes.gather(schema.add(tree, plugin));
+            Self { prefix: shout(program), settings: Vec::new(), sections, decoders: Vec::new() };
+        for plugin in 0..schema.sections.len() {
+            let decoder = mistakes.gather(schema.add(plugin));
             schema.decoders.push(decoder);
         }
         schema
     }
 
-    fn add(&mut self, tree: &Tree, plugin: usize) -> Result<Decoder, Mistakes> {
-        let path = &tree.plugins[plugin].path;
-        let ty = tree.plugins[plugin].settings.ty;
+    fn add(&mut self, plugin: usize) -> Result<Decoder, Mistakes> {
+        let Section { path, key_prefix, settings } = &self.sections[plugin];
+        let ty = settings.ty;
         let catalog = Catalog::new([ty])?;
         let fields = match &catalog[catalog.shape_of(ty)?].kind {
             Kind::Null => &[][..],
@@ -74,9 +85,9 @@ impl Schema {
             }
         };
         for field in fields {
-            let key = tree.below(plugin, &field.name);
+            let key = format!("{key_prefix}{}", field.name);
             let mut taken =
-                tree.plugins.iter().map(|plugin| &*plugin.path).chain(["config", "help"]);
+                self.sections.iter().map(|section| &*section.path).chain(["config", "help"]);
             if taken.any(|name| is_same(name, &key)) || self.find(&key).is_some() {
                 return Err(
                     format!("the name of the setting `{key}` is taken; rename its field").into()

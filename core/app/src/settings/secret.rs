@@ -1,3 +1,5 @@
+//! A string type for passwords and tokens, which hides its text when it is printed.
+
 use std::borrow::Cow;
 use std::fmt;
 

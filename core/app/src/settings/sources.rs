@@ -8,9 +8,9 @@ use rietveld::Mistakes;
 use rietveld::runtime::decode::to_utf8;
 use serde_json::Value;
 
-use super::Schema;
-use super::schema::is_same;
-use crate::near::suggest;
+use super::schema::{Schema, is_same};
+use crate::stderr::say;
+use crate::suggest::suggest;
 
 /// One value for one setting.
 #[derive(Clone)]
@@ -99,9 +99,7 @@ impl<'a> Sources<'a> {
             {
                 let name = name.escape_debug();
                 let meant = &meant.variable;
-                crate::app::say(format_args!(
-                    "the variable {name} is not read; did you mean {meant}?"
-                ));
+                say(format_args!("the variable {name} is not read; did you mean {meant}?"));
             }
             return;
         };

@@ -1,60 +1,16 @@
-//! Turns the arranged steps into an application, and checks them as a whole.
+//! Turns the steps of the plan into the parts of an application, and checks them as a whole.
 
-use std::process::ExitCode;
 use std::sync::Arc;
-use std::time::Duration;
 
-use clap::ArgMatches;
-use rietveld::__private::{Case, Ready};
-use rietveld::{Credentials, Mistakes, Module};
-use serde_json::Value;
+use rietveld::__private::Case;
+use rietveld::Mistakes;
 
-use crate::command_line::BUILT_IN;
-use crate::events::Listener;
-use crate::modules::{Additions, EditStep, ModuleStep, Site, in_each_call};
-use crate::near::suggest;
-use crate::plan::{Action, Arrangement, Serve, Tree};
-use crate::services::{Binding, Container, Job, Key, Lifetime, Pending, Place, Wired, Wiring};
-use crate::{AppResult, Events, Handle, Installed, OnExit, Phase, Role, value};
-
-/// A step that runs outside calls.
-pub(crate) struct Entry<T> {
-    pub(crate) address: String,
-    /// Its plugin's dotted name and its own.
-    pub(crate) name: String,
-    pub(crate) job: Wired<T>,
-}
-
-type RunCommand = Ready<ArgMatches, AppResult<ExitCode>>;
-
-/// The steps of the process's roles.
-#[derive(Default)]
-pub(crate) struct Assembly {
-    pub(crate) container: Container,
-    /// The singletons to make at the start.
-    pub(crate) eager: Vec<usize>,
-    pub(crate) plugins: Vec<Installed>,
-    /// Each with what the dotted names of its functions start with.
-    pub(crate) modules: Vec<(String, Module<Credentials>)>,
-    pub(crate) listeners: Vec<Listener<Entry<Ready<Value, AppResult>>>>,
-    pub(crate) hooks: Vec<(Phase, Entry<Pending<AppResult>>)>,
-    pub(crate) statistics: Vec<Entry<Pending<AppResult<Value>>>>,
-    pub(crate) runtimes: Vec<Entry<Pending<AppResult<Serve>>>>,
-    pub(crate) commands: Vec<(String, Entry<RunCommand>)>,
-    pub(crate) scripts: Vec<Entry<Pending<AppResult>>>,
-    pub(crate) roles: Vec<Role>,
-    /// How long each shutdown hook may take.
-    pub(crate) grace: Duration,
-}
-
-impl Assembly {
-    pub(crate) fn script(&self, name: &str) -> Result<&Entry<Pending<AppResult>>, Mistakes> {
-        self.scripts.iter().find(|script| script.name == name).ok_or_else(|| {
-            let near = suggest(name, self.scripts.iter().map(|script| &script.name));
-            format!("no plugin has the script {name:?}{near}").into()
-        })
-    }
-}
+use super::command_line::BUILT_IN;
+use crate::plan::Plan;
+use crate::plugin::{Installed, ROOT, Tree};
+use crate::running::{Assembly, Entry, Events, Handle, OnExit};
+use crate::services::{Binding, Job, Key, Lifetime, Place, Wired, Wiring, value};
+use crate::steps::{Action, Additions, EditStep, Listener, ModuleStep, Role, Site, in_each_call};
 
 struct Step {
     place: Place,
@@ -77,7 +33,7 @@ impl Assembler {
     /// `wiring` has the settings.
     pub(crate) fn assemble(
         mut tree: Tree,
-        plan: &Arrangement,
+        plan: &Plan,
         roles: &[Role],
         wiring: Wiring,
         handle: Handle,
@@ -135,7 +91,7 @@ impl Assembler {
         for own in
             [value(Events(handle.clone())).0, value(OnExit(handle.clone())).0, value(handle).0]
         {
-            self.wiring.bind(own, Place { plugin: 0, address: "root".to_owned() }, Vec::new());
+            self.wiring.bind(own, Place { plugin: ROOT, address: "root".to_owned() }, Vec::new());
         }
         let mut rest = Vec::new();
         let mut lists = Vec::new();
@@ -280,12 +236,12 @@ impl Assembler {
                 },
             );
             let edits = made.collect();
-            let handle = self.handle.clone();
+            let owner = self.handle.0.clone();
             let additions = additions.clone();
             let module = (module.build)(Site {
                 wiring: &mut self.wiring,
                 place: &step.place,
-                handle,
+                owner,
                 additions,
                 edits,
             });

@@ -1,8 +1,7 @@
 //! Finds the plugin or the step that an address names.
 
-use super::Tree;
-use super::tree::{Item, ROOT};
-use crate::near::suggest;
+use super::tree::{Item, ROOT, Tree};
+use crate::suggest::suggest;
 
 impl Tree {
     pub(crate) fn address(&self, step: usize) -> String {
@@ -29,7 +28,7 @@ impl Tree {
     }
 
     /// Plugins that are off have their addresses too.
-    pub(super) fn find(&self, from: usize, address: &str) -> Result<Item, String> {
+    pub(crate) fn find(&self, from: usize, address: &str) -> Result<Item, String> {
         let (path, rest) = address.split_once(':').map_or((address, None), |(a, b)| (a, Some(b)));
         let path = self.absolute(from, path);
         let by = &self.plugins[from].path;

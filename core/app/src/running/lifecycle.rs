@@ -1,70 +1,17 @@
-//! Starts an application, serves, and unwinds whatever had started.
+//! Starts an application, serves or runs a command, and shuts down whatever had started.
 
-use std::process::ExitCode;
 use std::sync::PoisonError;
 use std::sync::atomic::Ordering;
 
 use futures_util::FutureExt;
 use rietveld::Mistakes;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use tokio::task::{JoinError, JoinSet};
 use tokio::time::timeout;
 
-use crate::app::say;
-use crate::handle::{Core, attempt};
-use crate::services::{Failure, Pending};
-use crate::{AppResult, Handle};
-
-/// When a hook runs. Within a phase, hooks run in the order of the plan.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Phase {
-    /// Before singletons are made, except those that it takes.
-    Configure,
-    /// After singletons are made.
-    Start,
-    /// After every plugin has started, and before any port is open.
-    WarmUp,
-    /// When ports are open, and before readiness passes.
-    Ready,
-    /// After the last call, in reverse order. If the start fails, only those run that stand before
-    /// the failed start hook in the plan, so record one after the hook that it undoes.
-    Shutdown,
-}
-
-impl Phase {
-    pub(crate) fn kind(self) -> &'static str {
-        match self {
-            Self::Configure => "configure",
-            Self::Start => "start",
-            Self::WarmUp => "warm-up",
-            Self::Ready => "ready",
-            Self::Shutdown => "shutdown",
-        }
-    }
-}
-
-/// What a process is there for. The setting `app.roles` chooses, and a command has only `Command`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Role {
-    /// Answers requests.
-    Web,
-    /// Runs schedules and queued jobs.
-    Worker,
-    /// Runs one command or script, and ends.
-    Command,
-}
-
-/// What there is to undo.
-#[derive(Default)]
-pub(crate) struct Exits {
-    /// The shutdown hooks that the start has passed.
-    hooks: Vec<usize>,
-    closers: Vec<(String, Pending<AppResult>)>,
-}
+use super::handle::Handle;
+use super::state::{Core, Exits, attempt};
+use crate::services::{AppResult, Failure};
+use crate::steps::Phase;
 
 /// The service with which a factory has what it made closed.
 #[derive(Clone)]
@@ -79,12 +26,6 @@ impl OnExit {
             core.with_exits(|exits| exits.closers.push((name.to_owned(), close.boxed())));
         }
     }
-}
-
-/// A command's exit code, after saying that a signal has cut it off.
-pub(crate) fn interrupted(program: &str) -> ExitCode {
-    say(format_args!("{program}: interrupted"));
-    ExitCode::from(130)
 }
 
 fn joined(runtime: Result<Result<(), Mistakes>, JoinError>) -> Result<(), Mistakes> {

@@ -1,44 +1,18 @@
-//! The flags and the subcommands.
+//! Defines and parses the command line: a flag for each setting, and the subcommands.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::process::{ExitCode, Termination};
 
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
-use futures_util::FutureExt;
-use rietveld::__private::Ready;
 use rietveld::Mistakes;
 use serde_json::Value;
 
-use crate::near::suggest;
-use crate::plan::{Action, Tree};
-use crate::services::Job;
+use crate::plugin::Tree;
 use crate::settings::{Given, Raw, Schema, Setting};
-use crate::{AppResult, TaskWith};
+use crate::steps::Action;
+use crate::suggest::suggest;
 
 pub(crate) const BUILT_IN: [&str; 3] = ["help", "plan", "script"];
-
-pub(crate) struct Command {
-    definition: clap::Command,
-    pub(crate) job: Job<Ready<ArgMatches, AppResult<ExitCode>>>,
-}
-
-impl Command {
-    pub(crate) fn new<A: clap::Args + 'static, T: Termination + 'static, N>(
-        name: &str,
-        about: &str,
-        command: impl TaskWith<A, AppResult<T>, N>,
-    ) -> Self {
-        let job = Job::ready(command, |ended| ended.map(T::report)).map(|run| {
-            Box::new(move |matches| match A::from_arg_matches(&matches) {
-                Ok(arguments) => run(arguments),
-                Err(error) => std::future::ready(Err(error.into())).boxed(),
-            }) as Ready<ArgMatches, _>
-        });
-        let definition = A::augment_args(clap::Command::new(name.to_owned()));
-        Self { definition: definition.about(about.to_owned()).long_about(None), job }
-    }
-}
 
 /// The flags that a program adds.
 #[derive(Default)]

@@ -1,21 +1,6 @@
-use schemars::JsonSchema;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+//! Plugins that a crate offers to every application which links it.
 
-use crate::{App, Service, Setup};
-
-/// A part of an application. The application itself is one too.
-pub trait Plugin: Send + Sync + 'static {
-    /// The last part of its dotted name: lower-case ASCII letters, digits and `-`.
-    const NAME: &'static str;
-
-    /// A struct, or `()`. Doc comments are the help text, serde's defaults are the defaults, and
-    /// constraints are enforced. Anything that takes services can take it.
-    type Settings: Service + Serialize + DeserializeOwned + JsonSchema;
-
-    /// Records its steps. Nothing runs until the steps of all plugins have been checked together.
-    fn setup(&self, app: &mut Setup);
-}
+use super::builder::App;
 
 /// Offers a plugin to every application that links this crate. It is off until the setting
 /// `app.plugins` names it.

@@ -1,62 +1,17 @@
-use std::any::Any;
-use std::panic::AssertUnwindSafe;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+//! The service through which plugins and tests reach the running application.
+
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Weak};
 
 use futures_util::FutureExt;
 use rietveld::{Credentials, Error, ErrorKind, Mistakes, Module};
 use serde_json::{Map, Value};
-use tokio::sync::mpsc;
-use tokio_util::sync::CancellationToken;
 
-use crate::assembly::{Assembly, Entry};
-use crate::lifecycle::Exits;
-use crate::near::suggest;
-use crate::services::{Failure, Pending, Scope};
-use crate::{AppResult, Message, Plugin, Role, Service};
-
-/// An application that has been assembled.
-#[derive(Default)]
-pub(crate) struct Core {
-    pub(crate) assembly: OnceLock<Assembly>,
-    pub(crate) exits: Mutex<Exits>,
-    pub(crate) relay: OnceLock<mpsc::Sender<Message>>,
-    pub(crate) is_ready: AtomicBool,
-    /// Whether a command has asked when to stop, and so is given time to.
-    pub(crate) is_heeded: AtomicBool,
-    pub(crate) stopping: CancellationToken,
-}
-
-impl Core {
-    /// It is set before anything runs. It cannot be made first, since its services hold handles.
-    pub(crate) fn assembly(&self) -> &Assembly {
-        self.assembly.get_or_init(Assembly::default)
-    }
-
-    /// Runs a step outside any call.
-    pub(crate) async fn run<T, R>(
-        &self,
-        step: &Entry<T>,
-        start: impl FnOnce(T) -> Pending<AppResult<R>>,
-    ) -> Result<R, Mistakes> {
-        let work = async {
-            let started =
-                start(self.assembly().container.supply(&step.job, &mut Scope::default()).await?);
-            started.await.map_err(Failure::Other)
-        };
-        attempt(work).await.map_err(|cause| format!("`{}`: {cause}", step.address).into())
-    }
-}
-
-/// A panic is one more way to fail, after which the application still shuts down in order.
-pub(crate) async fn attempt<R>(
-    work: impl Future<Output = Result<R, Failure>>,
-) -> Result<R, String> {
-    match AssertUnwindSafe(work).catch_unwind().await {
-        Ok(done) => done.map_err(|failure| failure.text()),
-        Err(_) => Err("it panicked".to_owned()),
-    }
-}
+use super::state::Core;
+use crate::plugin::Installed;
+use crate::services::{Service, upgrade};
+use crate::steps::Role;
+use crate::suggest::suggest;
 
 /// The running application, as a service. It does not keep the application alive.
 #[derive(Clone)]
@@ -64,34 +19,9 @@ pub struct Handle(pub(crate) Weak<Core>);
 
 opaque_debug::implement!(Handle);
 
-/// A plugin that is on.
-#[derive(Clone)]
-pub struct Installed {
-    pub(crate) name: String,
-    pub(crate) steps: Vec<String>,
-    pub(crate) instance: Arc<dyn Any + Send + Sync>,
-}
-
-impl Installed {
-    /// Its dotted name.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// The addresses of its steps.
-    pub fn steps(&self) -> impl Iterator<Item = &str> {
-        self.steps.iter().map(String::as_str)
-    }
-
-    /// The plugin itself, if it is a `P`.
-    pub fn downcast<P: Plugin>(&self) -> Option<&P> {
-        self.instance.downcast_ref()
-    }
-}
-
 impl Handle {
     pub(crate) fn core(&self) -> Result<Arc<Core>, Mistakes> {
-        self.0.upgrade().ok_or_else(|| "the application has ended".to_owned().into())
+        upgrade(&self.0)
     }
 
     /// A singleton, a transient service or a plugin's settings. Taking it as a parameter is better,

@@ -9,8 +9,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::services::{Binding, Job, Key};
-use crate::{Service, per_call};
+use crate::services::{Binding, Job, Key, Service, per_call};
 
 /// HTTP, or the way to a function, has a use for these.
 const TAKEN: [&str; 5] = ["authorization", "connection", "content-length", "content-type", "host"];

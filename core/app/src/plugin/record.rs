@@ -1,3 +1,5 @@
+//! The methods of `Setup` that plugins call. Each records a step or a correction, and runs nothing.
+
 use std::any::TypeId;
 use std::future::ready;
 use std::process::Termination;
@@ -10,26 +12,13 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::print::ORDERED;
-use super::step::{Correction, Recorded, Side, Subject};
-use super::tree::Item;
-use super::{Action, Origin, Serve, Step, Tree};
-use crate::command_line::Command;
-use crate::events::Listener;
-use crate::metadata::Metadata;
-use crate::modules::{EditStep, ModuleStep};
-use crate::services::{Binding, Job, Key};
-use crate::{AppResult, Callback, Event, Factory, Phase, Plugin, Sent, Service, Task, TaskWith};
-
-/// Records the steps of a plugin.
-///
-/// Each step has the address `plugin:kind:qualifier`, whose last two parts its method names. The
-/// plugin is a dotted name, which can start with `self`, `super` or `root`. An address can leave out
-/// the qualifier where only one step fits.
-pub struct Setup {
-    pub(super) tree: Tree,
-    pub(super) plugin: usize,
-}
+use super::setup::{Dependency, Plugin, Setup};
+use super::step::Step;
+use super::tree::{Correction, Item, Origin, Recorded, Side, Subject};
+use crate::services::{AppResult, Binding, Callback, Factory, Job, Key, Service, Task, TaskWith};
+use crate::steps::{
+    Action, Command, EditStep, Event, Listener, Metadata, ModuleStep, ORDERED, Phase, Sent, Serve,
+};
 
 /// Plugins, and corrections to the steps of others.
 impl Setup {
@@ -43,7 +32,11 @@ impl Setup {
     /// installed under the root.
     pub fn depends_on<P: Plugin>(&mut self, plugin: P) {
         let install = Box::new(|root: &mut Self| root.install(plugin, Origin::Needed));
-        self.tree.dependencies.push((self.plugin, TypeId::of::<P>(), install));
+        self.dependencies.push(Dependency {
+            dependent: self.plugin,
+            ty: TypeId::of::<P>(),
+            install,
+        });
     }
 
     /// Removes a step, or a plugin with all that is in it.
@@ -66,7 +59,7 @@ impl Setup {
         self.step("patch", key, Action::Patch(self.tree.absolute(self.plugin, key), value.into()))
     }
 
-    pub(super) fn correct(&mut self, correction: Correction) {
+    fn correct(&mut self, correction: Correction) {
         self.tree.plugins[self.plugin].corrections.push(correction);
     }
 
@@ -95,7 +88,7 @@ impl Setup {
             action,
         });
         self.tree.plugins[plugin].items.push(Item::Step(index));
-        Step { setup: self, index }
+        Step { tree: &mut self.tree, index }
     }
 }
 

@@ -1,0 +1,34 @@
+//! The built-in plugin `app`, which holds the settings of the application itself.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::plugin::{Plugin, Setup};
+use crate::steps::Role;
+
+/// The plugin that every application has, for its settings.
+pub(crate) struct Own;
+
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub(crate) struct OwnSettings {
+    /// What this process is there for
+    pub(super) roles: Vec<Role>,
+    /// Plugins to switch on, or with `-` before the name, off
+    pub(super) plugins: Vec<String>,
+    /// How long each shutdown hook may take
+    pub(super) shutdown_seconds: u32,
+}
+
+impl Default for OwnSettings {
+    fn default() -> Self {
+        Self { roles: vec![Role::Web, Role::Worker], plugins: Vec::new(), shutdown_seconds: 5 }
+    }
+}
+
+impl Plugin for Own {
+    const NAME: &str = "app";
+    type Settings = OwnSettings;
+
+    fn setup(&self, _: &mut Setup) {}
+}

@@ -1,0 +1,8 @@
+//! Messages to standard error.
+
+use std::io::Write;
+
+/// Unlike `eprintln!`, this does not panic when standard error is closed.
+pub(crate) fn say(line: std::fmt::Arguments<'_>) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
