@@ -3,6 +3,6 @@
 use std::io::Write;
 
 /// Unlike `eprintln!`, this does not panic when standard error is closed.
-pub(crate) fn say(line: std::fmt::Arguments<'_>) {
+pub(crate) fn print_error(line: std::fmt::Arguments<'_>) {
     let _ = writeln!(std::io::stderr(), "{line}");
 }

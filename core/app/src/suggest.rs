@@ -6,11 +6,12 @@ pub(crate) fn suggest(given: &str, candidates: impl IntoIterator<Item: AsRef<str
     let last = |name: &str| name.rsplit(['.', ':']).next().unwrap_or_default().to_owned();
     let score = |candidate: &str| {
         let candidate = candidate.to_lowercase();
-        let likeness = strsim::normalized_damerau_levenshtein(&given, &candidate);
-        if last(&given) == last(&candidate) { likeness.max(0.7) } else { likeness }
+        let similarity = strsim::normalized_damerau_levenshtein(&given, &candidate);
+        if last(&given) == last(&candidate) { similarity.max(0.7) } else { similarity }
     };
-    let scored =
-        candidates.into_iter().map(|one| (score(one.as_ref()), format!("`{}`", one.as_ref())));
+    let scored = candidates
+        .into_iter()
+        .map(|candidate| (score(candidate.as_ref()), format!("`{}`", candidate.as_ref())));
     let mut near: Vec<(f64, String)> = scored.filter(|(score, _)| *score >= 0.5).collect();
     near.sort_by(|a, b| b.0.total_cmp(&a.0));
     let best = near.first().map_or(0.0, |(score, _)| *score);

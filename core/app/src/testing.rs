@@ -10,8 +10,8 @@ use rietveld::Mistakes;
 use serde_json::Value;
 
 use crate::app::{App, discover, execute};
-use crate::prepare::{Outside, Prepared};
-use crate::running::{Core, Handle};
+use crate::prepare::{ExternalInput, Prepared};
+use crate::running::{AppState, Handle};
 use crate::services::Factory;
 
 type Rebind = Box<dyn FnOnce(&mut App) + Send>;
@@ -20,7 +20,7 @@ type Rebind = Box<dyn FnOnce(&mut App) + Send>;
 #[must_use]
 pub struct TestApp {
     app: App,
-    outside: Outside,
+    external: ExternalInput,
     /// Recorded last, so that they win.
     rebinds: Vec<Rebind>,
 }
@@ -28,7 +28,7 @@ pub struct TestApp {
 /// A [`TestApp`] that has started. It derefs to its [`Handle`].
 #[must_use = "call `stop` to run the shutdown hooks"]
 pub struct Started {
-    core: Arc<Core>,
+    state: Arc<AppState>,
     handle: Handle,
 }
 
@@ -37,14 +37,14 @@ opaque_debug::implement!(Started);
 impl App {
     /// The application for a test, which reads nothing from outside and opens no port.
     pub fn test(self) -> TestApp {
-        TestApp { app: self, outside: Outside::default(), rebinds: Vec::new() }
+        TestApp { app: self, external: ExternalInput::default(), rebinds: Vec::new() }
     }
 }
 
 impl TestApp {
     /// Gives a setting a value, which is stronger than any other.
     pub fn set(mut self, key: &str, value: impl Into<Value>) -> Self {
-        self.outside.values.push((key.to_owned(), value.into()));
+        self.external.values.push((key.to_owned(), value.into()));
         self
     }
 
@@ -56,35 +56,37 @@ impl TestApp {
 
     /// Adds to its command line.
     pub fn arguments(mut self, arguments: impl IntoIterator<Item: Into<OsString>>) -> Self {
-        self.outside.arguments.extend(arguments.into_iter().map(Into::into));
+        self.external.arguments.extend(arguments.into_iter().map(Into::into));
         self
     }
 
     /// Adds to its environment, which starts empty.
     pub fn variable(mut self, name: impl Into<OsString>, value: impl Into<OsString>) -> Self {
-        self.outside.variables.push((name.into(), value.into()));
+        self.external.variables.push((name.into(), value.into()));
         self
     }
 
     fn prepare(self) -> Result<Prepared, Mistakes> {
         let mut app = discover(self.app);
-        self.rebinds.into_iter().for_each(|rebind| rebind(&mut app));
-        app.prepare(self.outside).map_err(|usage| usage.to_string().into())
+        for rebind in self.rebinds {
+            rebind(&mut app);
+        }
+        app.prepare(self.external).map_err(|usage| usage.to_string().into())
     }
 
     /// Checks everything and runs nothing. It returns what the command `plan` prints.
     pub fn plan(self) -> Result<String, Mistakes> {
-        let Prepared { plan, core, .. } = self.prepare()?;
-        core.map(|_| plan)
+        let Prepared { plan, state, .. } = self.prepare()?;
+        state.map(|_| plan)
     }
 
     /// Runs the hooks up to the ready ones. If one fails, all that had started is unwound.
     pub async fn start(self) -> Result<Started, Mistakes> {
-        let core = self.prepare()?.core?;
-        if let Err(mistakes) = core.once(async { Ok(()) }, pending()).await {
-            return core.end(Err(mistakes)).await;
+        let state = self.prepare()?.state?;
+        if let Err(mistakes) = state.once(async { Ok(()) }, pending()).await {
+            return state.end(Err(mistakes)).await;
         }
-        Ok(Started { handle: Handle(Arc::downgrade(&core)), core })
+        Ok(Started { handle: Handle(Arc::downgrade(&state)), state })
     }
 
     /// Runs the command that the [arguments](Self::arguments) name.
@@ -100,7 +102,7 @@ impl TestApp {
 impl Started {
     /// Runs the shutdown hooks, and closes what factories opened.
     pub async fn stop(self) -> Result<(), Mistakes> {
-        self.core.end(Ok(())).await
+        self.state.end(Ok(())).await
     }
 }
 

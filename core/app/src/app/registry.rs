@@ -38,10 +38,11 @@ pub struct Registered {
     pub offer: fn(App) -> App,
 }
 
-/// Every use of it in the program.
+/// Every use of [`register!`] in the program.
 #[linkme::distributed_slice]
 pub static REGISTERED: [Registered];
 
+/// Adds every registered plugin to `app`, as an optional one.
 pub(crate) fn discover(app: App) -> App {
     let mut all: Vec<&Registered> = REGISTERED.iter().collect();
     all.sort_by_key(|registered| registered.place);

@@ -43,11 +43,11 @@ impl Corrector<'_> {
         for address in self
             .steps
             .iter()
-            .filter(|step| bound(tree, **step).is_none())
+            .filter(|step| bound_key(tree, **step).is_none())
             .map(|step| tree.address(*step))
         {
-            if let Some(twice) = addresses.replace(address) {
-                self.mistakes.push(format!("two steps have the address `{twice}`; rename one"));
+            if let Some(duplicate) = addresses.replace(address) {
+                self.mistakes.push(format!("two steps have the address `{duplicate}`; rename one"));
             }
         }
     }
@@ -70,9 +70,9 @@ impl Corrector<'_> {
                 let is_target = |step: usize| {
                     tree.steps[step].plugin != by
                         && match &tree.steps[step].action {
-                            Action::Bind(own) => own.key.id == key.id,
-                            Action::Rebind(own) => {
-                                own.key.id == key.id && tree.steps[step].plugin != ROOT
+                            Action::Bind(binding) => binding.key.id == key.id,
+                            Action::Rebind(binding) => {
+                                binding.key.id == key.id && tree.steps[step].plugin != ROOT
                             }
                             _ => false,
                         }
@@ -140,35 +140,37 @@ impl Corrector<'_> {
         }
     }
 
+    /// Keeps one binding of each service: the last `rebind`, or else the only `bind`.
     fn settle_bindings(&mut self, tree: &Tree) {
         let mut seen = HashSet::new();
-        let keys = self.steps.iter().filter_map(|step| bound(tree, *step));
+        let keys = self.steps.iter().filter_map(|step| bound_key(tree, *step));
         for key in keys.filter(|key| seen.insert(key.id)).collect::<Vec<_>>() {
-            let is_rival = |step: &usize| bound(tree, *step).is_some_and(|own| own.id == key.id);
+            let binds_key =
+                |step: &usize| bound_key(tree, *step).is_some_and(|other| other.id == key.id);
             let is_rebind = |step: &usize| matches!(tree.steps[*step].action, Action::Rebind(_));
-            let rivals: Vec<usize> = self.steps.iter().copied().filter(is_rival).collect();
-            let winner = rivals.iter().copied().rfind(is_rebind);
+            let bindings: Vec<usize> = self.steps.iter().copied().filter(binds_key).collect();
+            let winner = bindings.iter().copied().rfind(is_rebind);
             let name = key.name();
             let by = |step: &usize| format!("`{}`", tree.plugins[tree.steps[*step].plugin].path);
             if let Some(rebind) = &winner
-                && (0..tree.steps.len()).filter(is_rival).all(|step| is_rebind(&step))
+                && (0..tree.steps.len()).filter(binds_key).all(|step| is_rebind(&step))
             {
                 let by = by(rebind);
                 self.mistakes.push(format!(
                     "{by} rebinds `{name}`, which nothing binds; check its type, or use `bind`"
                 ));
-            } else if winner.is_none() && rivals.len() > 1 {
-                let all = rivals.iter().map(by).collect::<Vec<_>>().join(" and ");
+            } else if winner.is_none() && bindings.len() > 1 {
+                let all = bindings.iter().map(by).collect::<Vec<_>>().join(" and ");
                 self.mistakes
                     .push(format!("{all} each bind `{name}`; remove all but one, or `rebind` it"));
             }
-            let winner = winner.or(rivals.first().copied());
-            self.steps.retain(|step| !rivals.contains(step) || Some(*step) == winner);
+            let winner = winner.or(bindings.first().copied());
+            self.steps.retain(|step| !bindings.contains(step) || Some(*step) == winner);
         }
     }
 }
 
-fn bound(tree: &Tree, step: usize) -> Option<Key> {
+fn bound_key(tree: &Tree, step: usize) -> Option<Key> {
     match &tree.steps[step].action {
         Action::Bind(binding) | Action::Rebind(binding) | Action::Gather(_, binding) => {
             Some(binding.key)

@@ -31,17 +31,17 @@ impl Traversal<'_> {
     /// `open` has the plugins whose visits have begun and not ended.
     fn visit(&mut self, tree: &Tree, plugin: usize, open: &mut Vec<usize>) {
         if let Some(start) = open.iter().position(|at| *at == plugin) {
-            let circle = open[start..].iter().chain([&plugin]).map(|at| &*tree.plugins[*at].path);
-            let circle = circle.collect::<Vec<_>>().join(" → ");
+            let cycle = open[start..].iter().chain([&plugin]).map(|at| &*tree.plugins[*at].path);
+            let cycle = cycle.collect::<Vec<_>>().join(" → ");
             return self
                 .mistakes
-                .push(format!("plugins, or parts of them, depend on each other: {circle}"));
+                .push(format!("plugins, or parts of them, depend on each other: {cycle}"));
         }
         if !self.is_on[plugin] || self.order.post_order.contains(&plugin) {
             return;
         }
         open.push(plugin);
-        // What anything in here needs from elsewhere comes first, so that the walk stays a tree.
+        // The dependencies of the whole subtree come first, so that its steps stay together.
         let inside =
             (0..tree.plugins.len()).filter(|at| self.is_on[*at] && tree.is_within(*at, plugin));
         let needs: Vec<usize> = inside.flat_map(|at| tree.plugins[at].needs.clone()).collect();
@@ -53,13 +53,14 @@ impl Traversal<'_> {
         {
             self.visit_branch(tree, need, plugin, open);
         }
-        let waits = |item: &Item| {
+        let waits_for_parent = |item: &Item| {
             let needs_parent =
                 |at: usize| self.is_on[at] && tree.plugins[at].needs.contains(&plugin);
             matches!(item, Item::Plugin(child) if (0..tree.plugins.len()).any(|at| tree.is_within(at, *child) && needs_parent(at)))
         };
         let mut items = tree.plugins[plugin].items.clone();
-        items.sort_by_key(waits);
+        // A child that depends on this plugin goes after this plugin's steps.
+        items.sort_by_key(waits_for_parent);
         for item in items {
             match item {
                 Item::Plugin(child) => self.visit(tree, child, open),
@@ -75,7 +76,9 @@ impl Traversal<'_> {
 
     /// Visits the largest branch that has `need` and not `plugin`. There is none if `plugin` is in `need`.
     fn visit_branch(&mut self, tree: &Tree, need: usize, plugin: usize, open: &mut Vec<usize>) {
-        if let Some(top) = tree.lineage(need).take_while(|at| !tree.is_within(plugin, *at)).last() {
+        if let Some(top) =
+            tree.self_and_ancestors(need).take_while(|at| !tree.is_within(plugin, *at)).last()
+        {
             self.visit(tree, top, open);
         }
     }

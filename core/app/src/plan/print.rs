@@ -2,12 +2,12 @@
 
 use super::build::Plan;
 use crate::plugin::{Item, ROOT, Tree};
-use crate::steps::{Action, ORDERED};
+use crate::steps::{Action, ORDERED_KINDS};
 
 pub(crate) fn print(tree: &Tree, plan: &Plan) -> String {
     let mut text = format!("{} (root)\n", tree.name);
     branch(tree, plan, ROOT, "", &mut text);
-    for kind in ORDERED {
+    for kind in ORDERED_KINDS {
         let mut steps: Vec<usize> =
             plan.steps.iter().copied().filter(|at| tree.steps[*at].kind == kind).collect();
         if kind == "shutdown" {
@@ -27,11 +27,11 @@ pub(crate) fn print(tree: &Tree, plan: &Plan) -> String {
 }
 
 fn branch(tree: &Tree, plan: &Plan, plugin: usize, indent: &str, text: &mut String) {
-    let is_own = |item: &&Item| match **item {
+    let is_in_plugin = |item: &&Item| match **item {
         Item::Step(step) => tree.steps[step].plugin == plugin && plan.steps.contains(&step),
         Item::Plugin(child) => tree.plugins[child].parent == Some(plugin),
     };
-    let mut items = plan.items.iter().filter(is_own).peekable();
+    let mut items = plan.items.iter().filter(is_in_plugin).peekable();
     while let Some(item) = items.next() {
         let (joint, rail) =
             if items.peek().is_some() { ("├─", "│  ") } else { ("└─", "   ") };

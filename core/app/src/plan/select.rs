@@ -7,9 +7,9 @@ use crate::suggest::suggest;
 
 /// Whether each plugin is on. `switches` is the setting `app.plugins`.
 pub(super) fn select(tree: &Tree, switches: &[String], mistakes: &mut Mistakes) -> Vec<bool> {
-    let mut choice = Choice::new(tree, switches, mistakes);
-    choice.remove_plugins(mistakes);
-    let is_on = choice.on();
+    let mut selection = Selection::new(tree, switches, mistakes);
+    selection.remove_plugins(mistakes);
+    let is_on = selection.enabled();
     for (plugin, _) in tree.plugins.iter().zip(&is_on).filter(|(_, is_on)| **is_on) {
         for need in plugin.needs.iter().filter(|need| !is_on[**need]) {
             let path = &plugin.path;
@@ -22,13 +22,13 @@ pub(super) fn select(tree: &Tree, switches: &[String], mistakes: &mut Mistakes) 
     is_on
 }
 
-struct Choice<'a> {
+struct Selection<'a> {
     tree: &'a Tree,
     wanted: Vec<usize>,
     removed: Vec<usize>,
 }
 
-impl<'a> Choice<'a> {
+impl<'a> Selection<'a> {
     fn new(tree: &'a Tree, switches: &[String], mistakes: &mut Mistakes) -> Self {
         let mut wanted = vec![ROOT];
         let mut removed = Vec::new();
@@ -38,7 +38,7 @@ impl<'a> Choice<'a> {
             match paths().position(|path| *path == name).filter(|at| *at != ROOT) {
                 Some(plugin) if switch.starts_with('-') => removed.push(plugin),
                 Some(plugin) => {
-                    wanted.extend(tree.lineage(plugin));
+                    wanted.extend(tree.self_and_ancestors(plugin));
                     removed.retain(|other| *other != plugin);
                 }
                 None => mistakes.push(format!(
@@ -50,7 +50,7 @@ impl<'a> Choice<'a> {
         Self { tree, wanted, removed }
     }
 
-    fn on(&self) -> Vec<bool> {
+    fn enabled(&self) -> Vec<bool> {
         let tree = self.tree;
         let mut pending = self.wanted.clone();
         let mut is_on = vec![false; tree.plugins.len()];
@@ -69,7 +69,8 @@ impl<'a> Choice<'a> {
         is_on
     }
 
-    /// A plugin that is removed removes nothing, so those that nobody removes go first.
+    /// Applies `Setup::remove` to plugins. The removals of a plugin that is itself removed do not
+    /// count, so each round applies a removal by a plugin that no other pending removal affects.
     fn remove_plugins(&mut self, mistakes: &mut Mistakes) {
         let tree = self.tree;
         let mut pending = Vec::new();
@@ -83,7 +84,7 @@ impl<'a> Choice<'a> {
             }
         }
         loop {
-            let is_on = self.on();
+            let is_on = self.enabled();
             pending.retain(|(by, target)| is_on[*by] && !self.removed.contains(target));
             let is_safe = |by: usize| {
                 !pending.iter().any(|(other, target)| *other != by && tree.is_within(by, *target))

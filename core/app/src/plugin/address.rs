@@ -9,7 +9,7 @@ impl Tree {
         format!("{}:{}:{}", self.plugins[step.plugin].path, step.kind, step.qualifier)
     }
 
-    /// A dotted name as it reads from the root.
+    /// Resolves `self`, `super` and `root` in a dotted name that the plugin `from` wrote.
     pub(super) fn absolute(&self, from: usize, name: &str) -> String {
         let mut parts = name.split('.').peekable();
         let mut base = if matches!(parts.peek(), Some(&("self" | "super"))) { from } else { ROOT };
@@ -27,7 +27,7 @@ impl Tree {
         }
     }
 
-    /// Plugins that are off have their addresses too.
+    /// Resolves an address that the plugin `from` wrote. It also finds plugins that are off.
     pub(crate) fn find(&self, from: usize, address: &str) -> Result<Item, String> {
         let (path, rest) = address.split_once(':').map_or((address, None), |(a, b)| (a, Some(b)));
         let path = self.absolute(from, path);

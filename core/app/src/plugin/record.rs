@@ -14,10 +14,11 @@ use serde_json::Value;
 
 use super::setup::{Dependency, Plugin, Setup};
 use super::step::Step;
-use super::tree::{Correction, Item, Origin, Recorded, Side, Subject};
+use super::tree::{Correction, Item, Origin, RecordedStep, Side, Subject};
 use crate::services::{AppResult, Binding, Callback, Factory, Job, Key, Service, Task, TaskWith};
 use crate::steps::{
-    Action, Command, EditStep, Event, Listener, Metadata, ModuleStep, ORDERED, Phase, Sent, Serve,
+    Action, Command, EditStep, Event, Listener, Metadata, ModuleStep, ORDERED_KINDS, Phase, Sent,
+    Serve,
 };
 
 /// Plugins, and corrections to the steps of others.
@@ -73,13 +74,13 @@ impl Setup {
         let plugin = self.plugin;
         let qualifier = qualifier.into();
         if matches!(action, Action::Contribute(_))
-            && (kind.contains(':') || kind == "service" || ORDERED.contains(&kind))
+            && (kind.contains(':') || kind == "service" || ORDERED_KINDS.contains(&kind))
         {
             self.tree.mistakes.push(format!(
                 "`{kind}` is built in or has a `:`; choose another kind of step for `{qualifier}`"
             ));
         }
-        self.tree.steps.push(Recorded {
+        self.tree.steps.push(RecordedStep {
             plugin,
             kind,
             qualifier,
@@ -95,11 +96,13 @@ impl Setup {
 /// Services.
 impl Setup {
     /// `service:TYPE`: binds a service. It clashes with any other binding of its type.
+    #[doc(alias("provide", "inject"))]
     pub fn bind<T>(&mut self, factory: Factory<T>) -> Step<'_> {
         self.step("service", factory.0.key.name(), Action::Bind(factory.0))
     }
 
     /// `service:TYPE`: takes the place of all other bindings of its type. The last one wins.
+    #[doc(alias = "override")]
     pub fn rebind<T>(&mut self, factory: Factory<T>) -> Step<'_> {
         self.step("service", factory.0.key.name(), Action::Rebind(factory.0))
     }
@@ -110,6 +113,7 @@ impl Setup {
     }
 
     /// `service:Vec<TYPE>`: binds the list of all that plugins [contribute](Self::contribute), in order.
+    #[doc(alias = "multibinding")]
     pub fn gather<T: Service>(&mut self) -> Step<'_> {
         let list = Binding::list::<T>();
         self.step("service", list.key.name(), Action::Gather(Key::of::<T>(), list))
@@ -128,7 +132,8 @@ impl Setup {
         self.step(kind, name, Action::Contribute(Binding::item(job)))
     }
 
-    /// The same for a function that the gathering plugin calls later. Its services are made once.
+    /// `KIND:NAME`: adds a function to the list that a plugin gathers, for that plugin to call later.
+    /// The services of the function are made once.
     pub fn contribute_callback<T: Service, I: 'static, R: 'static, N>(
         &mut self,
         kind: &'static str,
@@ -136,8 +141,8 @@ impl Setup {
         function: impl TaskWith<I, R, N>,
         item: impl Fn(Callback<I, R>) -> T + Send + Sync + 'static,
     ) -> Step<'_> {
-        let job =
-            Job::callback(function, |output| output).map(move |own| ready(Ok(item(own))).boxed());
+        let job = Job::callback(function, |output| output)
+            .map(move |callback| ready(Ok(item(callback))).boxed());
         self.step(kind, name, Action::Contribute(Binding::item(job)))
     }
 }
@@ -180,6 +185,7 @@ impl Setup {
 
     /// `receiving:NAME`: a middleware around every function, outside its module's own. The first in
     /// the plan is the outermost. Its errors join every module's.
+    #[doc(alias("middleware", "interceptor"))]
     pub fn receiving<E: Errors, N>(
         &mut self,
         name: &str,
@@ -202,6 +208,7 @@ impl Setup {
 
     /// `metadata:TYPE`: a struct whose fields every call can carry, over HTTP as headers. It is
     /// validated before the context is built, is listed in the documents, and is a per-call service.
+    #[doc(alias = "headers")]
     pub fn metadata<T: Service + Serialize + DeserializeOwned + JsonSchema>(&mut self) -> Step<'_> {
         self.step("metadata", Key::of::<T>().name(), Action::Metadata(Metadata::of::<T>()))
     }
@@ -271,7 +278,8 @@ impl Setup {
     /// `script:NAME`: runs on `PROGRAM script PLUGIN.NAME`, where the root's has no `PLUGIN.`, or
     /// through [`Handle::script`](crate::Handle::script).
     pub fn script<N>(&mut self, name: &str, script: impl Task<AppResult, N>) -> Step<'_> {
-        // Not called before it runs, so that its asking for `stopping` counts as its own.
+        // The script is called inside the future, so that a call of `Handle::stopping` in it comes
+        // after `reset_stop_watch`.
         let job = Job::new(move |needs| {
             let script = script.clone();
             async move { script.start(needs).await }.boxed()

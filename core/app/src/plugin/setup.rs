@@ -21,6 +21,7 @@ pub trait Plugin: Send + Sync + 'static {
 
     /// A struct, or `()`. Doc comments are the help text, serde's defaults are the defaults, and
     /// constraints are enforced. Anything that takes services can take it.
+    #[doc(alias("configuration", "config"))]
     type Settings: Service + Serialize + DeserializeOwned + JsonSchema;
 
     /// Records its steps. Nothing runs until the steps of all plugins have been checked together.
@@ -67,7 +68,7 @@ impl Setup {
         self.tree.name
     }
 
-    /// Under the plugin that is being set up, which is the root between setups.
+    /// Installs `plugin` under the plugin that is being set up, or under the root if none is.
     pub(crate) fn install<P: Plugin>(&mut self, plugin: P, origin: Origin) -> Option<usize> {
         let path =
             self.tree.check_place(self.plugin, P::NAME, TypeId::of::<P>()).map_err(Mistakes::from);
@@ -90,7 +91,7 @@ impl Setup {
     ) -> usize {
         let index = self.tree.plugins.len();
         let instance = Arc::new(plugin);
-        let (items, needs, corrections) = Default::default();
+
         let settings = SettingsType::of::<P::Settings>();
         self.tree.plugins.push(Node {
             path,
@@ -98,13 +99,13 @@ impl Setup {
             settings,
             parent,
             origin,
-            items,
-            needs,
-            corrections,
+            items: Vec::new(),
+            needs: Vec::new(),
+            corrections: Vec::new(),
         });
-        parent
-            .into_iter()
-            .for_each(|parent| self.tree.plugins[parent].items.push(Item::Plugin(index)));
+        if let Some(parent) = parent {
+            self.tree.plugins[parent].items.push(Item::Plugin(index));
+        }
         let outer = std::mem::replace(&mut self.plugin, index);
         instance.setup(self);
         self.plugin = outer;
@@ -116,16 +117,17 @@ impl Setup {
         while !self.dependencies.is_empty() {
             let Dependency { dependent, ty, install } = self.dependencies.remove(0);
             let tree = &self.tree;
-            // A part of an optional plugin would switch all of that on.
+            // Plugins inside an optional plugin are skipped: depending on one would switch its parent on.
             let is_closed = |outer: usize| {
                 tree.plugins[outer].origin == Origin::Optional && !tree.is_within(dependent, outer)
             };
             let all = || {
-                (0..tree.plugins.len())
-                    .filter(|at| tree.is_of(*at, ty) && !tree.lineage(*at).skip(1).any(is_closed))
+                (0..tree.plugins.len()).filter(|at| {
+                    tree.is_of(*at, ty) && !tree.self_and_ancestors(*at).skip(1).any(is_closed)
+                })
             };
             let nearest = tree
-                .lineage(dependent)
+                .self_and_ancestors(dependent)
                 .find_map(|outer| all().find(|at| tree.is_within(*at, outer)));
             let found = nearest.or_else(|| install(&mut self));
             self.tree.plugins[dependent].needs.extend(found);

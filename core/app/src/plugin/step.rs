@@ -28,8 +28,8 @@ impl Step<'_> {
     pub fn in_module(self, name: &str) -> Self {
         let step = &mut self.tree.steps[self.index];
         if let Action::Edit(edit) = &mut step.action {
-            (edit.module, step.qualifier) =
-                (Some(name.to_owned()), format!("{name}/{}", step.qualifier));
+            edit.module = Some(name.to_owned());
+            step.qualifier = format!("{name}/{}", step.qualifier);
         }
         self
     }

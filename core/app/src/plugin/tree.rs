@@ -27,7 +27,7 @@ pub(crate) enum Item {
     Plugin(usize),
 }
 
-pub(crate) struct Recorded {
+pub(crate) struct RecordedStep {
     pub(crate) plugin: usize,
     pub(crate) kind: &'static str,
     pub(crate) qualifier: String,
@@ -37,6 +37,7 @@ pub(crate) struct Recorded {
     pub(crate) action: Action,
 }
 
+/// A change that a plugin makes to the steps of others. The strings are addresses.
 pub(crate) enum Correction {
     Remove(String),
     Unbind(Key),
@@ -63,6 +64,7 @@ pub(crate) struct Node {
     pub(crate) parent: Option<usize>,
     pub(crate) origin: Origin,
     pub(crate) items: Vec<Item>,
+    /// The plugins that it depends on.
     pub(crate) needs: Vec<usize>,
     pub(crate) corrections: Vec<Correction>,
 }
@@ -72,18 +74,18 @@ pub(crate) struct Tree {
     /// The root plugin's own name.
     pub(crate) name: &'static str,
     pub(crate) plugins: Vec<Node>,
-    pub(crate) steps: Vec<Recorded>,
+    pub(crate) steps: Vec<RecordedStep>,
     pub(crate) mistakes: Mistakes,
 }
 
 impl Tree {
     /// The plugin, its parent, and so on up to the root.
-    pub(crate) fn lineage(&self, plugin: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn self_and_ancestors(&self, plugin: usize) -> impl Iterator<Item = usize> {
         std::iter::successors(Some(plugin), |at| self.plugins[*at].parent)
     }
 
     pub(crate) fn is_within(&self, plugin: usize, outer: usize) -> bool {
-        self.lineage(plugin).any(|at| at == outer)
+        self.self_and_ancestors(plugin).any(|at| at == outer)
     }
 
     pub(super) fn is_of(&self, plugin: usize, ty: TypeId) -> bool {
@@ -109,7 +111,7 @@ impl Tree {
         let path = self.below(parent, name);
 
         check_name(name, &path)?;
-        if let Some(outer) = self.lineage(parent).find(|at| self.is_of(*at, ty)) {
+        if let Some(outer) = self.self_and_ancestors(parent).find(|at| self.is_of(*at, ty)) {
             return Err(format!(
                 "`{}` would contain itself, as `{path}`",
                 self.plugins[outer].path

@@ -7,11 +7,11 @@ use crate::plugin::{Plugin, Setup};
 use crate::steps::Role;
 
 /// The plugin that every application has, for its settings.
-pub(crate) struct Own;
+pub(crate) struct AppPlugin;
 
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-pub(crate) struct OwnSettings {
+pub(crate) struct AppSettings {
     /// What this process is there for
     pub(super) roles: Vec<Role>,
     /// Plugins to switch on, or with `-` before the name, off
@@ -20,15 +20,15 @@ pub(crate) struct OwnSettings {
     pub(super) shutdown_seconds: u32,
 }
 
-impl Default for OwnSettings {
+impl Default for AppSettings {
     fn default() -> Self {
         Self { roles: vec![Role::Web, Role::Worker], plugins: Vec::new(), shutdown_seconds: 5 }
     }
 }
 
-impl Plugin for Own {
+impl Plugin for AppPlugin {
     const NAME: &str = "app";
-    type Settings = OwnSettings;
+    type Settings = AppSettings;
 
     fn setup(&self, _: &mut Setup) {}
 }

@@ -8,16 +8,18 @@ use rietveld::Mistakes;
 use super::command_line::BUILT_IN;
 use crate::plan::Plan;
 use crate::plugin::{Installed, ROOT, Tree};
-use crate::running::{Assembly, Entry, Events, Handle, OnExit};
-use crate::services::{Binding, Job, Key, Lifetime, Place, Wired, Wiring, value};
-use crate::steps::{Action, Additions, EditStep, Listener, ModuleStep, Role, Site, in_each_call};
+use crate::running::{Assembly, Events, Handle, OnExit, Runnable};
+use crate::services::{Binding, Job, Key, Lifetime, StepLocation, Wired, Wiring, value};
+use crate::steps::{
+    Action, EditStep, Listener, ModuleInputs, ModuleStep, Role, SharedExtensions, in_each_call,
+};
 
-struct Step {
-    place: Place,
+struct PlannedStep {
+    place: StepLocation,
     /// What dotted names in its plugin start with.
     prefix: String,
     qualifier: String,
-    /// Steps of other roles are checked all the same.
+    /// Whether it runs in this process's roles. An inactive step is still checked.
     is_active: bool,
 }
 
@@ -25,12 +27,12 @@ pub(crate) struct Assembler {
     wiring: Wiring,
     handle: Handle,
     assembly: Assembly,
-    additions: Additions,
+    shared: SharedExtensions,
     mistakes: Mistakes,
 }
 
 impl Assembler {
-    /// `wiring` has the settings.
+    /// `wiring` already holds each plugin's settings.
     pub(crate) fn assemble(
         mut tree: Tree,
         plan: &Plan,
@@ -38,60 +40,70 @@ impl Assembler {
         wiring: Wiring,
         handle: Handle,
     ) -> Result<Assembly, Mistakes> {
-        let (assembly, additions, mistakes) = Default::default();
-        let mut all = Self { wiring, handle, assembly, additions, mistakes };
+        let mut assembler = Self {
+            wiring,
+            handle,
+            assembly: Assembly::default(),
+            shared: SharedExtensions::default(),
+            mistakes: Mistakes::new(),
+        };
         for plugin in plan.plugins() {
-            let own = plan.steps.iter().filter(|step| tree.steps[**step].plugin == plugin);
+            let indices = plan.steps.iter().filter(|step| tree.steps[**step].plugin == plugin);
             let node = &tree.plugins[plugin];
-            let steps = own.map(|step| tree.address(*step)).collect();
-            all.assembly.plugins.push(Installed {
+            let steps = indices.map(|step| tree.address(*step)).collect();
+            assembler.assembly.plugins.push(Installed {
                 name: node.path.clone(),
                 steps,
                 instance: node.instance.clone(),
             });
         }
         let describe = |at: &usize| {
-            let own = &tree.steps[*at];
-            Step {
-                place: Place { plugin: own.plugin, address: tree.address(*at) },
-                prefix: tree.below(own.plugin, ""),
-                qualifier: own.qualifier.clone(),
-                is_active: own.roles.is_empty()
-                    || own.roles.iter().any(|role| roles.contains(role)),
+            let recorded = &tree.steps[*at];
+            PlannedStep {
+                place: StepLocation { plugin: recorded.plugin, address: tree.address(*at) },
+                prefix: tree.below(recorded.plugin, ""),
+                qualifier: recorded.qualifier.clone(),
+                is_active: recorded.roles.is_empty()
+                    || recorded.roles.iter().any(|role| roles.contains(role)),
             }
         };
-        let described: Vec<Step> = plan.steps.iter().map(describe).collect();
+        let described: Vec<PlannedStep> = plan.steps.iter().map(describe).collect();
         let mut actions: Vec<_> = tree.steps.drain(..).map(|step| Some(step.action)).collect();
         let steps = described
             .into_iter()
             .zip(&plan.steps)
             .filter_map(|(step, at)| Some((step, actions[*at].take()?)));
 
-        let rest = all.bind(steps.collect());
+        let rest = assembler.bind(steps.collect());
         let mut modules = Vec::new();
         let mut edits = Vec::new();
         for (step, action) in rest {
             match action {
                 Action::Module(module) => modules.push((step, *module)),
                 Action::Edit(edit) => edits.push((step, *edit)),
-                action => _ = all.wire(&step, action),
+                action => _ = assembler.wire(&step, action),
             }
         }
-        all.build_modules(modules, edits);
+        assembler.build_modules(modules, edits);
         if roles == [Role::Command] {
-            all.assembly.eager.clear();
+            assembler.assembly.eager.clear();
         }
-        all.assembly.container = all.mistakes.gather(all.wiring.finish()).unwrap_or_default();
-        all.mistakes.or(all.assembly)
+        assembler.assembly.container =
+            assembler.mistakes.gather(assembler.wiring.finish()).unwrap_or_default();
+        assembler.mistakes.or(assembler.assembly)
     }
 
-    /// Binds all services, before anything asks for one, and returns the steps that do.
-    fn bind(&mut self, steps: Vec<(Step, Action)>) -> Vec<(Step, Action)> {
+    /// Binds all services first, so that any step can ask for any of them. Returns the other steps.
+    fn bind(&mut self, steps: Vec<(PlannedStep, Action)>) -> Vec<(PlannedStep, Action)> {
         let handle = self.handle.clone();
-        for own in
-            [value(Events(handle.clone())).0, value(OnExit(handle.clone())).0, value(handle).0]
-        {
-            self.wiring.bind(own, Place { plugin: ROOT, address: "root".to_owned() }, Vec::new());
+        let built_in =
+            [value(Events(handle.clone())).0, value(OnExit(handle.clone())).0, value(handle).0];
+        for binding in built_in {
+            self.wiring.bind(
+                binding,
+                StepLocation { plugin: ROOT, address: "root".to_owned() },
+                Vec::new(),
+            );
         }
         let mut rest = Vec::new();
         let mut lists = Vec::new();
@@ -117,8 +129,12 @@ impl Assembler {
             }
         }
         for (step, item, list) in lists {
-            let own = items.extract_if(.., |(key, ..): &mut (Key, usize, Step)| key.id == item.id);
-            let slots = own.filter(|(.., step)| step.is_active).map(|(_, slot, _)| slot).collect();
+            let contributions =
+                items.extract_if(.., |(key, ..): &mut (Key, usize, PlannedStep)| key.id == item.id);
+            let slots = contributions
+                .filter(|(.., step)| step.is_active)
+                .map(|(_, slot, _)| slot)
+                .collect();
             self.add_service(&step, list, slots);
         }
         for (key, _, step) in items {
@@ -130,47 +146,56 @@ impl Assembler {
         rest
     }
 
-    fn add_service(&mut self, step: &Step, binding: Binding, more: Vec<usize>) {
+    fn add_service(&mut self, step: &PlannedStep, binding: Binding, extra_slots: Vec<usize>) {
         let is_eager = binding.lifetime == Lifetime::Singleton && step.is_active;
-        let slot = self.wiring.bind(binding, step.place.clone(), more);
-        self.assembly.eager.extend(is_eager.then_some(slot));
+        let slot = self.wiring.bind(binding, step.place.clone(), extra_slots);
+        if is_eager {
+            self.assembly.eager.push(slot);
+        }
     }
 
-    fn entry<T>(&mut self, step: &Step, job: Job<T>) -> Option<Entry<T>> {
+    fn entry<T>(&mut self, step: &PlannedStep, job: Job<T>) -> Option<Runnable<T>> {
         let address = step.place.address.clone();
         let name = format!("{}{}", step.prefix, step.qualifier);
-        Some(Entry { address, name, job: self.wiring.outside(job, &step.place) })
+        Some(Runnable { address, name, job: self.wiring.outside(job, &step.place) })
             .filter(|_| step.is_active)
     }
 
-    /// For a middleware with these errors of its own.
-    fn link<T>(&mut self, step: &Step, job: Job<T>, errors: Vec<Case>) -> Option<Wired<T>> {
+    /// Wires a middleware, and adds its errors and those of its services to every module.
+    fn middleware<T>(
+        &mut self,
+        step: &PlannedStep,
+        job: Job<T>,
+        errors: Vec<Case>,
+    ) -> Option<Wired<T>> {
         let job = Some(self.wiring.in_call(job, &step.place)).filter(|_| step.is_active)?;
-        self.additions.errors.extend(errors.iter().chain(&job.errors));
+        self.shared.errors.extend(errors.iter().chain(&job.errors));
         Some(job)
     }
 
-    fn wire(&mut self, step: &Step, action: Action) -> Option<()> {
+    /// Adds a step to the assembly. It returns `None` if the step is inactive.
+    fn wire(&mut self, step: &PlannedStep, action: Action) -> Option<()> {
         match action {
             Action::Receiving(job, errors) => {
-                let link = in_each_call(self.link(step, job, errors)?);
-                self.additions.receiving.push(link);
+                let middleware = in_each_call(self.middleware(step, job, errors)?);
+                self.shared.receiving.push(middleware);
             }
             Action::Sending(job, errors) => {
-                let link = self.link(step, job, errors)?;
-                self.additions.sending.push(link);
+                let middleware = self.middleware(step, job, errors)?;
+                self.shared.sending.push(middleware);
             }
             Action::Metadata(metadata) => {
-                let check = self.link(step, metadata.check, Vec::new())?;
-                self.additions.metadata.push((metadata.ty, check));
+                let check = self.middleware(step, metadata.check, Vec::new())?;
+                self.shared.metadata.push((metadata.ty, check));
             }
             Action::Listen(Listener { name, ty, is_local, job }) => {
-                let is_namesake = |other: &&Listener<_>| other.name == name && other.ty.id != ty.id;
-                if let Some(other) = self.assembly.listeners.iter().find(is_namesake) {
-                    let one = other.ty.name();
-                    let two = ty.name();
+                let has_same_name =
+                    |other: &&Listener<_>| other.name == name && other.ty.id != ty.id;
+                if let Some(other) = self.assembly.listeners.iter().find(has_same_name) {
+                    let first = other.ty.name();
+                    let second = ty.name();
                     self.mistakes.push(format!(
-                        "the events `{one}` and `{two}` are both named `{name}`; rename one"
+                        "the events `{first}` and `{second}` are both named `{name}`; rename one"
                     ));
                 }
                 let job = self.entry(step, job)?;
@@ -205,10 +230,10 @@ impl Assembler {
 
     fn build_modules(
         &mut self,
-        modules: Vec<(Step, ModuleStep)>,
-        mut edits: Vec<(Step, EditStep)>,
+        modules: Vec<(PlannedStep, ModuleStep)>,
+        mut edits: Vec<(PlannedStep, EditStep)>,
     ) {
-        let additions = Arc::new(std::mem::take(&mut self.additions));
+        let shared = Arc::new(std::mem::take(&mut self.shared));
         let fits = |edit: &EditStep, module: &ModuleStep| {
             module.functions.contains(&edit.function)
                 && edit.module.as_ref().is_none_or(|name| *name == module.name)
@@ -221,15 +246,16 @@ impl Assembler {
                 [] => {
                     self.mistakes.push(format!("`{address}`: no plugin's module has this function"))
                 }
-                all => self.mistakes.push(format!(
+                names => self.mistakes.push(format!(
                     "`{address}`: {} have this function; choose with `in_module`",
-                    all.join(" and ")
+                    names.join(" and ")
                 )),
             }
         }
         for (step, module) in modules {
-            let own = edits.extract_if(.., |(_, edit)| fits(edit, &module));
-            let (wraps, replacements): (Vec<_>, Vec<_>) = own.partition(|(_, edit)| edit.is_wrap);
+            let module_edits = edits.extract_if(.., |(_, edit)| fits(edit, &module));
+            let (wraps, replacements): (Vec<_>, Vec<_>) =
+                module_edits.partition(|(_, edit)| edit.is_wrap);
             let made = replacements.into_iter().chain(wraps.into_iter().rev()).filter_map(
                 |(step, edit)| {
                     Some((edit.make)(&mut self.wiring, &step.place)).filter(|_| step.is_active)
@@ -237,12 +263,12 @@ impl Assembler {
             );
             let edits = made.collect();
             let owner = self.handle.0.clone();
-            let additions = additions.clone();
-            let module = (module.build)(Site {
+            let shared = shared.clone();
+            let module = (module.build)(ModuleInputs {
                 wiring: &mut self.wiring,
                 place: &step.place,
                 owner,
-                additions,
+                shared,
                 edits,
             });
             let module = self.mistakes.gather(module).filter(|_| step.is_active);

@@ -8,7 +8,7 @@ use rietveld::Mistakes;
 use serde_json::Value;
 
 use crate::plugin::Tree;
-use crate::settings::{Given, Raw, Schema, Setting};
+use crate::settings::{RawValue, Schema, Setting, SettingValue};
 use crate::steps::Action;
 use crate::suggest::suggest;
 
@@ -16,7 +16,7 @@ pub(crate) const BUILT_IN: [&str; 3] = ["help", "plan", "script"];
 
 /// The flags that a program adds.
 #[derive(Default)]
-pub(crate) struct Extras {
+pub(crate) struct ProgramFlags {
     pub(crate) about: String,
     /// A flag and the key of its setting.
     pub(crate) aliases: Vec<(String, String)>,
@@ -26,9 +26,9 @@ pub(crate) struct Extras {
 
 /// What a command line says.
 #[derive(Default)]
-pub(crate) struct Line {
+pub(crate) struct ParsedArguments {
     pub(crate) config: Option<PathBuf>,
-    pub(crate) given: Vec<Given>,
+    pub(crate) given: Vec<SettingValue>,
     pub(crate) switches: Vec<String>,
     pub(crate) command: Option<(String, ArgMatches)>,
 }
@@ -36,15 +36,15 @@ pub(crate) struct Line {
 pub(crate) fn parse(
     tree: &Tree,
     schema: &Schema,
-    extras: &Extras,
+    program_flags: &ProgramFlags,
     steps: &[usize],
-    patched: &[Given],
+    patched: &[SettingValue],
     arguments: &[OsString],
     mistakes: &mut Mistakes,
-) -> Result<Line, clap::Error> {
-    let flags = flags(tree, schema, extras, patched, mistakes);
+) -> Result<ParsedArguments, clap::Error> {
+    let flags = flags(tree, schema, program_flags, patched, mistakes);
     let mut program = clap::Command::new(tree.name)
-        .about(extras.about.clone())
+        .about(program_flags.about.clone())
         .args(&flags)
         .no_binary_name(true)
         .bin_name(tree.name);
@@ -54,7 +54,7 @@ pub(crate) fn parse(
             .about("Run a plugin's script, or list them")
             .arg(Arg::new("name")),
     ];
-    // Of two with one name, the one that is in the plan counts.
+    // Where two commands have the same name, the one in the plan comes later and wins.
     for step in tree.steps.iter().chain(steps.iter().map(|step| &tree.steps[*step])) {
         if let Action::Command(command) = &step.action
             && let definition = &command.definition
@@ -66,59 +66,67 @@ pub(crate) fn parse(
     }
     for command in commands {
         // Flags can also follow a command, unless it has one of that name.
-        let free =
-            flags.iter().filter(|flag| !command.get_arguments().any(|own| clashes(own, flag)));
+        let free = flags
+            .iter()
+            .filter(|flag| !command.get_arguments().any(|argument| clashes(argument, flag)));
         let free: Vec<Arg> = free.map(|flag| flag.clone().hide(true)).collect();
         program = program.subcommand(command.args(free));
     }
     let mut matches = program.try_get_matches_from_mut(arguments)?;
-    if let Some(reordered) = take_back(&program, &flags, &matches, arguments) {
+    if let Some(reordered) = hoist_program_flags(&program, &flags, &matches, arguments) {
         matches = program.try_get_matches_from(reordered)?;
     }
-    let mut line = Line { command: matches.remove_subcommand(), ..Line::default() };
-    for matches in [&matches].into_iter().chain(line.command.as_ref().map(|(_, own)| own)) {
-        line.config = matches.try_get_one(" config").ok().flatten().cloned().or(line.config);
+    let mut parsed =
+        ParsedArguments { command: matches.remove_subcommand(), ..ParsedArguments::default() };
+    for matches in [&matches]
+        .into_iter()
+        .chain(parsed.command.as_ref().map(|(_, command_matches)| command_matches))
+    {
+        parsed.config = matches.try_get_one(" config").ok().flatten().cloned().or(parsed.config);
         for (index, setting) in schema.settings.iter().enumerate() {
             if let Ok(Some(texts)) = matches.try_get_many::<String>(&format!(" {}", setting.key)) {
-                let alias = extras.aliases.iter().find(|(_, key)| schema.find(key) == Some(index));
+                let alias =
+                    program_flags.aliases.iter().find(|(_, key)| schema.find(key) == Some(index));
                 let source = format!(
                     "the flag --{}",
                     alias.map_or_else(|| setting.flag(), |(flag, _)| flag.clone())
                 );
-                line.given.push(Given {
+                parsed.given.push(SettingValue {
                     setting: index,
-                    raw: Raw::Text(texts.cloned().collect()),
+                    raw: RawValue::Text(texts.cloned().collect()),
                     source,
                 });
             }
         }
         let is_set =
             |flag: &str| matches.try_get_one(&format!(" --{flag}")).ok().flatten() == Some(&true);
-        line.switches.extend(
-            extras
+        parsed.switches.extend(
+            program_flags
                 .switches
                 .iter()
                 .filter(|(flag, ..)| is_set(flag))
                 .map(|(_, switch, _)| switch.clone()),
         );
     }
-    Ok(line)
+    Ok(parsed)
 }
 
-/// Moves the application's flags out of the arguments that a command passes on, up to a `--`.
-fn take_back<'a>(
+/// A command with trailing arguments would swallow the program's flags. This returns the arguments
+/// with those flags moved ahead of the trailing ones. Flags after a `--` stay where they are.
+fn hoist_program_flags<'a>(
     program: &clap::Command,
     flags: &[Arg],
     matches: &ArgMatches,
     arguments: &'a [OsString],
 ) -> Option<Vec<&'a OsString>> {
-    let (name, own) = matches.subcommand()?;
+    let (name, command_matches) = matches.subcommand()?;
     let rest = program
         .find_subcommand(name)?
         .get_positionals()
         .find(|rest| rest.is_trailing_var_arg_set())?;
-    let (before, passed) = arguments
-        .split_at(arguments.len().checked_sub(own.get_raw(rest.get_id().as_str())?.len())?);
+    let (before, passed) = arguments.split_at(
+        arguments.len().checked_sub(command_matches.get_raw(rest.get_id().as_str())?.len())?,
+    );
     if before.last()? == "--" {
         return None;
     }
@@ -134,7 +142,7 @@ fn take_back<'a>(
                     && !flag.is_require_equals_set()
                     && !text.contains('=');
                 match has_value.then(|| passed.next()) {
-                    // Moved, it would take the next argument for its missing value.
+                    // The flag lacks its value. If it were moved, it would take another argument as that.
                     Some(None) => left.push(argument),
                     value => taken.extend([argument].into_iter().chain(value.flatten())),
                 }
@@ -150,16 +158,17 @@ fn names(flag: &Arg) -> Vec<&str> {
     flag.get_all_aliases().into_iter().flatten().chain(flag.get_long()).collect()
 }
 
-fn clashes(one: &Arg, other: &Arg) -> bool {
-    names(one).iter().any(|name| names(other).contains(name))
+fn clashes(flag: &Arg, other: &Arg) -> bool {
+    names(flag).iter().any(|name| names(other).contains(name))
 }
 
-/// Their ids start with a space, which keeps them apart from those of any command's arguments.
+/// The program's flags. Their clap ids start with a space, so that they cannot clash with the ids
+/// of a command's arguments.
 fn flags(
     tree: &Tree,
     schema: &Schema,
-    extras: &Extras,
-    patched: &[Given],
+    program_flags: &ProgramFlags,
+    patched: &[SettingValue],
     mistakes: &mut Mistakes,
 ) -> Vec<Arg> {
     let config =
@@ -167,8 +176,8 @@ fn flags(
     let config =
         config.help(format!("Read settings from this TOML file [env: {}__CONFIG]", schema.prefix));
     let patch = |at: usize| match &patched.iter().rfind(|given| given.setting == at)?.raw {
-        Raw::Json(value) => Some(value),
-        Raw::Text(_) => None,
+        RawValue::Json(value) => Some(value),
+        RawValue::Text(_) => None,
     };
     let settings = schema.settings.iter().enumerate();
     let mut all: Vec<Arg> =
@@ -180,22 +189,22 @@ fn flags(
         }
         is_free
     };
-    let mut strays = Vec::new();
-    for (name, key) in &extras.aliases {
+    let mut unknown_aliases = Vec::new();
+    for (name, key) in &program_flags.aliases {
         match schema.find(key) {
             Some(at) if is_free(&all, name) => all[at] = all[at].clone().visible_alias(name),
             Some(_) => {}
-            None => strays.push((name, key)),
+            None => unknown_aliases.push((name, key)),
         }
     }
-    for (name, _, help) in &extras.switches {
+    for (name, _, help) in &program_flags.switches {
         if is_free(&all, name) {
             all.push(
                 Arg::new(format!(" --{name}")).long(name).help(help).action(ArgAction::SetTrue),
             );
         }
     }
-    for (name, key) in strays {
+    for (name, key) in unknown_aliases {
         let near = suggest(key, schema.settings.iter().map(|setting| &setting.key));
         mistakes.push(format!("the flag --{name} stands for `{key}`, which is no setting{near}"));
     }

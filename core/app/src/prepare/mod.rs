@@ -8,6 +8,6 @@ mod assembler;
 mod command_line;
 mod prepared;
 
-pub(crate) use self::app_plugin::Own;
-pub(crate) use self::command_line::Extras;
-pub(crate) use self::prepared::{Outside, Prepared, prepare};
+pub(crate) use self::app_plugin::AppPlugin;
+pub(crate) use self::command_line::ProgramFlags;
+pub(crate) use self::prepared::{ExternalInput, Prepared, prepare};

@@ -7,66 +7,72 @@ use std::time::Duration;
 use rietveld::Mistakes;
 use serde_json::Value;
 
-use super::app_plugin::OwnSettings;
+use super::app_plugin::AppSettings;
 use super::assembler::Assembler;
-use super::command_line::{self, Extras, Line};
+use super::command_line::{self, ParsedArguments, ProgramFlags};
 use crate::plan::{self, Plan};
 use crate::plugin::Tree;
-use crate::running::{Core, Handle};
+use crate::running::{AppState, Handle};
 use crate::services::Wiring;
-use crate::settings::{Given, Schema, Section, Sources};
+use crate::settings::{Schema, Section, SettingValue, Sources};
 use crate::steps::{Action, Role};
 
 /// What comes from outside the program.
 #[derive(Default)]
-pub(crate) struct Outside {
+pub(crate) struct ExternalInput {
     pub(crate) arguments: Vec<OsString>,
     pub(crate) variables: Vec<(OsString, OsString)>,
-    /// A test's, stronger than all others.
+    /// Settings from `TestApp::set`, which override all other sources.
     pub(crate) values: Vec<(String, Value)>,
 }
 
+/// An application that has been checked and not started.
 pub(crate) struct Prepared {
+    /// The plan as text, which can be printed even if there are mistakes.
     pub(crate) plan: String,
     pub(crate) command: Option<(String, clap::ArgMatches)>,
-    pub(crate) core: Result<Arc<Core>, Mistakes>,
+    pub(crate) state: Result<Arc<AppState>, Mistakes>,
 }
 
 /// `app_plugin` is the index of the plugin `app`. The error is wrong usage, or a request for help.
 pub(crate) fn prepare(
     tree: Tree,
-    extras: &Extras,
+    program_flags: &ProgramFlags,
     app_plugin: Option<usize>,
-    outside: Outside,
+    external: ExternalInput,
 ) -> Result<Prepared, clap::Error> {
     let mut mistakes = tree.mistakes.clone();
     let schema = Schema::new(tree.name, sections(&tree), &mut mistakes);
-    let usual = Plan::new(&tree, &[]);
-    // Which plugins are on is a setting, which only those that are on by default can patch.
-    let first = patches(&tree, &usual, &schema).given;
+    let default_plan = Plan::new(&tree, &[]);
+    // The plan depends on the setting `app.plugins`, and patches of settings depend on the plan. So
+    // that setting is read first, with the patches of the plugins that are on by default.
+    let default_patches = patches(&tree, &default_plan, &schema).given;
     let mut parse = |plan: &Plan| {
         command_line::parse(
             &tree,
             &schema,
-            extras,
+            program_flags,
             &plan.steps,
-            &first,
-            &outside.arguments,
+            &default_patches,
+            &external.arguments,
             &mut mistakes,
         )
     };
-    let Line { config, given, switches, .. } = parse(&usual)?;
+    let ParsedArguments { config, given, switches, .. } = parse(&default_plan)?;
 
     let mut sources = Sources::new(&schema);
-    sources.add_outside(config, &outside.variables);
+    sources.add_file_and_environment(config, &external.variables);
     sources.given.extend(given);
-    outside.values.into_iter().for_each(|(key, value)| sources.add_json(&key, value, "the test"));
-    let own_settings = |given: &[Given]| {
+    for (key, value) in external.values {
+        sources.add_json(&key, value, "the test");
+    }
+    let app_settings = |given: &[SettingValue]| {
         let settings =
             app_plugin.and_then(|plugin| schema.resolve(plugin, given).ok()?.downcast().ok());
-        settings.map_or_else(OwnSettings::default, |settings| *settings)
+        settings.map_or_else(AppSettings::default, |settings| *settings)
     };
-    let switches = [own_settings(&[&*first, &sources.given].concat()).plugins, switches].concat();
+    let switches =
+        [app_settings(&[&*default_patches, &sources.given].concat()).plugins, switches].concat();
     let plan = Plan::new(&tree, &switches);
     let command = parse(&plan)?.command;
     let patches = patches(&tree, &plan, &schema);
@@ -80,20 +86,20 @@ pub(crate) fn prepare(
         let settings = mistakes.gather(schema.resolve(plugin, &given));
         wiring.add_settings(plugin, tree.plugins[plugin].settings.key, settings);
     }
-    let OwnSettings { roles, shutdown_seconds, .. } = own_settings(&given);
+    let AppSettings { roles, shutdown_seconds, .. } = app_settings(&given);
     if roles.contains(&Role::Command) {
         mistakes.push("the setting `app.roles` takes `web` and `worker`; a command has the role `command` by itself");
     }
     let roles = if command.is_some() { vec![Role::Command] } else { roles };
     let text = plan::print(&tree, &plan);
-    let core = Arc::new(Core::default());
-    let assembly = Assembler::assemble(tree, &plan, &roles, wiring, Handle(Arc::downgrade(&core)));
+    let state = Arc::new(AppState::default());
+    let assembly = Assembler::assemble(tree, &plan, &roles, wiring, Handle(Arc::downgrade(&state)));
     if let Some(mut assembly) = mistakes.gather(assembly) {
         assembly.roles = roles;
-        assembly.grace = Duration::from_secs(shutdown_seconds.into());
-        core.assembly.get_or_init(|| assembly);
+        assembly.shutdown_timeout = Duration::from_secs(shutdown_seconds.into());
+        state.assembly.get_or_init(|| assembly);
     }
-    Ok(Prepared { plan: text, command, core: mistakes.or(core) })
+    Ok(Prepared { plan: text, command, state: mistakes.or(state) })
 }
 
 fn sections(tree: &Tree) -> Vec<Section> {

@@ -14,7 +14,7 @@ use crate::steps::{Listener, Phase, Role, Serve};
 use crate::suggest::suggest;
 
 /// A step that runs outside calls.
-pub(crate) struct Entry<T> {
+pub(crate) struct Runnable<T> {
     pub(crate) address: String,
     /// Its plugin's dotted name and its own.
     pub(crate) name: String,
@@ -30,21 +30,21 @@ pub(crate) struct Assembly {
     /// The singletons to make at the start.
     pub(crate) eager: Vec<usize>,
     pub(crate) plugins: Vec<Installed>,
-    /// Each with what the dotted names of its functions start with.
+    /// Each module with its plugin's prefix, as in `billing.`.
     pub(crate) modules: Vec<(String, Module<Credentials>)>,
-    pub(crate) listeners: Vec<Listener<Entry<Ready<Value, AppResult>>>>,
-    pub(crate) hooks: Vec<(Phase, Entry<Pending<AppResult>>)>,
-    pub(crate) statistics: Vec<Entry<Pending<AppResult<Value>>>>,
-    pub(crate) runtimes: Vec<Entry<Pending<AppResult<Serve>>>>,
-    pub(crate) commands: Vec<(String, Entry<RunCommand>)>,
-    pub(crate) scripts: Vec<Entry<Pending<AppResult>>>,
+    pub(crate) listeners: Vec<Listener<Runnable<Ready<Value, AppResult>>>>,
+    pub(crate) hooks: Vec<(Phase, Runnable<Pending<AppResult>>)>,
+    pub(crate) statistics: Vec<Runnable<Pending<AppResult<Value>>>>,
+    pub(crate) runtimes: Vec<Runnable<Pending<AppResult<Serve>>>>,
+    pub(crate) commands: Vec<(String, Runnable<RunCommand>)>,
+    pub(crate) scripts: Vec<Runnable<Pending<AppResult>>>,
     pub(crate) roles: Vec<Role>,
     /// How long each shutdown hook may take.
-    pub(crate) grace: Duration,
+    pub(crate) shutdown_timeout: Duration,
 }
 
 impl Assembly {
-    pub(crate) fn script(&self, name: &str) -> Result<&Entry<Pending<AppResult>>, Mistakes> {
+    pub(crate) fn script(&self, name: &str) -> Result<&Runnable<Pending<AppResult>>, Mistakes> {
         self.scripts.iter().find(|script| script.name == name).ok_or_else(|| {
             let near = suggest(name, self.scripts.iter().map(|script| &script.name));
             format!("no plugin has the script {name:?}{near}").into()

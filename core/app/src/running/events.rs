@@ -4,7 +4,7 @@ use rietveld::Mistakes;
 use tokio::sync::mpsc;
 
 use super::handle::Handle;
-use super::state::Core;
+use super::state::AppState;
 use crate::steps::{Event, Message};
 
 /// How many events can wait for a relay.
@@ -12,6 +12,7 @@ const BACKLOG: usize = 1024;
 
 /// The service that sends events.
 #[derive(Clone)]
+#[doc(alias("event bus", "pubsub"))]
 pub struct Events(pub(crate) Handle);
 
 opaque_debug::implement!(Events);
@@ -21,16 +22,16 @@ impl Events {
     ///
     /// With a relay the event is also queued for the other replicas, whose errors are only logged there.
     pub async fn send<E: Event>(&self, event: E) -> Result<(), Mistakes> {
-        let core = self.0.core()?;
+        let state = self.0.state()?;
         let name = E::NAME;
         let event =
             serde_json::to_value(event).map_err(|cause| format!("the event `{name}`: {cause}"))?;
         let message = Message { name: name.to_owned(), event };
         let mut mistakes = Mistakes::new();
-        if core.relay.get().is_some_and(|relay| relay.try_send(message.clone()).is_err()) {
+        if state.relay.get().is_some_and(|relay| relay.try_send(message.clone()).is_err()) {
             mistakes.push(format!("the event `{name}` cannot be queued for the other replicas"));
         }
-        mistakes.gather(core.deliver(&message, true).await);
+        mistakes.gather(state.deliver(&message, true).await);
         mistakes.or(())
     }
 
@@ -40,17 +41,17 @@ impl Events {
     ) -> Result<impl futures_util::Stream<Item = Message> + Send + Unpin + use<>, Mistakes> {
         let (sender, mut receiver) = mpsc::channel(BACKLOG);
         let taken = |_| "two plugins relay events; switch one off".to_owned();
-        self.0.core()?.relay.set(sender).map_err(taken)?;
+        self.0.state()?.relay.set(sender).map_err(taken)?;
         Ok(futures_util::stream::poll_fn(move |task| receiver.poll_recv(task)))
     }
 
-    /// For such a plugin: runs the listeners of an event from another replica.
+    /// Runs the listeners of an event that a relay plugin has brought from another replica.
     pub async fn receive(&self, message: Message) -> Result<(), Mistakes> {
-        self.0.core()?.deliver(&message, false).await
+        self.0.state()?.deliver(&message, false).await
     }
 }
 
-impl Core {
+impl AppState {
     async fn deliver(&self, message: &Message, is_local: bool) -> Result<(), Mistakes> {
         let mut mistakes = Mistakes::new();
         for listener in &self.assembly().listeners {

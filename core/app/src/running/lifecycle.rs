@@ -9,12 +9,13 @@ use tokio::task::{JoinError, JoinSet};
 use tokio::time::timeout;
 
 use super::handle::Handle;
-use super::state::{Core, Exits, attempt};
-use crate::services::{AppResult, Failure};
+use super::state::{AppState, Cleanup, catch_panic};
+use crate::services::{AppResult, ServiceError};
 use crate::steps::Phase;
 
-/// The service with which a factory has what it made closed.
+/// The service through which a factory registers clean-up, such as closing a pool.
 #[derive(Clone)]
+#[doc(alias("cleanup", "dispose"))]
 pub struct OnExit(pub(crate) Handle);
 
 opaque_debug::implement!(OnExit);
@@ -22,8 +23,8 @@ opaque_debug::implement!(OnExit);
 impl OnExit {
     /// Runs `close` at the end, after the shutdown hooks and before what was added earlier.
     pub fn close(&self, name: &str, close: impl Future<Output = AppResult> + Send + 'static) {
-        if let Ok(core) = self.0.core() {
-            core.with_exits(|exits| exits.closers.push((name.to_owned(), close.boxed())));
+        if let Ok(state) = self.0.state() {
+            state.with_cleanup(|cleanup| cleanup.closers.push((name.to_owned(), close.boxed())));
         }
     }
 }
@@ -32,17 +33,17 @@ fn joined(runtime: Result<Result<(), Mistakes>, JoinError>) -> Result<(), Mistak
     runtime.map_err(|cause| format!("a runtime failed: {cause}"))?
 }
 
-impl Core {
-    fn with_exits<T>(&self, change: impl FnOnce(&mut Exits) -> T) -> T {
-        change(&mut self.exits.lock().unwrap_or_else(PoisonError::into_inner))
+impl AppState {
+    fn with_cleanup<T>(&self, change: impl FnOnce(&mut Cleanup) -> T) -> T {
+        change(&mut self.cleanup.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     async fn phase(&self, phase: Phase) -> Result<(), Mistakes> {
-        for (index, (own, hook)) in self.assembly().hooks.iter().enumerate() {
-            if *own == phase {
+        for (index, (hook_phase, hook)) in self.assembly().hooks.iter().enumerate() {
+            if *hook_phase == phase {
                 self.run(hook, |hook| hook).await?;
-            } else if (phase, *own) == (Phase::Start, Phase::Shutdown) {
-                self.with_exits(|exits| exits.hooks.push(index));
+            } else if (phase, *hook_phase) == (Phase::Start, Phase::Shutdown) {
+                self.with_cleanup(|cleanup| cleanup.hooks.push(index));
             }
         }
         Ok(())
@@ -52,7 +53,7 @@ impl Core {
     async fn start(&self) -> Result<(), Mistakes> {
         self.phase(Phase::Configure).await?;
         for slot in &self.assembly().eager {
-            attempt(self.assembly().container.make_singleton(*slot)).await?;
+            catch_panic(self.assembly().container.make_singleton(*slot)).await?;
         }
         self.phase(Phase::Start).await?;
         self.phase(Phase::WarmUp).await
@@ -70,36 +71,38 @@ impl Core {
         work: impl Future<Output = Result<T, Mistakes>>,
         stop: impl Future<Output = ()>,
     ) -> Result<Option<T>, Mistakes> {
-        let life = async {
+        let lifecycle = async {
             self.start().await?;
             self.become_ready().await?;
-            self.is_heeded.store(false, Ordering::Relaxed);
+            self.is_stop_watched.store(false, Ordering::Relaxed);
             work.await
         };
-        let given_up = async {
+        let interrupted = async {
             stop.await;
-            if self.is_ready.load(Ordering::Relaxed) && self.is_heeded.load(Ordering::Relaxed) {
+            if self.is_ready.load(Ordering::Relaxed) && self.is_stop_watched.load(Ordering::Relaxed)
+            {
                 self.stopping.cancel();
                 std::future::pending::<()>().await;
             }
         };
         tokio::select! {
-            ended = life => ended.map(Some),
-            () = given_up => Ok(None),
+            ended = lifecycle => ended.map(Some),
+            () = interrupted => Ok(None),
         }
     }
 
-    /// Forgets who has asked for `stopping` so far: a command's services, but not yet the command.
-    pub(crate) fn unheeding<T>(&self, command: T) -> T {
-        self.is_heeded.store(false, Ordering::Relaxed);
+    /// Called between making a command's services and running the command, which it passes through.
+    /// Only the command's own call of `Handle::stopping` earns it time to finish, not a service's.
+    pub(crate) fn reset_stop_watch<T>(&self, command: T) -> T {
+        self.is_stop_watched.store(false, Ordering::Relaxed);
         command
     }
 
-    /// The whole life of a service, which `stop` or a runtime's end cuts off.
+    /// Starts, serves until `stop` or until a runtime ends, and shuts down.
     pub(crate) async fn serve(&self, stop: impl Future<Output = ()>) -> Result<(), Mistakes> {
         let mut serving = JoinSet::new();
         let mut mistakes = Mistakes::new();
-        let life = async {
+        let lifecycle = async {
             self.start().await?;
             let mut opened = Vec::new();
             for runtime in &self.assembly().runtimes {
@@ -113,7 +116,7 @@ impl Core {
             }
         };
         tokio::select! {
-            ended = life => mistakes.gather(ended).unwrap_or_default(),
+            ended = lifecycle => mistakes.gather(ended).unwrap_or_default(),
             () = stop => {}
             () = self.stopping.cancelled() => {}
         }
@@ -130,17 +133,19 @@ impl Core {
         let assembly = self.assembly();
         let outcome = mistakes.gather(outcome);
         self.stopping.cancel();
-        let late = |name: &str| format!("`{name}` did not end within {:?}", assembly.grace).into();
-        while let Some(index) = self.with_exits(|exits| exits.hooks.pop()) {
+        let timed_out = |name: &str| {
+            format!("`{name}` did not end within {:?}", assembly.shutdown_timeout).into()
+        };
+        while let Some(index) = self.with_cleanup(|cleanup| cleanup.hooks.pop()) {
             let (_, hook) = &assembly.hooks[index];
-            let ended = timeout(assembly.grace, self.run(hook, |hook| hook)).await;
-            mistakes.gather(ended.unwrap_or_else(|_| Err(late(&hook.address))));
+            let ended = timeout(assembly.shutdown_timeout, self.run(hook, |hook| hook)).await;
+            mistakes.gather(ended.unwrap_or_else(|_| Err(timed_out(&hook.address))));
         }
-        while let Some((name, close)) = self.with_exits(|exits| exits.closers.pop()) {
-            let close = attempt(close.map(|closed| closed.map_err(Failure::Other)));
-            mistakes.gather(match timeout(assembly.grace, close).await {
+        while let Some((name, close)) = self.with_cleanup(|cleanup| cleanup.closers.pop()) {
+            let close = catch_panic(close.map(|closed| closed.map_err(ServiceError::Other)));
+            mistakes.gather(match timeout(assembly.shutdown_timeout, close).await {
                 Ok(closed) => closed.map_err(|cause| format!("`{name}`: {cause}").into()),
-                Err(_) => Err(late(&name)),
+                Err(_) => Err(timed_out(&name)),
             });
         }
         match outcome {

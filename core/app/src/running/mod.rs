@@ -8,8 +8,8 @@ mod handle;
 mod lifecycle;
 mod state;
 
-pub(crate) use self::assembly::{Assembly, Entry};
+pub(crate) use self::assembly::{Assembly, Runnable};
 pub use self::events::Events;
 pub use self::handle::Handle;
 pub use self::lifecycle::OnExit;
-pub(crate) use self::state::Core;
+pub(crate) use self::state::AppState;

@@ -13,25 +13,26 @@ use rietveld::runtime::causes;
 use rietveld::{Credentials, Mistakes, Signature};
 use tokio::sync::OnceCell;
 
-use super::service::{Failure, Key, Lifetime, Pending, Service, Value};
+use super::service::{Key, Lifetime, Pending, Service, ServiceError, Value};
 
 pub(super) const CREDENTIALS: usize = 0;
 pub(super) const SIGNATURE: usize = 1;
 
 tokio::task_local! {
-    /// The singletons that this task is making, each of which would wait for itself.
+    /// The singletons that this task is making. Asking for one of them again would deadlock, so it is
+/// reported as an error.
     static MAKING: Vec<usize>;
 }
 
-pub(super) type Making = Pending<Result<Value, Failure>>;
+pub(super) type ServiceFuture = Pending<Result<Value, ServiceError>>;
 
-pub(super) type Take<T> = Box<dyn Fn(&mut Arguments<'_>) -> Option<T> + Send + Sync>;
+pub(super) type Extract<T> = Box<dyn Fn(&mut Arguments<'_>) -> Option<T> + Send + Sync>;
 
 /// A job whose services have been found.
 pub(crate) struct Wired<T> {
     pub(super) slots: Vec<usize>,
-    pub(super) take: Take<T>,
-    /// The way to the first per-call service beneath it.
+    pub(super) take: Extract<T>,
+    /// The chain of services that leads to its first per-call dependency, for error messages.
     pub(super) per_call: Option<Vec<String>>,
     /// What its services can fail with.
     pub(crate) errors: Vec<Case>,
@@ -40,13 +41,14 @@ pub(crate) struct Wired<T> {
 pub(super) struct Node {
     pub(super) name: String,
     pub(super) lifetime: Lifetime,
-    /// `None` for what is there from the start.
-    pub(super) make: Option<Wired<Making>>,
+    /// `None` for what has no factory: settings, and a call's credentials and signature.
+    pub(super) make: Option<Wired<ServiceFuture>>,
     pub(super) made: OnceCell<Value>,
 }
 
 #[derive(Default)]
 pub(crate) struct Container {
+    /// One for each service. A service's index here is called its slot.
     pub(super) nodes: Vec<Node>,
     pub(super) slots: HashMap<TypeId, usize>,
 }
@@ -86,7 +88,7 @@ impl Scope {
         match slot {
             CREDENTIALS => Some(self.credentials.as_ref()?),
             SIGNATURE => Some(self.signature.as_ref()?),
-            _ => Some(&*self.made.iter().find(|(own, _)| *own == slot)?.1),
+            _ => Some(&*self.made.iter().find(|(made_slot, _)| *made_slot == slot)?.1),
         }
     }
 }
@@ -104,8 +106,12 @@ impl Arguments<'_> {
 }
 
 impl Container {
-    /// Makes what the job still lacks, and hands it over.
-    pub(crate) async fn supply<T>(&self, job: &Wired<T>, scope: &mut Scope) -> Result<T, Failure> {
+    /// Makes those of the job's services that do not exist yet, and passes all of them to the job.
+    pub(crate) async fn inject<T>(
+        &self,
+        job: &Wired<T>,
+        scope: &mut Scope,
+    ) -> Result<T, ServiceError> {
         let mut transients = Vec::new();
         for &slot in &job.slots {
             let node = &self.nodes[slot];
@@ -123,23 +129,23 @@ impl Container {
         let slots = job.slots.iter();
         let transients = transients.into_iter();
         let taken = (job.take)(&mut Arguments { container: self, scope, slots, transients });
-        taken.ok_or_else(|| Failure::Other("a service has the wrong type".into()))
+        taken.ok_or_else(|| ServiceError::Other("a service has the wrong type".into()))
     }
 
-    pub(crate) async fn make_singleton(&self, slot: usize) -> Result<(), Failure> {
+    pub(crate) async fn make_singleton(&self, slot: usize) -> Result<(), ServiceError> {
         let node = &self.nodes[slot];
-        let mut none = Scope::default();
+        let mut empty_scope = Scope::default();
         let mut making = MAKING.try_with(Vec::clone).unwrap_or_default();
         if making.contains(&slot) {
             let cause = format!(
                 "`{}` is asked for while it is being made, through a `Handle` or an event",
                 node.name
             );
-            return Err(Failure::Other(cause.into()));
+            return Err(ServiceError::Other(cause.into()));
         }
         making.push(slot);
         node.made
-            .get_or_try_init(|| MAKING.scope(making, self.make(node, &mut none)))
+            .get_or_try_init(|| MAKING.scope(making, self.make(node, &mut empty_scope)))
             .await
             .map(drop)
     }
@@ -148,12 +154,13 @@ impl Container {
         &'a self,
         node: &'a Node,
         scope: &'a mut Scope,
-    ) -> BoxFuture<'a, Result<Value, Failure>> {
+    ) -> BoxFuture<'a, Result<Value, ServiceError>> {
         Box::pin(async move {
-            let absent = || Failure::Other(format!("`{}` exists only in a call", node.name).into());
-            match self.supply(node.make.as_ref().ok_or_else(absent)?, scope).await?.await {
-                Err(Failure::Other(cause)) => {
-                    Err(Failure::Other(format!("`{}`: {}", node.name, causes(&*cause)).into()))
+            let absent =
+                || ServiceError::Other(format!("`{}` exists only in a call", node.name).into());
+            match self.inject(node.make.as_ref().ok_or_else(absent)?, scope).await?.await {
+                Err(ServiceError::Other(cause)) => {
+                    Err(ServiceError::Other(format!("`{}`: {}", node.name, causes(&*cause)).into()))
                 }
                 made => made,
             }
@@ -164,15 +171,15 @@ impl Container {
         self.slots.contains_key(&TypeId::of::<T>())
     }
 
-    pub(crate) async fn get<T: Service>(&self) -> Result<T, Failure> {
+    pub(crate) async fn get<T: Service>(&self) -> Result<T, ServiceError> {
         let name = Key::of::<T>().name();
-        let unbound = || Failure::Other(format!("`{name}` is not bound").into());
+        let unbound = || ServiceError::Other(format!("`{name}` is not bound").into());
         let slot = *self.slots.get(&TypeId::of::<T>()).ok_or_else(unbound)?;
         if self.nodes[slot].lifetime == Lifetime::PerCall {
-            return Err(Failure::Other(format!("`{name}` exists only in a call").into()));
+            return Err(ServiceError::Other(format!("`{name}` exists only in a call").into()));
         }
-        let take: Take<T> = Box::new(|arguments| arguments.next());
+        let take: Extract<T> = Box::new(|arguments| arguments.next());
         let job = Wired { slots: vec![slot], take, per_call: None, errors: Vec::new() };
-        self.supply(&job, &mut Scope::default()).await
+        self.inject(&job, &mut Scope::default()).await
     }
 }

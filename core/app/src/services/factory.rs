@@ -7,24 +7,25 @@ use futures_util::{FutureExt, TryFutureExt};
 use rietveld::__private::{Case, erase};
 use rietveld::{Errors, Outcome};
 
-use super::container::Making;
+use super::container::ServiceFuture;
 use super::job::{Job, Task};
-use super::service::{AppResult, Failure, Key, Lifetime, Pending, Service, Value};
+use super::service::{AppResult, Key, Lifetime, Pending, Service, ServiceError, Value};
 
 pub(crate) struct Binding {
     pub(crate) key: Key,
     pub(crate) lifetime: Lifetime,
-    pub(super) job: Job<Making>,
+    pub(super) job: Job<ServiceFuture>,
     pub(super) errors: Vec<Case>,
 }
 
 /// How a `T` is made, and how long it lasts. Give it to [`Setup::bind`](crate::Setup::bind).
 #[must_use = "pass it to `bind` or `rebind`"]
+#[doc(alias = "provider")]
 pub struct Factory<T>(pub(crate) Binding, PhantomData<fn() -> T>);
 
 /// Made once: at the start when the application serves, and on first use in a command.
 pub fn singleton<T: Service, N>(factory: impl Task<AppResult<T>, N>) -> Factory<T> {
-    let job = Job::run(factory, |made| Ok(Box::new(made.map_err(Failure::Other)?) as Value));
+    let job = Job::run(factory, |made| Ok(Box::new(made.map_err(ServiceError::Other)?) as Value));
     Factory::new(Lifetime::Singleton, job, Vec::new())
 }
 
@@ -42,16 +43,17 @@ pub fn transient<T: Service, N>(factory: impl Task<AppResult<T>, N>) -> Factory<
 ///
 /// It can also take the call's `Credentials`, `Signature` and metadata. Its errors join those of
 /// the modules whose context or middleware needs it.
+#[doc(alias("scoped", "request scope"))]
 pub fn per_call<T: Service, E: Errors, N>(factory: impl Task<Outcome<T, E>, N>) -> Factory<T> {
     let finish = |made: Outcome<T, E>| match made {
         Ok(made) => Ok(Box::new(made) as Value),
-        Err(fault) => Err(Failure::Fault(erase(fault))),
+        Err(fault) => Err(ServiceError::Fault(erase(fault))),
     };
     Factory::new(Lifetime::PerCall, Job::run(factory, finish), E::all())
 }
 
 impl<T: Service> Factory<T> {
-    fn new(lifetime: Lifetime, job: Job<Making>, errors: Vec<Case>) -> Self {
+    fn new(lifetime: Lifetime, job: Job<ServiceFuture>, errors: Vec<Case>) -> Self {
         Self(Binding { key: Key::of::<T>(), lifetime, job, errors }, PhantomData)
     }
 
@@ -67,11 +69,11 @@ impl<T: Service> Factory<T> {
 }
 
 impl Binding {
-    /// An item for such a list.
+    /// One contribution to a list that a plugin gathers.
     pub(crate) fn item<T: Service>(job: Job<Pending<AppResult<T>>>) -> Self {
         let job = job.map(|made| {
             made.map_ok_or_else(
-                |cause| Err(Failure::Other(cause)),
+                |cause| Err(ServiceError::Other(cause)),
                 |item| Ok(Box::new(item) as Value),
             )
             .boxed()
@@ -93,6 +95,7 @@ impl Binding {
 }
 
 /// The service of the type `T` that was bound under a [name](Factory::named). It derefs to `T`.
+#[doc(alias("qualifier", "keyed service"))]
 pub struct Named<T, Name>(T, PhantomData<fn() -> Name>);
 
 impl<T: Clone, Name> Clone for Named<T, Name> {

@@ -6,7 +6,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rietveld::__private::Ready;
 
-use super::container::{Arguments, Take};
+use super::container::{Arguments, Extract};
 use super::service::{Key, Pending, Service};
 
 /// A tuple of services.
@@ -91,7 +91,7 @@ tasks!(S1 S2 S3 S4 S5 S6 S7 S8 S9 S10 S11 S12);
 /// Turns some services into a `T`, which is usually a future that has not started.
 pub(crate) struct Job<T> {
     pub(super) keys: Vec<Key>,
-    pub(super) take: Take<T>,
+    pub(super) take: Extract<T>,
 }
 
 impl<T: 'static> Job<T> {
@@ -107,16 +107,19 @@ impl<T: 'static> Job<T> {
 
 impl<R: 'static> Job<Pending<R>> {
     /// Runs `task`, and then `finish` on its result.
-    pub(crate) fn run<Own: 'static, N>(task: impl Task<Own, N>, finish: fn(Own) -> R) -> Self {
+    pub(crate) fn run<Output: 'static, N>(
+        task: impl Task<Output, N>,
+        finish: fn(Output) -> R,
+    ) -> Self {
         Self::new(move |needs| task.clone().start(needs).map(finish).boxed())
     }
 }
 
 impl<I: 'static, R: 'static> Job<Ready<I, R>> {
-    /// The same, once it is given its input.
-    pub(crate) fn ready<Own: 'static, N>(
-        task: impl TaskWith<I, Own, N>,
-        finish: fn(Own) -> R,
+    /// Makes a function that is called once with the input, and runs `task` and then `finish`.
+    pub(crate) fn ready<Output: 'static, N>(
+        task: impl TaskWith<I, Output, N>,
+        finish: fn(Output) -> R,
     ) -> Self {
         Self::new(move |needs| {
             let task = task.clone();
@@ -129,10 +132,10 @@ impl<I: 'static, R: 'static> Job<Ready<I, R>> {
 pub type Callback<I, R> = Arc<dyn Fn(I) -> BoxFuture<'static, R> + Send + Sync>;
 
 impl<I: 'static, R: 'static> Job<Callback<I, R>> {
-    /// The same, any number of times.
-    pub(crate) fn callback<Own: 'static, N, F: TaskWith<I, Own, N>>(
+    /// Makes a function that runs `task` and then `finish` each time that it is called.
+    pub(crate) fn callback<Output: 'static, N, F: TaskWith<I, Output, N>>(
         task: F,
-        finish: fn(Own) -> R,
+        finish: fn(Output) -> R,
     ) -> Self {
         Self::new(move |needs: F::Needs| {
             let task = task.clone();

@@ -14,5 +14,5 @@ pub use self::factory::{Factory, Named, per_call, singleton, transient, value};
 pub(crate) use self::job::Job;
 pub use self::job::{Callback, Task, TaskWith};
 pub use self::service::{AppResult, Service};
-pub(crate) use self::service::{Failure, Key, Lifetime, Pending, Value};
-pub(crate) use self::wiring::{Place, Wiring};
+pub(crate) use self::service::{Key, Lifetime, Pending, ServiceError, Value};
+pub(crate) use self::wiring::{StepLocation, Wiring};

@@ -12,6 +12,7 @@ use rietveld::runtime::causes;
     message = "`{Self}` cannot be a service",
     note = "a service is `Clone + Send + Sync + 'static`; put it in an `Arc`"
 )]
+#[doc(alias("dependency injection", "DI", "dependency"))]
 pub trait Service: Clone + Send + Sync + 'static {}
 
 #[diagnostic::do_not_recommend]
@@ -60,13 +61,13 @@ impl fmt::Display for Lifetime {
     }
 }
 
-pub(crate) enum Failure {
-    /// Of a per-call service, and meant for the caller.
+pub(crate) enum ServiceError {
+    /// The error of a per-call service's factory, which goes to the caller.
     Fault(Fault),
     Other(Box<dyn std::error::Error + Send + Sync>),
 }
 
-impl Failure {
+impl ServiceError {
     pub(crate) fn into_fault(self) -> Fault {
         match self {
             Self::Fault(fault) => fault,

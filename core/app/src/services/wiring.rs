@@ -14,14 +14,14 @@ use crate::suggest::suggest;
 
 /// The step that a job or a binding belongs to.
 #[derive(Clone)]
-pub(crate) struct Place {
+pub(crate) struct StepLocation {
     pub(crate) plugin: usize,
     pub(crate) address: String,
 }
 
 enum State {
-    /// With the slots that it takes after its own parameters.
-    Waiting(Binding, Place, Vec<usize>),
+    /// Not wired yet. The slots are further arguments: the items of a gathered list.
+    Waiting(Binding, StepLocation, Vec<usize>),
     Visiting,
     Done,
 }
@@ -37,8 +37,13 @@ pub(crate) struct Wiring {
 
 impl Wiring {
     pub(crate) fn new() -> Self {
-        let (container, states, settings, missing, mistakes) = Default::default();
-        let mut wiring = Self { container, states, settings, missing, mistakes };
+        let mut wiring = Self {
+            container: Container::default(),
+            states: Vec::new(),
+            settings: Vec::new(),
+            missing: HashSet::new(),
+            mistakes: Mistakes::new(),
+        };
         // In the order of their fixed slots.
         for key in [Key::of::<Credentials>(), Key::of::<Signature>()] {
             let slot = wiring.node(key.name(), Lifetime::PerCall, None, State::Done);
@@ -64,8 +69,8 @@ impl Wiring {
         self.states.len() - 1
     }
 
-    /// Adds a contribution, to which only its slot leads.
-    pub(crate) fn add(&mut self, binding: Binding, place: Place) -> usize {
+    /// Adds a contribution to a list. It is found by the returned slot, and not by its type.
+    pub(crate) fn add(&mut self, binding: Binding, place: StepLocation) -> usize {
         self.node(
             place.address.clone(),
             binding.lifetime,
@@ -74,11 +79,20 @@ impl Wiring {
         )
     }
 
-    pub(crate) fn bind(&mut self, binding: Binding, place: Place, more: Vec<usize>) -> usize {
+    pub(crate) fn bind(
+        &mut self,
+        binding: Binding,
+        place: StepLocation,
+        extra_slots: Vec<usize>,
+    ) -> usize {
         let key = binding.key;
         let address = place.address.clone();
-        let slot =
-            self.node(key.name(), binding.lifetime, None, State::Waiting(binding, place, more));
+        let slot = self.node(
+            key.name(),
+            binding.lifetime,
+            None,
+            State::Waiting(binding, place, extra_slots),
+        );
         let name = key.name();
         if self.settings.iter().any(|(id, ..)| *id == key.id) {
             self.mistakes
@@ -95,19 +109,19 @@ impl Wiring {
         self.settings.push((key.id, plugin, slot));
     }
 
-    /// For a job that runs in a call.
-    pub(crate) fn in_call<T>(&mut self, job: Job<T>, place: &Place) -> Wired<T> {
+    /// Wires a job that runs in a call, and so may take per-call services.
+    pub(crate) fn in_call<T>(&mut self, job: Job<T>, place: &StepLocation) -> Wired<T> {
         self.wire(job, place, Vec::new(), &mut vec![place.address.clone()])
     }
 
-    /// For any other job.
-    pub(crate) fn outside<T>(&mut self, job: Job<T>, place: &Place) -> Wired<T> {
+    /// Wires a job that runs outside calls, and reports any per-call service that it needs.
+    pub(crate) fn outside<T>(&mut self, job: Job<T>, place: &StepLocation) -> Wired<T> {
         let wired = self.in_call(job, place);
-        if let Some(way) = &wired.per_call {
+        if let Some(path) = &wired.per_call {
             self.mistakes.push(format!(
                 "`{0}` runs outside any call, and needs a per-call service: {0} → {1}",
                 place.address,
-                way.join(" → ")
+                path.join(" → ")
             ));
         }
         wired
@@ -116,23 +130,24 @@ impl Wiring {
     fn wire<T>(
         &mut self,
         job: Job<T>,
-        place: &Place,
-        more: Vec<usize>,
+        place: &StepLocation,
+        extra_slots: Vec<usize>,
         chain: &mut Vec<String>,
     ) -> Wired<T> {
-        let slots = job.keys.iter().filter_map(|key| self.find(*key, place, chain)).chain(more);
+        let slots =
+            job.keys.iter().filter_map(|key| self.find(*key, place, chain)).chain(extra_slots);
         let mut wired =
             Wired { slots: slots.collect(), take: job.take, per_call: None, errors: Vec::new() };
         for &slot in &wired.slots {
             self.visit(slot, chain);
             let Node { name, lifetime, make, .. } = &self.container.nodes[slot];
             let below = make.as_ref().and_then(|make| make.per_call.clone());
-            let way = match lifetime {
+            let path = match lifetime {
                 Lifetime::PerCall => Some(vec![name.clone()]),
-                Lifetime::Transient => below.map(|way| [vec![name.clone()], way].concat()),
+                Lifetime::Transient => below.map(|path| [vec![name.clone()], path].concat()),
                 Lifetime::Singleton => None,
             };
-            wired.per_call = wired.per_call.or(way);
+            wired.per_call = wired.per_call.or(path);
             for case in make.iter().flat_map(|make| &make.errors) {
                 if !wired.errors.contains(case) {
                     wired.errors.push(*case);
@@ -142,10 +157,11 @@ impl Wiring {
         wired
     }
 
-    fn find(&mut self, key: Key, place: &Place, chain: &[String]) -> Option<usize> {
+    fn find(&mut self, key: Key, place: &StepLocation, chain: &[String]) -> Option<usize> {
         let owners: Vec<_> = self.settings.iter().filter(|(id, ..)| *id == key.id).collect();
-        let own = owners.iter().find(|(_, plugin, _)| *plugin == place.plugin);
-        let settings = own.or(owners.first().filter(|_| owners.len() == 1)).map(|(.., slot)| *slot);
+        let of_this_plugin = owners.iter().find(|(_, plugin, _)| *plugin == place.plugin);
+        let settings =
+            of_this_plugin.or(owners.first().filter(|_| owners.len() == 1)).map(|(.., slot)| *slot);
         let slot = settings.or(self.container.slots.get(&key.id).copied());
         if slot.is_none() && self.missing.insert(key.id) {
             let name = key.name();
@@ -169,20 +185,20 @@ impl Wiring {
             State::Done => {}
             State::Visiting => {
                 let start = chain.iter().position(|link| *link == name).unwrap_or_default();
-                let circle = chain[start..].join(" → ");
-                return self.mistakes.push(format!("services need each other: {circle} → {name}"));
+                let cycle = chain[start..].join(" → ");
+                return self.mistakes.push(format!("services need each other: {cycle} → {name}"));
             }
-            State::Waiting(Binding { job, errors, lifetime, .. }, place, more) => {
+            State::Waiting(Binding { job, errors, lifetime, .. }, place, extra_slots) => {
                 chain.push(name.clone());
-                let mut wired = self.wire(job, &place, more, chain);
+                let mut wired = self.wire(job, &place, extra_slots, chain);
                 chain.pop();
-                if let Some(way) =
+                if let Some(path) =
                     wired.per_call.as_ref().filter(|_| lifetime == Lifetime::Singleton)
                 {
                     self.mistakes.push(format!(
                         "the singleton `{name}` would outlive a per-call service: {name} → {}; \
                          make it `per_call`",
-                        way.join(" → ")
+                        path.join(" → ")
                     ));
                 }
                 wired.errors.extend(errors);

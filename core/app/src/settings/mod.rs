@@ -9,4 +9,4 @@ mod sources;
 
 pub(crate) use self::schema::{Schema, Section, Setting, SettingsType};
 pub use self::secret::Secret;
-pub(crate) use self::sources::{Given, Raw, Sources};
+pub(crate) use self::sources::{RawValue, SettingValue, Sources};

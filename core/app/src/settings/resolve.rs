@@ -5,30 +5,34 @@ use rietveld::{Mistakes, Problem};
 use serde_json::{Map, json};
 
 use super::schema::{Schema, Setting};
-use super::sources::{Given, Raw};
+use super::sources::{RawValue, SettingValue};
 use crate::services::Value;
 
 impl Schema {
-    /// `given` is weakest first.
-    pub(crate) fn resolve(&self, plugin: usize, given: &[Given]) -> Result<Value, Mistakes> {
-        let own = self.settings.iter().enumerate().filter(|(_, setting)| setting.plugin == plugin);
-        let strongest = |index| given.iter().rfind(|given| given.setting == index);
-        let own: Vec<_> = own.map(|(index, setting)| (setting, strongest(index))).collect();
+    /// Decodes a plugin's settings. Where `given` has several values for a setting, the last wins.
+    pub(crate) fn resolve(&self, plugin: usize, given: &[SettingValue]) -> Result<Value, Mistakes> {
+        let settings =
+            self.settings.iter().enumerate().filter(|(_, setting)| setting.plugin == plugin);
+        let last_value = |index| given.iter().rfind(|given| given.setting == index);
+        let chosen: Vec<_> =
+            settings.map(|(index, setting)| (setting, last_value(index))).collect();
         let mut members = Map::new();
         let mut texts = Vec::new();
         for (setting, raw) in
-            own.iter().filter_map(|(setting, given)| Some((setting, &(*given)?.raw)))
+            chosen.iter().filter_map(|(setting, given)| Some((setting, &(*given)?.raw)))
         {
             let name = &setting.field.name;
             match raw {
-                Raw::Json(value) => _ = members.insert(name.clone(), value.clone()),
-                Raw::Text(all) if setting.is_list => {
+                RawValue::Json(value) => _ = members.insert(name.clone(), value.clone()),
+                RawValue::Text(all) if setting.is_list => {
                     let items = all.iter().flat_map(|text| text.split(',')).map(str::trim);
                     let before = texts.len();
                     texts.extend(items.filter(|item| !item.is_empty()).map(|item| (name, item)));
-                    members.extend((texts.len() == before).then(|| (name.clone(), json!([]))));
+                    if texts.len() == before {
+                        members.insert(name.clone(), json!([]));
+                    }
                 }
-                Raw::Text(all) => texts.extend(all.iter().map(|text| (name, text.as_str()))),
+                RawValue::Text(all) => texts.extend(all.iter().map(|text| (name, text.as_str()))),
             }
         }
         let mut input = if members.is_empty() {
@@ -36,7 +40,9 @@ impl Schema {
         } else {
             RawInput::json(json!(members).to_string())
         };
-        texts.into_iter().for_each(|(name, text)| input.add_text(vec![name.clone()], text));
+        for (name, text) in texts {
+            input.add_text(vec![name.clone()], text);
+        }
 
         let section = &self.sections[plugin];
         let mut mistakes = Mistakes::new();
@@ -45,7 +51,7 @@ impl Schema {
             for problem in problems.as_slice() {
                 let field = problem.pointer().split('/').nth(1);
                 mistakes.push(
-                    match own.iter().find(|(setting, _)| Some(&*setting.field.name) == field) {
+                    match chosen.iter().find(|(setting, _)| Some(&*setting.field.name) == field) {
                         Some((setting, given)) => explain(setting, *given, problem),
                         None => format!("the settings of `{}`: {problem}", section.path),
                     },
@@ -56,17 +62,18 @@ impl Schema {
     }
 }
 
-fn explain(setting: &Setting, given: Option<&Given>, problem: &Problem) -> String {
+fn explain(setting: &Setting, given: Option<&SettingValue>, problem: &Problem) -> String {
     let Setting { key, variable, .. } = setting;
-    let Some(Given { source, .. }) = given else {
+    let Some(SettingValue { source, .. }) = given else {
         let flag = setting.flag();
         return format!(
             "the setting `{key}` has no value; set it in the file, or with {variable} or --{flag}"
         );
     };
     // Our own messages never quote a value, but those of a type's `Deserialize` can.
-    let is_ours = problem.message().starts_with("expected");
-    let cause = if setting.is_secret && !is_ours { "it is not valid" } else { problem.message() };
+    let is_from_decoder = problem.message().starts_with("expected");
+    let cause =
+        if setting.is_secret && !is_from_decoder { "it is not valid" } else { problem.message() };
     let inside =
         problem.pointer().splitn(3, '/').nth(2).map(|path| format!(" at /{}", path.escape_debug()));
     format!("the setting `{key}` from {source}{}: {cause}", inside.unwrap_or_default())

@@ -45,7 +45,7 @@ pub(crate) struct Setting {
     pub(crate) form: String,
     pub(crate) is_secret: bool,
     pub(crate) is_boolean: bool,
-    /// Of single values, which text separates with commas.
+    /// Whether it is a list of scalars, which a flag or a variable separates with commas.
     pub(crate) is_list: bool,
 }
 
@@ -62,8 +62,12 @@ pub(crate) struct Schema {
 
 impl Schema {
     pub(crate) fn new(program: &str, sections: Vec<Section>, mistakes: &mut Mistakes) -> Self {
-        let mut schema =
-            Self { prefix: shout(program), settings: Vec::new(), sections, decoders: Vec::new() };
+        let mut schema = Self {
+            prefix: upper_snake_case(program),
+            settings: Vec::new(),
+            sections,
+            decoders: Vec::new(),
+        };
         for plugin in 0..schema.sections.len() {
             let decoder = mistakes.gather(schema.add(plugin));
             schema.decoders.push(decoder);
@@ -93,7 +97,8 @@ impl Schema {
                     format!("the name of the setting `{key}` is taken; rename its field").into()
                 );
             }
-            let variable = format!("{}__{}", self.prefix, shout(&key).replace('.', "__"));
+            let variable =
+                format!("{}__{}", self.prefix, upper_snake_case(&key).replace('.', "__"));
             self.settings.push(Setting::new(plugin, field, key, variable, &catalog));
         }
         Decoder::new(&catalog, ty)
@@ -140,7 +145,7 @@ impl Setting {
     }
 }
 
-fn shout(name: &str) -> String {
+fn upper_snake_case(name: &str) -> String {
     name.to_ascii_uppercase().replace('-', "_")
 }
 

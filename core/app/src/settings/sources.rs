@@ -9,29 +9,29 @@ use rietveld::runtime::decode::to_utf8;
 use serde_json::Value;
 
 use super::schema::{Schema, is_same};
-use crate::stderr::say;
+use crate::stderr::print_error;
 use crate::suggest::suggest;
 
 /// One value for one setting.
 #[derive(Clone)]
-pub(crate) struct Given {
+pub(crate) struct SettingValue {
     pub(crate) setting: usize,
-    pub(crate) raw: Raw,
+    pub(crate) raw: RawValue,
     /// As in `the flag --port`.
     pub(crate) source: String,
 }
 
 #[derive(Clone)]
-pub(crate) enum Raw {
+pub(crate) enum RawValue {
     Json(Value),
     /// To be converted by the setting's type.
     Text(Vec<String>),
 }
 
-/// Values, weakest first.
+/// The values from all sources. A later value overrides an earlier one.
 pub(crate) struct Sources<'a> {
     pub(crate) schema: &'a Schema,
-    pub(crate) given: Vec<Given>,
+    pub(crate) given: Vec<SettingValue>,
     pub(crate) mistakes: Mistakes,
 }
 
@@ -44,9 +44,9 @@ impl<'a> Sources<'a> {
     pub(crate) fn add_json(&mut self, key: &str, value: Value, source: &str) {
         match (self.schema.find(key), value) {
             (Some(setting), value) => {
-                self.given.push(Given {
+                self.given.push(SettingValue {
                     setting,
-                    raw: Raw::Json(value),
+                    raw: RawValue::Json(value),
                     source: source.to_owned(),
                 });
             }
@@ -66,7 +66,7 @@ impl<'a> Sources<'a> {
     }
 
     /// Reads the file that `--config` or else the variable names, and then the variables.
-    pub(crate) fn add_outside(
+    pub(crate) fn add_file_and_environment(
         &mut self,
         flag: Option<PathBuf>,
         variables: &[(OsString, OsString)],
@@ -90,24 +90,30 @@ impl<'a> Sources<'a> {
     fn add_variable(&mut self, name: &str, text: &OsString) {
         let schema = self.schema;
         let source = format!("the variable {}", name.escape_debug());
-        let one = [(name.to_owned(), text.to_string_lossy().into_owned())].into_iter().collect();
-        let own = Environment::with_prefix(&schema.prefix).separator("__").ignore_empty(true);
-        let Some((key, _)) = own.source(Some(one)).collect().into_iter().flatten().next() else {
+        let variables =
+            [(name.to_owned(), text.to_string_lossy().into_owned())].into_iter().collect();
+        let environment =
+            Environment::with_prefix(&schema.prefix).separator("__").ignore_empty(true);
+        let Some((key, _)) =
+            environment.source(Some(variables)).collect().into_iter().flatten().next()
+        else {
             // Only a warning: an orchestrator sets `NAME_PORT` for a service of that name.
-            if let Some(meant) =
-                schema.settings.iter().find(|own| is_same(&own.variable, name) && !text.is_empty())
+            if let Some(meant) = schema
+                .settings
+                .iter()
+                .find(|setting| is_same(&setting.variable, name) && !text.is_empty())
             {
                 let name = name.escape_debug();
                 let meant = &meant.variable;
-                say(format_args!("the variable {name} is not read; did you mean {meant}?"));
+                print_error(format_args!("the variable {name} is not read; did you mean {meant}?"));
             }
             return;
         };
         match (schema.find(&key), text.to_str()) {
             (Some(setting), Some(text)) => {
                 // A file of variables that was saved on Windows leaves this behind.
-                let raw = Raw::Text(vec![text.trim_end_matches('\r').to_owned()]);
-                self.given.push(Given { setting, raw, source });
+                let raw = RawValue::Text(vec![text.trim_end_matches('\r').to_owned()]);
+                self.given.push(SettingValue { setting, raw, source });
             }
             (Some(_), None) => self.mistakes.push(format!("{source} is not UTF-8 text")),
             (None, _) => {

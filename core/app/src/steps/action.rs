@@ -5,7 +5,7 @@ use rietveld::{Mistakes, Next, Outcome, Reply};
 use serde_json::Value;
 use tokio_util::sync::CancellationToken;
 
-use super::call::Sender;
+use super::call::SendingMiddleware;
 use super::command::Command;
 use super::edit::EditStep;
 use super::event::Listener;
@@ -15,7 +15,7 @@ use super::phase::Phase;
 use crate::services::{AppResult, Binding, Job, Key, Pending};
 
 /// The kinds of step whose order across plugins matters. The printed plan lists each in order.
-pub(crate) const ORDERED: [&str; 8] =
+pub(crate) const ORDERED_KINDS: [&str; 8] =
     ["configure", "start", "warm-up", "ready", "shutdown", "receiving", "sending", "listener"];
 
 /// Serves an open runtime until the token is cancelled.
@@ -30,7 +30,7 @@ pub(crate) enum Action {
     Module(Box<ModuleStep>),
     Edit(Box<EditStep>),
     Receiving(Job<Ready<Next, Outcome<Reply>>>, Vec<Case>),
-    Sending(Job<Sender>, Vec<Case>),
+    Sending(Job<SendingMiddleware>, Vec<Case>),
     Metadata(Metadata),
     Listen(Listener<Job<Ready<Value, AppResult>>>),
     Hook(Phase, Job<Pending<AppResult>>),

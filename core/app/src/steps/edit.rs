@@ -7,13 +7,13 @@ use rietveld::__private::{CallFactory, Edit, Identity, erase};
 use rietveld::{Errors, Function, Handler, Next, Outcome};
 
 use super::call::in_each_call;
-use crate::services::{Job, Place, Task, TaskWith, Wiring};
+use crate::services::{Job, StepLocation, Task, TaskWith, Wiring};
 
-type MakeEdit = Box<dyn FnOnce(&mut Wiring, &Place) -> Edit + Send>;
+type MakeEdit = Box<dyn FnOnce(&mut Wiring, &StepLocation) -> Edit + Send>;
 
 pub(crate) struct EditStep {
     pub(crate) function: Identity,
-    /// Where several modules have the function.
+    /// The module's name, which is needed where several modules have the function.
     pub(crate) module: Option<String>,
     pub(crate) is_wrap: bool,
     pub(crate) make: MakeEdit,

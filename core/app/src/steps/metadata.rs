@@ -11,13 +11,14 @@ use serde::de::DeserializeOwned;
 
 use crate::services::{Binding, Job, Key, Service, per_call};
 
-/// HTTP, or the way to a function, has a use for these.
-const TAKEN: [&str; 5] = ["authorization", "connection", "content-length", "content-type", "host"];
+/// Headers that HTTP or authentication already uses.
+const RESERVED: [&str; 5] =
+    ["authorization", "connection", "content-length", "content-type", "host"];
 
 pub(crate) struct Metadata {
     pub(crate) key: Key,
     pub(crate) ty: TypeRef,
-    /// Asks for it, so that it is validated even where nothing else does.
+    /// A job that only asks for the struct, so that it is validated even if nothing else takes it.
     pub(crate) check: Job<()>,
     bind: fn(Decoder, Vec<String>) -> Binding,
 }
@@ -55,7 +56,7 @@ impl Metadata {
                 () if !name.chars().all(is_plain) => {
                     "is no header's name; add `#[serde(rename_all = \"kebab-case\")]`"
                 }
-                () if known.contains(name) || TAKEN.contains(&&**name) => "is taken; rename it",
+                () if known.contains(name) || RESERVED.contains(&&**name) => "is taken; rename it",
                 () if !catalog.is_scalar(field.shape) => {
                     "has parts; make it a string, a number or a boolean"
                 }
@@ -77,12 +78,12 @@ fn read<T: Serialize + DeserializeOwned>(
 ) -> Outcome<T> {
     let mut input = RawInput::none();
     for (name, text) in
-        credentials.metadata().filter(|(name, _)| names.iter().any(|own| own == name))
+        credentials.metadata().filter(|(name, _)| names.iter().any(|known| known == name))
     {
         input.add_text(vec![name.to_owned()], text);
     }
     decoder.decode(input).map_err(|problems| {
-        // A pointer would lead into the input.
+        // The name goes in the message, since a JSON pointer would be read as a place in the input.
         let named = |problem: &Problem| {
             let name = problem.pointer().trim_start_matches('/');
             Problem::new("", format!("the metadata `{name}`: {}", problem.message()))

@@ -12,7 +12,7 @@ mod module;
 mod phase;
 mod role;
 
-pub(crate) use self::action::{Action, ORDERED, Serve};
+pub(crate) use self::action::{Action, ORDERED_KINDS, Serve};
 pub use self::call::Sent;
 pub(crate) use self::call::in_each_call;
 pub(crate) use self::command::Command;
@@ -20,6 +20,6 @@ pub(crate) use self::edit::EditStep;
 pub(crate) use self::event::Listener;
 pub use self::event::{Event, Message};
 pub(crate) use self::metadata::Metadata;
-pub(crate) use self::module::{Additions, ModuleStep, Site};
+pub(crate) use self::module::{ModuleInputs, ModuleStep, SharedExtensions};
 pub use self::phase::Phase;
 pub use self::role::Role;

@@ -8,28 +8,30 @@ use rietveld::__private::{
 use rietveld::runtime::shape::TypeRef;
 use rietveld::{Credentials, Errors, Fault, Implementation, Mistakes, Module, Outcome};
 
-use super::call::{Call, Sender};
-use crate::services::{ContainerOwner, Job, Pending, Place, Scope, Task, Wired, Wiring, upgrade};
+use super::call::{Call, SendingMiddleware};
+use crate::services::{
+    ContainerOwner, Job, Pending, Scope, StepLocation, Task, Wired, Wiring, upgrade,
+};
 
 /// What every module gets.
 #[derive(Default)]
-pub(crate) struct Additions {
+pub(crate) struct SharedExtensions {
     pub(crate) errors: Vec<Case>,
     pub(crate) metadata: Vec<(TypeRef, Wired<()>)>,
     pub(crate) receiving: Vec<Layer>,
-    pub(crate) sending: Vec<Wired<Sender>>,
+    pub(crate) sending: Vec<Wired<SendingMiddleware>>,
 }
 
 /// What one module is built with.
-pub(crate) struct Site<'a> {
+pub(crate) struct ModuleInputs<'a> {
     pub(crate) wiring: &'a mut Wiring,
-    pub(crate) place: &'a Place,
+    pub(crate) place: &'a StepLocation,
     pub(crate) owner: Weak<dyn ContainerOwner>,
-    pub(crate) additions: Arc<Additions>,
+    pub(crate) shared: Arc<SharedExtensions>,
     pub(crate) edits: Vec<Edit>,
 }
 
-type Build = Box<dyn FnOnce(Site<'_>) -> Result<Module<Credentials>, Mistakes> + Send>;
+type Build = Box<dyn FnOnce(ModuleInputs<'_>) -> Result<Module<Credentials>, Mistakes> + Send>;
 
 pub(crate) struct ModuleStep {
     pub(crate) name: String,
@@ -44,14 +46,14 @@ impl ModuleStep {
     ) -> Self {
         let (name, functions) = outline(&implementation);
         let context = Job::run(context, |built| built.map_err(erase));
-        let build: Build = Box::new(|Site { wiring, place, owner, additions, edits }| {
+        let build: Build = Box::new(|ModuleInputs { wiring, place, owner, shared, edits }| {
             let context = wiring.in_call(context, place);
             let extensions = Extensions {
-                errors: [&*context.errors, &additions.errors].concat(),
-                metadata: additions.metadata.iter().map(|(ty, _)| *ty).collect(),
-                layers: additions.receiving.clone(),
+                errors: [&*context.errors, &shared.errors].concat(),
+                metadata: shared.metadata.iter().map(|(ty, _)| *ty).collect(),
+                layers: shared.receiving.clone(),
                 edits,
-                context: builder(owner, context, additions),
+                context: builder(owner, context, shared),
             };
             build(implementation, extensions)
         });
@@ -62,9 +64,9 @@ impl ModuleStep {
 fn builder<C: Send + 'static>(
     owner: Weak<dyn ContainerOwner>,
     context: Wired<Pending<Outcome<C>>>,
-    additions: Arc<Additions>,
+    shared: Arc<SharedExtensions>,
 ) -> ContextBuilder<Credentials, C> {
-    let jobs = Arc::new((context, additions));
+    let jobs = Arc::new((context, shared));
     Box::new(move |credentials, signature| {
         let owner = upgrade(&owner);
         let jobs = jobs.clone();
@@ -73,16 +75,16 @@ fn builder<C: Send + 'static>(
             let mut call = Box::new(Call {
                 owner: owner.map_err(Fault::internal)?,
                 scope,
-                senders: Vec::new(),
+                sending: Vec::new(),
             });
-            let (context, additions) = &*jobs;
-            for (_, metadata) in &additions.metadata {
-                call.supply(metadata).await?;
+            let (context, shared) = &*jobs;
+            for (_, metadata) in &shared.metadata {
+                call.inject(metadata).await?;
             }
-            let context = call.supply(context).await?.await?;
-            for sender in &additions.sending {
-                let sender = call.supply(sender).await?;
-                call.senders.push(sender);
+            let context = call.inject(context).await?.await?;
+            for middleware in &shared.sending {
+                let middleware = call.inject(middleware).await?;
+                call.sending.push(middleware);
             }
             Ok((context, Some(call as Box<dyn CallState>)))
         })

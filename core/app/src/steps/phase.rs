@@ -3,6 +3,7 @@
 /// When a hook runs. Within a phase, hooks run in the order of the plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
+#[doc(alias = "lifecycle")]
 pub enum Phase {
     /// Before singletons are made, except those that it takes.
     Configure,
