@@ -1,3 +1,5 @@
+//! The result of comparing two contracts.
+
 use std::fmt;
 
 /// The differences between two contracts, each with its place. It displays as a report.
@@ -16,18 +18,18 @@ impl Changes {
         self.breaking().next().is_some()
     }
 
-    /// The changes that it can fail on.
+    /// The changes that can make an existing caller fail.
     pub fn breaking(&self) -> impl Iterator<Item = &str> {
         self.of(true)
     }
 
-    /// The others.
+    /// The changes that no existing caller can fail on.
     pub fn safe(&self) -> impl Iterator<Item = &str> {
         self.of(false)
     }
 
     fn of(&self, is_breaking: bool) -> impl Iterator<Item = &str> {
-        self.0.iter().filter(move |(own, _)| *own == is_breaking).map(|(_, text)| &**text)
+        self.0.iter().filter(move |(breaks, _)| *breaks == is_breaking).map(|(_, text)| &**text)
     }
 }
 

@@ -1,37 +1,28 @@
 //! Compares functions and routes.
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use rietveld::runtime::WIDE_INTEGERS;
 
 use crate::Changes;
-use crate::document::{Document, Failure, Form, Function, Retrieve, Take};
-use crate::types::Side;
-
-/// Each key of either map, with its values.
-pub(crate) fn paired<'a, T>(
-    old: &'a BTreeMap<String, T>,
-    new: &'a BTreeMap<String, T>,
-) -> impl Iterator<Item = (&'a str, Option<&'a T>, Option<&'a T>)> {
-    let keys: BTreeSet<&String> = old.keys().chain(new.keys()).collect();
-    keys.into_iter().map(|key| (&**key, old.get(key), new.get(key)))
-}
+use crate::document::{Document, Failure, Form, Function, Retrieve};
+use crate::paired::paired;
+use crate::types::{TypeComparer, compare_page_sizes};
 
 struct Comparison<'a> {
-    input: Side<'a>,
-    output: Side<'a>,
+    input: TypeComparer<'a>,
+    output: TypeComparer<'a>,
     changes: Changes,
 }
 
 pub(crate) fn documents(old: &Document, new: &Document) -> Changes {
-    let tells_widths = old.routes.values().any(|facts| facts.contains_key(WIDE_INTEGERS));
-    let input = Side::new(true, tells_widths, &old.inputs, &new.inputs);
-    let output = Side::new(false, tells_widths, &old.outputs, &new.outputs);
-    let mut all = Comparison { input, output, changes: Changes::default() };
+    let distinguishes_wide_integers =
+        old.routes.values().any(|facts| facts.contains_key(WIDE_INTEGERS));
+    let input = TypeComparer::new(true, distinguishes_wide_integers, &old.inputs, &new.inputs);
+    let output = TypeComparer::new(false, distinguishes_wide_integers, &old.outputs, &new.outputs);
+    let mut comparison = Comparison { input, output, changes: Changes::default() };
     for (name, old, new) in paired(&old.functions, &new.functions) {
         match old.zip(new) {
-            Some((old, new)) => all.function(name, old, new),
-            None => all.changes.add(
+            Some((old, new)) => comparison.function(name, old, new),
+            None => comparison.changes.add(
                 new.is_none(),
                 name,
                 if new.is_none() { "the function is gone" } else { "a new function" },
@@ -40,16 +31,24 @@ pub(crate) fn documents(old: &Document, new: &Document) -> Changes {
     }
     for (route, old, new) in paired(&old.routes, &new.routes) {
         let Some((old, new)) = old.zip(new) else {
-            all.changes.add(new.is_none(), route, if new.is_none() { "gone" } else { "new" });
+            comparison.changes.add(
+                new.is_none(),
+                route,
+                if new.is_none() { "gone" } else { "new" },
+            );
             continue;
         };
         for (fact, old, new) in paired(old, new) {
             if let Some((old, new)) = old.zip(new).filter(|(old, new)| old != new) {
-                all.changes.add(true, route, format!("the {fact} was `{old}`, and is `{new}`"));
+                comparison.changes.add(
+                    true,
+                    route,
+                    format!("the {fact} was `{old}`, and is `{new}`"),
+                );
             }
         }
     }
-    all.changes
+    comparison.changes
 }
 
 impl<'a> Comparison<'a> {
@@ -87,7 +86,7 @@ impl<'a> Comparison<'a> {
         }
     }
 
-    /// A client has to expect codes that it does not know.
+    /// A new error code is safe, since a client has to expect codes that it does not know.
     fn error(&mut self, place: &str, old: Option<&'a Failure>, new: Option<&'a Failure>) {
         let Some((old, new)) = old.zip(new) else {
             return self.changes.add(
@@ -139,18 +138,7 @@ impl<'a> Comparison<'a> {
                 if new.connection { "now a connection" } else { "no longer a connection" },
             );
         }
-        takes(place, old.take, new.take, &mut self.changes);
+        compare_page_sizes(place, old.take, new.take, &mut self.changes);
         self.input.compare(place, &old.arguments, &new.arguments, &mut self.changes);
     }
-}
-
-pub(crate) fn takes(place: &str, old: Take, new: Take, changes: &mut Changes) {
-    let mut note = |which: &str, old, new, is_breaking| {
-        if old != new {
-            changes.add(is_breaking, place, format!("the {which} `take` was {old}, and is {new}"));
-        }
-    };
-    // Even a greater default breaks: it can take a deep selection over the limit on rows.
-    note("default", old.default, new.default, true);
-    note("greatest", old.max, new.max, new.max < old.max);
 }

@@ -5,39 +5,41 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use crate::compare::paired;
+use crate::paired::paired;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Shift {
+pub(crate) enum Strictness {
     Tighter,
     Looser,
-    /// Both, or no one can tell, as of two patterns.
+    /// Tighter for some values and looser for others, or unknown, as when a pattern changes.
     Other,
 }
 
 pub(crate) fn compare(
     old: &BTreeMap<String, Value>,
     new: &BTreeMap<String, Value>,
-) -> Vec<(Shift, String)> {
+) -> Vec<(Strictness, String)> {
     let change = |(keyword, old, new): (&str, Option<&Value>, Option<&Value>)| match (old, new) {
         (Some(old), Some(new)) if old == new || order(old, new) == Some(Ordering::Equal) => None,
         (Some(old), Some(new)) => {
-            Some((shift(keyword, old, new), format!("`{keyword}` was {old}, and is {new}")))
+            Some((strictness(keyword, old, new), format!("`{keyword}` was {old}, and is {new}")))
         }
-        (Some(old), None) => Some((Shift::Looser, format!("`{keyword}` was {old}, and is gone"))),
-        (None, new) => Some((Shift::Tighter, format!("`{keyword}` is now {}", new?))),
+        (Some(old), None) => {
+            Some((Strictness::Looser, format!("`{keyword}` was {old}, and is gone")))
+        }
+        (None, new) => Some((Strictness::Tighter, format!("`{keyword}` is now {}", new?))),
     };
     paired(old, new).filter_map(change).collect()
 }
 
-fn shift(keyword: &str, old: &Value, new: &Value) -> Shift {
+fn strictness(keyword: &str, old: &Value, new: &Value) -> Strictness {
     let keyword = keyword.to_ascii_lowercase().replace("exclusive", "");
     match (keyword.get(..3), order(new, old)) {
         (Some("min"), Some(Ordering::Greater)) | (Some("max"), Some(Ordering::Less)) => {
-            Shift::Tighter
+            Strictness::Tighter
         }
-        (Some("min" | "max"), Some(_)) => Shift::Looser,
-        _ => Shift::Other,
+        (Some("min" | "max"), Some(_)) => Strictness::Looser,
+        _ => Strictness::Other,
     }
 }
 

@@ -36,41 +36,44 @@ pub(crate) fn add(document: &mut Document, contract: &Contract) {
 }
 
 impl Describer<'_> {
-    fn function(&mut self, of: &FunctionContract, metadata: &[shape::Field]) -> Function {
+    fn function(&mut self, function: &FunctionContract, metadata: &[shape::Field]) -> Function {
         let failure = |error: &rietveld::runtime::DeclaredError| {
-            let details = error.details.map(|details| self.of(details));
+            let details = error.details.map(|details| self.describe(details));
             (error.code.to_owned(), Failure { kind: error.kind.as_str().to_owned(), details })
         };
         Function {
-            errors: of.errors.iter().map(failure).collect(),
-            kind: match of.signature.kind {
+            errors: function.errors.iter().map(failure).collect(),
+            kind: match function.signature.kind {
                 FunctionKind::Query => "query",
                 FunctionKind::Mutation => "mutation",
                 _ => "subscription",
             }
             .to_owned(),
-            deprecated: of.signature.deprecation.is_some(),
-            input: of.input.map(|input| (of.signature.parameter.to_owned(), self.of(input))),
+            deprecated: function.signature.deprecation.is_some(),
+            input: function
+                .input
+                .map(|input| (function.signature.parameter.to_owned(), self.describe(input))),
             metadata: self.fields(metadata),
-            retrieve: of.retrieve.as_ref().map(|retriever| self.retrieve(retriever)),
-            output: self.of(of.output),
+            retrieve: function.retrieve.as_ref().map(|retriever| self.retrieve(retriever)),
+            output: self.describe(function.output),
         }
     }
 
-    fn retrieve(&mut self, of: &Retriever) -> Retrieve {
-        let spec = of.spec();
-        let having =
-            |set: Capabilities| CAPABILITIES.into_iter().filter(move |(_, one)| set.contains(*one));
-        let own =
-            having(of.allowed().without(Capabilities::COUNT)).map(|(name, _)| name.to_owned());
-        let below = having(spec.capabilities.without(Capabilities::TOTAL))
+    fn retrieve(&mut self, retriever: &Retriever) -> Retrieve {
+        let spec = retriever.spec();
+        let having = |set: Capabilities| {
+            CAPABILITIES.into_iter().filter(move |(_, capability)| set.contains(*capability))
+        };
+        let on_output = having(retriever.allowed().without(Capabilities::COUNT))
+            .map(|(name, _)| name.to_owned());
+        let on_relations = having(spec.capabilities.without(Capabilities::TOTAL))
             .map(|(name, _)| format!("{name} on relations"));
         let (default, max) = spec.paging.takes(spec.entity());
         Retrieve {
-            allows: own.chain(below).collect(),
+            allows: on_output.chain(on_relations).collect(),
             take: Take { default, max },
             connection: spec.connection,
-            arguments: self.of(of.arguments()),
+            arguments: self.describe(retriever.arguments()),
         }
     }
 
@@ -82,28 +85,28 @@ impl Describer<'_> {
         }
     }
 
-    fn of(&mut self, id: ShapeId) -> Type {
+    fn describe(&mut self, id: ShapeId) -> Type {
         let shape = &self.catalog[id];
         let Some(name) = shape.name.as_ref().map(|name| &name.published) else {
             return self.inline(id);
         };
         if !self.named(shape.direction).contains_key(name) {
-            // Before its parts, which can lead back to it.
+            // A placeholder goes in first, so that a recursive type finds itself and stops.
             self.named(shape.direction).insert(name.clone(), Type::default());
-            let own = self.inline(id);
-            self.named(shape.direction).insert(name.clone(), own);
+            let ty = self.inline(id);
+            self.named(shape.direction).insert(name.clone(), ty);
         }
         Type { form: Form::Named(name.clone()), ..Type::default() }
     }
 
     fn inline(&mut self, id: ShapeId) -> Type {
         let shape = &self.catalog[id];
-        let mut own = Type { wide: shape.kind.is_wide_integer(), ..Type::default() };
+        let mut ty = Type { wide: shape.kind.is_wide_integer(), ..Type::default() };
         let mut bound = |keyword: &str, bound: i128| {
-            own.constraints
+            ty.constraints
                 .extend(Number::from_i128(bound).map(|bound| (keyword.to_owned(), bound.into())));
         };
-        own.form = match &shape.kind {
+        ty.form = match &shape.kind {
             Kind::Null => Form::Null,
             Kind::Boolean => Form::Boolean,
             Kind::Number => Form::Number,
@@ -118,41 +121,50 @@ impl Describer<'_> {
                     ("minItems", *list.length.start(), 0),
                     ("maxItems", *list.length.end(), usize::MAX),
                 ];
-                ends.into_iter()
-                    .filter(|(_, end, open)| end != open)
-                    .for_each(|(keyword, end, _)| bound(keyword, end as i128));
-                Form::List(Box::new(self.of(list.item)))
+                for (keyword, end, unbounded) in ends {
+                    if end != unbounded {
+                        bound(keyword, end as i128);
+                    }
+                }
+                Form::List(Box::new(self.describe(list.item)))
             }
             Kind::Nullable(inner) => {
-                own = Type { nullable: true, ..self.of(*inner) };
-                std::mem::take(&mut own.form)
+                ty = Type { nullable: true, ..self.describe(*inner) };
+                std::mem::take(&mut ty.form)
             }
             Kind::Enum(choices) => {
                 Form::Enum(choices.iter().map(|choice| choice.value.clone()).collect())
             }
-            Kind::Tuple(items) => Form::Tuple(items.iter().map(|item| self.of(*item)).collect()),
+            Kind::Tuple(items) => {
+                Form::Tuple(items.iter().map(|item| self.describe(*item)).collect())
+            }
             Kind::Union(union) => Form::Union(
-                union.variants.iter().map(|own| (own.name.clone(), self.of(own.shape))).collect(),
+                union
+                    .variants
+                    .iter()
+                    .map(|variant| (variant.name.clone(), self.describe(variant.shape)))
+                    .collect(),
             ),
             Kind::Object(object) => Form::Object {
                 fields: self.fields(&object.fields),
-                rest: object.rest.map(|rest| Box::new(self.of(rest))),
+                rest: object.rest.map(|rest| Box::new(self.describe(rest))),
             },
             _ => Form::Any,
         };
-        // Such a format is checked by the type's own parser.
+
         let all = shape.constraints.iter().map(|(keyword, value)| (keyword.clone(), sorted(value)));
-        let format = shape.notes.get("format").filter(|_| own.form == Form::String);
-        own.constraints
+        // A format in the notes is checked by the type's parser, so it counts as a constraint.
+        let format = shape.notes.get("format").filter(|_| ty.form == Form::String);
+        ty.constraints
             .extend(all.chain(format.map(|format| ("format".to_owned(), format.clone()))));
-        own
+        ty
     }
 
     fn fields(&mut self, fields: &[shape::Field]) -> BTreeMap<String, Field> {
         let field = |field: &shape::Field| {
             let take = match field.part {
-                Some(Part::Attribute(own)) if matches!(own.role, Role::Many(_)) => {
-                    own.target().map(|target| own.settings.paging.takes(target))
+                Some(Part::Attribute(attribute)) if matches!(attribute.role, Role::Many(_)) => {
+                    attribute.target().map(|target| attribute.settings.paging.takes(target))
                 }
                 _ => None,
             };
@@ -161,7 +173,10 @@ impl Describer<'_> {
                 field.notes.get("default").filter(|_| is_input).map(sorted).unwrap_or_default();
             let required = field.is_sent_when_selected();
             let take = take.map(|(default, max)| Take { default, max });
-            (field.name.clone(), Field { required, value: self.of(field.shape), default, take })
+            (
+                field.name.clone(),
+                Field { required, value: self.describe(field.shape), default, take },
+            )
         };
         fields.iter().map(field).collect()
     }

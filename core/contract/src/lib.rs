@@ -27,6 +27,7 @@ mod compare;
 mod constraints;
 mod describe;
 mod document;
+mod paired;
 mod snapshot;
 mod types;
 

@@ -1,3 +1,5 @@
+//! `Snapshot`: taking, saving and reading a contract.
+
 use std::fmt;
 use std::path::Path;
 
@@ -13,10 +15,11 @@ use crate::{Changes, compare, describe};
 /// the source.
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
+#[doc(alias = "schema")]
 pub struct Snapshot(Document);
 
 impl Snapshot {
-    /// Of `definition.contract()?` or `module.contract()`.
+    /// Takes a snapshot of `definition.contract()?` or `module.contract()`.
     pub fn new(contract: &Contract) -> Self {
         let mut document = Document { rietveld_contract: FORMAT, ..Document::default() };
         describe::add(&mut document, contract);
@@ -25,7 +28,8 @@ impl Snapshot {
 
     /// Adds another module that is served beside it, unless the two give one name different meanings.
     pub fn module(mut self, contract: &Contract) -> Result<Self, Mistakes> {
-        let (Self(more), mut mistakes) = (Self::new(contract), Mistakes::new());
+        let Self(more) = Self::new(contract);
+        let mut mistakes = Mistakes::new();
         for (name, function) in more.functions {
             if self.0.functions.insert(name.clone(), function).is_some() {
                 mistakes
@@ -66,6 +70,7 @@ impl Snapshot {
     }
 
     /// What has changed since `old`.
+    #[doc(alias("diff", "compare"))]
     pub fn since(&self, old: &Self) -> Changes {
         compare::documents(&old.0, &self.0)
     }
@@ -108,15 +113,15 @@ fn parse(bytes: &[u8]) -> Result<Snapshot, String> {
     }
     let document: Document =
         serde_json::from_str(&text).map_err(|cause| format!("is damaged: {cause}"))?;
-    let (mut inputs, mut outputs): (Vec<&Type>, Vec<&Type>) =
-        (document.inputs.values().collect(), document.outputs.values().collect());
+    let mut inputs: Vec<&Type> = document.inputs.values().collect();
+    let mut outputs: Vec<&Type> = document.outputs.values().collect();
     for function in document.functions.values() {
         inputs.extend(
             function
                 .input
                 .iter()
                 .map(|(_, ty)| ty)
-                .chain(function.retrieve.iter().map(|own| &own.arguments)),
+                .chain(function.retrieve.iter().map(|retrieve| &retrieve.arguments)),
         );
         inputs.extend(function.metadata.values().map(|field| &field.value));
         outputs.extend(

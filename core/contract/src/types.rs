@@ -4,52 +4,58 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Display;
 
 use crate::Changes;
-use crate::compare::{paired, takes};
-use crate::constraints::{self, Shift};
-use crate::document::{Field, Form, Type};
+use crate::constraints::{self, Strictness};
+use crate::document::{Field, Form, Take, Type};
+use crate::paired::paired;
 
 type Named<'a> = &'a BTreeMap<String, Type>;
 
 /// The types of one direction.
-pub(crate) struct Side<'a> {
+pub(crate) struct TypeComparer<'a> {
     is_input: bool,
     /// Whether some route tells wide integers from other numbers.
-    tells_widths: bool,
+    distinguishes_wide_integers: bool,
     old: Named<'a>,
     new: Named<'a>,
-    /// A change to a type is told once, where it is first met.
+    /// The pairs already compared, so that a change is reported once and recursion ends.
     seen: HashSet<(*const Form, *const Form)>,
 }
 
-/// A type with its names followed.
-struct Opened<'a> {
+/// A type whose references to named types have been resolved.
+struct Resolved<'a> {
     name: Option<&'a str>,
     form: &'a Form,
     nullable: bool,
-    /// Those of a named type, and those that one use of it adds.
+    /// The type as it was used, and each named type behind it. Each can add constraints.
     layers: Vec<&'a Type>,
 }
 
-fn open<'a>(mut ty: &'a Type, named: Named<'a>) -> Opened<'a> {
+fn resolve<'a>(mut ty: &'a Type, named: Named<'a>) -> Resolved<'a> {
     let mut name = None;
     let mut layers = vec![ty];
     while let Form::Named(next) = &ty.form
         && let Some(inner) = named.get(next).filter(|_| layers.len() <= named.len())
     {
-        (name, ty) = (name.or(Some(&**next)), inner);
+        name = name.or(Some(&**next));
+        ty = inner;
         layers.push(inner);
     }
-    Opened { name, form: &ty.form, nullable: layers.iter().any(|layer| layer.nullable), layers }
+    Resolved { name, form: &ty.form, nullable: layers.iter().any(|layer| layer.nullable), layers }
 }
 
-impl<'a> Side<'a> {
-    pub(crate) fn new(is_input: bool, tells_widths: bool, old: Named<'a>, new: Named<'a>) -> Self {
-        Self { is_input, tells_widths, old, new, seen: HashSet::new() }
+impl<'a> TypeComparer<'a> {
+    pub(crate) fn new(
+        is_input: bool,
+        distinguishes_wide_integers: bool,
+        old: Named<'a>,
+        new: Named<'a>,
+    ) -> Self {
+        Self { is_input, distinguishes_wide_integers, old, new, seen: HashSet::new() }
     }
 
-    fn note(&self, shift: Shift, place: &str, what: impl Display, changes: &mut Changes) {
+    fn note(&self, strictness: Strictness, place: &str, what: impl Display, changes: &mut Changes) {
         changes.add(
-            shift != if self.is_input { Shift::Looser } else { Shift::Tighter },
+            strictness != if self.is_input { Strictness::Looser } else { Strictness::Tighter },
             place,
             what,
         );
@@ -62,29 +68,29 @@ impl<'a> Side<'a> {
         new: &'a Type,
         changes: &mut Changes,
     ) {
-        let old = open(old, self.old);
-        let new = open(new, self.new);
+        let old = resolve(old, self.old);
+        let new = resolve(new, self.new);
         if old.nullable != new.nullable && *new.form != Form::Any && *old.form != Form::Any {
-            let (shift, what) = if new.nullable {
-                (Shift::Looser, "can now be null")
+            let (strictness, what) = if new.nullable {
+                (Strictness::Looser, "can now be null")
             } else {
-                (Shift::Tighter, "can no longer be null")
+                (Strictness::Tighter, "can no longer be null")
             };
-            self.note(shift, place, what, changes);
+            self.note(strictness, place, what, changes);
         }
         if std::mem::discriminant(old.form) == std::mem::discriminant(new.form)
-            || is_kin(old.form, new.form)
+            || is_related(old.form, new.form)
         {
-            let is_wide = |own: &Opened<'a>| own.layers.iter().any(|layer| layer.wide);
-            if self.tells_widths && is_wide(&old) != is_wide(&new) {
+            let is_wide = |resolved: &Resolved<'a>| resolved.layers.iter().any(|layer| layer.wide);
+            if self.distinguishes_wide_integers && is_wide(&old) != is_wide(&new) {
                 let tense = if is_wide(&new) { "now" } else { "no longer" };
                 changes.add(true, place, format!("{tense} a wide integer, which has its own form"));
             }
-            let merged = |own: &Opened<'a>| {
-                own.layers.iter().rev().flat_map(|layer| layer.constraints.clone()).collect()
+            let merged = |resolved: &Resolved<'a>| {
+                resolved.layers.iter().rev().flat_map(|layer| layer.constraints.clone()).collect()
             };
-            for (shift, what) in constraints::compare(&merged(&old), &merged(&new)) {
-                self.note(shift, place, what, changes);
+            for (strictness, what) in constraints::compare(&merged(&old), &merged(&new)) {
+                self.note(strictness, place, what, changes);
             }
         }
         if self.seen.insert((old.form, new.form)) {
@@ -136,15 +142,15 @@ impl<'a> Side<'a> {
             }
             _ if old == new => {}
             _ => {
-                let shift = match (is_within(old, new), is_within(new, old)) {
+                let strictness = match (is_within(old, new), is_within(new, old)) {
                     // GraphQL refuses a variable of the old type.
-                    _ if self.is_input && self.tells_widths => Shift::Other,
-                    (true, _) => Shift::Looser,
-                    (_, true) => Shift::Tighter,
-                    _ => Shift::Other,
+                    _ if self.is_input && self.distinguishes_wide_integers => Strictness::Other,
+                    (true, _) => Strictness::Looser,
+                    (_, true) => Strictness::Tighter,
+                    _ => Strictness::Other,
                 };
                 self.note(
-                    shift,
+                    strictness,
                     place,
                     format!("was {}, and is {}", noun(old), noun(new)),
                     changes,
@@ -162,10 +168,10 @@ impl<'a> Side<'a> {
         changes: &mut Changes,
     ) {
         for gone in old.difference(&new) {
-            self.note(Shift::Tighter, place, format!("the {noun} {gone:?} is gone"), changes);
+            self.note(Strictness::Tighter, place, format!("the {noun} {gone:?} is gone"), changes);
         }
         for added in new.difference(&old) {
-            self.note(Shift::Looser, place, format!("the {noun} {added:?} is new"), changes);
+            self.note(Strictness::Looser, place, format!("the {noun} {added:?} is new"), changes);
         }
     }
 
@@ -191,8 +197,8 @@ impl<'a> Side<'a> {
 
     fn field(&mut self, place: &str, old: &'a Field, new: &'a Field, changes: &mut Changes) {
         match (old.required, new.required) {
-            (false, true) => self.note(Shift::Tighter, place, "now required", changes),
-            (true, false) => self.note(Shift::Looser, place, "now optional", changes),
+            (false, true) => self.note(Strictness::Tighter, place, "now required", changes),
+            (true, false) => self.note(Strictness::Looser, place, "now optional", changes),
             (false, false) if old.default != new.default => {
                 changes.add(
                     true,
@@ -203,7 +209,7 @@ impl<'a> Side<'a> {
             _ => {}
         }
         if let Some((old, new)) = old.take.zip(new.take) {
-            takes(place, old, new, changes);
+            compare_page_sizes(place, old, new, changes);
         }
         self.compare(place, &old.value, &new.value, changes);
     }
@@ -217,7 +223,7 @@ fn is_within(inner: &Form, outer: &Form) -> bool {
     )
 }
 
-fn is_kin(old: &Form, new: &Form) -> bool {
+fn is_related(old: &Form, new: &Form) -> bool {
     is_within(old, new) || is_within(new, old)
 }
 
@@ -236,4 +242,16 @@ fn noun(form: &Form) -> String {
         Form::Union(_) => "a union",
     }
     .to_owned()
+}
+
+/// Compares the default and the greatest page size.
+pub(crate) fn compare_page_sizes(place: &str, old: Take, new: Take, changes: &mut Changes) {
+    let mut note = |which: &str, old, new, is_breaking| {
+        if old != new {
+            changes.add(is_breaking, place, format!("the {which} `take` was {old}, and is {new}"));
+        }
+    };
+    // Even a greater default breaks: it can take a deep selection over the limit on rows.
+    note("default", old.default, new.default, true);
+    note("greatest", old.max, new.max, new.max < old.max);
 }

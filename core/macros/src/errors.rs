@@ -1,3 +1,5 @@
+//! Collects the compile errors of one macro call.
+
 use std::fmt::Display;
 
 use proc_macro2::TokenStream;

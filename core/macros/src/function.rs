@@ -23,7 +23,7 @@ pub(crate) struct Function {
     pub(crate) input: Option<TokenStream>,
     /// Output and error.
     pub(crate) result: TokenStream,
-    /// Of its retrieve.
+    /// The entity of its `Retrieve` parameter, if it has one.
     pub(crate) entity: Option<TokenStream>,
     /// The constant's value.
     pub(crate) value: TokenStream,

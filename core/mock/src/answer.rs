@@ -1,4 +1,4 @@
-//! Makes up one function's answers.
+//! The transport behind a mocked function, which generates its answers.
 
 use std::time::Duration;
 
@@ -10,13 +10,15 @@ use rietveld::runtime::{Answer, Answers, FunctionContract, Request, report_inter
 use rietveld::{Error, PageInfo, Problem, Transport};
 use serde_json::{Map, Value, json};
 
-use crate::generate::{Generator, Made, derive, explain};
+use crate::generate::{Generated, Generator, derive_seed, explain};
 
-/// How many rows a function's own list has, and each of its rows' relations.
-const ROWS: (u64, u64) = (50, 3);
+/// How many rows there are in a list that a function returns.
+const LIST_ROWS: u64 = 50;
+/// How many rows there are in each to-many relation.
+const RELATION_ROWS: u64 = 3;
 
 #[derive(Clone)]
-pub(crate) struct Answerer {
+pub(crate) struct MockTransport {
     pub(crate) catalog: Catalog,
     pub(crate) function: FunctionContract,
     pub(crate) seed: u64,
@@ -24,29 +26,29 @@ pub(crate) struct Answerer {
     pub(crate) pause: Duration,
 }
 
-impl Answerer {
-    /// `turn` counts a stream's items.
+impl MockTransport {
+    /// `item_index` is the position in a stream, and 0 for a call.
     pub(crate) fn answer(
         &self,
         input: &Value,
         retrieve: &Value,
-        turn: u64,
+        item_index: u64,
     ) -> Result<Answer, String> {
-        let seed = derive(derive(self.seed, input), turn);
+        let seed = derive_seed(derive_seed(self.seed, input), item_index);
         let mut page = PageInfo::default();
-        let made = match &self.function.retrieve {
+        let generated = match &self.function.retrieve {
             Some(retriever) => self.rows(
                 self.function.output,
                 retrieve,
-                (retriever.spec().paging, ROWS.0),
+                (retriever.spec().paging, LIST_ROWS),
                 seed,
                 &mut page,
             ),
             None => Generator::new(&self.catalog, seed, false)
                 .value(self.function.output, self.function.signature.name),
         };
-        let mut output = made.map_err(|unmet| {
-            explain(format_args!("`{}`, output", self.function.signature), unmet)
+        let mut output = generated.map_err(|failure| {
+            explain(format_args!("`{}`, output", self.function.signature), failure)
         })?;
         self.echo(input, &mut output);
         let mut answer = Answer::new(output.to_string().into_bytes());
@@ -67,14 +69,16 @@ impl Answerer {
                 .get(name)
                 .or(Some(input).filter(|_| name == self.function.signature.parameter));
             let fits = |given: &&Value| {
-                object.field(name).is_some_and(|own| {
-                    !self.catalog.holds_entity(own.shape)
-                        && self.catalog.problem(own.shape, given).is_none()
+                object.field(name).is_some_and(|field| {
+                    !self.catalog.holds_entity(field.shape)
+                        && self.catalog.problem(field.shape, given).is_none()
                 })
             };
-            given.filter(fits).into_iter().for_each(|given| *member = given.clone());
+            if let Some(given) = given.filter(fits) {
+                *member = given.clone();
+            }
         }
-        // Rows lack what is not selected, which would count as a problem.
+        // A row is not checked as a whole: its unselected fields would be reported as missing.
         if self.function.retrieve.is_some() || self.catalog.problem(shape, &json!(echoed)).is_none()
         {
             *output = echoed.into();
@@ -85,11 +89,11 @@ impl Answerer {
     fn rows(
         &self,
         id: ShapeId,
-        asked: &Value,
+        retrieve: &Value,
         (paging, count): (Paging, u64),
         seed: u64,
         page: &mut PageInfo,
-    ) -> Made {
+    ) -> Generated {
         let shape = |id| &self.catalog[self.catalog.non_null(id)].kind;
         let (is_list, item) = if let Kind::List(list) = shape(id) {
             (true, shape(list.item))
@@ -100,56 +104,57 @@ impl Answerer {
             return Ok(Value::Null);
         };
         if !is_list {
-            return self.row(object, asked, seed, seed % ROWS.0 + 1);
+            return self.row(object, retrieve, seed, seed % LIST_ROWS + 1);
         }
-        let after = asked["after"].as_str().and_then(|cursor| cursor.parse().ok()).unwrap_or(0_u64);
-        let start = after.saturating_add(asked["skip"].as_u64().unwrap_or(0)).min(count);
+        let after =
+            retrieve["after"].as_str().and_then(|cursor| cursor.parse().ok()).unwrap_or(0_u64);
+        let start = after.saturating_add(retrieve["skip"].as_u64().unwrap_or(0)).min(count);
         let end =
-            count.min(start + asked["take"].as_u64().unwrap_or(paging.takes(entity).0.into()));
-        page.total = (asked["total"] == true).then_some(count);
+            count.min(start + retrieve["take"].as_u64().unwrap_or(paging.takes(entity).0.into()));
+        page.total = (retrieve["total"] == true).then_some(count);
         page.next = (end > start && end < count).then(|| end.to_string());
         (start + 1..=end)
-            .map(|number| self.row(object, asked, derive(seed, number), number))
+            .map(|number| self.row(object, retrieve, derive_seed(seed, number), number))
             .collect()
     }
 
     /// Each field has a seed of its own, so a row is the same whatever is selected of it.
-    fn row(&self, object: &Object, asked: &Value, seed: u64, number: u64) -> Made {
+    fn row(&self, object: &Object, retrieve: &Value, seed: u64, number: u64) -> Generated {
         let mut row = Map::new();
         for field in &object.fields {
-            let is_own = matches!(field.part, Some(Part::Attribute(own)) if own.target().is_none());
-            let asked = asked
+            let is_selected_by_default = matches!(field.part, Some(Part::Attribute(attribute)) if attribute.target().is_none());
+            let retrieve = retrieve
                 .get("select")
-                .map_or(&Value::Bool(is_own), |select| &select[&field.name])
+                .map_or(&Value::Bool(is_selected_by_default), |select| &select[&field.name])
                 .clone();
-            if !asked.is_null() && asked != false {
+            if !retrieve.is_null() && retrieve != false {
                 row.insert(
                     field.name.clone(),
-                    self.cell(field, &asked, derive(seed, &field.name), number)?,
+                    self.cell(field, &retrieve, derive_seed(seed, &field.name), number)?,
                 );
             }
         }
         Ok(row.into())
     }
 
-    fn cell(&self, field: &Field, asked: &Value, seed: u64, number: u64) -> Made {
+    fn cell(&self, field: &Field, retrieve: &Value, seed: u64, number: u64) -> Generated {
         match (field.part, &self.catalog[field.shape].kind) {
             (Some(Part::Cursor), _) => Ok(number.to_string().into()),
             (Some(Part::Counts), Kind::Object(counts)) => {
-                Ok(counts.fields.iter().map(|own| (own.name.clone(), ROWS.1)).collect())
+                Ok(counts.fields.iter().map(|count| (count.name.clone(), RELATION_ROWS)).collect())
             }
             (Some(Part::Attribute(relation)), _) if relation.target().is_some() => {
                 let rows = self.rows(
                     field.shape,
-                    asked,
-                    (relation.settings.paging, ROWS.1),
+                    retrieve,
+                    (relation.settings.paging, RELATION_ROWS),
                     seed,
                     &mut PageInfo::default(),
                 );
                 rows.map_err(|(place, cause)| (format!(".{}{place}", field.name), cause))
             }
-            (Some(Part::Attribute(own)), Kind::Integer(_))
-                if own.settings.key
+            (Some(Part::Attribute(attribute)), Kind::Integer(_))
+                if attribute.settings.key
                     && self.catalog.problem(field.shape, &number.into()).is_none() =>
             {
                 Ok(number.into())
@@ -158,30 +163,34 @@ impl Answerer {
         }
     }
 
-    fn respond(&self, request: &Request, turn: u64) -> Result<Answer, Error> {
+    fn respond(&self, request: &Request, item_index: u64) -> Result<Answer, Error> {
         self.failure.clone().map_or(Ok(()), Err)?;
         if request.retrieve["after"].as_str().is_some_and(|cursor| cursor.parse::<u64>().is_err()) {
             return Err(Error::invalid_input(
                 &Problem::new("/after", "is not a cursor of this mock").into(),
             ));
         }
-        self.answer(&request.input, &request.retrieve, turn)
+        self.answer(&request.input, &request.retrieve, item_index)
             .map_err(|cause| report_internal(&request.function.to_string(), &cause))
     }
 }
 
-impl Transport for Answerer {
+impl Transport for MockTransport {
     fn call(&self, request: Request) -> BoxFuture<'static, Result<Answer, Error>> {
         std::future::ready(self.respond(&request, 0)).boxed()
     }
 
     fn subscribe(&self, request: Request) -> BoxFuture<'static, Result<Answers, Error>> {
-        let items = stream::unfold((self.clone(), request, 0), async |(own, request, turn)| {
-            if turn > 0 {
-                tokio::time::sleep(own.pause).await;
-            }
-            Some((own.respond(&request, turn), (own, request, turn + 1)))
-        });
+        let items =
+            stream::unfold((self.clone(), request, 0), async |(transport, request, item_index)| {
+                if item_index > 0 {
+                    tokio::time::sleep(transport.pause).await;
+                }
+                Some((
+                    transport.respond(&request, item_index),
+                    (transport, request, item_index + 1),
+                ))
+            });
         std::future::ready(self.failure.clone().map_or(Ok(items.boxed()), Err)).boxed()
     }
 }

@@ -1,3 +1,5 @@
+//! `Mock`, which gives a module generated answers in place of handlers.
+
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,13 +12,14 @@ use rietveld::{
 };
 use serde_json::{Value, json};
 
-use crate::answer::Answerer;
-use crate::generate::{Generator, derive, explain};
+use crate::answer::MockTransport;
+use crate::generate::{Generator, derive_seed, explain};
 
 /// How to make answers up. They meet their constraints, follow the selection and the paging, and
 /// are the same for the same seed and input. Filters and orders are checked, and not applied.
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("fake", "stub"))]
 pub struct Mock {
     seed: u64,
     failures: Vec<(Signature, String)>,
@@ -63,32 +66,38 @@ impl Mock {
         implementation: Implementation<C, M, Builder>,
     ) -> Implementation<C, M, Builder> {
         with_mock(implementation, move |contract, function| {
-            let connection = Connection::new(self.answerer(contract, function)?);
+            let connection = Connection::new(self.transport(contract, function)?);
             Ok(Arc::new(move |_: &C| connection.clone()) as Connect<C>)
         })
     }
 
-    fn answerer(
+    fn transport(
         &self,
         contract: &Contract,
         function: &FunctionContract,
-    ) -> Result<Answerer, Mistakes> {
+    ) -> Result<MockTransport, Mistakes> {
         let catalog = contract.catalog();
         let name = function.signature;
-        if let Some((stray, _)) =
-            self.failures.iter().find(|(own, _)| contract.function(own).is_none())
+        if let Some((unknown, _)) =
+            self.failures.iter().find(|(signature, _)| contract.function(signature).is_none())
         {
             return Err(
-                format!("the mock is to fail `{stray}`, which its module does not have").into()
+                format!("the mock is to fail `{unknown}`, which its module does not have").into()
             );
         }
-        let seed = derive(self.seed, name);
-        let code = self.failures.iter().rfind(|(own, _)| *own == name).map(|(_, code)| code);
+        let seed = derive_seed(self.seed, name);
+        let code =
+            self.failures.iter().rfind(|(signature, _)| *signature == name).map(|(_, code)| code);
         let failure = code.map(|code| failure(catalog, function, code, seed)).transpose()?;
         if failure.is_none() {
-            try_all(catalog, function.output, &format!("`{name}`, output"), &mut HashSet::new())?;
+            check_can_generate(
+                catalog,
+                function.output,
+                &format!("`{name}`, output"),
+                &mut HashSet::new(),
+            )?;
         }
-        Ok(Answerer {
+        Ok(MockTransport {
             catalog: catalog.clone(),
             function: function.clone(),
             seed,
@@ -112,13 +121,13 @@ fn failure(
     let details = error.details.map(|shape| Generator::new(catalog, seed, false).value(shape, ""));
     let details: Option<Value> = details
         .transpose()
-        .map_err(|unmet| explain(format_args!("`{name}`, error `{code}`"), unmet))?;
+        .map_err(|failure| explain(format_args!("`{name}`, error `{code}`"), failure))?;
     let error = json!({"kind": error.kind, "code": code, "message": error.message, "details": details, "declared": true});
     serde_json::from_value(error).map_err(|cause| cause.to_string())
 }
 
 /// Tries every part that an answer can have, innermost first, so that none fails at some later call.
-fn try_all(
+fn check_can_generate(
     catalog: &Catalog,
     id: ShapeId,
     place: &str,
@@ -137,12 +146,14 @@ fn try_all(
         {
             // An example on the field stands in for all that is below it.
             if field.notes.get("examples").is_none() && field.notes.get("default").is_none() {
-                try_all(catalog, field.shape, &format!("{place}.{}", field.name), seen)?;
+                check_can_generate(catalog, field.shape, &format!("{place}.{}", field.name), seen)?;
             }
-            generator().field(field).map_err(|unmet| explain(place, unmet))?;
+            generator().field(field).map_err(|failure| explain(place, failure))?;
         }
     } else if catalog[id].notes.get("examples").is_none() {
-        kind.children().into_iter().try_for_each(|child| try_all(catalog, child, place, seen))?;
+        kind.children()
+            .into_iter()
+            .try_for_each(|child| check_can_generate(catalog, child, place, seen))?;
     }
-    generator().value(id, "").map(drop).map_err(|unmet| explain(place, unmet))
+    generator().value(id, "").map(drop).map_err(|failure| explain(place, failure))
 }

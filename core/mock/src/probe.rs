@@ -1,3 +1,5 @@
+//! `Probe`, which tests a module with generated inputs, and its report.
+
 use std::fmt;
 use std::time::Duration;
 
@@ -8,17 +10,20 @@ use rietveld::runtime::{Call, FunctionContract};
 use rietveld::{Capabilities, ErrorKind, Function, FunctionKind, Module, Signature};
 use serde_json::{Value, json};
 
-use crate::generate::{Generator, derive, explain};
+use crate::generate::{Generator, derive_seed, explain};
 use crate::shrink::smaller;
 
 /// How many more calls may go into making one failing input small.
-const SHRINKS: usize = 500;
+const MAX_SHRINK_CALLS: usize = 500;
 
-/// A stream is read for so many items, or so long.
-const STREAM: (usize, Duration) = (3, Duration::from_millis(20));
+/// The most items that are read from a stream.
+const STREAM_ITEMS: usize = 3;
+/// The longest time for which a stream is read.
+const STREAM_TIMEOUT: Duration = Duration::from_millis(20);
 
 /// Runs generated valid inputs through every function of a module. **Mutations really run.**
 #[must_use]
+#[doc(alias("fuzz", "property testing"))]
 pub struct Probe<'a, X> {
     module: &'a Module<X>,
     context: X,
@@ -81,7 +86,7 @@ impl<'a, X: Clone> Probe<'a, X> {
             .contract()
             .functions()
             .iter()
-            .filter(|own| !self.excluded.contains(&own.signature))
+            .filter(|function| !self.excluded.contains(&function.signature))
         {
             let mut successes = 0;
             report.findings.extend(self.probe(function, &mut successes).await.err());
@@ -90,32 +95,32 @@ impl<'a, X: Clone> Probe<'a, X> {
         report
     }
 
-    async fn probe(&self, of: &FunctionContract, successes: &mut u32) -> Result<(), Finding> {
+    async fn probe(&self, contract: &FunctionContract, successes: &mut u32) -> Result<(), Finding> {
         let catalog = self.module.contract().catalog();
-        let function = of.signature;
-        let retrieves = self.retrieves(of);
-        let cases =
-            if of.input.is_some() { self.cases } else { self.cases.min(retrieves.len() as u32) };
+        let function = contract.signature;
+        let retrieves = self.retrieves(contract);
+        let cases = if contract.input.is_some() {
+            self.cases
+        } else {
+            self.cases.min(retrieves.len() as u32)
+        };
         for (case, retrieve) in (0..cases).zip(retrieves.into_iter().cycle()) {
             let mut generator =
-                Generator::new(catalog, derive(derive(self.seed, function), case), true);
+                Generator::new(catalog, derive_seed(derive_seed(self.seed, function), case), true);
             let input =
-                of.input.map(|shape| generator.value(shape, function.parameter)).transpose();
-            let (input, outcome) = match input {
-                Ok(input) => (
-                    input.clone().unwrap_or_default(),
-                    self.call(function, &input.unwrap_or_default(), &retrieve).await,
-                ),
-                Err(unmet) => {
+                contract.input.map(|shape| generator.value(shape, function.parameter)).transpose();
+            let input = match input {
+                Ok(input) => input.unwrap_or_default(),
+                Err(failure) => {
                     return Err(Finding {
                         function,
                         input: Value::Null,
                         retrieve,
-                        cause: explain("the input", unmet),
+                        cause: explain("the input", failure),
                     });
                 }
             };
-            match outcome {
+            match self.call(function, &input, &retrieve).await {
                 Ok(has_succeeded) => *successes += u32::from(has_succeeded),
                 Err(cause) => {
                     return Err(self.shrink(Finding { function, input, retrieve, cause }).await);
@@ -125,22 +130,24 @@ impl<'a, X: Clone> Probe<'a, X> {
         Ok(())
     }
 
-    /// The default one, and one for each relation.
-    fn retrieves(&self, of: &FunctionContract) -> Vec<Value> {
+    /// The retrieves to try: the default, and one that selects each relation.
+    fn retrieves(&self, contract: &FunctionContract) -> Vec<Value> {
         let catalog = self.module.contract().catalog();
-        let mut entity = &catalog[catalog.non_null(of.output)].kind;
+        let mut entity = &catalog[catalog.non_null(contract.output)].kind;
         if let Kind::List(list) = entity {
             entity = &catalog[catalog.non_null(list.item)].kind;
         }
-        let selects =
-            of.retrieve.as_ref().is_some_and(|own| own.allowed().contains(Capabilities::SELECT));
+        let selects = contract
+            .retrieve
+            .as_ref()
+            .is_some_and(|retriever| retriever.allowed().contains(Capabilities::SELECT));
         let fields = if let (Kind::Object(object), true) = (entity, selects) {
             &object.fields[..]
         } else {
             &[]
         };
         let relations = fields.iter().filter(
-            |field| matches!(field.part, Some(Part::Attribute(own)) if own.target().is_some()),
+            |field| matches!(field.part, Some(Part::Attribute(attribute)) if attribute.target().is_some()),
         );
         [Value::Null]
             .into_iter()
@@ -148,7 +155,7 @@ impl<'a, X: Clone> Probe<'a, X> {
             .collect()
     }
 
-    /// Whether it succeeded or was refused, or else the cause of its failure.
+    /// `Ok(true)` if the call succeeded, `Ok(false)` if it was refused, or the cause of a finding.
     async fn call(
         &self,
         function: Signature,
@@ -162,9 +169,13 @@ impl<'a, X: Clone> Probe<'a, X> {
             if function.kind != FunctionKind::Subscription {
                 return invoker.invoke(context, call).await.map(drop);
             }
-            let items =
-                invoker.subscribe(context, call).await?.take(STREAM.0).map_ok(drop).try_collect();
-            tokio::time::timeout(STREAM.1, items).await.unwrap_or(Ok(()))
+            let items = invoker
+                .subscribe(context, call)
+                .await?
+                .take(STREAM_ITEMS)
+                .map_ok(drop)
+                .try_collect();
+            tokio::time::timeout(STREAM_TIMEOUT, items).await.unwrap_or(Ok(()))
         })
         .await;
         match (causes.into_iter().next(), outcome) {
@@ -179,15 +190,17 @@ impl<'a, X: Clone> Probe<'a, X> {
         }
     }
 
-    /// A smaller input that is invalid is refused, and so does not count.
+    /// Looks for a smaller input that still fails. An invalid one is refused, which is no failure.
     async fn shrink(&self, mut finding: Finding) -> Finding {
         let mut candidates = smaller(&finding.input).into_iter();
         // A call that hangs would take its whole deadline each time.
-        for _ in 0..if finding.cause.starts_with("deadlineExceeded") { 0 } else { SHRINKS } {
+        for _ in 0..if finding.cause.starts_with("deadlineExceeded") { 0 } else { MAX_SHRINK_CALLS }
+        {
             let Some(input) = candidates.next() else { break };
             if let Err(cause) = self.call(finding.function, &input, &finding.retrieve).await {
                 candidates = smaller(&input).into_iter();
-                (finding.input, finding.cause) = (input, cause);
+                finding.input = input;
+                finding.cause = cause;
             }
         }
         finding

@@ -1,8 +1,10 @@
-//! Smaller values to try in place of one that fails.
+//! Shrinking: smaller values to try in place of an input that fails.
+//!
+//! `proptest`'s runner shrinks too, but it takes a synchronous test, and a probe awaits each call.
 
 use serde_json::{Value, json};
 
-/// The boldest first.
+/// Candidates that are simpler than `value`, with the largest reductions first.
 pub(crate) fn smaller(value: &Value) -> Vec<Value> {
     let with = |change: &dyn Fn(&mut Value)| {
         let mut changed = value.clone();
@@ -23,8 +25,8 @@ pub(crate) fn smaller(value: &Value) -> Vec<Value> {
                 json!(0),
                 number
                     .as_f64()
-                    .filter(|own| own.abs() > 1.0)
-                    .map_or(json!(0), |own| json!(own.signum())),
+                    .filter(|float| float.abs() > 1.0)
+                    .map_or(json!(0), |float| json!(float.signum())),
             ],
         },
         Value::String(text) => {
@@ -43,7 +45,7 @@ pub(crate) fn smaller(value: &Value) -> Vec<Value> {
             let fewer = members.keys().map(|key| {
                 members
                     .iter()
-                    .filter(|(own, _)| *own != key)
+                    .filter(|(name, _)| *name != key)
                     .map(|(k, v)| (k.clone(), v.clone()))
                     .collect()
             });
@@ -57,7 +59,7 @@ pub(crate) fn smaller(value: &Value) -> Vec<Value> {
     all
 }
 
-/// Nothing, each half, and all but one of the first few.
+/// Shorter lists: the empty one, each half, and the list without each of its first eight items.
 fn parts<T: Clone>(all: &[T]) -> Vec<Vec<T>> {
     let (front, back) = all.split_at(all.len() / 2);
     let less_one = (0..all.len().min(8)).map(|at| [&all[..at], &all[at + 1..]].concat());

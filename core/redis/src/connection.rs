@@ -1,3 +1,5 @@
+//! The connection to Redis, with a timeout on each command and a pause after a failure.
+
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -7,23 +9,23 @@ use rietveld::Mistakes;
 
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
-const ANSWER_WITHIN: Duration = Duration::from_millis(500);
+const RESPONSE_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// After a failure Redis is left alone for so long, so that calls do not each wait for it.
-const PAUSE: Duration = Duration::from_secs(1);
+const RETRY_DELAY: Duration = Duration::from_secs(1);
 
-/// A connection to Redis, which mends itself. Cloning it is cheap.
+/// A connection to Redis, which reconnects by itself. Cloning it is cheap.
 #[derive(Clone)]
 #[must_use]
 pub struct Redis {
     pub(crate) client: Client,
     pub(crate) prefix: Arc<str>,
-    link: Arc<Mutex<Link>>,
+    state: Arc<Mutex<ConnectionState>>,
 }
 
 opaque_debug::implement!(Redis);
 
-struct Link {
+struct ConnectionState {
     connection: ConnectionManager,
     failed_at: Option<Instant>,
 }
@@ -39,37 +41,37 @@ impl Redis {
         let connection = ConnectionManager::new_with_config(client.clone(), config())
             .await
             .map_err(|cause| format!("cannot connect to Redis at {address}: {cause}"))?;
-        let link = Arc::new(Mutex::new(Link { connection, failed_at: None }));
-        Ok(Self { client, prefix: prefix.into(), link })
+        let state = Arc::new(Mutex::new(ConnectionState { connection, failed_at: None }));
+        Ok(Self { client, prefix: prefix.into(), state })
     }
 
     pub(crate) async fn run<T, F: Future<Output = RedisResult<T>>>(
         &self,
         command: impl Fn(ConnectionManager) -> F,
     ) -> Result<T, BoxError> {
-        let link = || self.link.lock().unwrap_or_else(PoisonError::into_inner);
-        let connection = match &*link() {
-            Link { failed_at: Some(then), .. } if then.elapsed() < PAUSE => {
+        let state = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let connection = match &*state() {
+            ConnectionState { failed_at: Some(then), .. } if then.elapsed() < RETRY_DELAY => {
                 return Err("Redis failed a moment ago".into());
             }
-            link => link.connection.clone(),
+            state => state.connection.clone(),
         };
         // The manager learns that its connection is gone only from a command that fails.
-        let twice = async {
+        let with_one_retry = async {
             match command(connection.clone()).await {
                 Err(error) if error.is_io_error() => command(connection).await,
                 answer => answer,
             }
         };
-        let answer = match tokio::time::timeout(ANSWER_WITHIN, twice).await {
+        let answer = match tokio::time::timeout(RESPONSE_TIMEOUT, with_one_retry).await {
             Ok(answer) => answer.map_err(BoxError::from),
-            Err(_) => Err(format!("Redis did not answer in {ANSWER_WITHIN:?}").into()),
+            Err(_) => Err(format!("Redis did not answer in {RESPONSE_TIMEOUT:?}").into()),
         };
         if answer.is_err() {
-            // By itself it would keep a dead socket, a refused password or a demoted server for good.
+            // Replace the manager, which would keep a dead socket, a refused password or a demoted server.
             let connection =
                 ConnectionManager::new_lazy_with_config(self.client.clone(), config())?;
-            *link() = Link { connection, failed_at: Some(Instant::now()) };
+            *state() = ConnectionState { connection, failed_at: Some(Instant::now()) };
         }
         answer
     }

@@ -1,3 +1,5 @@
+//! The plugin that connects an application to Redis.
+
 use rietveld_app::{
     AppResult, Events, Handle, OnExit, Phase, Plugin, Role, Secret, Setup, singleton, value,
 };
@@ -39,7 +41,7 @@ impl Plugin for RedisPlugin {
         app.bind(singleton(connect));
         app.bind(value(Sender::random()));
         app.hook(Phase::Configure, "send-events", send_events);
-        app.hook(Phase::WarmUp, "hear-events", hear_events).role(Role::Web).role(Role::Worker);
+        app.hook(Phase::WarmUp, "hear-events", receive_events).role(Role::Web).role(Role::Worker);
     }
 }
 
@@ -62,7 +64,7 @@ async fn send_events(
     Ok(())
 }
 
-async fn hear_events(
+async fn receive_events(
     settings: RedisSettings,
     redis: Option<Redis>,
     app: Handle,
@@ -70,7 +72,7 @@ async fn hear_events(
     id: Sender,
 ) -> AppResult {
     match redis.filter(|_| settings.events) {
-        Some(redis) => relay::hear(redis, events, id, app.stopping()).await,
+        Some(redis) => relay::receive(redis, events, id, app.stopping()).await,
         None => Ok(()),
     }
 }

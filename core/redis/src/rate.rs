@@ -1,3 +1,5 @@
+//! Keeps rate limits in Redis, with one Lua script that checks and charges atomically.
+
 use std::sync::LazyLock;
 use std::time::Duration;
 

@@ -20,8 +20,8 @@ const BACKLOG: usize = 1024;
 
 /// A subscriber only reads, so it would never notice a dead connection without a ping.
 const PING_AFTER: Duration = Duration::from_secs(10);
-const ANSWER_WITHIN: Duration = Duration::from_secs(2);
-const PAUSE: Duration = Duration::from_millis(500);
+const RESPONSE_TIMEOUT: Duration = Duration::from_secs(2);
+const RETRY_DELAY: Duration = Duration::from_millis(500);
 
 #[derive(Serialize, Deserialize)]
 struct Envelope {
@@ -30,7 +30,7 @@ struct Envelope {
     message: Message,
 }
 
-/// This process, which Redis sends its own events too.
+/// Identifies this process, so that it can ignore its own events when Redis sends them back.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sender(u64);
 
@@ -45,7 +45,8 @@ struct Relay {
     id: Sender,
 }
 
-/// The future that it returns sends what is left, and ends it.
+/// Spawns a task that publishes `outgoing`. The returned future publishes what is still queued,
+/// and ends the task.
 pub(crate) fn send(
     app: Handle,
     mut outgoing: impl Stream<Item = Message> + Send + Unpin + 'static,
@@ -76,17 +77,18 @@ async fn publish(app: &Handle, envelope: Envelope) -> AppResult {
     redis.run(|mut redis| async move { publish.exec_async(&mut redis).await }).await
 }
 
-/// Returns once it listens, which it does until `stop`.
-pub(crate) async fn hear(
+/// Delivers other replicas' events until `stop`. It returns as soon as it has subscribed.
+pub(crate) async fn receive(
     redis: Redis,
     events: Events,
     id: Sender,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> AppResult {
-    let (relay, (heard, mut backlog)) = (Relay { redis, id }, mpsc::channel(BACKLOG));
+    let relay = Relay { redis, id };
+    let (incoming, mut backlog) = mpsc::channel(BACKLOG);
     let first = relay.subscribe().await?;
     let mut tasks = JoinSet::new();
-    tasks.spawn(relay.listen(first, heard));
+    tasks.spawn(relay.listen(first, incoming));
     tasks.spawn(async move {
         while let Some(message) = backlog.recv().await {
             events.receive(message).await.unwrap_or_else(|cause| warn("a listener failed", &cause));
@@ -111,18 +113,18 @@ impl Relay {
             let mut subscriber = self.redis.client.get_async_pubsub().await?;
             subscriber.subscribe(channel(&self.redis)).await.map(|()| subscriber)
         };
-        Ok(timeout(ANSWER_WITHIN, subscribed).await??)
+        Ok(timeout(RESPONSE_TIMEOUT, subscribed).await??)
     }
 
-    async fn listen(self, mut subscriber: PubSub, heard: mpsc::Sender<Message>) {
+    async fn listen(self, mut subscriber: PubSub, incoming: mpsc::Sender<Message>) {
         loop {
             let (mut commands, mut messages) = subscriber.split();
             loop {
                 match timeout(PING_AFTER, messages.next()).await {
-                    Ok(Some(message)) => self.hear(message.get_payload_bytes(), &heard),
+                    Ok(Some(message)) => self.receive(message.get_payload_bytes(), &incoming),
                     Err(_)
                         if matches!(
-                            timeout(ANSWER_WITHIN, commands.ping::<redis::Value>()).await,
+                            timeout(RESPONSE_TIMEOUT, commands.ping::<redis::Value>()).await,
                             Ok(Ok(_))
                         ) => {}
                     _ => break,
@@ -130,7 +132,7 @@ impl Relay {
             }
             warn("those of other replicas are missed until it is back", &"the connection is lost");
             subscriber = loop {
-                sleep(PAUSE).await;
+                sleep(RETRY_DELAY).await;
                 if let Ok(subscriber) = self.subscribe().await {
                     break subscriber;
                 }
@@ -138,12 +140,13 @@ impl Relay {
         }
     }
 
-    /// It never waits, since the connection's own queue has no bound.
-    fn hear(&self, payload: &[u8], heard: &mpsc::Sender<Message>) {
+    /// Queues an event, or drops it if the queue is full. Waiting would let the connection's unbounded
+    /// queue grow.
+    fn receive(&self, payload: &[u8], incoming: &mpsc::Sender<Message>) {
         match serde_json::from_slice(payload) {
             Ok(Envelope { from, .. }) if from == self.id => {}
             Ok(Envelope { format: FORMAT, message, .. }) => {
-                heard.try_send(message).unwrap_or_else(|cause| warn("one is dropped", &cause));
+                incoming.try_send(message).unwrap_or_else(|cause| warn("one is dropped", &cause));
             }
             _ => warn("one is dropped", &"it is damaged, or in a newer format"),
         }

@@ -54,7 +54,7 @@ impl HttpClient for Client {
         let (head, body) = request.into_parts();
         let is_plain = head.uri.scheme_str() == Some("http");
         let mut request = Request::from_parts(head, &body[..]);
-        // ureq would send it, key and all, even through the proxy of `HTTPS_PROXY`.
+        // ureq would send even a plain HTTP request, with its API key, through `HTTPS_PROXY`.
         if is_plain {
             request = self.0.configure_request(request).proxy(None).build();
         }

@@ -1,4 +1,6 @@
-//! One line for each event, with the ids of its trace.
+//! Writes one log line for each event, with the ids of its trace.
+//!
+//! The formats of `tracing_subscriber::fmt` do not include OpenTelemetry's trace and span ids.
 
 use std::fmt::{self, Write as _};
 use std::io::Write as _;
@@ -33,8 +35,9 @@ struct Fields(Map<String, Value>);
 impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Logs {
     fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, context: Context<'_, S>) {
         // Rietveld's own spans exist only in sampled traces, and a line should not depend on that.
-        let is_own = matches!(attributes.metadata().target(), "rietveld" | "rietveld_sql");
-        if let Some(span) = context.span(id).filter(|_| !is_own) {
+        let is_from_rietveld =
+            matches!(attributes.metadata().target(), "rietveld" | "rietveld_sql");
+        if let Some(span) = context.span(id).filter(|_| !is_from_rietveld) {
             let mut fields = Fields::default();
             attributes.record(&mut fields);
             span.extensions_mut().replace(fields);
@@ -57,7 +60,10 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Logs {
         let mut fields = Fields::default();
         for span in context.event_scope(event).into_iter().flat_map(|scope| scope.from_root()) {
             fields.0.extend(
-                span.extensions().get::<Fields>().into_iter().flat_map(|own| own.0.clone()),
+                span.extensions()
+                    .get::<Fields>()
+                    .into_iter()
+                    .flat_map(|span_fields| span_fields.0.clone()),
             );
         }
         event.record(&mut fields);
@@ -81,12 +87,12 @@ impl Line {
     fn new(event: &Event<'_>, Fields(mut fields): Fields) -> Self {
         let mut take = |name| Some(fields.shift_remove(name)?.as_str()?.to_owned());
         let message = take("message").unwrap_or_default();
-        let own_id = take("trace_id");
+        let logged_trace_id = take("trace_id");
         let span = opentelemetry::Context::map_current(|now| now.span().span_context().clone());
         let ids = if span.is_valid() {
             vec![("trace_id", span.trace_id().to_string()), ("span_id", span.span_id().to_string())]
         } else {
-            own_id.map(|id| ("trace_id", id)).into_iter().collect()
+            logged_trace_id.map(|id| ("trace_id", id)).into_iter().collect()
         };
         let mut timestamp = String::new();
         let _ = SystemTime.format_time(&mut Writer::new(&mut timestamp));
@@ -101,7 +107,9 @@ impl Line {
             let mut line = serde_json::json!({
                 "timestamp": timestamp, "level": level, "target": target, "message": message, "fields": fields,
             });
-            ids.into_iter().for_each(|(name, id)| line[name] = id.into());
+            for (name, id) in ids {
+                line[name] = id.into();
+            }
             return line.to_string();
         }
         let mut line = format!("{timestamp} {level:>5} {target}: {message}");

@@ -1,3 +1,5 @@
+//! Installs the subscriber and the providers, and flushes them at the end.
+
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
@@ -24,6 +26,7 @@ pub fn start(service: &str) -> Result<Telemetry, Mistakes> {
 /// What the environment does not say about telemetry.
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("configuration", "logging", "observability"))]
 pub struct TelemetrySetup {
     service: String,
     log_format: LogFormat,
@@ -76,7 +79,7 @@ impl TelemetrySetup {
         }
         mistakes.or(())?;
 
-        // Traces keep their shape however quiet the log is set to be.
+        // Spans have a separate filter, so that `RUST_LOG` does not remove any from a trace.
         let spans = telemetry.tracer.as_ref().map(|provider| {
             let layer = tracing_opentelemetry::layer().with_tracer(provider.tracer("rietveld"));
             let lean = layer.with_location(false).with_threads(false).with_target(false);
@@ -87,17 +90,23 @@ impl TelemetrySetup {
             )
         });
         // Below this level, rmcp logs whole messages, with their sensitive fields.
-        let discreet =
+        let without_mcp_messages =
             Targets::new().with_default(LevelFilter::TRACE).with_target("rmcp", LevelFilter::INFO);
-        let filter = filter.unwrap_or_default().and(discreet);
+        let filter = filter.unwrap_or_default().and(without_mcp_messages);
         let logs = Logs(format.unwrap_or_default()).with_filter(filter);
         tracing::subscriber::set_global_default(
             tracing_subscriber::registry().with(spans).with(logs),
         )
         .map_err(|_| "telemetry: a `tracing` subscriber is set already; remove it".to_owned())?;
-        propagator.into_iter().for_each(global::set_text_map_propagator);
-        telemetry.tracer.clone().into_iter().for_each(global::set_tracer_provider);
-        telemetry.meter.clone().into_iter().for_each(global::set_meter_provider);
+        if let Some(propagator) = propagator {
+            global::set_text_map_propagator(propagator);
+        }
+        if let Some(tracer) = &telemetry.tracer {
+            global::set_tracer_provider(tracer.clone());
+        }
+        if let Some(meter) = &telemetry.meter {
+            global::set_meter_provider(meter.clone());
+        }
         Ok(telemetry)
     }
 
@@ -130,16 +139,17 @@ impl Telemetry {
         let tracer = self.tracer.clone();
         let meter = self.meter.clone();
         self.export([
-            Box::new(move || tracer.map_or(Ok(()), |own| own.force_flush())),
-            Box::new(move || meter.map_or(Ok(()), |own| own.force_flush())),
+            Box::new(move || tracer.map_or(Ok(()), |provider| provider.force_flush())),
+            Box::new(move || meter.map_or(Ok(()), |provider| provider.force_flush())),
         ]);
     }
 
-    /// On threads, since the SDK's meter provider takes no notice of a deadline.
+    /// Runs each export on a thread, since the SDK's meter provider takes no notice of a deadline.
     fn export(&self, exports: [Export; 2]) {
-        let (began, (done, results)) = (Instant::now(), mpsc::channel());
+        let began = Instant::now();
+        let (done, results) = mpsc::channel();
         for (export, done) in exports.into_iter().zip([done.clone(), done]) {
-            // If no thread starts, its result is missed below.
+            // If a thread cannot start, its missing result causes the warning below.
             let _ = std::thread::Builder::new().spawn(move || done.send(export()));
         }
         let wait = || results.recv_timeout(self.flush_deadline.saturating_sub(began.elapsed()));
@@ -155,8 +165,10 @@ impl Drop for Telemetry {
         let tracer = self.tracer.take();
         let meter = self.meter.take();
         self.export([
-            Box::new(move || tracer.map_or(Ok(()), |own| own.shutdown_with_timeout(Duration::MAX))),
-            Box::new(move || meter.map_or(Ok(()), |own| own.shutdown())),
+            Box::new(move || {
+                tracer.map_or(Ok(()), |provider| provider.shutdown_with_timeout(Duration::MAX))
+            }),
+            Box::new(move || meter.map_or(Ok(()), |provider| provider.shutdown())),
         ]);
     }
 }

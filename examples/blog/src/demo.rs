@@ -24,7 +24,7 @@ impl Plugin for Demo {
 #[derive(Clone)]
 struct Filled;
 
-/// Adds nobody if there is anybody. The unique login lets only one of several replicas through.
+/// Adds the users only if the table is empty. If replicas race, the unique login lets one succeed.
 const USERS: &str = "
     INSERT INTO users (name, email, login)
     SELECT column1, lower(column1) || '@example.com', lower(column1) || '@example.com'

@@ -6,7 +6,7 @@ use argon2::{Argon2, PasswordHasher, PasswordVerifier};
 use rietveld::{Internal, Outcome};
 use tokio::sync::Semaphore;
 
-/// Argon2 off the async threads. Each hash takes 19 MB, so only one runs per core.
+/// Runs Argon2 off the async threads. Each hash takes 19 MB, so only one runs per core.
 #[derive(Clone)]
 pub(crate) struct Passwords(Arc<Semaphore>);
 

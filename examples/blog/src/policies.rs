@@ -1,7 +1,7 @@
 use blog_api::{Comment, Post, User, Visibility};
 use rietveld::Policies;
 
-/// All of who may read what. For a guest `me` is `None`, which no condition matches.
+/// Every rule on who may read what. For a guest `me` is `None`, which no condition matches.
 pub(crate) fn policies(me: Option<i64>) -> Policies {
     let readable =
         Post::VISIBILITY.equals(Visibility::Public).or(Post::AUTHOR.is(User::ID.equals(me)));

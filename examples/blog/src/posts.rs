@@ -40,7 +40,7 @@ pub(crate) async fn create(
     let sql = "INSERT INTO posts (title, body, visibility, author_id) VALUES ($1, $2, $3, $4) RETURNING id";
     let added = query!(storage, sql, &new.title, &new.body, stored(new.visibility), me.0)?;
     let (id,) = added.internal()?;
-    // The post is stored, whatever became of the news.
+    // The post is already stored, so a failure to announce it does not fail the call.
     if let Err(cause) = events.send(PostWritten { id }).await {
         tracing::warn!(%cause, "a post was not announced");
     }

@@ -59,13 +59,16 @@ impl Plugin for Site {
             "/openapi.json",
             async |app: Handle| Ok(rest(&app.module("blog")?).openapi(API)?),
         );
-        app.mount("/graphql", async |app: Handle, own: Settings| {
-            Ok(own.assets.into_iter().fold(graphql(&app.module("blog")?), GraphQl::explorer_assets))
+        app.mount("/graphql", async |app: Handle, settings: Settings| {
+            Ok(settings
+                .assets
+                .into_iter()
+                .fold(graphql(&app.module("blog")?), GraphQl::explorer_assets))
         });
         app.mount("/rpc", async |app: Handle| Ok(Rpc::new(&app.module("blog")?)));
         app.mount("/mcp", async |app: Handle| Ok(mcp(&app.module("blog")?)));
-        app.mount("/docs", async |own: Settings| {
-            Ok(own.assets.into_iter().fold(SwaggerUi::new("/openapi.json"), SwaggerUi::assets))
+        app.mount("/docs", async |settings: Settings| {
+            Ok(settings.assets.into_iter().fold(SwaggerUi::new("/openapi.json"), SwaggerUi::assets))
         });
         app.hook(Phase::Ready, "links", print_links).role(Role::Web);
     }

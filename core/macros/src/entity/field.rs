@@ -10,7 +10,8 @@ use super::settings::{Place, Settings};
 use crate::attributes::{refuse_split, serde_text, settings_of, type_argument};
 use crate::errors::Errors;
 
-/// A row is put together field by field, so each has to be written as its own type writes it.
+/// serde settings that an entity's field cannot have. Rows are built field by field, so each field
+/// has to be serialised exactly as its type is.
 const UNSUPPORTED: [&str; 7] = [
     "flatten",
     "with",
@@ -117,7 +118,8 @@ pub(super) fn handle_name(field: &Ident) -> Ident {
     format_ident!("{}", field.unraw().to_string().to_uppercase(), span = field.span())
 }
 
-/// serde's `rename_all`, for a name in snake case.
+/// Applies serde's `rename_all` to a field's name. It follows serde's rules and not a crate's such as
+/// `heck`, since the result has to be the very name that serde writes.
 fn renamed(name: &str, case: Option<&str>) -> String {
     let pascal = || {
         let capitalised =
@@ -133,7 +135,9 @@ fn renamed(name: &str, case: Option<&str>) -> String {
         Some("PascalCase") => pascal(),
         Some("camelCase") => {
             let mut name = pascal();
-            name.get_mut(..1).into_iter().for_each(str::make_ascii_lowercase);
+            if let Some(first) = name.get_mut(..1) {
+                first.make_ascii_lowercase();
+            }
             name
         }
         _ => name.to_owned(),

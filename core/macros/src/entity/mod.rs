@@ -14,7 +14,8 @@ use self::settings::{Place, Settings};
 use crate::attributes::{for_schemars, refuse_split, serde_text, settings_of};
 use crate::errors::Errors;
 
-/// What would make the struct's JSON something other than one member for each field.
+/// serde and schemars settings that an entity cannot have, since its JSON has to be an object with
+/// one member for each field.
 const UNSUPPORTED: [&str; 8] =
     ["transparent", "tag", "into", "from", "try_from", "default", "with", "inline"];
 
@@ -118,8 +119,8 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
     }
 }
 
-/// `JsonSchema`, by way of a twin struct that schemars derives it for. The entity has to own this
-/// impl: nothing else would notice it being flattened into another struct, past its policies.
+/// Implements `JsonSchema` by delegating to a copy of the struct for which schemars derives it. The
+/// wrapper is what detects an entity that is flattened into another struct, bypassing its policies.
 fn schema(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
     let name = &item.ident;
     let kept = for_schemars(&item.attrs);
@@ -132,7 +133,7 @@ fn schema(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
     let rename = (!is_renamed)
         .then(|| name.unraw().to_string())
         .map(|text| quote!(#[schemars(rename = #text)]));
-    let twin = quote!(<__Twin as __rietveld::schemars::JsonSchema>);
+    let derived_impl = quote!(<__Twin as __rietveld::schemars::JsonSchema>);
     quote! {
         #[derive(__rietveld::schemars::JsonSchema)]
         #[schemars(crate = "__rietveld::schemars")]
@@ -143,15 +144,15 @@ fn schema(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
         #[automatically_derived]
         impl __rietveld::schemars::JsonSchema for #name {
             fn schema_name() -> ::std::borrow::Cow<'static, str> {
-                #twin::schema_name()
+                #derived_impl::schema_name()
             }
 
             fn schema_id() -> ::std::borrow::Cow<'static, str> {
-                #twin::schema_id()
+                #derived_impl::schema_id()
             }
 
             fn json_schema(generator: &mut __rietveld::schemars::SchemaGenerator) -> __rietveld::schemars::Schema {
-                let derived = #twin::json_schema(generator);
+                let derived = #derived_impl::json_schema(generator);
                 __rietveld::entity_schema::<Self>(generator, derived)
             }
         }

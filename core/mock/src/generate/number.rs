@@ -1,3 +1,5 @@
+//! Generates integers and floats within the bounds of a schema.
+
 use std::ops::RangeInclusive;
 
 use fastrand::Rng;
@@ -9,7 +11,7 @@ pub(super) fn integer(
     rng: &mut Rng,
     range: &RangeInclusive<i128>,
     constraints: &Constraints,
-    is_odd: bool,
+    wants_edge_case: bool,
 ) -> Value {
     let bound = |keyword: &str, round: fn(f64) -> f64| {
         let bound = constraints.get(keyword)?.as_number()?;
@@ -33,7 +35,7 @@ pub(super) fn integer(
     let near = 1.clamp(low, high);
     let usual =
         if near == high { (high - 1000).max(low)..=high } else { near..=(near + 999).min(high) };
-    let number = match rng.u8(..if is_odd { 8 } else { 1 }) {
+    let number = match rng.u8(..if wants_edge_case { 8 } else { 1 }) {
         1 => low,
         2 => high,
         3 | 4 => rng.i128(-1..=2).clamp(low, high),
@@ -45,7 +47,7 @@ pub(super) fn integer(
     Number::from_i128(if multiple < low { multiple.saturating_add(step) } else { multiple }).into()
 }
 
-pub(super) fn float(rng: &mut Rng, constraints: &Constraints, is_odd: bool) -> Value {
+pub(super) fn float(rng: &mut Rng, constraints: &Constraints, wants_edge_case: bool) -> Value {
     let bound =
         |keywords: &[&str]| keywords.iter().find_map(|keyword| constraints.get(*keyword)?.as_f64());
     let least = bound(&["minimum", "exclusiveMinimum"]);
@@ -53,7 +55,7 @@ pub(super) fn float(rng: &mut Rng, constraints: &Constraints, is_odd: bool) -> V
     let low = least.unwrap_or(most.map_or(0.0, |most| (most - 100.0).min(0.0)));
     let high = most.unwrap_or(low + 100.0);
     let within = low + (high - low) * rng.f64();
-    let number = match rng.u8(..if is_odd { 8 } else { 1 }) {
+    let number = match rng.u8(..if wants_edge_case { 8 } else { 1 }) {
         // These fit an `f32` too.
         1 => least.unwrap_or(-3e38),
         2 => most.unwrap_or(3e38),

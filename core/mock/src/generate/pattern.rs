@@ -34,7 +34,9 @@ fn write(rng: &mut Rng, part: &Hir, more: u32, text: &mut String) {
         HirKind::Capture(group) => write(rng, &group.sub, more, text),
         HirKind::Concat(parts) => parts.iter().for_each(|part| write(rng, part, more, text)),
         HirKind::Alternation(choices) => {
-            rng.choice(choices).into_iter().for_each(|choice| write(rng, choice, more, text))
+            if let Some(choice) = rng.choice(choices) {
+                write(rng, choice, more, text);
+            }
         }
         _ => {}
     }

@@ -1,3 +1,5 @@
+//! Generates strings that have the length, format or pattern that a schema asks for.
+
 use fastrand::Rng;
 use serde_json::{Map, Value};
 
@@ -8,7 +10,7 @@ const WORDS: [&str; 16] = [
     "kite", "lantern", "meadow", "north", "orchard", "pebble",
 ];
 
-const ODD: [&str; 10] = ["", " ", "0", "é", "𝄞 ß", "a\nb", "\0", "'\"\\%_", "<b>&", "../x"];
+const EDGE_CASES: [&str; 10] = ["", " ", "0", "é", "𝄞 ß", "a\nb", "\0", "'\"\\%_", "<b>&", "../x"];
 
 fn word(rng: &mut Rng) -> &'static str {
     rng.choice(WORDS).unwrap_or_default()
@@ -18,7 +20,7 @@ pub(super) fn text(
     rng: &mut Rng,
     constraints: &Map<String, Value>,
     name: &str,
-    is_odd: bool,
+    wants_edge_case: bool,
     attempt: usize,
 ) -> String {
     let length = |keyword| {
@@ -38,19 +40,20 @@ pub(super) fn text(
     let format = constraints.get("format").and_then(Value::as_str);
     let hint = ["email", "url"]
         .into_iter()
-        .find(|hint| attempt == 0 && !is_odd && name.to_lowercase().ends_with(hint));
+        .find(|hint| attempt == 0 && !wants_edge_case && name.to_lowercase().ends_with(hint));
     if let Some(text) = format.or(hint).and_then(|format| formatted(rng, format)) {
         return text;
     }
-    let (mut text, wanted) = match rng.u8(..if is_odd { 6 } else { 1 }) {
-        1..=3 => (rng.choice(ODD).unwrap_or_default().to_owned(), least),
+    let (mut text, wanted) = match rng.u8(..if wants_edge_case { 6 } else { 1 }) {
+        1..=3 => (rng.choice(EDGE_CASES).unwrap_or_default().to_owned(), least),
         4 => (String::new(), most.unwrap_or(1000).min(2000).max(least)),
         _ => (word(rng).to_owned(), least.max(if attempt % 4 == 2 { 0 } else { rng.usize(..24) })),
     };
     let mut count = text.chars().count();
     while count < wanted {
         let next = format!(" {}", word(rng));
-        (count, text) = (count + next.len(), text + &next);
+        count += next.len();
+        text += &next;
     }
     text.chars().take(most.unwrap_or(usize::MAX)).collect()
 }
@@ -63,7 +66,7 @@ pub(super) fn key(rng: &mut Rng, constraints: &Map<String, Value>) -> String {
     let matching = constraints
         .get("pattern")
         .and_then(Value::as_str)
-        .and_then(|own| pattern::matching(rng, own, 0));
+        .and_then(|pattern| pattern::matching(rng, pattern, 0));
     listed.map(str::to_owned).or(matching).unwrap_or_else(|| text(rng, constraints, "", false, 2))
 }
 
