@@ -68,7 +68,7 @@ impl Redis {
             Err(_) => Err(format!("Redis did not answer in {RESPONSE_TIMEOUT:?}").into()),
         };
         if answer.is_err() {
-            // Replace the manager, which would keep a dead socket, a refused password or a demoted server.
+            // The old manager would keep a dead socket, a refused password or a demoted server.
             let connection =
                 ConnectionManager::new_lazy_with_config(self.client.clone(), config())?;
             *state() = ConnectionState { connection, failed_at: Some(Instant::now()) };

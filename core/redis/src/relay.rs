@@ -140,8 +140,8 @@ impl Relay {
         }
     }
 
-    /// Queues an event, or drops it if the queue is full. Waiting would let the connection's unbounded
-    /// queue grow.
+    /// Queues an event, or drops it if the queue is full. Waiting would let the connection's
+    /// unbounded queue grow.
     fn receive(&self, payload: &[u8], incoming: &mpsc::Sender<Message>) {
         match serde_json::from_slice(payload) {
             Ok(Envelope { from, .. }) if from == self.id => {}

@@ -17,7 +17,7 @@ impl Event for PostWritten {
     const NAME: &str = "posts.written";
 }
 
-/// The ids of the latest posts. Subscribers share one fixed buffer, so a slow one cannot make it grow.
+/// The ids of the latest posts. All subscribers share one buffer of a fixed size.
 #[derive(Clone)]
 pub(crate) struct News(broadcast::Sender<i64>);
 

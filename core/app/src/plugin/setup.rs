@@ -117,7 +117,7 @@ impl Setup {
         while !self.dependencies.is_empty() {
             let Dependency { dependent, ty, install } = self.dependencies.remove(0);
             let tree = &self.tree;
-            // Plugins inside an optional plugin are skipped: depending on one would switch its parent on.
+            // Skip plugins inside an optional plugin: depending on one would switch that on.
             let is_closed = |outer: usize| {
                 tree.plugins[outer].origin == Origin::Optional && !tree.is_within(dependent, outer)
             };

@@ -142,7 +142,7 @@ fn hoist_program_flags<'a>(
                     && !flag.is_require_equals_set()
                     && !text.contains('=');
                 match has_value.then(|| passed.next()) {
-                    // The flag lacks its value. If it were moved, it would take another argument as that.
+                    // The flag lacks its value. If moved, it would take another argument as one.
                     Some(None) => left.push(argument),
                     value => taken.extend([argument].into_iter().chain(value.flatten())),
                 }
