@@ -8,7 +8,7 @@ use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http_body::{Frame, SizeHint};
 
 /// One frame of HTTP/2.
-pub(crate) const PIECE: usize = 16 << 10;
+pub(crate) const CHUNK_SIZE: usize = 16 << 10;
 
 /// The body of a response.
 #[derive(Default)]
@@ -32,34 +32,34 @@ impl Body {
     }
 
     /// A body whose next piece is asked for only when the connection can take it.
-    pub fn stream(pieces: impl Stream<Item = Bytes> + Send + 'static) -> Self {
-        Self::fallible(pieces.map(Ok))
+    pub fn stream(chunks: impl Stream<Item = Bytes> + Send + 'static) -> Self {
+        Self::fallible(chunks.map(Ok))
     }
 
     /// The same, where an error breaks the response off, so that no client takes it for whole.
-    pub fn fallible(pieces: impl Stream<Item = io::Result<Bytes>> + Send + 'static) -> Self {
-        Self(Content::Stream(pieces.boxed()))
+    pub fn fallible(chunks: impl Stream<Item = io::Result<Bytes>> + Send + 'static) -> Self {
+        Self(Content::Stream(chunks.boxed()))
     }
 
     /// Keeps `token` for as long as a stream lasts.
     pub(crate) fn holding(self, token: impl Send + 'static) -> Self {
-        let Content::Stream(pieces) = self.0 else { return self };
-        Self::fallible(pieces.inspect(move |_| {
+        let Content::Stream(chunks) = self.0 else { return self };
+        Self::fallible(chunks.inspect(move |_| {
             let _held = &token;
         }))
     }
 
-    pub(crate) fn into_pieces(self) -> BoxStream<'static, io::Result<Bytes>> {
+    pub(crate) fn into_chunks(self) -> BoxStream<'static, io::Result<Bytes>> {
         let split = |mut rest: Bytes| {
             let next = move || {
-                Some(rest.split_to(rest.len().min(PIECE))).filter(|piece| !piece.is_empty())
+                Some(rest.split_to(rest.len().min(CHUNK_SIZE))).filter(|chunk| !chunk.is_empty())
             };
             stream::iter(std::iter::from_fn(next).map(Ok))
         };
         match self.0 {
             Content::Empty => stream::empty().boxed(),
             Content::Whole(bytes) => split(bytes).boxed(),
-            Content::Stream(pieces) => pieces.map_ok(split).try_flatten().boxed(),
+            Content::Stream(chunks) => chunks.map_ok(split).try_flatten().boxed(),
         }
     }
 
@@ -81,15 +81,15 @@ impl http_body::Body for Body {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        let piece = match &mut self.0 {
-            Content::Stream(pieces) => pieces.poll_next_unpin(context),
+        let chunk = match &mut self.0 {
+            Content::Stream(chunks) => chunks.poll_next_unpin(context),
             whole => Poll::Ready(if let Content::Whole(bytes) = std::mem::take(whole) {
                 Some(Ok(bytes))
             } else {
                 None
             }),
         };
-        piece.map_ok(Frame::data)
+        chunk.map_ok(Frame::data)
     }
 
     fn is_end_stream(&self) -> bool {

@@ -43,8 +43,9 @@ impl Cors {
     }
 
     /// For the requests that a browser sends with no preflight.
-    pub(crate) fn admits(&self, origin: &str, has_cookies: bool) -> bool {
-        let names = |named: &Vec<String>| named.iter().any(|one| one.eq_ignore_ascii_case(origin));
+    pub(crate) fn allows(&self, origin: &str, has_cookies: bool) -> bool {
+        let names =
+            |named: &Vec<String>| named.iter().any(|allowed| allowed.eq_ignore_ascii_case(origin));
         self.origins.as_ref().is_none_or(names) && (self.credentials || !has_cookies)
     }
 

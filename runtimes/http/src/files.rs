@@ -46,10 +46,11 @@ async fn answer(folder: Arc<ServeDir>, request: Request) -> Result<Response, Ref
     if ["/.", "\\", "//", "\0"].iter().any(|part| path.contains(part)) {
         return Err(Refusal::not_found());
     }
-    let mut own = http::Request::new(());
-    *own.uri_mut() = request.path().parse().map_err(|_| Refusal::not_found())?;
-    (*own.method_mut(), *own.headers_mut()) = (head.method.clone(), head.headers.clone());
-    let mut response = match ServeDir::clone(&folder).try_call(own).await {
+    let mut file_request = http::Request::new(());
+    *file_request.uri_mut() = request.path().parse().map_err(|_| Refusal::not_found())?;
+    *file_request.method_mut() = head.method.clone();
+    *file_request.headers_mut() = head.headers.clone();
+    let mut response = match ServeDir::clone(&folder).try_call(file_request).await {
         Ok(response) if response.status() != StatusCode::NOT_FOUND => response,
         Err(cause) if !matches!(cause.kind(), NotFound | NotADirectory | InvalidFilename) => {
             return Err(report_internal("files", &cause.to_string()).into());

@@ -30,7 +30,7 @@ impl Head {
         self.peer.address
     }
 
-    pub(crate) fn of(caller: &Credentials) -> Result<Self, Error> {
+    pub(crate) fn from_credentials(caller: &Credentials) -> Result<Self, Error> {
         let headers = caller
             .authorization()
             .map(|text| (AUTHORIZATION.as_str(), text))

@@ -14,7 +14,7 @@ use crate::runtime::{Endpoint, Request, Response, json};
 pub(crate) const LIVENESS: &str = "/healthz";
 pub(crate) const READINESS: &str = "/readyz";
 
-const CHECK_WITHIN: Duration = Duration::from_secs(2);
+const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) type Check = Box<dyn Fn() -> BoxFuture<'static, Result<(), String>> + Send + Sync>;
 
@@ -34,7 +34,7 @@ impl Probe {
         if let Err(refusal) = request.only(&[Method::GET]) {
             return refusal.into_problem();
         }
-        if self.fails_at_shutdown && request.site().is_draining() {
+        if self.fails_at_shutdown && request.state().is_draining() {
             return respond(StatusCode::SERVICE_UNAVAILABLE, &json!({"status": "stopping"}));
         }
         match &self.failing().await[..] {
@@ -62,8 +62,8 @@ impl Probe {
 
 /// The check's name if it fails. The cause is for the log alone.
 async fn run((name, check): &(String, Check)) -> Option<String> {
-    let outcome = tokio::time::timeout(CHECK_WITHIN, check()).await;
-    let cause = outcome.unwrap_or_else(|_| Err(format!("no answer in {CHECK_WITHIN:?}"))).err()?;
+    let outcome = tokio::time::timeout(CHECK_TIMEOUT, check()).await;
+    let cause = outcome.unwrap_or_else(|_| Err(format!("no answer in {CHECK_TIMEOUT:?}"))).err()?;
     tracing::warn!(target: "rietveld", check = name, ?cause, "a health check failed");
     Some(name.clone())
 }

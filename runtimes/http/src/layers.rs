@@ -17,7 +17,7 @@ type Answer = BoxFuture<'static, Response>;
 /// A preflight is answered without `answer` ever being polled.
 pub(crate) fn cors(layer: &CorsLayer, head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
     let layer = layer.clone();
-    let mut request = outline(head);
+    let mut request = copy_head(head);
     // tower-http takes every `OPTIONS` for a preflight.
     if head.method == Method::OPTIONS && !head.headers.contains_key(ACCESS_CONTROL_REQUEST_METHOD) {
         *request.method_mut() = Method::GET;
@@ -33,7 +33,7 @@ pub(crate) fn compress(head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
     use http_body_util::BodyExt;
     use tower_http::compression::predicate::{DefaultPredicate, Predicate, SizeAbove};
 
-    let request = outline(head);
+    let request = copy_head(head);
     move |answer| {
         // The default leaves event streams and images alone. Less than a packet gains nothing.
         let worthwhile = DefaultPredicate::new().and(SizeAbove::new(1024));
@@ -47,17 +47,18 @@ pub(crate) fn compress(head: &Head) -> impl FnOnce(Answer) -> Answer + use<> {
             {
                 parts.headers.insert(http::header::CONTENT_LENGTH, length.into());
             }
-            let pieces = body.into_data_stream().map_err(std::io::Error::other);
-            Response::from_parts(parts, crate::runtime::Body::fallible(pieces))
+            let chunks = body.into_data_stream().map_err(std::io::Error::other);
+            Response::from_parts(parts, crate::runtime::Body::fallible(chunks))
         };
         boxed.boxed()
     }
 }
 
 /// As much of the request as the middleware looks at.
-fn outline(head: &Head) -> http::Request<()> {
+fn copy_head(head: &Head) -> http::Request<()> {
     let mut request = http::Request::new(());
-    (*request.method_mut(), *request.headers_mut()) = (head.method.clone(), head.headers.clone());
+    *request.method_mut() = head.method.clone();
+    *request.headers_mut() = head.headers.clone();
     request
 }
 

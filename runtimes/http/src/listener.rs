@@ -22,8 +22,11 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 /// With the default of 128, a burst of clients would wait a second or more to connect.
 const BACKLOG: u32 = 4096;
 
-/// So many connections over the limit are told so, each within so long. Any more are just closed.
-const EXCESS: (usize, Duration) = (256, Duration::from_secs(2));
+/// How many connections over the limit are answered with 503 at a time. Any more are just closed.
+const MAX_OVERFLOW_CONNECTIONS: usize = 256;
+
+/// How long a connection over the limit stays open to receive its 503.
+const OVERFLOW_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A [`Server`](crate::Server) whose port is open.
 #[must_use = "nothing is answered until it serves"]
@@ -38,8 +41,8 @@ opaque_debug::implement!(Listener);
 struct Connections {
     service: Service,
     protocols: Arc<Builder<TokioExecutor>>,
-    places: Arc<Semaphore>,
-    excess: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
+    overflow_permits: Arc<Semaphore>,
     tasks: JoinSet<()>,
 }
 
@@ -76,8 +79,8 @@ impl Listener {
         let mut connections = Connections {
             service: service.clone(),
             protocols: Arc::new(connection::protocols(&limits)),
-            places: Arc::new(Semaphore::new(limits.connections.min(Semaphore::MAX_PERMITS))),
-            excess: Arc::new(Semaphore::new(EXCESS.0)),
+            permits: Arc::new(Semaphore::new(limits.connections.min(Semaphore::MAX_PERMITS))),
+            overflow_permits: Arc::new(Semaphore::new(MAX_OVERFLOW_CONNECTIONS)),
             tasks: JoinSet::new(),
         };
         connections.accept_until(&socket, stop).await;
@@ -141,16 +144,17 @@ impl Connections {
     }
 
     fn serve(&mut self, (socket, from): (TcpStream, SocketAddr)) {
-        let (place, is_excess) = match self.places.clone().try_acquire_owned() {
-            Ok(place) => (Ok(place), false),
-            Err(_) => (self.excess.clone().try_acquire_owned(), true),
+        let (permit, is_over_limit) = match self.permits.clone().try_acquire_owned() {
+            Ok(permit) => (Ok(permit), false),
+            Err(_) => (self.overflow_permits.clone().try_acquire_owned(), true),
         };
-        let Ok(place) = place else { return };
+        let Ok(permit) = permit else { return };
         // Without it a response in several writes can stall. Failing only costs time.
         let _ = socket.set_nodelay(true);
         let service = self.service.clone();
         let protocols = self.protocols.clone();
-        let connection = Connection { service, protocols, address: from.ip(), place, is_excess };
+        let connection =
+            Connection { service, protocols, address: from.ip(), permit, is_over_limit };
         #[cfg(feature = "tls")]
         let served = match self.service.0.tls.clone() {
             Some(tls) => tls.serve(connection, socket).boxed(),
@@ -158,8 +162,8 @@ impl Connections {
         };
         #[cfg(not(feature = "tls"))]
         let served = connection.serve(socket, false).boxed();
-        self.tasks.spawn(if is_excess {
-            timeout(EXCESS.1, served).map(drop).boxed()
+        self.tasks.spawn(if is_over_limit {
+            timeout(OVERFLOW_TIMEOUT, served).map(drop).boxed()
         } else {
             served
         });

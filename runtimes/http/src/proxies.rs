@@ -14,7 +14,7 @@ pub struct Proxies {
     header: &'static str,
 }
 
-pub(crate) struct Trusted {
+pub(crate) struct TrustedProxies {
     networks: Vec<IpNet>,
     header: &'static str,
 }
@@ -32,7 +32,7 @@ impl Proxies {
         Self { header: FORWARDED, ..Self::x_forwarded_for(networks) }
     }
 
-    pub(crate) fn check(&self) -> Result<Trusted, Mistakes> {
+    pub(crate) fn check(&self) -> Result<TrustedProxies, Mistakes> {
         let mut mistakes = Mistakes::new();
         let read = |text: &String| {
             let network = text.trim().parse().or(text.trim().parse::<IpAddr>().map(IpNet::from));
@@ -42,11 +42,11 @@ impl Proxies {
             }))
         };
         let networks = self.networks.iter().filter_map(read).collect();
-        mistakes.or(Trusted { networks, header: self.header })
+        mistakes.or(TrustedProxies { networks, header: self.header })
     }
 }
 
-impl Trusted {
+impl TrustedProxies {
     /// Goes back along the hops for as long as each is trusted. A client can write anything before
     /// its own entry, quotes included, so the list is split from the right and with no regard to them.
     pub(crate) fn client(&self, peer: IpAddr, headers: &HeaderMap) -> IpAddr {

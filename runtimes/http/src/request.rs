@@ -9,9 +9,9 @@ use rietveld::runtime::{Answers, Call, Running};
 use rietveld::{Error, ErrorKind, FunctionKind};
 
 use crate::Head;
-use crate::intake::{BoxError, Held, Pieces};
+use crate::request_body::{BodyPermit, BodyStream, BoxError};
 use crate::runtime::{Refusal, Target};
-use crate::service::Site;
+use crate::service::ServerState;
 
 /// A request as an [endpoint](crate::runtime::Endpoint) receives it.
 pub struct Request {
@@ -20,7 +20,7 @@ pub struct Request {
     /// `None` when it is empty or was read. The lock is never taken: it only makes this `Sync`.
     pub(crate) body: Mutex<Option<UnsyncBoxBody<Bytes, BoxError>>>,
     pub(crate) prefix_length: usize,
-    pub(crate) held: Held,
+    pub(crate) permit: BodyPermit,
 }
 
 impl Request {
@@ -49,7 +49,7 @@ impl Request {
     /// The query string, still percent-encoded, unless it is over the server's limit.
     pub fn query(&self) -> Result<&str, Refusal> {
         let query = self.head.uri.query().unwrap_or_default();
-        let limit = self.site().limits.query;
+        let limit = self.state().limits.query;
         if query.len() > limit {
             let message = format!("The query string is over the limit of {limit} bytes.");
             let error = Error::new(ErrorKind::TooLarge, "queryTooLong", message);
@@ -60,7 +60,7 @@ impl Request {
 
     /// The server's limit on a body, in bytes.
     pub fn body_limit(&self) -> usize {
-        self.site().limits.body
+        self.state().limits.body
     }
 
     /// The body piece by piece, within the server's time for it. Its size is up to you to limit.
@@ -71,12 +71,12 @@ impl Request {
             return Err(unsupported_encoding(encoding));
         }
         let body = self.body.get_mut().ok().and_then(Option::take).unwrap_or_default();
-        Ok(Pieces::new(body, self.site().limits.body_timeout))
+        Ok(BodyStream::new(body, self.state().limits.body_timeout))
     }
 
     /// Counts bytes that you keep of those pieces against the server's limit on all bodies.
     pub fn keep(&mut self, bytes: usize) -> Result<(), Refusal> {
-        self.held.add(bytes)
+        self.permit.add(bytes)
     }
 
     /// The whole body, decompressed, unless it is over one of the server's limits.
@@ -84,12 +84,13 @@ impl Request {
         let Some(body) = self.body.get_mut().ok().and_then(Option::take) else {
             return Ok(Bytes::new());
         };
-        let body = Pieces::new(body, self.site().limits.body_timeout).join(&mut self.held).await?;
+        let body =
+            BodyStream::new(body, self.state().limits.body_timeout).join(&mut self.permit).await?;
         match self.encoding().filter(|_| !body.is_empty()) {
             None => Ok(body),
             #[cfg(feature = "compression")]
-            Some(name) if self.site().compression && name.eq_ignore_ascii_case("gzip") => {
-                crate::intake::gunzip(&body, &mut self.held)
+            Some(name) if self.state().compression && name.eq_ignore_ascii_case("gzip") => {
+                crate::request_body::gunzip(&body, &mut self.permit)
             }
             Some(name) => Err(unsupported_encoding(name)),
         }
@@ -157,7 +158,7 @@ impl Request {
             head,
             body: None.into(),
             prefix_length: self.prefix_length,
-            held: Held::new(self.held.site.clone()),
+            permit: BodyPermit::new(self.permit.state.clone()),
         }
     }
 
@@ -167,14 +168,15 @@ impl Request {
         let Some(origin) = self.header(ORIGIN) else { return Ok(()) };
         let host = self.header(HOST).or(self.head.uri.authority().map(|host| host.as_str()));
         // A proxy may have changed `Host`, but no page can set this header.
-        let is_own = self.header(HeaderName::from_static("sec-fetch-site")) == Some("same-origin")
+        let is_same_origin = self.header(HeaderName::from_static("sec-fetch-site"))
+            == Some("same-origin")
             || origin
                 .split_once("://")
                 .zip(host)
                 .is_some_and(|((_, from), host)| from.eq_ignore_ascii_case(host));
         let has_cookies = self.head.headers.contains_key(COOKIE);
-        let cors = self.site().cors.as_ref().map(|(_, cors)| cors);
-        if is_own || cors.is_some_and(|cors| cors.admits(origin, has_cookies)) {
+        let cors = self.state().cors.as_ref().map(|(_, cors)| cors);
+        if is_same_origin || cors.is_some_and(|cors| cors.allows(origin, has_cookies)) {
             return Ok(());
         }
         let message = "This request was sent by a page of another site.";
@@ -183,12 +185,12 @@ impl Request {
 
     /// Ends when the server begins to shut down, which streams have to end for.
     pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
-        self.site().stopping.child_token().cancelled_owned()
+        self.state().stopping.child_token().cancelled_owned()
     }
 
     /// Runs `task` beyond this request, as for an upgraded connection. Shutdown waits for it.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.site().tasks.spawn(task);
+        self.state().tasks.spawn(task);
     }
 
     /// Starts a subscription for this request.
@@ -207,15 +209,15 @@ impl Request {
         (target.start)(
             &self.head,
             if is_mutation {
-                call.hold((self.site().tasks.token(), self.held.take()))
+                call.hold((self.state().tasks.token(), self.permit.take()))
             } else {
                 call
             },
         )
     }
 
-    pub(crate) fn site(&self) -> &Site {
-        &self.held.site
+    pub(crate) fn state(&self) -> &ServerState {
+        &self.permit.state
     }
 }
 

@@ -8,7 +8,7 @@ use tokio::net::ToSocketAddrs;
 
 use crate::health::{self, Check};
 use crate::limits::Limits;
-use crate::service::{Mounted, Site};
+use crate::service::{Mounted, ServerState};
 use crate::{Cors, Listener, Mount, Proxies, Service};
 
 /// Serves runtimes under path prefixes, on one port, beside `/healthz` and `/readyz`.
@@ -59,11 +59,9 @@ impl Server {
             self.mistakes.push(format!("mount `{prefix}` is used twice; give each its own prefix"));
         }
         let endpoint = self.mistakes.gather(runtime.into_endpoint(trimmed));
-        self.mounts.extend(endpoint.map(|endpoint| Mounted {
-            prefix: trimmed.to_owned(),
-            is_exact,
-            endpoint,
-        }));
+        if let Some(endpoint) = endpoint {
+            self.mounts.push(Mounted { prefix: trimmed.to_owned(), is_exact, endpoint });
+        }
         self
     }
 
@@ -174,8 +172,8 @@ impl Server {
                 "`shutdown_delay` leaves calls no time to finish; make `shutdown_deadline` longer",
             );
         }
-        self.mounts.sort_by_key(|one| std::cmp::Reverse(one.prefix.len()));
-        let site = Site {
+        self.mounts.sort_by_key(|mounted| std::cmp::Reverse(mounted.prefix.len()));
+        let state = ServerState {
             mounts: self.mounts,
             limits: self.limits,
             proxies: self.proxies.and_then(|proxies| self.mistakes.gather(proxies.check())),
@@ -188,7 +186,7 @@ impl Server {
             draining: Default::default(),
             stopping: Default::default(),
         };
-        self.mistakes.or(Service(Arc::new(site)))
+        self.mistakes.or(Service(Arc::new(state)))
     }
 
     /// Checks the set-up and opens the port, without answering yet.

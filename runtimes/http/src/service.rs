@@ -17,23 +17,23 @@ use tokio_util::task::TaskTracker;
 use tower_http::cors::CorsLayer;
 
 use crate::head::Peer;
-use crate::intake::{BoxError, Held};
 use crate::limits::Limits;
-use crate::proxies::Trusted;
+use crate::proxies::TrustedProxies;
+use crate::request_body::{BodyPermit, BoxError};
 use crate::runtime::{Body, Endpoint, Refusal, Request, Response};
 use crate::{Cors, Head, layers};
 
 /// A [`Server`](crate::Server)'s mounts as a `tower::Service`. Cloning it is cheap.
 #[derive(Clone)]
-pub struct Service(pub(crate) Arc<Site>);
+pub struct Service(pub(crate) Arc<ServerState>);
 
 opaque_debug::implement!(Service);
 
-pub(crate) struct Site {
+pub(crate) struct ServerState {
     /// Longest prefix first.
     pub(crate) mounts: Vec<Mounted>,
     pub(crate) limits: Limits,
-    pub(crate) proxies: Option<Trusted>,
+    pub(crate) proxies: Option<TrustedProxies>,
     #[cfg(feature = "tls")]
     pub(crate) tls: Option<crate::Tls>,
     pub(crate) cors: Option<(CorsLayer, Cors)>,
@@ -63,7 +63,7 @@ impl Mounted {
     }
 }
 
-impl Site {
+impl ServerState {
     /// The first step of shutdown, which only sends new work elsewhere.
     pub(crate) fn drain(&self) {
         self.draining.store(true, Ordering::Relaxed);
@@ -103,14 +103,15 @@ impl Service {
         let cors = self.0.cors.as_ref().map(|(layer, _)| layers::cors(layer, &head));
         #[cfg(feature = "compression")]
         let compress = (self.0.compression && !is_head).then(|| layers::compress(&head));
-        let mut response = match self.0.mounts.iter().find(|one| one.serves(head.uri.path())) {
-            Some(Mounted { prefix, endpoint, .. }) => {
-                let body = Mutex::new(body);
-                let held = Held::new(self.0.clone());
-                endpoint.answer(Request { head, body, prefix_length: prefix.len(), held })
-            }
-            None => std::future::ready(Refusal::not_found().into_problem()).boxed(),
-        };
+        let mut response =
+            match self.0.mounts.iter().find(|mounted| mounted.serves(head.uri.path())) {
+                Some(Mounted { prefix, endpoint, .. }) => {
+                    let body = Mutex::new(body);
+                    let permit = BodyPermit::new(self.0.clone());
+                    endpoint.answer(Request { head, body, prefix_length: prefix.len(), permit })
+                }
+                None => std::future::ready(Refusal::not_found().into_problem()).boxed(),
+            };
         #[cfg(feature = "compression")]
         if let Some(compress) = compress {
             response = compress(response);

@@ -34,7 +34,7 @@ impl Target {
 
     /// Calls it outside any request, as if for one that has nothing but these credentials.
     pub fn call_as(&self, caller: &Credentials, call: Call) -> Result<Running, Error> {
-        Ok((self.start)(&Head::of(caller)?, call))
+        Ok((self.start)(&Head::from_credentials(caller)?, call))
     }
 }
 

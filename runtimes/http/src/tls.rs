@@ -14,7 +14,7 @@ use tokio_rustls::TlsAcceptor;
 use crate::connection::Connection;
 
 /// At shutdown, how long a handshake that has begun may still take.
-const LAST_HANDSHAKE: Duration = Duration::from_secs(1);
+const HANDSHAKE_SHUTDOWN_GRACE: Duration = Duration::from_secs(1);
 
 /// A server's certificate and key, for TLS 1.2 and 1.3. They are read once.
 ///
@@ -68,15 +68,15 @@ impl Tls {
     }
 
     pub(crate) async fn serve(self, connection: Connection, socket: TcpStream) {
-        let site = connection.service.0.clone();
-        let handshake = tokio::time::timeout(site.limits.head_timeout, self.0.accept(socket));
-        let last_call = async {
-            site.stopping.cancelled().await;
-            tokio::time::sleep(LAST_HANDSHAKE).await;
+        let state = connection.service.0.clone();
+        let handshake = tokio::time::timeout(state.limits.head_timeout, self.0.accept(socket));
+        let shutdown = async {
+            state.stopping.cancelled().await;
+            tokio::time::sleep(HANDSHAKE_SHUTDOWN_GRACE).await;
         };
         let socket = tokio::select! {
-            shaken = handshake => shaken.ok().and_then(Result::ok),
-            () = last_call => None,
+            result = handshake => result.ok().and_then(Result::ok),
+            () = shutdown => None,
         };
         if let Some(socket) = socket {
             connection.serve(socket, true).await;

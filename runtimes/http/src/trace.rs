@@ -28,9 +28,9 @@ pub struct RouteTracer {
 }
 
 /// One request's span. It is empty where the route is not traced.
-pub struct RequestSpan<'a>(Option<Open<'a>>);
+pub struct RequestSpan<'a>(Option<ActiveSpan<'a>>);
 
-struct Open<'a> {
+struct ActiveSpan<'a> {
     tracer: &'a RouteTracer,
     entry: Entry,
     method: &'static str,
@@ -43,12 +43,11 @@ struct Open<'a> {
 impl RouteTracer {
     /// `route` is a template like `/api/posts/{id}`, or `None` for requests that match none.
     pub fn new(route: Option<&str>, is_on: bool) -> Self {
-        let (entrance, duration) = Default::default();
         Self {
             is_on,
             route: route.map(|route| if route.is_empty() { "/" } else { route }.into()),
-            entrance,
-            duration,
+            entrance: Entrance::default(),
+            duration: OnceLock::new(),
         }
     }
 
@@ -60,7 +59,7 @@ impl RouteTracer {
                 METHODS.into_iter().find(|known| head.method == *known).unwrap_or("_OTHER");
             let scheme = if head.peer.is_tls { "https" } else { "http" };
             let entry = self.enter(if method == "_OTHER" { "HTTP" } else { method }, &head.headers);
-            let open = Open {
+            let span = ActiveSpan {
                 tracer: self,
                 entry,
                 method,
@@ -68,10 +67,10 @@ impl RouteTracer {
                 began: Instant::now(),
                 status: OnceLock::new(),
             };
-            if open.entry.is_recording() {
-                open.describe(head);
+            if span.entry.is_recording() {
+                span.describe(head);
             }
-            open
+            span
         }))
     }
 
@@ -103,19 +102,19 @@ impl RouteTracer {
 impl RequestSpan<'_> {
     /// The span, to add the protocol's own attributes, if it is sampled.
     pub fn recording(&self) -> Option<&Entry> {
-        self.0.as_ref().map(|open| &open.entry).filter(|entry| entry.is_recording())
+        self.0.as_ref().map(|span| &span.entry).filter(|entry| entry.is_recording())
     }
 
     /// Works the response out inside the span.
     pub async fn around(&self, response: Pin<&mut impl Future<Output = Response>>) -> Response {
-        let Some(open) = &self.0 else { return response.await };
-        let response = open.entry.around(response).await;
-        let _ = open.status.set(response.status());
+        let Some(span) = &self.0 else { return response.await };
+        let response = span.entry.around(response).await;
+        let _ = span.status.set(response.status());
         response
     }
 }
 
-impl Open<'_> {
+impl ActiveSpan<'_> {
     /// A path with variables and a query string are the caller's input, and are left out.
     fn describe(&self, head: &Head) {
         let entry = &self.entry;
@@ -139,16 +138,20 @@ impl Open<'_> {
         let host = head.uri.authority().cloned().or_else(|| text(HOST)?.parse::<Authority>().ok());
         if let Some(host) = host {
             entry.set("server.address", host.host());
-            host.port_u16().into_iter().for_each(|port| entry.set("server.port", port));
+            if let Some(port) = host.port_u16() {
+                entry.set("server.port", port);
+            }
         }
-        head.address()
-            .into_iter()
-            .for_each(|client| entry.set("client.address", client.to_string()));
-        text(USER_AGENT).into_iter().for_each(|agent| entry.set("user_agent.original", agent));
+        if let Some(client) = head.address() {
+            entry.set("client.address", client.to_string());
+        }
+        if let Some(agent) = text(USER_AGENT) {
+            entry.set("user_agent.original", agent);
+        }
     }
 }
 
-impl Drop for Open<'_> {
+impl Drop for ActiveSpan<'_> {
     fn drop(&mut self) {
         let outcome = match self.status.get() {
             Some(status) => {

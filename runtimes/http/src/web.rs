@@ -62,7 +62,7 @@ impl WebAddress {
 type Handler = Callback<http::Request<Bytes>, AppResult<http::Response<Bytes>>>;
 
 #[derive(Clone)]
-enum Part {
+enum Contribution {
     Edit(Callback<Server, AppResult<Server>>),
     Route(Method, String, Handler),
 }
@@ -72,14 +72,18 @@ impl Plugin for Web {
     type Settings = WebSettings;
 
     fn setup(&self, app: &mut Setup) {
-        app.gather::<Part>().role(Role::Web);
+        app.gather::<Contribution>().role(Role::Web);
         app.bind(singleton(service)).role(Role::Web);
         app.bind(value(WebAddress::default()));
         app.runtime("http", listen).role(Role::Web);
     }
 }
 
-async fn service(parts: Vec<Part>, settings: WebSettings, app: Handle) -> AppResult<Service> {
+async fn service(
+    parts: Vec<Contribution>,
+    settings: WebSettings,
+    app: Handle,
+) -> AppResult<Service> {
     let mut server = Server::new()
         .trust(Proxies::x_forwarded_for(settings.proxies))
         .shutdown_delay(Duration::from_secs(settings.shutdown_delay_seconds.into()))
@@ -89,8 +93,8 @@ async fn service(parts: Vec<Part>, settings: WebSettings, app: Handle) -> AppRes
     let mut routes = std::collections::BTreeMap::<String, Vec<(Method, Handler)>>::new();
     for part in parts {
         match part {
-            Part::Edit(edit) => server = edit(server).await?,
-            Part::Route(method, path, handler) => {
+            Contribution::Edit(edit) => server = edit(server).await?,
+            Contribution::Route(method, path, handler) => {
                 routes.entry(path).or_default().push((method, handler))
             }
         }
@@ -121,11 +125,11 @@ async fn answer(
     request.only(&handlers.iter().map(|(method, _)| method.clone()).collect::<Vec<_>>())?;
     let body = request.body().await?;
     let head = request.head().parts.clone();
-    let asked = if head.method == Method::HEAD { Method::GET } else { head.method.clone() };
+    let wanted = if head.method == Method::HEAD { Method::GET } else { head.method.clone() };
     let (_, handler) =
-        handlers.iter().find(|(method, _)| *method == asked).ok_or_else(Refusal::not_found)?;
+        handlers.iter().find(|(method, _)| *method == wanted).ok_or_else(Refusal::not_found)?;
     // Like a mutation, it runs to its end when its client leaves.
-    let running = request.site().tasks.spawn(handler(http::Request::from_parts(head, body)));
+    let running = request.state().tasks.spawn(handler(http::Request::from_parts(head, body)));
     let response = running.await.unwrap_or_else(|panic| Err(panic.into()));
     let failed = |cause| report_internal(request.head().uri.path(), &format!("{cause}"));
     Ok(response.map_err(failed)?.map(Body::new))
@@ -169,14 +173,16 @@ impl WebSetup for Setup {
         runtime: impl Task<AppResult<M>, N>,
     ) -> Step<'_> {
         self.depends_on(Web);
-        let own = prefix.to_owned();
+        let mount_prefix = prefix.to_owned();
         self.contribute("mount", prefix, runtime, move |runtime| {
-            let prefix = own.clone();
+            let prefix = mount_prefix.clone();
             let runtime = Mutex::new(Some(runtime));
-            Part::Edit(Arc::new(move |server| {
+            Contribution::Edit(Arc::new(move |server| {
                 let runtime = runtime.lock().ok().and_then(|mut once| once.take());
-                let server =
-                    runtime.into_iter().fold(server, |server, own| server.mount(&prefix, own));
+                let server = match runtime {
+                    Some(runtime) => server.mount(&prefix, runtime),
+                    None => server,
+                };
                 Box::pin(std::future::ready(Ok(server)))
             }))
         })
@@ -191,8 +197,8 @@ impl WebSetup for Setup {
         self.depends_on(Web);
         let name = format!("{method} {path}");
         let path = path.to_owned();
-        self.contribute_callback("route", &name, handler, move |own| {
-            Part::Route(method.clone(), path.clone(), own)
+        self.contribute_callback("route", &name, handler, move |callback| {
+            Contribution::Route(method.clone(), path.clone(), callback)
         })
         .unique()
     }
@@ -203,6 +209,6 @@ impl WebSetup for Setup {
         edit: impl TaskWith<Server, AppResult<Server>, N>,
     ) -> Step<'_> {
         self.depends_on(Web);
-        self.contribute_callback("server", name, edit, Part::Edit)
+        self.contribute_callback("server", name, edit, Contribution::Edit)
     }
 }

@@ -97,13 +97,13 @@ fn check_variables() -> Result<(), Mistakes> {
         ("AWS_LAMBDA_FUNCTION_MEMORY_SIZE", Ok(text)) => text.parse::<i32>().is_ok(),
         (_, text) => text.is_ok(),
     };
-    let wrong: Vec<&str> = VARIABLES.into_iter().filter(|name| !is_usable(name)).collect();
-    if wrong.is_empty() {
+    let missing: Vec<&str> = VARIABLES.into_iter().filter(|name| !is_usable(name)).collect();
+    if missing.is_empty() {
         return Ok(());
     }
     Err(format!(
         "this is not AWS Lambda, which sets {}; elsewhere, use `Server::serve`",
-        wrong.join(", ")
+        missing.join(", ")
     )
     .into())
 }
@@ -118,7 +118,7 @@ impl lambda_http::Service<lambda_http::Request> for Lambda {
     }
 
     fn call(&mut self, event: lambda_http::Request) -> Self::Future {
-        let response = self.service.call(request::as_sent(event));
-        async { Ok(Reply::of(response.await?).await) }.boxed()
+        let response = self.service.call(request::to_client_request(event));
+        async { Ok(Reply::from_response(response.await?).await) }.boxed()
     }
 }

@@ -8,10 +8,10 @@ use lambda_http::{Request, RequestExt};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 /// What a gateway may have decoded, and a path cannot hold.
-const IN_A_PATH: &AsciiSet =
+const PATH_ESCAPES: &AsciiSet =
     &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'?').add(b'`');
 
-pub(crate) fn as_sent(mut request: Request) -> Request {
+pub(crate) fn to_client_request(mut request: Request) -> Request {
     if let Some(uri) = without_stage(&request) {
         *request.uri_mut() = uri;
     }
@@ -30,7 +30,7 @@ fn without_stage(request: &Request) -> Option<Uri> {
         let rest = path.strip_prefix('/').and_then(|path| path.strip_prefix(stage));
         path = rest.filter(|rest| rest.is_empty() || rest.starts_with('/')).unwrap_or(path);
     }
-    let path = utf8_percent_encode(if path.is_empty() { "/" } else { path }, IN_A_PATH);
+    let path = utf8_percent_encode(if path.is_empty() { "/" } else { path }, PATH_ESCAPES);
     let query = request.uri().query().map(|query| format!("?{query}")).unwrap_or_default();
     let mut parts = request.uri().clone().into_parts();
     parts.path_and_query = Some(format!("{path}{query}").parse().ok()?);

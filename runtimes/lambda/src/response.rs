@@ -17,7 +17,7 @@ const LIMIT: usize = 6 << 20;
 pub struct Reply(http::Response<Body>);
 
 impl Reply {
-    pub(crate) async fn of(response: Response) -> Self {
+    pub(crate) async fn from_response(response: Response) -> Self {
         let mut whole = match Self::collect(response).await {
             Ok(whole) => whole,
             Err(refusal) => {

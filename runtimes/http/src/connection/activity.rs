@@ -38,15 +38,15 @@ pub(super) enum Phase {
 }
 
 /// One request, until its response is written or its stream ends.
-pub(super) struct Serving(Arc<Activity>);
+pub(super) struct RequestGuard(Arc<Activity>);
 
 impl Activity {
-    pub(super) fn begin(self: &Arc<Self>, is_http2: bool) -> Serving {
+    pub(super) fn begin(self: &Arc<Self>, is_http2: bool) -> RequestGuard {
         self.requests.fetch_add(1, Relaxed);
         self.has_served.store(true, Relaxed);
         self.is_http2.store(is_http2, Relaxed);
         self.has_advanced.store(true, Relaxed);
-        Serving(self.clone())
+        RequestGuard(self.clone())
     }
 
     pub(super) fn received(&self) {
@@ -62,19 +62,21 @@ impl Activity {
     }
 
     /// The phase, and whether anything was sent since the last look.
-    pub(super) fn look(&self, is_stopping: bool) -> (Phase, bool) {
+    pub(super) fn sample(&self, is_stopping: bool) -> (Phase, bool) {
         let has_written =
             self.has_written.swap(false, Relaxed) && (is_stopping || !self.is_http2());
-        let has_moved = self.has_advanced.swap(false, Relaxed) || has_written;
-        match () {
-            () if self.is_blocked.load(Relaxed) || self.stalled.load(Relaxed) > 0 => {
-                (Phase::Sending, has_moved)
-            }
-            () if self.requests.load(Relaxed) > 0 => (Phase::Busy, has_moved),
-            // HTTP/2 answers pings, which must not put its first request off.
-            () if !self.has_served.load(Relaxed) => (Phase::Head, false),
-            () if self.has_part_of_a_head() => (Phase::Head, has_moved),
-            () => (Phase::Idle, has_moved),
+        let made_progress = self.has_advanced.swap(false, Relaxed) || has_written;
+        if self.is_blocked.load(Relaxed) || self.stalled.load(Relaxed) > 0 {
+            (Phase::Sending, made_progress)
+        } else if self.requests.load(Relaxed) > 0 {
+            (Phase::Busy, made_progress)
+        } else if !self.has_served.load(Relaxed) {
+            // Answering an HTTP/2 ping is a write, but must not extend the wait for the first request.
+            (Phase::Head, false)
+        } else if self.has_partial_head() {
+            (Phase::Head, made_progress)
+        } else {
+            (Phase::Idle, made_progress)
         }
     }
 
@@ -82,7 +84,7 @@ impl Activity {
         self.is_http2.load(Relaxed)
     }
 
-    pub(super) fn has_part_of_a_head(&self) -> bool {
+    pub(super) fn has_partial_head(&self) -> bool {
         self.has_input.load(Relaxed) && !self.is_http2()
     }
 
@@ -91,7 +93,7 @@ impl Activity {
         !self.is_http2() && (self.has_refused.load(Relaxed) || !self.has_served.load(Relaxed))
     }
 
-    pub(super) fn find_too_slow(&self) {
+    pub(super) fn mark_too_slow(&self) {
         self.is_too_slow.store(true, Relaxed);
     }
 
@@ -100,25 +102,25 @@ impl Activity {
     }
 }
 
-impl Serving {
+impl RequestGuard {
     pub(super) fn answered(&self, is_refusal: bool) {
         self.0.has_refused.store(is_refusal, Relaxed);
     }
 
     /// Hands `body` out piece by piece, and counts as stalled from each until the next is asked for.
-    pub(super) fn meter(self, body: Body) -> Body {
-        let start = (Stall::new(&self.0), body.into_pieces(), self);
-        Body::fallible(stream::unfold(start, async |(stall, mut pieces, serving)| {
+    pub(super) fn track_stalls(self, body: Body) -> Body {
+        let start = (StallGuard::new(&self.0), body.into_chunks(), self);
+        Body::fallible(stream::unfold(start, async |(stall, mut chunks, guard)| {
             drop(stall);
-            let piece = pieces.next().await?;
-            Some((piece, (Stall::new(&serving.0), pieces, serving)))
+            let chunk = chunks.next().await?;
+            Some((chunk, (StallGuard::new(&guard.0), chunks, guard)))
         }))
     }
 }
 
-struct Stall(Arc<Activity>);
+struct StallGuard(Arc<Activity>);
 
-impl Stall {
+impl StallGuard {
     fn new(activity: &Arc<Activity>) -> Self {
         activity.stalled.fetch_add(1, Relaxed);
         activity.has_advanced.store(true, Relaxed);
@@ -126,13 +128,13 @@ impl Stall {
     }
 }
 
-impl Drop for Stall {
+impl Drop for StallGuard {
     fn drop(&mut self) {
         self.0.stalled.fetch_sub(1, Relaxed);
     }
 }
 
-impl Drop for Serving {
+impl Drop for RequestGuard {
     fn drop(&mut self) {
         self.0.requests.fetch_sub(1, Relaxed);
     }

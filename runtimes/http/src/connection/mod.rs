@@ -1,7 +1,7 @@
 //! Serves one connection, and closes it when it is slow, idle or no longer wanted.
 
 mod activity;
-mod watched;
+mod socket;
 
 use std::convert::Infallible;
 use std::net::IpAddr;
@@ -23,26 +23,26 @@ use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{Instant, sleep};
 
 use self::activity::{Activity, Phase};
-use self::watched::Watched;
-use crate::body::PIECE;
+use self::socket::MonitoredSocket;
+use crate::body::CHUNK_SIZE;
 use crate::head::Peer;
 use crate::limits::Limits;
 use crate::runtime::{Refusal, Response};
 use crate::{Service, health};
 
 /// At shutdown, how long an idle HTTP/1 connection stays open for a request that is on its way.
-const LAST_CALL: Duration = Duration::from_millis(250);
+const HTTP1_SHUTDOWN_GRACE: Duration = Duration::from_millis(250);
 
 /// At shutdown, how long an idle HTTP/2 client has to acknowledge that the connection is closing.
-const LAST_WORD: Duration = Duration::from_secs(2);
+const HTTP2_SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
 pub(crate) struct Connection {
     pub(crate) service: Service,
     pub(crate) protocols: Arc<Builder<TokioExecutor>>,
     pub(crate) address: IpAddr,
-    pub(crate) place: OwnedSemaphorePermit,
+    pub(crate) permit: OwnedSemaphorePermit,
     /// It is over the limit, and is served only to be told so.
-    pub(crate) is_excess: bool,
+    pub(crate) is_over_limit: bool,
 }
 
 pub(crate) fn protocols(limits: &Limits) -> Builder<TokioExecutor> {
@@ -59,41 +59,45 @@ impl Connection {
     where
         S: AsyncRead + AsyncWrite + Unpin + Send + 'static,
     {
-        let Self { service, protocols, address, place, is_excess } = self;
-        let site = service.0.clone();
+        let Self { service, protocols, address, permit, is_over_limit } = self;
+        let state = service.0.clone();
         let activity = Arc::new(Activity::default());
-        let socket = Watched::new(socket, activity.clone(), site.limits.head_timeout, place);
+        let socket =
+            MonitoredSocket::new(socket, activity.clone(), state.limits.head_timeout, permit);
         let peer = Peer { address: Some(address), is_tls };
         let requests = activity.clone();
         let answer =
-            service_fn(move |request| answer(&service, &requests, peer, is_excess, request));
+            service_fn(move |request| answer(&service, &requests, peer, is_over_limit, request));
         let mut connection =
             pin!(protocols.serve_connection_with_upgrades(TokioIo::new(socket), answer));
 
-        let stopping = site.stopping.cancelled().then(async |()| {
+        let stopping = state.stopping.cancelled().then(async |()| {
             if !activity.is_http2() {
-                sleep(LAST_CALL).await;
+                sleep(HTTP1_SHUTDOWN_GRACE).await;
             }
             (Phase::Idle, true)
         });
-        let overdue = |is_stopping| {
-            overdue(&activity, &site.limits, is_stopping).map(|phase| (phase, false)).left_future()
+        let wait_for_timeout = |is_stopping| {
+            wait_for_timeout(&activity, &state.limits, is_stopping)
+                .map(|phase| (phase, false))
+                .left_future()
         };
         // The set polls only what was woken, so a request pays for neither of them.
-        let mut alarms = FuturesUnordered::from_iter([stopping.right_future(), overdue(false)]);
+        let mut timers =
+            FuturesUnordered::from_iter([stopping.right_future(), wait_for_timeout(false)]);
         let mut is_closing = false;
         loop {
             let (phase, is_stopping) = tokio::select! {
                 biased;
                 _ = &mut connection => return,
-                Some(alarm) = alarms.next() => alarm,
+                Some(timer) = timers.next() => timer,
             };
             if is_stopping && is_closing {
                 continue;
             }
             match phase {
-                Phase::Head if activity.has_part_of_a_head() && !activity.is_too_slow() => {
-                    activity.find_too_slow();
+                Phase::Head if activity.has_partial_head() && !activity.is_too_slow() => {
+                    activity.mark_too_slow();
                 }
                 Phase::Idle if !is_closing => {
                     is_closing = true;
@@ -102,9 +106,9 @@ impl Connection {
                 _ => return,
             }
             if !is_stopping {
-                alarms.push(overdue(false));
+                timers.push(wait_for_timeout(false));
             } else if activity.is_http2() {
-                alarms = FuturesUnordered::from_iter([overdue(true)]);
+                timers = FuturesUnordered::from_iter([wait_for_timeout(true)]);
             }
         }
     }
@@ -114,14 +118,14 @@ fn answer(
     service: &Service,
     activity: &Arc<Activity>,
     peer: Peer,
-    is_excess: bool,
+    is_over_limit: bool,
     request: http::Request<Incoming>,
 ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
     let is_http2 = request.version() == Version::HTTP_2;
-    let serving = activity.begin(is_http2);
-    let is_bare = request.body().is_end_stream();
+    let guard = activity.begin(is_http2);
+    let has_no_body = request.body().is_end_stream();
     // A busy server that failed its liveness probe would be killed.
-    let mut response = if is_excess && request.uri().path() != health::LIVENESS {
+    let mut response = if is_over_limit && request.uri().path() != health::LIVENESS {
         let limit = service.0.limits.connections;
         let error =
             Error::unavailable(format!("The server is at its limit of {limit} connections."));
@@ -130,43 +134,46 @@ fn answer(
         service.answer(request, peer)
     };
     // hyper reads on before it polls the response, into a new buffer if the request still holds the old one.
-    let at_once = if is_bare && !is_http2 { (&mut response).now_or_never() } else { None };
+    let at_once = if has_no_body && !is_http2 { (&mut response).now_or_never() } else { None };
     let response =
         at_once.map_or(response.left_future(), |done| std::future::ready(done).right_future());
     // Read as the request arrives: one that is running at shutdown gets the header from hyper.
-    let is_last = !is_http2 && (is_excess || service.0.is_draining());
+    let is_last = !is_http2 && (is_over_limit || service.0.is_draining());
     response.map(move |mut response| {
         let status = response.status();
-        serving.answered(status.is_client_error() || status.is_server_error());
+        guard.answered(status.is_client_error() || status.is_server_error());
         if is_last && status != StatusCode::SWITCHING_PROTOCOLS {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
         let length = response.body().as_bytes().map(<[u8]>::len);
-        if !is_http2 || length.is_some_and(|length| length <= PIECE) {
-            return Ok(response.map(|body| body.holding(serving)));
+        if !is_http2 || length.is_some_and(|length| length <= CHUNK_SIZE) {
+            return Ok(response.map(|body| body.holding(guard)));
         }
-        response.headers_mut().extend(length.map(|length| (CONTENT_LENGTH, length.into())));
-        Ok(response.map(|body| serving.meter(body)))
+        if let Some(length) = length {
+            response.headers_mut().append(CONTENT_LENGTH, length.into());
+        }
+        Ok(response.map(|body| guard.track_stalls(body)))
     })
 }
 
 /// Ends with the first phase that lasts beyond its limit.
-async fn overdue(activity: &Activity, limits: &Limits, is_stopping: bool) -> Phase {
+async fn wait_for_timeout(activity: &Activity, limits: &Limits, is_stopping: bool) -> Phase {
     let shortest = limits.head_timeout.min(limits.body_timeout).min(limits.idle_timeout);
     let pause = (shortest / 8).clamp(Duration::from_millis(1), Duration::from_secs(1));
-    let mut known = activity.look(is_stopping).0;
+    let mut last_phase = activity.sample(is_stopping).0;
     let mut since = Instant::now();
     loop {
         sleep(pause).await;
-        let (phase, has_moved) = activity.look(is_stopping);
-        if phase != known || has_moved {
-            (known, since) = (phase, Instant::now());
+        let (phase, made_progress) = activity.sample(is_stopping);
+        if phase != last_phase || made_progress {
+            last_phase = phase;
+            since = Instant::now();
         }
         let limit = match phase {
             Phase::Head => limits.head_timeout,
             Phase::Busy => Duration::MAX,
             Phase::Sending => limits.body_timeout,
-            Phase::Idle if is_stopping => LAST_WORD,
+            Phase::Idle if is_stopping => HTTP2_SHUTDOWN_GRACE,
             Phase::Idle => limits.idle_timeout,
         };
         if since.elapsed() >= limit {

@@ -14,7 +14,7 @@ use rietveld::Error;
 use tokio::time::{Instant, Sleep, sleep};
 
 use crate::runtime::Refusal;
-use crate::service::Site;
+use crate::service::ServerState;
 
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -22,7 +22,7 @@ pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 const BYTES_PER_SECOND: u64 = 10 << 10;
 
 /// A body's pieces, for as long as they keep coming.
-pub(crate) struct Pieces {
+pub(crate) struct BodyStream {
     body: UnsyncBoxBody<Bytes, BoxError>,
     timeout: Duration,
     received: u64,
@@ -30,45 +30,45 @@ pub(crate) struct Pieces {
     timer: Option<(Instant, Pin<Box<Sleep>>)>,
 }
 
-impl Pieces {
+impl BodyStream {
     pub(crate) fn new(body: UnsyncBoxBody<Bytes, BoxError>, timeout: Duration) -> Self {
         Self { body, timeout, received: 0, timer: None }
     }
 
-    pub(crate) async fn join(mut self, held: &mut Held) -> Result<Bytes, Refusal> {
-        let limit = held.site.limits.body;
+    pub(crate) async fn join(mut self, permit: &mut BodyPermit) -> Result<Bytes, Refusal> {
+        let limit = permit.state.limits.body;
         if self.body.size_hint().lower() > limit as u64 {
             return Err(Refusal::too_large(limit as u64));
         }
         // Most bodies come in one piece, which is then not copied.
         let mut first = Bytes::new();
         let mut joined = BytesMut::new();
-        while let Some(piece) = self.next().await.transpose()? {
-            if first.len() + joined.len() + piece.len() > limit {
+        while let Some(chunk) = self.next().await.transpose()? {
+            if first.len() + joined.len() + chunk.len() > limit {
                 return Err(Refusal::too_large(limit as u64));
             }
-            held.add(piece.len())?;
+            permit.add(chunk.len())?;
             if first.is_empty() && joined.is_empty() {
-                first = piece;
+                first = chunk;
             } else {
                 joined.extend_from_slice(&std::mem::take(&mut first));
-                joined.extend_from_slice(&piece);
+                joined.extend_from_slice(&chunk);
             }
         }
         Ok(if joined.is_empty() { first } else { joined.freeze() })
     }
 }
 
-impl Stream for Pieces {
+impl Stream for BodyStream {
     type Item = Result<Bytes, Refusal>;
 
     fn poll_next(self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let Self { body, timeout, received, timer } = self.get_mut();
         if let Poll::Ready(frame) = Pin::new(body).poll_frame(task) {
             return Poll::Ready(frame.map(|frame| {
-                let piece = frame.map_err(Refusal::unreadable)?.into_data().unwrap_or_default();
-                *received += piece.len() as u64;
-                Ok(piece)
+                let chunk = frame.map_err(Refusal::unreadable)?.into_data().unwrap_or_default();
+                *received += chunk.len() as u64;
+                Ok(chunk)
             }));
         }
         let (since, timer) =
@@ -86,28 +86,28 @@ impl Stream for Pieces {
 
 /// One request's part of the memory that all bodies may take. It counts what has arrived, so a
 /// client cannot reserve room by announcing a length.
-pub(crate) struct Held {
-    pub(crate) site: Arc<Site>,
+pub(crate) struct BodyPermit {
+    pub(crate) state: Arc<ServerState>,
     bytes: AtomicUsize,
 }
 
-impl Held {
-    pub(crate) fn new(site: Arc<Site>) -> Self {
-        Self { site, bytes: AtomicUsize::new(0) }
+impl BodyPermit {
+    pub(crate) fn new(state: Arc<ServerState>) -> Self {
+        Self { state, bytes: AtomicUsize::new(0) }
     }
 
     /// Hands the count over, to what outlives the request.
     pub(crate) fn take(&self) -> Self {
-        Self { site: self.site.clone(), bytes: self.bytes.swap(0, Ordering::Relaxed).into() }
+        Self { state: self.state.clone(), bytes: self.bytes.swap(0, Ordering::Relaxed).into() }
     }
 
     pub(crate) fn add(&mut self, bytes: usize) -> Result<(), Refusal> {
-        let own = self.bytes.get_mut();
-        *own += bytes;
-        let before = self.site.body_bytes.fetch_add(bytes, Ordering::Relaxed);
-        let limit = self.site.limits.all_bodies;
+        let request_bytes = self.bytes.get_mut();
+        *request_bytes += bytes;
+        let before = self.state.body_bytes.fetch_add(bytes, Ordering::Relaxed);
+        let limit = self.state.limits.all_bodies;
         // A lone body gets through, however the two limits are set.
-        if before + bytes > limit.max(*own) {
+        if before + bytes > limit.max(*request_bytes) {
             let message = format!("The server is at its limit of {limit} bytes of request bodies.");
             return Err(Error::unavailable(message).into());
         }
@@ -115,26 +115,26 @@ impl Held {
     }
 }
 
-impl Drop for Held {
+impl Drop for BodyPermit {
     fn drop(&mut self) {
         let bytes = *self.bytes.get_mut();
         if bytes > 0 {
-            self.site.body_bytes.fetch_sub(bytes, Ordering::Relaxed);
+            self.state.body_bytes.fetch_sub(bytes, Ordering::Relaxed);
         }
     }
 }
 
 /// It stops at the limit, whatever the rest would come to.
 #[cfg(feature = "compression")]
-pub(crate) fn gunzip(body: &[u8], held: &mut Held) -> Result<Bytes, Refusal> {
+pub(crate) fn gunzip(body: &[u8], permit: &mut BodyPermit) -> Result<Bytes, Refusal> {
     use std::io::Read;
 
-    let limit = held.site.limits.body as u64;
+    let limit = permit.state.limits.body as u64;
     let mut plain = Vec::new();
     let mut decoder = flate2::bufread::MultiGzDecoder::new(body).take(limit.saturating_add(1));
     if decoder.read_to_end(&mut plain).map_err(Refusal::unreadable)? as u64 > limit {
         return Err(Refusal::too_large(limit));
     }
-    held.add(plain.len())?;
+    permit.add(plain.len())?;
     Ok(plain.into())
 }

@@ -14,25 +14,25 @@ use crate::runtime::Refusal;
 /// How long a refused client may go on sending.
 const LINGER: Duration = Duration::from_secs(1);
 
-const JOINED: usize = 2048;
+const MAX_COALESCED_BYTES: usize = 2048;
 
 /// A socket that reports what passes through it. It outlives hyper's part when it is upgraded.
-pub(super) struct Watched<S> {
+pub(super) struct MonitoredSocket<S> {
     socket: S,
     activity: Arc<Activity>,
     head_timeout: Duration,
     has_sent: bool,
     joined: Vec<u8>,
     linger: Option<Pin<Box<Sleep>>>,
-    _place: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
-impl<S: AsyncWrite + Unpin> Watched<S> {
+impl<S: AsyncWrite + Unpin> MonitoredSocket<S> {
     pub(super) fn new(
         socket: S,
         activity: Arc<Activity>,
         head_timeout: Duration,
-        place: OwnedSemaphorePermit,
+        permit: OwnedSemaphorePermit,
     ) -> Self {
         Self {
             socket,
@@ -41,12 +41,12 @@ impl<S: AsyncWrite + Unpin> Watched<S> {
             has_sent: false,
             joined: Vec::new(),
             linger: None,
-            _place: place,
+            _permit: permit,
         }
     }
 
     /// hyper has no way to answer a head that never ends. One try is all that such a client gets.
-    fn say_too_slow(&mut self, task: &mut Context<'_>) -> io::Error {
+    fn write_timeout_response(&mut self, task: &mut Context<'_>) -> io::Error {
         let problem = Refusal::too_slow("head", self.head_timeout).problem();
         let response = format!(
             "HTTP/1.1 408 Request Timeout\r\nconnection: close\r\n\
@@ -58,21 +58,21 @@ impl<S: AsyncWrite + Unpin> Watched<S> {
         io::ErrorKind::TimedOut.into()
     }
 
-    fn noting(&mut self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+    fn record_write(&mut self, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
         self.has_sent = true;
         self.activity.sent(written.is_pending());
         written
     }
 }
 
-impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Watched<S> {
+impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for MonitoredSocket<S> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         task: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         if self.activity.is_too_slow() {
-            return Poll::Ready(Err(self.say_too_slow(task)));
+            return Poll::Ready(Err(self.write_timeout_response(task)));
         }
         ready!(Pin::new(&mut self.socket).poll_read(task, buffer))?;
         self.activity.received();
@@ -80,14 +80,14 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Watched<S> {
     }
 }
 
-impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Watched<S> {
+impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for MonitoredSocket<S> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         task: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         let written = Pin::new(&mut self.socket).poll_write(task, bytes);
-        self.noting(written)
+        self.record_write(written)
     }
 
     fn poll_write_vectored(
@@ -97,7 +97,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Watched<S> {
     ) -> Poll<io::Result<usize>> {
         // A head and a small body. The kernel takes one buffer by a shorter path than several.
         if let [head, body] = slices
-            && head.len() + body.len() <= JOINED
+            && head.len() + body.len() <= MAX_COALESCED_BYTES
         {
             let mut joined = std::mem::take(&mut self.joined);
             joined.clear();
@@ -108,7 +108,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Watched<S> {
             return written;
         }
         let written = Pin::new(&mut self.socket).poll_write_vectored(task, slices);
-        self.noting(written)
+        self.record_write(written)
     }
 
     fn is_write_vectored(&self) -> bool {
