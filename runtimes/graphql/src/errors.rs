@@ -14,7 +14,7 @@ pub(crate) struct Rejection(pub(crate) Vec<Value>);
 
 impl Rejection {
     /// More of a document's errors than this only bury the first.
-    const MOST: usize = 20;
+    const MAX_ERRORS: usize = 20;
 
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
         Self(vec![json!({"message": shorten(message.into()), "extensions": {"code": code}})])
@@ -27,7 +27,7 @@ impl Rejection {
             entry["extensions"] = json!({"code": code});
             entry
         };
-        Self(errors.into_iter().take(Self::MOST).map(entry).collect())
+        Self(errors.into_iter().take(Self::MAX_ERRORS).map(entry).collect())
     }
 
     pub(crate) fn into_json(self) -> String {
@@ -47,13 +47,13 @@ fn shorten(mut message: String) -> String {
 }
 
 /// Why a request has not been prepared.
-pub(crate) enum Unprepared {
+pub(crate) enum PrepareError {
     Rejected(Rejection),
     /// The next step could keep a worker thread for long, so a blocking thread has to start again.
     TooLongForWorker,
 }
 
-impl Unprepared {
+impl PrepareError {
     /// The reason that a blocking thread gave, for which no step is too long.
     pub(crate) fn into_rejection(self) -> Rejection {
         match self {
@@ -66,7 +66,7 @@ impl Unprepared {
     }
 }
 
-impl From<Rejection> for Unprepared {
+impl From<Rejection> for PrepareError {
     fn from(rejection: Rejection) -> Self {
         Self::Rejected(rejection)
     }
@@ -93,18 +93,18 @@ pub(crate) fn entry(error: &Error) -> Value {
 }
 
 /// The entry for an error at or below a function's field.
-pub(crate) fn field_entry(error: &Error, of: &PlannedCall) -> Value {
+pub(crate) fn field_entry(error: &Error, call: &PlannedCall) -> Value {
     let mut entry = entry(error);
-    if let Some(location) = of.location {
+    if let Some(location) = call.location {
         entry["locations"] = json!([location]);
     }
-    let below: Vec<Value> = match &of.connection {
+    let below: Vec<Value> = match &call.connection {
         Some(connection) => connection.locate(error.path()),
         None => error.path().iter().map(|segment| json!(segment)).collect(),
     };
     let wrapper =
-        of.result.as_ref().and_then(|result| result.output_key()).filter(|_| !below.is_empty());
-    entry["path"] = of
+        call.result.as_ref().and_then(|result| result.output_key()).filter(|_| !below.is_empty());
+    entry["path"] = call
         .path
         .iter()
         .map(String::as_str)

@@ -74,14 +74,14 @@ impl Executor {
         } else {
             results = stream::iter(calls).buffered(CONCURRENT_CALLS).collect().await;
         }
-        let is_put_off =
+        let must_retry_later =
             |result: &Result<_, Error>| result.as_ref().is_err_and(|e| e.retry_after().is_some());
-        if let Some(Err(error)) = results.first().filter(|_| results.iter().all(is_put_off)) {
+        if let Some(Err(error)) = results.first().filter(|_| results.iter().all(must_retry_later)) {
             return Ok(Err(error.clone()));
         }
         let has_errors = results.iter().any(|r| !r.as_ref().is_ok_and(|a| a.errors.is_empty()));
         let plan = if has_errors {
-            self.cache.located(&self.schema, operation)
+            self.cache.plan_with_locations(&self.schema, operation)
         } else {
             operation.plan.clone()
         };
@@ -132,8 +132,8 @@ impl Executor {
         let input = read_input(&self.schema, planned, &operation.variables).map_err(invalid)?;
         let arguments =
             read_retrieve(&self.schema, planned, &operation.variables).map_err(invalid)?;
-        let has_previous = arguments.first().is_some_and(|own| {
-            own.get("after").is_some() || own.get("skip").is_some_and(|skip| *skip != 0)
+        let has_previous = arguments.first().is_some_and(|top_level| {
+            top_level.get("after").is_some() || top_level.get("skip").is_some_and(|skip| *skip != 0)
         });
         let call = Call::new(input)
             .retrieve(RawRetrieve::Arguments(arguments))
@@ -158,7 +158,7 @@ impl Executor {
         let plan = plan.clone();
         let wide_integers_as_strings = self.wide_integers_as_strings;
         let bytes = size(&result);
-        let reword = move || {
+        let reshape = move || {
             let planned = &plan.calls[index];
             if let (Ok(answer), Some(connection)) = (&mut result, &planned.connection) {
                 answer.json = connection
@@ -170,7 +170,7 @@ impl Executor {
                 None => result,
             }
         };
-        Box::pin(offload(bytes, reword)).await
+        Box::pin(offload(bytes, reshape)).await
     }
 }
 

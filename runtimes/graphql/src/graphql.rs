@@ -10,7 +10,7 @@ use crate::execute::Executor;
 use crate::offload::{BlockingPool, Thread};
 use crate::operation::{Cache, Document, Limits, default_introspection_cost};
 use crate::persisted::Persisted;
-use crate::schema::{FieldName, Meaning, RootField, Schema};
+use crate::schema::{FieldName, RootField, Schema, TypeMapping};
 use crate::websocket::Hooks;
 use crate::{explorer, transport};
 
@@ -192,9 +192,9 @@ impl GraphQl {
     pub fn routes(&self) -> Result<Routes, Mistakes> {
         let schema = self.schema()?;
         let mut all = Routes::new();
-        for (ty, meaning) in &schema.meanings {
+        for (ty, mapping) in &schema.mappings {
             all.insert(format!("GraphQL {ty}"), Default::default());
-            let Meaning::Root(fields) = meaning else { continue };
+            let TypeMapping::Root(fields) = mapping else { continue };
             for (name, field) in fields {
                 let RootField::Function(index) = field else { continue };
                 let function = &schema.functions[*index];
@@ -223,15 +223,15 @@ impl GraphQl {
         let all =
             || contracts.iter().flat_map(|c| c.functions()).map(|function| function.signature);
         let mut mistakes = Mistakes::new();
-        for (stray, _) in
+        for (unknown, _) in
             self.exposed.iter().filter(|(exposed, _)| !all().any(|known| known == *exposed))
         {
-            mistakes.push(format!("GraphQL: no module here has `{stray}`; add it with `module`"));
+            mistakes.push(format!("GraphQL: no module here has `{unknown}`; add it with `module`"));
         }
-        for (stray, _) in
+        for (unknown, _) in
             self.namespaces.iter().filter(|(from, _)| !all().any(|f| f.namespace == Some(from)))
         {
-            mistakes.push(format!("GraphQL: no function has the namespace `{stray}` to rename"));
+            mistakes.push(format!("GraphQL: no function has the namespace `{unknown}` to rename"));
         }
         if self.exposed.is_empty() && !self.expose_all {
             mistakes.push("GraphQL: no function is exposed; call `expose` or `expose_all`");
@@ -276,8 +276,8 @@ impl Mount for GraphQl {
         };
         let mut mistakes = Mistakes::new();
         for (index, document) in self.allow_list.iter().flatten().enumerate() {
-            if let Err(unprepared) = Document::parse(&schema, document, &limits, Thread::Blocking) {
-                let rejection = unprepared.into_rejection();
+            if let Err(failure) = Document::parse(&schema, document, &limits, Thread::Blocking) {
+                let rejection = failure.into_rejection();
                 let causes: Vec<&str> =
                     rejection.0.iter().filter_map(|error| error["message"].as_str()).collect();
                 mistakes.push(format!(

@@ -13,9 +13,9 @@ use serde_json::{Value, json};
 
 use crate::errors::Rejection;
 use crate::operation::Operation;
-use crate::schema::{Meaning, Schema};
+use crate::schema::{Schema, TypeMapping};
 
-const MARK: &str = "__isOneOf_";
+const ALIAS_PREFIX: &str = "__isOneOf_";
 
 /// The JSON text of each introspection field of `data`, by its key.
 pub(crate) type Introspected = HashMap<String, Vec<u8>>;
@@ -51,8 +51,8 @@ pub(crate) fn introspect(
     document
         .fragments
         .values_mut()
-        .for_each(|fragment| mark(&mut fragment.make_mut().selection_set));
-    mark(&mut definition.make_mut().selection_set);
+        .for_each(|fragment| alias_is_one_of(&mut fragment.make_mut().selection_set));
+    alias_is_one_of(&mut definition.make_mut().selection_set);
     let document = Valid::assume_valid(document);
     let response = introspection::check_max_depth(&document, &definition).and_then(|()| {
         introspection::partial_execute(
@@ -69,7 +69,7 @@ pub(crate) fn introspect(
     errors.extend(response.errors.iter().map(|error| json!(error)));
     let write = |data: JsonMap| {
         let fields = data.into_iter().map(|(key, mut value)| {
-            correct(schema, &mut value);
+            restore_is_one_of(schema, &mut value);
             Some((key.as_str().to_owned(), serde_json::to_vec(&value).ok()?))
         });
         fields.collect()
@@ -77,35 +77,40 @@ pub(crate) fn introspect(
     Ok(response.data.and_then(write))
 }
 
-fn mark(set: &mut SelectionSet) {
+fn alias_is_one_of(set: &mut SelectionSet) {
     let is_type = set.ty == "__Type";
     for selection in &mut set.selections {
         match selection {
             Selection::Field(field) if is_type && field.name == "isOneOf" => {
-                let alias = Name::new(&format!("{MARK}{}", field.response_key())).ok();
+                let alias = Name::new(&format!("{ALIAS_PREFIX}{}", field.response_key())).ok();
                 let field = field.make_mut();
-                (field.alias, field.name) = (alias, name!("name"));
+                field.alias = alias;
+                field.name = name!("name");
                 field.definition.make_mut().ty = ty!(String);
             }
-            Selection::Field(field) => mark(&mut field.make_mut().selection_set),
-            Selection::InlineFragment(fragment) => mark(&mut fragment.make_mut().selection_set),
+            Selection::Field(field) => alias_is_one_of(&mut field.make_mut().selection_set),
+            Selection::InlineFragment(fragment) => {
+                alias_is_one_of(&mut fragment.make_mut().selection_set)
+            }
             Selection::FragmentSpread(_) => {}
         }
     }
 }
 
-fn correct(schema: &Schema, value: &mut JsonValue) {
+fn restore_is_one_of(schema: &Schema, value: &mut JsonValue) {
     match value {
-        JsonValue::Array(items) => items.iter_mut().for_each(|item| correct(schema, item)),
+        JsonValue::Array(items) => {
+            items.iter_mut().for_each(|item| restore_is_one_of(schema, item))
+        }
         JsonValue::Object(members) => {
             let corrected = std::mem::take(members).into_iter().map(|(key, mut value)| {
-                let Some(asked) = key.as_str().strip_prefix(MARK) else {
-                    correct(schema, &mut value);
+                let Some(asked) = key.as_str().strip_prefix(ALIAS_PREFIX) else {
+                    restore_is_one_of(schema, &mut value);
                     return (key, value);
                 };
-                let is_one_of = match value.as_str().and_then(|name| schema.meanings.get(name)) {
-                    Some(Meaning::OneOf(_)) => true.into(),
-                    Some(Meaning::InputObject(_)) => false.into(),
+                let is_one_of = match value.as_str().and_then(|name| schema.mappings.get(name)) {
+                    Some(TypeMapping::OneOf(_)) => true.into(),
+                    Some(TypeMapping::InputObject(_)) => false.into(),
                     _ => JsonValue::Null,
                 };
                 (asked.into(), is_one_of)

@@ -25,7 +25,7 @@ pub(crate) struct BlockingPool(Arc<Semaphore>);
 /// A request's place in the [`BlockingPool`].
 #[derive(Clone)]
 pub(crate) struct Permit {
-    _held: Option<Arc<OwnedSemaphorePermit>>,
+    _permit: Option<Arc<OwnedSemaphorePermit>>,
 }
 
 impl BlockingPool {
@@ -36,7 +36,7 @@ impl BlockingPool {
 
     pub(crate) async fn acquire(&self) -> Permit {
         // Acquiring fails only on a closed semaphore, and this one is never closed.
-        Permit { _held: self.0.clone().acquire_owned().await.ok().map(Arc::new) }
+        Permit { _permit: self.0.clone().acquire_owned().await.ok().map(Arc::new) }
     }
 
     /// A permit for a message of this many bytes, or `None` if a worker thread can read it.

@@ -54,7 +54,9 @@ impl Persisted {
                 Err(Rejection::new("BAD_REQUEST", "`sha256Hash` is not the hash of `query`."))
             }
             (Self::Automatic(known), Some(text), claimed) => {
-                claimed.into_iter().for_each(|claimed| known.insert(claimed, text.into()));
+                if let Some(claimed) = claimed {
+                    known.insert(claimed, text.into());
+                }
                 Ok(text.into())
             }
             (Self::Automatic(known), None, claimed) => {

@@ -12,7 +12,7 @@ use apollo_compiler::validation::Valid;
 use rietveld::runtime::Call;
 use serde_json::Value;
 
-use crate::errors::{Rejection, Unprepared};
+use crate::errors::{PrepareError, Rejection};
 use crate::execute::Executor;
 use crate::introspect::{Introspected, introspect};
 use crate::offload::{Permit, Thread, WORKER_BYTES};
@@ -56,8 +56,8 @@ impl Executor {
             }
             match outcome {
                 Ok(prepared) => return Ok(prepared),
-                Err(Unprepared::Rejected(rejection)) => return Err(rejection),
-                Err(Unprepared::TooLongForWorker) => {}
+                Err(PrepareError::Rejected(rejection)) => return Err(rejection),
+                Err(PrepareError::TooLongForWorker) => {}
             }
         }
         // Boxed, so that the future of a small request has no room for it.
@@ -79,17 +79,17 @@ impl Executor {
             prepared.operation.variables = Valid::assume_valid(JsonMap::new());
             Ok(prepared)
         };
-        permit.run(work).await.map_err(Unprepared::into_rejection)
+        permit.run(work).await.map_err(PrepareError::into_rejection)
     }
 
     fn prepare_on(
         &self,
         thread: Thread,
         parameters: &Parameters<'_>,
-    ) -> Result<Prepared, Unprepared> {
+    ) -> Result<Prepared, PrepareError> {
         let query = self.persisted.resolve(parameters.query(), parameters.hash())?;
         if thread == Thread::Worker && query.len() > WORKER_BYTES {
-            return Err(Unprepared::TooLongForWorker);
+            return Err(PrepareError::TooLongForWorker);
         }
         let variables = parameters.variables.as_ref().unwrap_or_else(|| &NO_VARIABLES);
         let name = parameters.operation_name();

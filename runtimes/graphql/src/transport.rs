@@ -85,7 +85,9 @@ async fn run(
         Ok(prepared) => prepared,
         Err(rejection) => return Ok(Err(rejection)),
     };
-    span.recording().into_iter().for_each(|span| operation.describe(span));
+    if let Some(span) = span.recording() {
+        operation.describe(span);
+    }
     match operation.plan.kind {
         FunctionKind::Mutation if !is_post => Err(Refusal::method_not_allowed([&Method::POST])),
         FunctionKind::Subscription => Ok(Err(Rejection::new(

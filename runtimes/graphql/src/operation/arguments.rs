@@ -9,15 +9,15 @@ use rietveld::runtime::decode::RawInput;
 use serde_json::{Map, Number, Value};
 
 use super::PlannedCall;
-use crate::schema::{Choice, Form, Meaning, Member, Schema};
+use crate::schema::{Member, OneOfField, Schema, TypeMapping, VariantEncoding};
 
 /// An argument as the document gives it.
-pub(super) struct Given {
+pub(super) struct BoundArgument {
     pub(super) member: Member,
     pub(super) value: Node<ast::Value>,
 }
 
-impl Given {
+impl BoundArgument {
     /// `None` if it is a variable that was not given.
     fn read(&self, schema: &Schema, variables: &JsonMap) -> Result<Option<Value>, Problem> {
         let mut translation = Translation { schema, path: Vec::new() };
@@ -67,7 +67,7 @@ pub(crate) fn read_retrieve(
     for (object, arguments) in all.iter_mut().zip(&call.arguments) {
         for argument in arguments {
             let value = argument.read(schema, variables)?.filter(|value| !value.is_null());
-            object.extend(value.map(|value| (argument.member.wire.clone(), value)));
+            object.extend(value.map(|value| (argument.member.wire_name.clone(), value)));
         }
     }
     if let Some(top) =
@@ -122,18 +122,20 @@ impl Translation<'_> {
                 .map(|(at, item)| self.below(at.to_string(), ty.item_type(), is_unit, item))
                 .collect();
         }
-        Ok(match (self.schema.meanings.get(ty.inner_named_type().as_str()), value) {
+        Ok(match (self.schema.mappings.get(ty.inner_named_type().as_str()), value) {
             (None, Value::Bool(_)) if is_unit => Value::Null,
-            (Some(Meaning::Enum(values)), Value::String(name)) => {
+            (Some(TypeMapping::Enum(values)), Value::String(name)) => {
                 values.get(&name).unwrap_or(&name).as_str().into()
             }
-            (Some(Meaning::BigInt), Value::String(text)) => {
+            (Some(TypeMapping::BigInt), Value::String(text)) => {
                 text.parse().ok().and_then(Number::from_i128).map_or(text.into(), Value::Number)
             }
-            (Some(Meaning::InputObject(members)), Value::Object(given)) => {
+            (Some(TypeMapping::InputObject(members)), Value::Object(given)) => {
                 self.object(members, given)?
             }
-            (Some(Meaning::OneOf(choices)), Value::Object(given)) => self.one_of(choices, given)?,
+            (Some(TypeMapping::OneOf(choices)), Value::Object(given)) => {
+                self.one_of(choices, given)?
+            }
             (_, value) => value,
         })
     }
@@ -162,7 +164,7 @@ impl Translation<'_> {
             let is_absent = |member: &Member| value.is_null() && !member.takes_null;
             if let Some(member) = members.get(&name).filter(|member| !is_absent(member)) {
                 object.insert(
-                    member.wire.clone(),
+                    member.wire_name.clone(),
                     self.below(name, &member.ty, member.is_unit, value)?,
                 );
             }
@@ -172,7 +174,7 @@ impl Translation<'_> {
 
     fn one_of(
         &mut self,
-        choices: &IndexMap<String, Choice>,
+        choices: &IndexMap<String, OneOfField>,
         given: Map<String, Value>,
     ) -> Result<Value, Problem> {
         let mut given = given.into_iter();
@@ -185,21 +187,23 @@ impl Translation<'_> {
             return Err(Problem::at(&self.path, message));
         };
         let pointer = || self.path.iter().chain([&name]);
-        match &choice.form {
-            Form::Unit(whole) if value == true => Ok(whole.clone()),
-            Form::Unit(_) => {
+        match &choice.encoding {
+            VariantEncoding::Unit(whole) if value == true => Ok(whole.clone()),
+            VariantEncoding::Unit(_) => {
                 Err(Problem::at(pointer(), "expected `true`, which chooses this variant"))
             }
-            Form::Under(key) => {
+            VariantEncoding::UnderKey(key) => {
                 let value = self.below(name, &choice.ty, false, value)?;
                 Ok(Map::from_iter([(key.clone(), value)]).into())
             }
-            Form::Beside(tags) => Ok(match self.below(name, &choice.ty, false, value)? {
-                Value::Object(members) => {
-                    Value::Object(tags.clone().into_iter().chain(members).collect())
-                }
-                other => other,
-            }),
+            VariantEncoding::WithTags(tags) => {
+                Ok(match self.below(name, &choice.ty, false, value)? {
+                    Value::Object(members) => {
+                        Value::Object(tags.clone().into_iter().chain(members).collect())
+                    }
+                    other => other,
+                })
+            }
         }
     }
 }

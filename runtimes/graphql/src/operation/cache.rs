@@ -11,12 +11,12 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache as Store;
 use rietveld::runtime::Entry;
 
-use super::collect::{too_many_argument_bytes, too_much};
-use super::document::{Chosen, Document};
+use super::collect::{limit_exceeded, too_many_argument_bytes};
+use super::document::{Document, SelectedOperation};
 use super::plan::OperationPlan;
-use super::variables::planned_with;
+use super::variables::plan_variables;
 use super::{Limits, introspection_cost};
-use crate::errors::Unprepared;
+use crate::errors::PrepareError;
 use crate::offload::{Thread, WORKER_BYTES};
 use crate::schema::Schema;
 
@@ -31,7 +31,7 @@ const WORKER_INTROSPECTION_COST: usize = 2_000;
 
 pub(crate) struct Cache {
     pub(crate) limits: Limits,
-    documents: Store<String, Arc<Kept>, ByWeight>,
+    documents: Store<String, Arc<CachedDocument>, ByWeight>,
     plans: Store<PlanKey, Arc<OperationPlan>, ByWeight>,
     /// The hashes of queries that have come once. Keeping those would push out the ones that recur.
     seen: Box<[AtomicU64]>,
@@ -39,7 +39,7 @@ pub(crate) struct Cache {
     next_id: AtomicU64,
 }
 
-struct Kept {
+struct CachedDocument {
     id: u64,
     document: Arc<Document>,
     /// The variables that a plan depends on.
@@ -98,7 +98,7 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
         thread: Thread,
-    ) -> Result<Operation, Unprepared> {
+    ) -> Result<Operation, PrepareError> {
         let operation = self.operation(schema, query, name, variables, thread)?;
         self.check_arguments(&operation, thread)?;
         if !operation.plan.introspection.is_empty() {
@@ -114,35 +114,37 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
         thread: Thread,
-    ) -> Result<Operation, Unprepared> {
+    ) -> Result<Operation, PrepareError> {
         let limits = &self.limits;
-        let kept = match self.documents.get(query) {
-            None if self.recurs(query) => Some(self.keep(schema, query, thread)?),
+        let cached = match self.documents.get(query) {
+            None if self.was_seen_before(query) => {
+                Some(self.parse_and_cache(schema, query, thread)?)
+            }
             known => known,
         };
-        // A skimmed document may be parsed again by `located`, which runs on a worker thread.
-        if kept.is_none()
+        // A skimmed document may be parsed again by `plan_with_locations`, which runs on a worker thread.
+        if cached.is_none()
             && thread == Thread::Worker
             && let Some(skimmed) = Document::skim(schema, query, limits)
-            && let Ok(chosen) = skimmed.choose(schema, name, variables, limits, thread)
+            && let Ok(chosen) = skimmed.select_operation(schema, name, variables, limits, thread)
         {
             return self.plan(schema, Arc::new(skimmed), None, chosen, thread);
         }
-        let document = match &kept {
-            Some(kept) => kept.document.clone(),
+        let document = match &cached {
+            Some(cached) => cached.document.clone(),
             None => Arc::new(Document::parse(schema, query, limits, thread)?),
         };
-        let chosen = document.choose(schema, name, variables, limits, thread)?;
-        self.plan(schema, document, kept.as_deref(), chosen, thread)
+        let chosen = document.select_operation(schema, name, variables, limits, thread)?;
+        self.plan(schema, document, cached.as_deref(), chosen, thread)
     }
 
-    fn check_arguments(&self, operation: &Operation, thread: Thread) -> Result<(), Unprepared> {
-        let bytes = operation.plan.spent.copies.bytes(|name| operation.variables.get(name));
+    fn check_arguments(&self, operation: &Operation, thread: Thread) -> Result<(), PrepareError> {
+        let bytes = operation.plan.usage.argument_size.bytes(|name| operation.variables.get(name));
         if bytes > self.limits.argument_bytes {
             return Err(too_many_argument_bytes(&self.limits));
         }
         if thread == Thread::Worker && bytes > WORKER_BYTES {
-            return Err(Unprepared::TooLongForWorker);
+            return Err(PrepareError::TooLongForWorker);
         }
         Ok(())
     }
@@ -152,7 +154,7 @@ impl Cache {
         schema: &Schema,
         operation: &Operation,
         thread: Thread,
-    ) -> Result<(), Unprepared> {
+    ) -> Result<(), PrepareError> {
         let limits = &self.limits;
         let limit = if limits.has_allow_list { usize::MAX } else { limits.introspection_cost };
         let budget = match thread {
@@ -164,16 +166,20 @@ impl Cache {
             return Ok(());
         }
         if budget < limit {
-            return Err(Unprepared::TooLongForWorker);
+            return Err(PrepareError::TooLongForWorker);
         }
         let what = format!(
             "costs more than {limit} in introspection; ask for each part of the schema once"
         );
-        Err(too_much(what))
+        Err(limit_exceeded(what))
     }
 
     /// The operation's plan, with the places of its calls in the text.
-    pub(crate) fn located(&self, schema: &Schema, operation: &Operation) -> Arc<OperationPlan> {
+    pub(crate) fn plan_with_locations(
+        &self,
+        schema: &Schema,
+        operation: &Operation,
+    ) -> Arc<OperationPlan> {
         let again = || {
             let query = operation.document.skimmed_from.as_deref()?;
             let valid = Document::parse(schema, query, &self.limits, Thread::Worker).ok()?.valid;
@@ -191,38 +197,43 @@ impl Cache {
         again().map_or_else(|| operation.plan.clone(), Arc::new)
     }
 
-    fn recurs(&self, query: &str) -> bool {
+    fn was_seen_before(&self, query: &str) -> bool {
         let hash = self.hasher.hash_one(query);
         self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash
     }
 
-    fn keep(&self, schema: &Schema, query: &str, thread: Thread) -> Result<Arc<Kept>, Unprepared> {
+    fn parse_and_cache(
+        &self,
+        schema: &Schema,
+        query: &str,
+        thread: Thread,
+    ) -> Result<Arc<CachedDocument>, PrepareError> {
         let document = Document::parse(schema, query, &self.limits, thread)?;
         // The document keeps an index of its lines, which any of these characters ends.
         let lines =
             query.matches(['\n', '\r', '\x0b', '\x0c', '\u{85}', '\u{2028}', '\u{2029}']).count();
-        let kept = Arc::new(Kept {
+        let cached = Arc::new(CachedDocument {
             id: self.next_id.fetch_add(1, Ordering::Relaxed),
-            conditions: planned_with(&document.valid),
+            conditions: plan_variables(&document.valid),
             weight: 1024
                 + 3 * query.len()
                 + BYTES_PER_TOKEN * document.tokens
                 + BYTES_PER_LINE * lines,
             document: Arc::new(document),
         });
-        self.documents.insert(query.to_owned(), kept.clone());
-        Ok(kept)
+        self.documents.insert(query.to_owned(), cached.clone());
+        Ok(cached)
     }
 
     fn plan(
         &self,
         schema: &Schema,
         document: Arc<Document>,
-        kept: Option<&Kept>,
-        Chosen { definition, variables }: Chosen,
+        cached: Option<&CachedDocument>,
+        SelectedOperation { definition, variables }: SelectedOperation,
         thread: Thread,
-    ) -> Result<Operation, Unprepared> {
-        let key = kept.map(|kept| kept.plan_key(&definition, &variables));
+    ) -> Result<Operation, PrepareError> {
+        let key = cached.map(|cached| cached.plan_key(&definition, &variables));
         let plan = match key.as_ref().and_then(|key| self.plans.get(key)) {
             Some(known) => known,
             None => {
@@ -245,7 +256,7 @@ impl Cache {
     }
 }
 
-impl Kept {
+impl CachedDocument {
     fn plan_key(&self, operation: &executable::Operation, variables: &JsonMap) -> PlanKey {
         let conditions = self.conditions.iter().map(|name| {
             let value = variables.get(name.as_str())?;
@@ -262,17 +273,17 @@ impl Kept {
 #[derive(Clone)]
 struct ByWeight;
 
-impl Weighter<String, Arc<Kept>> for ByWeight {
-    fn weight(&self, _: &String, kept: &Arc<Kept>) -> u64 {
-        kept.weight as u64
+impl Weighter<String, Arc<CachedDocument>> for ByWeight {
+    fn weight(&self, _: &String, cached: &Arc<CachedDocument>) -> u64 {
+        cached.weight as u64
     }
 }
 
 impl Weighter<PlanKey, Arc<OperationPlan>> for ByWeight {
     fn weight(&self, _: &PlanKey, plan: &Arc<OperationPlan>) -> u64 {
-        let literals = plan.spent.copies.literal_bytes().saturating_mul(32);
-        let enum_values = BYTES_PER_ENUM_VALUE * plan.spent.enum_values;
-        (1024 + 2 * plan.spent.key_bytes + BYTES_PER_FIELD * plan.spent.fields + enum_values)
+        let literals = plan.usage.argument_size.literal_bytes().saturating_mul(32);
+        let enum_values = BYTES_PER_ENUM_VALUE * plan.usage.enum_values;
+        (1024 + 2 * plan.usage.key_bytes + BYTES_PER_FIELD * plan.usage.fields + enum_values)
             .saturating_add(literals) as u64
     }
 }

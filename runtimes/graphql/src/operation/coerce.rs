@@ -16,8 +16,8 @@ use apollo_compiler::schema::{ExtendedType, InputObjectType};
 use apollo_compiler::validation::Valid;
 use apollo_compiler::{Node, Schema};
 
-use super::collect::too_much;
-use crate::errors::{Rejection, Unprepared};
+use super::collect::limit_exceeded;
+use crate::errors::{PrepareError, Rejection};
 use crate::offload::{Thread, WORKER_BYTES};
 
 /// `argument_limit` bounds the lists that are put around single values.
@@ -28,7 +28,7 @@ pub(super) fn coerce_variables(
     given: &JsonMap,
     argument_limit: usize,
     thread: Thread,
-) -> Result<Valid<JsonMap>, Unprepared> {
+) -> Result<Valid<JsonMap>, PrepareError> {
     let mut coercion = Coercion { schema, argument_limit, thread, added_bytes: 0 };
     let mut coerced = JsonMap::new();
     for variable in &operation.variables {
@@ -76,7 +76,7 @@ impl Coercion<'_> {
         place: fmt::Arguments<'_>,
         ty: &Type,
         value: &mut JsonValue,
-    ) -> Result<(), Unprepared> {
+    ) -> Result<(), PrepareError> {
         if value.is_null() && ty.is_non_null() {
             return Err(invalid(format!("null value for {place} of non-null type {ty}")));
         }
@@ -108,23 +108,23 @@ impl Coercion<'_> {
     }
 
     /// GraphQL reads a single value as a list of one, at each level of a type such as `[[[Int]]]`.
-    fn wrap_in_list(&mut self, value: &mut JsonValue) -> Result<(), Unprepared> {
+    fn wrap_in_list(&mut self, value: &mut JsonValue) -> Result<(), PrepareError> {
         self.added_bytes += "[]".len();
         if self.added_bytes > self.argument_limit {
-            return Err(too_much(format!(
+            return Err(limit_exceeded(format!(
                 "has more than {} bytes of arguments, once single values are made lists",
                 self.argument_limit
             )));
         }
         if self.thread == Thread::Worker && self.added_bytes > WORKER_BYTES {
-            return Err(Unprepared::TooLongForWorker);
+            return Err(PrepareError::TooLongForWorker);
         }
         *value = JsonValue::Array(vec![std::mem::take(value)]);
         Ok(())
     }
 
     /// No field of our input objects has a default in the schema: serde fills those in later.
-    fn object(&mut self, ty: &InputObjectType, members: &mut JsonMap) -> Result<(), Unprepared> {
+    fn object(&mut self, ty: &InputObjectType, members: &mut JsonMap) -> Result<(), PrepareError> {
         let name = &ty.name;
         if let Some(key) = members.keys().find(|key| !ty.fields.contains_key(key.as_str())) {
             let key = key.as_str();
@@ -159,7 +159,7 @@ fn is_scalar(name: &str, value: &JsonValue) -> bool {
     }
 }
 
-fn invalid(message: String) -> Unprepared {
+fn invalid(message: String) -> PrepareError {
     Rejection::new("INVALID_INPUT", message).into()
 }
 

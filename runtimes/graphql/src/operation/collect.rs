@@ -9,18 +9,18 @@ use apollo_compiler::{ExecutableDocument, Name, Node};
 use indexmap::IndexMap;
 
 use super::Limits;
-use super::arguments::Given;
+use super::arguments::BoundArgument;
 use super::validation_cost::WORKER_VALIDATION_COST;
-use super::variables::{Copies, LENGTHS};
-use crate::errors::{Rejection, Unprepared};
+use super::variables::{ArgumentSize, LENGTH_ARGUMENTS};
+use crate::errors::{PrepareError, Rejection};
 use crate::offload::Thread;
 use crate::schema::Schema;
 
 /// Fragments can nest deeper than any one piece of text does.
-const DEEPEST: usize = 100;
+const MAX_DEPTH: usize = 100;
 
 /// What a list counts as when the operation does not say how long it is.
-const USUAL_LENGTH: usize = 20;
+const ASSUMED_LIST_LENGTH: usize = 20;
 
 /// The fields that share one response key. Validation has made sure that they agree.
 pub(super) struct Group<'a> {
@@ -34,16 +34,16 @@ pub(super) struct Collector<'a> {
     pub(super) variables: &'a JsonMap,
     pub(super) limits: Limits,
     pub(super) thread: Thread,
-    pub(super) spent: Spent,
+    pub(super) usage: Usage,
     /// How many objects the fields being collected stand for.
     pub(super) rows: usize,
     /// The arguments of the current call's retrieve, and of the fields below it.
-    pub(super) arguments: Vec<Vec<Given>>,
+    pub(super) arguments: Vec<Vec<BoundArgument>>,
 }
 
 /// How much has been collected. Spreading fragments can multiply all of it.
 #[derive(Default)]
-pub(super) struct Spent {
+pub(super) struct Usage {
     pub(super) fields: usize,
     aliases: usize,
     cost: usize,
@@ -51,7 +51,7 @@ pub(super) struct Spent {
     pub(super) key_bytes: usize,
     /// The values of enums that the plan holds.
     pub(super) enum_values: usize,
-    pub(super) copies: Copies,
+    pub(super) argument_size: ArgumentSize,
 }
 
 impl<'a> Collector<'a> {
@@ -64,9 +64,14 @@ impl<'a> Collector<'a> {
             value.to_i32().and_then(|length| usize::try_from(length).ok()).or_else(variable)
         };
         let is_list = field.ty().is_list()
-            || LENGTHS.iter().any(|name| field.definition.argument_by_name(name).is_some());
-        let length =
-            if is_list { LENGTHS.into_iter().find_map(length).unwrap_or(USUAL_LENGTH) } else { 1 };
+            || LENGTH_ARGUMENTS
+                .iter()
+                .any(|name| field.definition.argument_by_name(name).is_some());
+        let length = if is_list {
+            LENGTH_ARGUMENTS.into_iter().find_map(length).unwrap_or(ASSUMED_LIST_LENGTH)
+        } else {
+            1
+        };
         let outer = self.rows;
         self.rows = outer.saturating_mul(length);
         let selected = select(self);
@@ -80,10 +85,11 @@ impl<'a> Collector<'a> {
         on: &str,
         sets: &[&'a SelectionSet],
         depth: usize,
-    ) -> Result<IndexMap<&'a Name, Group<'a>>, Unprepared> {
-        let deepest = if on.starts_with("__") { DEEPEST } else { self.limits.depth.min(DEEPEST) };
-        if depth > deepest && sets.iter().any(|set| !set.is_empty()) {
-            return Err(too_much(format!("is nested more than {deepest} levels deep")));
+    ) -> Result<IndexMap<&'a Name, Group<'a>>, PrepareError> {
+        let max_depth =
+            if on.starts_with("__") { MAX_DEPTH } else { self.limits.depth.min(MAX_DEPTH) };
+        if depth > max_depth && sets.iter().any(|set| !set.is_empty()) {
+            return Err(limit_exceeded(format!("is nested more than {max_depth} levels deep")));
         }
         let mut groups: IndexMap<&Name, Group<'_>> = IndexMap::new();
         let mut spread = HashSet::new();
@@ -114,59 +120,63 @@ impl<'a> Collector<'a> {
         Ok(groups)
     }
 
-    fn count(&mut self, selection: &Selection) -> Result<(), Unprepared> {
-        const LONGEST_KEY: usize = 256;
-        let spent = &mut self.spent;
+    fn count(&mut self, selection: &Selection) -> Result<(), PrepareError> {
+        const MAX_KEY_LENGTH: usize = 256;
+        let usage = &mut self.usage;
         let limits = &self.limits;
         let field = selection.as_field();
         // A long alias is copied at every spread, and into every row, so it counts as many fields.
         let key = field.map_or(0, |field| field.response_key().len());
-        spent.fields += 1 + key / 64;
-        spent.key_bytes += key;
-        spent.aliases += usize::from(field.is_some_and(|field| field.alias.is_some()));
-        spent.cost = spent.cost.saturating_add(self.rows.saturating_mul(key.div_ceil(64)));
-        match () {
-            () if spent.fields > limits.fields => Err(too_much(format!(
+        usage.fields += 1 + key / 64;
+        usage.key_bytes += key;
+        usage.aliases += usize::from(field.is_some_and(|field| field.alias.is_some()));
+        usage.cost = usage.cost.saturating_add(self.rows.saturating_mul(key.div_ceil(64)));
+        if usage.fields > limits.fields {
+            return Err(limit_exceeded(format!(
                 "has more than {} fields once its fragments are spread",
                 limits.fields
-            ))),
-            // Introspection repeats a key for every type and field, which no cost foresees.
-            () if key > LONGEST_KEY => {
-                Err(too_much(format!("has an alias of more than {LONGEST_KEY} characters")))
-            }
-            () if spent.aliases > limits.aliases => {
-                Err(too_much(format!("has more than {} aliases", limits.aliases)))
-            }
-            () if spent.cost > limits.cost => Err(too_much(format!(
-                "costs more than {}; ask for fewer rows or fields",
-                limits.cost
-            ))),
-            () if spent.copies.literal_bytes() > limits.argument_bytes => {
-                Err(too_many_argument_bytes(limits))
-            }
-            () => Ok(()),
-        }
-    }
-
-    /// A plan holds all the values of an enum for each field of that type.
-    pub(super) fn count_enum_values(&mut self, values: usize) -> Result<(), Unprepared> {
-        /// In the units of validation.
-        const COST_PER_VALUE: usize = 5;
-        self.spent.enum_values += values;
-        let cost = self.spent.enum_values.saturating_mul(COST_PER_VALUE);
-        let limit = self.limits.validation_cost;
-        if cost > limit && !self.limits.has_allow_list {
-            return Err(too_much(format!(
-                "costs more than {limit} to validate; select fewer fields of large enums"
             )));
         }
-        if cost > WORKER_VALIDATION_COST && self.thread == Thread::Worker {
-            return Err(Unprepared::TooLongForWorker);
+        // Introspection repeats a key for every type and field, which the cost does not account for.
+        if key > MAX_KEY_LENGTH {
+            return Err(limit_exceeded(format!(
+                "has an alias of more than {MAX_KEY_LENGTH} characters"
+            )));
+        }
+        if usage.aliases > limits.aliases {
+            return Err(limit_exceeded(format!("has more than {} aliases", limits.aliases)));
+        }
+        if usage.cost > limits.cost {
+            return Err(limit_exceeded(format!(
+                "costs more than {}; ask for fewer rows or fields",
+                limits.cost
+            )));
+        }
+        if usage.argument_size.literal_bytes() > limits.argument_bytes {
+            return Err(too_many_argument_bytes(limits));
         }
         Ok(())
     }
 
-    fn is_included(&self, directives: &DirectiveList) -> Result<bool, Unprepared> {
+    /// A plan holds all the values of an enum for each field of that type.
+    pub(super) fn count_enum_values(&mut self, values: usize) -> Result<(), PrepareError> {
+        /// In the units of validation.
+        const COST_PER_VALUE: usize = 5;
+        self.usage.enum_values += values;
+        let cost = self.usage.enum_values.saturating_mul(COST_PER_VALUE);
+        let limit = self.limits.validation_cost;
+        if cost > limit && !self.limits.has_allow_list {
+            return Err(limit_exceeded(format!(
+                "costs more than {limit} to validate; select fewer fields of large enums"
+            )));
+        }
+        if cost > WORKER_VALIDATION_COST && self.thread == Thread::Worker {
+            return Err(PrepareError::TooLongForWorker);
+        }
+        Ok(())
+    }
+
+    fn is_included(&self, directives: &DirectiveList) -> Result<bool, PrepareError> {
         let condition = |name: &str, otherwise: bool| {
             let Some(value) = directives.get(name).and_then(|d| d.specified_argument_by_name("if"))
             else {
@@ -181,13 +191,13 @@ impl<'a> Collector<'a> {
     }
 }
 
-pub(super) fn too_many_argument_bytes(limits: &Limits) -> Unprepared {
-    too_much(format!(
+pub(super) fn too_many_argument_bytes(limits: &Limits) -> PrepareError {
+    limit_exceeded(format!(
         "has more than {} bytes of arguments, counting each use",
         limits.argument_bytes
     ))
 }
 
-pub(super) fn too_much(what: String) -> Unprepared {
+pub(super) fn limit_exceeded(what: String) -> PrepareError {
     Rejection::new("LIMIT_EXCEEDED", format!("The operation {what}.")).into()
 }

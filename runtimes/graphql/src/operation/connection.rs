@@ -12,13 +12,13 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::collect::Collector;
-use crate::errors::Unprepared;
+use crate::errors::PrepareError;
 
 const CURSOR: &str = "cursor";
 
 #[derive(Default)]
 pub(crate) struct Connection {
-    layout: Vec<(String, Piece)>,
+    layout: Vec<(String, Template)>,
     /// For each group, the key of its list and, in an edge, its own.
     groups: Vec<Vec<String>>,
     pub(super) wants_total: bool,
@@ -26,10 +26,10 @@ pub(crate) struct Connection {
     cursors: usize,
 }
 
-enum Piece {
+enum Template {
     Constant(Value),
-    Object(Vec<(String, Piece)>),
-    EachRow(Box<Piece>),
+    Object(Vec<(String, Template)>),
+    EachRow(Box<Template>),
     /// The current row's member with this key.
     Member(String),
     Total,
@@ -48,29 +48,34 @@ impl Connection {
         collector: &mut Collector<'a>,
         node: &str,
         sets: &[&'a SelectionSet],
-    ) -> Result<(Self, Selection), Unprepared> {
+    ) -> Result<(Self, Selection), PrepareError> {
         let mut connection = Self::default();
         let mut members = vec![Selected::field(CURSOR, "_cursor", Selection::All)];
-        connection.layout =
-            connection.pieces(collector, &format!("{node}Connection"), sets, &[], &mut members)?;
+        connection.layout = connection.templates(
+            collector,
+            &format!("{node}Connection"),
+            sets,
+            &[],
+            &mut members,
+        )?;
         Ok((connection, Selection::Members(members)))
     }
 
-    fn pieces<'a>(
+    fn templates<'a>(
         &mut self,
         collector: &mut Collector<'a>,
         ty: &str,
         sets: &[&'a SelectionSet],
         path: &[String],
         members: &mut Vec<Selected>,
-    ) -> Result<Vec<(String, Piece)>, Unprepared> {
-        let mut pieces = Vec::new();
+    ) -> Result<Vec<(String, Template)>, PrepareError> {
+        let mut templates = Vec::new();
         for (key, group) in collector.collect(ty, sets, 0)? {
             let name = group.first.name.as_str();
             let inner = group.first.ty().inner_named_type();
             let path = [path, &[key.to_string()]].concat();
-            let piece = match name {
-                "edges" | "pageInfo" => Piece::Object(self.pieces(
+            let template = match name {
+                "edges" | "pageInfo" => Template::Object(self.templates(
                     collector,
                     inner,
                     &group.selections,
@@ -84,25 +89,25 @@ impl Connection {
                         collector.members(inner, &group.selections, 1)?,
                     ));
                     self.groups.push(path);
-                    Piece::Member(index)
+                    Template::Member(index)
                 }
-                "cursor" => Piece::Member(self.cursor(members)),
-                "totalCount" => Piece::Total,
-                "hasNextPage" => Piece::HasNext,
-                "hasPreviousPage" => Piece::HasPrevious,
-                "startCursor" => Piece::First(self.cursor(members)),
-                "endCursor" => Piece::Last(self.cursor(members)),
-                _ => Piece::Constant(ty.into()),
+                "cursor" => Template::Member(self.cursor(members)),
+                "totalCount" => Template::Total,
+                "hasNextPage" => Template::HasNext,
+                "hasPreviousPage" => Template::HasPrevious,
+                "startCursor" => Template::First(self.cursor(members)),
+                "endCursor" => Template::Last(self.cursor(members)),
+                _ => Template::Constant(ty.into()),
             };
             self.wants_total |= name == "totalCount";
-            let piece = if matches!(name, "edges" | "nodes") {
-                Piece::EachRow(Box::new(piece))
+            let template = if matches!(name, "edges" | "nodes") {
+                Template::EachRow(Box::new(template))
             } else {
-                piece
+                template
             };
-            pieces.push((key.to_string(), piece));
+            templates.push((key.to_string(), template));
         }
-        Ok(pieces)
+        Ok(templates)
     }
 
     /// The key of a member that holds a row's cursor. Beyond an edge's and the page's two, each field
@@ -151,35 +156,35 @@ struct Layout<'a> {
 }
 
 impl Layout<'_> {
-    fn object(&mut self, members: &[(String, Piece)], row: Option<&Row<'_>>) {
+    fn object(&mut self, members: &[(String, Template)], row: Option<&Row<'_>>) {
         self.out.push('{');
-        for (index, (key, piece)) in members.iter().enumerate() {
+        for (index, (key, template)) in members.iter().enumerate() {
             self.out.extend([if index == 0 { "\"" } else { ",\"" }, key, "\":"]);
-            self.piece(piece, row);
+            self.template(template, row);
         }
         self.out.push('}');
     }
 
-    fn piece(&mut self, piece: &Piece, row: Option<&Row<'_>>) {
-        match piece {
-            Piece::Object(members) => self.object(members, row),
-            Piece::EachRow(each) => {
+    fn template(&mut self, template: &Template, row: Option<&Row<'_>>) {
+        match template {
+            Template::Object(members) => self.object(members, row),
+            Template::EachRow(each) => {
                 self.out.push('[');
                 for (index, row) in self.rows.iter().enumerate() {
                     self.out.push_str(if index == 0 { "" } else { "," });
-                    self.piece(each, Some(row));
+                    self.template(each, Some(row));
                 }
                 self.out.push(']');
             }
-            Piece::Member(key) => self.member(row, key),
-            Piece::First(key) => self.member(self.rows.first(), key),
-            Piece::Last(key) => self.member(self.rows.last(), key),
-            Piece::Constant(value) => self.out += &value.to_string(),
-            Piece::Total => {
+            Template::Member(key) => self.member(row, key),
+            Template::First(key) => self.member(self.rows.first(), key),
+            Template::Last(key) => self.member(self.rows.last(), key),
+            Template::Constant(value) => self.out += &value.to_string(),
+            Template::Total => {
                 self.out += &self.page.total.unwrap_or(self.rows.len() as u64).to_string()
             }
-            Piece::HasNext => self.out += &self.page.next.is_some().to_string(),
-            Piece::HasPrevious => self.out += &self.has_previous.to_string(),
+            Template::HasNext => self.out += &self.page.next.is_some().to_string(),
+            Template::HasPrevious => self.out += &self.has_previous.to_string(),
         }
     }
 

@@ -10,13 +10,13 @@ use apollo_compiler::{ExecutableDocument, Node};
 use super::Limits;
 use super::coerce::coerce_variables;
 use super::skim::skim;
-use super::validation_cost::{self, Excess, LONGEST_NAME, WORKER_VALIDATION_COST};
-use crate::errors::{Rejection, Unprepared};
+use super::validation_cost::{self, MAX_NAME_LENGTH, Violation, WORKER_VALIDATION_COST};
+use crate::errors::{PrepareError, Rejection};
 use crate::offload::Thread;
 use crate::schema::Schema;
 
 /// Deeper than the output can be written, and shallow enough for a small stack.
-const DEEPEST: usize = 128;
+const MAX_DEPTH: usize = 128;
 
 /// The most tokens that a worker thread parses. If each is an error, that takes some milliseconds.
 const WORKER_TOKENS: usize = 4_000;
@@ -32,7 +32,7 @@ pub(crate) struct Document {
 }
 
 /// The operation that a request asks for, and its variables in their declared types.
-pub(super) struct Chosen {
+pub(super) struct SelectedOperation {
     pub(super) definition: Node<Operation>,
     pub(super) variables: Valid<JsonMap>,
 }
@@ -43,15 +43,15 @@ impl Document {
         query: &str,
         limits: &Limits,
         thread: Thread,
-    ) -> Result<Self, Unprepared> {
+    ) -> Result<Self, PrepareError> {
         let tokens = match thread {
             Thread::Worker => limits.tokens.min(WORKER_TOKENS),
             Thread::Blocking => limits.tokens,
         };
-        let mut parser = Parser::new().token_limit(tokens).recursion_limit(DEEPEST);
+        let mut parser = Parser::new().token_limit(tokens).recursion_limit(MAX_DEPTH);
         let syntax = parser.parse_ast(query, "query.graphql");
         if parser.tokens_reached() > tokens && tokens < limits.tokens {
-            return Err(Unprepared::TooLongForWorker);
+            return Err(PrepareError::TooLongForWorker);
         }
         if parser.tokens_reached() > tokens {
             return Err(too_large(format!("has more than {} tokens", limits.tokens)).into());
@@ -70,14 +70,14 @@ impl Document {
         Some(Self { valid, tokens: 0, skimmed_from: Some(query.into()) })
     }
 
-    pub(super) fn choose(
+    pub(super) fn select_operation(
         &self,
         schema: &Schema,
         name: Option<&str>,
         variables: &JsonMap,
         limits: &Limits,
         thread: Thread,
-    ) -> Result<Chosen, Unprepared> {
+    ) -> Result<SelectedOperation, PrepareError> {
         let sources = &self.valid.sources;
         let definition = self.valid.operations.get(name).map_err(|error| {
             Rejection::from_apollo("BAD_REQUEST", [error.to_graphql_error(sources)])
@@ -90,7 +90,7 @@ impl Document {
             limits.argument_bytes,
             thread,
         )?;
-        Ok(Chosen { definition: definition.clone(), variables })
+        Ok(SelectedOperation { definition: definition.clone(), variables })
     }
 }
 
@@ -101,14 +101,14 @@ fn validate(
     length: usize,
     limits: &Limits,
     thread: Thread,
-) -> Result<Result<Valid<ExecutableDocument>, WithErrors<ExecutableDocument>>, Unprepared> {
+) -> Result<Result<Valid<ExecutableDocument>, WithErrors<ExecutableDocument>>, PrepareError> {
     let is_operation = |d: &&Definition| matches!(d, Definition::OperationDefinition(_));
     let operations = syntax.definitions.iter().filter(is_operation).count();
     if operations > limits.operations && !limits.has_allow_list {
         return Err(too_large(format!("has more than {} operations", limits.operations)).into());
     }
-    let is_cheap = length <= LONGEST_NAME
-        && repeats_little(syntax, operations)
+    let is_cheap = length <= MAX_NAME_LENGTH
+        && has_few_spreads(syntax, operations)
         && limits.validation_cost >= WORKER_VALIDATION_COST;
     if is_cheap || (limits.has_allow_list && thread == Thread::Blocking) {
         return Ok(syntax.to_executable_validate(&schema.valid));
@@ -128,7 +128,7 @@ fn validate(
 
 /// Whether validation repeats so little that a short text is cheap, whatever it says. That is so
 /// without fragments, and for one operation with a few spreads of fragments that spread no others.
-fn repeats_little(syntax: &ast::Document, operations: usize) -> bool {
+fn has_few_spreads(syntax: &ast::Document, operations: usize) -> bool {
     fn spreads(selections: &[Selection]) -> usize {
         let each = selections.iter().map(|selection| match selection {
             Selection::Field(field) => spreads(&field.selection_set),
@@ -153,30 +153,30 @@ fn check_cost(
     document: &ExecutableDocument,
     limits: &Limits,
     thread: Thread,
-) -> Result<(), Unprepared> {
+) -> Result<(), PrepareError> {
     let budget = match thread {
         Thread::Worker => limits.validation_cost.min(WORKER_VALIDATION_COST),
         Thread::Blocking => limits.validation_cost,
     };
-    let Err(excess) = validation_cost::check(&schema.valid, document, budget) else {
+    let Err(violation) = validation_cost::check(&schema.valid, document, budget) else {
         return Ok(());
     };
-    let rejection = match excess {
-        _ if limits.has_allow_list => return Err(Unprepared::TooLongForWorker),
-        Excess::Cost if budget < limits.validation_cost => {
-            return Err(Unprepared::TooLongForWorker);
+    let rejection = match violation {
+        _ if limits.has_allow_list => return Err(PrepareError::TooLongForWorker),
+        Violation::Cost if budget < limits.validation_cost => {
+            return Err(PrepareError::TooLongForWorker);
         }
-        Excess::Cost => too_large(format!(
+        Violation::Cost => too_large(format!(
             "costs more than {budget} to validate; send fewer operations, fragments or repeated fields"
         )),
-        Excess::Depth => too_large(format!(
+        Violation::Depth => too_large(format!(
             "is nested more than {} levels deep once its fragments are spread",
-            validation_cost::DEEPEST
+            validation_cost::MAX_DEPTH
         )),
-        Excess::NameLength => {
-            too_large(format!("has a name of more than {LONGEST_NAME} characters"))
+        Violation::NameLength => {
+            too_large(format!("has a name of more than {MAX_NAME_LENGTH} characters"))
         }
-        Excess::Cycle(fragment) => {
+        Violation::Cycle(fragment) => {
             let message = format!("`{}` fragment cannot reference itself", fragment.name);
             let error = GraphQLError::new(message, fragment.location(), &document.sources);
             Rejection::from_apollo(INVALID, [error])

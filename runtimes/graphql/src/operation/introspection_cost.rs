@@ -10,7 +10,7 @@ use apollo_compiler::schema::{DirectiveDefinition, ExtendedType};
 use apollo_compiler::{Name, Node};
 
 use super::collect::{Collector, Group};
-use crate::errors::Unprepared;
+use crate::errors::PrepareError;
 use crate::schema::Schema;
 
 const BYTES_PER_UNIT: usize = 64;
@@ -29,11 +29,11 @@ impl IntrospectionField {
         collector: &mut Collector<'a>,
         group: &Group<'a>,
         depth: usize,
-    ) -> Result<Self, Unprepared> {
-        let before = collector.spent.fields;
+    ) -> Result<Self, PrepareError> {
+        let before = collector.usage.fields;
         let groups =
             collector.collect(group.first.ty().inner_named_type(), &group.selections, depth)?;
-        let object_cost = collector.spent.fields - before;
+        let object_cost = collector.usage.fields - before;
         let below = groups.values().map(|group| Self::plan(collector, group, depth + 1));
         Ok(Self {
             field: group.first.clone(),
@@ -58,8 +58,8 @@ pub(super) fn fits(
 /// GraphiQL and code generators do.
 pub(crate) fn default_introspection_cost(schema: &Schema) -> usize {
     /// So that a small schema leaves room for queries that are wasteful, yet cheap.
-    const LEAST: usize = 50_000;
-    Element::Schema.budget(schema).max(LEAST)
+    const MIN_BUDGET: usize = 50_000;
+    Element::Schema.budget(schema).max(MIN_BUDGET)
 }
 
 /// An object of the [introspection schema](https://spec.graphql.org/October2021/#sec-Schema-Introspection).

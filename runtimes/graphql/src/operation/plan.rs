@@ -10,14 +10,14 @@ use rietveld::FunctionKind;
 use rietveld::runtime::encode::Plan;
 
 use super::Limits;
-use super::arguments::Given;
-use super::collect::{Collector, Group, Spent, too_much};
+use super::arguments::BoundArgument;
+use super::collect::{Collector, Group, Usage, limit_exceeded};
 use super::connection::Connection;
 use super::introspection_cost::IntrospectionField;
 use super::result::ResultPlan;
-use crate::errors::{Rejection, Unprepared};
+use crate::errors::{PrepareError, Rejection};
 use crate::offload::Thread;
-use crate::schema::{Arguments, Meaning, RootField, Schema};
+use crate::schema::{Arguments, RootField, Schema, TypeMapping};
 
 pub(crate) struct OperationPlan {
     pub(crate) kind: FunctionKind,
@@ -27,7 +27,7 @@ pub(crate) struct OperationPlan {
     pub(crate) roots: Vec<Root>,
     /// In the order of the document.
     pub(crate) calls: Vec<PlannedCall>,
-    pub(super) spent: Spent,
+    pub(super) usage: Usage,
 }
 
 pub(crate) struct Root {
@@ -47,9 +47,9 @@ pub(crate) enum Step {
 pub(crate) struct PlannedCall {
     /// An index into [`Schema::functions`].
     pub(crate) function: usize,
-    pub(super) input: Option<Given>,
+    pub(super) input: Option<BoundArgument>,
     /// The arguments of the retrieve, and then of the relations and counts below it.
-    pub(super) arguments: Vec<Vec<Given>>,
+    pub(super) arguments: Vec<Vec<BoundArgument>>,
     pub(crate) connection: Option<Connection>,
     pub(crate) result: Option<ResultPlan>,
     pub(crate) plan: Arc<Plan>,
@@ -66,14 +66,14 @@ impl OperationPlan {
         variables: &JsonMap,
         limits: Limits,
         thread: Thread,
-    ) -> Result<Self, Unprepared> {
+    ) -> Result<Self, PrepareError> {
         let mut collector = Collector {
             schema,
             document,
             variables,
             limits,
             thread,
-            spent: Spent::default(),
+            usage: Usage::default(),
             rows: 1,
             arguments: Vec::new(),
         };
@@ -87,11 +87,11 @@ impl OperationPlan {
             introspection: Vec::new(),
             roots: Vec::new(),
             calls: Vec::new(),
-            spent: Spent::default(),
+            usage: Usage::default(),
         };
         plan.roots =
             plan.roots(&mut collector, operation.object_type(), &[&operation.selection_set], &[])?;
-        Ok(Self { spent: collector.spent, ..plan })
+        Ok(Self { usage: collector.usage, ..plan })
     }
 
     fn roots<'a>(
@@ -100,8 +100,8 @@ impl OperationPlan {
         ty: &str,
         sets: &[&'a SelectionSet],
         path: &[String],
-    ) -> Result<Vec<Root>, Unprepared> {
-        let Some(Meaning::Root(fields)) = collector.schema.meanings.get(ty) else {
+    ) -> Result<Vec<Root>, PrepareError> {
+        let Some(TypeMapping::Root(fields)) = collector.schema.mappings.get(ty) else {
             return Ok(Vec::new());
         };
         let mut roots = Vec::new();
@@ -139,9 +139,12 @@ impl OperationPlan {
         function: usize,
         group: &Group<'a>,
         path: Vec<String>,
-    ) -> Result<Step, Unprepared> {
+    ) -> Result<Step, PrepareError> {
         if self.calls.len() >= collector.limits.calls {
-            return Err(too_much(format!("calls more than {} functions", collector.limits.calls)));
+            return Err(limit_exceeded(format!(
+                "calls more than {} functions",
+                collector.limits.calls
+            )));
         }
         let exposed = &collector.schema.functions[function];
         let output = &exposed.output;
@@ -152,7 +155,8 @@ impl OperationPlan {
             None => (None, group.selections.clone()),
         };
         collector.arguments.clear();
-        collector.keep(group.first, exposed.retrieve.as_ref().unwrap_or(&Arguments::new()));
+        collector
+            .bind_arguments(group.first, exposed.retrieve.as_ref().unwrap_or(&Arguments::new()));
         let (connection, selection) =
             collector.below(group.first, |below| match &exposed.node {
                 Some(node) => {
@@ -165,8 +169,9 @@ impl OperationPlan {
             })?;
         let plan = Plan::typed(catalog, exposed.shape, &selection).map_err(Rejection::from)?;
         let arguments = std::mem::take(&mut collector.arguments);
-        let input = exposed.input.iter().map(|input| (input.wire.clone(), input.clone())).collect();
-        collector.keep(group.first, &input);
+        let input =
+            exposed.input.iter().map(|input| (input.wire_name.clone(), input.clone())).collect();
+        collector.bind_arguments(group.first, &input);
         self.calls.push(PlannedCall {
             function,
             input: collector.arguments.pop().and_then(|mut given| given.pop()),

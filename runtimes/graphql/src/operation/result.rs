@@ -8,17 +8,17 @@ use rietveld::runtime::shape::Catalog;
 use serde_json::json;
 
 use super::collect::Collector;
-use crate::errors::{Rejection, Unprepared};
+use crate::errors::{PrepareError, Rejection};
 use crate::schema::ResultType;
 
-type Object = Vec<(String, Piece)>;
+type Object = Vec<(String, Template)>;
 
 pub(crate) struct ResultPlan {
     wrapper: Option<Object>,
     errors: Vec<(&'static str, Object)>,
 }
 
-enum Piece {
+enum Template {
     Text(String),
     Output,
     Message,
@@ -30,18 +30,18 @@ impl ResultPlan {
     pub(super) fn new<'a>(
         collector: &mut Collector<'a>,
         catalog: &Catalog,
-        of: &ResultType,
+        union: &ResultType,
         sets: &[&'a SelectionSet],
-    ) -> Result<(Self, Vec<&'a SelectionSet>), Unprepared> {
+    ) -> Result<(Self, Vec<&'a SelectionSet>), PrepareError> {
         let mut errors = Vec::new();
-        for error in &of.errors {
+        for error in &union.errors {
             let mut object = Vec::new();
             for (key, group) in collector.collect(&error.name, sets, 1)? {
                 object.push((
                     key.to_string(),
                     match (group.first.name.as_str(), &error.details) {
-                        ("code", _) => Piece::Text(error.code.to_owned()),
-                        ("message", _) => Piece::Message,
+                        ("code", _) => Template::Text(error.code.to_owned()),
+                        ("message", _) => Template::Message,
                         ("details", Some((shape, member))) => {
                             let selection = collector.select(
                                 member.ty.inner_named_type(),
@@ -49,18 +49,18 @@ impl ResultPlan {
                                 &group.selections,
                                 1,
                             )?;
-                            Piece::Details(Box::new(
+                            Template::Details(Box::new(
                                 Plan::typed(catalog, *shape, &selection)
                                     .map_err(Rejection::from)?,
                             ))
                         }
-                        _ => Piece::Text(error.name.clone()),
+                        _ => Template::Text(error.name.clone()),
                     },
                 ));
             }
             errors.push((error.code, object));
         }
-        let Some(name) = &of.wrapper else {
+        let Some(name) = &union.wrapper else {
             return Ok((Self { wrapper: None, errors }, sets.to_vec()));
         };
         let mut wrapper = Vec::new();
@@ -76,7 +76,7 @@ impl ResultPlan {
             }
             wrapper.push((
                 key.to_string(),
-                if is_value { Piece::Output } else { Piece::Text(name.clone()) },
+                if is_value { Template::Output } else { Template::Text(name.clone()) },
             ));
         }
         Ok((Self { wrapper: Some(wrapper), errors }, on_output.unwrap_or_default()))
@@ -87,7 +87,7 @@ impl ResultPlan {
         self.wrapper
             .iter()
             .flatten()
-            .find(|(_, piece)| matches!(piece, Piece::Output))
+            .find(|(_, template)| matches!(template, Template::Output))
             .map(|(key, _)| key.as_str())
     }
 
@@ -104,8 +104,8 @@ impl ResultPlan {
             }
             (Ok(answer), None) => Ok(answer),
             (Err(error), _) => {
-                let piece = |piece: &Piece| match piece {
-                    Piece::Details(plan) => {
+                let template = |template: &Template| match template {
+                    Template::Details(plan) => {
                         plan.select_from(error.details()?, wide_integers_as_strings)
                     }
                     _ => Some(json!(error.message()).to_string().into()),
@@ -114,19 +114,22 @@ impl ResultPlan {
                     .errors
                     .iter()
                     .find(|(code, _)| error.is_declared() && *code == error.code());
-                object.and_then(|(_, object)| write(object, &piece)).map(Answer::new).ok_or(error)
+                object
+                    .and_then(|(_, object)| write(object, &template))
+                    .map(Answer::new)
+                    .ok_or(error)
             }
         }
     }
 }
 
-fn write(object: &Object, variable: &dyn Fn(&Piece) -> Option<Vec<u8>>) -> Option<Vec<u8>> {
+fn write(object: &Object, variable: &dyn Fn(&Template) -> Option<Vec<u8>>) -> Option<Vec<u8>> {
     let mut members = Vec::new();
-    for (key, piece) in object {
-        let value = if let Piece::Text(text) = piece {
+    for (key, template) in object {
+        let value = if let Template::Text(text) = template {
             json!(text).to_string().into()
         } else {
-            variable(piece)?
+            variable(template)?
         };
         members.push([b"\"", key.as_bytes(), b"\":", &value].concat());
     }

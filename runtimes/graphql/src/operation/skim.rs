@@ -12,7 +12,7 @@ use apollo_compiler::{Name, Node};
 use apollo_parser::{Lexer, TokenKind};
 
 /// Brackets of any kind. Deeper documents are left to apollo-parser and its limit.
-const DEEPEST: usize = 48;
+const MAX_DEPTH: usize = 48;
 
 pub(super) fn skim(query: &str, token_limit: usize) -> Option<Document> {
     let lexer = Lexer::new(query).with_limit(token_limit);
@@ -207,7 +207,7 @@ impl<'a> Reader<'a> {
         close: TokenKind,
         item: impl Fn(&mut Self) -> Option<T>,
     ) -> Option<Vec<T>> {
-        self.depth = Some(self.depth + 1).filter(|depth| *depth <= DEEPEST)?;
+        self.depth = Some(self.depth + 1).filter(|depth| *depth <= MAX_DEPTH)?;
         self.advance()?;
         let mut items = Vec::new();
         while self.kind != close {
@@ -295,7 +295,7 @@ mod tests {
     #[test]
     fn what_it_reads_is_what_apollo_reads_and_is_as_valid() {
         let schema = Schema::parse_and_validate(SCHEMA, "schema").unwrap();
-        let pieces: Vec<&str> = QUERIES.iter().flat_map(|q| q.split(' ')).chain(ODD).collect();
+        let templates: Vec<&str> = QUERIES.iter().flat_map(|q| q.split(' ')).chain(ODD).collect();
         let mut rng = fastrand::Rng::with_seed(1);
         let mut read = 0;
         let mut valid = 0;
@@ -304,11 +304,11 @@ mod tests {
             let changes = if round < QUERIES.len() { 0 } else { rng.u8(1..4) };
             for _ in 0..changes {
                 let at = rng.usize(..query.len());
-                let piece = pieces[rng.usize(..pieces.len())];
+                let template = templates[rng.usize(..templates.len())];
                 match rng.u8(..3) {
                     0 => drop(query.remove(at)),
-                    1 => query.insert(at, piece),
-                    _ => query[at] = piece,
+                    1 => query.insert(at, template),
+                    _ => query[at] = template,
                 }
             }
             let query =
@@ -323,7 +323,8 @@ mod tests {
             let is_valid = parsed.to_executable_validate(&schema).is_ok();
             assert_eq!(skimmed.to_executable_validate(&schema).is_ok(), is_valid, "{query}");
             assert!(is_valid || changes > 0, "{query}");
-            (read, valid) = (read + 1, valid + usize::from(is_valid));
+            read += 1;
+            valid += usize::from(is_valid);
         }
         assert!(valid > 300 && read > valid + 300, "{read} read, {valid} valid");
     }
@@ -337,7 +338,7 @@ mod tests {
             assert!(skim(query, parser.tokens_reached() - 1).is_none(), "{query}");
         }
         let nested = |depth| format!("{}on{}", "{a".repeat(depth), "}".repeat(depth));
-        assert!(skim(&nested(super::DEEPEST), usize::MAX).is_some());
+        assert!(skim(&nested(super::MAX_DEPTH), usize::MAX).is_some());
         assert!(skim(&nested(1_000_000), usize::MAX).is_none());
     }
 }

@@ -19,10 +19,10 @@ use apollo_compiler::schema::ExtendedType;
 use apollo_compiler::{ExecutableDocument, Name, Node, Schema};
 
 /// The most selection sets inside each other, through fragments. Validation recurses that deep.
-pub(super) const DEEPEST: usize = 500;
+pub(super) const MAX_DEPTH: usize = 500;
 
 /// A name is hashed at each use, and quoted in each error about it.
-pub(super) const LONGEST_NAME: usize = 1024;
+pub(super) const MAX_NAME_LENGTH: usize = 1024;
 
 /// The dearest validation that a worker thread does. It takes a few milliseconds.
 pub(super) const WORKER_VALIDATION_COST: usize = 50_000;
@@ -36,7 +36,7 @@ const BYTES_PER_UNIT: usize = 64;
 const NAMES_PER_UNIT: usize = 8;
 
 /// Why a document must not be validated.
-pub(super) enum Excess<'a> {
+pub(super) enum Violation<'a> {
     Cost,
     Depth,
     NameLength,
@@ -49,7 +49,7 @@ pub(super) fn check<'a>(
     schema: &'a Schema,
     document: &'a ExecutableDocument,
     budget: usize,
-) -> Result<(), Excess<'a>> {
+) -> Result<(), Violation<'a>> {
     let fragments = document.fragments.values().map(|f| Summary::of_fragment(schema, document, f));
     let fragments: Vec<Summary> = fragments.collect();
     let mut meter = Meter { schema, document, fragments: &fragments, budget, has_variants: false };
@@ -229,8 +229,8 @@ struct Meter<'a, 's> {
 }
 
 impl<'a> Meter<'a, '_> {
-    fn spend(&mut self, cost: usize) -> Result<(), Excess<'a>> {
-        self.budget = self.budget.checked_sub(cost).ok_or(Excess::Cost)?;
+    fn spend(&mut self, cost: usize) -> Result<(), Violation<'a>> {
+        self.budget = self.budget.checked_sub(cost).ok_or(Violation::Cost)?;
         Ok(())
     }
 
@@ -241,31 +241,33 @@ impl<'a> Meter<'a, '_> {
         summary: &Summary,
         above: usize,
         depths: &mut [Depth],
-    ) -> Result<usize, Excess<'a>> {
-        if summary.longest_name > LONGEST_NAME {
-            return Err(Excess::NameLength);
+    ) -> Result<usize, Violation<'a>> {
+        if summary.longest_name > MAX_NAME_LENGTH {
+            return Err(Violation::NameLength);
         }
-        if above > DEEPEST {
-            return Err(Excess::Depth);
+        if above > MAX_DEPTH {
+            return Err(Violation::Depth);
         }
-        let mut deepest = summary.depth;
+        let mut max_depth = summary.depth;
         for &(index, at) in &summary.spreads {
             let below = match depths[index] {
                 Depth::Known(depth) => depth,
-                Depth::BeingMeasured => return Err(Excess::Cycle(&self.document.fragments[index])),
+                Depth::BeingMeasured => {
+                    return Err(Violation::Cycle(&self.document.fragments[index]));
+                }
                 Depth::Unknown => {
                     depths[index] = Depth::BeingMeasured;
                     self.depth(&self.fragments[index], above + at, depths)?
                 }
             };
             depths[index] = Depth::Known(below);
-            deepest = deepest.max(at + below);
+            max_depth = max_depth.max(at + below);
         }
-        if deepest > DEEPEST { Err(Excess::Depth) } else { Ok(deepest) }
+        if max_depth > MAX_DEPTH { Err(Violation::Depth) } else { Ok(max_depth) }
     }
 
     /// Validating an operation, and each fragment that it reaches.
-    fn operation(&mut self, operation: &Summary, variables: usize) -> Result<(), Excess<'a>> {
+    fn operation(&mut self, operation: &Summary, variables: usize) -> Result<(), Violation<'a>> {
         let fragments = self.fragments;
         let reached = self.reach(operation)?;
         for summary in reached.iter().map(|index| &fragments[*index]).chain([operation]) {
@@ -281,7 +283,7 @@ impl<'a> Meter<'a, '_> {
     }
 
     /// One walk over a definition and all below it, which returns the fragments that it found.
-    fn reach(&mut self, from: &Summary) -> Result<Vec<usize>, Excess<'a>> {
+    fn reach(&mut self, from: &Summary) -> Result<Vec<usize>, Violation<'a>> {
         let mut reached = Vec::new();
         let mut is_reached = Vec::new();
         let mut next = Some(from);
@@ -302,7 +304,7 @@ impl<'a> Meter<'a, '_> {
     }
 
     /// Checking that the fields of `sets`, which make one object of the response, can merge.
-    fn merge(&mut self, sets: Vec<&'a SelectionSet>, by: Grouping) -> Result<(), Excess<'a>> {
+    fn merge(&mut self, sets: Vec<&'a SelectionSet>, by: Grouping) -> Result<(), Violation<'a>> {
         let mut fields = self.spread(sets)?;
         fields.sort_unstable_by_key(|(field, on)| (field.response_key(), *on));
         for same_key in fields.chunk_by(|(a, _), (b, _)| a.response_key() == b.response_key()) {
@@ -319,7 +321,10 @@ impl<'a> Meter<'a, '_> {
     }
 
     /// The fields of `sets` and of their fragments, each of which is hashed.
-    fn spread(&mut self, mut sets: Vec<&'a SelectionSet>) -> Result<Vec<FieldOn<'a>>, Excess<'a>> {
+    fn spread(
+        &mut self,
+        mut sets: Vec<&'a SelectionSet>,
+    ) -> Result<Vec<FieldOn<'a>>, Violation<'a>> {
         let mut fields = Vec::new();
         let mut spread = HashSet::new();
         while let Some(set) = sets.pop() {
@@ -347,7 +352,7 @@ impl<'a> Meter<'a, '_> {
     }
 
     /// Comparing the fields that share a key, which are sorted by the type that they are on.
-    fn compare(&mut self, fields: &[FieldOn<'a>]) -> Result<(), Excess<'a>> {
+    fn compare(&mut self, fields: &[FieldOn<'a>]) -> Result<(), Violation<'a>> {
         let mut comparisons = fields.len().saturating_sub(1);
         if comparisons == 0 {
             return Ok(());
@@ -361,8 +366,8 @@ impl<'a> Meter<'a, '_> {
             comparisons += fields.iter().filter(is_abstract).count() * types;
         }
         let arguments = |(field, _): &FieldOn<'_>| weigh_arguments(&field.arguments, comparing);
-        let dearest = fields.iter().map(arguments).max().unwrap_or(0);
-        self.spend(comparisons.saturating_mul(CHECK + dearest))
+        let max_cost = fields.iter().map(arguments).max().unwrap_or(0);
+        self.spend(comparisons.saturating_mul(CHECK + max_cost))
     }
 }
 

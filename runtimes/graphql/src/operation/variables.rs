@@ -8,10 +8,10 @@ use indexmap::{IndexMap, IndexSet};
 use super::validation_cost::text_of;
 
 /// The arguments that set the length of a list.
-pub(super) const LENGTHS: [&str; 2] = ["take", "first"];
+pub(super) const LENGTH_ARGUMENTS: [&str; 2] = ["take", "first"];
 
 /// The variables of `@skip`, `@include` and the lengths of lists: all that a plan depends on.
-pub(super) fn planned_with(document: &ExecutableDocument) -> Vec<Name> {
+pub(super) fn plan_variables(document: &ExecutableDocument) -> Vec<Name> {
     let operations = document.operations.iter().map(|operation| &operation.selection_set);
     let mut pending: Vec<_> =
         operations.chain(document.fragments.values().map(|f| &f.selection_set)).collect();
@@ -21,7 +21,8 @@ pub(super) fn planned_with(document: &ExecutableDocument) -> Vec<Name> {
             let conditions =
                 selection.directives().iter().flat_map(|directive| &directive.arguments);
             let arguments = selection.as_field().into_iter().flat_map(|field| &field.arguments);
-            let lengths = arguments.filter(|argument| LENGTHS.contains(&argument.name.as_str()));
+            let lengths =
+                arguments.filter(|argument| LENGTH_ARGUMENTS.contains(&argument.name.as_str()));
             names.extend(
                 conditions
                     .chain(lengths)
@@ -40,12 +41,12 @@ pub(super) fn planned_with(document: &ExecutableDocument) -> Vec<Name> {
 
 /// Every use of an argument is a copy of it, so a small request can stand for a huge one.
 #[derive(Default)]
-pub(super) struct Copies {
+pub(super) struct ArgumentSize {
     literal_bytes: usize,
     uses: IndexMap<Name, usize>,
 }
 
-impl Copies {
+impl ArgumentSize {
     pub(super) fn count(&mut self, value: &ast::Value) {
         self.literal_bytes +=
             2 + if value.as_variable().is_some() { 0 } else { text_of(value).len() };

@@ -6,15 +6,15 @@ use apollo_compiler::ast::Type;
 use rietveld::Mistakes;
 use rietveld::runtime::shape::{Catalog, Choice, Direction, Kind, Shape, ShapeId};
 
-use super::names::{PLACEHOLDER, legal_enum_value, non_null};
-use super::{Meaning, sdl};
+use super::names::{PLACEHOLDER, non_null, to_enum_value};
+use super::{TypeMapping, sdl};
 
 const STANDARD: [&str; 5] = ["Boolean", "Float", "ID", "Int", "String"];
 
 #[derive(Default)]
 pub(super) struct Builder {
     pub(super) sdl: String,
-    pub(super) meanings: HashMap<String, Meaning>,
+    pub(super) mappings: HashMap<String, TypeMapping>,
     pub(super) mistakes: Mistakes,
     /// What each type name stands for, in words.
     owners: HashMap<String, String>,
@@ -22,13 +22,13 @@ pub(super) struct Builder {
 
 /// The name that a type takes if it has none, and that place in words.
 #[derive(Clone)]
-pub(super) struct Place {
+pub(super) struct TypeName {
     pub(super) name: String,
     pub(super) owner: String,
 }
 
-impl Place {
-    pub(super) fn of(shape: &Shape, otherwise: Place) -> Self {
+impl TypeName {
+    pub(super) fn of(shape: &Shape, otherwise: TypeName) -> Self {
         let named = shape.name.as_ref();
         named.map_or(otherwise, |n| Self {
             name: n.published.clone(),
@@ -51,37 +51,41 @@ impl Place {
 
 impl Builder {
     /// The type for a shape in its own direction.
-    pub(super) fn ty(&mut self, catalog: &Catalog, outer: ShapeId, place: Place) -> Type {
+    pub(super) fn ty(&mut self, catalog: &Catalog, outer: ShapeId, type_name: TypeName) -> Type {
         let id = catalog.non_null(outer);
         let shape = &catalog[id];
-        let place = Place::of(shape, Place::of(&catalog[outer], place));
+        let type_name = TypeName::of(shape, TypeName::of(&catalog[outer], type_name));
         let ty = match &shape.kind {
             Kind::Null | Kind::Boolean => non_null("Boolean"),
             Kind::Number => non_null("Float"),
             Kind::String => non_null("String"),
-            wide if wide.is_wide_integer() => self.scalar("BigInt", Meaning::BigInt, BIG_INT),
+            wide if wide.is_wide_integer() => self.scalar("BigInt", TypeMapping::BigInt, BIG_INT),
             Kind::Integer(_) => non_null("Int"),
             // A tag, as a rule. An enum type for each variant's tag would be of no use to anyone.
             Kind::Enum(choices) if choices.len() == 1 && shape.name.is_none() => non_null("String"),
-            Kind::Enum(choices) if !choices.is_empty() => self.enumeration(shape, choices, &place),
+            Kind::Enum(choices) if !choices.is_empty() => {
+                self.enumeration(shape, choices, &type_name)
+            }
             Kind::List(list) if !is_endless_list(catalog, id) => {
-                self.ty(catalog, list.item, place).list().non_null()
+                self.ty(catalog, list.item, type_name).list().non_null()
             }
             Kind::Object(object) if object.rest.is_none() => match shape.direction {
-                Direction::Output => self.object(catalog, shape, object, &place),
-                Direction::Input => self.input_object(catalog, shape, object.fields.iter(), &place),
+                Direction::Output => self.object(catalog, shape, object, &type_name),
+                Direction::Input => {
+                    self.input_object(catalog, shape, object.fields.iter(), &type_name)
+                }
             },
             Kind::Union(union) if has_structure(catalog, id) => match shape.direction {
-                Direction::Output => self.union(catalog, shape, union, &place),
-                Direction::Input => self.one_of(catalog, shape, union, &place),
+                Direction::Output => self.union(catalog, shape, union, &type_name),
+                Direction::Input => self.one_of(catalog, shape, union, &type_name),
             },
-            _ => self.scalar("JSON", Meaning::Json, "Any JSON value."),
+            _ => self.scalar("JSON", TypeMapping::Json, "Any JSON value."),
         };
         if catalog.admits_null(outer) { ty.nullable() } else { ty }
     }
 
     /// Takes a type's name. Returns whether the type is new, and so has yet to be defined.
-    pub(super) fn claim(&mut self, Place { name, owner }: &Place) -> bool {
+    pub(super) fn claim(&mut self, TypeName { name, owner }: &TypeName) -> bool {
         let standard = STANDARD.contains(&name.as_str()).then(|| "a standard scalar".to_owned());
         let Some(other) = standard.or_else(|| self.owners.get(name).cloned()) else {
             self.owners.insert(name.clone(), owner.clone());
@@ -106,43 +110,42 @@ impl Builder {
     /// Reports wire names that have become one GraphQL name.
     pub(super) fn check_distinct<'a>(
         &mut self,
-        place: &Place,
+        type_name: &TypeName,
         names: impl Iterator<Item = (String, &'a str)>,
     ) {
-        let mut wires = HashMap::new();
-        for (name, wire) in names {
-            if let Some(other) = wires.insert(name.clone(), wire) {
+        let mut wire_names = HashMap::new();
+        for (name, wire_name) in names {
+            if let Some(other) = wire_names.insert(name.clone(), wire_name) {
                 self.mistakes.push(format!(
-                    "GraphQL: in {}, {other:?} and {wire:?} would both be `{name}`; rename one of them",
-                    place.owner
+                    "GraphQL: in {}, {other:?} and {wire_name:?} would both be `{name}`; rename one of them",
+                    type_name.owner
                 ));
             }
         }
     }
 
-    fn scalar(&mut self, name: &str, meaning: Meaning, description: &str) -> Type {
-        if self.claim(&Place { name: name.to_owned(), owner: format!("the scalar `{name}`") }) {
+    fn scalar(&mut self, name: &str, mapping: TypeMapping, description: &str) -> Type {
+        if self.claim(&TypeName { name: name.to_owned(), owner: format!("the scalar `{name}`") }) {
             self.sdl += &format!("{}scalar {name}\n", sdl::description(Some(description)));
-            self.meanings.insert(name.to_owned(), meaning);
+            self.mappings.insert(name.to_owned(), mapping);
         }
         non_null(name)
     }
 
-    fn enumeration(&mut self, shape: &Shape, choices: &[Choice], place: &Place) -> Type {
-        if self.claim(place) {
-            let pairs =
-                choices.iter().map(|choice| (legal_enum_value(&choice.value), &*choice.value));
-            self.check_distinct(place, pairs.clone());
-            let values = choices.iter().map(|c| sdl::entry(&c.notes, &legal_enum_value(&c.value)));
+    fn enumeration(&mut self, shape: &Shape, choices: &[Choice], type_name: &TypeName) -> Type {
+        if self.claim(type_name) {
+            let pairs = choices.iter().map(|choice| (to_enum_value(&choice.value), &*choice.value));
+            self.check_distinct(type_name, pairs.clone());
+            let values = choices.iter().map(|c| sdl::entry(&c.notes, &to_enum_value(&c.value)));
             self.define(
                 shape.notes.description(),
-                &format!("enum {}", place.name),
+                &format!("enum {}", type_name.name),
                 &values.collect::<String>(),
             );
-            let values = pairs.map(|(name, wire)| (name, wire.to_owned())).collect();
-            self.meanings.insert(place.name.clone(), Meaning::Enum(values));
+            let values = pairs.map(|(name, wire_name)| (name, wire_name.to_owned())).collect();
+            self.mappings.insert(type_name.name.clone(), TypeMapping::Enum(values));
         }
-        non_null(&place.name)
+        non_null(&type_name.name)
     }
 }
 

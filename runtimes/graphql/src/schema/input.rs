@@ -5,9 +5,9 @@ use indexmap::IndexMap;
 use rietveld::runtime::shape::{Catalog, Direction, Field, Kind, Shape, ShapeId, Union, Variant};
 use serde_json::{Map, Value};
 
-use super::builder::{Builder, Place};
-use super::names::{legal, non_null};
-use super::{Choice, Form, Meaning, sdl};
+use super::builder::{Builder, TypeName};
+use super::names::{non_null, to_graphql_name};
+use super::{OneOfField, TypeMapping, VariantEncoding, sdl};
 
 impl Builder {
     pub(super) fn input_object<'a>(
@@ -15,15 +15,15 @@ impl Builder {
         catalog: &Catalog,
         shape: &Shape,
         fields: impl Iterator<Item = &'a Field> + Clone,
-        place: &Place,
+        type_name: &TypeName,
     ) -> Type {
-        if self.claim(place) {
-            let (members, body) = self.members(catalog, fields, place);
-            self.define(shape.notes.description(), &format!("input {}", place.name), &body);
+        if self.claim(type_name) {
+            let (members, body) = self.members(catalog, fields, type_name);
+            self.define(shape.notes.description(), &format!("input {}", type_name.name), &body);
             let members = members.into_iter().map(|(name, (member, _))| (name, member)).collect();
-            self.meanings.insert(place.name.clone(), Meaning::InputObject(members));
+            self.mappings.insert(type_name.name.clone(), TypeMapping::InputObject(members));
         }
-        non_null(&place.name)
+        non_null(&type_name.name)
     }
 
     pub(super) fn one_of(
@@ -31,36 +31,40 @@ impl Builder {
         catalog: &Catalog,
         shape: &Shape,
         union: &Union,
-        place: &Place,
+        type_name: &TypeName,
     ) -> Type {
-        if !self.claim(place) {
-            return non_null(&place.name);
+        if !self.claim(type_name) {
+            return non_null(&type_name.name);
         }
         // apollo-compiler 1 does not know this directive, so `operation::arguments` enforces it.
-        if self.claim(&Place { name: "@oneOf".to_owned(), owner: String::new() }) {
+        if self.claim(&TypeName { name: "@oneOf".to_owned(), owner: String::new() }) {
             self.sdl += "\"Exactly one field must be given, and it must not be null.\"\n";
             self.sdl += "directive @oneOf on INPUT_OBJECT\n";
         }
-        self.check_distinct(place, union.variants.iter().map(|v| (legal(&v.name), &*v.name)));
+        self.check_distinct(
+            type_name,
+            union.variants.iter().map(|v| (to_graphql_name(&v.name), &*v.name)),
+        );
         let mut body = String::new();
         let mut choices = IndexMap::new();
         for variant in &union.variants {
             let choice =
-                self.choice(catalog, variant, &place.below(&variant.name, Direction::Input));
-            let name = legal(&variant.name);
+                self.choice(catalog, variant, &type_name.below(&variant.name, Direction::Input));
+            let name = to_graphql_name(&variant.name);
             body +=
                 &sdl::entry(&variant.notes, &format!("{name}: {}", choice.ty.clone().nullable()));
             choices.insert(name, choice);
         }
-        self.define(shape.notes.description(), &format!("input {} @oneOf", place.name), &body);
-        self.meanings.insert(place.name.clone(), Meaning::OneOf(choices));
-        non_null(&place.name)
+        self.define(shape.notes.description(), &format!("input {} @oneOf", type_name.name), &body);
+        self.mappings.insert(type_name.name.clone(), TypeMapping::OneOf(choices));
+        non_null(&type_name.name)
     }
 
     /// A member cannot be null, so a variant with no data is `true`, and one whose data can be null
     /// keeps the object around it.
-    fn choice(&mut self, catalog: &Catalog, variant: &Variant, place: &Place) -> Choice {
-        let unit = |value| Choice { ty: non_null("Boolean"), form: Form::Unit(value) };
+    fn choice(&mut self, catalog: &Catalog, variant: &Variant, type_name: &TypeName) -> OneOfField {
+        let unit =
+            |value| OneOfField { ty: non_null("Boolean"), encoding: VariantEncoding::Unit(value) };
         let shape = &catalog[variant.shape];
         if let Some(value) = constant(catalog, variant.shape) {
             return unit(value);
@@ -68,8 +72,8 @@ impl Builder {
         let object = match &shape.kind {
             Kind::Object(object) if object.rest.is_none() && shape.name.is_none() => object,
             _ => {
-                let ty = self.ty(catalog, variant.shape, place.clone());
-                return Choice { ty, form: Form::Beside(Map::new()) };
+                let ty = self.ty(catalog, variant.shape, type_name.clone());
+                return OneOfField { ty, encoding: VariantEncoding::WithTags(Map::new()) };
             }
         };
         let fixed = |field: &Field| constant(catalog, field.shape).filter(|_| field.required);
@@ -87,14 +91,14 @@ impl Builder {
                     && only.name == variant.name
                     && !catalog.admits_null(only.shape) =>
             {
-                Choice {
-                    ty: self.ty(catalog, only.shape, place.clone()),
-                    form: Form::Under(only.name.clone()),
+                OneOfField {
+                    ty: self.ty(catalog, only.shape, type_name.clone()),
+                    encoding: VariantEncoding::UnderKey(only.name.clone()),
                 }
             }
             _ => {
-                let ty = self.input_object(catalog, shape, data.into_iter(), place);
-                Choice { ty, form: Form::Beside(tags) }
+                let ty = self.input_object(catalog, shape, data.into_iter(), type_name);
+                OneOfField { ty, encoding: VariantEncoding::WithTags(tags) }
             }
         }
     }

@@ -29,9 +29,9 @@ pub(crate) struct Schema {
     pub(crate) valid: Valid<apollo_compiler::Schema>,
     pub(crate) implementers: apollo_compiler::collections::HashMap<Name, Implementers>,
     pub(crate) contracts: Vec<Contract>,
-    pub(crate) functions: Vec<Exposed>,
+    pub(crate) functions: Vec<ExposedFunction>,
     /// What each type that we generate stands for. The standard scalars are not among them.
-    pub(crate) meanings: HashMap<String, Meaning>,
+    pub(crate) mappings: HashMap<String, TypeMapping>,
 }
 
 /// Where a function stands below its root type.
@@ -41,7 +41,7 @@ pub(crate) struct FieldName {
 }
 
 /// A function that is a field.
-pub(crate) struct Exposed {
+pub(crate) struct ExposedFunction {
     /// The index of its contract.
     pub(crate) module: usize,
     pub(crate) signature: Signature,
@@ -57,7 +57,7 @@ pub(crate) struct Exposed {
     pub(crate) result: Option<ResultType>,
 }
 
-pub(crate) enum Meaning {
+pub(crate) enum TypeMapping {
     /// A root type, or a namespace in one.
     Root(IndexMap<String, RootField>),
     /// An output object. For each field, the wire name that it reads.
@@ -71,7 +71,7 @@ pub(crate) enum Meaning {
     Enum(IndexMap<String, String>),
     InputObject(IndexMap<String, Member>),
     /// A `@oneOf` input, with a member for each variant.
-    OneOf(IndexMap<String, Choice>),
+    OneOf(IndexMap<String, OneOfField>),
     /// An integer that `Int` cannot hold.
     BigInt,
     Json,
@@ -89,7 +89,7 @@ pub(crate) type Arguments = IndexMap<String, Member>;
 /// A field of an object in either direction, or an argument.
 #[derive(Clone)]
 pub(crate) struct Member {
-    pub(crate) wire: String,
+    pub(crate) wire_name: String,
     pub(crate) ty: Type,
     /// Whether `null` is passed on, rather than taken for GraphQL's only way to say "optional".
     pub(crate) takes_null: bool,
@@ -98,25 +98,25 @@ pub(crate) struct Member {
 }
 
 impl Member {
-    fn new(wire: &str, ty: Type) -> Self {
-        Self { wire: wire.to_owned(), ty, takes_null: false, is_unit: false }
+    fn new(wire_name: &str, ty: Type) -> Self {
+        Self { wire_name: wire_name.to_owned(), ty, takes_null: false, is_unit: false }
     }
 }
 
 /// One member of a `@oneOf` input.
-pub(crate) struct Choice {
+pub(crate) struct OneOfField {
     pub(crate) ty: Type,
-    pub(crate) form: Form,
+    pub(crate) encoding: VariantEncoding,
 }
 
 /// How the value of a `@oneOf` member becomes its variant.
-pub(crate) enum Form {
+pub(crate) enum VariantEncoding {
     /// The variant has no data: the member is `true`, and this is the whole value.
     Unit(Value),
     /// The member is the value under this key.
-    Under(String),
+    UnderKey(String),
     /// The member is the value, less these tags.
-    Beside(Map<String, Value>),
+    WithTags(Map<String, Value>),
 }
 
 impl Schema {
@@ -127,11 +127,11 @@ impl Schema {
     ) -> Result<Self, Mistakes> {
         let mut builder = Builder::default();
         let functions = builder.roots(&contracts, field_name, errors_as_unions);
-        let Builder { sdl, meanings, mistakes, .. } = builder;
+        let Builder { sdl, mappings, mistakes, .. } = builder;
         mistakes.or(())?;
         let valid = apollo_compiler::Schema::parse_and_validate(sdl, "schema.graphql")
             .map_err(|invalid| format!("the GraphQL schema is invalid: {}", invalid.errors))?;
         let valid = declare_is_one_of(valid);
-        Ok(Self { implementers: valid.implementers_map(), valid, contracts, functions, meanings })
+        Ok(Self { implementers: valid.implementers_map(), valid, contracts, functions, mappings })
     }
 }

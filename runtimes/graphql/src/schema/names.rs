@@ -8,8 +8,8 @@ use heck::ToUpperCamelCase;
 pub(super) const PLACEHOLDER: &str = "_";
 
 /// `on-hold` becomes `on_hold`, `4k` becomes `_4k`, and the empty string `_`.
-pub(super) fn legal(wire: &str) -> String {
-    let name = wire.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+pub(super) fn to_graphql_name(wire_name: &str) -> String {
+    let name = wire_name.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
     match name.trim_start_matches('_') {
         rest if rest.len() == name.len() && rest.starts_with(|c: char| c.is_ascii_alphabetic()) => {
             name
@@ -19,13 +19,17 @@ pub(super) fn legal(wire: &str) -> String {
     }
 }
 
-pub(super) fn legal_enum_value(wire: &str) -> String {
-    if matches!(wire, "true" | "false" | "null") { format!("_{wire}") } else { legal(wire) }
+pub(super) fn to_enum_value(wire_name: &str) -> String {
+    if matches!(wire_name, "true" | "false" | "null") {
+        format!("_{wire_name}")
+    } else {
+        to_graphql_name(wire_name)
+    }
 }
 
 /// The name for a type that has none, from the place where it stands.
 pub(super) fn below(parent: &str, part: &str) -> String {
-    format!("{parent}{}", legal(part).to_upper_camel_case())
+    format!("{parent}{}", to_graphql_name(part).to_upper_camel_case())
 }
 
 /// `name!`. The name is one that this module made, or a published one, so it is valid.

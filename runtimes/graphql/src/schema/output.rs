@@ -6,9 +6,9 @@ use rietveld::runtime::shape::{
     Catalog, Direction, Field, Kind, Object, Shape, ShapeId, Union, Variant,
 };
 
-use super::builder::{Builder, Place};
-use super::names::{legal, non_null};
-use super::{Arguments, Meaning, Member, sdl};
+use super::builder::{Builder, TypeName};
+use super::names::{non_null, to_graphql_name};
+use super::{Arguments, Member, TypeMapping, sdl};
 
 impl Builder {
     pub(super) fn object(
@@ -16,14 +16,14 @@ impl Builder {
         catalog: &Catalog,
         shape: &Shape,
         object: &Object,
-        place: &Place,
+        type_name: &TypeName,
     ) -> Type {
-        if self.claim(place) {
-            let (members, body) = self.members(catalog, object.fields.iter(), place);
-            self.define(shape.notes.description(), &format!("type {}", place.name), &body);
-            self.meanings.insert(place.name.clone(), Meaning::Object(members));
+        if self.claim(type_name) {
+            let (members, body) = self.members(catalog, object.fields.iter(), type_name);
+            self.define(shape.notes.description(), &format!("type {}", type_name.name), &body);
+            self.mappings.insert(type_name.name.clone(), TypeMapping::Object(members));
         }
-        non_null(&place.name)
+        non_null(&type_name.name)
     }
 
     /// The fields of an object in either direction, by their GraphQL names, and their definitions.
@@ -31,17 +31,20 @@ impl Builder {
         &mut self,
         catalog: &Catalog,
         fields: impl Iterator<Item = &'a Field> + Clone,
-        place: &Place,
+        type_name: &TypeName,
     ) -> (IndexMap<String, (Member, Arguments)>, String) {
-        self.check_distinct(place, fields.clone().map(|field| (legal(&field.name), &*field.name)));
+        self.check_distinct(
+            type_name,
+            fields.clone().map(|field| (to_graphql_name(&field.name), &*field.name)),
+        );
         let mut body = String::new();
         let mut members = IndexMap::new();
         for field in fields {
             let direction = catalog[field.shape].direction;
-            let ty = self.ty(catalog, field.shape, place.below(&field.name, direction));
+            let ty = self.ty(catalog, field.shape, type_name.below(&field.name, direction));
             let takes_null = field.strict || !ty.is_non_null();
             let ty = if field.is_sent_when_selected() { ty } else { ty.nullable() };
-            let name = legal(&field.name);
+            let name = to_graphql_name(&field.name);
             let (arguments, definitions) = self.arguments_of(catalog, field.part);
             let text = format!("{name}{}: {ty}", sdl::arguments(&definitions));
             body += &match direction {
@@ -54,7 +57,7 @@ impl Builder {
             let is_unit = is_unit(catalog, field.shape);
             members.insert(
                 name,
-                (Member { wire: field.name.clone(), ty, takes_null, is_unit }, arguments),
+                (Member { wire_name: field.name.clone(), ty, takes_null, is_unit }, arguments),
             );
         }
         (members, body)
@@ -65,19 +68,20 @@ impl Builder {
         catalog: &Catalog,
         shape: &Shape,
         union: &Union,
-        place: &Place,
+        type_name: &TypeName,
     ) -> Type {
-        if self.claim(place) {
+        if self.claim(type_name) {
             let mut members: Vec<String> = Vec::new();
             for variant in &union.variants {
-                let place = place.below(&variant.name, Direction::Output);
-                members.push(self.variant(catalog, variant, &place, &members));
+                let type_name = type_name.below(&variant.name, Direction::Output);
+                members.push(self.variant(catalog, variant, &type_name, &members));
             }
             let description = sdl::description(shape.notes.description());
-            self.sdl += &format!("{description}union {} = {}\n", place.name, members.join(" | "));
-            self.meanings.insert(place.name.clone(), Meaning::Union(members));
+            self.sdl +=
+                &format!("{description}union {} = {}\n", type_name.name, members.join(" | "));
+            self.mappings.insert(type_name.name.clone(), TypeMapping::Union(members));
         }
-        non_null(&place.name)
+        non_null(&type_name.name)
     }
 
     /// The object type of a variant. Only objects can be in a union, and each only once.
@@ -85,33 +89,35 @@ impl Builder {
         &mut self,
         catalog: &Catalog,
         variant: &Variant,
-        place: &Place,
+        type_name: &TypeName,
         taken: &[String],
     ) -> String {
         let shape = &catalog[variant.shape];
-        let own = Place::of(shape, place.clone());
+        let object_name = TypeName::of(shape, type_name.clone());
         if let Kind::Object(object) = &shape.kind
             && object.rest.is_none()
-            && !taken.contains(&own.name)
+            && !taken.contains(&object_name.name)
         {
             let mut described = shape.clone();
             if shape.name.is_none() {
                 described.notes = variant.notes.clone();
             }
-            self.object(catalog, &described, object, &own);
-            return own.name;
+            self.object(catalog, &described, object, &object_name);
+            return object_name.name;
         }
-        if self.claim(place) {
-            let ty = self.ty(catalog, variant.shape, place.below("value", Direction::Output));
+        if self.claim(type_name) {
+            let ty = self.ty(catalog, variant.shape, type_name.below("value", Direction::Output));
             self.define(
                 variant.notes.description(),
-                &format!("type {}", place.name),
+                &format!("type {}", type_name.name),
                 &format!("value: {ty}\n"),
             );
-            self.meanings
-                .insert(place.name.clone(), Meaning::Wrapper(is_unit(catalog, variant.shape)));
+            self.mappings.insert(
+                type_name.name.clone(),
+                TypeMapping::Wrapper(is_unit(catalog, variant.shape)),
+            );
         }
-        place.name.clone()
+        type_name.name.clone()
     }
 }
 

@@ -4,10 +4,10 @@ use heck::ToUpperCamelCase;
 use rietveld::runtime::shape::{Catalog, Direction, ShapeId};
 use rietveld::runtime::{DeclaredError, FunctionContract};
 
-use super::builder::{Builder, Place};
+use super::builder::{Builder, TypeName};
 use super::names::non_null;
 use super::output::is_unit;
-use super::{Meaning, Member, sdl};
+use super::{Member, TypeMapping, sdl};
 
 const INTERFACE: &str = "DeclaredError";
 const COMMON: &str = "code: String!\nmessage: String!\n";
@@ -30,14 +30,14 @@ impl Builder {
     pub(super) fn result(
         &mut self,
         catalog: &Catalog,
-        of: &FunctionContract,
+        function: &FunctionContract,
         output: &Member,
-        place: &Place,
+        type_name: &TypeName,
     ) -> ResultType {
         let named = output.ty.inner_named_type().as_str();
-        let is_object =
-            !output.ty.is_list() && matches!(self.meanings.get(named), Some(Meaning::Object(_)));
-        let wrapper = (!is_object).then(|| place.below("success", Direction::Output));
+        let is_object = !output.ty.is_list()
+            && matches!(self.mappings.get(named), Some(TypeMapping::Object(_)));
+        let wrapper = (!is_object).then(|| type_name.below("success", Direction::Output));
         if let Some(wrapper) = wrapper.as_ref().filter(|wrapper| self.claim(wrapper)) {
             self.define(
                 None,
@@ -47,8 +47,8 @@ impl Builder {
         }
         let wrapper = wrapper.map(|wrapper| wrapper.name);
         let errors: Vec<ErrorType> =
-            of.errors.iter().map(|error| self.error(catalog, error)).collect();
-        let union = place.below("result", Direction::Output);
+            function.errors.iter().map(|error| self.error(catalog, error)).collect();
+        let union = type_name.below("result", Direction::Output);
         if self.claim(&union) {
             let members =
                 errors.iter().map(|error| format!(" | {}", error.name)).collect::<String>();
@@ -67,7 +67,7 @@ impl Builder {
     }
 
     fn error(&mut self, catalog: &Catalog, error: &DeclaredError) -> ErrorType {
-        if self.claim(&Place {
+        if self.claim(&TypeName {
             name: INTERFACE.to_owned(),
             owner: "the interface of errors".to_owned(),
         }) {
@@ -78,13 +78,13 @@ impl Builder {
             );
         }
         let failure = error.failure.rsplit("::").next().unwrap_or_default().to_upper_camel_case();
-        let place = Place { name: failure, owner: format!("`{}`", error.failure) }
+        let type_name = TypeName { name: failure, owner: format!("`{}`", error.failure) }
             .below(error.code, Direction::Output);
         let details = error.details.map(|shape| {
-            let ty = self.ty(catalog, shape, place.below("details", Direction::Output));
+            let ty = self.ty(catalog, shape, type_name.below("details", Direction::Output));
             (shape, Member { is_unit: is_unit(catalog, shape), ..Member::new("details", ty) })
         });
-        if self.claim(&place) {
+        if self.claim(&type_name) {
             let field = details
                 .as_ref()
                 .map(|(_, member)| format!("details: {}\n", member.ty))
@@ -92,10 +92,10 @@ impl Builder {
             self.sdl += &sdl::description(Some(error.message));
             self.define(
                 None,
-                &format!("type {} implements {INTERFACE}", place.name),
+                &format!("type {} implements {INTERFACE}", type_name.name),
                 &format!("{COMMON}{field}"),
             );
         }
-        ErrorType { code: error.code, name: place.name, details }
+        ErrorType { code: error.code, name: type_name.name, details }
     }
 }

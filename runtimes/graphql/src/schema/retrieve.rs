@@ -6,7 +6,7 @@ use rietveld::Capabilities;
 use rietveld::runtime::entity::{EntityInfo, Role};
 use rietveld::runtime::shape::{Catalog, Part};
 
-use super::builder::{Builder, Place};
+use super::builder::{Builder, TypeName};
 use super::names::non_null;
 use super::{Arguments, Member, sdl};
 
@@ -43,11 +43,11 @@ impl Builder {
         let mut definitions = String::new();
         let fields = catalog.arguments(entity).into_iter().flat_map(|object| &object.fields);
         for field in fields.filter(|field| allowed.accepts(&field.name)) {
-            let place = Place {
+            let type_name = TypeName {
                 name: format!("{}Argument", entity.name),
                 owner: format!("`{}`", entity.name),
             };
-            let ty = self.ty(catalog, field.shape, place).nullable();
+            let ty = self.ty(catalog, field.shape, type_name).nullable();
             let name = if field.name == "take" { take } else { &field.name };
             definitions += &sdl::entry(&field.notes, &format!("{name}: {ty}"));
             arguments.insert(name.to_owned(), Member::new(&field.name, ty));
@@ -63,9 +63,10 @@ impl Builder {
             (format!("{node}Connection"), format!("edges: [{node}Edge!]! nodes: [{node}!]! pageInfo: PageInfo! totalCount: Int!")),
         ];
         for (name, fields) in types {
-            if self
-                .claim(&Place { owner: format!("the connections' `{name}`"), name: name.clone() })
-            {
+            if self.claim(&TypeName {
+                owner: format!("the connections' `{name}`"),
+                name: name.clone(),
+            }) {
                 self.define(None, &format!("type {name}"), &fields);
             }
         }

@@ -6,10 +6,10 @@ use rietveld::runtime::shape::{Direction, Field};
 use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{FunctionKind, Signature};
 
-use super::builder::{Builder, Place};
-use super::names::{below, legal};
+use super::builder::{Builder, TypeName};
+use super::names::{below, to_graphql_name};
 use super::output::is_unit;
-use super::{Exposed, FieldName, Meaning, Member, RootField, sdl};
+use super::{ExposedFunction, FieldName, Member, RootField, TypeMapping, sdl};
 
 const ROOTS: [&str; 3] = ["Query", "Mutation", "Subscription"];
 
@@ -25,18 +25,18 @@ impl Builder {
         contracts: &[Contract],
         field_name: &dyn Fn(&Signature) -> Option<FieldName>,
         errors_as_unions: bool,
-    ) -> Vec<Exposed> {
+    ) -> Vec<ExposedFunction> {
         let mut types: IndexMap<String, RootType> = IndexMap::new();
         types.insert("Query".to_owned(), RootType::default());
         // A type of such a name becomes a root by itself, so they are taken even when unused.
         for name in ROOTS {
-            self.claim(&Place { name: name.to_owned(), owner: format!("the root `{name}`") });
+            self.claim(&TypeName { name: name.to_owned(), owner: format!("the root `{name}`") });
         }
         let mut functions = Vec::new();
         for (module, contract) in contracts.iter().enumerate() {
             for function in contract.functions() {
                 let Some(name) = field_name(&function.signature) else { continue };
-                let (parent, name) = self.place(&mut types, function.signature.kind, name);
+                let (parent, name) = self.parent_type(&mut types, function.signature.kind, name);
                 let (exposed, definition) =
                     self.function(module, contract, function, &name, errors_as_unions);
                 self.add(
@@ -51,20 +51,20 @@ impl Builder {
         for (name, RootType { fields, body }) in types {
             let headers = headers(contracts).filter(|_| ROOTS.contains(&name.as_str()));
             self.define(headers.as_deref(), &format!("type {name}"), &body);
-            self.meanings.insert(name, Meaning::Root(fields));
+            self.mappings.insert(name, TypeMapping::Root(fields));
         }
         functions
     }
 
     /// The type that a function's field is in, and the field's name.
-    fn place(
+    fn parent_type(
         &mut self,
         types: &mut IndexMap<String, RootType>,
         kind: FunctionKind,
         field: FieldName,
     ) -> (String, String) {
         let FieldName { namespace, name } = field;
-        for part in namespace.iter().chain([&name]).filter(|part| legal(part) != **part) {
+        for part in namespace.iter().chain([&name]).filter(|part| to_graphql_name(part) != **part) {
             self.mistakes.push(format!(
                 "GraphQL: `{part}` is not a name; use ASCII letters, digits and `_`"
             ));
@@ -82,7 +82,7 @@ impl Builder {
             }
             Some(namespace) => {
                 let ty = format!("{}{root}", namespace.to_upper_camel_case());
-                if self.claim(&Place {
+                if self.claim(&TypeName {
                     name: ty.clone(),
                     owner: format!("the namespace `{namespace}`"),
                 }) {
@@ -111,37 +111,38 @@ impl Builder {
         &mut self,
         module: usize,
         contract: &Contract,
-        of: &FunctionContract,
+        declared: &FunctionContract,
         name: &str,
         errors_as_unions: bool,
-    ) -> (Exposed, String) {
+    ) -> (ExposedFunction, String) {
         let catalog = contract.catalog();
-        let signature = of.signature;
-        let place = Place {
+        let signature = declared.signature;
+        let type_name = TypeName {
             name: signature.to_string().to_upper_camel_case(),
             owner: format!("`{signature}`"),
         };
-        let mut member = |shape, place| {
-            let ty = self.ty(catalog, shape, place);
+        let mut member = |shape, type_name| {
+            let ty = self.ty(catalog, shape, type_name);
             let takes_null = !ty.is_non_null();
             let is_unit = is_unit(catalog, shape);
-            Member { wire: signature.parameter.to_owned(), ty, takes_null, is_unit }
+            Member { wire_name: signature.parameter.to_owned(), ty, takes_null, is_unit }
         };
-        let input =
-            of.input.map(|input| member(input, place.below(signature.parameter, Direction::Input)));
-        let mut output = member(of.output, place.below("output", Direction::Output));
+        let input = declared
+            .input
+            .map(|input| member(input, type_name.below(signature.parameter, Direction::Input)));
+        let mut output = member(declared.output, type_name.below("output", Direction::Output));
         let mut arguments = input
             .as_ref()
-            .map(|input| format!("{}: {}\n", input.wire, input.ty))
+            .map(|input| format!("{}: {}\n", input.wire_name, input.ty))
             .unwrap_or_default();
         let mut retrieve = None;
         let mut node = None;
-        if let Some(retriever) = &of.retrieve {
+        if let Some(retriever) = &declared.retrieve {
             let spec = retriever.spec();
             let take = if spec.connection { "first" } else { "take" };
             let (known, definitions) =
                 self.arguments(catalog, spec.entity(), retriever.allowed(), take);
-            if input.as_ref().is_some_and(|input| known.contains_key(&input.wire)) {
+            if input.as_ref().is_some_and(|input| known.contains_key(&input.wire_name)) {
                 let name = signature.parameter;
                 self.mistakes.push(format!("GraphQL: the argument `{name}` of `{signature}` belongs to its retrieve; rename the input"));
             }
@@ -152,9 +153,9 @@ impl Builder {
             }
         }
         let has_result = errors_as_unions
-            && !of.errors.is_empty()
+            && !declared.errors.is_empty()
             && signature.kind != FunctionKind::Subscription;
-        let result = has_result.then(|| self.result(catalog, of, &output, &place));
+        let result = has_result.then(|| self.result(catalog, declared, &output, &type_name));
         let definition = format!(
             "{}{}{}: {}{}\n",
             sdl::description(Some(signature.description)),
@@ -164,7 +165,16 @@ impl Builder {
             sdl::deprecated(signature.deprecation),
         );
         (
-            Exposed { module, signature, shape: of.output, input, output, retrieve, node, result },
+            ExposedFunction {
+                module,
+                signature,
+                shape: declared.output,
+                input,
+                output,
+                retrieve,
+                node,
+                result,
+            },
             definition,
         )
     }

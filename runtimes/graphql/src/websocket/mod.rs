@@ -34,34 +34,35 @@ pub(crate) struct Hooks {
     pub(crate) message: Vec<Arc<MessageHook>>,
 }
 
-fn lists(request: &Request, header: HeaderName, token: &str) -> bool {
+fn header_contains(request: &Request, header: HeaderName, token: &str) -> bool {
     let lines =
         request.head().headers.get_all(header).into_iter().filter_map(|line| line.to_str().ok());
     lines.flat_map(|line| line.split(',')).any(|listed| listed.trim().eq_ignore_ascii_case(token))
 }
 
 pub(crate) fn is_upgrade(request: &Request) -> bool {
-    lists(request, UPGRADE, "websocket")
+    header_contains(request, UPGRADE, "websocket")
 }
 
 pub(crate) fn upgrade(executor: Arc<Executor>, request: &Request) -> Result<Response, Refusal> {
-    if !lists(request, SEC_WEBSOCKET_PROTOCOL, PROTOCOL) {
+    if !header_contains(request, SEC_WEBSOCKET_PROTOCOL, PROTOCOL) {
         return Err(malformed(format!("the only WebSocket protocol here is `{PROTOCOL}`")));
     }
     let key = request
         .head()
         .headers
         .get(SEC_WEBSOCKET_KEY)
-        .filter(|_| lists(request, SEC_WEBSOCKET_VERSION, "13"));
+        .filter(|_| header_contains(request, SEC_WEBSOCKET_VERSION, "13"));
     let accept = key.and_then(|key| HeaderValue::try_from(derive_accept_key(key.as_bytes())).ok());
     let (accept, upgraded) = accept
         .zip(request.head().extensions.get::<OnUpgrade>().cloned())
         .ok_or_else(|| malformed("the WebSocket handshake needs HTTP/1.1, version 13 and a key"))?;
     request.check_origin()?;
-    let mut verdict = Ok(());
-    let own = request
-        .detached(|head| verdict = executor.hooks.upgrade.iter().try_for_each(|hook| hook(head)));
-    verdict?;
+    let mut hook_result = Ok(());
+    let socket_request = request.detached(|head| {
+        hook_result = executor.hooks.upgrade.iter().try_for_each(|hook| hook(head))
+    });
+    hook_result?;
 
     let limit = Some(request.body_limit());
     // The default buffers take 256 KiB for each connection.
@@ -78,7 +79,7 @@ pub(crate) fn upgrade(executor: Arc<Executor>, request: &Request) -> Result<Resp
                 Some(config),
             )
             .await;
-            session::serve(socket, executor, own).await;
+            session::serve(socket, executor, socket_request).await;
         }
     });
     let mut response = empty(StatusCode::SWITCHING_PROTOCOLS);

@@ -32,17 +32,17 @@ use crate::operation::Operation;
 use crate::parameters::Parameters;
 use crate::prepare::{Inputs, Prepared};
 
-const INITIALISE_WITHIN: Duration = Duration::from_secs(10);
+const INIT_TIMEOUT: Duration = Duration::from_secs(10);
 /// While a write waits, so do the connection's calls, with whatever locks they hold.
-const SEND_WITHIN: Duration = Duration::from_secs(10);
-const CLOSE_WITHIN: Duration = Duration::from_secs(1);
+const SEND_TIMEOUT: Duration = Duration::from_secs(10);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 /// Proxies close a connection that is silent for long, and only a write finds a dead one.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 /// An operation keeps its id, and repeats it in each message.
-const LONGEST_ID: usize = 1024;
+const MAX_ID_LENGTH: usize = 1024;
 
 /// tungstenite copies a frame into its buffer in one go, and the connection keeps that buffer.
-const LONGEST_FRAME: usize = 256 << 10;
+const MAX_FRAME_BYTES: usize = 256 << 10;
 
 /// A close code and its reason.
 struct Close(u16, &'static str);
@@ -82,7 +82,7 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
     let frame =
         close.map(|Close(code, reason)| CloseFrame { code: code.into(), reason: reason.into() });
     // The peer may be gone, or may never read it.
-    let _ = timeout(CLOSE_WITHIN, async {
+    let _ = timeout(CLOSE_TIMEOUT, async {
         let _ = socket.close(frame).await;
         // Closing with unread data would reset the connection, and the peer could lose the reason.
         while let Some(Ok(_)) = socket.next().await {}
@@ -96,17 +96,19 @@ impl Session {
         &mut self,
         socket: &mut WebSocketStream<S>,
     ) -> Option<Close> {
-        let mut late = pin!(sleep(INITIALISE_WITHIN));
+        let mut init_deadline = pin!(sleep(INIT_TIMEOUT));
         let mut pings = interval_at(Instant::now() + KEEP_ALIVE, KEEP_ALIVE);
         let mut stopping = pin!(self.request.stopping());
         let mut inbox = Inbox::new(self.request.body_limit());
         loop {
             let reply = tokio::select! {
                 () = &mut stopping => return self.finish(socket).await,
-                () = &mut late, if !self.is_initialised => return Some(Close(4408, "Connection initialisation timeout")),
+                () = &mut init_deadline, if !self.is_initialised => return Some(Close(4408, "Connection initialisation timeout")),
                 _ = pings.tick() => Message::Ping(Default::default()),
                 Some((text, ended)) = self.outgoing.next() => {
-                    ended.map(|id| self.running.remove(&id));
+                    if let Some(id) = ended {
+                        self.running.remove(&id);
+                    }
                     text.into()
                 }
                 (received, room) = inbox.next(socket) => match received? {
@@ -121,7 +123,7 @@ impl Session {
                     Ok(_) => continue,
                 },
             };
-            timeout(SEND_WITHIN, send(socket, reply)).await.ok()?.ok()?;
+            timeout(SEND_TIMEOUT, send(socket, reply)).await.ok()?.ok()?;
         }
     }
 
@@ -133,7 +135,7 @@ impl Session {
         let streams = self.running.values().filter(|(kind, _)| *kind == FunctionKind::Subscription);
         streams.for_each(|(_, handle)| handle.abort());
         while let Some((text, _)) = self.outgoing.next().await {
-            timeout(SEND_WITHIN, send(socket, text.into())).await.ok()?.ok()?;
+            timeout(SEND_TIMEOUT, send(socket, text.into())).await.ok()?.ok()?;
         }
         Some(STOPPING)
     }
@@ -143,7 +145,7 @@ impl Session {
         let parsed = run_with(permit.as_ref(), move || serde_json::from_str(&text)).await;
         let mut message: Value = parsed.map_err(|_| MALFORMED)?;
         let id = message["id"].as_str();
-        match (message["type"].as_str(), id, self.hook(&message)) {
+        match (message["type"].as_str(), id, self.run_hooks(&message)) {
             (Some("connection_init"), ..) if self.is_initialised => {
                 Err(Close(4429, "Too many initialisation requests"))
             }
@@ -151,12 +153,12 @@ impl Session {
             (Some("subscribe"), Some(id), _) if self.running.contains_key(id) => {
                 Err(Close(4409, "Subscriber already exists"))
             }
-            (Some("subscribe"), Some(id), verdict) => {
+            (Some("subscribe"), Some(id), hook_result) => {
                 let id: Arc<str> = id.into();
                 let payload = message["payload"].take();
                 let read = run_with(permit.as_ref(), move || Parameters::deserialize(payload));
                 let parameters = read.await.map_err(|_| MALFORMED)?;
-                let started = match verdict {
+                let started = match hook_result {
                     Ok(()) => self.start(id.clone(), parameters, permit, room).await,
                     Err(error) => Err(Rejection(vec![entry(&error)])),
                 };
@@ -184,7 +186,7 @@ impl Session {
 
     /// A browser cannot set a WebSocket's headers, so `authorization` can come in the first message.
     /// No other header is taken from there: a proxy in front may vouch for those.
-    fn hook(&mut self, message: &Value) -> Result<(), Error> {
+    fn run_hooks(&mut self, message: &Value) -> Result<(), Error> {
         let payload = message.get("payload").filter(|_| message["type"] == "connection_init");
         let members = payload
             .into_iter()
@@ -194,14 +196,16 @@ impl Session {
         let authorization = members
             .filter(|(name, _)| name.eq_ignore_ascii_case("authorization"))
             .find_map(|(_, value)| value.as_str());
-        let mut verdict = Ok(());
+        let mut hook_result = Ok(());
         self.request = self.request.detached(|head| {
-            head.headers.extend(authorization.map(|text| {
-                (AUTHORIZATION, text.parse().unwrap_or(http::HeaderValue::from_static("?")))
-            }));
-            verdict = self.executor.hooks.message.iter().try_for_each(|hook| hook(head, message));
+            if let Some(text) = authorization {
+                let value = text.parse().unwrap_or(http::HeaderValue::from_static("?"));
+                head.headers.append(AUTHORIZATION, value);
+            }
+            hook_result =
+                self.executor.hooks.message.iter().try_for_each(|hook| hook(head, message));
         });
-        verdict
+        hook_result
     }
 
     async fn start(
@@ -211,15 +215,15 @@ impl Session {
         permit: Option<Permit>,
         room: Room,
     ) -> Result<(), Rejection> {
-        let most = self.executor.cache.limits.operations_per_socket;
-        if self.running.len() >= most {
+        let limit = self.executor.cache.limits.operations_per_socket;
+        if self.running.len() >= limit {
             return Err(Rejection::new(
                 "LIMIT_EXCEEDED",
-                format!("A connection runs at most {most} operations at a time."),
+                format!("A connection runs at most {limit} operations at a time."),
             ));
         }
-        if id.len() > LONGEST_ID {
-            let message = format!("An operation's id has at most {LONGEST_ID} bytes.");
+        if id.len() > MAX_ID_LENGTH {
+            let message = format!("An operation's id has at most {MAX_ID_LENGTH} bytes.");
             return Err(Rejection::new("LIMIT_EXCEEDED", message));
         }
         let executor = self.executor.clone();
@@ -260,12 +264,12 @@ async fn send<S: AsyncRead + AsyncWrite + Unpin>(
     message: Message,
 ) -> Result<(), tungstenite::Error> {
     let mut rest = match message {
-        Message::Text(text) if text.len() > LONGEST_FRAME => Bytes::from(text),
+        Message::Text(text) if text.len() > MAX_FRAME_BYTES => Bytes::from(text),
         short => return socket.send(short).await,
     };
     let mut kind = Data::Text;
     while !rest.is_empty() {
-        let part = rest.split_to(rest.len().min(LONGEST_FRAME));
+        let part = rest.split_to(rest.len().min(MAX_FRAME_BYTES));
         let frame = Frame::message(part, OpCode::Data(kind), rest.is_empty());
         socket.send(Message::Frame(frame)).await?;
         kind = Data::Continue;
