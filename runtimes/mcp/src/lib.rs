@@ -20,12 +20,12 @@
 //! # Ok(()) }
 //! ```
 
+mod backpressure;
 mod describe;
 mod mcp;
-mod patient;
+mod registry;
 mod stdio;
 mod streamable;
-mod toolbox;
 
 pub use crate::mcp::Mcp;
 pub use crate::stdio::Stdio;

@@ -5,7 +5,7 @@ use rietveld::{Credentials, Function, FunctionKind, Mistakes, Signature};
 use rietveld_http::runtime::{Endpoint, origin};
 use rietveld_http::{Mount, Source};
 
-use crate::toolbox::{Tool, Toolbox};
+use crate::registry::{Tool, ToolRegistry};
 use crate::{Stdio, describe, streamable};
 
 /// Functions as tools, each under its wire name. [Mount](rietveld_http::Server::mount) it on a
@@ -76,7 +76,7 @@ impl Mcp {
 
     /// The tools for the one client that has started this process. Every call is made as `caller`.
     pub fn stdio(self, caller: Credentials) -> Result<Stdio, Mistakes> {
-        Ok(Stdio { toolbox: self.toolbox()?, caller })
+        Ok(Stdio { registry: self.registry()?, caller })
     }
 
     /// Each with the index of its module.
@@ -90,10 +90,9 @@ impl Mcp {
             mistakes.push("MCP: there are no tools; name a function with `tool`");
         }
         for (at, tool) in self.tools.iter().enumerate() {
-            let mut all = contracts
-                .iter()
-                .enumerate()
-                .flat_map(|(at, own)| own.functions().iter().map(move |function| (at, function)));
+            let mut all = contracts.iter().enumerate().flat_map(|(at, contract)| {
+                contract.functions().iter().map(move |function| (at, function))
+            });
             let cause = match all.find(|(_, function)| function.signature == *tool) {
                 None => "no module here has it; add its own with `module`".to_owned(),
                 Some(_) if self.tools[..at].contains(tool) => {
@@ -102,9 +101,9 @@ impl Mcp {
                 Some(_) if tool.kind == FunctionKind::Subscription => {
                     "a tool answers once; use a query".to_owned()
                 }
-                Some((_, own))
-                    if own.input.is_some()
-                        && describe::belongs_to_retrieve(own, tool.parameter) =>
+                Some((_, function))
+                    if function.input.is_some()
+                        && describe::belongs_to_retrieve(function, tool.parameter) =>
                 {
                     format!(
                         "the argument `{}` belongs to the retrieve; rename the input",
@@ -121,7 +120,7 @@ impl Mcp {
         mistakes.or(chosen)
     }
 
-    fn toolbox(&self) -> Result<Arc<Toolbox>, Mistakes> {
+    fn registry(&self) -> Result<Arc<ToolRegistry>, Mistakes> {
         let contracts = Source::contracts(&self.sources)?;
         let tool = |(module, function): (usize, &FunctionContract)| {
             let target = self.sources[module].target(&function.signature)?;
@@ -133,7 +132,7 @@ impl Mcp {
         };
         let tools =
             self.chosen(&contracts)?.into_iter().map(tool).collect::<Result<_, Mistakes>>()?;
-        Ok(Arc::new(Toolbox {
+        Ok(Arc::new(ToolRegistry {
             tools,
             server: describe::server(&contracts, &self.version),
             answer_limit: self.answer_limit,
@@ -155,8 +154,8 @@ impl Mount for Mcp {
                 mistakes.gather(origin(text).ok_or_else(wrong))
             })
             .collect();
-        match mistakes.gather(self.toolbox()) {
-            Some(toolbox) => mistakes.or(streamable::endpoint(toolbox, origins, prefix)),
+        match mistakes.gather(self.registry()) {
+            Some(registry) => mistakes.or(streamable::endpoint(registry, origins, prefix)),
             None => Err(mistakes),
         }
     }

@@ -17,8 +17,8 @@ use tokio_util::io::StreamReader;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use crate::patient::Patient;
-use crate::toolbox::{Caller, Handler, Tool, Toolbox, describe_call};
+use crate::backpressure::BackpressureTransport;
+use crate::registry::{Caller, Handler, Tool, ToolRegistry, describe_call};
 
 const SHUTDOWN_DEADLINE: Duration = Duration::from_secs(25);
 
@@ -26,19 +26,19 @@ const SHUTDOWN_DEADLINE: Duration = Duration::from_secs(25);
 /// running calls have been answered. Nothing else in the process may write to standard output.
 #[must_use]
 pub struct Stdio {
-    pub(crate) toolbox: Arc<Toolbox>,
+    pub(crate) registry: Arc<ToolRegistry>,
     pub(crate) caller: Credentials,
 }
 
 opaque_debug::implement!(Stdio);
 
-struct Owner {
+struct StdioCaller {
     caller: Credentials,
     calls: TaskTracker,
     entrance: Entrance,
 }
 
-impl Caller for Owner {
+impl Caller for StdioCaller {
     async fn call(
         &self,
         tool: &Tool,
@@ -68,7 +68,7 @@ impl Runtime for Stdio {
         let calls = TaskTracker::new();
         let has_ended = CancellationToken::new();
         let served = async {
-            if let Err(cause) = self.converse(stop.clone(), calls.clone()).await {
+            if let Err(cause) = self.serve_client(stop.clone(), calls.clone()).await {
                 report_warning("mcp", "has lost its client", &cause.to_string());
             }
             has_ended.cancel();
@@ -88,12 +88,12 @@ impl Runtime for Stdio {
 }
 
 impl Stdio {
-    async fn converse(
+    async fn serve_client(
         self,
         stop: impl Future<Output = ()> + Send + 'static,
         calls: TaskTracker,
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-        let owner = Owner { caller: self.caller, calls, entrance: Entrance::default() };
+        let caller = StdioCaller { caller: self.caller, calls, entrance: Entrance::default() };
         // rmcp would drop a last line that has no end.
         let input = read_apart(std::io::stdin())?
             .chain(stream::iter([Ok(Bytes::from("\n"))]))
@@ -102,7 +102,8 @@ impl Stdio {
             StreamReader::new(input.boxed()),
             write_apart(std::io::stdout()),
         );
-        match Handler(self.toolbox, owner).serve(Patient::new(streams)).await {
+        let handler = Handler { registry: self.registry, caller };
+        match handler.serve(BackpressureTransport::new(streams)).await {
             Ok(service) => drop(service.waiting().await?),
             Err(ServerInitializeError::ConnectionClosed(_)) => {}
             Err(cause) => return Err(cause.into()),

@@ -22,26 +22,26 @@ use rmcp::transport::{StreamableHttpServerConfig, StreamableHttpService};
 use serde_json::json;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::toolbox::{Caller, Handler, Tool, Toolbox, describe_call};
+use crate::registry::{Caller, Handler, Tool, ToolRegistry, describe_call};
 
-struct Streamable {
-    service: StreamableHttpService<Handler<ByRequest>, NeverSessionManager>,
+struct HttpTransport {
+    service: StreamableHttpService<Handler<HttpCaller>, NeverSessionManager>,
     origins: Vec<String>,
     tracer: RouteTracer,
 }
 
 /// rmcp handles a message in a task of its own. The call is handed back to its request, to run in
 /// that one's span and to end as the server's rules say when the client leaves.
-struct Order {
+struct PendingCall {
     target: Target,
     name: String,
     call: Call,
     reply: oneshot::Sender<Result<Answer, Error>>,
 }
 
-struct ByRequest;
+struct HttpCaller;
 
-impl Caller for ByRequest {
+impl Caller for HttpCaller {
     async fn call(
         &self,
         tool: &Tool,
@@ -49,27 +49,31 @@ impl Caller for ByRequest {
         context: &RequestContext<RoleServer>,
     ) -> Result<Answer, Error> {
         let (reply, answer) = oneshot::channel();
-        let order = Order {
+        let pending = PendingCall {
             target: tool.target.clone(),
             name: tool.description.name.to_string(),
             call,
             reply,
         };
-        if let Some(orders) = context
+        if let Some(sender) = context
             .extensions
             .get::<Parts>()
-            .and_then(|head| head.extensions.get::<mpsc::Sender<Order>>())
+            .and_then(|head| head.extensions.get::<mpsc::Sender<PendingCall>>())
         {
-            let _ = orders.try_send(order);
+            let _ = sender.try_send(pending);
         } else {
-            drop(order);
+            drop(pending);
         }
         answer.await.unwrap_or_else(|_| Err(Error::unavailable("The request has ended.")))
     }
 }
 
-pub(crate) fn endpoint(toolbox: Arc<Toolbox>, origins: Vec<String>, prefix: &str) -> Endpoint {
-    let is_traced = toolbox.tools.iter().any(|tool| tool.target.is_traced());
+pub(crate) fn endpoint(
+    registry: Arc<ToolRegistry>,
+    origins: Vec<String>,
+    prefix: &str,
+) -> Endpoint {
+    let is_traced = registry.tools.iter().any(|tool| tool.target.is_traced());
     // The server has limited the body. By default rmcp answers only to `localhost`, against DNS
     // rebinding, which the check of `Origin` stops under any name.
     let config = StreamableHttpServerConfig::default()
@@ -78,15 +82,15 @@ pub(crate) fn endpoint(toolbox: Arc<Toolbox>, origins: Vec<String>, prefix: &str
         .with_max_request_body_bytes(usize::MAX)
         .disable_allowed_hosts();
     let service = StreamableHttpService::new(
-        move || Ok(Handler(toolbox.clone(), ByRequest)),
+        move || Ok(Handler { registry: registry.clone(), caller: HttpCaller }),
         Arc::default(),
         config,
     );
     let tracer = RouteTracer::new(Some(prefix), is_traced);
-    Endpoint::new(Streamable { service, origins, tracer }, Streamable::answer)
+    Endpoint::new(HttpTransport { service, origins, tracer }, HttpTransport::answer)
 }
 
-impl Streamable {
+impl HttpTransport {
     async fn answer(self: Arc<Self>, mut request: Request) -> Response {
         let span = self.tracer.start(&request);
         span.around(pin!(
@@ -104,11 +108,11 @@ impl Streamable {
         request.only(&[Method::POST])?;
         let body = request.json_body().await?;
         let body = Bytes::from(to_utf8(&body).map_err(Refusal::unreadable)?.into_owned());
-        let (mut head, (orders, mut ordered)) =
-            (Parts::clone(request.head()), mpsc::channel::<Order>(1));
+        let mut head = Parts::clone(request.head());
+        let (sender, mut receiver) = mpsc::channel::<PendingCall>(1);
         head.headers.remove(CONTENT_ENCODING);
         head.headers.remove(CONTENT_LENGTH);
-        head.extensions.insert(orders);
+        head.extensions.insert(sender);
         let mut response = pin!(async {
             let (head, body) = self
                 .service
@@ -120,7 +124,7 @@ impl Streamable {
         });
         tokio::select! {
             response = &mut response => return Ok(response),
-            Some(Order { target, name, call, reply }) = ordered.recv() => {
+            Some(PendingCall { target, name, call, reply }) = receiver.recv() => {
                 if let Some(span) = span.recording() {
                     describe_call(span, &name);
                 }
@@ -133,7 +137,9 @@ impl Streamable {
     /// Not even the server's own origin passes unless it is named: after DNS rebinding, a foreign page has it.
     fn check_origin(&self, request: &Request) -> Result<(), Error> {
         let is_allowed = |sent: &http::HeaderValue| {
-            self.origins.iter().any(|own| own.as_bytes().eq_ignore_ascii_case(sent.as_bytes()))
+            self.origins
+                .iter()
+                .any(|origin| origin.as_bytes().eq_ignore_ascii_case(sent.as_bytes()))
         };
         if request.head().headers.get_all(ORIGIN).iter().all(is_allowed) {
             return Ok(());

@@ -21,8 +21,8 @@
 //! # Ok(()) }
 //! ```
 
+mod contract;
 mod explorer;
-mod facts;
 mod openapi;
 mod operation;
 mod request;

@@ -10,8 +10,8 @@ use serde_json::Value;
 use crate::openapi::{self, Info};
 use crate::operation::Operation;
 use crate::response::errors::{ErrorBody, Errors};
-use crate::router::{Router, Table};
-use crate::{Route, Security, facts};
+use crate::router::{RouteTable, Router};
+use crate::{Route, Security, contract};
 
 /// Modules and their routes. [Mount](rietveld_http::Server::mount) it on a server to serve it.
 #[derive(Clone)]
@@ -45,8 +45,13 @@ macro_rules! shortcuts {
 impl Rest {
     /// An API with no routes yet, for a `&Module` or, to describe it only, a `Definition`.
     pub fn new(source: impl Into<Source>) -> Self {
-        let (settings, info) = Default::default();
-        Self { sources: vec![source.into()], routes: Vec::new(), expose_all: false, settings, info }
+        Self {
+            sources: vec![source.into()],
+            routes: Vec::new(),
+            expose_all: false,
+            settings: Settings::default(),
+            info: Info::default(),
+        }
     }
 
     /// Adds another module.
@@ -157,7 +162,7 @@ impl Rest {
                 let version =
                     self.settings.versions.map(|_| format!("/v{version}")).unwrap_or_default();
                 let base = format!("{}{version}", prefix.trim_end_matches('/'));
-                all.extend(facts::routes(
+                all.extend(contract::routes(
                     &operation,
                     contracts[operation.module].catalog(),
                     &base,
@@ -173,7 +178,7 @@ impl Rest {
     }
 
     /// The operations, and a table of them for each version.
-    fn operations(&self) -> Result<(Vec<Operation>, Vec<Table>), Mistakes> {
+    fn operations(&self) -> Result<(Vec<Operation>, Vec<RouteTable>), Mistakes> {
         let contracts = Source::contracts(&self.sources)?;
         let functions = || contracts.iter().flat_map(|contract| contract.functions());
         let mut routes = self.routes.clone();
@@ -187,7 +192,7 @@ impl Rest {
             mistakes.push("the REST API has no routes; add some, or call `expose_all`");
         }
         let tables = (1..=self.latest())
-            .filter_map(|version| mistakes.gather(Table::new(&routes, version)))
+            .filter_map(|version| mistakes.gather(RouteTable::new(&routes, version)))
             .collect();
         for route in &routes {
             if !(1..=self.latest()).any(|version| route.versions.contains(&version)) {
@@ -197,7 +202,7 @@ impl Rest {
                 ));
             }
             for scheme in
-                route.notes.security.iter().flatten().filter(|name| !self.info.has_scheme(name))
+                route.docs.security.iter().flatten().filter(|name| !self.info.has_scheme(name))
             {
                 mistakes
                     .push(format!("{route} requires `{scheme}`; declare it with `Rest::security`"));

@@ -20,19 +20,19 @@ pub struct Route {
     pub(crate) function: Signature,
     pub(crate) versions: RangeInclusive<u32>,
     /// The input's fields that travel elsewhere than they would by default.
-    pub(crate) inputs: Vec<(String, Place)>,
+    pub(crate) inputs: Vec<(String, InputLocation)>,
     pub(crate) form: bool,
     pub(crate) upload_limit: u64,
     pub(crate) status: Option<u16>,
     pub(crate) error_statuses: Vec<(String, u16)>,
     pub(crate) format: Format,
     /// The output's fields that travel outside the body.
-    pub(crate) outputs: Vec<(String, Outlet)>,
-    pub(crate) notes: Notes,
+    pub(crate) outputs: Vec<(String, OutputLocation)>,
+    pub(crate) docs: RouteDocs,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Place {
+pub(crate) enum InputLocation {
     Path,
     Query,
     Header(String),
@@ -40,7 +40,7 @@ pub(crate) enum Place {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Outlet {
+pub(crate) enum OutputLocation {
     Header(String),
     Cookie(SetCookie),
 }
@@ -56,7 +56,7 @@ pub(crate) enum Format {
 
 /// What only the document reads.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Notes {
+pub(crate) struct RouteDocs {
     pub(crate) tags: Vec<String>,
     /// `None` where credentials are optional.
     pub(crate) security: Option<Vec<String>>,
@@ -89,7 +89,7 @@ impl Route {
             error_statuses: Vec::new(),
             format: Format::Json,
             outputs: Vec::new(),
-            notes: Notes::default(),
+            docs: RouteDocs::default(),
         }
     }
 
@@ -112,19 +112,19 @@ impl Route {
 
     /// Takes these fields from the query string, on a route that has a body.
     pub fn query(mut self, fields: impl IntoIterator<Item: Into<String>>) -> Self {
-        self.inputs.extend(fields.into_iter().map(|field| (field.into(), Place::Query)));
+        self.inputs.extend(fields.into_iter().map(|field| (field.into(), InputLocation::Query)));
         self
     }
 
     /// Takes the input's `field` from a request header.
     pub fn header(mut self, name: &str, field: &str) -> Self {
-        self.inputs.push((field.to_owned(), Place::Header(name.to_owned())));
+        self.inputs.push((field.to_owned(), InputLocation::Header(name.to_owned())));
         self
     }
 
     /// Takes the input's `field` from a cookie.
     pub fn cookie(mut self, name: &str, field: &str) -> Self {
-        self.inputs.push((field.to_owned(), Place::Cookie(name.to_owned())));
+        self.inputs.push((field.to_owned(), InputLocation::Cookie(name.to_owned())));
         self
     }
 
@@ -152,13 +152,13 @@ impl Route {
 
     /// Sends the output's `field` as a header and not in the body. Null sends none.
     pub fn response_header(mut self, name: &str, field: &str) -> Self {
-        self.outputs.push((field.to_owned(), Outlet::Header(name.to_owned())));
+        self.outputs.push((field.to_owned(), OutputLocation::Header(name.to_owned())));
         self
     }
 
     /// Sends the output's `field` as a cookie and not in the body. Null removes the cookie.
     pub fn response_cookie(mut self, cookie: SetCookie, field: &str) -> Self {
-        self.outputs.push((field.to_owned(), Outlet::Cookie(cookie)));
+        self.outputs.push((field.to_owned(), OutputLocation::Cookie(cookie)));
         self
     }
 
@@ -185,26 +185,26 @@ impl Route {
 
     /// Lists the route under this tag in the document, in place of its namespace or module.
     pub fn tag(mut self, tag: impl Into<String>) -> Self {
-        self.notes.tags.push(tag.into());
+        self.docs.tags.push(tag.into());
         self
     }
 
     /// Says in the document that the route needs this [scheme](crate::Rest::security), or any one
     /// of several. Enforcing it is the context builder's job.
     pub fn requires(mut self, scheme: impl Into<String>) -> Self {
-        self.notes.security.get_or_insert_default().push(scheme.into());
+        self.docs.security.get_or_insert_default().push(scheme.into());
         self
     }
 
     /// Marks the route as deprecated in the document, though its function is not.
     pub fn deprecated(mut self, note: impl Into<String>) -> Self {
-        self.notes.deprecation = Some(note.into());
+        self.docs.deprecation = Some(note.into());
         self
     }
 
     /// An input and its output for the document. Both are checked against their schemas.
     pub fn example(mut self, input: Value, output: Value) -> Self {
-        self.notes.example = Some((input, output));
+        self.docs.example = Some((input, output));
         self
     }
 
@@ -214,7 +214,7 @@ impl Route {
     }
 
     /// The path without its variables' names, which are no part of any URL.
-    pub(crate) fn outline(&self) -> String {
+    pub(crate) fn path_pattern(&self) -> String {
         self.variables()
             .fold(self.path.clone(), |path, name| path.replace(&format!("{{{name}}}"), "{}"))
     }

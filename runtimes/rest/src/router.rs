@@ -18,13 +18,13 @@ use crate::route::Format;
 use crate::{Route, response};
 
 /// Below this many bytes, an answer is not worth the copy of its request that another thread needs.
-const LONG_ANSWER: usize = 1 << 20;
+const OFFLOAD_BYTES: usize = 1 << 20;
 
 /// For each method, the paths that lead to an operation's index.
 #[derive(Default)]
-pub(crate) struct Table(IndexMap<Method, matchit::Router<usize>>);
+pub(crate) struct RouteTable(IndexMap<Method, matchit::Router<usize>>);
 
-impl Table {
+impl RouteTable {
     pub(crate) fn new(routes: &[Route], version: u32) -> Result<Self, Mistakes> {
         let mut table = Self::default();
         let mut mistakes = Mistakes::new();
@@ -51,13 +51,14 @@ impl Table {
                 )),
             }
             // OpenAPI counts `/a/{x}` and `/a/{y}` as one path, whatever their methods.
-            let twin =
-                |other: &&Route| other.path != route.path && other.outline() == route.outline();
+            let is_same_path = |other: &&Route| {
+                other.path != route.path && other.path_pattern() == route.path_pattern()
+            };
             if let Some(other) = routes[..index]
                 .iter()
                 .filter(is_current)
                 .filter(|r| r.method != route.method)
-                .find(twin)
+                .find(is_same_path)
             {
                 mistakes.push(format!(
                     "{route} and {other} are one path; give its variables the same names"
@@ -87,7 +88,7 @@ impl Table {
 
 pub(crate) struct Router {
     /// For each version its table, and a tracer for each operation.
-    versions: Vec<(Table, Vec<RouteTracer>)>,
+    versions: Vec<(RouteTable, Vec<RouteTracer>)>,
     operations: Vec<(Operation, Target)>,
     unrouted: RouteTracer,
     settings: Settings,
@@ -96,7 +97,7 @@ pub(crate) struct Router {
 impl Router {
     pub(crate) fn new(
         prefix: &str,
-        tables: Vec<Table>,
+        tables: Vec<RouteTable>,
         operations: Vec<(Operation, Target)>,
         settings: Settings,
     ) -> Self {
@@ -166,7 +167,7 @@ impl Router {
         request: &mut Request,
     ) -> Result<Response, Refusal> {
         let (operation, target) = &self.operations[index];
-        let call = request::gather(operation, variables, request).await?;
+        let call = request::build_call(operation, variables, request).await?;
         let call = call.wide_integers_as_strings(self.settings.wide_integers_as_strings);
         if operation.route.function.kind == FunctionKind::Subscription {
             let answers = request.subscribe(target, call).await?;
@@ -179,10 +180,10 @@ impl Router {
         let response = match operation.route.format {
             Format::Binary => {
                 let response = Box::pin(response::download(operation, answer)).await;
-                response.map(|response| self.tagged(operation, response, request))
+                response.map(|response| self.with_etag(operation, response, request))
             }
             // CSV, headers and an `ETag` each go through the whole answer again.
-            _ if answer.json.len() > LONG_ANSWER => {
+            _ if answer.json.len() > OFFLOAD_BYTES => {
                 let router = self.clone();
                 let request = request.detached(|_| ());
                 let bytes = answer.json.len();
@@ -205,11 +206,11 @@ impl Router {
         request: &Request,
     ) -> Result<Response, BoxError> {
         let operation = &self.operations[index].0;
-        Ok(self.tagged(operation, response::success(operation, answer, request)?, request))
+        Ok(self.with_etag(operation, response::success(operation, answer, request)?, request))
     }
 
-    fn tagged(&self, operation: &Operation, response: Response, request: &Request) -> Response {
-        let is_tagged = self.settings.etag && operation.route.method == Method::GET;
-        if is_tagged { response::tagged(response, &request.head().headers) } else { response }
+    fn with_etag(&self, operation: &Operation, response: Response, request: &Request) -> Response {
+        let has_etag = self.settings.etag && operation.route.method == Method::GET;
+        if has_etag { response::with_etag(response, &request.head().headers) } else { response }
     }
 }

@@ -52,16 +52,16 @@ impl Rpc {
         let contracts = self.contracts()?;
         Ok(self
             .exposed(&contracts)
-            .map(|(_, own)| (format!("RPC {}", own.signature), Default::default()))
+            .map(|(_, function)| (format!("RPC {}", function.signature), Default::default()))
             .collect())
     }
 
     fn contracts(&self) -> Result<Vec<Contract>, Mistakes> {
         let contracts = Source::contracts(&self.sources)?;
         let mut mistakes = Mistakes::new();
-        for stray in &self.excluded {
-            if contracts.iter().all(|contract| contract.function(stray).is_none()) {
-                mistakes.push(format!("RPC: no module here has `{stray}` to exclude"));
+        for unknown in &self.excluded {
+            if contracts.iter().all(|contract| contract.function(unknown).is_none()) {
+                mistakes.push(format!("RPC: no module here has `{unknown}` to exclude"));
             }
         }
         mistakes.or(contracts)
@@ -75,7 +75,7 @@ impl Rpc {
         let all = contracts
             .iter()
             .enumerate()
-            .flat_map(|(at, own)| own.functions().iter().map(move |f| (at, f)));
+            .flat_map(|(at, contract)| contract.functions().iter().map(move |f| (at, f)));
         all.filter(|(_, function)| !self.excluded.contains(&function.signature))
     }
 }
@@ -83,10 +83,10 @@ impl Rpc {
 impl Mount for Rpc {
     fn into_endpoint(self, prefix: &str) -> Result<Endpoint, Mistakes> {
         let contracts = self.contracts()?;
-        let target = |(module, own): (usize, &FunctionContract)| {
+        let target = |(module, function): (usize, &FunctionContract)| {
             Ok((
-                own.signature.to_string(),
-                (own.signature.kind, self.sources[module].target(&own.signature)?),
+                function.signature.to_string(),
+                (function.signature.kind, self.sources[module].target(&function.signature)?),
             ))
         };
         let targets: std::collections::HashMap<_, _> =

@@ -89,21 +89,22 @@ impl Methods {
                 let id = id.to_owned();
                 self::json(
                     StatusCode::OK,
-                    offload(room(&id, &result), move || body(&id, result)).await,
+                    offload(estimated_size(&id, &result), move || body(&id, result)).await,
                 )
             }
         })
     }
 
     async fn batch(&self, json: &RawValue, request: &Request) -> Result<Response, Error> {
-        let items =
-            serde_json::Deserializer::from_str(json.get()).deserialize_seq(Batch(self.max_batch));
+        let items = serde_json::Deserializer::from_str(json.get())
+            .deserialize_seq(BatchVisitor(self.max_batch));
         let limit = || invalid_request(format!("a batch holds 1 to {} requests", self.max_batch));
         let items =
             items.map_err(parse_error)?.filter(|items| !items.is_empty()).ok_or_else(limit)?;
         let envelopes: Vec<_> = items.into_iter().map(Envelope::read).collect();
-        let kinds = envelopes.iter().flatten().filter_map(|own| self.targets.get(&own.method));
-        let at_once = if kinds.into_iter().any(|(kind, _)| *kind == FunctionKind::Mutation) {
+        let kinds =
+            envelopes.iter().flatten().filter_map(|envelope| self.targets.get(&envelope.method));
+        let concurrency = if kinds.into_iter().any(|(kind, _)| *kind == FunctionKind::Mutation) {
             1
         } else {
             CONCURRENT_CALLS
@@ -113,16 +114,16 @@ impl Methods {
         let each =
             envelopes.into_iter().map(|envelope| self.item(envelope, request, began, &budget));
         let calls: Vec<_> = each.collect();
-        let replies: Vec<Reply<'_>> = stream::iter(calls).buffered(at_once).collect().await;
+        let replies: Vec<Reply<'_>> = stream::iter(calls).buffered(concurrency).collect().await;
 
         let replies: Vec<_> =
             replies.into_iter().filter_map(|(id, result)| Some((id?.to_owned(), result))).collect();
         if replies.is_empty() {
             return Ok(empty(StatusCode::NO_CONTENT));
         }
-        let bytes: usize = replies.iter().map(|(id, result)| room(id, result)).sum();
+        let bytes: usize = replies.iter().map(|(id, result)| estimated_size(id, result)).sum();
         let write = move || {
-            let mut out = Vec::with_capacity(bytes.min(MOST_RESERVED));
+            let mut out = Vec::with_capacity(bytes.min(MAX_PREALLOCATION));
             for (id, result) in replies {
                 out.push(if out.is_empty() { b'[' } else { b',' });
                 write_response(&mut out, &id, result);
@@ -183,25 +184,25 @@ impl Methods {
 }
 
 /// A larger response grows as its answers are freed.
-const MOST_RESERVED: usize = 1 << 20;
+const MAX_PREALLOCATION: usize = 1 << 20;
 
 fn body(id: &str, result: Result<Answer, Error>) -> Vec<u8> {
-    let mut out = Vec::with_capacity(room(id, &result).min(MOST_RESERVED));
+    let mut out = Vec::with_capacity(estimated_size(id, &result).min(MAX_PREALLOCATION));
     write_response(&mut out, id, result);
     out
 }
 
 /// About the length of a response.
-fn room(id: &str, result: &Result<Answer, Error>) -> usize {
+fn estimated_size(id: &str, result: &Result<Answer, Error>) -> usize {
     let written =
         |answer: &Answer| answer.json.len() + answer.page.next.as_ref().map_or(0, String::len);
     128 + id.len() + result.as_ref().map_or(512, written)
 }
 
 /// Reads an array's items, or `None` without keeping them if there are more than this many.
-struct Batch(usize);
+struct BatchVisitor(usize);
 
-impl<'a> Visitor<'a> for Batch {
+impl<'a> Visitor<'a> for BatchVisitor {
     type Value = Option<Vec<&'a RawValue>>;
 
     fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

@@ -11,33 +11,41 @@ use serde_json::{Map, Value, json};
 use super::{SCHEMAS, Writer, any_of};
 use crate::Rest;
 use crate::operation::Operation;
-use crate::response::errors::{BUILT_IN, Occasion};
+use crate::response::errors::{BUILT_IN, Scope};
 
 impl Writer<'_> {
-    pub(super) fn errors(&mut self, of: &Operation) -> Map<String, Value> {
+    pub(super) fn errors(&mut self, operation: &Operation) -> Map<String, Value> {
         let errors = &self.rest.settings.errors;
-        let own = self.error_body;
+        let custom_schema = self.error_body;
         let mut by_status: BTreeMap<u16, Vec<(String, Value)>> = BTreeMap::new();
         let mut add = |usual: u16,
                        code: &str,
                        meaning: &str,
                        problem: &mut dyn FnMut() -> Value| {
-            let entry = (format!("`{code}`: {meaning}"), own.cloned().unwrap_or_else(problem));
-            by_status.entry(errors.status(Some(&of.route), code, usual)).or_default().push(entry);
+            let entry =
+                (format!("`{code}`: {meaning}"), custom_schema.cloned().unwrap_or_else(problem));
+            by_status
+                .entry(errors.status(Some(&operation.route), code, usual))
+                .or_default()
+                .push(entry);
         };
-        for error in &of.function.errors {
+        for error in &operation.function.errors {
             let schema = &mut || {
                 problem(error.code, error.details.map(|details| self.publisher.schema(details)))
             };
             add(status_of(error.kind).as_u16(), error.code, error.message, schema);
         }
-        let mut shapes =
-            of.function.errors.iter().filter_map(|error| error.details).chain([of.function.output]);
+        let mut shapes = operation
+            .function
+            .errors
+            .iter()
+            .filter_map(|error| error.details)
+            .chain([operation.function.output]);
         let has_entities = shapes.any(|shape| self.contract.catalog().holds_entity(shape));
-        for (status, code, occasion, meaning) in BUILT_IN {
-            if occasion == Occasion::Always
-                || (occasion == Occasion::Entities && has_entities)
-                || (occasion == Occasion::Form && of.route.method == http::Method::POST)
+        for (status, code, scope, meaning) in BUILT_IN {
+            if scope == Scope::Always
+                || (scope == Scope::Entities && has_entities)
+                || (scope == Scope::Form && operation.route.method == http::Method::POST)
             {
                 add(
                     status,
@@ -48,7 +56,7 @@ impl Writer<'_> {
             }
         }
         let media_type =
-            if own.is_some() { "application/json" } else { "application/problem+json" };
+            if custom_schema.is_some() { "application/json" } else { "application/problem+json" };
         let response = |(status, errors): (u16, Vec<(String, Value)>)| {
             let (meanings, schemas): (Vec<String>, Vec<Value>) = errors.into_iter().unzip();
             (
@@ -61,7 +69,7 @@ impl Writer<'_> {
 }
 
 /// The schema of the API's own error body, if it has one, and the definitions that it refers to.
-pub(super) fn own_body(
+pub(super) fn custom_body(
     rest: &Rest,
     contracts: &[Contract],
 ) -> Result<(Option<Value>, Map<String, Value>), Mistakes> {

@@ -24,7 +24,7 @@ fn classify(name: &str, schema: &Value) -> Option<Filter> {
     }
 }
 
-pub(super) fn bound(schemas: &mut Map<String, Value>) {
+pub(super) fn limit_depth(schemas: &mut Map<String, Value>) {
     let classified =
         schemas.iter().filter_map(|(name, s)| Some((name.clone(), classify(name, s)?)));
     let filters: Vec<(String, Filter)> = classified.collect();

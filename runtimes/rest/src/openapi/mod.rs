@@ -48,7 +48,7 @@ pub(crate) fn document(
     version: u32,
 ) -> Result<Value, Mistakes> {
     let contracts = Source::contracts(&rest.sources)?;
-    let (error_body, mut schemas) = errors::own_body(rest, &contracts)?;
+    let (error_body, mut schemas) = errors::custom_body(rest, &contracts)?;
     let mut writers: Vec<Writer<'_>> =
         contracts.iter().map(|contract| Writer::new(rest, contract, error_body.as_ref())).collect();
     let mut paths = json!({});
@@ -62,7 +62,7 @@ pub(crate) fn document(
     writers.sort_by_key(|writer| writer.contract.unknown_fields() == UnknownFields::Refuse);
     schemas.extend(writers.into_iter().flat_map(|writer| writer.publisher.definitions()));
     schemas.extend(errors::schemas(&paths));
-    filters::bound(&mut schemas);
+    filters::limit_depth(&mut schemas);
     schemas.sort_keys();
 
     let Info { title, servers, tags, schemes } = &rest.info;
@@ -114,53 +114,52 @@ impl<'a> Writer<'a> {
     }
 
     /// `earlier` counts the function's routes before this one, since operation ids are unique.
-    fn operation(&mut self, of: &Operation, earlier: usize) -> Value {
-        let signature = of.function.signature;
-        let notes = &of.route.notes;
+    fn operation(&mut self, operation: &Operation, earlier: usize) -> Value {
+        let signature = operation.function.signature;
+        let docs = &operation.route.docs;
         let suffix = if earlier == 0 { String::new() } else { format!("-{}", earlier + 1) };
-        let tags = if notes.tags.is_empty() {
+        let tags = if docs.tags.is_empty() {
             json!([signature.namespace.unwrap_or(self.contract.name())])
         } else {
-            json!(notes.tags)
+            json!(docs.tags)
         };
-        let mut operation = json!({"operationId": format!("{signature}{suffix}"), "tags": tags});
+        let mut object = json!({"operationId": format!("{signature}{suffix}"), "tags": tags});
         let (summary, more) =
             signature.description.split_once("\n\n").unwrap_or((signature.description, ""));
-        set_text(&mut operation, "summary", &summary.replace('\n', " "));
-        let deprecation = notes.deprecation.as_deref().or(signature.deprecation);
+        set_text(&mut object, "summary", &summary.replace('\n', " "));
+        let deprecation = docs.deprecation.as_deref().or(signature.deprecation);
         let note = deprecation
             .filter(|note| !note.is_empty())
             .map(|note| format!("\n\nDeprecated: {note}"));
-        set_text(
-            &mut operation,
-            "description",
-            format!("{more}{}", note.unwrap_or_default()).trim(),
-        );
+        set_text(&mut object, "description", format!("{more}{}", note.unwrap_or_default()).trim());
         if deprecation.is_some() {
-            operation["deprecated"] = true.into();
+            object["deprecated"] = true.into();
         }
-        if let Some(schemes) = &notes.security {
-            operation["security"] = schemes.iter().map(|name| json!({name: []})).collect();
+        if let Some(schemes) = &docs.security {
+            object["security"] = schemes.iter().map(|name| json!({name: []})).collect();
         }
-        let mut parameters: Vec<Value> =
-            of.input.parameters.iter().map(|parameter| self.parameter(of, parameter)).collect();
+        let mut parameters: Vec<Value> = operation
+            .input
+            .parameters
+            .iter()
+            .map(|parameter| self.parameter(operation, parameter))
+            .collect();
         let catalog = self.catalog();
         parameters.extend(
-            of.function
-                .retrieve
-                .iter()
-                .flat_map(|of| retrieve::parameters(of, catalog, &mut self.publisher)),
+            operation.function.retrieve.iter().flat_map(|retriever| {
+                retrieve::parameters(retriever, catalog, &mut self.publisher)
+            }),
         );
         parameters.extend(self.contract.metadata().iter().map(|field| self.metadata(field)));
         let has_query = parameters.iter().any(|parameter| parameter["in"] == "query");
         if !parameters.is_empty() {
-            operation["parameters"] = parameters.into();
+            object["parameters"] = parameters.into();
         }
-        if let Some(body) = self.body(of) {
-            operation["requestBody"] = body;
+        if let Some(body) = self.body(operation) {
+            object["requestBody"] = body;
         }
-        let mut responses = self.successes(of);
-        responses.extend(self.errors(of));
+        let mut responses = self.successes(operation);
+        responses.extend(self.errors(operation));
         if has_query {
             // hyper sends these itself, with no body: 414 for a URL that reaches it whole, if it is
             // over 64 KiB. OpenAPI cannot call a body optional, so none is promised.
@@ -171,8 +170,8 @@ impl<'a> Writer<'a> {
                 .entry("431")
                 .or_insert(json!({"description": "The request's head is too long."}));
         }
-        operation["responses"] = responses.into();
-        operation
+        object["responses"] = responses.into();
+        object
     }
 
     /// The schema of an object, or of each variant, less the fields that travel elsewhere.
@@ -195,10 +194,9 @@ impl<'a> Writer<'a> {
 fn content(schema: Value, example: Option<&Value>, is_elsewhere: &dyn Fn(&str) -> bool) -> Value {
     let mut content = Map::from_iter([("schema".to_owned(), schema)]);
     if let Some(mut example) = example.cloned() {
-        example
-            .as_object_mut()
-            .into_iter()
-            .for_each(|members| members.retain(|name, _| !is_elsewhere(name)));
+        if let Some(members) = example.as_object_mut() {
+            members.retain(|name, _| !is_elsewhere(name));
+        }
         content.insert("example".to_owned(), example);
     }
     content.into()

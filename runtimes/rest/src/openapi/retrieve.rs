@@ -7,11 +7,11 @@ use rietveld::runtime::shape::{Catalog, Field, Publisher};
 use serde_json::{Map, Value, json};
 
 pub(super) fn parameters(
-    of: &Retriever,
+    retriever: &Retriever,
     catalog: &Catalog,
     publisher: &mut Publisher<'_>,
 ) -> Vec<Value> {
-    let entity = of.spec().entity();
+    let entity = retriever.spec().entity();
     let fields = catalog.arguments(entity).into_iter().flat_map(|arguments| &arguments.fields);
     let parameter = |field: &Field| {
         let name = field.name.as_str();
@@ -23,8 +23,9 @@ pub(super) fn parameters(
             _ => "",
         };
         if name == "take" {
-            let (default, max) = of.spec().paging.takes(entity);
-            (schema["default"], schema["maximum"]) = (default.into(), max.into());
+            let (default, max) = retriever.spec().paging.takes(entity);
+            schema["default"] = default.into();
+            schema["maximum"] = max.into();
         }
         let description = format!("{}{other_forms}", field.notes.description().unwrap_or_default());
         let mut parameter =
@@ -37,7 +38,7 @@ pub(super) fn parameters(
         }
         parameter
     };
-    fields.filter(|field| of.allowed().accepts(&field.name)).map(parameter).collect()
+    fields.filter(|field| retriever.allowed().accepts(&field.name)).map(parameter).collect()
 }
 
 /// Swagger UI fills a parameter with its example, or else with everything that its schema allows.
@@ -51,7 +52,7 @@ fn example(parameter: &str, entity: &EntityInfo) -> Value {
     }
 }
 
-pub(super) fn headers(of: &Retriever) -> Map<String, Value> {
+pub(super) fn headers(retriever: &Retriever) -> Map<String, Value> {
     let all = [
         (
             Capabilities::TOTAL,
@@ -66,7 +67,7 @@ pub(super) fn headers(of: &Retriever) -> Map<String, Value> {
             "The next page as `rel=\"next\"`, if there is one.",
         ),
     ];
-    let switched_on = all.into_iter().filter(|(needed, ..)| of.allowed().contains(*needed));
+    let switched_on = all.into_iter().filter(|(needed, ..)| retriever.allowed().contains(*needed));
     let headers = switched_on.map(|(_, name, ty, text)| {
         (name.to_owned(), json!({"description": text, "schema": {"type": ty}}))
     });

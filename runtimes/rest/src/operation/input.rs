@@ -5,7 +5,7 @@ use rietveld::runtime::shape::{Catalog, Field, Kind, ShapeId};
 use rietveld::runtime::{FunctionContract, InputPart};
 
 use crate::Route;
-use crate::route::Place;
+use crate::route::InputLocation;
 
 /// Where a function's input travels.
 pub(crate) struct Input {
@@ -23,7 +23,7 @@ pub(crate) struct Input {
 pub(crate) struct Parameter {
     /// The name of its field.
     pub(crate) name: String,
-    pub(crate) place: Place,
+    pub(crate) location: InputLocation,
     /// Its shape in each variant of the input that has it.
     pub(crate) shapes: Vec<ShapeId>,
     pub(crate) field: Option<Field>,
@@ -47,31 +47,33 @@ impl Input {
             .filter_map(|part| Some((part.name.clone(), part.files? == FileCount::Many)))
             .collect();
         let mut parameters: Vec<_> = parts.into_iter().map(Parameter::new).collect();
-        let placed: Vec<(&str, &Place)> = route
+        let located: Vec<(&str, &InputLocation)> = route
             .variables()
-            .map(|name| (name, &Place::Path))
+            .map(|name| (name, &InputLocation::Path))
             .chain(route.inputs.iter().map(|(n, p)| (&**n, p)))
             .collect();
-        for (index, (name, _)) in placed.iter().enumerate() {
+        for (index, (name, _)) in located.iter().enumerate() {
             if !parameters.iter().any(|parameter| parameter.name == *name) {
                 causes.push(no_such_field(name, function, &parameters, catalog));
-            } else if placed[..index].iter().any(|(other, _)| other == name) {
+            } else if located[..index].iter().any(|(other, _)| other == name) {
                 causes.push(format!("`{name}` is given two places; keep one"));
             }
         }
         let total = parameters.len();
         parameters.retain_mut(|parameter| {
-            let place =
-                placed.iter().find(|(name, _)| *name == parameter.name).map(|(_, place)| *place);
-            parameter.place = place.cloned().unwrap_or(Place::Query);
-            place.is_some() || !route.has_body()
+            let location = located
+                .iter()
+                .find(|(name, _)| *name == parameter.name)
+                .map(|(_, location)| *location);
+            parameter.location = location.cloned().unwrap_or(InputLocation::Query);
+            location.is_some() || !route.has_body()
         });
         let has_rest = objects.iter().flatten().any(|object| object.rest.is_some());
         let body = route.has_body() && (parameters.len() < total || has_rest);
         for parameter in &mut parameters {
-            causes.extend(parameter.settle(body, catalog));
+            causes.extend(parameter.check_location(body, catalog));
             if function.retrieve.is_some()
-                && parameter.place == Place::Query
+                && parameter.location == InputLocation::Query
                 && Capabilities::ALL.accepts(&parameter.name)
             {
                 causes.push(format!(
@@ -97,7 +99,7 @@ impl Parameter {
     fn new(InputPart { name, shapes, field, required, .. }: InputPart) -> Self {
         Self {
             name,
-            place: Place::Query,
+            location: InputLocation::Query,
             shapes,
             field,
             required,
@@ -107,7 +109,7 @@ impl Parameter {
     }
 
     /// Returns why it cannot travel in its place, if it cannot.
-    fn settle(&mut self, has_body: bool, catalog: &Catalog) -> Option<String> {
+    fn check_location(&mut self, has_body: bool, catalog: &Catalog) -> Option<String> {
         let list = |shape: &ShapeId| match &catalog[catalog.non_null(*shape)].kind {
             Kind::List(list) => Some(list),
             _ => None,
@@ -119,37 +121,38 @@ impl Parameter {
         self.empty_when_absent = self.required
             && !has_body
             && lists.is_some_and(|all| all.iter().all(|l| l.length.contains(&0)));
-        self.required = self.place == Place::Path || (self.required && !self.empty_when_absent);
-        let place = match &self.place {
-            Place::Header(name) if name.parse::<HeaderName>().is_err() => {
+        self.required =
+            self.location == InputLocation::Path || (self.required && !self.empty_when_absent);
+        let location = match &self.location {
+            InputLocation::Header(name) if name.parse::<HeaderName>().is_err() => {
                 return Some(format!("`{name}` is not the name of a header"));
             }
-            Place::Query => return None,
-            Place::Header(_) if self.is_list => return None,
-            Place::Header(_) => "header",
-            Place::Cookie(_) => "cookie",
-            Place::Path => "path",
+            InputLocation::Query => return None,
+            InputLocation::Header(_) if self.is_list => return None,
+            InputLocation::Header(_) => "header",
+            InputLocation::Cookie(_) => "cookie",
+            InputLocation::Path => "path",
         };
         let is_scalar = self.shapes.iter().all(|shape| catalog.is_scalar(*shape));
         (!is_scalar).then(|| {
-            format!("a {place} holds only strings, numbers, booleans and plain enums, and `{}` is none of these; take it out of the {place}", self.name)
+            format!("a {location} holds only strings, numbers, booleans and plain enums, and `{}` is none of these; take it out of the {location}", self.name)
         })
     }
 }
 
 fn no_such_field(
     name: &str,
-    of: &FunctionContract,
+    function: &FunctionContract,
     known: &[Parameter],
     catalog: &Catalog,
 ) -> String {
     let names: Vec<String> =
         known.iter().map(|parameter| format!("`{}`", parameter.name)).collect();
-    let owner = of.input.and_then(|input| catalog[catalog.non_null(input)].name.as_ref());
+    let owner = function.input.and_then(|input| catalog[catalog.non_null(input)].name.as_ref());
     match (known.first(), owner) {
-        (None, _) => format!("`{}` has no input to put `{name}` in; remove it", of.signature),
+        (None, _) => format!("`{}` has no input to put `{name}` in; remove it", function.signature),
         (Some(only), _) if only.field.is_none() => {
-            format!("the input of `{}` is called `{}`, not `{name}`", of.signature, only.name)
+            format!("the input of `{}` is called `{}`, not `{name}`", function.signature, only.name)
         }
         (_, owner) => format!(
             "`{}` has no field `{name}`; its fields are {}",

@@ -43,15 +43,16 @@ impl Operation {
         }
         let output = Output::new(&route, function, catalog, &mut causes);
         let input = Input::new(&route, function, catalog, &mut causes);
-        if let Some((example_input, example_output)) = &route.notes.example {
+        if let Some((example_input, example_output)) = &route.docs.example {
             for (what, shape, value) in [
                 ("input", function.input, example_input),
                 ("output", Some(function.output), example_output),
             ] {
-                let fault = shape.and_then(|shape| catalog.check(shape, value).err());
-                causes.extend(
-                    fault.map(|fault| format!("its example {what} breaks its schema: {fault}")),
-                );
+                if let Some(shape) = shape
+                    && let Err(fault) = catalog.check(shape, value)
+                {
+                    causes.push(format!("its example {what} breaks its schema: {fault}"));
+                }
             }
         }
         let mut mistakes = Mistakes::new();

@@ -4,7 +4,7 @@ use rietveld::runtime::shape::{Catalog, Kind, Object, ShapeId};
 use rietveld::{File, FunctionKind};
 
 use crate::Route;
-use crate::route::{Format, Outlet};
+use crate::route::{Format, OutputLocation};
 
 /// How a function's output travels.
 pub(crate) struct Output {
@@ -38,24 +38,24 @@ impl Output {
             Format::Binary if !File::is_shape(shape) => Some("a `File`"),
             _ => None,
         };
-        causes.extend(
-            needed.map(|needed| format!("to be sent in this way, the output has to be {needed}")),
-        );
+        if let Some(needed) = needed {
+            causes.push(format!("to be sent in this way, the output has to be {needed}"));
+        }
 
         let fields = object(catalog, function.output).filter(|_| route.format == Format::Json);
-        for (name, outlet) in &route.outputs {
+        for (name, location) in &route.outputs {
             if !fields
                 .and_then(|object| object.field(name))
                 .is_some_and(|field| catalog.is_scalar(field.shape))
             {
                 causes.push(format!("the output has no field `{name}` that is a string, a number, a boolean or a plain enum"));
             }
-            if let Outlet::Header(header) = outlet
+            if let OutputLocation::Header(header) = location
                 && header.parse::<HeaderName>().is_err()
             {
                 causes.push(format!("`{header}` is not the name of a header"));
             }
-            if let Outlet::Cookie(cookie) = outlet {
+            if let OutputLocation::Cookie(cookie) = location {
                 causes.extend(cookie.mistake());
             }
         }
@@ -88,7 +88,7 @@ fn object(catalog: &Catalog, shape: ShapeId) -> Option<&Object> {
 }
 
 fn success_status(route: &Route, has_body: bool) -> Result<StatusCode, String> {
-    let is_location = |(_, outlet): &(String, Outlet)| matches!(outlet, Outlet::Header(name) if name.eq_ignore_ascii_case("location"));
+    let is_location = |(_, location): &(String, OutputLocation)| matches!(location, OutputLocation::Header(name) if name.eq_ignore_ascii_case("location"));
     let has_location = route.format == Format::Redirect || route.outputs.iter().any(is_location);
     let status = route.status.unwrap_or(if has_body { 200 } else { 204 });
     match (status, StatusCode::from_u16(status)) {

@@ -16,10 +16,10 @@ use tokio::io::AsyncWriteExt;
 use super::{Pair, read_pairs, split_key};
 use crate::operation::Operation;
 
-const MOST_PARTS: usize = 1000;
-const LONGEST_HEAD: usize = 1024;
+const MAX_PARTS: usize = 1000;
+const MAX_PART_HEADER_BYTES: usize = 1024;
 /// multer buffers all that comes before a part's content.
-const LONGEST_GAP: usize = 16 << 10;
+const MAX_GAP_BYTES: usize = 16 << 10;
 
 #[derive(Default)]
 pub(super) struct Form {
@@ -42,38 +42,43 @@ impl Form {
     }
 
     async fn multipart(operation: &Operation, request: &mut Request) -> Result<Self, Refusal> {
-        let label = request.head().headers.get(CONTENT_TYPE).and_then(|label| label.to_str().ok());
-        let boundary = multer::parse_boundary(label.unwrap_or_default()).map_err(refusal)?;
+        let content_type = request
+            .head()
+            .headers
+            .get(CONTENT_TYPE)
+            .and_then(|content_type| content_type.to_str().ok());
+        let boundary = multer::parse_boundary(content_type.unwrap_or_default()).map_err(refusal)?;
         let limit = Constraints::new()
             .size_limit(SizeLimit::new().whole_stream(operation.route.upload_limit));
         let gap = AtomicUsize::new(0);
         let in_part = usize::MAX;
-        let pieces = request.body_pieces()?.map(|piece| {
-            let piece = piece?;
+        let chunks = request.body_pieces()?.map(|chunk| {
+            let chunk = chunk?;
             match gap.load(Ordering::Relaxed) {
                 seen if seen == in_part => {}
-                seen if seen <= LONGEST_GAP => gap.store(seen + piece.len(), Ordering::Relaxed),
+                seen if seen <= MAX_GAP_BYTES => gap.store(seen + chunk.len(), Ordering::Relaxed),
                 _ => {
                     return Err(Refusal::unreadable(format!(
-                        "no part begins within {LONGEST_GAP} bytes"
+                        "no part begins within {MAX_GAP_BYTES} bytes"
                     )));
                 }
             }
-            Ok(piece)
+            Ok(chunk)
         });
-        let mut parts = Multipart::with_constraints(paced(pieces), boundary, limit);
+        let mut parts = Multipart::with_constraints(yield_between(chunks), boundary, limit);
         // What is not a file is held in memory, so it counts against the limit on bodies.
         let mut form = Self::default();
-        let mut room = request.body_limit();
-        for _ in 0..=MOST_PARTS {
+        let mut bytes_left = request.body_limit();
+        for _ in 0..=MAX_PARTS {
             gap.store(0, Ordering::Relaxed);
             let Some(mut part) = parts.next_field().await.map_err(refusal)? else {
                 return Ok(form);
             };
             gap.store(in_part, Ordering::Relaxed);
-            if part.headers().values().map(HeaderValue::len).sum::<usize>() > LONGEST_HEAD {
+            if part.headers().values().map(HeaderValue::len).sum::<usize>() > MAX_PART_HEADER_BYTES
+            {
                 return Err(Refusal::unreadable(format!(
-                    "a part's headers are over {LONGEST_HEAD} bytes"
+                    "a part's headers are over {MAX_PART_HEADER_BYTES} bytes"
                 )));
             }
             let mut path = split_key(part.name().unwrap_or_default());
@@ -87,27 +92,27 @@ impl Form {
                 continue;
             }
             let mut text = Vec::new();
-            while let Some(piece) = part.chunk().await.map_err(refusal)? {
-                room = room
-                    .checked_sub(piece.len())
+            while let Some(chunk) = part.chunk().await.map_err(refusal)? {
+                bytes_left = bytes_left
+                    .checked_sub(chunk.len())
                     .ok_or_else(|| Refusal::too_large(request.body_limit() as u64))?;
-                request.keep(piece.len())?;
-                text.extend_from_slice(&piece);
+                request.keep(chunk.len())?;
+                text.extend_from_slice(&chunk);
             }
             let text =
                 String::from_utf8(text).map(|text| text.trim_start_matches('\u{feff}').to_owned());
             form.pairs.push((path, text.map_err(|_| "is not UTF-8 text")));
         }
-        Err(Refusal::unreadable(format!("it has more than {MOST_PARTS} parts")))
+        Err(Refusal::unreadable(format!("it has more than {MAX_PARTS} parts")))
     }
 }
 
 /// Pauses before each piece and before the end. multer buffers for as long as its source has more at
 /// once, and takes a body for incomplete if its first piece and its end can arrive in one go.
-fn paced<T: Send>(pieces: impl Stream<Item = T> + Send) -> impl Stream<Item = T> + Send {
-    pieces.map(Some).chain(stream::iter([None])).filter_map(async |piece| {
+fn yield_between<T: Send>(chunks: impl Stream<Item = T> + Send) -> impl Stream<Item = T> + Send {
+    chunks.map(Some).chain(stream::iter([None])).filter_map(async |chunk| {
         tokio::task::yield_now().await;
-        piece
+        chunk
     })
 }
 
@@ -120,9 +125,9 @@ async fn store(mut part: Field<'_>) -> Result<Option<File>, Refusal> {
         tempfile::NamedTempFile::with_prefix("rietveld-upload-").map_err(failed)?.into_parts();
     let mut file = tokio::fs::File::from_std(file);
     let mut size = 0;
-    while let Some(piece) = part.chunk().await.map_err(refusal)? {
-        file.write_all(&piece).await.map_err(failed)?;
-        size += piece.len() as u64;
+    while let Some(chunk) = part.chunk().await.map_err(refusal)? {
+        file.write_all(&chunk).await.map_err(failed)?;
+        size += chunk.len() as u64;
     }
     file.flush().await.map_err(failed)?;
     let mut stored = File::stored(path, size);
@@ -131,21 +136,20 @@ async fn store(mut part: Field<'_>) -> Result<Option<File>, Refusal> {
         Some(name) => stored = stored.with_name(name),
         None => {}
     }
-    Ok(Some(
-        part.content_type()
-            .into_iter()
-            .fold(stored, |file, label| file.with_content_type(label.to_string())),
-    ))
+    if let Some(content_type) = part.content_type() {
+        stored = stored.with_content_type(content_type.to_string());
+    }
+    Ok(Some(stored))
 }
 
 fn refusal(error: multer::Error) -> Refusal {
     match error {
         multer::Error::StreamSizeExceeded { limit } => Refusal::too_large(limit),
         multer::Error::StreamReadFailed(cause) => {
-            let own = |cause: Box<dyn Error + Send + Sync>| {
-                cause.downcast().map_or_else(Refusal::unreadable, |own| *own)
+            let recover_refusal = |cause: Box<dyn Error + Send + Sync>| {
+                cause.downcast().map_or_else(Refusal::unreadable, |refusal| *refusal)
             };
-            cause.downcast().map_or_else(own, |inner| refusal(*inner))
+            cause.downcast().map_or_else(recover_refusal, |inner| refusal(*inner))
         }
         other => Refusal::unreadable(other),
     }

@@ -19,7 +19,7 @@ use serde_json::{Map, Value};
 
 use self::form::Form;
 use crate::operation::{Input, Operation, Parameter};
-use crate::route::Place;
+use crate::route::InputLocation;
 
 /// A path variable's name, and its text as it was sent.
 pub(crate) type Variable = (String, String);
@@ -27,7 +27,7 @@ pub(crate) type Variable = (String, String);
 /// A path into the input, and its text or why that cannot be read.
 type Pair = (Vec<String>, Result<String, &'static str>);
 
-pub(crate) async fn gather(
+pub(crate) async fn build_call(
     operation: &Operation,
     variables: Vec<Variable>,
     request: &mut Request,
@@ -68,26 +68,26 @@ fn join(
 ) -> Result<Call, Refusal> {
     let input = &operation.input;
     let head = request.head();
-    let mut strays = Vec::new();
+    let mut unexpected = Vec::new();
     pairs.retain(|(path, _)| {
         let belongs = !input.whole || path[0] == operation.function.signature.parameter;
         let is_elsewhere = input.parameters.iter().any(|parameter| parameter.name == path[0]);
-        strays.extend(
-            (!belongs || is_elsewhere).then(|| Problem::at(&path[..1], "not a field of this form")),
-        );
+        if !belongs || is_elsewhere {
+            unexpected.push(Problem::at(&path[..1], "not a field of this form"));
+        }
         belongs && !is_elsewhere
     });
-    let mut asked = Vec::new();
+    let mut retrieve_pairs = Vec::new();
     for pair in read_pairs(request.query()?) {
         let name = &pair.0[0];
         match input.parameters.iter().find(|parameter| parameter.name == *name) {
-            Some(parameter) if parameter.place == Place::Query => pairs.push(pair),
+            Some(parameter) if parameter.location == InputLocation::Query => pairs.push(pair),
             _ if operation.function.retrieve.is_some() && Capabilities::ALL.accepts(name) => {
-                asked.push(pair)
+                retrieve_pairs.push(pair)
             }
             // Where fields travel in the query, an unknown one is the decoder's to name or to drop.
             None if !input.whole && !operation.route.has_body() => pairs.push(pair),
-            _ => strays.push(Problem::at([name], "not a query parameter of this route")),
+            _ => unexpected.push(Problem::at([name], "not a query parameter of this route")),
         }
     }
     pairs.extend(
@@ -101,13 +101,17 @@ fn join(
         );
     }
     if !input.body && !matches!(body.trim_ascii(), b"" | b"{}" | b"null") {
-        strays.push(Problem::new("", "this route takes no body"));
+        unexpected.push(Problem::new("", "this route takes no body"));
     }
 
-    let misplaced = vouched_in(&body, input);
+    let misplaced = header_fields_in_body(&body, input);
     let mut raw = if input.body { RawInput::json(body) } else { empty_lists(input, &pairs) };
-    strays.into_iter().for_each(|stray| raw.add_unexpected(stray));
-    misplaced.into_iter().for_each(|problem| raw.add_problem(problem));
+    for problem in unexpected {
+        raw.add_unexpected(problem);
+    }
+    for problem in misplaced {
+        raw.add_problem(problem);
+    }
     let skip = usize::from(input.whole);
     for (mut path, text) in pairs {
         match text {
@@ -115,22 +119,23 @@ fn join(
             Err(cause) => raw.add_problem(Problem::at(path.split_off(skip), cause)),
         }
     }
-    let mut call = Call::new(raw).retrieve(RawRetrieve::from_text(asked));
-    files.into_iter().for_each(|(path, file)| call.attach(&path[skip..], file));
+    let mut call = Call::new(raw).retrieve(RawRetrieve::from_text(retrieve_pairs));
+    for (path, file) in files {
+        call.attach(&path[skip..], file);
+    }
     Ok(call)
 }
 
 /// The fields in a JSON body that only a header or a cookie may supply.
-fn vouched_in(body: &[u8], input: &Input) -> Vec<Problem> {
-    let vouched = input
-        .parameters
-        .iter()
-        .filter(|p| input.body && matches!(p.place, Place::Header(_) | Place::Cookie(_)));
+fn header_fields_in_body(body: &[u8], input: &Input) -> Vec<Problem> {
+    let header_fields = input.parameters.iter().filter(|p| {
+        input.body && matches!(p.location, InputLocation::Header(_) | InputLocation::Cookie(_))
+    });
     let members = LazyCell::new(|| {
         serde_json::from_str::<HashMap<String, IgnoredAny>>(&to_utf8(body).ok()?).ok()
     });
-    let found =
-        vouched.filter(|p| members.as_ref().is_some_and(|members| members.contains_key(&p.name)));
+    let found = header_fields
+        .filter(|p| members.as_ref().is_some_and(|members| members.contains_key(&p.name)));
     found
         .map(|p| Problem::at([&p.name], "comes from a header or a cookie, and not from the body"))
         .collect()
@@ -153,8 +158,8 @@ fn from_headers(parameter: &Parameter, headers: &HeaderMap) -> Vec<Result<String
             .into_iter()
             .map(|line| str::from_utf8(line.as_bytes()).map_err(|_| "is not UTF-8"))
     };
-    match &parameter.place {
-        Place::Header(name) if parameter.is_list => {
+    match &parameter.location {
+        InputLocation::Header(name) if parameter.is_list => {
             let items = |line: Result<&str, _>| match line {
                 Ok(line) => line
                     .split(',')
@@ -166,10 +171,10 @@ fn from_headers(parameter: &Parameter, headers: &HeaderMap) -> Vec<Result<String
             };
             lines(name).flat_map(items).collect()
         }
-        Place::Header(name) => lines(name).map(|line| line.map(str::to_owned)).collect(),
+        InputLocation::Header(name) => lines(name).map(|line| line.map(str::to_owned)).collect(),
         // Other programs' cookies share the header, so what is malformed there is passed over.
         // Of two with one name, the first has the more specific path.
-        Place::Cookie(name) => {
+        InputLocation::Cookie(name) => {
             let each = headers
                 .get_all(COOKIE)
                 .into_iter()
@@ -182,7 +187,7 @@ fn from_headers(parameter: &Parameter, headers: &HeaderMap) -> Vec<Result<String
                 .map(|cookie| Ok(cookie.value_trimmed().to_owned()))
                 .collect()
         }
-        Place::Path | Place::Query => Vec::new(),
+        InputLocation::Path | InputLocation::Query => Vec::new(),
     }
 }
 

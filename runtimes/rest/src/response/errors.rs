@@ -16,7 +16,7 @@ use crate::Route;
 
 /// When the framework itself can give an error.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Occasion {
+pub(crate) enum Scope {
     Always,
     Entities,
     Form,
@@ -25,28 +25,28 @@ pub(crate) enum Occasion {
 }
 
 /// The framework's own errors: status, code, occasion and meaning.
-pub(crate) const BUILT_IN: [(u16, &str, Occasion, &str); 16] = [
-    (400, "invalidInput", Occasion::Always, "The input is invalid."),
-    (400, "unreadableBody", Occasion::Always, "The request body broke off or is malformed."),
-    (408, "requestTooSlow", Occasion::Always, "The request did not arrive in time."),
-    (413, "bodyTooLarge", Occasion::Always, "The request body is over the limit."),
-    (414, "queryTooLong", Occasion::Always, "The query string is over the limit."),
+pub(crate) const BUILT_IN: [(u16, &str, Scope, &str); 16] = [
+    (400, "invalidInput", Scope::Always, "The input is invalid."),
+    (400, "unreadableBody", Scope::Always, "The request body broke off or is malformed."),
+    (408, "requestTooSlow", Scope::Always, "The request did not arrive in time."),
+    (413, "bodyTooLarge", Scope::Always, "The request body is over the limit."),
+    (414, "queryTooLong", Scope::Always, "The query string is over the limit."),
     (
         415,
         "unsupportedMediaType",
-        Occasion::Always,
+        Scope::Always,
         "The request body is not labelled as the route takes it.",
     ),
-    (500, "internal", Occasion::Always, "An internal error occurred."),
-    (503, "unavailable", Occasion::Always, "The service cannot take the call now."),
-    (504, "deadlineExceeded", Occasion::Always, "The call took too long."),
-    (400, "selectionTooDeep", Occasion::Entities, "The retrieve goes through too many relations."),
-    (400, "tooManyRows", Occasion::Entities, "The retrieve could return too many rows."),
-    (400, "answerTooLarge", Occasion::Entities, "The answer is over the limit."),
-    (403, "forbidden", Occasion::Entities, "The caller may not read what the path names."),
-    (403, "foreignOrigin", Occasion::Form, "The form was sent by a page of another site."),
-    (404, "noSuchRoute", Occasion::Routing, ""),
-    (405, "methodNotAllowed", Occasion::Routing, ""),
+    (500, "internal", Scope::Always, "An internal error occurred."),
+    (503, "unavailable", Scope::Always, "The service cannot take the call now."),
+    (504, "deadlineExceeded", Scope::Always, "The call took too long."),
+    (400, "selectionTooDeep", Scope::Entities, "The retrieve goes through too many relations."),
+    (400, "tooManyRows", Scope::Entities, "The retrieve could return too many rows."),
+    (400, "answerTooLarge", Scope::Entities, "The answer is over the limit."),
+    (403, "forbidden", Scope::Entities, "The caller may not read what the path names."),
+    (403, "foreignOrigin", Scope::Form, "The form was sent by a page of another site."),
+    (404, "noSuchRoute", Scope::Routing, ""),
+    (405, "methodNotAllowed", Scope::Routing, ""),
 ];
 
 #[derive(Clone, Default)]
@@ -106,8 +106,8 @@ impl Errors {
     }
 
     pub(crate) fn respond(&self, route: Option<&Route>, refusal: Refusal) -> Response {
-        let refusal = self.restate(route, refusal);
-        match self.own_body(&refusal) {
+        let refusal = self.with_configured_status(route, refusal);
+        match self.custom_body(&refusal) {
             Some(body) => refusal.into_response(body),
             None => refusal.into_problem(),
         }
@@ -115,17 +115,17 @@ impl Errors {
 
     /// The body alone, for an error in a stream.
     pub(crate) fn body(&self, route: &Route, error: Error) -> Vec<u8> {
-        let refusal = self.restate(Some(route), error.into());
-        self.own_body(&refusal).unwrap_or_else(|| refusal.problem().into_bytes())
+        let refusal = self.with_configured_status(Some(route), error.into());
+        self.custom_body(&refusal).unwrap_or_else(|| refusal.problem().into_bytes())
     }
 
-    fn restate(&self, route: Option<&Route>, refusal: Refusal) -> Refusal {
+    fn with_configured_status(&self, route: Option<&Route>, refusal: Refusal) -> Refusal {
         let usual = refusal.status();
         let status = self.status(route, refusal.error().code(), usual.as_u16());
         refusal.with_status(StatusCode::from_u16(status).unwrap_or(usual))
     }
 
-    fn own_body(&self, refusal: &Refusal) -> Option<Vec<u8>> {
+    fn custom_body(&self, refusal: &Refusal) -> Option<Vec<u8>> {
         (self.body.as_ref()?.write)(refusal.error(), refusal.status())
     }
 }

@@ -16,9 +16,9 @@ use rietveld::runtime::Answer;
 use rietveld_http::runtime::{Body, Request, Response, empty, json};
 use serde_json::value::RawValue;
 
-pub(crate) use self::etag::tagged;
+pub(crate) use self::etag::with_etag;
 use crate::operation::Operation;
-use crate::route::{Format, Outlet};
+use crate::route::{Format, OutputLocation};
 
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
@@ -35,14 +35,14 @@ pub(crate) fn success(
     let route = &operation.route;
     let status = operation.output.status;
     let mut response = match route.format {
-        Format::Json if !route.outputs.is_empty() => with_outlets(operation, &answer.json)?,
+        Format::Json if !route.outputs.is_empty() => with_header_fields(operation, &answer.json)?,
         Format::Json if operation.output.has_body => json(status, answer.json),
         Format::Json | Format::Binary => empty(status),
-        Format::Text => labelled(
+        Format::Text => with_content_type(
             "text/plain; charset=utf-8",
             serde_json::from_slice::<String>(&answer.json)?.into(),
         ),
-        Format::Csv => labelled(
+        Format::Csv => with_content_type(
             "text/csv; charset=utf-8",
             csv::write(&operation.output.columns, &answer.json)?,
         ),
@@ -61,16 +61,16 @@ pub(crate) fn success(
 }
 
 #[inline(never)]
-fn with_outlets(operation: &Operation, output: &[u8]) -> Result<Response, BoxError> {
+fn with_header_fields(operation: &Operation, output: &[u8]) -> Result<Response, BoxError> {
     let mut members: Members<'_> = serde_json::from_slice(output)?;
     let mut headers = Vec::new();
-    for (field, outlet) in &operation.route.outputs {
-        match (outlet, members.get(field).map(|value| text(value))) {
-            (Outlet::Header(name), Some(Some(text))) => {
+    for (field, location) in &operation.route.outputs {
+        match (location, members.get(field).map(|value| text(value))) {
+            (OutputLocation::Header(name), Some(Some(text))) => {
                 let name: HeaderName = name.parse()?;
                 headers.push((header(&name, &text)?, name));
             }
-            (Outlet::Cookie(cookie), Some(value)) => {
+            (OutputLocation::Cookie(cookie), Some(value)) => {
                 headers.push((cookie.header(value).try_into()?, SET_COOKIE))
             }
             _ => {}
@@ -96,14 +96,14 @@ fn text(value: &RawValue) -> Option<String> {
 
 /// Control characters and what is not ASCII are percent-encoded, so text cannot start another header.
 fn header(name: &HeaderName, text: &str) -> Result<HeaderValue, BoxError> {
-    const IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>');
-    Ok(utf8_percent_encode(text, if name == LOCATION { IN_URL } else { CONTROLS })
+    const URL_ESCAPES: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>');
+    Ok(utf8_percent_encode(text, if name == LOCATION { URL_ESCAPES } else { CONTROLS })
         .to_string()
         .try_into()?)
 }
 
 /// `nosniff` keeps a browser from taking a user's text for a page.
-fn labelled(media_type: &'static str, body: Vec<u8>) -> Response {
+fn with_content_type(media_type: &'static str, body: Vec<u8>) -> Response {
     let mut response = Response::new(Body::new(body));
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
     response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
@@ -112,18 +112,20 @@ fn labelled(media_type: &'static str, body: Vec<u8>) -> Response {
 
 /// Always an attachment: shown inline, an uploaded page would run as this site's own.
 pub(crate) async fn download(operation: &Operation, answer: Answer) -> Result<Response, BoxError> {
-    const IN_NAME: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+    const FILE_NAME_ESCAPES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
     let file: File = serde_json::from_slice(&answer.json)?;
-    let mut response = labelled("application/octet-stream", file.bytes().await?.into());
+    let mut response = with_content_type("application/octet-stream", file.bytes().await?.into());
     *response.status_mut() = operation.output.status;
-    if let Some(Ok(label)) =
-        file.content_type().filter(|label| label.contains('/')).map(HeaderValue::from_str)
+    if let Some(Ok(content_type)) = file
+        .content_type()
+        .filter(|content_type| content_type.contains('/'))
+        .map(HeaderValue::from_str)
     {
-        response.headers_mut().insert(CONTENT_TYPE, label);
+        response.headers_mut().insert(CONTENT_TYPE, content_type);
     }
     let name = file
         .name()
-        .map(|name| format!("; filename*=UTF-8''{}", utf8_percent_encode(name, IN_NAME)));
+        .map(|name| format!("; filename*=UTF-8''{}", utf8_percent_encode(name, FILE_NAME_ESCAPES)));
     response
         .headers_mut()
         .insert(CONTENT_DISPOSITION, format!("attachment{}", name.unwrap_or_default()).try_into()?);

@@ -15,22 +15,22 @@ type Connector = HttpConnector;
 pub(super) type Pool = Client<Connector, Full<Bytes>>;
 
 /// Less than the server's default, so that the client is the one to close.
-const IDLE: Duration = Duration::from_secs(60);
-const CONNECT_WITHIN: Duration = Duration::from_secs(5);
+const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// `roots` is PEM text.
 pub(super) fn pool(roots: Option<&[u8]>) -> Result<Pool, Mistakes> {
     let mut connector = HttpConnector::new();
     connector.set_nodelay(true);
-    connector.set_connect_timeout(Some(CONNECT_WITHIN));
+    connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
     // A stream would otherwise wait for good on a host that has vanished.
-    connector.set_keepalive(Some(IDLE));
+    connector.set_keepalive(Some(IDLE_TIMEOUT));
     connector.set_keepalive_interval(Some(Duration::from_secs(10)));
     connector.set_keepalive_retries(Some(3));
     let mut builder = Client::builder(TokioExecutor::new());
     Ok(builder
         .pool_timer(TokioTimer::new())
-        .pool_idle_timeout(IDLE)
+        .pool_idle_timeout(IDLE_TIMEOUT)
         .build(secure(connector, roots)?))
 }
 

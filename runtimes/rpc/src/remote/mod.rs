@@ -20,7 +20,7 @@ use serde_json::json;
 use self::connector::Pool;
 use crate::wire::TIMEOUT;
 
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
+const INITIAL_BACKOFF: Duration = Duration::from_millis(100);
 
 /// An [`Rpc`](crate::Rpc) in another service. Clones share their pool of connections.
 #[derive(Clone)]
@@ -38,11 +38,9 @@ impl Remote {
     /// The service at a URL like `http://blog:4000/rpc`. It connects at the first call.
     pub fn new(url: &str) -> Result<Self, Mistakes> {
         // The URL can hold a password, so no message repeats it.
-        let url = url
-            .trim()
-            .parse::<Uri>()
-            .ok()
-            .filter(|url| url.authority().is_some_and(|own| !own.as_str().contains('@')));
+        let url = url.trim().parse::<Uri>().ok().filter(|url| {
+            url.authority().is_some_and(|authority| !authority.as_str().contains('@'))
+        });
         let url = url.ok_or_else(|| {
             "RPC: the URL is not like `http://host:4000/rpc`, with no password".to_owned()
         })?;
@@ -84,15 +82,16 @@ impl Remote {
     ) -> Result<http::Response<Incoming>, Error> {
         let params = json!({"input": request.input, "retrieve": request.retrieve});
         let body = json!({"jsonrpc": "2.0", "id": 1, "method": request.function.to_string(), "params": params});
-        let mut own = http::Request::new(Full::new(Bytes::from(body.to_string())));
-        (*own.method_mut(), *own.uri_mut()) = (Method::POST, self.url.clone());
-        *own.headers_mut() = headers(&request.credentials, left)?;
-        self.pool.request(own).await.map_err(|cause| response::unreachable(&cause))
+        let mut http_request = http::Request::new(Full::new(Bytes::from(body.to_string())));
+        *http_request.method_mut() = Method::POST;
+        *http_request.uri_mut() = self.url.clone();
+        *http_request.headers_mut() = headers(&request.credentials, left)?;
+        self.pool.request(http_request).await.map_err(|cause| response::unreachable(&cause))
     }
 
     async fn call_with_retries(&self, request: &Request) -> Result<Answer, Error> {
         let began = Instant::now();
-        let mut pause = FIRST_PAUSE;
+        let mut backoff = INITIAL_BACKOFF;
         let left = || request.deadline.saturating_sub(began.elapsed());
         let is_query = request.function.kind == FunctionKind::Query;
         let mut retries = if is_query { self.attempts.saturating_sub(1) } else { 0 };
@@ -112,12 +111,13 @@ impl Remote {
             };
             // Spread out, so that the callers of a service that is back do not all come at once.
             let wait =
-                error.retry_after().unwrap_or_default() + pause.mul_f64(0.5 + fastrand::f64());
+                error.retry_after().unwrap_or_default() + backoff.mul_f64(0.5 + fastrand::f64());
             if wait >= left() {
                 return Err(error);
             }
             tokio::time::sleep(wait).await;
-            (retries, pause) = (retries - 1, (pause * 2).min(Duration::from_secs(5)));
+            retries -= 1;
+            backoff = (backoff * 2).min(Duration::from_secs(5));
         }
     }
 
@@ -160,7 +160,8 @@ impl Transport for Remote {
 }
 
 fn headers(credentials: &Credentials, left: Duration) -> Result<HeaderMap, Error> {
-    let (mut headers, trace) = (HeaderMap::new(), trace::headers());
+    let mut headers = HeaderMap::new();
+    let trace = trace::headers();
     let authorization = credentials.authorization().map(|text| (AUTHORIZATION.as_str(), text));
     let trace = trace.iter().map(|(name, text)| (&**name, &**text));
     for (name, text) in credentials.metadata().chain(authorization).chain(trace) {

@@ -110,8 +110,10 @@ impl Events {
                 (b"event: complete", _) => return Ok(None),
                 (b"event: error", _) => is_error = true,
                 (_, Some(json)) if is_error => {
-                    return Err(serde_json::from_slice(json)
-                        .map_or_else(|_| unreadable("is damaged"), |own: ErrorObject| own.data));
+                    return Err(serde_json::from_slice(json).map_or_else(
+                        |_| unreadable("is damaged"),
+                        |error: ErrorObject| error.data,
+                    ));
                 }
                 (_, Some(json)) => return Ok(Some(Answer::new(json.trim_ascii().into()))),
                 _ => {}

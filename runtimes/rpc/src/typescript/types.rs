@@ -52,7 +52,9 @@ impl Types {
             Kind::Tuple(items) => {
                 format!("{readonly}[{}]", items.iter().map(of).collect::<Vec<_>>().join(", "))
             }
-            Kind::Union(own) => union(own.variants.iter().map(|variant| of(&variant.shape))),
+            Kind::Union(shape_union) => {
+                union(shape_union.variants.iter().map(|variant| of(&variant.shape)))
+            }
             Kind::Object(object) => self.object(catalog, object, shape.direction),
             _ => "unknown".to_owned(),
         }

@@ -11,21 +11,21 @@ use rmcp::model::{
 use rmcp::transport::Transport;
 use tokio::sync::watch;
 
-const MOST_UNANSWERED: usize = 64;
+const MAX_UNANSWERED: usize = 64;
 
-pub(crate) struct Patient<T> {
+pub(crate) struct BackpressureTransport<T> {
     inner: T,
     unanswered: watch::Sender<HashSet<RequestId>>,
     has_ended: bool,
 }
 
-impl<T> Patient<T> {
+impl<T> BackpressureTransport<T> {
     pub(crate) fn new(inner: T) -> Self {
         Self { inner, unanswered: watch::Sender::default(), has_ended: false }
     }
 }
 
-impl<T: Transport<RoleServer>> Transport<RoleServer> for Patient<T> {
+impl<T: Transport<RoleServer>> Transport<RoleServer> for BackpressureTransport<T> {
     type Error = T::Error;
 
     fn send(
@@ -48,19 +48,21 @@ impl<T: Transport<RoleServer>> Transport<RoleServer> for Patient<T> {
 
     async fn receive(&mut self) -> Option<ClientJsonRpcMessage> {
         let mut unanswered = self.unanswered.subscribe();
-        unanswered.wait_for(|all| all.len() < MOST_UNANSWERED).await.ok()?;
+        unanswered.wait_for(|all| all.len() < MAX_UNANSWERED).await.ok()?;
         let message = if self.has_ended { None } else { self.inner.receive().await };
         match &message {
-            Some(JsonRpcMessage::Request(own))
+            Some(JsonRpcMessage::Request(request))
                 if matches!(
-                    own.request,
+                    request.request,
                     ClientRequest::CallToolRequest(_) | ClientRequest::ListToolsRequest(_)
                 ) =>
             {
-                self.unanswered.send_if_modified(|all| all.insert(own.id.clone()));
+                self.unanswered.send_if_modified(|all| all.insert(request.id.clone()));
             }
-            Some(JsonRpcMessage::Notification(own)) => {
-                if let ClientNotification::CancelledNotification(cancelled) = &own.notification {
+            Some(JsonRpcMessage::Notification(notification)) => {
+                if let ClientNotification::CancelledNotification(cancelled) =
+                    &notification.notification
+                {
                     self.unanswered.send_if_modified(|all| {
                         cancelled.params.request_id.as_ref().is_some_and(|id| all.remove(id))
                     });

@@ -15,7 +15,7 @@ use serde_json::{Map, Value, json};
 
 use crate::describe::belongs_to_retrieve;
 
-pub(crate) struct Toolbox {
+pub(crate) struct ToolRegistry {
     pub(crate) server: ServerConfig,
     pub(crate) tools: Vec<Tool>,
     pub(crate) answer_limit: usize,
@@ -37,9 +37,12 @@ pub(crate) trait Caller: Send + Sync + 'static {
     ) -> impl Future<Output = Result<Answer, Error>> + Send;
 }
 
-pub(crate) struct Handler<C>(pub(crate) Arc<Toolbox>, pub(crate) C);
+pub(crate) struct Handler<C> {
+    pub(crate) registry: Arc<ToolRegistry>,
+    pub(crate) caller: C,
+}
 
-impl Toolbox {
+impl ToolRegistry {
     fn find(&self, name: &str) -> Option<&Tool> {
         self.tools.iter().find(|tool| tool.description.name == name)
     }
@@ -81,11 +84,11 @@ fn result(answer: Answer) -> serde_json::Result<CallToolResult> {
 
 impl<C: Caller> ServerHandler for Handler<C> {
     fn get_info(&self) -> ServerConfig {
-        self.0.server.clone()
+        self.registry.server.clone()
     }
 
     fn get_tool(&self, name: &str) -> Option<rmcp::model::Tool> {
-        self.0.find(name).map(|tool| tool.description.clone())
+        self.registry.find(name).map(|tool| tool.description.clone())
     }
 
     async fn list_tools(
@@ -94,7 +97,7 @@ impl<C: Caller> ServerHandler for Handler<C> {
         _: RequestContext<RoleServer>,
     ) -> Result<ListToolsResult, ErrorData> {
         Ok(ListToolsResult::with_all_items(
-            self.0.tools.iter().map(|tool| tool.description.clone()).collect(),
+            self.registry.tools.iter().map(|tool| tool.description.clone()).collect(),
         ))
     }
 
@@ -104,14 +107,16 @@ impl<C: Caller> ServerHandler for Handler<C> {
         request: CallToolRequestParams,
         context: RequestContext<RoleServer>,
     ) -> Result<CallToolResponse, ErrorData> {
-        let tool = self.0.find(&request.name).ok_or_else(|| {
+        let tool = self.registry.find(&request.name).ok_or_else(|| {
             let name: String = request.name.chars().take(200).collect();
             ErrorData::invalid_params(format!("There is no tool {name:?}."), None)
         })?;
         let content = async {
             let call = tool.call(request.arguments.unwrap_or_default())?;
-            let answer =
-                self.1.call(tool, call.answer_limit(self.0.answer_limit), &context).await?;
+            let answer = self
+                .caller
+                .call(tool, call.answer_limit(self.registry.answer_limit), &context)
+                .await?;
             offload(answer.json.len(), || result(answer)).await.map_err(|cause| {
                 let cause = format!("the output cannot be read back: {cause}");
                 report_internal(&tool.description.name, &cause)
