@@ -10,20 +10,20 @@ use rietveld::runtime::retrieve::RawRetrieve;
 use rietveld::runtime::{Call, read_apart};
 use rietveld::{Credentials, Error, ErrorKind, File};
 
-use crate::flags::{Meaning, TOKEN};
+use crate::flags::{FlagKind, TOKEN};
 use crate::program::Subcommand;
 use crate::terminal::Terminal;
 
 pub(crate) fn credentials(
-    of: &Subcommand,
+    subcommand: &Subcommand,
     matches: &ArgMatches,
     token_variable: &str,
 ) -> Credentials {
     let inherited = || Some(std::env::var_os(token_variable)?.to_string_lossy().into_owned());
     let token = matches.get_one::<String>(TOKEN).cloned().or_else(inherited);
     let mut credentials = Credentials::from_bearer(&token.unwrap_or_default());
-    for flag in &of.flags {
-        if let Meaning::Metadata(name) = &flag.meaning {
+    for flag in &subcommand.flags {
+        if let FlagKind::Metadata(name) = &flag.kind {
             credentials = texts(matches, &flag.name)
                 .fold(credentials, |all, text| all.with_metadata(name, text));
         }
@@ -31,8 +31,8 @@ pub(crate) fn credentials(
     credentials
 }
 
-pub(crate) async fn gather(
-    of: &Subcommand,
+pub(crate) async fn build_call(
+    subcommand: &Subcommand,
     matches: &ArgMatches,
     terminal: &mut Terminal,
     limit: usize,
@@ -40,42 +40,43 @@ pub(crate) async fn gather(
     let mut json = Vec::new();
     let mut parts = Vec::new();
     let mut files = Vec::new();
-    let mut asked = Vec::new();
-    for flag in of.flags.iter().filter(|flag| matches.contains_id(&flag.name)) {
+    let mut retrieve_arguments = Vec::new();
+    for flag in subcommand.flags.iter().filter(|flag| matches.contains_id(&flag.name)) {
         let paths = || matches.get_many::<PathBuf>(&flag.name).into_iter().flatten();
-        match &flag.meaning {
-            Meaning::Json => json.extend(texts(matches, &flag.name).flat_map(str::bytes)),
-            Meaning::JsonFile => {
+        match &flag.kind {
+            FlagKind::Json => json.extend(texts(matches, &flag.name).flat_map(str::bytes)),
+            FlagKind::JsonFile => {
                 for path in paths() {
                     json = read(path, terminal, limit).await?;
                 }
             }
-            Meaning::Text(path) => {
+            FlagKind::Text(path) => {
                 parts.extend(texts(matches, &flag.name).map(|text| (path.clone(), text)))
             }
-            Meaning::Files { path, is_list } => {
+            FlagKind::Files { path, is_list } => {
                 for (index, file) in paths().enumerate() {
                     let place: Vec<String> =
                         path.iter().cloned().chain(is_list.then(|| index.to_string())).collect();
-                    let content = File::new(read(file, terminal, limit).await?);
-                    let name = file.file_name().filter(|name| *name != "-");
-                    files.push((
-                        place,
-                        name.into_iter()
-                            .fold(content, |all, name| all.with_name(name.to_string_lossy())),
-                    ));
+                    let mut upload = File::new(read(file, terminal, limit).await?);
+                    if let Some(name) = file.file_name().filter(|name| *name != "-") {
+                        upload = upload.with_name(name.to_string_lossy());
+                    }
+                    files.push((place, upload));
                 }
             }
-            Meaning::Retrieve(name) => {
-                asked.extend(texts(matches, &flag.name).map(|text| argument(name, text)))
-            }
-            Meaning::Metadata(_) => {}
+            FlagKind::Retrieve(name) => retrieve_arguments
+                .extend(texts(matches, &flag.name).map(|text| argument(name, text))),
+            FlagKind::Metadata(_) => {}
         }
     }
     let mut input = RawInput::json(json);
-    parts.into_iter().for_each(|(path, text)| input.add_text(path, text));
-    let mut call = Call::new(input).retrieve(RawRetrieve::from_text(asked));
-    files.into_iter().for_each(|(path, file)| call.attach(&path, file));
+    for (path, text) in parts {
+        input.add_text(path, text);
+    }
+    let mut call = Call::new(input).retrieve(RawRetrieve::from_text(retrieve_arguments));
+    for (path, file) in files {
+        call.attach(&path, file);
+    }
     Ok(call)
 }
 
@@ -111,10 +112,10 @@ async fn read(path: &Path, terminal: &mut Terminal, limit: usize) -> Result<Vec<
     } else {
         Box::new(std::fs::File::open(path).map_err(unreadable)?)
     };
-    let mut pieces = read_apart(source).map_err(unreadable)?;
+    let mut chunks = read_apart(source).map_err(unreadable)?;
     let mut all = Vec::new();
-    while let Some(piece) = pieces.next().await {
-        all.extend_from_slice(&piece.map_err(unreadable)?);
+    while let Some(chunk) = chunks.next().await {
+        all.extend_from_slice(&chunk.map_err(unreadable)?);
         if all.len() > limit {
             let message = format!("Cannot read {name}: it is over the limit of {limit} bytes.");
             return Err(Error::new(ErrorKind::TooLarge, "fileTooLarge", message));

@@ -10,8 +10,8 @@ use rietveld::{Credentials, Function, FunctionKind, Module, Signature};
 use tokio::io::AsyncWrite;
 
 use crate::call;
-use crate::program::{Program, Request};
-use crate::terminal::{Ending, Terminal};
+use crate::program::{ParsedCommand, Program};
+use crate::terminal::{Exit, Terminal};
 
 /// Modules as a program's subcommands.
 ///
@@ -84,8 +84,8 @@ impl Cli {
     pub async fn run(self) -> ExitCode {
         let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
         match until_signalled(|stop| self.run_with(arguments, stop)).await {
-            Ok(code) => code.unwrap_or(Ending::Interrupted.code()).into(),
-            Err(cause) => Terminal::standard().end(Ending::Broken(cause.to_string())).await.into(),
+            Ok(code) => code.unwrap_or(Exit::Interrupted.code()).into(),
+            Err(cause) => Terminal::standard().end(Exit::Fatal(cause.to_string())).await.into(),
         }
     }
 
@@ -96,27 +96,27 @@ impl Cli {
         arguments: impl IntoIterator<Item: Into<OsString>>,
         stop: impl Future<Output = ()>,
     ) -> u8 {
-        let ended = self.obey(arguments.into_iter().map(Into::into).collect(), stop).await;
-        self.terminal.end(ended.err().unwrap_or(Ending::Done)).await
+        let ended = self.execute(arguments.into_iter().map(Into::into).collect(), stop).await;
+        self.terminal.end(ended.err().unwrap_or(Exit::Done)).await
     }
 
-    async fn obey(
+    async fn execute(
         &mut self,
         arguments: Vec<OsString>,
         stop: impl Future<Output = ()>,
-    ) -> Result<(), Ending> {
+    ) -> Result<(), Exit> {
         let program = Program::new(&self.name, &self.token_variable, &self.modules, &self.excluded)
-            .map_err(|mistakes| Ending::Broken(mistakes.to_string()))?;
+            .map_err(|mistakes| Exit::Fatal(mistakes.to_string()))?;
         let (subcommand, matches) = match program.parse(arguments)? {
-            Request::Print(text) => return self.terminal.print(&text).await,
-            Request::Call(subcommand, matches) => (subcommand, matches),
+            ParsedCommand::Print(text) => return self.terminal.print(&text).await,
+            ParsedCommand::Call(subcommand, matches) => (subcommand, matches),
         };
         let mut stop = pin!(stop);
         let terminal = &mut self.terminal;
         let credentials = call::credentials(subcommand, &matches, &self.token_variable);
         let call = tokio::select! {
-            call = call::gather(subcommand, &matches, terminal, self.file_limit) => call?,
-            () = &mut stop => return Err(Ending::Interrupted),
+            call = call::build_call(subcommand, &matches, terminal, self.file_limit) => call?,
+            () = &mut stop => return Err(Exit::Interrupted),
         };
         let invoker = &subcommand.invoker;
         let function = subcommand.signature;
@@ -127,7 +127,7 @@ impl Cli {
             }
             tokio::select! {
                 ended = answered => ended,
-                () = stop => Err(Ending::Interrupted),
+                () = stop => Err(Exit::Interrupted),
             }
         });
         if !invoker.is_traced() {
@@ -140,7 +140,7 @@ impl Cli {
             inherited.iter().find(|(known, _)| *known == name)?.1.as_deref()
         });
         span.rename(format!("cli {function}"));
-        span.around(work).await.inspect_err(|ending| span.set("process.exit.code", ending.code()))
+        span.around(work).await.inspect_err(|exit| span.set("process.exit.code", exit.code()))
     }
 }
 
@@ -150,7 +150,7 @@ async fn answer(
     credentials: Credentials,
     call: Call,
     terminal: &mut Terminal,
-) -> Result<(), Ending> {
+) -> Result<(), Exit> {
     if kind != FunctionKind::Subscription {
         // A mutation that was left at its deadline would end with the process, half done.
         return terminal.answer(invoker.invoke(credentials, call).to_its_end().await?).await;

@@ -14,10 +14,10 @@ pub(crate) const TOKEN: &str = "token";
 pub(crate) struct Flag {
     /// Its long name, and its id for clap.
     pub(crate) name: String,
-    pub(crate) meaning: Meaning,
+    pub(crate) kind: FlagKind,
 }
 
-pub(crate) enum Meaning {
+pub(crate) enum FlagKind {
     Json,
     JsonFile,
     /// Text for this place in the input.
@@ -42,14 +42,14 @@ pub(crate) fn token(variable: &str) -> Arg {
         .help(format!("A bearer token. Other users can see arguments, so prefer the variable [env: {variable}]"))
 }
 
-pub(crate) fn of(contract: &Contract, function: &FunctionContract) -> Vec<(Flag, Arg)> {
+pub(crate) fn for_function(contract: &Contract, function: &FunctionContract) -> Vec<(Flag, Arg)> {
     let mut flags = Flags { catalog: contract.catalog(), all: Vec::new() };
     if function.input.is_some() {
         let json = Arg::default().help_heading("Input");
         flags.add(
             "json",
             "input",
-            Meaning::Json,
+            FlagKind::Json,
             json.clone()
                 .value_name("JSON")
                 .allow_negative_numbers(true)
@@ -60,7 +60,7 @@ pub(crate) fn of(contract: &Contract, function: &FunctionContract) -> Vec<(Flag,
         flags.add(
             "json-file",
             "input",
-            Meaning::JsonFile,
+            FlagKind::JsonFile,
             file.help("The same from a file, or from standard input for `-`"),
         );
     }
@@ -76,12 +76,14 @@ pub(crate) fn of(contract: &Contract, function: &FunctionContract) -> Vec<(Flag,
         flags.add(
             &field.name,
             "metadata",
-            Meaning::Metadata(field.name.clone()),
+            FlagKind::Metadata(field.name.clone()),
             argument.help_heading("Metadata"),
         );
     }
     let first_part = flags.all.len();
-    function.input_parts(flags.catalog).into_iter().for_each(|part| flags.add_part(part));
+    for part in function.input_parts(flags.catalog) {
+        flags.add_part(part);
+    }
     // The fields were the last to choose their names, and come first in the help.
     flags.all.rotate_left(first_part);
     flags.all
@@ -94,7 +96,7 @@ struct Flags<'a> {
 
 impl Flags<'_> {
     /// A name that is taken gets its `group` before it, as often as it takes.
-    fn add(&mut self, name: &str, group: &str, meaning: Meaning, argument: Arg) {
+    fn add(&mut self, name: &str, group: &str, kind: FlagKind, argument: Arg) {
         let mut name = name.to_kebab_case();
         while ["", "help", TOKEN].contains(&&*name)
             || self.all.iter().any(|(other, _)| other.name == name)
@@ -102,23 +104,23 @@ impl Flags<'_> {
             name = format!("{group}-{name}");
         }
         let argument = argument.id(name.clone()).long(name.clone());
-        self.all.push((Flag { name, meaning }, argument));
+        self.all.push((Flag { name, kind }, argument));
     }
 
     fn add_part(&mut self, part: InputPart) {
         let path: Vec<String> = part.field.iter().map(|field| field.name.clone()).collect();
-        let (meaning, argument) = match part.files.map(|count| count == FileCount::Many) {
+        let (kind, argument) = match part.files.map(|count| count == FileCount::Many) {
             Some(is_list) => (
-                Meaning::Files { path, is_list },
+                FlagKind::Files { path, is_list },
                 Arg::default()
                     .value_name("FILE")
                     .value_parser(value_parser!(PathBuf))
                     .action(if is_list { ArgAction::Append } else { ArgAction::Set }),
             ),
-            None => (Meaning::Text(path), self.argument(&part.shapes)),
+            None => (FlagKind::Text(path), self.argument(&part.shapes)),
         };
         let argument = argument.help(help::flag(part.field.as_ref(), part.required));
-        self.add(&part.name, "input", meaning, argument.help_heading("Input"));
+        self.add(&part.name, "input", kind, argument.help_heading("Input"));
     }
 
     /// One that is switched off is hidden, so that the pipeline can say why it is refused.
@@ -138,7 +140,7 @@ impl Flags<'_> {
             .help(help::flag(Some(field), false) + example)
             .help_heading("Retrieve")
             .hide(!is_on);
-        self.add(&field.name, "retrieve", Meaning::Retrieve(field.name.clone()), argument);
+        self.add(&field.name, "retrieve", FlagKind::Retrieve(field.name.clone()), argument);
     }
 
     /// Clap only collects the text. It is for the pipeline to refuse it, after the guards have run.
@@ -158,6 +160,6 @@ impl Flags<'_> {
         } else {
             argument
         };
-        help::with_form(argument, kinds(), catalog)
+        help::with_value_name(argument, kinds(), catalog)
     }
 }

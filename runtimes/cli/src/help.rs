@@ -8,7 +8,7 @@ use rietveld::Signature;
 use rietveld::runtime::FunctionContract;
 use rietveld::runtime::shape::{Catalog, Field, Kind};
 
-use crate::terminal::Ending;
+use crate::terminal::Exit;
 
 pub(crate) fn about(function: &Signature) -> String {
     let deprecation = function.deprecation.map(|note| format!("[deprecated: {note}] "));
@@ -17,7 +17,7 @@ pub(crate) fn about(function: &Signature) -> String {
 
 pub(crate) fn errors(function: &FunctionContract) -> Option<String> {
     let lines = function.errors.iter().map(|error| {
-        format!("\n  {} (exit code {})  {}", error.code, Ending::code_of(error.kind), error.message)
+        format!("\n  {} (exit code {})  {}", error.code, Exit::code_of(error.kind), error.message)
     });
     (!function.errors.is_empty()).then(|| format!("Errors:{}", lines.collect::<String>()))
 }
@@ -35,7 +35,7 @@ pub(crate) fn flag(field: Option<&Field>, required: bool) -> String {
 }
 
 /// Names the value by what it can be, and offers an enum's choices.
-pub(crate) fn with_form<'a>(
+pub(crate) fn with_value_name<'a>(
     argument: Arg,
     kinds: impl Iterator<Item = &'a Kind>,
     catalog: &'a Catalog,
@@ -58,16 +58,18 @@ pub(crate) fn with_form<'a>(
             }
             _ => "JSON",
         };
-        forms.extend((!forms.contains(&form)).then_some(form));
+        if !forms.contains(&form) {
+            forms.push(form);
+        }
     }
-    argument.value_name(forms.join("|")).value_parser(Offering(choices))
+    argument.value_name(forms.join("|")).value_parser(SuggestedValues(choices))
 }
 
 /// Any text, with choices for help and completions.
 #[derive(Clone)]
-struct Offering(Vec<String>);
+struct SuggestedValues(Vec<String>);
 
-impl TypedValueParser for Offering {
+impl TypedValueParser for SuggestedValues {
     type Value = String;
 
     fn parse_ref(

@@ -11,7 +11,7 @@ use rietveld::{Credentials, Mistakes, Module, Signature};
 
 use crate::flags::{self, Flag};
 use crate::help;
-use crate::terminal::Ending;
+use crate::terminal::Exit;
 
 const COMPLETIONS: &str = "completions";
 
@@ -28,7 +28,7 @@ pub(crate) struct Subcommand {
 }
 
 /// What a command line asks for.
-pub(crate) enum Request<'a> {
+pub(crate) enum ParsedCommand<'a> {
     Print(Vec<u8>),
     Call(&'a Subcommand, ArgMatches),
 }
@@ -42,13 +42,16 @@ impl Program {
     ) -> Result<Self, Mistakes> {
         let contracts = || modules.iter().map(Module::contract);
         Contract::check_together(contracts())?;
-        let is_known =
-            |one: &&Signature| contracts().any(|contract| contract.function(one).is_some());
-        if let Some(stray) = excluded.iter().find(|one| !is_known(one)) {
-            return Err(format!("no module here has `{stray}` to exclude").into());
+        let is_known = |signature: &&Signature| {
+            contracts().any(|contract| contract.function(signature).is_some())
+        };
+        if let Some(unknown) = excluded.iter().find(|signature| !is_known(signature)) {
+            return Err(format!("no module here has `{unknown}` to exclude").into());
         }
-        let plain_names: Vec<String> =
-            contracts().flat_map(Contract::functions).map(|own| kebab(&own.signature)).collect();
+        let plain_names: Vec<String> = contracts()
+            .flat_map(Contract::functions)
+            .map(|function| kebab(&function.signature))
+            .collect();
         let completions = Arg::new(COMPLETIONS)
             .long(COMPLETIONS)
             .value_name("SHELL")
@@ -73,15 +76,15 @@ impl Program {
                 };
                 // `userId` and `userID` keep their own names.
                 let plain = kebab(&signature);
-                let wire = signature.to_string();
+                let wire_name = signature.to_string();
                 let is_shared = plain_names.iter().filter(|other| **other == plain).count() > 1;
-                let name = if is_shared { wire.clone() } else { plain };
+                let name = if is_shared { wire_name.clone() } else { plain };
                 let (flags, arguments): (Vec<_>, Vec<_>) =
-                    flags::of(module.contract(), function).into_iter().unzip();
+                    flags::for_function(module.contract(), function).into_iter().unzip();
                 let about = help::about(&signature);
                 command = command.subcommand(
                     Command::new(name.clone())
-                        .aliases((wire != name).then_some(wire))
+                        .aliases((wire_name != name).then_some(wire_name))
                         .about(about.split("\n\n").next().unwrap_or_default().replace('\n', " "))
                         .long_about(Resettable::from(about.contains("\n\n").then(|| about.into())))
                         .after_help(Resettable::from(help::errors(function).map(Into::into)))
@@ -93,18 +96,18 @@ impl Program {
         Ok(Self { command, subcommands })
     }
 
-    pub(crate) fn parse(&self, arguments: Vec<OsString>) -> Result<Request<'_>, Ending> {
+    pub(crate) fn parse(&self, arguments: Vec<OsString>) -> Result<ParsedCommand<'_>, Exit> {
         let mut command = self.command.clone();
         let mut matches = match command.try_get_matches_from_mut(arguments) {
             Ok(matches) => matches,
-            Err(usage) if usage.use_stderr() => return Err(Ending::Usage(usage.to_string())),
-            Err(help) => return Ok(Request::Print(help.to_string().into_bytes())),
+            Err(usage) if usage.use_stderr() => return Err(Exit::Usage(usage.to_string())),
+            Err(help) => return Ok(ParsedCommand::Print(help.to_string().into_bytes())),
         };
         if let Some(shell) = matches.get_one::<Shell>(COMPLETIONS) {
             let mut script = Vec::new();
             let name = command.get_name().to_owned();
             if name.contains(' ') {
-                return Err(Ending::Usage(format!(
+                return Err(Exit::Usage(format!(
                     "error: `{name}` is part of another program, so a shell cannot complete it\n"
                 )));
             }
@@ -113,12 +116,15 @@ impl Program {
             let misspelt = name.replace('-', "__subcmd__");
             let script =
                 String::from_utf8_lossy(&script).replace(&misspelt, &name.replace('-', "__"));
-            return Ok(Request::Print(script.into_bytes()));
+            return Ok(ParsedCommand::Print(script.into_bytes()));
         }
         let called = matches.remove_subcommand().and_then(|(name, matches)| {
-            Some(Request::Call(self.subcommands.iter().find(|known| known.name == name)?, matches))
+            Some(ParsedCommand::Call(
+                self.subcommands.iter().find(|known| known.name == name)?,
+                matches,
+            ))
         });
-        called.ok_or_else(|| Ending::Usage(command.render_help().to_string()))
+        called.ok_or_else(|| Exit::Usage(command.render_help().to_string()))
     }
 }
 

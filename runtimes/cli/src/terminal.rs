@@ -17,21 +17,21 @@ pub(crate) struct Terminal {
 }
 
 /// How a run ends.
-pub(crate) enum Ending {
+pub(crate) enum Exit {
     Done,
     Interrupted,
     /// The arguments are wrong, as this text says.
     Usage(String),
     /// The program or its surroundings are at fault.
-    Broken(String),
+    Fatal(String),
     Failed(Error),
 }
 
-impl Ending {
+impl Exit {
     pub(crate) fn code(&self) -> u8 {
         match self {
             Self::Done => 0,
-            Self::Broken(_) => 1,
+            Self::Fatal(_) => 1,
             Self::Usage(_) => 2,
             Self::Interrupted => 130,
             Self::Failed(error) => Self::code_of(error.kind()),
@@ -56,7 +56,7 @@ impl Ending {
     }
 }
 
-impl From<Error> for Ending {
+impl From<Error> for Exit {
     fn from(error: Error) -> Self {
         Self::Failed(error)
     }
@@ -79,16 +79,16 @@ impl Terminal {
         std::mem::replace(&mut self.input, Box::new(io::empty()))
     }
 
-    pub(crate) async fn print(&mut self, text: &[u8]) -> Result<(), Ending> {
+    pub(crate) async fn print(&mut self, text: &[u8]) -> Result<(), Exit> {
         write(&mut self.output, text).await.map_err(|cause| match cause.kind() {
             // A reader that has seen enough, such as `head`, is no failure.
-            io::ErrorKind::BrokenPipe => Ending::Done,
-            _ => Ending::Broken(format!("cannot write the output: {cause}")),
+            io::ErrorKind::BrokenPipe => Exit::Done,
+            _ => Exit::Fatal(format!("cannot write the output: {cause}")),
         })
     }
 
     /// The page goes to standard error, so that the output is the function's and nothing else.
-    pub(crate) async fn answer(&mut self, mut answer: Answer) -> Result<(), Ending> {
+    pub(crate) async fn answer(&mut self, mut answer: Answer) -> Result<(), Exit> {
         answer.json.push(b'\n');
         self.print(&answer.json).await?;
         if answer.page != PageInfo::default() {
@@ -97,18 +97,18 @@ impl Terminal {
         Ok(())
     }
 
-    pub(crate) async fn end(&mut self, ending: Ending) -> u8 {
-        let text = match &ending {
-            Ending::Done | Ending::Interrupted => String::new(),
-            Ending::Usage(text) => text.clone(),
-            Ending::Broken(cause) => format!("error: {cause}\n"),
-            Ending::Failed(error) => format!("{}\n", json!(error)),
+    pub(crate) async fn end(&mut self, exit: Exit) -> u8 {
+        let text = match &exit {
+            Exit::Done | Exit::Interrupted => String::new(),
+            Exit::Usage(text) => text.clone(),
+            Exit::Fatal(cause) => format!("error: {cause}\n"),
+            Exit::Failed(error) => format!("{}\n", json!(error)),
         };
         // With standard error closed, the code alone has to tell.
         if !text.is_empty() {
             let _ = write(&mut self.errors, text.as_bytes()).await;
         }
-        ending.code()
+        exit.code()
     }
 }
 

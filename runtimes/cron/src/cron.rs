@@ -11,7 +11,7 @@ use crate::schedule::Schedule;
 use crate::ticker::{Clock, Ticker};
 
 /// How long the store remembers who has a tick: well over the time by which one may be late.
-const CLAIMS_LAST: Duration = Duration::from_secs(60 * 60);
+const CLAIM_TTL: Duration = Duration::from_secs(60 * 60);
 
 /// Jobs on their schedules.
 #[must_use]
@@ -58,7 +58,7 @@ impl Cron {
     /// `rietveld-redis`. While the store fails, ticks are skipped.
     pub fn store(self, store: impl RateStore) -> Self {
         Self {
-            claims: Some(RateLimit::new("cron", 1, CLAIMS_LAST).store(store).fail_closed()),
+            claims: Some(RateLimit::new("cron", 1, CLAIM_TTL).store(store).fail_closed()),
             ..self
         }
     }
@@ -79,15 +79,15 @@ impl Cron {
         let mut tickers = Vec::<Ticker>::new();
         for job in self.jobs {
             let function = job.function;
-            let mut wrong = |cause: &str| mistakes.push(format!("cron job `{function}`: {cause}"));
+            let mut report = |cause: &str| mistakes.push(format!("cron job `{function}`: {cause}"));
             if job.invoker.is_none() {
-                wrong(&format!(
+                report(&format!(
                     "the module `{}` has no such function; pass the one that has",
                     job.module
                 ));
             }
             if function.kind == FunctionKind::Subscription {
-                wrong("a subscription does not end; schedule a query or a mutation");
+                report("a subscription does not end; schedule a query or a mutation");
             }
             match Schedule::new(&job.expression, &job.zone, (self.clock)()) {
                 Ok(schedule) => {
@@ -101,7 +101,7 @@ impl Cron {
                     let clock = self.clock.clone();
                     tickers.push(Ticker { job: Arc::new(job), name, schedule, claims, clock });
                 }
-                Err(causes) => causes.iter().for_each(|cause| wrong(cause)),
+                Err(causes) => causes.iter().for_each(|cause| report(cause)),
             }
         }
         mistakes.or(Scheduler { tickers, shutdown_deadline: self.shutdown_deadline })

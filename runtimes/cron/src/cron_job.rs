@@ -10,7 +10,7 @@ use rietveld::runtime::{
 };
 use rietveld::{Credentials, Error, ErrorKind, Function, Module, Signature};
 
-type Generator = dyn Fn(SystemTime) -> Result<Vec<u8>, Error> + Send + Sync;
+type MakeInput = dyn Fn(SystemTime) -> Result<Vec<u8>, Error> + Send + Sync;
 
 /// A function, and when to call it.
 ///
@@ -28,7 +28,7 @@ pub struct CronJob {
     pub(crate) runs_at_start: bool,
     pub(crate) may_overlap: bool,
     credentials: Credentials,
-    input: Box<Generator>,
+    input: Box<MakeInput>,
 }
 
 impl CronJob {

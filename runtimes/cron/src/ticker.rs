@@ -11,11 +11,11 @@ use crate::CronJob;
 use crate::schedule::Schedule;
 
 /// A timer notices neither a clock that is set nor a machine that sleeps, so the clock is read this often.
-const LONGEST_WAIT: Duration = Duration::from_secs(30);
+const MAX_SLEEP: Duration = Duration::from_secs(30);
 /// A tick that is noticed later than this is skipped.
-const LATEST: Duration = Duration::from_secs(5 * 60);
+const MAX_LATENESS: Duration = Duration::from_secs(5 * 60);
 /// How long before a tick a busy replica claims it, at most. Replicas' clocks should differ by less.
-const LEAD: Duration = Duration::from_secs(5);
+const CLAIM_LEAD: Duration = Duration::from_secs(5);
 
 pub(crate) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
@@ -38,20 +38,22 @@ impl Ticker {
         let mut run = job.runs_at_start.then(|| runs.spawn(job.clone().run(last)));
         while let Some(tick) = self.schedule.after(last) {
             // By claiming the tick early, a busy replica keeps the others from overlapping its run.
-            self.wait_until(tick - LEAD.min(tick.duration_since(last).unwrap_or_default() / 2))
-                .await;
+            self.wait_until(
+                tick - CLAIM_LEAD.min(tick.duration_since(last).unwrap_or_default() / 2),
+            )
+            .await;
             let is_claimed = self.is_busy(run.as_ref()) && self.claim(tick).await;
             let late = self.wait_until(tick).await;
             if self.is_busy(run.as_ref()) {
                 job.warn("skipped a tick", "its last run has not ended");
             } else if runs.is_closed() {
                 return;
-            } else if late > LATEST {
+            } else if late > MAX_LATENESS {
                 job.warn(
                     "skipped a tick",
                     &format!("the clock was {} seconds past it", late.as_secs()),
                 );
-                last = tick.max((self.clock)() - LATEST);
+                last = tick.max((self.clock)() - MAX_LATENESS);
                 continue;
             } else if is_claimed || self.claim(tick).await {
                 run = Some(runs.spawn(job.clone().run(tick)));
@@ -70,7 +72,7 @@ impl Ticker {
         loop {
             match (self.clock)().duration_since(time) {
                 Ok(late) => return late,
-                Err(early) => tokio::time::sleep(early.duration().min(LONGEST_WAIT)).await,
+                Err(early) => tokio::time::sleep(early.duration().min(MAX_SLEEP)).await,
             }
         }
     }

@@ -13,14 +13,14 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::broker::{BrokerResult, Delivery, Receiver};
-use crate::process::{Fate, Processor};
+use crate::process::{Disposition, Processor};
 
 /// Beyond those that run, a worker holds as many jobs as it has just finished in this time. Quick
 /// jobs then need no round trip each, and slow ones stay free for other workers.
-const AHEAD: Duration = Duration::from_millis(100);
-const MOST_AHEAD: usize = 512;
+const PREFETCH_WINDOW: Duration = Duration::from_millis(100);
+const MAX_PREFETCH: usize = 512;
 /// The bytes of a dead letter's reason that are kept.
-const LONGEST_REASON: usize = 1024;
+const MAX_REASON_BYTES: usize = 1024;
 /// The pause after the broker has failed.
 const PAUSE: Duration = Duration::from_secs(1);
 
@@ -30,7 +30,7 @@ pub(crate) struct Consumer {
 }
 
 /// What the tasks of one consumer share.
-struct Floor {
+struct Shared {
     processor: Arc<Processor>,
     slots: Semaphore,
     /// How many messages have been settled.
@@ -42,15 +42,15 @@ impl Consumer {
     pub(crate) async fn run(mut self, stopping: CancellationToken) {
         let tasks = TaskTracker::new();
         let processor = self.processor.clone();
-        let floor = Arc::new(Floor {
+        let shared = Arc::new(Shared {
             slots: Semaphore::new(processor.settings.concurrency),
             processor: processor.clone(),
             settled: AtomicUsize::new(0),
             progress: Notify::new(),
         });
-        stopping.run_until_cancelled(self.fetch_for_ever(&floor, &tasks)).await;
+        stopping.run_until_cancelled(self.fetch_loop(&shared, &tasks)).await;
         // Jobs that wait for a slot go back to the broker.
-        floor.slots.close();
+        shared.slots.close();
         tasks.close();
         let deadline = processor.settings.shutdown_deadline;
         if timeout(deadline, tasks.wait()).await.is_err() {
@@ -63,35 +63,36 @@ impl Consumer {
         }
     }
 
-    async fn fetch_for_ever(&mut self, floor: &Arc<Floor>, tasks: &TaskTracker) {
+    async fn fetch_loop(&mut self, shared: &Arc<Shared>, tasks: &TaskTracker) {
         let mut received = 0;
-        let mut pace = Pace::new();
+        let mut prefetch = Prefetch::new();
         let mut is_failing = false;
         loop {
-            let settled = floor.settled.load(Ordering::Relaxed);
-            let ahead = pace.ahead(settled);
-            let room = (floor.processor.settings.concurrency + ahead)
+            let settled = shared.settled.load(Ordering::Relaxed);
+            let ahead = prefetch.count(settled);
+            let capacity = (shared.processor.settings.concurrency + ahead)
                 .saturating_sub(usize::wrapping_sub(received, settled));
-            if room <= ahead / 2 {
-                floor.progress.notified().await;
+            if capacity <= ahead / 2 {
+                shared.progress.notified().await;
                 continue;
             }
             let fetched: BrokerResult = async {
-                let mut deliveries = self.receiver.fetch(room).await?;
+                let mut deliveries = self.receiver.fetch(capacity).await?;
                 while let Some(delivery) = deliveries.next().await {
-                    tasks.spawn(floor.clone().hold(delivery?));
+                    tasks.spawn(shared.clone().handle(delivery?));
                     received = received.wrapping_add(1);
                 }
                 Ok(())
             }
             .await;
-            match &fetched {
-                Err(cause) if !is_failing => report_warning(
-                    &floor.processor.name,
+            if let Err(cause) = &fetched
+                && !is_failing
+            {
+                report_warning(
+                    &shared.processor.name,
                     "cannot fetch jobs, and keeps trying",
                     &cause.to_string(),
-                ),
-                _ => {}
+                );
             }
             is_failing = fetched.is_err();
             if is_failing {
@@ -104,29 +105,31 @@ impl Consumer {
     }
 }
 
-impl Floor {
-    async fn hold(self: Arc<Self>, delivery: Box<dyn Delivery>) {
+impl Shared {
+    async fn handle(self: Arc<Self>, delivery: Box<dyn Delivery>) {
         // Counted even if a broker's own code panics, or the room would shrink for good.
-        let _settled = Settled(&self);
+        let _settled = SettleGuard(&self);
         let processor = &self.processor;
-        let fate = {
+        let disposition = {
             let work = pin!(async {
                 match self.slots.acquire().await {
                     Ok(_slot) => processor.process(&*delivery).await,
-                    Err(_) => Fate::Retry(Duration::ZERO),
+                    Err(_) => Disposition::Retry(Duration::ZERO),
                 }
             });
             tokio::select! {
                 biased;
-                fate = work => fate,
+                disposition = work => disposition,
                 never = keep_lease(&*delivery, processor.settings.lease) => match never {},
             }
         };
-        let settled = match fate {
-            Fate::Done => delivery.acknowledge().await,
-            Fate::Retry(after) => delivery.retry(after).await,
-            Fate::Dead(reason) => dead_letter(delivery, &processor.name, &reason, &reason).await,
-            Fate::DeadWithSecrets { reason, logged } => {
+        let settled = match disposition {
+            Disposition::Done => delivery.acknowledge().await,
+            Disposition::Retry(after) => delivery.retry(after).await,
+            Disposition::Dead(reason) => {
+                dead_letter(delivery, &processor.name, &reason, &reason).await
+            }
+            Disposition::DeadWithSecrets { reason, logged } => {
                 dead_letter(delivery, &processor.name, &reason, &logged).await
             }
         };
@@ -149,9 +152,9 @@ async fn dead_letter(
     report_warning(
         function,
         "has a dead letter",
-        &logged[..logged.floor_char_boundary(LONGEST_REASON)],
+        &logged[..logged.floor_char_boundary(MAX_REASON_BYTES)],
     );
-    delivery.dead_letter(&reason[..reason.floor_char_boundary(LONGEST_REASON)]).await
+    delivery.dead_letter(&reason[..reason.floor_char_boundary(MAX_REASON_BYTES)]).await
 }
 
 async fn keep_lease(delivery: &dyn Delivery, lease: Duration) -> std::convert::Infallible {
@@ -162,9 +165,9 @@ async fn keep_lease(delivery: &dyn Delivery, lease: Duration) -> std::convert::I
     }
 }
 
-struct Settled<'a>(&'a Floor);
+struct SettleGuard<'a>(&'a Shared);
 
-impl Drop for Settled<'_> {
+impl Drop for SettleGuard<'_> {
     fn drop(&mut self) {
         self.0.settled.fetch_add(1, Ordering::Relaxed);
         self.0.progress.notify_one();
@@ -172,25 +175,25 @@ impl Drop for Settled<'_> {
 }
 
 /// How fast jobs have been ending.
-struct Pace {
+struct Prefetch {
     since: Instant,
-    settled_then: usize,
+    settled_before: usize,
     last_window: usize,
 }
 
-impl Pace {
+impl Prefetch {
     fn new() -> Self {
-        Self { since: Instant::now(), settled_then: 0, last_window: 0 }
+        Self { since: Instant::now(), settled_before: 0, last_window: 0 }
     }
 
-    fn ahead(&mut self, settled: usize) -> usize {
-        let count = settled.wrapping_sub(self.settled_then);
+    fn count(&mut self, settled: usize) -> usize {
+        let count = settled.wrapping_sub(self.settled_before);
         let elapsed = self.since.elapsed();
-        if elapsed < AHEAD {
-            return self.last_window.max(count / 2).min(MOST_AHEAD);
+        if elapsed < PREFETCH_WINDOW {
+            return self.last_window.max(count / 2).min(MAX_PREFETCH);
         }
-        let last_window = (count as f64 * AHEAD.div_duration_f64(elapsed)) as usize;
-        *self = Self { since: Instant::now(), settled_then: settled, last_window };
-        last_window.min(MOST_AHEAD)
+        let last_window = (count as f64 * PREFETCH_WINDOW.div_duration_f64(elapsed)) as usize;
+        *self = Self { since: Instant::now(), settled_before: settled, last_window };
+        last_window.min(MAX_PREFETCH)
     }
 }

@@ -54,7 +54,7 @@ impl Envelope {
         let read = serde_json::from_str::<Self>(&json);
         let format = read
             .as_ref()
-            .map(|own| own.format)
+            .map(|envelope| envelope.format)
             .or_else(|_| serde_json::from_str(&json).map(|Format { format }| format));
         match format {
             Ok(format) if format != FORMAT => {

@@ -17,10 +17,10 @@ const MESSAGE_LIMIT: usize = 1 << 20;
 const BYTES_LIMIT: usize = 64 << 20;
 
 #[derive(Default)]
-pub(crate) struct Memory(Mutex<HashMap<String, Arc<Lane>>>);
+pub(crate) struct MemoryBroker(Mutex<HashMap<String, Arc<FunctionQueue>>>);
 
 /// One function's queue.
-struct Lane {
+struct FunctionQueue {
     function: String,
     state: Mutex<State>,
     arrival: Notify,
@@ -35,17 +35,17 @@ struct State {
     dead_bytes: usize,
 }
 
-struct Held {
-    lane: Arc<Lane>,
+struct MemoryDelivery {
+    queue: Arc<FunctionQueue>,
     body: Bytes,
     attempt: u32,
     is_settled: bool,
 }
 
-impl Memory {
-    fn lane(&self, function: &str) -> Arc<Lane> {
+impl MemoryBroker {
+    fn queue(&self, function: &str) -> Arc<FunctionQueue> {
         let new = || {
-            Arc::new(Lane {
+            Arc::new(FunctionQueue {
                 function: function.to_owned(),
                 state: Mutex::default(),
                 arrival: Notify::new(),
@@ -60,7 +60,7 @@ impl Memory {
     }
 }
 
-impl Lane {
+impl FunctionQueue {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -71,7 +71,7 @@ impl Lane {
     }
 }
 
-impl Drop for Lane {
+impl Drop for FunctionQueue {
     fn drop(&mut self) {
         let left = self.state().waiting.len();
         if left > 0 {
@@ -85,15 +85,15 @@ impl Drop for Lane {
 }
 
 #[async_trait]
-impl Broker for Memory {
+impl Broker for MemoryBroker {
     fn message_limit(&self) -> usize {
         MESSAGE_LIMIT
     }
 
     async fn publish(&self, function: &str, body: Bytes) -> BrokerResult {
-        let lane = self.lane(function);
+        let queue = self.queue(function);
         {
-            let mut state = lane.state();
+            let mut state = queue.state();
             if state.unsettled_bytes + body.len() > BYTES_LIMIT {
                 return Err(format!(
                     "its jobs in memory are at their limit of {BYTES_LIMIT} bytes"
@@ -102,25 +102,25 @@ impl Broker for Memory {
             }
             state.unsettled_bytes += body.len();
         }
-        lane.push(body, 0);
+        queue.push(body, 0);
         Ok(())
     }
 
     async fn receiver(&self, function: &str, _: Duration) -> BrokerResult<Box<dyn Receiver>> {
-        Ok(Box::new(self.lane(function)))
+        Ok(Box::new(self.queue(function)))
     }
 
     async fn dead_letters(&self, function: &str, most: usize) -> BrokerResult<Vec<DeadLetter>> {
-        Ok(self.lane(function).state().dead.iter().take(most).cloned().collect())
+        Ok(self.queue(function).state().dead.iter().take(most).cloned().collect())
     }
 }
 
 #[async_trait]
-impl Receiver for Arc<Lane> {
+impl Receiver for Arc<FunctionQueue> {
     async fn fetch(&mut self, most: usize) -> BrokerResult<Deliveries> {
-        let hold = |(body, delivered): (Bytes, u32)| -> BrokerResult<Box<dyn Delivery>> {
-            Ok(Box::new(Held {
-                lane: self.clone(),
+        let deliver = |(body, delivered): (Bytes, u32)| -> BrokerResult<Box<dyn Delivery>> {
+            Ok(Box::new(MemoryDelivery {
+                queue: self.clone(),
                 body,
                 attempt: delivered.saturating_add(1),
                 is_settled: false,
@@ -130,7 +130,7 @@ impl Receiver for Arc<Lane> {
             let arrival = self.arrival.notified();
             let taken: Vec<_> = {
                 let waiting = &mut self.state().waiting;
-                waiting.drain(..most.min(waiting.len())).map(hold).collect()
+                waiting.drain(..most.min(waiting.len())).map(deliver).collect()
             };
             if !taken.is_empty() {
                 return Ok(stream::iter(taken).boxed());
@@ -141,7 +141,7 @@ impl Receiver for Arc<Lane> {
 }
 
 #[async_trait]
-impl Delivery for Held {
+impl Delivery for MemoryDelivery {
     fn body(&self) -> &Bytes {
         &self.body
     }
@@ -174,7 +174,7 @@ impl Delivery for Held {
         self.is_settled = true;
         let size = |letter: &DeadLetter| letter.body.len() + letter.reason.len();
         let letter = DeadLetter::new(self.body.clone(), reason.to_owned());
-        let mut state = self.lane.state();
+        let mut state = self.queue.state();
         state.dead_bytes += size(&letter);
         state.dead.push_back(letter);
         while state.dead_bytes > BYTES_LIMIT
@@ -186,12 +186,12 @@ impl Delivery for Held {
     }
 }
 
-impl Drop for Held {
+impl Drop for MemoryDelivery {
     fn drop(&mut self) {
         if self.is_settled {
-            self.lane.state().unsettled_bytes -= self.body.len();
+            self.queue.state().unsettled_bytes -= self.body.len();
         } else {
-            self.lane.push(std::mem::take(&mut self.body), self.attempt);
+            self.queue.push(std::mem::take(&mut self.body), self.attempt);
         }
     }
 }

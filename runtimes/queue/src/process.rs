@@ -32,7 +32,7 @@ pub(crate) struct Processor {
     pub(crate) entrance: Entrance,
 }
 
-pub(crate) enum Fate {
+pub(crate) enum Disposition {
     Done,
     Retry(Duration),
     Dead(String),
@@ -45,21 +45,22 @@ pub(crate) enum Fate {
 }
 
 impl Processor {
-    pub(crate) async fn process(&self, delivery: &dyn Delivery) -> Fate {
-        let (envelope, number) = match Envelope::read(delivery.body()) {
-            Ok(envelope) => (envelope, delivery.attempt()),
+    pub(crate) async fn process(&self, delivery: &dyn Delivery) -> Disposition {
+        let envelope = match Envelope::read(delivery.body()) {
+            Ok(envelope) => envelope,
             Err(cause) => {
                 let reason = format!("malformed: {cause}");
                 if !self.contract.takes_sensitive(&self.function) {
-                    return Fate::Dead(reason);
+                    return Disposition::Dead(reason);
                 }
                 let logged =
                     "malformed: it may be sensitive, so the cause is not logged".to_owned();
-                return Fate::DeadWithSecrets { reason, logged };
+                return Disposition::DeadWithSecrets { reason, logged };
             }
         };
+        let number = delivery.attempt();
         if number > self.settings.attempts.saturating_add(SPARE_DELIVERIES) {
-            return Fate::Dead(format!(
+            return Disposition::Dead(format!(
                 "exhausted: delivered {number} times, to workers that stopped or died"
             ));
         }
@@ -83,12 +84,14 @@ impl Processor {
         ended.unwrap_or_else(|error| self.after_failure(&error, number))
     }
 
-    async fn attempt(&self, job: &Job) -> Result<Fate, Error> {
+    async fn attempt(&self, job: &Job) -> Result<Disposition, Error> {
         for hook in &self.settings.before {
-            match self.guarded(async { hook(job.clone()).await }).await? {
+            match self.catch_panic(async { hook(job.clone()).await }).await? {
                 Verdict::Run => {}
-                Verdict::Skip => return Ok(Fate::Done),
-                Verdict::Reject(reason) => return Ok(Fate::Dead(format!("rejected: {reason}"))),
+                Verdict::Skip => return Ok(Disposition::Done),
+                Verdict::Reject(reason) => {
+                    return Ok(Disposition::Dead(format!("rejected: {reason}")));
+                }
             }
         }
         let input = job.0.envelope.input.as_ref().map(|json| RawInput::json(json.get().to_owned()));
@@ -98,9 +101,9 @@ impl Processor {
         let result = running.to_its_end().await;
         for hook in &self.settings.after {
             // The job has run, whatever becomes of the hook.
-            let _ = self.guarded(async { hook(job.clone(), result.clone()).await }).await;
+            let _ = self.catch_panic(async { hook(job.clone(), result.clone()).await }).await;
         }
-        result.map(|_| Fate::Done)
+        result.map(|_| Disposition::Done)
     }
 
     fn overdue(&self) -> Error {
@@ -109,29 +112,29 @@ impl Processor {
         Error::new(ErrorKind::Timeout, "deadlineExceeded", message)
     }
 
-    async fn guarded<T>(&self, hook: impl Future<Output = T>) -> Result<T, Error> {
+    async fn catch_panic<T>(&self, hook: impl Future<Output = T>) -> Result<T, Error> {
         AssertUnwindSafe(hook)
             .catch_unwind()
             .await
             .map_err(|panic| report_panic(&self.name, &*panic))
     }
 
-    fn after_failure(&self, error: &Error, attempt: u32) -> Fate {
+    fn after_failure(&self, error: &Error, attempt: u32) -> Disposition {
         use ErrorKind::{Internal, RateLimited, Timeout, Unavailable};
         if !matches!(error.kind(), Internal | RateLimited | Timeout | Unavailable) {
             let logged = format!("refused: {}", self.contract.loggable(&self.function, error));
-            return Fate::DeadWithSecrets { reason: format!("refused: {error}"), logged };
+            return Disposition::DeadWithSecrets { reason: format!("refused: {error}"), logged };
         }
         if attempt >= self.settings.attempts {
-            return Fate::Dead(format!("exhausted: attempt {attempt} failed with {error}"));
+            return Disposition::Dead(format!("exhausted: attempt {attempt} failed with {error}"));
         }
         let (first, longest) = self.settings.backoff;
         let pause = first
             .saturating_mul(2_u32.saturating_pow(attempt.saturating_sub(1)))
             .min(longest)
             .min(DAY);
-        let asked = error.retry_after().unwrap_or_default().min(DAY);
-        Fate::Retry(pause.mul_f64(1.0 - fastrand::f64() / 4.0).max(asked))
+        let retry_after = error.retry_after().unwrap_or_default().min(DAY);
+        Disposition::Retry(pause.mul_f64(1.0 - fastrand::f64() / 4.0).max(retry_after))
     }
 }
 

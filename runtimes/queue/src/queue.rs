@@ -12,7 +12,7 @@ use serde_json::value::RawValue;
 
 use crate::broker::{Broker, DeadLetter};
 use crate::envelope::Envelope;
-use crate::memory::Memory;
+use crate::memory::MemoryBroker;
 
 /// Where jobs are sent. It needs only a module's definition. Clones share their broker.
 #[derive(Clone)]
@@ -28,7 +28,7 @@ opaque_debug::implement!(Queue);
 impl Queue {
     /// One for development and tests, whose jobs end with the process.
     pub fn in_memory() -> Self {
-        Self::new(Memory::default())
+        Self::new(MemoryBroker::default())
     }
 
     /// One on this broker.

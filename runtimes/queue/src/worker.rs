@@ -148,17 +148,17 @@ impl Worker {
     fn processors(&self) -> Result<Vec<Processor>, Mistakes> {
         let mut mistakes = Mistakes::new();
         let mut processors = Vec::new();
-        let own = &self.settings;
+        let settings = &self.settings;
         for (is_wrong, rule) in [
             (self.functions.is_empty(), "it has nothing to do; name a function with `consume`"),
-            (!(1..=100_000).contains(&own.concurrency), "`concurrency` is from 1 to 100,000"),
-            (own.attempts == 0, "`attempts` is at least 1"),
+            (!(1..=100_000).contains(&settings.concurrency), "`concurrency` is from 1 to 100,000"),
+            (settings.attempts == 0, "`attempts` is at least 1"),
             (
-                own.backoff.0 > own.backoff.1,
+                settings.backoff.0 > settings.backoff.1,
                 "the first pause of `backoff` is longer than the longest; swap them",
             ),
             (
-                !(Duration::from_millis(100)..=DAY).contains(&own.lease),
+                !(Duration::from_millis(100)..=DAY).contains(&settings.lease),
                 "`lease` is from 100 ms to a day",
             ),
         ] {
@@ -188,7 +188,7 @@ impl Worker {
                     name: function.to_string(),
                     contract: contract.clone(),
                     invoker,
-                    settings: own.clone(),
+                    settings: settings.clone(),
                     entrance: Default::default(),
                 }),
             }

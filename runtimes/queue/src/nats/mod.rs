@@ -14,23 +14,23 @@ use async_nats::{Client, ConnectOptions, HeaderMap, ServerAddr, jetstream};
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use rietveld::Mistakes;
 
-use self::receiver::Puller;
+use self::receiver::NatsReceiver;
 use crate::broker::{Broker, BrokerResult, Bytes, DeadLetter, Receiver, async_trait};
 
 const REASON: &str = "Rietveld-Reason";
 /// What a reason can come to as a header, since each of its 1,024 bytes can take three.
-const REASON_ROOM: usize = 4096;
-const IN_A_HEADER: &AsciiSet = &CONTROLS.add(b'%');
+const REASON_HEADER_BYTES: usize = 4096;
+const HEADER_ESCAPES: &AsciiSet = &CONTROLS.add(b'%');
 /// For a stream that is made here. A full one refuses messages, and drops none.
-const MOST_MESSAGES: i64 = 10_000_000;
+const MAX_MESSAGES: i64 = 10_000_000;
 
 /// A [`Broker`] on NATS JetStream 2.9 or later. It reconnects by itself. Cloning it is cheap.
 #[derive(Clone)]
-pub struct Nats(Arc<Link>);
+pub struct Nats(Arc<Connection>);
 
 opaque_debug::implement!(Nats);
 
-struct Link {
+struct Connection {
     client: Client,
     context: jetstream::Context,
     prefix: String,
@@ -38,12 +38,12 @@ struct Link {
 
 /// Each has a stream `PREFIX-NAME`, with the subjects `PREFIX.NAME.FUNCTION`.
 #[derive(Clone, Copy, PartialEq)]
-enum Shelf {
+enum StreamKind {
     Jobs,
     Dead,
 }
 
-impl Shelf {
+impl StreamKind {
     fn name(self) -> &'static str {
         match self {
             Self::Jobs => "jobs",
@@ -65,13 +65,13 @@ impl Nats {
         }
         // A URL can hold a password, so no message repeats it.
         let servers: Result<Vec<ServerAddr>, _> =
-            url.split(',').map(|one| one.trim().parse()).collect();
+            url.split(',').map(|address| address.trim().parse()).collect();
         let servers = mistakes
             .gather(servers.map_err(|_| {
                 "NATS: the URL is not like `nats://localhost:4222`".to_owned().into()
             }));
         let servers = mistakes.or(servers.unwrap_or_default())?;
-        let place = servers
+        let hosts = servers
             .iter()
             .map(|server| format!("{}:{}", server.host(), server.port()))
             .collect::<Vec<_>>()
@@ -79,34 +79,34 @@ impl Nats {
         let client = options(&servers)
             .connect(servers)
             .await
-            .map_err(|cause| format!("cannot reach NATS at {place}: {cause}"))?;
-        let nats = Self(Arc::new(Link {
+            .map_err(|cause| format!("cannot reach NATS at {hosts}: {cause}"))?;
+        let nats = Self(Arc::new(Connection {
             context: jetstream::new(client.clone()),
             client,
             prefix: prefix.to_owned(),
         }));
-        for shelf in [Shelf::Jobs, Shelf::Dead] {
-            nats.stream(shelf).await.map_err(|cause| {
-                format!("NATS at {place}: {cause}; is JetStream on (`nats-server --jetstream`)?")
+        for kind in [StreamKind::Jobs, StreamKind::Dead] {
+            nats.stream(kind).await.map_err(|cause| {
+                format!("NATS at {hosts}: {cause}; is JetStream on (`nats-server --jetstream`)?")
             })?;
         }
         Ok(nats)
     }
 
     /// The stream, which is made anew if the server has lost it.
-    async fn stream(&self, shelf: Shelf) -> BrokerResult<Stream> {
+    async fn stream(&self, kind: StreamKind) -> BrokerResult<Stream> {
         let prefix = &self.0.prefix;
-        let name = shelf.name();
+        let name = kind.name();
         let config = Config {
             name: format!("{prefix}-{name}"),
             subjects: vec![format!("{prefix}.{name}.>")],
-            retention: if shelf == Shelf::Jobs {
+            retention: if kind == StreamKind::Jobs {
                 RetentionPolicy::WorkQueue
             } else {
                 RetentionPolicy::Limits
             },
             discard: DiscardPolicy::New,
-            max_messages: MOST_MESSAGES,
+            max_messages: MAX_MESSAGES,
             ..Config::default()
         };
         self.check_connection()?;
@@ -114,11 +114,11 @@ impl Nats {
         Ok(stream.map_err(|cause| format!("cannot open the stream `{prefix}-{name}`: {cause}"))?)
     }
 
-    fn subject(&self, shelf: Shelf, function: &str) -> BrokerResult<String> {
+    fn subject(&self, kind: StreamKind, function: &str) -> BrokerResult<String> {
         if !function.split('.').all(is_token) {
             return Err(format!("{function:?} cannot end a subject; {TOKEN_RULE}").into());
         }
-        Ok(format!("{}.{}.{function}", self.0.prefix, shelf.name()))
+        Ok(format!("{}.{}.{function}", self.0.prefix, kind.name()))
     }
 
     /// The client would keep a request for later, and fail only after five seconds.
@@ -131,12 +131,12 @@ impl Nats {
 
     async fn store(
         &self,
-        shelf: Shelf,
+        kind: StreamKind,
         function: &str,
         headers: HeaderMap,
         body: Bytes,
     ) -> BrokerResult {
-        let subject = self.subject(shelf, function)?;
+        let subject = self.subject(kind, function)?;
         let store = async || {
             self.0
                 .context
@@ -147,7 +147,7 @@ impl Nats {
         self.check_connection()?;
         match store().await {
             Err(cause) if cause.kind() == PublishErrorKind::StreamNotFound => {
-                self.stream(shelf).await?;
+                self.stream(kind).await?;
                 store().await?
             }
             stored => stored?,
@@ -155,33 +155,33 @@ impl Nats {
         Ok(())
     }
 
-    async fn bury(&self, function: &str, body: Bytes, reason: &str) -> BrokerResult {
+    async fn publish_dead_letter(&self, function: &str, body: Bytes, reason: &str) -> BrokerResult {
         let mut headers = HeaderMap::new();
         // Another producer's message can leave no room. The log has the reason all the same.
         if body.len() <= self.message_limit() {
-            headers.insert(REASON, utf8_percent_encode(reason, IN_A_HEADER).to_string());
+            headers.insert(REASON, utf8_percent_encode(reason, HEADER_ESCAPES).to_string());
         }
-        self.store(Shelf::Dead, function, headers, body).await
+        self.store(StreamKind::Dead, function, headers, body).await
     }
 }
 
 #[async_trait]
 impl Broker for Nats {
     fn message_limit(&self) -> usize {
-        self.0.client.max_payload().saturating_sub(REASON_ROOM)
+        self.0.client.max_payload().saturating_sub(REASON_HEADER_BYTES)
     }
 
     async fn publish(&self, function: &str, body: Bytes) -> BrokerResult {
-        self.store(Shelf::Jobs, function, HeaderMap::new(), body).await
+        self.store(StreamKind::Jobs, function, HeaderMap::new(), body).await
     }
 
     async fn receiver(&self, function: &str, lease: Duration) -> BrokerResult<Box<dyn Receiver>> {
-        Ok(Box::new(Puller::join(self.clone(), function, lease).await?))
+        Ok(Box::new(NatsReceiver::join(self.clone(), function, lease).await?))
     }
 
     async fn dead_letters(&self, function: &str, most: usize) -> BrokerResult<Vec<DeadLetter>> {
-        let stream = self.stream(Shelf::Dead).await?;
-        let subject = self.subject(Shelf::Dead, function)?;
+        let stream = self.stream(StreamKind::Dead).await?;
+        let subject = self.subject(StreamKind::Dead, function)?;
         let mut letters = Vec::new();
         let mut from = 1;
         while letters.len() < most {

@@ -10,80 +10,83 @@ use async_nats::jetstream::{AckKind, Message};
 use futures_util::{StreamExt, stream};
 use tokio::time::Instant;
 
-use super::{Nats, Shelf};
+use super::{Nats, StreamKind};
 use crate::broker::{BrokerResult, Bytes, Deliveries, Delivery, Receiver, async_trait};
 
 /// How long one pull waits. If the server restarts meanwhile, the client notices five seconds later.
-const PULL: Duration = Duration::from_secs(2);
+const PULL_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub(super) struct Puller {
-    lane: Arc<Lane>,
+pub(super) struct NatsReceiver {
+    queue: Arc<FunctionQueue>,
     lease: Duration,
     consumer: PullConsumer,
 }
 
-struct Lane {
+struct FunctionQueue {
     nats: Nats,
     function: String,
     /// After a failure the server may have lost the consumer.
-    is_in_doubt: AtomicBool,
+    must_rejoin: AtomicBool,
 }
 
-struct Pulled {
-    lane: Arc<Lane>,
+struct NatsDelivery {
+    queue: Arc<FunctionQueue>,
     message: Message,
 }
 
-impl Puller {
+impl NatsReceiver {
     pub(super) async fn join(nats: Nats, function: &str, lease: Duration) -> BrokerResult<Self> {
         let config = pull::Config {
             // No function's name has a hyphen, and no consumer's a dot.
             durable_name: Some(function.replace('.', "-")),
-            filter_subject: nats.subject(Shelf::Jobs, function)?,
+            filter_subject: nats.subject(StreamKind::Jobs, function)?,
             ack_policy: AckPolicy::Explicit,
             ack_wait: lease,
             // Jobs that wait for a retry count as pending, and the default of 1,000 would stop the rest.
             max_ack_pending: -1,
             ..pull::Config::default()
         };
-        let consumer = nats.stream(Shelf::Jobs).await?.create_consumer(config).await?;
-        let lane =
-            Lane { nats, function: function.to_owned(), is_in_doubt: AtomicBool::new(false) };
-        Ok(Self { lane: Arc::new(lane), lease, consumer })
+        let consumer = nats.stream(StreamKind::Jobs).await?.create_consumer(config).await?;
+        let queue = FunctionQueue {
+            nats,
+            function: function.to_owned(),
+            must_rejoin: AtomicBool::new(false),
+        };
+        Ok(Self { queue: Arc::new(queue), lease, consumer })
     }
 }
 
 #[async_trait]
-impl Receiver for Puller {
+impl Receiver for NatsReceiver {
     async fn fetch(&mut self, most: usize) -> BrokerResult<Deliveries> {
-        self.lane.nats.check_connection()?;
-        if self.lane.is_in_doubt.load(Ordering::Relaxed) {
-            *self = Self::join(self.lane.nats.clone(), &self.lane.function, self.lease).await?;
+        self.queue.nats.check_connection()?;
+        if self.queue.must_rejoin.load(Ordering::Relaxed) {
+            *self = Self::join(self.queue.nats.clone(), &self.queue.function, self.lease).await?;
         }
-        let batch = self.consumer.batch().max_messages(most).expires(PULL);
-        let lane = self.lane.clone();
+        let batch = self.consumer.batch().max_messages(most).expires(PULL_TIMEOUT);
+        let queue = self.queue.clone();
         let deliver = move |message: BrokerResult<Message>| -> BrokerResult<Box<dyn Delivery>> {
             let message =
-                message.inspect_err(|_| lane.is_in_doubt.store(true, Ordering::Relaxed))?;
-            Ok(Box::new(Pulled { lane: lane.clone(), message }))
+                message.inspect_err(|_| queue.must_rejoin.store(true, Ordering::Relaxed))?;
+            Ok(Box::new(NatsDelivery { queue: queue.clone(), message }))
         };
         let asked = Instant::now();
-        let lane = self.lane.clone();
+        let queue = self.queue.clone();
         // A server that has lost the consumer says nothing, not even that the pull has expired.
         let end = stream::poll_fn(move |_| {
-            lane.is_in_doubt.fetch_or(asked.elapsed() > PULL * 2, Ordering::Relaxed);
+            queue.must_rejoin.fetch_or(asked.elapsed() > PULL_TIMEOUT * 2, Ordering::Relaxed);
             Poll::Ready(None)
         });
         Ok(batch.messages().await?.map(deliver).chain(end).boxed())
     }
 
     async fn close(&mut self) -> BrokerResult {
-        Ok(self.lane.nats.0.client.flush().await?)
+        Ok(self.queue.nats.0.client.flush().await?)
     }
 }
 
 #[async_trait]
-impl Delivery for Pulled {
+impl Delivery for NatsDelivery {
     fn body(&self) -> &Bytes {
         &self.message.payload
     }
@@ -105,7 +108,10 @@ impl Delivery for Pulled {
     }
 
     async fn dead_letter(self: Box<Self>, reason: &str) -> BrokerResult {
-        self.lane.nats.bury(&self.lane.function, self.body().clone(), reason).await?;
+        self.queue
+            .nats
+            .publish_dead_letter(&self.queue.function, self.body().clone(), reason)
+            .await?;
         self.acknowledge().await
     }
 }
