@@ -16,8 +16,13 @@
 //! # Ok(()) }
 //! ```
 //!
-//! `apollo-compiler` parses and validates an operation once, and its plan is then cached. A root
-//! field is one function call, whose output is written in one pass with no future per field.
+//! The first time that a query's text arrives, a small parser in this crate reads it from
+//! `apollo-parser`'s tokens. `apollo-parser` itself parses a text that comes again, one that has an
+//! error to report, and those that the small parser leaves to it, such as subscriptions and
+//! introspection. `apollo-compiler` validates in every case. From a text's second use on, its
+//! document and its plans are cached.
+//!
+//! A root field is one function call, whose output is written in one pass with no future per field.
 
 mod errors;
 mod execute;

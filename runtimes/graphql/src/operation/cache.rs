@@ -122,13 +122,15 @@ impl Cache {
             }
             known => known,
         };
-        // A skimmed document may be parsed again by `plan_with_locations`, which runs on a worker thread.
+        // The fast path is for worker threads only: `plan_with_locations` may parse the text again,
+        // and does so within a worker thread's limits.
         if cached.is_none()
             && thread == Thread::Worker
-            && let Some(skimmed) = Document::skim(schema, query, limits)
-            && let Ok(chosen) = skimmed.select_operation(schema, name, variables, limits, thread)
+            && let Some(without_spans) = Document::parse_without_spans(schema, query, limits)
+            && let Ok(chosen) =
+                without_spans.select_operation(schema, name, variables, limits, thread)
         {
-            return self.plan(schema, Arc::new(skimmed), None, chosen, thread);
+            return self.plan(schema, Arc::new(without_spans), None, chosen, thread);
         }
         let document = match &cached {
             Some(cached) => cached.document.clone(),
@@ -174,14 +176,15 @@ impl Cache {
         Err(limit_exceeded(what))
     }
 
-    /// The operation's plan, with the places of its calls in the text.
+    /// The operation's plan, with the line and column of each call for error messages. A document
+    /// that was parsed without spans is parsed and planned again.
     pub(crate) fn plan_with_locations(
         &self,
         schema: &Schema,
         operation: &Operation,
     ) -> Arc<OperationPlan> {
         let again = || {
-            let query = operation.document.skimmed_from.as_deref()?;
+            let query = operation.document.text_to_reparse.as_deref()?;
             let valid = Document::parse(schema, query, &self.limits, Thread::Worker).ok()?.valid;
             let definition = valid.operations.get(operation.definition.name.as_deref()).ok()?;
             OperationPlan::new(

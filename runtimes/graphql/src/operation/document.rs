@@ -1,4 +1,5 @@
-//! A query's text as a valid document.
+//! Parses and validates a query's text, within the limits on its size and on the cost of
+//! validation.
 
 use apollo_compiler::ast::{self, Definition, Selection};
 use apollo_compiler::executable::Operation;
@@ -9,13 +10,13 @@ use apollo_compiler::{ExecutableDocument, Node};
 
 use super::Limits;
 use super::coerce::coerce_variables;
-use super::skim::skim;
+use super::parse_without_spans::parse_without_spans;
 use super::validation_cost::{self, MAX_NAME_LENGTH, Violation, WORKER_VALIDATION_COST};
 use crate::errors::{PrepareError, Rejection};
 use crate::offload::Thread;
 use crate::schema::Schema;
 
-/// Deeper than the output can be written, and shallow enough for a small stack.
+/// The parser's recursion limit: more than any output can be nested, yet safe on a small stack.
 const MAX_DEPTH: usize = 128;
 
 /// The most tokens that a worker thread parses. If each is an error, that takes some milliseconds.
@@ -25,10 +26,11 @@ const INVALID: &str = "GRAPHQL_VALIDATION_FAILED";
 
 pub(crate) struct Document {
     pub(crate) valid: Valid<ExecutableDocument>,
-    /// How many were parsed.
+    /// The number of tokens, from which the cache estimates the document's size in memory.
     pub(super) tokens: usize,
-    /// The text, if the document knows no places in it: an error has to name one.
-    pub(super) skimmed_from: Option<Box<str>>,
+    /// The query's text, if it was parsed without spans. To report where an error is, the text has
+    /// to be parsed again.
+    pub(super) text_to_reparse: Option<Box<str>>,
 }
 
 /// The operation that a request asks for, and its variables in their declared types.
@@ -59,15 +61,19 @@ impl Document {
         let syntax = syntax.map_err(|invalid| rejected("GRAPHQL_PARSE_FAILED", &invalid.errors))?;
         let valid = validate(schema, &syntax, query.len(), limits, thread)?
             .map_err(|invalid| rejected(INVALID, &invalid.errors))?;
-        Ok(Self { valid, tokens: parser.tokens_reached(), skimmed_from: None })
+        Ok(Self { valid, tokens: parser.tokens_reached(), text_to_reparse: None })
     }
 
-    /// A quicker [`parse`](Self::parse) for worker threads, which validates alike but reports no
-    /// errors: `None` leaves the document to `parse`.
-    pub(super) fn skim(schema: &Schema, query: &str, limits: &Limits) -> Option<Self> {
-        let syntax = skim(query, limits.tokens.min(WORKER_TOKENS))?;
+    /// The fast path of [`parse`](Self::parse), for worker threads. It validates in the same way
+    /// but reports no errors: after `None`, call `parse`.
+    pub(super) fn parse_without_spans(
+        schema: &Schema,
+        query: &str,
+        limits: &Limits,
+    ) -> Option<Self> {
+        let syntax = parse_without_spans(query, limits.tokens.min(WORKER_TOKENS))?;
         let valid = validate(schema, &syntax, query.len(), limits, Thread::Worker).ok()?.ok()?;
-        Some(Self { valid, tokens: 0, skimmed_from: Some(query.into()) })
+        Some(Self { valid, tokens: 0, text_to_reparse: Some(query.into()) })
     }
 
     pub(super) fn select_operation(
@@ -94,7 +100,8 @@ impl Document {
     }
 }
 
-/// The verdict on a document of `length` bytes. The outer error is for one that was not validated.
+/// Validates a document of `length` bytes. The inner error means that it is invalid, and the outer
+/// one that it was too costly to validate.
 fn validate(
     schema: &Schema,
     syntax: &ast::Document,
@@ -126,8 +133,9 @@ fn validate(
     }
 }
 
-/// Whether validation repeats so little that a short text is cheap, whatever it says. That is so
-/// without fragments, and for one operation with a few spreads of fragments that spread no others.
+/// Whether the document has so few fragment spreads that a short text is always cheap to validate.
+/// That holds without fragments, and for one operation with a few spreads of fragments that spread
+/// no others.
 fn has_few_spreads(syntax: &ast::Document, operations: usize) -> bool {
     fn spreads(selections: &[Selection]) -> usize {
         let each = selections.iter().map(|selection| match selection {

@@ -7,10 +7,10 @@ mod collect;
 mod connection;
 mod document;
 mod introspection_cost;
+mod parse_without_spans;
 mod plan;
 mod result;
 mod select;
-mod skim;
 mod validation_cost;
 mod variables;
 
