@@ -18,6 +18,7 @@ use crate::terminal::{Exit, Terminal};
 /// The context builder gets the token and the metadata flags as [`Credentials`]. For a builder that
 /// takes something else, see [`Module::map_context`].
 #[must_use]
+#[doc(alias("command_line", "clap"))]
 pub struct Cli {
     modules: Vec<Module<Credentials>>,
     excluded: Vec<Signature>,
@@ -68,7 +69,8 @@ impl Cli {
         Self { file_limit: bytes, ..self }
     }
 
-    /// Uses these in place of the process's standard streams.
+    /// Replaces the process's standard streams. It is hidden because only this project's test
+    /// suite, which is another crate, uses it.
     #[doc(hidden)]
     pub fn streams(
         self,

@@ -56,6 +56,7 @@ impl Cron {
 
     /// Has each tick run on one of the replicas that share `store`, such as `Redis` of the crate
     /// `rietveld-redis`. While the store fails, ticks are skipped.
+    #[doc(alias = "distributed_lock")]
     pub fn store(self, store: impl RateStore) -> Self {
         Self {
             claims: Some(RateLimit::new("cron", 1, CLAIM_TTL).store(store).fail_closed()),

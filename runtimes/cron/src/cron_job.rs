@@ -17,6 +17,7 @@ type MakeInput = dyn Fn(SystemTime) -> Result<Vec<u8>, Error> + Send + Sync;
 /// The context builder gets the job's [credentials](Self::credentials). For a builder that takes
 /// something else, see [`Module::map_context`].
 #[must_use]
+#[doc(alias = "scheduled_task")]
 pub struct CronJob {
     pub(crate) module: String,
     pub(crate) function: Signature,
@@ -70,6 +71,7 @@ impl CronJob {
     }
 
     /// Reads the schedule in this IANA time zone, such as `Europe/Amsterdam`. The default is UTC.
+    #[doc(alias = "timezone")]
     pub fn zone(self, name: impl Into<String>) -> Self {
         Self { zone: name.into(), ..self }
     }

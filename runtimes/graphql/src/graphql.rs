@@ -109,6 +109,7 @@ impl GraphQl {
     }
 
     /// Serves no GraphiQL to browsers.
+    #[doc(alias("graphiql", "playground"))]
     pub fn without_explorer(self) -> Self {
         Self { explorer: false, ..self }
     }
@@ -121,6 +122,7 @@ impl GraphQl {
     /// Runs only these documents, sent as they are or by their SHA-256 hashes. Each is checked
     /// against the schema at build. The limits on operations in a document, on validation and on
     /// introspection do not apply to them.
+    #[doc(alias("persisted_queries", "trusted_documents", "safelist"))]
     pub fn allow_only(mut self, documents: impl IntoIterator<Item: Into<String>>) -> Self {
         self.allow_list.get_or_insert_default().extend(documents.into_iter().map(Into::into));
         self

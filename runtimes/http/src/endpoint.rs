@@ -24,6 +24,7 @@ pub trait Mount: Sized {
 }
 
 /// Answers the requests for one mount.
+#[doc(alias = "Handler")]
 pub struct Endpoint(Box<dyn Fn(Request) -> BoxFuture<'static, Response> + Send + Sync>);
 
 opaque_debug::implement!(Endpoint);

@@ -17,6 +17,7 @@ const KEEP_ALIVE: Duration = Duration::from_secs(15);
 ///
 /// Items are plain messages. The last event is `complete` or `error`, except at shutdown, when the
 /// client should connect again.
+#[doc(alias("sse", "EventSource"))]
 pub fn events(
     answers: Answers,
     request: &Request,

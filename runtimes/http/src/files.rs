@@ -16,6 +16,7 @@ use crate::runtime::{Body, Endpoint, Refusal, Request, Response, decode_path};
 /// with a dot are not served. Symbolic links are followed.
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("ServeDir", "static_files"))]
 pub struct Files(PathBuf);
 
 impl Files {

@@ -8,6 +8,7 @@ use rietveld::{Credentials, Error, ErrorKind};
 
 /// A request without its body: the method, the URI, the headers and the extensions.
 #[derive(Clone)]
+#[doc(alias("Parts", "RequestParts"))]
 pub struct Head {
     pub(crate) parts: Parts,
     pub(crate) peer: Peer,
@@ -26,6 +27,7 @@ impl Head {
     /// The client's address: the connection's, or what a [trusted proxy](crate::Proxies) says.
     ///
     /// Inside another server, the connection's is the request's extension of the type `SocketAddr`.
+    #[doc(alias("remote_addr", "peer_addr", "client_ip"))]
     pub fn address(&self) -> Option<IpAddr> {
         self.peer.address
     }
@@ -68,12 +70,10 @@ impl DerefMut for Head {
     message = "an HTTP request cannot supply the context builder's input, `{Self}`",
     note = "implement `FromHead` for it, or pass `Source::new(&module, |head| …)`"
 )]
+#[doc(alias("FromRequestParts", "extractor"))]
 pub trait FromHead {
     /// The input for one call.
     fn from_head(head: &Head) -> Self;
-
-    #[doc(hidden)]
-    fn add_metadata(&mut self, _name: &str, _text: &str) {}
 }
 
 impl FromHead for () {
@@ -99,9 +99,5 @@ impl FromHead for Credentials {
         } else {
             credentials
         }
-    }
-
-    fn add_metadata(&mut self, name: &str, text: &str) {
-        *self = std::mem::take(self).with_metadata(name, text);
     }
 }

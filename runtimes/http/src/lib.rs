@@ -63,16 +63,16 @@ pub mod runtime {
     pub use crate::body::Body;
     pub use crate::endpoint::Endpoint;
     pub use crate::events::events;
-    pub use crate::query::query_pairs;
+    pub use crate::query::{decode_path, query_pairs};
     pub use crate::request::{MediaType, Request};
     pub use crate::response::{Refusal, Response, empty, json, status_of};
     pub use crate::source::Target;
     pub use crate::trace::{RequestSpan, RouteTracer};
-    // What this project's runtimes would otherwise each write. It can change in any release.
+    // Hidden, because they are shared between this project's crates and can change in any release:
+    // the page of GraphiQL and Swagger UI, and the spelling of origins for CORS and MCP.
     #[doc(hidden)]
     pub use crate::{
         cors::origin,
         page::{Asset, Page},
-        query::decode_path,
     };
 }

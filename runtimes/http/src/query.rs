@@ -6,7 +6,10 @@ use percent_encoding::percent_decode_str;
 
 const NOT_UTF8: &str = "is not UTF-8 once percent-decoded; encode the text as UTF-8";
 
-/// Decodes one segment of a path, where `+` is a plus.
+/// Percent-decodes a path or one of its segments, such as a part of
+/// [`Request::path`](crate::runtime::Request::path). Unlike in a query string, `+` stays a plus.
+///
+/// If the result is not UTF-8, the error says so in words for the caller.
 pub fn decode_path(segment: &str) -> Result<Cow<'_, str>, &'static str> {
     percent_decode_str(segment).decode_utf8().map_err(|_| NOT_UTF8)
 }

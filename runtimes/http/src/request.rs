@@ -64,6 +64,7 @@ impl Request {
     }
 
     /// The body piece by piece, within the server's time for it. Its size is up to you to limit.
+    #[doc(alias("body_stream", "chunks"))]
     pub fn body_pieces(
         &mut self,
     ) -> Result<impl Stream<Item = Result<Bytes, Refusal>> + Send + use<>, Refusal> {
@@ -148,9 +149,12 @@ impl Request {
         )))
     }
 
-    /// The request without its body, for a call that outlives it. `change` can edit its head.
+    /// A copy of the request without its body, for work that outlives it, such as the calls on an
+    /// upgraded WebSocket.
+    ///
+    /// `change` can edit the copy's head, from which those calls get their context: for example, to
+    /// add credentials that arrived in a message. The original is not changed.
     #[must_use]
-    #[doc(hidden)]
     pub fn detached(&self, change: impl FnOnce(&mut Head)) -> Self {
         let mut head = self.head.clone();
         change(&mut head);
@@ -164,6 +168,7 @@ impl Request {
 
     /// Refuses it if it comes from a page of another site that [CORS](crate::Cors) does not let act
     /// as the user. Browsers send WebSocket requests and forms to any site, with its cookies.
+    #[doc(alias = "csrf")]
     pub fn check_origin(&self) -> Result<(), Refusal> {
         let Some(origin) = self.header(ORIGIN) else { return Ok(()) };
         let host = self.header(HOST).or(self.head.uri.authority().map(|host| host.as_str()));
@@ -184,6 +189,7 @@ impl Request {
     }
 
     /// Ends when the server begins to shut down, which streams have to end for.
+    #[doc(alias = "shutdown_signal")]
     pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
         self.state().stopping.child_token().cancelled_owned()
     }
@@ -235,7 +241,8 @@ pub enum MediaType {
     Form,
     /// `multipart/form-data`.
     Multipart,
-    /// Anything else, or nothing. Match it with `_`, since a later release can tell more apart.
+    /// Any other media type, or none. It is hidden so that programs match it with `_`, which lets a
+    /// later release give more media types their own variants.
     #[doc(hidden)]
     Other,
 }

@@ -49,6 +49,7 @@ pub fn status_of(kind: ErrorKind) -> StatusCode {
 
 /// An error with the status and the headers that HTTP has for it.
 #[derive(Debug)]
+#[doc(alias("Rejection", "HttpError"))]
 pub struct Refusal {
     status: StatusCode,
     error: Error,
@@ -143,15 +144,8 @@ impl Refusal {
         response
     }
 
-    /// For a [wrong method](Self::method_not_allowed) that is `OPTIONS`: 204 with `Allow`.
-    #[doc(hidden)]
-    pub fn into_options(self) -> Response {
-        let mut response = empty(StatusCode::NO_CONTENT);
-        response.headers_mut().extend(self.allow.map(|allow| (ALLOW, allow)));
-        response
-    }
-
     /// An RFC 9457 problem, with `code` and, if the error has them, `details` and `traceId`.
+    #[doc(alias = "problem_details")]
     pub fn problem(&self) -> String {
         let mut problem = json!({
             "title": self.status.canonical_reason().unwrap_or("Error"),

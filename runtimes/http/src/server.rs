@@ -44,6 +44,7 @@ impl Server {
     }
 
     /// Serves `runtime` at `prefix` and below it. Where prefixes nest, the longest one wins.
+    #[doc(alias = "nest")]
     pub fn mount(self, prefix: &str, runtime: impl Mount) -> Self {
         self.add(prefix, false, runtime)
     }
@@ -84,12 +85,14 @@ impl Server {
     }
 
     /// Believes these proxies about a client's address. By default it believes none.
+    #[doc(alias = "trusted_proxies")]
     pub fn trust(self, proxies: Proxies) -> Self {
         Self { proxies: Some(proxies), ..self }
     }
 
     /// Makes `/readyz` fail while `check` does, or takes over two seconds. The response has the
     /// name, and the log has the cause.
+    #[doc(alias("readiness", "health_check"))]
     pub fn ready_when<F, E>(
         mut self,
         name: &str,
@@ -104,6 +107,7 @@ impl Server {
     }
 
     /// The same for `/healthz`. Check only what a restart would mend.
+    #[doc(alias("liveness", "health_check"))]
     pub fn alive_when<F, E>(
         mut self,
         name: &str,

@@ -152,6 +152,7 @@ where
 
 /// The future of a [`Service`].
 #[must_use = "nothing is answered until it is awaited"]
+#[doc(alias = "ResponseFuture")]
 pub struct Answering(BoxFuture<'static, Response>);
 
 impl Future for Answering {

@@ -1,3 +1,4 @@
+use std::any::Any;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
@@ -85,9 +86,14 @@ impl<X: FromHead + 'static> From<&Module<X>> for Source {
         let contract = module.contract().clone();
         Self::new(module, move |head| {
             let mut input = X::from_head(head);
-            for field in contract.metadata() {
-                for line in head.headers.get_all(&field.name) {
-                    input.add_metadata(&field.name, &String::from_utf8_lossy(line.as_bytes()));
+            // Metadata travels in `Credentials`. Any other input reads the headers it needs by itself.
+            if let Some(credentials) = (&mut input as &mut dyn Any).downcast_mut::<Credentials>() {
+                for field in contract.metadata() {
+                    for line in head.headers.get_all(&field.name) {
+                        let text = String::from_utf8_lossy(line.as_bytes());
+                        *credentials =
+                            std::mem::take(credentials).with_metadata(&field.name, &*text);
+                    }
                 }
             }
             input

@@ -74,8 +74,11 @@ impl RouteTracer {
         }))
     }
 
-    /// Starts a span for one message on the WebSocket that `request` opened.
-    #[doc(hidden)]
+    /// Starts a span called `name` for one message on a long-lived connection, such as a WebSocket,
+    /// that `request` opened. Its parent is the trace in that request's headers.
+    ///
+    /// Returns `None` if the route is not traced. Unlike [`start`](Self::start), it sets no HTTP
+    /// attributes and records no duration.
     pub fn start_message(&self, name: &'static str, request: &Request) -> Option<Entry> {
         self.is_on.then(|| self.enter(name, &request.head().headers))
     }

@@ -56,9 +56,11 @@ pub trait Delivery: Send + Sync {
     async fn extend(&self) -> BrokerResult;
 
     /// Removes it.
+    #[doc(alias = "ack")]
     async fn acknowledge(self: Box<Self>) -> BrokerResult;
 
     /// Has it delivered again, no sooner than `after`.
+    #[doc(alias = "nack")]
     async fn retry(self: Box<Self>, after: Duration) -> BrokerResult;
 
     /// Stores it as a dead letter, and only then removes it. The reason is any text of at most 1 KiB.

@@ -17,6 +17,7 @@ use crate::memory::MemoryBroker;
 /// Where jobs are sent. It needs only a module's definition. Clones share their broker.
 #[derive(Clone)]
 #[must_use]
+#[doc(alias = "Producer")]
 pub struct Queue {
     pub(crate) broker: Arc<dyn Broker>,
     credentials: Credentials,
@@ -83,6 +84,7 @@ impl Queue {
     }
 
     /// The function's oldest dead letters, and at `most` so many. They stay where they are.
+    #[doc(alias = "dlq")]
     pub async fn dead_letters<I, O, E, M>(
         &self,
         function: Function<I, O, E, M>,

@@ -78,6 +78,7 @@ impl Worker {
     }
 
     /// How often a job is tried before it becomes a dead letter. The default is 5.
+    #[doc(alias("retries", "max_retries"))]
     pub fn attempts(mut self, attempts: u32) -> Self {
         self.settings.attempts = attempts;
         self
@@ -92,6 +93,7 @@ impl Worker {
 
     /// After this long an attempt, with its hooks, counts as failed and gives up its slot. A mutation
     /// cannot be stopped, and may then run beside its retry. The default is an hour.
+    #[doc(alias = "timeout")]
     pub fn job_deadline(mut self, time: Duration) -> Self {
         self.settings.job_deadline = time;
         self
@@ -99,6 +101,7 @@ impl Worker {
 
     /// How long after this worker has died its jobs go to another. While it lives, it extends their
     /// leases. The default is 30 seconds.
+    #[doc(alias("visibility_timeout", "ack_wait"))]
     pub fn lease(mut self, time: Duration) -> Self {
         self.settings.lease = time;
         self

@@ -179,6 +179,7 @@ impl Route {
     }
 
     /// Sends the output, which is a [`File`](rietveld::File), as a download.
+    #[doc(alias = "download")]
     pub fn binary(self) -> Self {
         Self { format: Format::Binary, ..self }
     }

@@ -3,12 +3,13 @@
 use std::pin::pin;
 use std::sync::Arc;
 
+use http::header::ALLOW;
 use http::{Method, StatusCode};
 use indexmap::IndexMap;
 use matchit::InsertError;
 use rietveld::runtime::{Answer, offload, report_internal};
 use rietveld::{FunctionKind, Mistakes};
-use rietveld_http::runtime::{Refusal, Request, Response, RouteTracer, Target, events};
+use rietveld_http::runtime::{Refusal, Request, Response, RouteTracer, Target, empty, events};
 
 use crate::operation::Operation;
 use crate::request::{self, Variable};
@@ -130,7 +131,7 @@ impl Router {
                     if request.head().method == Method::OPTIONS
                         && refusal.status() == StatusCode::METHOD_NOT_ALLOWED =>
                 {
-                    refusal.into_options()
+                    options_response(refusal)
                 }
                 Err(refusal) => errors.respond(None, refusal),
             }
@@ -213,4 +214,13 @@ impl Router {
         let has_etag = self.settings.etag && operation.route.method == Method::GET;
         if has_etag { response::with_etag(response, &request.head().headers) } else { response }
     }
+}
+
+/// The answer to `OPTIONS`: 204, with the `Allow` header that a 405 for the same path has.
+fn options_response(method_not_allowed: Refusal) -> Response {
+    let mut response = empty(StatusCode::NO_CONTENT);
+    if let Some(allow) = method_not_allowed.into_response("").headers_mut().remove(ALLOW) {
+        response.headers_mut().insert(ALLOW, allow);
+    }
+    response
 }

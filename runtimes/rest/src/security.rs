@@ -2,6 +2,7 @@ use serde_json::{Value, json};
 
 /// A way to sign in, for the document.
 #[derive(Clone, Debug)]
+#[doc(alias("SecurityScheme", "authentication"))]
 pub struct Security(pub(crate) Value);
 
 impl Security {

@@ -25,6 +25,7 @@ const INITIAL_BACKOFF: Duration = Duration::from_millis(100);
 /// An [`Rpc`](crate::Rpc) in another service. Clones share their pool of connections.
 #[derive(Clone)]
 #[must_use]
+#[doc(alias("HttpTransport", "client"))]
 pub struct Remote {
     url: Uri,
     pool: Pool,
@@ -60,12 +61,14 @@ impl Remote {
 
     /// Trusts only the certificates in this PEM text, and not the public ones.
     #[cfg(feature = "tls")]
+    #[doc(alias = "root_certificates")]
     pub fn trust_only(self, pem: impl AsRef<[u8]>) -> Result<Self, Mistakes> {
         Ok(Self { pool: connector::pool(Some(pem.as_ref()))?, ..self })
     }
 
     /// How often a query is tried while the service is unreachable or unavailable. The default
     /// is 3. Pauses double from about 100 ms, or are as long as the service asks.
+    #[doc(alias = "retries")]
     pub fn attempts(self, attempts: u32) -> Self {
         Self { attempts, ..self }
     }
