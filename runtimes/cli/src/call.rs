@@ -1,4 +1,4 @@
-//! Gathers a call from the flags, and from the files that they name.
+//! Builds a `Call` and its credentials from the parsed flags, and from the files that they name.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -84,7 +84,8 @@ fn texts<'a>(matches: &'a ArgMatches, flag: &str) -> impl Iterator<Item = &'a st
     matches.get_many::<String>(flag).into_iter().flatten().map(String::as_str)
 }
 
-/// `--where title.contains=rust` is text for a place inside `where`.
+/// Splits a retrieve flag's value into a path and a text. `--where title.contains=rust` gives the
+/// path `where`, `title`, `contains` and the text `rust`.
 fn argument(name: &str, text: &str) -> (Vec<String>, Result<String, &'static str>) {
     let mut path = vec![name.to_owned()];
     if name != "where" || text.trim_start().starts_with('{') {

@@ -1,3 +1,5 @@
+//! The [`Cli`] builder, and one run of the program: parse the arguments, call, print the answer.
+
 use std::ffi::OsString;
 use std::io::Read;
 use std::pin::pin;
@@ -135,7 +137,7 @@ impl Cli {
         if !invoker.is_traced() {
             return work.await;
         }
-        // OpenTelemetry's convention for a parent process.
+        // By OpenTelemetry's convention, a parent process passes its trace in these variables.
         let inherited = ["traceparent", "tracestate", "baggage"]
             .map(|name| (name, std::env::var(name.to_uppercase()).ok()));
         let span = Entrance::default().enter(EntryKind::Internal, "cli", |name| {
@@ -154,7 +156,7 @@ async fn answer(
     terminal: &mut Terminal,
 ) -> Result<(), Exit> {
     if kind != FunctionKind::Subscription {
-        // A mutation that was left at its deadline would end with the process, half done.
+        // Wait for a mutation even past its deadline: exiting would stop it half done.
         return terminal.answer(invoker.invoke(credentials, call).to_its_end().await?).await;
     }
     let mut answers = invoker.subscribe(credentials, call).await?;

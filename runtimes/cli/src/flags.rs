@@ -1,4 +1,4 @@
-//! The flags of one function.
+//! Derives a function's command-line flags from its input, its retrieve and the module's metadata.
 
 use std::path::PathBuf;
 
@@ -17,6 +17,7 @@ pub(crate) struct Flag {
     pub(crate) kind: FlagKind,
 }
 
+/// Which part of the call a flag supplies.
 pub(crate) enum FlagKind {
     Json,
     JsonFile,
@@ -84,7 +85,8 @@ pub(crate) fn for_function(contract: &Contract, function: &FunctionContract) -> 
     for part in function.input_parts(flags.catalog) {
         flags.add_part(part);
     }
-    // The fields were the last to choose their names, and come first in the help.
+    // Input fields were added last, so that they are the ones renamed in a clash. Move them to the
+    // front, where the help should list them.
     flags.all.rotate_left(first_part);
     flags.all
 }
@@ -95,7 +97,7 @@ struct Flags<'a> {
 }
 
 impl Flags<'_> {
-    /// A name that is taken gets its `group` before it, as often as it takes.
+    /// Adds a flag. While its name is taken, `group-` is put in front of it.
     fn add(&mut self, name: &str, group: &str, kind: FlagKind, argument: Arg) {
         let mut name = name.to_kebab_case();
         while ["", "help", TOKEN].contains(&&*name)
@@ -123,7 +125,8 @@ impl Flags<'_> {
         self.add(&part.name, "input", kind, argument.help_heading("Input"));
     }
 
-    /// One that is switched off is hidden, so that the pipeline can say why it is refused.
+    /// Adds a retrieve flag. A disabled one is hidden but still accepted, so that the pipeline can
+    /// say why it is refused.
     fn add_retrieve(&mut self, field: &Field, is_on: bool) {
         let several =
             |form: &'static str| Arg::default().value_name(form).action(ArgAction::Append);
@@ -143,7 +146,8 @@ impl Flags<'_> {
         self.add(&field.name, "retrieve", FlagKind::Retrieve(field.name.clone()), argument);
     }
 
-    /// Clap only collects the text. It is for the pipeline to refuse it, after the guards have run.
+    /// A flag that accepts any text. Validation is left to the pipeline, which runs the guards
+    /// first.
     fn argument(&self, shapes: &[ShapeId]) -> Arg {
         let catalog = self.catalog;
         let kinds = || {

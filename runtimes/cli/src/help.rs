@@ -1,4 +1,4 @@
-//! The words of `--help`.
+//! Writes the text of `--help` for functions, flags and errors.
 
 use std::ffi::OsStr;
 
@@ -34,7 +34,7 @@ pub(crate) fn flag(field: Option<&Field>, required: bool) -> String {
     words.into_iter().flatten().collect::<Vec<_>>().join(" ")
 }
 
-/// Names the value by what it can be, and offers an enum's choices.
+/// Names a flag's value after its type, such as `INTEGER`, and lists an enum's choices.
 pub(crate) fn with_value_name<'a>(
     argument: Arg,
     kinds: impl Iterator<Item = &'a Kind>,
@@ -65,7 +65,7 @@ pub(crate) fn with_value_name<'a>(
     argument.value_name(forms.join("|")).value_parser(SuggestedValues(choices))
 }
 
-/// Any text, with choices for help and completions.
+/// A value parser that accepts any text, but suggests these values in help and completions.
 #[derive(Clone)]
 struct SuggestedValues(Vec<String>);
 

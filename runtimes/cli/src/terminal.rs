@@ -16,13 +16,13 @@ pub(crate) struct Terminal {
     errors: Writer,
 }
 
-/// How a run ends.
+/// How a run ends, which decides the exit code.
 pub(crate) enum Exit {
     Done,
     Interrupted,
     /// The arguments are wrong, as this text says.
     Usage(String),
-    /// The program or its surroundings are at fault.
+    /// The set-up is wrong, or a standard stream or a signal handler failed.
     Fatal(String),
     Failed(Error),
 }
@@ -87,7 +87,8 @@ impl Terminal {
         })
     }
 
-    /// The page goes to standard error, so that the output is the function's and nothing else.
+    /// Prints an answer. Pagination details go to standard error, so that standard output holds
+    /// only the function's output.
     pub(crate) async fn answer(&mut self, mut answer: Answer) -> Result<(), Exit> {
         answer.json.push(b'\n');
         self.print(&answer.json).await?;
@@ -104,7 +105,7 @@ impl Terminal {
             Exit::Fatal(cause) => format!("error: {cause}\n"),
             Exit::Failed(error) => format!("{}\n", json!(error)),
         };
-        // With standard error closed, the code alone has to tell.
+        // If standard error is closed, the exit code is all that can be reported.
         if !text.is_empty() {
             let _ = write(&mut self.errors, text.as_bytes()).await;
         }

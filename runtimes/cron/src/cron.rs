@@ -1,3 +1,5 @@
+//! The [`Cron`] builder, and the [`Scheduler`] that runs its jobs until shutdown.
+
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
@@ -10,7 +12,8 @@ use crate::CronJob;
 use crate::schedule::Schedule;
 use crate::ticker::{Clock, Ticker};
 
-/// How long the store remembers who has a tick: well over the time by which one may be late.
+/// How long the store remembers that a replica has claimed a tick. It is far longer than a tick may
+/// be late, so that no tick is claimed twice.
 const CLAIM_TTL: Duration = Duration::from_secs(60 * 60);
 
 /// Jobs on their schedules.
@@ -38,7 +41,7 @@ impl Default for Cron {
 }
 
 impl Cron {
-    /// One with no jobs.
+    /// A scheduler's set-up with no jobs yet.
     pub fn new() -> Self {
         Self {
             jobs: Vec::new(),
@@ -92,7 +95,7 @@ impl Cron {
             }
             match Schedule::new(&job.expression, &job.zone, (self.clock)()) {
                 Ok(schedule) => {
-                    // Jobs can differ in their input alone.
+                    // Two jobs may differ only in their input, and each needs its own claims.
                     let mut name =
                         format!("{} {function} {} {}", job.module, job.zone, job.expression);
                     while tickers.iter().any(|other| other.name == name) {

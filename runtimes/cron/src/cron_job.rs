@@ -1,3 +1,5 @@
+//! [`CronJob`]: a function with its schedule, and the `Call` that each tick makes.
+
 use std::panic::AssertUnwindSafe;
 use std::pin::pin;
 use std::sync::Arc;

@@ -1,3 +1,5 @@
+//! Parses a cron expression and a time zone, and finds the next tick, with croner.
+
 use std::time::SystemTime;
 
 use chrono::{DateTime, Timelike, Utc};
@@ -13,7 +15,8 @@ pub(crate) struct Schedule {
 impl Schedule {
     /// Fails with all that is wrong, which includes having no tick after `now`.
     pub(crate) fn new(expression: &str, zone: &str, now: SystemTime) -> Result<Self, Vec<String>> {
-        // By croner's default, `30 2,14 * * *` would lose a tick in spring and gain one in autumn.
+        // With croner's default rule, `30 2,14 * * *` would lose a tick when daylight saving time
+        // starts and gain one when it ends.
         let parser = CronParser::builder().fixed_time_rule(FixedTimeRule::NoWildcard).build();
         let pattern = parser.parse(expression.trim_start_matches('\u{feff}').trim()).map_err(|cause| {
             let cause = cause.to_string();

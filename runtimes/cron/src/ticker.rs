@@ -1,4 +1,6 @@
-//! Waits for one job's ticks, and decides which of them run here.
+//! Waits for one job's ticks (its scheduled times), and decides which of them run on this replica.
+//!
+//! Replicas that share a store claim each tick there, through a rate limit of one use per tick.
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
@@ -10,7 +12,8 @@ use tokio_util::task::TaskTracker;
 use crate::CronJob;
 use crate::schedule::Schedule;
 
-/// A timer notices neither a clock that is set nor a machine that sleeps, so the clock is read this often.
+/// The longest sleep between readings of the clock. A timer does not notice that the clock was
+/// changed or that the machine was suspended.
 const MAX_SLEEP: Duration = Duration::from_secs(30);
 /// A tick that is noticed later than this is skipped.
 const MAX_LATENESS: Duration = Duration::from_secs(5 * 60);
@@ -21,7 +24,7 @@ pub(crate) type Clock = Arc<dyn Fn() -> SystemTime + Send + Sync>;
 
 pub(crate) struct Ticker {
     pub(crate) job: Arc<CronJob>,
-    /// The same on every replica.
+    /// The job's key in the store, which is the same on every replica.
     pub(crate) name: String,
     pub(crate) schedule: Schedule,
     pub(crate) claims: Option<RateLimit>,
@@ -67,7 +70,7 @@ impl Ticker {
         !self.job.may_overlap && run.is_some_and(|run| !run.is_finished())
     }
 
-    /// Returns how late it is by then.
+    /// Sleeps until `time`, and returns how far past it the clock then is.
     async fn wait_until(&self, time: SystemTime) -> Duration {
         loop {
             match (self.clock)().duration_since(time) {

@@ -1,4 +1,4 @@
-//! The entries of a response's `errors`.
+//! Builds the entries of a response's `errors`, for failed requests and for failed fields.
 
 use apollo_compiler::response::GraphQLError;
 use heck::ToShoutySnakeCase;
@@ -13,7 +13,7 @@ use crate::operation::PlannedCall;
 pub(crate) struct Rejection(pub(crate) Vec<Value>);
 
 impl Rejection {
-    /// More of a document's errors than this only bury the first.
+    /// The most errors that are reported for one document.
     const MAX_ERRORS: usize = 20;
 
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
@@ -54,7 +54,7 @@ pub(crate) enum PrepareError {
 }
 
 impl PrepareError {
-    /// The reason that a blocking thread gave, for which no step is too long.
+    /// The rejection, for an error from a blocking thread. `TooLongForWorker` would be a bug there.
     pub(crate) fn into_rejection(self) -> Rejection {
         match self {
             Self::Rejected(rejection) => rejection,

@@ -35,10 +35,10 @@ pub(crate) struct Executor {
 }
 
 impl Executor {
-    /// The response to a query or a mutation. The inner error is for one whose every call was told
-    /// to come back later, which HTTP has a status for.
+    /// Runs a query or a mutation, and returns the response's body. The inner error means that
+    /// every call failed with a time to retry after, which the transport reports as an HTTP status.
     ///
-    /// `budget` is that of an operation on a socket.
+    /// `budget` is set for an operation on a WebSocket, which shares it with the connection.
     pub(crate) async fn execute(
         &self,
         operation: &Operation,
@@ -64,7 +64,8 @@ impl Executor {
                 // A mutation that is past its deadline still runs, and the next must not overtake it.
                 let result = if is_overdue { Err(not_run()) } else { call.await };
                 is_overdue |= result.as_ref().is_err_and(|e| e.code() == "deadlineExceeded");
-                // Its null wipes out all of `data`, so nobody would learn what later ones did.
+                // A failed non-null field makes all of `data` null, so the caller would never see
+                // what later mutations did.
                 let is_fatal = result.is_err() && !planned.nullable;
                 results.push(result);
                 if is_fatal {
@@ -121,7 +122,8 @@ impl Executor {
         Ok(answers.then(response).boxed())
     }
 
-    /// The call, and whether it asks for a page after the first.
+    /// Builds the `Call` for a root field. The flag says whether it asks for a page after the
+    /// first.
     pub(crate) fn read(
         &self,
         operation: &Operation,

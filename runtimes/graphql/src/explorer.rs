@@ -1,3 +1,5 @@
+//! The GraphiQL page that a browser gets from the endpoint.
+
 use rietveld_http::runtime::{Asset, Page};
 
 const ASSETS: [Asset; 4] = [

@@ -1,3 +1,6 @@
+//! The [`GraphQl`] builder: which functions are exposed, the limits, and the endpoint made from
+//! them.
+
 use std::sync::Arc;
 
 use rietveld::runtime::Routes;
@@ -19,7 +22,7 @@ use crate::{explorer, transport};
 #[must_use]
 pub struct GraphQl {
     sources: Vec<Source>,
-    /// Each with the name that it was given.
+    /// The exposed functions, each with its name from `expose_as`, if any.
     exposed: Vec<(Signature, Option<String>)>,
     expose_all: bool,
     namespaces: Vec<(String, String)>,

@@ -1,6 +1,7 @@
 //! Answers `__schema` and `__type` with apollo-compiler, and adds the `isOneOf` that it lacks.
 //!
-//! It is asked for `name` in place of `isOneOf`, under a marked alias, and the answer is corrected.
+//! Each `isOneOf` in the query is replaced by `name` under a special alias. In the answer, that
+//! type name is then replaced by whether the type is a `@oneOf` input.
 
 use std::collections::HashMap;
 

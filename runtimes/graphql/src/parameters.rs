@@ -1,3 +1,5 @@
+//! The parameters of a GraphQL request: `query`, `operationName`, `variables` and `extensions`.
+
 use std::borrow::Cow;
 
 use apollo_compiler::response::JsonMap;

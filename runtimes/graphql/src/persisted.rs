@@ -12,7 +12,8 @@ use sha2::{Digest, Sha256};
 use crate::errors::Rejection;
 
 pub(crate) enum Persisted {
-    /// What clients have registered. Each replica learns by itself, as the protocol allows.
+    /// The documents that clients have registered with this replica. A client whose hash is unknown
+    /// sends the text again, so replicas need not share them.
     Automatic(Cache<String, Arc<str>, ByLength>),
     AllowList(HashMap<String, Arc<str>>),
 }
@@ -60,7 +61,7 @@ impl Persisted {
                 Ok(text.into())
             }
             (Self::Automatic(known), None, claimed) => {
-                // Clients look for this very message.
+                // Clients match on this exact message.
                 let unknown =
                     || Rejection::new("PERSISTED_QUERY_NOT_FOUND", "PersistedQueryNotFound");
                 claimed

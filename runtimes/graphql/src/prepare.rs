@@ -32,7 +32,7 @@ pub(crate) struct Prepared {
     pub(crate) inputs: Result<Inputs, Rejection>,
 }
 
-/// What one execution of an operation uses up.
+/// The parts of a request that one execution consumes.
 pub(crate) struct Inputs {
     /// For each of the plan's calls: the call, and whether it asks for a page after the first.
     pub(crate) calls: Vec<(Call, bool)>,
@@ -75,7 +75,8 @@ impl Executor {
         };
         let work = move || {
             let mut prepared = self.prepare_on(Thread::Blocking, &parameters)?;
-            // They are in the calls now, and freeing them takes about as long as reading them did.
+            // The variables have been copied into the calls. Free them on this thread, since that
+            // takes about as long as reading them did.
             prepared.operation.variables = Valid::assume_valid(JsonMap::new());
             Ok(prepared)
         };

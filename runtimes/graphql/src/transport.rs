@@ -1,4 +1,6 @@
-//! [GraphQL over HTTP](https://graphql.github.io/graphql-over-http/draft/).
+//! Where an HTTP request enters this runtime. It follows [GraphQL over
+//! HTTP](https://graphql.github.io/graphql-over-http/draft/), and hands WebSocket upgrades to
+//! `websocket`.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -152,7 +154,7 @@ pub(crate) fn malformed(cause: impl std::fmt::Display) -> Refusal {
     Error::new(ErrorKind::InvalidInput, "badRequest", message).into()
 }
 
-/// How gladly `Accept` takes this media type, if it names it.
+/// The quality (`q`) that `Accept` gives this media type, if it names it.
 fn quality(request: &Request, wanted: &str) -> Option<f32> {
     let headers = request.head().headers.get_all(ACCEPT).iter();
     headers.filter_map(|header| header.to_str().ok()).flat_map(|header| header.split(',')).find_map(

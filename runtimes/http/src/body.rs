@@ -1,3 +1,5 @@
+//! The [`Body`] of a response: empty, whole, or a stream of chunks.
+
 use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -7,7 +9,7 @@ use futures_util::stream::BoxStream;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http_body::{Frame, SizeHint};
 
-/// One frame of HTTP/2.
+/// HTTP/2's default limit on the size of a frame.
 pub(crate) const CHUNK_SIZE: usize = 16 << 10;
 
 /// The body of a response.
@@ -36,7 +38,8 @@ impl Body {
         Self::fallible(chunks.map(Ok))
     }
 
-    /// The same, where an error breaks the response off, so that no client takes it for whole.
+    /// A streamed body that can fail. An error aborts the response, so that the client does not
+    /// mistake a part for the whole.
     pub fn fallible(chunks: impl Stream<Item = io::Result<Bytes>> + Send + 'static) -> Self {
         Self(Content::Stream(chunks.boxed()))
     }

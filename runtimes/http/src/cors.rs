@@ -1,3 +1,9 @@
+//! The [`Cors`] settings.
+//!
+//! tower-http's `CorsLayer` answers preflights and sets the headers. This module checks the
+//! settings first, since that layer panics on some wrong ones. It also keeps the origins for forms
+//! and WebSockets, which browsers send with no preflight.
+
 use std::time::Duration;
 
 use http::header::{
@@ -42,7 +48,8 @@ impl Cors {
         self
     }
 
-    /// For the requests that a browser sends with no preflight.
+    /// Whether a request that had no preflight, such as a form or a WebSocket, is allowed from
+    /// `origin`.
     pub(crate) fn allows(&self, origin: &str, has_cookies: bool) -> bool {
         let names =
             |named: &Vec<String>| named.iter().any(|allowed| allowed.eq_ignore_ascii_case(origin));
@@ -95,7 +102,8 @@ impl Cors {
     }
 }
 
-/// An origin as browsers write it.
+/// Normalises an origin to the form that browsers send: lower case, with no default port and no
+/// path. `None` if the text is not an origin.
 pub fn origin(text: &str) -> Option<String> {
     let uri: Uri = text.trim().to_ascii_lowercase().parse().ok()?;
     let scheme = uri.scheme_str()?;

@@ -1,3 +1,5 @@
+//! How a runtime plugs into the server: it implements [`Mount`], which returns an [`Endpoint`].
+
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;

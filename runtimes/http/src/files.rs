@@ -1,3 +1,8 @@
+//! Serves static files.
+//!
+//! tower-http's `ServeDir` does the work. This module refuses hidden files and unsafe paths first,
+//! and gives errors the same form as the rest of the server's.
+
 use std::io::ErrorKind::{InvalidFilename, NotADirectory, NotFound};
 use std::path::PathBuf;
 use std::sync::Arc;

@@ -1,3 +1,5 @@
+//! The [`Head`] of a request, and [`FromHead`], which makes a context builder's input from it.
+
 use std::net::IpAddr;
 use std::ops::{Deref, DerefMut};
 

@@ -1,4 +1,4 @@
-//! `/healthz` and `/readyz`.
+//! The liveness and readiness probes, `/healthz` and `/readyz`.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -46,7 +46,8 @@ impl Probe {
         }
     }
 
-    /// Anyone can ask, so requests that arrive during a round share its result.
+    /// Runs the checks, and returns the names of those that fail. The probes need no
+    /// authentication, so concurrent requests share one run to bound the load.
     async fn failing(&self) -> Vec<String> {
         let asked = Instant::now();
         let mut last = self.last.lock().await;

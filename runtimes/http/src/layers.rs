@@ -1,4 +1,7 @@
-//! Wraps one request's answer in tower-http's middleware. A server that asks for none pays for none.
+//! Applies tower-http's CORS and compression layers to one response.
+//!
+//! They wrap each response's future and not the whole service, so that a server which uses neither
+//! has no layer on its path.
 
 use std::convert::Infallible;
 
@@ -62,6 +65,7 @@ fn copy_head(head: &Head) -> http::Request<()> {
     request
 }
 
+/// A service that gives `answer` to the one request that it gets.
 fn once(
     answer: Answer,
 ) -> impl tower::Service<http::Request<()>, Response = Response, Error = Infallible, Future: Send> + Send

@@ -1,3 +1,5 @@
+//! The server's limits and timeouts, with their defaults.
+
 use std::time::Duration;
 
 /// See the methods of [`Server`](crate::Server) that set them.

@@ -1,3 +1,9 @@
+//! The accept loop: opens the port, limits the connections, and shuts down gracefully.
+//!
+//! It is written on hyper-util because `axum::serve` takes no configuration, and this server needs
+//! a limit on connections, timeouts, and a shutdown in stages. To run in axum all the same, use
+//! [`Service`].
+
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
@@ -87,7 +93,7 @@ impl Listener {
         service.0.drain();
         let drained = async {
             connections.accept_until(&socket, sleep(limits.shutdown_delay)).await;
-            // The system has accepted these on our behalf, and would reset them.
+            // Serve the connections in the kernel's backlog too. Closing the port would reset them.
             let waiting =
                 std::iter::from_fn(|| unconstrained(socket.accept()).now_or_never()?.ok());
             waiting.take(BACKLOG as usize).for_each(|accepted| connections.serve(accepted));

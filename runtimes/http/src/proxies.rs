@@ -1,10 +1,12 @@
+//! Finds a client's address behind trusted proxies, from `X-Forwarded-For` or `Forwarded`.
+
 use std::net::{IpAddr, SocketAddr};
 
 use http::HeaderMap;
 use ipnet::IpNet;
 use rietveld::Mistakes;
 
-/// The proxies in front of a server, whose word on a client's address counts.
+/// The proxies in front of a server that are trusted to report a client's address.
 ///
 /// Name the header that they write. They pass any other on as the client sent it.
 #[derive(Clone, Debug)]
@@ -47,8 +49,9 @@ impl Proxies {
 }
 
 impl TrustedProxies {
-    /// Goes back along the hops for as long as each is trusted. A client can write anything before
-    /// its own entry, quotes included, so the list is split from the right and with no regard to them.
+    /// The client's address: the last hop in the header that is not a trusted proxy. A client can
+    /// write anything before its own entry, even an open quote, so the list is split from the right
+    /// and quotes are ignored.
     pub(crate) fn client(&self, peer: IpAddr, headers: &HeaderMap) -> IpAddr {
         let lines = headers.get_all(self.header).into_iter().rev();
         let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','));

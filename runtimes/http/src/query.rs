@@ -1,4 +1,7 @@
-//! Percent-decoding that reports bytes that are not UTF-8, where `form_urlencoded` replaces them.
+//! Decodes query strings and paths.
+//!
+//! `form_urlencoded`, and `serde_urlencoded` on top of it, silently replace bytes that are not
+//! UTF-8. Here they are an error, so that a function never gets text that the caller did not send.
 
 use std::borrow::Cow;
 

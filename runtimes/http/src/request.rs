@@ -1,3 +1,6 @@
+//! The [`Request`] that a runtime gets: its path, query string and body within the server's limits,
+//! and the methods that call a function on its behalf.
+
 use std::sync::Mutex;
 
 use bytes::Bytes;
@@ -15,7 +18,7 @@ use crate::service::ServerState;
 
 /// A request as an [endpoint](crate::runtime::Endpoint) receives it.
 pub struct Request {
-    /// Boxed, since a request is moved into a future, which keeps room for it twice.
+    /// Boxed to keep futures small: an `async fn` reserves space for a moved argument twice.
     pub(crate) head: Box<Head>,
     /// `None` when it is empty or was read. The lock is never taken: it only makes this `Sync`.
     pub(crate) body: Mutex<Option<UnsyncBoxBody<Bytes, BoxError>>>,
@@ -35,7 +38,7 @@ impl Request {
         path.filter(|path| !path.is_empty()).unwrap_or("/")
     }
 
-    /// Refuses it unless it is for the mount's own path, with one of these methods.
+    /// Refuses the request unless it is for the mount's own path, with one of these methods.
     pub fn only(&self, methods: &[Method]) -> Result<(), Refusal> {
         let method =
             if self.head.method == Method::HEAD { &Method::GET } else { &self.head.method };
@@ -105,7 +108,7 @@ impl Request {
         self.header(CONTENT_ENCODING).filter(|name| !name.eq_ignore_ascii_case("identity"))
     }
 
-    /// What the body is labelled as.
+    /// The body's media type, from `Content-Type`.
     pub fn media_type(&self) -> MediaType {
         if self.head.headers.get(CONTENT_TYPE).is_some_and(|label| label == "application/json") {
             return MediaType::Json;
@@ -188,7 +191,8 @@ impl Request {
         Err(Error::new(ErrorKind::Forbidden, "foreignOrigin", message).into())
     }
 
-    /// Ends when the server begins to shut down, which streams have to end for.
+    /// A future that ends when the server begins to shut down. A stream has to end then, or it
+    /// delays the shutdown.
     #[doc(alias = "shutdown_signal")]
     pub fn stopping(&self) -> impl Future<Output = ()> + Send + use<> {
         self.state().stopping.child_token().cancelled_owned()
@@ -231,7 +235,7 @@ fn unsupported_encoding(name: &str) -> Refusal {
     Refusal::unsupported(format!("The body is encoded as {name:?}; send it uncompressed."))
 }
 
-/// The label of a request's body.
+/// The media type of a request's body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MediaType {

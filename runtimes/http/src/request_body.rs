@@ -18,15 +18,17 @@ use crate::service::ServerState;
 
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
-/// Each of these earns a body one more second, so that a long upload on a slow line gets through.
+/// A body's timeout grows by a second for each this many bytes received, so that a long upload on a
+/// slow line gets through.
 const BYTES_PER_SECOND: u64 = 10 << 10;
 
-/// A body's pieces, for as long as they keep coming.
+/// A request body's chunks. It ends with an error if they arrive too slowly.
 pub(crate) struct BodyStream {
     body: UnsyncBoxBody<Bytes, BoxError>,
     timeout: Duration,
     received: u64,
-    /// Since the first wait.
+    /// When the stream first had to wait, and the timer. A body that has already arrived needs
+    /// none.
     timer: Option<(Instant, Pin<Box<Sleep>>)>,
 }
 
@@ -40,7 +42,7 @@ impl BodyStream {
         if self.body.size_hint().lower() > limit as u64 {
             return Err(Refusal::too_large(limit as u64));
         }
-        // Most bodies come in one piece, which is then not copied.
+        // Most bodies arrive in one chunk, which is then not copied.
         let mut first = Bytes::new();
         let mut joined = BytesMut::new();
         while let Some(chunk) = self.next().await.transpose()? {
@@ -84,8 +86,8 @@ impl Stream for BodyStream {
     }
 }
 
-/// One request's part of the memory that all bodies may take. It counts what has arrived, so a
-/// client cannot reserve room by announcing a length.
+/// One request's share of the server's limit on all bodies in memory, released on drop. It counts
+/// bytes that have arrived, so a client cannot reserve memory by announcing a length.
 pub(crate) struct BodyPermit {
     pub(crate) state: Arc<ServerState>,
     bytes: AtomicUsize,
@@ -96,7 +98,7 @@ impl BodyPermit {
         Self { state, bytes: AtomicUsize::new(0) }
     }
 
-    /// Hands the count over, to what outlives the request.
+    /// Moves the share to a new permit, for a mutation that may outlive its request.
     pub(crate) fn take(&self) -> Self {
         Self { state: self.state.clone(), bytes: self.bytes.swap(0, Ordering::Relaxed).into() }
     }
@@ -106,7 +108,8 @@ impl BodyPermit {
         *request_bytes += bytes;
         let before = self.state.body_bytes.fetch_add(bytes, Ordering::Relaxed);
         let limit = self.state.limits.all_bodies;
-        // A lone body gets through, however the two limits are set.
+        // A body that is the only one in memory passes, even if `total_body_limit` is the lower
+        // limit.
         if before + bytes > limit.max(*request_bytes) {
             let message = format!("The server is at its limit of {limit} bytes of request bodies.");
             return Err(Error::unavailable(message).into());
@@ -124,7 +127,7 @@ impl Drop for BodyPermit {
     }
 }
 
-/// It stops at the limit, whatever the rest would come to.
+/// Decompresses a body. It stops reading at the size limit, however large the rest would be.
 #[cfg(feature = "compression")]
 pub(crate) fn gunzip(body: &[u8], permit: &mut BodyPermit) -> Result<Bytes, Refusal> {
     use std::io::Read;

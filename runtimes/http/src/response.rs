@@ -1,3 +1,5 @@
+//! Helpers for building a [`Response`], and [`Refusal`], an error with its HTTP status.
+
 use std::fmt;
 use std::time::Duration;
 
@@ -113,7 +115,7 @@ impl Refusal {
         .into()
     }
 
-    /// The same with another status.
+    /// This refusal with another status.
     #[must_use]
     pub fn with_status(self, status: StatusCode) -> Self {
         Self { status, ..self }

@@ -1,3 +1,5 @@
+//! The [`Server`] builder: mounts, limits, health checks, CORS and TLS.
+
 use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
@@ -106,7 +108,8 @@ impl Server {
         self
     }
 
-    /// The same for `/healthz`. Check only what a restart would mend.
+    /// Makes `/healthz` fail while `check` does, or takes over two seconds. Check only what a
+    /// restart would fix.
     #[doc(alias("liveness", "health_check"))]
     pub fn alive_when<F, E>(
         mut self,

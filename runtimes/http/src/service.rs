@@ -1,3 +1,6 @@
+//! Where every HTTP request enters: [`Service`] finds the mount for its path, and applies CORS and
+//! compression to the response.
+
 use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::Pin;
@@ -29,6 +32,7 @@ pub struct Service(pub(crate) Arc<ServerState>);
 
 opaque_debug::implement!(Service);
 
+/// What all of a server's connections and requests share.
 pub(crate) struct ServerState {
     /// Longest prefix first.
     pub(crate) mounts: Vec<Mounted>,
@@ -41,7 +45,7 @@ pub(crate) struct ServerState {
     pub(crate) compression: bool,
     /// What goes on without a request: mutations whose clients have left, and upgraded connections.
     pub(crate) tasks: TaskTracker,
-    /// What the bodies of running requests come to.
+    /// The total size of the running requests' bodies.
     pub(crate) body_bytes: AtomicUsize,
     pub(crate) draining: AtomicBool,
     pub(crate) stopping: CancellationToken,

@@ -1,3 +1,6 @@
+//! Connects modules to HTTP runtimes. A [`Source`] hides a module's context type, and a [`Target`]
+//! is one of its functions, ready to be called with a request's head.
+
 use std::any::Any;
 use std::sync::Arc;
 

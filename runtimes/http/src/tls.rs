@@ -1,3 +1,5 @@
+//! TLS with rustls: reads the certificate and the key, and does each connection's handshake.
+
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;

@@ -1,3 +1,5 @@
+//! [`Lambda`]: where an event enters, and the loop that polls Lambda's runtime API until shutdown.
+
 use std::convert::Infallible;
 use std::pin::pin;
 use std::sync::Arc;
@@ -15,7 +17,7 @@ use tokio_util::task::TaskTracker;
 use crate::request;
 use crate::response::Reply;
 
-/// What `lambda_http` panics without.
+/// The environment variables that `lambda_http` needs. It panics if one is missing.
 const VARIABLES: [&str; 4] = [
     "AWS_LAMBDA_RUNTIME_API",
     "AWS_LAMBDA_FUNCTION_NAME",

@@ -7,7 +7,7 @@ use lambda_http::request::RequestContext;
 use lambda_http::{Request, RequestExt};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-/// What a gateway may have decoded, and a path cannot hold.
+/// Characters that a gateway may have decoded, and that have to be encoded again in a path.
 const PATH_ESCAPES: &AsciiSet =
     &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'?').add(b'`');
 
@@ -21,7 +21,8 @@ pub(crate) fn to_client_request(mut request: Request) -> Request {
     request
 }
 
-/// `lambda_http` puts the stage before every path, and resolves the dots in it.
+/// The URI with the path that the client sent. `lambda_http` puts the gateway's stage before every
+/// path, and resolves `.` and `..` in it.
 fn without_stage(request: &Request) -> Option<Uri> {
     let mut path = request.raw_http_path();
     if let RequestContext::ApiGatewayV2(context) = request.request_context_ref()?
@@ -41,7 +42,7 @@ fn client(request: &Request) -> Option<IpAddr> {
     let address = match request.request_context_ref()? {
         RequestContext::ApiGatewayV1(context) => context.identity.source_ip.as_deref()?,
         RequestContext::ApiGatewayV2(context) => context.http.source_ip.as_deref()?,
-        // The load balancer adds the last entry. Those before it are the client's word.
+        // The load balancer adds the last entry. The client can forge those before it.
         RequestContext::Alb(_) => request
             .headers()
             .get_all("x-forwarded-for")

@@ -1,3 +1,5 @@
+//! Buffers a response into the form that Lambda returns to its gateway.
+
 use std::pin::Pin;
 
 use http::header::{CONTENT_ENCODING, CONTENT_TYPE, SET_COOKIE};

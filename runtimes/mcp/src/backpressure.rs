@@ -1,5 +1,8 @@
-//! Reads no further than the client reads its answers. rmcp alone takes requests without bound, and
-//! drops the answers that are unwritten a few seconds after its input has ended.
+//! A transport wrapper that stops reading requests while too many are unanswered.
+//!
+//! rmcp alone reads requests without bound, and drops the answers that are still unwritten five
+//! seconds after its input ends. This wrapper reports the end of the input only once every request
+//! has been answered.
 
 use std::collections::HashSet;
 

@@ -1,4 +1,5 @@
-//! What clients are told of the server and its tools.
+//! Describes the server and its tools to clients, with the JSON Schemas of their inputs and
+//! outputs.
 
 use std::sync::Arc;
 
@@ -42,7 +43,8 @@ pub(crate) fn tool(contract: &Contract, function: &FunctionContract) -> Tool {
     .with_annotations(ToolAnnotations::new().read_only(signature.kind == FunctionKind::Query))
 }
 
-/// Whether the argument is the retrieve's, switched on or not.
+/// Whether the argument's name is reserved for the function's retrieve, even if that part of the
+/// retrieve is disabled.
 pub(crate) fn belongs_to_retrieve(function: &FunctionContract, argument: &str) -> bool {
     function.retrieve.is_some() && Capabilities::ALL.accepts(argument)
 }
@@ -74,7 +76,8 @@ fn arguments(contract: &Contract, function: &FunctionContract) -> Arc<JsonObject
     Arc::new(schema)
 }
 
-/// Clients of all but the latest protocol take only an object.
+/// The output's schema. The output is wrapped in an object, under `result`, since all but the
+/// latest version of the protocol require an object.
 fn output(contract: &Contract, function: &FunctionContract) -> Arc<JsonObject> {
     let mut publisher = publisher(contract);
     let mut properties = Map::from_iter([("result".to_owned(), publisher.schema(function.output))]);

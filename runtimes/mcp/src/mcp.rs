@@ -1,3 +1,5 @@
+//! The [`Mcp`] builder: which functions are tools, and the two ways to serve them.
+
 use std::sync::Arc;
 
 use rietveld::runtime::{Contract, FunctionContract, Routes};
@@ -79,7 +81,7 @@ impl Mcp {
         Ok(Stdio { registry: self.registry()?, caller })
     }
 
-    /// Each with the index of its module.
+    /// The functions that are tools, each with the index of its module.
     fn chosen<'a>(
         &self,
         contracts: &'a [Contract],

@@ -1,4 +1,4 @@
-//! The tools as rmcp sees them, on either transport.
+//! Lists the tools, and turns a `tools/call` into a `Call`. Both transports use this rmcp handler.
 
 use std::sync::Arc;
 
@@ -74,7 +74,7 @@ impl Tool {
     }
 }
 
-/// It holds the answer twice: as a value, and as text.
+/// The tool's result, which holds the answer twice: as structured content, and as text.
 fn result(answer: Answer) -> serde_json::Result<CallToolResult> {
     let mut content = json!(answer.page);
     content["result"] = serde_json::from_slice(&answer.json)?;

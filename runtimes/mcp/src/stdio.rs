@@ -1,4 +1,4 @@
-//! The tools on the standard streams.
+//! Serves the tools on standard input and output, through rmcp's transport.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -94,7 +94,7 @@ impl Stdio {
         calls: TaskTracker,
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
         let caller = StdioCaller { caller: self.caller, calls, entrance: Entrance::default() };
-        // rmcp would drop a last line that has no end.
+        // Add a line break, since rmcp would drop a last line that has none.
         let input = read_apart(std::io::stdin())?
             .chain(stream::iter([Ok(Bytes::from("\n"))]))
             .take_until(stop);

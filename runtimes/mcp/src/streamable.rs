@@ -1,4 +1,8 @@
-//! The tools over streamable HTTP, with no sessions, so that any replica can answer any request.
+//! Serves the tools over streamable HTTP, with no sessions, so that any replica can answer any
+//! request.
+//!
+//! rmcp's `StreamableHttpService` speaks the protocol. This module wraps it, so that the server's
+//! limits on bodies, its tracing and its graceful shutdown apply to tool calls too.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -30,8 +34,8 @@ struct HttpTransport {
     tracer: RouteTracer,
 }
 
-/// rmcp handles a message in a task of its own. The call is handed back to its request, to run in
-/// that one's span and to end as the server's rules say when the client leaves.
+/// A call on its way from rmcp's task back to the HTTP request's task. There it runs inside the
+/// request's span, and follows the server's rules when the client disconnects.
 struct PendingCall {
     target: Target,
     name: String,
@@ -74,8 +78,8 @@ pub(crate) fn endpoint(
     prefix: &str,
 ) -> Endpoint {
     let is_traced = registry.tools.iter().any(|tool| tool.target.is_traced());
-    // The server has limited the body. By default rmcp answers only to `localhost`, against DNS
-    // rebinding, which the check of `Origin` stops under any name.
+    // The server already limits the body. rmcp's check of `Host`, which by default allows only
+    // `localhost`, guards against DNS rebinding; `check_origin` does that for any host name.
     let config = StreamableHttpServerConfig::default()
         .with_legacy_session_mode(false)
         .with_json_response(true)
@@ -134,7 +138,8 @@ impl HttpTransport {
         Ok(response.await)
     }
 
-    /// Not even the server's own origin passes unless it is named: after DNS rebinding, a foreign page has it.
+    /// Refuses any `Origin` that is not listed, even the server's own: after DNS rebinding, another
+    /// site's page has that origin.
     fn check_origin(&self, request: &Request) -> Result<(), Error> {
         let is_allowed = |sent: &http::HeaderValue| {
             self.origins

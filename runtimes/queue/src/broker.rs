@@ -22,8 +22,8 @@ pub trait Broker: Send + Sync + 'static {
     /// Ends once the message is stored.
     async fn publish(&self, function: &str, body: Bytes) -> BrokerResult;
 
-    /// Joins those who share the function's messages. One that is neither settled nor extended
-    /// within `lease` is delivered again.
+    /// Joins the workers that share the function's messages. A message that is neither settled nor
+    /// extended within `lease` is delivered again.
     async fn receiver(&self, function: &str, lease: Duration) -> BrokerResult<Box<dyn Receiver>>;
 
     /// The oldest dead letters, and at `most` so many. They stay where they are.
@@ -43,7 +43,8 @@ pub trait Receiver: Send {
     }
 }
 
-/// A message that a worker holds. Unless it is settled in one of three ways, it comes again.
+/// A message that a worker holds. The worker settles it with `acknowledge`, `retry` or
+/// `dead_letter`. If it does none of these, the message is delivered again.
 #[async_trait]
 pub trait Delivery: Send + Sync {
     /// What was published.

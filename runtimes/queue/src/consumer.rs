@@ -1,4 +1,5 @@
-//! Fetches one function's messages, as many as there is room for, and keeps their leases.
+//! Fetches one function's messages, runs them up to the limit on concurrency, extends their leases
+//! meanwhile, and reports each outcome to the broker.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -15,8 +16,8 @@ use tokio_util::task::TaskTracker;
 use crate::broker::{BrokerResult, Delivery, Receiver};
 use crate::process::{Disposition, Processor};
 
-/// Beyond those that run, a worker holds as many jobs as it has just finished in this time. Quick
-/// jobs then need no round trip each, and slow ones stay free for other workers.
+/// A worker prefetches as many jobs as it finished in the last window of this length. Quick jobs
+/// then need no round trip each, and slow ones stay available to other workers.
 const PREFETCH_WINDOW: Duration = Duration::from_millis(100);
 const MAX_PREFETCH: usize = 512;
 /// The bytes of a dead letter's reason that are kept.
@@ -98,7 +99,7 @@ impl Consumer {
             if is_failing {
                 sleep(PAUSE).await;
             } else {
-                // A broker whose fetches end at once must not keep the thread.
+                // Yield, so that a broker whose fetches return at once cannot starve other tasks.
                 tokio::task::yield_now().await;
             }
         }
@@ -107,7 +108,8 @@ impl Consumer {
 
 impl Shared {
     async fn handle(self: Arc<Self>, delivery: Box<dyn Delivery>) {
-        // Counted even if a broker's own code panics, or the room would shrink for good.
+        // A guard counts the message even if the broker's code panics. Otherwise the capacity would
+        // shrink permanently.
         let _settled = SettleGuard(&self);
         let processor = &self.processor;
         let disposition = {
@@ -160,7 +162,8 @@ async fn dead_letter(
 async fn keep_lease(delivery: &dyn Delivery, lease: Duration) -> std::convert::Infallible {
     loop {
         sleep(lease / 3).await;
-        // There are two more chances. If all fail, the job runs twice, as it may.
+        // A failure is ignored, since the lease outlasts the next try. If it does expire, the job
+        // runs twice, which at-least-once delivery allows.
         let _ = delivery.extend().await;
     }
 }
@@ -174,7 +177,7 @@ impl Drop for SettleGuard<'_> {
     }
 }
 
-/// How fast jobs have been ending.
+/// Decides how many jobs to prefetch, from the rate at which jobs have been finishing.
 struct Prefetch {
     since: Instant,
     settled_before: usize,

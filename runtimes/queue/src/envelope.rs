@@ -1,4 +1,5 @@
-//! A job as a message. Messages outlive releases: add only optional members, or raise the format.
+//! The stored form of a job. Messages outlive releases, so add only optional members, or raise
+//! `FORMAT`.
 
 use std::collections::HashMap;
 
@@ -26,7 +27,7 @@ pub(crate) struct Envelope {
 }
 
 impl Envelope {
-    /// It continues the current trace.
+    /// A new job, which continues the current trace.
     pub(crate) fn new(input: Box<RawValue>, credentials: &Credentials) -> Self {
         Self {
             format: FORMAT,
@@ -64,7 +65,7 @@ impl Envelope {
         }
     }
 
-    /// With only the metadata that the module declares.
+    /// The job's credentials, with only the metadata that the module declares.
     pub(crate) fn credentials(&self, contract: &Contract) -> Credentials {
         let declared = self.metadata.iter().filter(|(name, _)| {
             contract.metadata().iter().any(|field| field.name.eq_ignore_ascii_case(name))

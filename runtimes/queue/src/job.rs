@@ -1,3 +1,5 @@
+//! What a worker's hooks see ([`Job`]) and decide ([`Verdict`]).
+
 use std::sync::Arc;
 
 use rietveld::{Credentials, Signature};
@@ -18,7 +20,7 @@ pub(crate) struct Attempt {
 }
 
 impl Job {
-    /// The same on every attempt, and so the key by which to tell a job that comes twice.
+    /// The job's id. It is the same on every attempt, so it can serve as an idempotency key.
     pub fn id(&self) -> &str {
         &self.0.envelope.id
     }

@@ -28,7 +28,7 @@ struct FunctionQueue {
 
 #[derive(Default)]
 struct State {
-    /// Each with how often it has been delivered.
+    /// The waiting messages, each with how often it has been delivered.
     waiting: VecDeque<(Bytes, u32)>,
     unsettled_bytes: usize,
     dead: VecDeque<DeadLetter>,
@@ -169,7 +169,8 @@ impl Delivery for MemoryDelivery {
         Ok(())
     }
 
-    /// The oldest dead letters make room. The log has the reason of each.
+    /// Evicts the oldest dead letters if they are over their limit. Their reasons remain in the
+    /// log.
     async fn dead_letter(mut self: Box<Self>, reason: &str) -> BrokerResult {
         self.is_settled = true;
         let size = |letter: &DeadLetter| letter.body.len() + letter.reason.len();

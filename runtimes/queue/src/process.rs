@@ -19,8 +19,8 @@ use crate::job::Attempt;
 use crate::worker::{DAY, Settings};
 use crate::{Job, Verdict};
 
-/// A job is also delivered again when its worker stops or dies, perhaps before it has run. This many
-/// deliveries beyond its attempts, it is taken for the cause of those deaths.
+/// Deliveries allowed beyond the configured attempts, since a job also comes again when its worker
+/// stops or dies. After that, the job is assumed to crash its workers, and becomes a dead letter.
 const SPARE_DELIVERIES: u32 = 5;
 
 pub(crate) struct Processor {
@@ -32,12 +32,13 @@ pub(crate) struct Processor {
     pub(crate) entrance: Entrance,
 }
 
+/// What to tell the broker about a message.
 pub(crate) enum Disposition {
     Done,
     Retry(Duration),
     Dead(String),
-    /// A dead letter whose reason could quote something sensitive. It is stored beside the job,
-    /// which has that anyway, and the log gets another.
+    /// A dead letter whose `reason` may quote sensitive input. The broker stores that beside the
+    /// job, which holds the input anyway, and the log gets `logged` instead.
     DeadWithSecrets {
         reason: String,
         logged: String,
@@ -97,7 +98,7 @@ impl Processor {
         let input = job.0.envelope.input.as_ref().map(|json| RawInput::json(json.get().to_owned()));
         let running =
             self.invoker.invoke(job.credentials().clone(), Call::new(input.unwrap_or_default()));
-        // A mutation that was left at its deadline would run beside its own retry.
+        // Wait for a mutation even past its deadline, so that it does not run beside its own retry.
         let result = running.to_its_end().await;
         for hook in &self.settings.after {
             // The job has run, whatever becomes of the hook.

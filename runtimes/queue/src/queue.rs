@@ -1,3 +1,5 @@
+//! [`Queue`], the producer's side: checks a job's input, and publishes it to the broker.
+
 use std::any::TypeId;
 use std::collections::HashMap;
 use std::pin::pin;
@@ -27,12 +29,12 @@ pub struct Queue {
 opaque_debug::implement!(Queue);
 
 impl Queue {
-    /// One for development and tests, whose jobs end with the process.
+    /// A queue in memory, for development and tests. Its jobs are lost when the process ends.
     pub fn in_memory() -> Self {
         Self::new(MemoryBroker::default())
     }
 
-    /// One on this broker.
+    /// A queue on this broker.
     pub fn new(broker: impl Broker) -> Self {
         Self {
             broker: Arc::new(broker),
@@ -119,7 +121,7 @@ impl Queue {
         if let Some(decoder) = decoders.get(&TypeId::of::<I>()) {
             return Ok(decoder.clone());
         }
-        // Limits are the worker's options.
+        // The limit on nesting is an option of the worker's module, which is not known here.
         let input = TypeRef::input::<I>();
         let mut limits = InputLimits::default();
         limits.nesting = usize::MAX;

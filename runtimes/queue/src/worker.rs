@@ -1,3 +1,5 @@
+//! The [`Worker`] builder, which checks its settings and starts a consumer for each function.
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,7 +16,7 @@ use crate::{Job, Queue, Verdict};
 type Before = Arc<dyn Fn(Job) -> BoxFuture<'static, Verdict> + Send + Sync>;
 type After = Arc<dyn Fn(Job, Result<Answer, Error>) -> BoxFuture<'static, ()> + Send + Sync>;
 
-/// Runs the queued jobs of chosen functions. Its settings hold for each of them apart.
+/// Runs the queued jobs of chosen functions. Its settings apply to each function separately.
 ///
 /// The context builder gets the job's [credentials](Queue::credentials). For a builder that takes
 /// something else, see [`Module::map_context`].
@@ -45,7 +47,8 @@ pub struct Consumers(Vec<Consumer>);
 opaque_debug::implement!(Consumers);
 
 impl Worker {
-    /// One for functions of `module`, of which it consumes none yet.
+    /// A worker for functions of `module`. It consumes none until [`consume`](Self::consume) names
+    /// them.
     pub fn new<X: From<Credentials> + 'static>(queue: &Queue, module: &Module<X>) -> Self {
         let settings = Settings {
             concurrency: 16,

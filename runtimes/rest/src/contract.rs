@@ -1,4 +1,4 @@
-//! What callers rely on at each route, for a saved contract.
+//! Lists what callers rely on at each route, so that a saved contract can detect a breaking change.
 
 use std::collections::BTreeMap;
 

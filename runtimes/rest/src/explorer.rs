@@ -1,3 +1,5 @@
+//! [`SwaggerUi`], a page that shows an OpenAPI document.
+
 use std::sync::Arc;
 
 use http::Method;

@@ -1,3 +1,6 @@
+//! The [`Rest`] builder: routes, versions and settings, and the endpoint and document made from
+//! them.
+
 use http::StatusCode;
 use rietveld::runtime::Routes;
 use rietveld::{Error, Function, Mistakes};

@@ -1,3 +1,5 @@
+//! The [`Route`] builder. It only records choices; `operation` checks them against the function.
+
 use std::fmt;
 use std::ops::RangeInclusive;
 
@@ -54,7 +56,7 @@ pub(crate) enum Format {
     Redirect,
 }
 
-/// What only the document reads.
+/// Settings of a route that only affect the OpenAPI document.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RouteDocs {
     pub(crate) tags: Vec<String>,

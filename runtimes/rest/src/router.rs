@@ -1,4 +1,5 @@
-//! Finds a request's operation, calls it, and words the response.
+//! Where a request enters this runtime: finds its operation with matchit, calls the function, and
+//! builds the response.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -18,7 +19,8 @@ use crate::rest::Settings;
 use crate::route::Format;
 use crate::{Route, response};
 
-/// Below this many bytes, an answer is not worth the copy of its request that another thread needs.
+/// A larger answer is formatted on a blocking thread. For a smaller one, that is not worth copying
+/// the request.
 const OFFLOAD_BYTES: usize = 1 << 20;
 
 /// For each method, the paths that lead to an operation's index.

@@ -1,6 +1,8 @@
+//! [`Security`]: the authentication schemes that an OpenAPI document lists.
+
 use serde_json::{Value, json};
 
-/// A way to sign in, for the document.
+/// An authentication scheme for the OpenAPI document. Enforcing it is the context builder's job.
 #[derive(Clone, Debug)]
 #[doc(alias("SecurityScheme", "authentication"))]
 pub struct Security(pub(crate) Value);

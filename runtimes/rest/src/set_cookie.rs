@@ -1,3 +1,5 @@
+//! [`SetCookie`]: the attributes of a cookie that a route sets from its output.
+
 use std::time::Duration;
 
 use cookie::{Cookie, SameSite};

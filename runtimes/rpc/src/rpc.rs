@@ -1,3 +1,5 @@
+//! The [`Rpc`] builder: which functions are methods, and the endpoint and client made from them.
+
 use rietveld::runtime::{Contract, FunctionContract, Routes};
 use rietveld::{Function, Mistakes, Signature};
 use rietveld_http::runtime::{Endpoint, RouteTracer};
@@ -67,7 +69,7 @@ impl Rpc {
         mistakes.or(contracts)
     }
 
-    /// Each with the index of its module.
+    /// The functions that are served, each with the index of its module.
     fn exposed<'a>(
         &self,
         contracts: &'a [Contract],

@@ -1,4 +1,4 @@
-//! Answers a request, a notification or a batch.
+//! Where a request enters this runtime: answers a JSON-RPC request, notification or batch.
 
 use std::collections::HashMap;
 use std::pin::pin;
@@ -183,7 +183,8 @@ impl Methods {
     }
 }
 
-/// A larger response grows as its answers are freed.
+/// The most bytes to reserve for a response up front. A larger one grows as the answers that it is
+/// built from are freed.
 const MAX_PREALLOCATION: usize = 1 << 20;
 
 fn body(id: &str, result: Result<Answer, Error>) -> Vec<u8> {

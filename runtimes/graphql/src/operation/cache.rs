@@ -33,7 +33,8 @@ pub(crate) struct Cache {
     pub(crate) limits: Limits,
     documents: Store<String, Arc<CachedDocument>, ByWeight>,
     plans: Store<PlanKey, Arc<OperationPlan>, ByWeight>,
-    /// The hashes of queries that have come once. Keeping those would push out the ones that recur.
+    /// The hashes of recent uncached queries. A query is cached on its second use, so that one-off
+    /// queries do not evict the ones that recur.
     seen: Box<[AtomicU64]>,
     hasher: RandomState,
     next_id: AtomicU64,
@@ -200,6 +201,7 @@ impl Cache {
         again().map_or_else(|| operation.plan.clone(), Arc::new)
     }
 
+    /// Records the query's hash, and returns whether it was already there.
     fn was_seen_before(&self, query: &str) -> bool {
         let hash = self.hasher.hash_one(query);
         self.seen[hash as usize % self.seen.len()].swap(hash, Ordering::Relaxed) == hash

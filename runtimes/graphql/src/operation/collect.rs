@@ -16,7 +16,8 @@ use crate::errors::{PrepareError, Rejection};
 use crate::offload::Thread;
 use crate::schema::Schema;
 
-/// Fragments can nest deeper than any one piece of text does.
+/// The cap on the configured depth. The parser's limit is not enough, since spreading fragments
+/// nests fields deeper than the text does.
 const MAX_DEPTH: usize = 100;
 
 /// What a list counts as when the operation does not say how long it is.
@@ -28,6 +29,7 @@ pub(super) struct Group<'a> {
     pub(super) selections: Vec<&'a SelectionSet>,
 }
 
+/// The state of planning one operation. It counts what it collects against the limits.
 pub(super) struct Collector<'a> {
     pub(super) schema: &'a Schema,
     pub(super) document: &'a ExecutableDocument,
@@ -35,7 +37,8 @@ pub(super) struct Collector<'a> {
     pub(super) limits: Limits,
     pub(super) thread: Thread,
     pub(super) usage: Usage,
-    /// How many objects the fields being collected stand for.
+    /// How many times the current fields appear in the response: the product of the lengths of the
+    /// lists around them.
     pub(super) rows: usize,
     /// The arguments of the current call's retrieve, and of the fields below it.
     pub(super) arguments: Vec<Vec<BoundArgument>>,

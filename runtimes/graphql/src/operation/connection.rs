@@ -1,7 +1,8 @@
 //! Serves a page of rows as a Relay connection.
 //!
-//! Each `node` and `nodes` in the selection is one group in every row, beside the row's cursor.
-//! The function's output is then cut up and laid out as the selection asks.
+//! The function returns a plain list of rows. Each row is encoded with its cursor and with one
+//! member (a group) for each `node` or `nodes` in the selection. Those members are then copied into
+//! the layout of `edges`, `nodes` and `pageInfo` that the query asks for.
 
 use std::collections::HashMap;
 
@@ -19,13 +20,15 @@ const CURSOR: &str = "cursor";
 #[derive(Default)]
 pub(crate) struct Connection {
     layout: Vec<(String, Template)>,
-    /// For each group, the key of its list and, in an edge, its own.
+    /// For each group, its path in the response: the key of `nodes`, or the keys of `edges` and
+    /// `node`.
     groups: Vec<Vec<String>>,
     pub(super) wants_total: bool,
     /// How many fields are a cursor.
     cursors: usize,
 }
 
+/// How to write one value of the connection.
 enum Template {
     Constant(Value),
     Object(Vec<(String, Template)>),
@@ -110,8 +113,9 @@ impl Connection {
         Ok(templates)
     }
 
-    /// The key of a member that holds a row's cursor. Beyond an edge's and the page's two, each field
-    /// gets a member of its own, so that its copies count towards the limit on an answer.
+    /// The key of the row's member that holds its cursor. The first three cursor fields (normally
+    /// `cursor`, `startCursor` and `endCursor`) share one member. Each further one gets its own, so
+    /// that its copies count towards the limit on an answer's size.
     fn cursor(&mut self, members: &mut Vec<Selected>) -> String {
         self.cursors += 1;
         if self.cursors <= 3 {
@@ -136,7 +140,7 @@ impl Connection {
         Some(layout.out.into_bytes())
     }
 
-    /// A path into the rows as a path into the connection.
+    /// Translates an error's path in the rows to its path in the connection.
     pub(crate) fn locate(&self, path: &[PathSegment]) -> Vec<Value> {
         let [row, PathSegment::Key(group), rest @ ..] = path else { return Vec::new() };
         let keys =

@@ -1,4 +1,8 @@
-//! From a request's text to the calls that answer it.
+//! Turns a query's text into a plan: the function calls that answer it, and what each one selects.
+//!
+//! `cache` is the entry point. For a new query, `document` parses and validates it, `coerce` checks
+//! the variables, and `plan` builds the plan with `collect` and `select`. For every request,
+//! `arguments` then turns each field's arguments into its function's input.
 
 mod arguments;
 mod cache;

@@ -1,4 +1,4 @@
-//! What an operation does, worked out once.
+//! The plan of an operation: the calls to make, and where their outputs go in the response.
 
 use std::sync::Arc;
 

@@ -18,6 +18,7 @@ pub(crate) struct ResultPlan {
     errors: Vec<(&'static str, Object)>,
 }
 
+/// How to write one field of a result union's member.
 enum Template {
     Text(String),
     Output,
@@ -91,7 +92,8 @@ impl ResultPlan {
             .map(|(key, _)| key.as_str())
     }
 
-    /// An error stays one if it is not declared, or if its details do not have what is selected.
+    /// Writes the output, or a declared error, as data. An undeclared error is returned as an
+    /// error, and so is one whose details lack a selected field.
     pub(crate) fn write(
         &self,
         result: Result<Answer, Error>,

@@ -70,7 +70,8 @@ impl<'a> Collector<'a> {
         Ok(members)
     }
 
-    /// Keeps those of a field's arguments that are among `known`, and returns their index.
+    /// Stores those of a field's arguments that are in `known`, and returns their index in
+    /// `arguments`.
     pub(super) fn bind_arguments(&mut self, field: &Field, known: &Arguments) -> usize {
         let given = field.arguments.iter().filter_map(|argument| {
             Some(BoundArgument {

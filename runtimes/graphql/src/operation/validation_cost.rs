@@ -24,7 +24,7 @@ pub(super) const MAX_DEPTH: usize = 500;
 /// A name is hashed at each use, and quoted in each error about it.
 pub(super) const MAX_NAME_LENGTH: usize = 1024;
 
-/// The dearest validation that a worker thread does. It takes a few milliseconds.
+/// The costliest validation that a worker thread does. It takes a few milliseconds.
 pub(super) const WORKER_VALIDATION_COST: usize = 50_000;
 
 /// What it costs to check one thing that can be wrong, and to keep the error if it is.

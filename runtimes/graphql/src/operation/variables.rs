@@ -39,7 +39,8 @@ pub(super) fn plan_variables(document: &ExecutableDocument) -> Vec<Name> {
     names.into_iter().collect()
 }
 
-/// Every use of an argument is a copy of it, so a small request can stand for a huge one.
+/// The size of an operation's arguments. Each use of a variable or a fragment copies its values, so
+/// a small request can expand to a huge input.
 #[derive(Default)]
 pub(super) struct ArgumentSize {
     literal_bytes: usize,

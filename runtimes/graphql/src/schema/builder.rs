@@ -1,4 +1,7 @@
-//! What building the input and the output types has in common.
+//! The schema builder. It writes each shape as SDL, and records how each type maps back to its
+//! shape.
+//!
+//! The other files of `schema` add its methods for inputs, outputs, retrieves, results and roots.
 
 use std::collections::{HashMap, HashSet};
 
@@ -20,7 +23,8 @@ pub(super) struct Builder {
     owners: HashMap<String, String>,
 }
 
-/// The name that a type takes if it has none, and that place in words.
+/// A GraphQL type's name, and a description of what it is for (`owner`) for the error when two
+/// types get the same name. An anonymous type is named after the field that holds it.
 #[derive(Clone)]
 pub(super) struct TypeName {
     pub(super) name: String,
@@ -61,7 +65,7 @@ impl Builder {
             Kind::String => non_null("String"),
             wide if wide.is_wide_integer() => self.scalar("BigInt", TypeMapping::BigInt, BIG_INT),
             Kind::Integer(_) => non_null("Int"),
-            // A tag, as a rule. An enum type for each variant's tag would be of no use to anyone.
+            // An unnamed enum of one value is usually a variant's tag, which is not worth a type.
             Kind::Enum(choices) if choices.len() == 1 && shape.name.is_none() => non_null("String"),
             Kind::Enum(choices) if !choices.is_empty() => {
                 self.enumeration(shape, choices, &type_name)
@@ -84,7 +88,7 @@ impl Builder {
         if catalog.admits_null(outer) { ty.nullable() } else { ty }
     }
 
-    /// Takes a type's name. Returns whether the type is new, and so has yet to be defined.
+    /// Reserves a type's name. Returns whether the type is new, and so has yet to be defined.
     pub(super) fn claim(&mut self, TypeName { name, owner }: &TypeName) -> bool {
         let standard = STANDARD.contains(&name.as_str()).then(|| "a standard scalar".to_owned());
         let Some(other) = standard.or_else(|| self.owners.get(name).cloned()) else {

@@ -57,6 +57,7 @@ pub(crate) struct ExposedFunction {
     pub(crate) result: Option<ResultType>,
 }
 
+/// How the values of a generated GraphQL type correspond to a function's JSON.
 pub(crate) enum TypeMapping {
     /// A root type, or a namespace in one.
     Root(IndexMap<String, RootField>),
@@ -91,9 +92,10 @@ pub(crate) type Arguments = IndexMap<String, Member>;
 pub(crate) struct Member {
     pub(crate) wire_name: String,
     pub(crate) ty: Type,
-    /// Whether `null` is passed on, rather than taken for GraphQL's only way to say "optional".
+    /// Whether `null` reaches the function. If not, `null` means that the field is absent, since
+    /// GraphQL can mark a field optional only by making it nullable.
     pub(crate) takes_null: bool,
-    /// Whether it is `()`, for which `true` stands.
+    /// Whether its Rust type is `()`, which GraphQL writes as `true`.
     pub(crate) is_unit: bool,
 }
 

@@ -1,4 +1,4 @@
-//! GraphQL allows fewer names than JSON does.
+//! Turns JSON names into valid GraphQL names, which allow fewer characters.
 
 use apollo_compiler::Name;
 use apollo_compiler::ast::Type;

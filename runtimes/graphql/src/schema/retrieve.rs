@@ -29,7 +29,8 @@ impl Builder {
         relation.target().map(arguments).unwrap_or_default()
     }
 
-    /// `take` is the name for that argument, which a connection calls `first`.
+    /// The arguments of a list of entities, and their SDL. `take` is what to call the page size:
+    /// `first` on a connection, and `take` elsewhere.
     pub(super) fn arguments(
         &mut self,
         catalog: &Catalog,
@@ -37,7 +38,7 @@ impl Builder {
         allowed: Capabilities,
         take: &str,
     ) -> (Arguments, String) {
-        // The selection set stands for these two.
+        // GraphQL expresses these two in the selection set, and not as arguments.
         let allowed = allowed.without(Capabilities::SELECT | Capabilities::TOTAL);
         let mut arguments = IndexMap::new();
         let mut definitions = String::new();

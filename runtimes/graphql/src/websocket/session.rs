@@ -1,7 +1,8 @@
-//! One connection of the [protocol](https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md).
+//! Serves one WebSocket connection by the [`graphql-transport-ws`
+//! protocol](https://github.com/enisdenjo/graphql-ws/blob/master/PROTOCOL.md).
 //!
-//! One task does everything, and asks its streams for more only after the last message is written.
-//! So a client that does not read holds its streams up, and no queue grows.
+//! One task does everything, and polls its streams only after the last message has been written. A
+//! client that does not read therefore applies backpressure, and no queue grows.
 
 use std::collections::HashMap;
 use std::pin::pin;
@@ -57,7 +58,8 @@ struct Session {
     executor: Arc<Executor>,
     request: Request,
     is_initialised: bool,
-    /// Through it, all the operations share one request's connections to a store.
+    /// Shared by all operations, so that together they use no more of a store's connections than
+    /// one request may.
     budget: Budget,
     /// A mutation is never aborted: it runs to its end, and counts until then.
     running: HashMap<Arc<str>, (FunctionKind, AbortHandle)>,

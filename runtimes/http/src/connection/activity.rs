@@ -1,4 +1,5 @@
-//! What a connection is doing. Requests only set flags here, and pay for no timer.
+//! Tracks what a connection is doing, for its timeouts. Requests and the socket only set flags
+//! here, which the connection's timer samples.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -13,12 +14,12 @@ pub(super) struct Activity {
     requests: AtomicUsize,
     has_served: AtomicBool,
     is_http2: AtomicBool,
-    /// Since the last look.
+    /// Whether the socket was written to since the last sample.
     has_written: AtomicBool,
-    /// Since the last look, a request began or a piece of a body was taken. HTTP/2 goes by this,
-    /// because it also writes to answer pings.
+    /// Whether a request began or a body's chunk was taken since the last sample. HTTP/2 measures
+    /// progress by this, because it also writes to the socket to answer pings.
     has_advanced: AtomicBool,
-    /// The bodies of which HTTP/2's flow control takes no more for now.
+    /// How many response bodies are waiting on HTTP/2's flow control.
     stalled: AtomicUsize,
     /// Bytes have arrived since the last request or response.
     has_input: AtomicBool,
@@ -37,7 +38,8 @@ pub(super) enum Phase {
     Idle,
 }
 
-/// One request, until its response is written or its stream ends.
+/// Counts a request as running until it is dropped, when the response is written or its stream
+/// ends.
 pub(super) struct RequestGuard(Arc<Activity>);
 
 impl Activity {
@@ -61,7 +63,7 @@ impl Activity {
         }
     }
 
-    /// The phase, and whether anything was sent since the last look.
+    /// The current phase, and whether the connection has made progress since the last sample.
     pub(super) fn sample(&self, is_stopping: bool) -> (Phase, bool) {
         let has_written =
             self.has_written.swap(false, Relaxed) && (is_stopping || !self.is_http2());
@@ -107,7 +109,8 @@ impl RequestGuard {
         self.0.has_refused.store(is_refusal, Relaxed);
     }
 
-    /// Hands `body` out piece by piece, and counts as stalled from each until the next is asked for.
+    /// Wraps `body` so that it counts as stalled from when hyper takes a chunk until hyper asks for
+    /// the next.
     pub(super) fn track_stalls(self, body: Body) -> Body {
         let start = (StallGuard::new(&self.0), body.into_chunks(), self);
         Body::fallible(stream::unfold(start, async |(stall, mut chunks, guard)| {

@@ -1,4 +1,8 @@
-//! Serves one connection, and closes it when it is slow, idle or no longer wanted.
+//! Serves one connection with hyper, and closes it when it is slow or idle, or at shutdown.
+//!
+//! hyper speaks the protocols. This module adds the timeouts for a request's head, an unread
+//! response and an idle connection. One timer for each connection samples its [`Activity`], so that
+//! a request starts no timer of its own for them.
 
 mod activity;
 mod socket;
@@ -41,7 +45,7 @@ pub(crate) struct Connection {
     pub(crate) protocols: Arc<Builder<TokioExecutor>>,
     pub(crate) address: IpAddr,
     pub(crate) permit: OwnedSemaphorePermit,
-    /// It is over the limit, and is served only to be told so.
+    /// Whether the server was at its limit of connections, so that this one only gets a 503.
     pub(crate) is_over_limit: bool,
 }
 
@@ -82,7 +86,7 @@ impl Connection {
                 .map(|phase| (phase, false))
                 .left_future()
         };
-        // The set polls only what was woken, so a request pays for neither of them.
+        // `FuturesUnordered` polls a timer only when that timer wakes it, and not on each request.
         let mut timers =
             FuturesUnordered::from_iter([stopping.right_future(), wait_for_timeout(false)]);
         let mut is_closing = false;
@@ -133,11 +137,13 @@ fn answer(
     } else {
         service.answer(request, peer)
     };
-    // hyper reads on before it polls the response, into a new buffer if the request still holds the old one.
+    // hyper reads from the socket again before it polls the response, and needs a new buffer if the
+    // request still borrows the old one. Polling once here lets a quick request release it.
     let at_once = if has_no_body && !is_http2 { (&mut response).now_or_never() } else { None };
     let response =
         at_once.map_or(response.left_future(), |done| std::future::ready(done).right_future());
-    // Read as the request arrives: one that is running at shutdown gets the header from hyper.
+    // Whether to send `Connection: close`. For a request that is already running when shutdown
+    // begins, hyper adds that header itself.
     let is_last = !is_http2 && (is_over_limit || service.0.is_draining());
     response.map(move |mut response| {
         let status = response.status();
@@ -156,7 +162,8 @@ fn answer(
     })
 }
 
-/// Ends with the first phase that lasts beyond its limit.
+/// Waits until the connection has stayed in one phase for longer than that phase's timeout, and
+/// returns the phase.
 async fn wait_for_timeout(activity: &Activity, limits: &Limits, is_stopping: bool) -> Phase {
     let shortest = limits.head_timeout.min(limits.body_timeout).min(limits.idle_timeout);
     let pause = (shortest / 8).clamp(Duration::from_millis(1), Duration::from_secs(1));

@@ -1,3 +1,6 @@
+//! A wrapper around a connection's socket. It records reads and writes for the timeouts, joins
+//! small writes, and closes without losing an error response.
+
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::sync::Arc;
@@ -14,9 +17,11 @@ use crate::runtime::Refusal;
 /// How long a refused client may go on sending.
 const LINGER: Duration = Duration::from_secs(1);
 
+/// A response's head and body are copied into one write if together they are no larger than this.
 const MAX_COALESCED_BYTES: usize = 2048;
 
-/// A socket that reports what passes through it. It outlives hyper's part when it is upgraded.
+/// A socket that reports its reads and writes to an [`Activity`]. It holds the connection's permit,
+/// since after an upgrade it outlives hyper's connection.
 pub(super) struct MonitoredSocket<S> {
     socket: S,
     activity: Arc<Activity>,
@@ -45,7 +50,8 @@ impl<S: AsyncWrite + Unpin> MonitoredSocket<S> {
         }
     }
 
-    /// hyper has no way to answer a head that never ends. One try is all that such a client gets.
+    /// Writes a 408 straight to the socket, since hyper cannot answer a request whose head is
+    /// incomplete. If the socket is not ready, the response is dropped.
     fn write_timeout_response(&mut self, task: &mut Context<'_>) -> io::Error {
         let problem = Refusal::too_slow("head", self.head_timeout).problem();
         let response = format!(
@@ -119,7 +125,9 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for MonitoredSocket<S> {
         Pin::new(&mut self.socket).poll_flush(task)
     }
 
-    /// Closing with unread input resets the connection, and the client loses the refusal.
+    /// A lingering close: after an error response, input is read and discarded for a moment.
+    /// Closing with unread input would reset the connection, and the client could lose the
+    /// response.
     fn poll_shutdown(self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
         let Self { socket, activity, linger, has_sent, .. } = self.get_mut();
         if linger.is_none() {

@@ -18,10 +18,11 @@ use self::receiver::NatsReceiver;
 use crate::broker::{Broker, BrokerResult, Bytes, DeadLetter, Receiver, async_trait};
 
 const REASON: &str = "Rietveld-Reason";
-/// What a reason can come to as a header, since each of its 1,024 bytes can take three.
+/// The room that a message leaves for the header with a dead letter's reason. Percent-encoding can
+/// triple each of its 1,024 bytes.
 const REASON_HEADER_BYTES: usize = 4096;
 const HEADER_ESCAPES: &AsciiSet = &CONTROLS.add(b'%');
-/// For a stream that is made here. A full one refuses messages, and drops none.
+/// The capacity of a stream that this crate creates. A full one refuses messages, and drops none.
 const MAX_MESSAGES: i64 = 10_000_000;
 
 /// A [`Broker`] on NATS JetStream 2.9 or later. It reconnects by itself. Cloning it is cheap.
@@ -36,7 +37,8 @@ struct Connection {
     prefix: String,
 }
 
-/// Each has a stream `PREFIX-NAME`, with the subjects `PREFIX.NAME.FUNCTION`.
+/// The two JetStream streams. Each is called `PREFIX-NAME`, and has the subjects
+/// `PREFIX.NAME.FUNCTION`.
 #[derive(Clone, Copy, PartialEq)]
 enum StreamKind {
     Jobs,
@@ -121,7 +123,8 @@ impl Nats {
         Ok(format!("{}.{}.{function}", self.0.prefix, kind.name()))
     }
 
-    /// The client would keep a request for later, and fail only after five seconds.
+    /// Fails at once while disconnected. The client would buffer the request, and fail only after
+    /// five seconds.
     fn check_connection(&self) -> BrokerResult {
         match self.0.client.connection_state() {
             State::Connected => Ok(()),

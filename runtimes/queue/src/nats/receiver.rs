@@ -1,4 +1,4 @@
-//! A durable pull consumer, which all workers of a function share.
+//! Receives a function's jobs from a durable pull consumer, which all of its workers share.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -25,7 +25,8 @@ pub(super) struct NatsReceiver {
 struct FunctionQueue {
     nats: Nats,
     function: String,
-    /// After a failure the server may have lost the consumer.
+    /// Set after a failure, when the server may have lost the consumer. The next fetch creates it
+    /// again.
     must_rejoin: AtomicBool,
 }
 
@@ -37,7 +38,8 @@ struct NatsDelivery {
 impl NatsReceiver {
     pub(super) async fn join(nats: Nats, function: &str, lease: Duration) -> BrokerResult<Self> {
         let config = pull::Config {
-            // No function's name has a hyphen, and no consumer's a dot.
+            // A consumer's name cannot have a dot. No function's name has a hyphen, so names stay
+            // distinct.
             durable_name: Some(function.replace('.', "-")),
             filter_subject: nats.subject(StreamKind::Jobs, function)?,
             ack_policy: AckPolicy::Explicit,

@@ -1,7 +1,7 @@
-//! Ends the schemas of filters after two levels, below which any object is described.
+//! Limits the schemas of filters to two levels. Below those, a filter is described as any object.
 //!
-//! A filter refers to filters in so many places that tools which make values from a schema, such as
-//! schemathesis, never finish one. The server checks every level all the same.
+//! Filters are recursive in so many places that tools which generate values from a schema, such as
+//! schemathesis, never finish one. The server still validates every level.
 
 use serde_json::{Map, Value, json};
 

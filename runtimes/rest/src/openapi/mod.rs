@@ -17,7 +17,7 @@ use crate::{Rest, Security};
 
 const SCHEMAS: &str = "#/components/schemas/";
 
-/// What only the document says of an API.
+/// Settings of an API that only affect its OpenAPI document.
 #[derive(Clone, Default)]
 pub(crate) struct Info {
     pub(crate) title: Option<String>,

@@ -1,3 +1,6 @@
+//! Decides which part of a request carries each field of a function's input, and reports fields
+//! that cannot go where the route puts them.
+
 use http::HeaderName;
 use rietveld::Capabilities;
 use rietveld::runtime::FileCount;
@@ -108,7 +111,8 @@ impl Parameter {
         }
     }
 
-    /// Returns why it cannot travel in its place, if it cannot.
+    /// Works out whether the parameter is a list and whether it is required. Returns an error's
+    /// text if its location cannot hold its type.
     fn check_location(&mut self, has_body: bool, catalog: &Catalog) -> Option<String> {
         let list = |shape: &ShapeId| match &catalog[catalog.non_null(*shape)].kind {
             Kind::List(list) => Some(list),

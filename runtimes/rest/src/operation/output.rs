@@ -1,3 +1,5 @@
+//! Checks a route's response format, status and headers against its function's output.
+
 use http::{HeaderName, StatusCode};
 use rietveld::runtime::FunctionContract;
 use rietveld::runtime::shape::{Catalog, Kind, Object, ShapeId};

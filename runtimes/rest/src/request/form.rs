@@ -1,4 +1,4 @@
-//! Reads an HTML form. Its files go to temporary files as they arrive.
+//! Reads an HTML form, URL-encoded or multipart (with multer). Uploads stream to temporary files.
 
 use std::error::Error;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -18,7 +18,7 @@ use crate::operation::Operation;
 
 const MAX_PARTS: usize = 1000;
 const MAX_PART_HEADER_BYTES: usize = 1024;
-/// multer buffers all that comes before a part's content.
+/// The most bytes before a part's content begins. multer buffers them all, so they need a limit.
 const MAX_GAP_BYTES: usize = 16 << 10;
 
 #[derive(Default)]
@@ -107,8 +107,9 @@ impl Form {
     }
 }
 
-/// Pauses before each piece and before the end. multer buffers for as long as its source has more at
-/// once, and takes a body for incomplete if its first piece and its end can arrive in one go.
+/// Yields to the executor before each chunk and before the end. This works around multer, which
+/// buffers for as long as its source is ready, and reports a body as incomplete if its first chunk
+/// and its end arrive in one poll.
 fn yield_between<T: Send>(chunks: impl Stream<Item = T> + Send) -> impl Stream<Item = T> + Send {
     chunks.map(Some).chain(stream::iter([None])).filter_map(async |chunk| {
         tokio::task::yield_now().await;

@@ -1,4 +1,8 @@
-//! Gathers a function's input and retrieve from all the parts of a request.
+//! Builds a `Call` from a request's path, query string, headers, cookies and body.
+//!
+//! Keys such as `a[b][0]` are split here, and not by a serde crate for query strings, because the
+//! values stay text: the decoder converts them by the input's schema, merges them with the JSON
+//! body, and reports all problems together.
 
 mod form;
 
@@ -33,7 +37,7 @@ pub(crate) async fn build_call(
     request: &mut Request,
 ) -> Result<Call, Refusal> {
     let input = &operation.input;
-    // A browser sends any other `POST` to another site with no preflight.
+    // CSRF protection: a browser sends a `POST` that is not JSON to any site, with no preflight.
     if operation.route.method == Method::POST
         && let Err(refusal) = request.check_origin()
         && request.media_type() != MediaType::Json
@@ -47,7 +51,7 @@ pub(crate) async fn build_call(
         let form = Box::pin(Form::read(operation, request)).await?;
         return join(operation, variables, request, form, Bytes::new());
     }
-    // Read even where none is declared: what a caller sent must not vanish unseen.
+    // Read the body even if the route takes none, so that an unexpected one can be reported.
     let body = request.json_body().await?;
     if input.parameters.is_empty()
         && request.head().uri.query().is_none()
@@ -85,7 +89,8 @@ fn join(
             _ if operation.function.retrieve.is_some() && Capabilities::ALL.accepts(name) => {
                 retrieve_pairs.push(pair)
             }
-            // Where fields travel in the query, an unknown one is the decoder's to name or to drop.
+            // The input's fields are in the query string, so the decoder decides whether an unknown
+            // one is refused or ignored.
             None if !input.whole && !operation.route.has_body() => pairs.push(pair),
             _ => unexpected.push(Problem::at([name], "not a query parameter of this route")),
         }

@@ -23,7 +23,8 @@ pub(super) fn write(fields: &[String], json: &[u8]) -> Result<Vec<u8>, BoxError>
     Ok(writer.into_inner()?)
 }
 
-/// A spreadsheet would run text that starts like a formula, so it gets the mark for plain text.
+/// A cell's text. Text that a spreadsheet would run as a formula gets a leading `'`, against CSV
+/// injection.
 fn cell(value: &RawValue) -> Option<String> {
     let text = text(value)?;
     let is_formula =

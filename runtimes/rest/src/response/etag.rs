@@ -1,3 +1,5 @@
+//! Conditional requests: `ETag` and `If-None-Match`.
+
 use data_encoding::BASE64URL_NOPAD;
 use http::header::{CONTENT_TYPE, ETAG, IF_NONE_MATCH};
 use http::{HeaderMap, HeaderValue, StatusCode};

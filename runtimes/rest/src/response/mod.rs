@@ -1,4 +1,4 @@
-//! Words a function's answer as a response.
+//! Turns a function's answer into a response, in the route's format.
 
 mod csv;
 pub(crate) mod errors;
@@ -25,8 +25,8 @@ pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 /// An object's members, with their values as they were written.
 type Members<'a> = IndexMap<String, &'a RawValue>;
 
-/// For all but a [`download`]. It fails only where an output has not the form of its schema, as an
-/// unchecked one may not.
+/// The response for every format except a [`download`]. It fails only if the output does not match
+/// its schema, which can happen when output checks are off.
 pub(crate) fn success(
     operation: &Operation,
     answer: Answer,

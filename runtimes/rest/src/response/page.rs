@@ -1,4 +1,4 @@
-//! A page's total and next cursor, as headers.
+//! Pagination headers: the total as `X-Total-Count`, and the next page as `Link`.
 
 use http::HeaderValue;
 use http::header::LINK;
@@ -19,7 +19,8 @@ pub(super) fn add_headers(response: &mut Response, page: PageInfo, request: &Req
         .split('&')
         .filter(|pair| !pair.is_empty() && !is_position(pair));
     let query: String = kept.flat_map(|pair| [pair, "&"]).collect();
-    // At the root this may be nested in another router, which has cut the start off the path.
+    // A mount at the root may be nested in another router, which strips its own prefix from the
+    // path. The full path is then unknown, so the link has only a query string.
     let path = if uri.path() == request.path() { "" } else { uri.path() };
     if let Ok(link) = HeaderValue::try_from(format!("<{path}?{query}after={cursor}>; rel=\"next\""))
     {

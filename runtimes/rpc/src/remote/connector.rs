@@ -1,3 +1,5 @@
+//! Sets up the client's pool of connections, with or without TLS.
+
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -18,7 +20,7 @@ pub(super) type Pool = Client<Connector, Full<Bytes>>;
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// `roots` is PEM text.
+/// A new pool. `roots` is the PEM text of the certificates to trust, or `None` for the public ones.
 pub(super) fn pool(roots: Option<&[u8]>) -> Result<Pool, Mistakes> {
     let mut connector = HttpConnector::new();
     connector.set_nodelay(true);

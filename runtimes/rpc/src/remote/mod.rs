@@ -1,4 +1,4 @@
-//! The transport of the Rust client.
+//! [`Remote`], the Rust client's transport: sends calls as JSON-RPC over HTTP, and retries queries.
 
 mod connector;
 mod response;
@@ -112,7 +112,8 @@ impl Remote {
                 }
                 done => return done,
             };
-            // Spread out, so that the callers of a service that is back do not all come at once.
+            // Add jitter, so that the callers of a service that has recovered do not all retry at
+            // once.
             let wait =
                 error.retry_after().unwrap_or_default() + backoff.mul_f64(0.5 + fastrand::f64());
             if wait >= left() {

@@ -26,7 +26,8 @@ struct ErrorObject {
     data: Error,
 }
 
-/// The cause goes to the log: a module that forwards would send an address on to its own callers.
+/// The error for a failed connection. Its cause is only logged: it can name an internal address,
+/// which a module that forwards errors would pass on to its callers.
 pub(super) fn unreachable(cause: &(dyn std::error::Error + 'static)) -> Error {
     report_warning("rpc", "cannot reach a service", &rietveld::runtime::causes(cause));
     unavailable("The service cannot be reached.")

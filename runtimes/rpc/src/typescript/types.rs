@@ -1,4 +1,4 @@
-//! Shapes as TypeScript's types.
+//! Writes shapes as TypeScript types.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +15,7 @@ impl Types {
         let Some(name) = &shape.name else { return self.inline(catalog, id) };
         let name = &name.published;
         if !self.0.contains_key(name) {
-            // Before its parts, which can lead back to it.
+            // Reserve the name first, so that a recursive type does not recurse for ever.
             self.0.insert(name.clone(), String::new());
             let about = comment(shape.notes.description(), None, "  ");
             let body = self.inline(catalog, id);
