@@ -15,3 +15,15 @@ fn the_tutorials_blocks_are_its_whole_example() {
         include_str!("../../examples/shop/src/main.rs")
     );
 }
+
+#[test]
+fn each_file_that_the_code_map_names_exists() {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let quoted = include_str!("../../docs/architecture.md").split('`').skip(1).step_by(2);
+    let paths: Vec<&str> =
+        quoted.filter(|text| text.contains("/src/") && !text.contains('…')).collect();
+    assert!(paths.len() > 40, "{paths:?}");
+    for path in paths {
+        assert!(root.join(path).exists(), "{path}");
+    }
+}
