@@ -53,8 +53,8 @@ impl CallTrace {
             let mut context = Context::current();
             let span = if is_unsampled(&context) { Span::none() } else { span(&observer.function) };
             if !span.is_disabled() {
-                let own = span.in_scope(Context::current);
-                context = own.with_value(CallSpan(own.clone()));
+                let traced = span.in_scope(Context::current);
+                context = traced.with_value(CallSpan(traced.clone()));
             }
             let began = Instant::now();
             let ending = Some(("cancelled".into(), false));
@@ -64,20 +64,23 @@ impl CallTrace {
 
     /// Whether the call's steps are worth spans of their own.
     pub(crate) fn is_sampled(&self) -> bool {
-        self.0.as_ref().is_some_and(|own| !own.span.is_disabled() && !is_unsampled(&own.context))
+        self.0
+            .as_ref()
+            .is_some_and(|traced| !traced.span.is_disabled() && !is_unsampled(&traced.context))
     }
 
     /// The call carries its context along, since it can move to another task.
     pub(crate) fn in_scope<T>(&self, work: impl FnOnce() -> T) -> T {
-        let _entered = self.0.as_ref().map(|own| (own.span.enter(), own.context.clone().attach()));
+        let _entered =
+            self.0.as_ref().map(|traced| (traced.span.enter(), traced.context.clone().attach()));
         work()
     }
 
     pub(crate) fn note(&mut self, error: Option<&Error>) {
         use ErrorKind::{Internal, Timeout, Unavailable};
 
-        let Some(own) = &mut self.0 else { return };
-        own.ending = error.map(|error| {
+        let Some(traced) = &mut self.0 else { return };
+        traced.ending = error.map(|error| {
             (
                 error.code().to_owned().into(),
                 matches!(error.kind(), Internal | Unavailable | Timeout),
@@ -87,13 +90,15 @@ impl CallTrace {
 
     /// For a mutation that ran on after its caller was told that it took too long.
     pub(crate) fn note_if_later_than(&mut self, deadline: Duration) {
-        if let Some(own) = self.0.as_mut().filter(|own| own.began.elapsed() > deadline) {
-            own.ending.get_or_insert(("deadlineExceeded".into(), true));
+        if let Some(traced) = self.0.as_mut().filter(|traced| traced.began.elapsed() > deadline) {
+            traced.ending.get_or_insert(("deadlineExceeded".into(), true));
         }
     }
 
     pub(crate) fn note_panic(&mut self) {
-        self.0.iter_mut().for_each(|own| own.ending = Some(("panic".into(), true)));
+        if let Some(traced) = &mut self.0 {
+            traced.ending = Some(("panic".into(), true));
+        }
     }
 }
 

@@ -53,9 +53,10 @@ impl Plugin for Api {
             .strict(true)
             .max_selection_depth(5)
             // Each subscriber reads each new post for itself, so streams are load on the database.
-            .max_streams(2_000)
-            // An answer takes twice its size while it is made, and the blog is meant to fit in 256 MB.
+            .max_streams(1_000)
+            // The blog is meant to fit in 256 MB.
             .answer_limit(32 << 20)
+            .stream_input_limit(10 << 20)
             .opentelemetry(true);
         let implementation = blog::implement(functions)
             .policies(|ctx: &Ctx| policies(ctx.caller.0))

@@ -118,19 +118,13 @@ impl Writer {
                         None => usual.push(value.to_json()),
                     }
                 }
-                return Ok(dialect
-                    .is_in(kind, column.clone(), &usual.into())
-                    .or(column.is_in(literals)));
+                return Ok(dialect.is_in(kind, column.clone(), usual).or(column.is_in(literals)));
             }
             Test::OneOf(only) if only.len() == 1 => {
                 return Ok(dialect.equals(kind, column, bind(&only[0])));
             }
             Test::OneOf(values) => {
-                return Ok(dialect.is_in(
-                    kind,
-                    column,
-                    &values.iter().map(Scalar::to_json).collect(),
-                ));
+                return Ok(dialect.is_in(kind, column, values.iter().map(Scalar::to_json)));
             }
             Test::Matches(pattern) => return Ok(crate::pattern::matches(dialect, column, pattern)),
             Test::Beyond(Ordering::Less, bound) => (BinOper::SmallerThan, bound),

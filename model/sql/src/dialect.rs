@@ -2,6 +2,7 @@
 
 use rietveld_model::schema::entity::ValueKind;
 use sea_query::{BinOper, Expr, ExprTrait, Func, FunctionCall, SelectStatement};
+use serde::Serializer as _;
 use serde_json::Value;
 
 /// Every `match` on it names each database, so that adding one is a compile error at each place where they
@@ -26,6 +27,15 @@ impl Dialect {
         match self {
             Self::Sqlite => "sqlite",
             Self::Postgres => "postgresql",
+        }
+    }
+
+    /// How many waiting rows to take at once, before reading them.
+    pub(crate) fn rows_per_burst(self) -> usize {
+        match self {
+            // Taken one by one from a full buffer, each row would wake SQLite's thread.
+            Self::Sqlite => 32,
+            Self::Postgres => 1,
         }
     }
 
@@ -139,7 +149,13 @@ impl Dialect {
     }
 
     /// The list is one bound JSON text, so its length meets no limit on parameters.
-    pub(crate) fn is_in(self, kind: ValueKind, column: Expr, values: &Value) -> Expr {
+    pub(crate) fn is_in(
+        self,
+        kind: ValueKind,
+        column: Expr,
+        values: impl IntoIterator<Item = Value>,
+    ) -> Expr {
+        let values = &json_list(values);
         let list = |item: Expr| {
             SelectStatement::new().expr(item).from_function(self.each(values, true), "list").take()
         };
@@ -151,8 +167,8 @@ impl Dialect {
     }
 
     /// A table with a row for each item of a JSON list, in its column `value`.
-    pub(crate) fn each(self, list: &Value, of_scalars: bool) -> FunctionCall {
-        let text = Expr::val(list.to_string());
+    pub(crate) fn each(self, list: &str, of_scalars: bool) -> FunctionCall {
+        let text = Expr::val(list);
         match (self, of_scalars) {
             (Self::Sqlite, _) => Func::cust("json_each").arg(text),
             (Self::Postgres, true) => {
@@ -163,4 +179,12 @@ impl Dialect {
             }
         }
     }
+}
+
+/// Writes each value as it comes, since a long list of `Value`s takes ten times the memory of its text.
+fn json_list(values: impl IntoIterator<Item = Value>) -> String {
+    let mut text = Vec::new();
+    // A `Value` always has a JSON form, and that is UTF-8.
+    let _ = serde_json::Serializer::new(&mut text).collect_seq(values);
+    String::from_utf8(text).unwrap_or_default()
 }

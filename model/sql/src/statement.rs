@@ -59,7 +59,7 @@ pub(crate) fn below<'q>(
     let parent = |index: usize| Expr::cust(format!("parent.value ->> {index}"));
     let is_near = |index: usize, far| dialect.equals(keys[index].kind(), far, parent(index + 1));
     let mut select = SelectStatement::new();
-    select.from_function(dialect.each(parents, false), "parent");
+    select.from_function(dialect.each(&parents.to_string(), false), "parent");
 
     // A parent can have been hidden since its own statement, and have got rows after that.
     let admitted = deferred.above.may_follow(deferred.when);

@@ -19,7 +19,7 @@ from budgets.runtimes import OK, Client, envelope, exchange, read_message, read_
 from budgets.trial import Trials, require
 from budgets.websocket import WebSocket
 
-MOST_STREAMS = 2000
+MOST_STREAMS = 1000
 PER_SOCKET = 100
 SUBSCRIPTION = "subscription($where: CommentWhereInput) {newPosts {body comments(where: $where) {id}}}"
 
@@ -123,7 +123,7 @@ def too_large(subscribe: Subscribe, blog: Server) -> str:
     with contextlib.ExitStack() as stack:
         subscribers = Subscribers(stack)
         subscribe(blog, subscribers, 20, {"id": {"in": list(range(content.POSTS, content.POSTS + 130_000))}})
-        counts = require_refusals(subscribers, f"limit of {32 << 20} bytes")
+        counts = require_refusals(subscribers, f"limit of {10 << 20} bytes")
         refused = len(subscribers.refusals)
         subscribe(blog, subscribers, 1, {"id": {"gt": 0}})
         require(len(subscribers.refusals) == refused, f"{counts}, and a small one was refused too")
