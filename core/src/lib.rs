@@ -213,9 +213,11 @@ pub mod runtime {
         pub use rietveld_model::schema::entity::Paging;
     }
 
-    /// The interface through which [a store of your own](store::open) answers a whole query.
+    /// The interface through which [a store of your own](store::trust_my_store) answers a whole query.
     pub mod store {
-        pub use rietveld_model::rows::store::{CurrentRequest, only_first, open, request};
+        pub use rietveld_model::rows::store::{
+            CurrentRequest, only_first, request, trust_my_store,
+        };
         pub use rietveld_model::rows::{RowValue, RowsBuilder};
     }
 

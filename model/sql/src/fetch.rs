@@ -3,7 +3,7 @@
 use futures_util::future::BoxFuture;
 use rietveld_model::query::{Query, RetrieveError};
 use rietveld_model::rows::RowsBuilder;
-use rietveld_model::rows::store::open;
+use rietveld_model::rows::store::trust_my_store;
 use rietveld_model::rows::{Retrieve, Rows};
 use rietveld_model::schema::entity::Entity;
 
@@ -19,7 +19,7 @@ use crate::{SqlConnection, statement};
 /// `REPEATABLE READ`. The rules hold either way.
 ///
 /// On SQLite, dropping the future stops the running statement. On PostgreSQL that takes a second
-/// connection, which only a `Db` can open.
+/// connection, which only a `Db` can trust_my_store.
 pub async fn fetch_in<E: Entity, C: SqlConnection>(
     connection: &mut C,
     retrieve: Retrieve<E>,
@@ -32,7 +32,7 @@ pub(crate) async fn fetch<E: Entity, C: SqlConnection>(
     session: &mut Session<'_, C>,
     retrieve: &Retrieve<E>,
 ) -> Sql<Rows<E>> {
-    let (query, mut builder) = open(retrieve);
+    let (query, mut builder) = trust_my_store(retrieve);
     let (statement, layout) = statement::top(C::DIALECT, query)?;
     let mut reader = Reader::new(&layout, &mut builder, 1);
     let take = query.take.and_then(|take| usize::try_from(take).ok()).unwrap_or(usize::MAX);

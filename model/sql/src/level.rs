@@ -28,6 +28,8 @@ pub(crate) struct Level {
 #[derive(Clone, Copy)]
 enum Cell {
     Value(RowValue),
+    /// A relation, or its count, that the caller may not read on this row.
+    Withheld,
     Joined,
     /// An index into `below`, and the row's number as a parent there, unless its key is null.
     Deferred(usize, Option<usize>),
@@ -90,7 +92,7 @@ impl<'a, 'q> Reader<'a, 'q> {
         rows.push(self.level.cells.len());
         self.values.resize(row.width(), RowValue::MISSING);
         self.leaves(query, &self.layout.leaves, index, row)?;
-        self.builder.count_row()
+        self.builder.charge_row()
     }
 
     /// The cursor of a row that stands at `index` in its list.
@@ -134,7 +136,7 @@ impl<'a, 'q> Reader<'a, 'q> {
                 Leaf::Joined { choice, .. } | Leaf::Deferred { choice, .. }
                     if chosen(*choice, row)?.is_none() =>
                 {
-                    Cell::Value(RowValue::WITHHELD)
+                    Cell::Withheld
                 }
                 Leaf::Joined { found, .. } if matches!(row.read(*found)?, Stored::Null) => {
                     Cell::Value(RowValue::NULL)
@@ -224,9 +226,10 @@ impl Level {
                 continue;
             }
             match (cells.next().copied(), item) {
-                (Some(Cell::Value(value)), Item::Count(..)) if value.is_withheld() => {
+                (Some(Cell::Withheld), Item::Count(..)) => {
                     builder.place(RowValue::integer(0));
                 }
+                (Some(Cell::Withheld), _) => builder.place(RowValue::WITHHELD),
                 (Some(Cell::Value(value)), _) => builder.place(value),
                 (Some(Cell::Joined), Item::Related(_, _, query)) => {
                     builder.row(|builder| self.place_items(&query.items, cells, builder))?;

@@ -31,7 +31,7 @@ pub(crate) async fn request_turn(
 
 /// Waits until subscriptions have less than half of the pool. One event can wake thousands of them,
 /// and other calls would queue behind them all.
-async fn subscription_turn<D: Database>(pool: &Pool<D>) -> Option<OwnedSemaphorePermit> {
+async fn subscription_turn<D: Database>(pool: &Pool<D>) -> Sql<OwnedSemaphorePermit> {
     /// By the address of a pool's options, since a program may make a new `Db` for each call. An entry
     /// is alive only while a fetch uses it, and with it the pool.
     static TURNS: Mutex<BTreeMap<usize, Weak<Semaphore>>> = Mutex::new(BTreeMap::new());
@@ -39,7 +39,8 @@ async fn subscription_turn<D: Database>(pool: &Pool<D>) -> Option<OwnedSemaphore
     let address = std::ptr::from_ref(pool.options()).addr();
     let semaphore = {
         let mut turns = TURNS.lock().unwrap_or_else(PoisonError::into_inner);
-        turns.get(&address).and_then(Weak::upgrade).unwrap_or_else(|| {
+        let known = turns.get(&address).and_then(Weak::upgrade);
+        known.filter(|semaphore| !semaphore.is_closed()).unwrap_or_else(|| {
             let half = (pool.options().get_max_connections() / 2).max(1);
             let semaphore = Arc::new(Semaphore::new(half as usize));
             turns.retain(|_, other| other.strong_count() > 0);
@@ -47,7 +48,7 @@ async fn subscription_turn<D: Database>(pool: &Pool<D>) -> Option<OwnedSemaphore
             semaphore
         })
     };
-    semaphore.acquire_owned().await.ok()
+    semaphore.acquire_owned().await.map_err(|_| read_error(sqlx::Error::PoolTimedOut))
 }
 
 /// The connection, and for a subscription its turn.
@@ -58,7 +59,7 @@ pub(crate) async fn acquire<D: Database>(
     let Some(request) = request else {
         return Ok((pool.acquire().await.map_err(read_error)?, None));
     };
-    let turn = if request.is_subscription() { subscription_turn(pool).await } else { None };
+    let turn = if request.is_subscription() { Some(subscription_turn(pool).await?) } else { None };
     request.check()?;
     // sqlx waits as long as a call does by default, and the caller would hear only of its deadline.
     let patience = request.deadline() / 2;
@@ -70,6 +71,10 @@ pub(crate) async fn acquire<D: Database>(
         } else {
             pool.acquire().await
         };
+    if let (Err(sqlx::Error::PoolTimedOut), Some(turn)) = (&connection, &turn) {
+        // Those behind this one have waited as long, and would each wait again.
+        turn.semaphore().close();
+    }
     Ok((connection.map_err(read_error)?, turn))
 }
 

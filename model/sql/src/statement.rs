@@ -62,7 +62,7 @@ pub(crate) fn below<'q>(
     select.from_function(dialect.each(&parents.to_string(), false), "parent");
 
     // A parent can have been hidden since its own statement, and have got rows after that.
-    let admitted = deferred.above.may_follow(deferred.when);
+    let admitted = deferred.above.parent_condition(deferred.when);
     if !admitted.is_true() && !matches!(link, Link::Holds(_)) {
         let again = writer.source(entity, Reach::Distinct);
         let mut found = again.select();

@@ -224,6 +224,8 @@ impl ser::SerializeMap for Object {
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), Error> {
         self.key = match self.inner.present(key)? {
             Value::String(text) => text,
+            // An `f32`, or an integer beyond 64 bits, keeps its own text.
+            Value::Number(number) if number.is_f64() => serde_json::to_string(key)?,
             scalar @ (Value::Number(_) | Value::Bool(_)) => scalar.to_string(),
             _ => return Err(Error::custom("a map's key is not a string")),
         };
@@ -324,6 +326,11 @@ mod tests {
     fn an_absent_field_is_left_out_and_what_has_no_json_form_is_refused() {
         assert_eq!(to_plain_value(&BTreeMap::from([("gone", Absent)])), Some(json!({})));
         assert_eq!(to_plain_value(&0.1_f32), Some(json!(0.1)));
+        let wide_keys = BTreeMap::from([(1_u128 << 64, 1), ((1 << 64) + 1, 2)]);
+        assert_eq!(
+            to_plain_value(&wide_keys),
+            Some(json!({"18446744073709551616": 1, "18446744073709551617": 2}))
+        );
         assert_eq!(to_plain_value(&[Absent]), None);
         assert_eq!(to_plain_value(&[f64::NAN]), None);
         assert_eq!(to_plain_value(&BTreeMap::from([((1, 2), 3)])), None);

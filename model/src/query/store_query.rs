@@ -109,6 +109,9 @@ impl Query {
     }
 
     /// The cursor of the page's row at `index`, which has these values for the terms of `order`.
+    ///
+    /// A caller can read a cursor. So pass each term's value, which for a `Term::Masked` is null
+    /// where its condition fails, and not the stored one.
     pub fn cursor(&self, index: usize, values: Vec<Value>) -> Option<String> {
         Some(self.cursors.as_ref()?.write(self.skip.saturating_add(index as u64 + 1), values))
     }
@@ -116,7 +119,7 @@ impl Query {
     /// What the rules require of one of its rows before a caller may follow a relation from it. `when`
     /// is the condition of the relation's item. A store that reads the relation later than the row
     /// checks this again, since the row may have been hidden in between.
-    pub fn may_follow(&self, when: &Condition) -> Condition {
+    pub fn parent_condition(&self, when: &Condition) -> Condition {
         Condition::all([self.admitted.clone(), when.clone()])
     }
 

@@ -1,6 +1,7 @@
 //! How a store hands its rows over: one value for each item of the query, in order.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use serde_json::Value;
 
@@ -20,7 +21,7 @@ use crate::schema::entity::Entity;
 /// | for this item | place |
 /// |---|---|
 /// | `Value` | what the first view whose condition holds [shows](crate::query::View::show), or else [`WITHHELD`](RowValue::WITHHELD) |
-/// | `Related` | a [`list`](Self::list) of rows, or for a to-one relation a [`row`](Self::row) or [`NULL`](RowValue::NULL); `WITHHELD` where its condition fails |
+/// | `Related` | a [`list`](Self::list) of rows, or for a to-one relation a [`row`](Self::row) or [`NULL`](RowValue::NULL); `WITHHELD` where its condition fails. The rows have to meet the inner query's filter, for a to-one relation too. |
 /// | `Count` | an [integer](RowValue::integer), which is 0 where its first condition fails |
 /// | `Cursor` | the text of [`Query::cursor`] |
 /// | `Group` | a [`group`](Self::group) of its items |
@@ -31,6 +32,10 @@ pub struct RowsBuilder {
     arrived: usize,
     /// The bytes of the values in all their places.
     placed: usize,
+    /// Tells its values from those of other builders. It is never 0.
+    id: u32,
+    /// Why the rows can no longer be right.
+    fault: Option<&'static str>,
 }
 
 opaque_debug::implement!(RowsBuilder);
@@ -41,23 +46,20 @@ opaque_debug::implement!(RowValue);
 pub struct RowValue {
     token: Token,
     bytes: u32,
+    /// The id of the builder that keeps it, or 0 if it fits any.
+    builder: u32,
 }
 
 impl RowValue {
     /// The caller may not read it on this row.
     pub const WITHHELD: Self = Self::of(Token::Withheld);
-    /// It was selected, and there is none.
+    /// The store cannot give what was selected. The output check then fails the call, and names the field.
     pub const MISSING: Self = Self::of(Token::Missing);
     /// A null, or a to-one relation with no row.
     pub const NULL: Self = Self::of(Token::Null);
 
     const fn of(token: Token) -> Self {
-        Self { token, bytes: 0 }
-    }
-
-    /// Whether it is [`WITHHELD`](Self::WITHHELD).
-    pub fn is_withheld(self) -> bool {
-        matches!(self.token, Token::Withheld)
+        Self { token, bytes: 0, builder: 0 }
     }
 
     /// An integer takes no room in the builder.
@@ -68,7 +70,15 @@ impl RowValue {
 
 impl RowsBuilder {
     pub(super) fn new(query: Arc<Query>) -> Self {
-        Self { buffer: RowBuffer::new(query.budget.as_ref()), query, arrived: 0, placed: 0 }
+        static NEXT_ID: AtomicU32 = AtomicU32::new(0);
+        Self {
+            buffer: RowBuffer::new(query.budget.as_ref()),
+            query,
+            arrived: 0,
+            placed: 0,
+            id: NEXT_ID.fetch_add(2, Ordering::Relaxed) | 1,
+            fault: None,
+        }
     }
 
     /// Keeps a text, to [place](Self::place) it once or many times.
@@ -88,12 +98,13 @@ impl RowsBuilder {
         RowValue {
             token,
             bytes: (self.buffer.value_bytes() - before).try_into().unwrap_or(u32::MAX),
+            builder: self.id,
         }
     }
 
     /// Counts a row whose values have been kept, and fails once the request is over its budget.
     /// It returns the bytes that are kept so far.
-    pub fn count_row(&mut self) -> Result<usize, RetrieveError> {
+    pub fn charge_row(&mut self) -> Result<usize, RetrieveError> {
         self.arrived += 1;
         let bytes = self.buffer.value_bytes() + self.arrived;
         self.buffer.report_if_due(bytes, self.arrived)?;
@@ -102,6 +113,9 @@ impl RowsBuilder {
 
     /// Places a value in the open row.
     pub fn place(&mut self, value: RowValue) {
+        if value.builder != self.id && value.builder != 0 {
+            self.fault = Some("the store placed a value that another builder has kept");
+        }
         self.placed = self.placed.saturating_add(value.bytes as usize);
         self.buffer.add(value.token);
     }
@@ -139,8 +153,15 @@ impl RowsBuilder {
     ) -> Result<(), RetrieveError> {
         let start = self.buffer.tokens.len();
         self.buffer.add(Token::Null);
-        fill(self)?;
-        self.buffer.tokens[start] = token(self.buffer.tokens.len());
+        let filled = fill(self);
+        let end = self.buffer.tokens.len();
+        match self.buffer.tokens.get_mut(start).filter(|_| filled.is_ok()) {
+            Some(placeholder) => *placeholder = token(end),
+            None => {
+                self.fault = Some("the store went on after a row, a list or a group had failed")
+            }
+        }
+        filled?;
         Ok(())
     }
 
@@ -150,13 +171,16 @@ impl RowsBuilder {
 
     /// The rows that were placed at the top level, with the page's total and its next cursor.
     ///
-    /// It fails if a row does not have one fitting value for each item, if there are more rows than
-    /// the query takes, or if a total that was asked for is missing.
+    /// It fails if a row does not have one fitting value for each item, if the top level has more
+    /// rows than it takes, or if a total that was asked for is missing.
     pub fn finish<E: Entity>(
         mut self,
         total: Option<u64>,
         next: Option<String>,
     ) -> Result<Rows<E>, RetrieveError> {
+        if let Some(fault) = self.fault {
+            return Err(RetrieveError::new(fault));
+        }
         if self.query.entity != E::info() {
             return Err(RetrieveError::new("the builder is for another entity's retrieve"));
         }

@@ -53,19 +53,6 @@ fn check_items(
     if at == end { Ok(()) } else { Err(misplaced(query, "more values than the row has items")) }
 }
 
-/// A value that another builder has kept can point past this one's.
-#[inline]
-fn is_kept(buffer: &ValueBuffer, token: Token) -> bool {
-    match token {
-        Token::Withheld | Token::Missing | Token::Null | Token::Boolean(_) | Token::Integer(_) => {
-            true
-        }
-        Token::Text(start, length) => buffer.text.get(start..start + length as usize).is_some(),
-        Token::Value(index) => index < buffer.values.len(),
-        Token::List(_) | Token::Row(_) => false,
-    }
-}
-
 #[cold]
 fn wrong_kind(query: &Query, item: &Item) -> RetrieveError {
     misplaced(query, &format!("the wrong kind of value for `{}`", item.name()))

@@ -13,7 +13,7 @@ use crate::schema::entity::Entity;
 ///
 /// Unlike [`Retrieve::query`], this query can hold a [`Condition::Guarded`](crate::query::Condition::Guarded).
 /// **Nothing checks that the store applies its conditions**, and the policies are among them.
-pub fn open<E>(retrieve: &Retrieve<E>) -> (&Query, RowsBuilder) {
+pub fn trust_my_store<E>(retrieve: &Retrieve<E>) -> (&Query, RowsBuilder) {
     (&retrieve.query, RowsBuilder::new(retrieve.query.clone()))
 }
 

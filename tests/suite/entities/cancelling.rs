@@ -137,7 +137,8 @@ async fn subscriptions_leave_half_of_the_pool_to_other_calls(engine: Engine) {
 #[tokio::test]
 async fn a_sockets_long_message_waits_for_the_room_of_those_before_it() {
     let forum = Forum::new(Engine::Sqlite, 9, ENDLESS).await;
-    let site = serve(&forum.module(Options::new(), Policies::unrestricted)).await;
+    let options = Options::new().deadline(Duration::from_secs(3600));
+    let site = serve(&forum.module(options, Policies::unrestricted)).await;
     let mut socket = Socket::ready(&site, Value::Null).await;
     let padding = " ".repeat(600_000);
     until(async || forum.busy() == 0).await;
@@ -149,14 +150,33 @@ async fn a_sockets_long_message_waits_for_the_room_of_those_before_it() {
     socket.subscribe("long", &format!("{{ people {{ id }} }}{padding}")).await;
     tokio::time::timeout(Duration::from_millis(500), socket.next()).await.unwrap_err();
 
-    let mut other = Socket::ready(&site, Value::Null).await;
+    socket.send(json!({"id": "endless", "type": "complete"})).await;
+    assert_eq!(socket.next().await["id"], "long");
+    until(async || forum.busy() == 0).await;
+
     for id in ["first", "second"] {
-        other.subscribe(id, &format!("{{ people {{ id }} }}{padding}")).await;
+        socket.subscribe(id, &format!("{{ posts {{ id }} }}{padding}")).await;
     }
-    let mut completed = 0;
-    while completed < 2 {
-        completed += usize::from(other.next().await["type"] == "complete");
-    }
+    until(async || forum.busy() == 1).await;
+    drop(socket);
+    until(async || forum.busy() == 0).await;
+}
+
+#[tokio::test]
+async fn subscriptions_that_wait_for_a_full_pool_fail_together() {
+    let forum = Forum::new(Engine::Sqlite, 1, "").await;
+    let Forum::Sqlite(pool, _) = &forum else { unreachable!() };
+    let _taken = pool.acquire().await.unwrap();
+    let module =
+        forum.module(Options::new().deadline(Duration::from_secs(2)), Policies::unrestricted);
+    let fails = async |_| {
+        let anonymous = rietveld::Credentials::anonymous();
+        let mut items = module.subscribe(api::Repeat, anonymous, 1).await.ok().unwrap();
+        items.next().await.unwrap().is_err()
+    };
+    // One after another, they would take 300 seconds.
+    let all = tokio::time::timeout(Duration::from_secs(60), join_all((0..300).map(fails)));
+    assert_eq!(all.await.unwrap(), [true; 300]);
 }
 
 /// A call can be given up just as its statement ends.

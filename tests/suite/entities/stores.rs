@@ -31,7 +31,7 @@ type Store = fn(&Query, &mut RowsBuilder) -> Result<(), RetrieveError>;
 
 fn module(place: Store) -> Module<Credentials> {
     let numbers = async move |retrieve: Retrieve<Number>| {
-        let (query, mut builder) = store::open(&retrieve);
+        let (query, mut builder) = store::trust_my_store(&retrieve);
         place(query, &mut builder)?;
         Ok(builder.finish(None, None)?)
     };
@@ -84,7 +84,17 @@ async fn a_store_that_misplaces_a_value_fails_the_call_and_the_log_says_how() {
             Ok(())
         })
     }
-    let cases: [(Store, Value, &str); 6] = [
+    let cases: [(Store, Value, &str); 7] = [
+        (
+            |_, builder| {
+                builder.row(|builder| {
+                    let _ = builder.list(|_| Err(RetrieveError::new("ignored")));
+                    Ok(())
+                })
+            },
+            json!({"select": {"multiples": true}}),
+            "went on after a row, a list or a group had failed",
+        ),
         (|_, builder| row(builder, 1), Value::Null, "nothing for `name`"),
         (|_, builder| row(builder, 3), Value::Null, "more values than the row has items"),
         (
@@ -105,4 +115,23 @@ async fn a_store_that_misplaces_a_value_fails_the_call_and_the_log_says_how() {
         assert_eq!(ask(&module(store), "numbers", retrieve).await.unwrap_err(), "internal");
         assert!(log.text().contains(cause), "{cause}: {}", log.text());
     }
+}
+
+#[tokio::test]
+async fn a_value_that_another_builder_has_kept_is_not_sent() {
+    let numbers = async |retrieve: Retrieve<Number>| {
+        let foreign = store::trust_my_store(&retrieve).1.keep_text("four");
+        let (_, mut builder) = store::trust_my_store(&retrieve);
+        builder.keep_text("a secret");
+        builder.row(|builder| {
+            builder.place(RowValue::integer(4));
+            builder.place(foreign);
+            Ok(())
+        })?;
+        Ok(builder.finish(None, None)?)
+    };
+    let module = arithmetic::implement(arithmetic::Functions { numbers: handler(numbers) });
+    let log = Log::capture();
+    module.build().unwrap().call_json("numbers", (), Value::Null).await.unwrap_err();
+    assert!(log.text().contains("another builder has kept"), "{}", log.text());
 }

@@ -25,7 +25,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::Frame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
 use tokio_tungstenite::tungstenite::{self, Bytes, Message, Utf8Bytes};
 
-use super::inbox::{Inbox, Room};
+use super::inbox::{Inbox, Incoming, Room};
 use crate::errors::{Rejection, entry};
 use crate::execute::Executor;
 use crate::offload::{Permit, run_with};
@@ -113,16 +113,22 @@ impl Session {
                     }
                     text.into()
                 }
-                (received, room) = inbox.next(socket) => match received? {
-                    Ok(Message::Text(text)) => match self.receive(text, room).await {
+                incoming = inbox.next(socket) => match incoming {
+                    Incoming::Text(text, room) => match self.receive(text, room).await {
                         Ok(Some(reply)) => reply.to_string().into(),
                         Ok(None) => continue,
                         Err(close) => return Some(close),
                     },
-                    Ok(Message::Binary(_)) => return Some(MALFORMED),
-                    Err(tungstenite::Error::Capacity(_)) => return Some(Close(1009, "The message is over the limit")),
-                    Ok(Message::Close(_)) | Err(_) => return None,
-                    Ok(_) => continue,
+                    Incoming::Completed(id) => {
+                        self.complete(&id);
+                        continue;
+                    }
+                    Incoming::Other(received) => match received? {
+                        Ok(Message::Binary(_)) => return Some(MALFORMED),
+                        Err(tungstenite::Error::Capacity(_)) => return Some(Close(1009, "The message is over the limit")),
+                        Ok(Message::Close(_)) | Err(_) => return None,
+                        Ok(_) => continue,
+                    },
                 },
             };
             timeout(SEND_TIMEOUT, send(socket, reply)).await.ok()?.ok()?;
@@ -172,12 +178,7 @@ impl Session {
                 Ok(Some(json!({"type": "connection_ack"})))
             }
             (Some("complete"), Some(id), _) => {
-                if let Some((kind, handle)) = self.running.get(id)
-                    && *kind != FunctionKind::Mutation
-                {
-                    handle.abort();
-                    self.running.remove(id);
-                }
+                self.complete(id);
                 Ok(None)
             }
             (Some("ping"), ..) => Ok(Some(json!({"type": "pong"}))),
@@ -208,6 +209,15 @@ impl Session {
                 self.executor.hooks.message.iter().try_for_each(|hook| hook(head, message));
         });
         hook_result
+    }
+
+    fn complete(&mut self, id: &str) {
+        if let Some((kind, handle)) = self.running.get(id)
+            && *kind != FunctionKind::Mutation
+        {
+            handle.abort();
+            self.running.remove(id);
+        }
     }
 
     async fn start(
