@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use futures_util::StreamExt;
+use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
 use rietveld_model::query::RetrieveError;
 use rietveld_model::schema::entity::EntityInfo;
@@ -151,26 +151,21 @@ impl<'a, C: Run> Session<'a, C> {
         *self.running =
             Some(statement.sql[..telling.map_or(statement.sql.len(), |(at, _)| at)].into());
         let is_sensitive = statement.is_sensitive;
-        let mut rows = self.connection.rows(statement).ready_chunks(C::DIALECT.rows_per_burst());
+        let mut rows = self.connection.rows(statement);
         let mut count = 0;
         let mut bytes_at_last_turn = 0;
-        let mut ended = Ok(());
-        'rows: while let Some(burst) = rows.next().await {
-            for row in burst {
-                let bytes = match row {
-                    Ok(row) => each(&row)?,
-                    Err(error) => {
-                        ended = Err(error);
-                        break 'rows;
-                    }
-                };
-                count += 1;
-                if count % ROWS_PER_TURN == 0 || bytes > bytes_at_last_turn + BYTES_PER_TURN {
-                    bytes_at_last_turn = bytes;
-                    tokio::task::yield_now().await;
-                }
+        let ended = loop {
+            let bytes = match rows.try_next().await {
+                Ok(Some(row)) => each(&row)?,
+                Ok(None) => break Ok(()),
+                Err(error) => break Err(error),
+            };
+            count += 1;
+            if count % ROWS_PER_TURN == 0 || bytes > bytes_at_last_turn + BYTES_PER_TURN {
+                bytes_at_last_turn = bytes;
+                tokio::task::yield_now().await;
             }
-        }
+        };
         *self.running = None;
         if let Err(error) = ended {
             trace::record_failure(span, &error);

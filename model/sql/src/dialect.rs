@@ -30,15 +30,6 @@ impl Dialect {
         }
     }
 
-    /// How many waiting rows to take at once, before reading them.
-    pub(crate) fn rows_per_burst(self) -> usize {
-        match self {
-            // Taken one by one from a full buffer, each row would wake SQLite's thread.
-            Self::Sqlite => 32,
-            Self::Postgres => 1,
-        }
-    }
-
     /// Whether its planner runs a correlated subquery as it is written, and never as a join.
     pub(crate) fn needs_help_with_subqueries(self) -> bool {
         match self {

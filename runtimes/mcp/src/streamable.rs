@@ -13,6 +13,7 @@ use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, ORIGIN};
 use http::request::Parts;
 use http_body_util::{BodyExt, Full};
 use rietveld::runtime::decode::to_utf8;
+use rietveld::runtime::offload;
 use rietveld::runtime::{Answer, Call};
 use rietveld::{Error, ErrorKind};
 use rietveld_http::Bytes;
@@ -27,6 +28,9 @@ use serde_json::json;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::registry::{Caller, Handler, Tool, ToolRegistry, describe_call};
+
+/// A byte to parse counts as so many bytes of an answer, so a body over 64 KiB leaves the worker thread.
+const PARSING_COST: usize = 16;
 
 struct HttpTransport {
     service: StreamableHttpService<Handler<HttpCaller>, NeverSessionManager>,
@@ -117,12 +121,18 @@ impl HttpTransport {
         head.headers.remove(CONTENT_ENCODING);
         head.headers.remove(CONTENT_LENGTH);
         head.extensions.insert(sender);
+        let cost = body.len().saturating_mul(PARSING_COST);
+        let service = self.service.clone();
+        let mut handling = Box::pin(async move {
+            service.handle(http::Request::from_parts(head, Full::new(body))).await
+        });
         let mut response = pin!(async {
-            let (head, body) = self
-                .service
-                .handle(http::Request::from_parts(head, Full::new(body)))
-                .await
-                .into_parts();
+            // rmcp parses the whole body in its first poll.
+            let first_poll = move || ((&mut handling).now_or_never(), handling);
+            let (head, body) = match offload(cost, first_poll).await {
+                (Some(response), _) => response.into_parts(),
+                (None, handling) => handling.await.into_parts(),
+            };
             let Ok(body) = body.collect().await;
             Response::from_parts(head, Body::new(body.to_bytes()))
         });

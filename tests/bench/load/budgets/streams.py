@@ -62,9 +62,12 @@ def next_item(socket: WebSocket) -> object:
     return value["newPosts"] if code == OK else code
 
 
-def refusals_so_far(socket: WebSocket) -> Iterator[tuple[str, Any]]:
-    """Nothing acknowledges a subscription, so this waits for the answer to a query that is sent after them."""
-    socket.send({"id": "last", "type": "subscribe", "payload": {"query": "{post(id: 2) {id}}"}})
+def refusals_so_far(socket: WebSocket, length: int) -> Iterator[tuple[str, Any]]:
+    """Nothing acknowledges a subscription, so this waits for the answer to a query that is sent after them.
+
+    A message as long as theirs waits for them to start.
+    """
+    socket.send({"id": "last", "type": "subscribe", "payload": {"query": "{post(id: 2) {id}}".ljust(length)}})
     while (message := socket.receive())["id"] != "last" or message["type"] == "next":
         if message["id"] != "last":
             yield read_message(message)
@@ -79,7 +82,7 @@ def over_websockets(blog: Server, subscribers: Subscribers, count: int, where: J
         ids = range(start, min(start + PER_SOCKET - 1, count))
         for id in ids:
             socket.send({"id": str(id), "type": "subscribe", "payload": payload})
-        refusals = list(refusals_so_far(socket))
+        refusals = list(refusals_so_far(socket, len(json.dumps(payload, separators=(",", ":")))))
         subscribers.refusals += refusals
         subscribers.readers += [functools.partial(next_item, socket)] * (len(ids) - len(refusals))
 

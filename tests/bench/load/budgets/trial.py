@@ -15,6 +15,8 @@ from budgets.databases import Database, Postgres
 from budgets.watchers import Samples, Watcher, probe_of, read_a_page
 
 MEMORY_CAP = 256_000_000
+# As docs/production.md advises. Without them, glibc keeps freed memory in an arena for each thread.
+ALLOCATOR = ["MALLOC_ARENA_MAX=2", "MALLOC_MMAP_THRESHOLD_=1048576"]
 READER_P99 = 0.250
 WORKER_KEPT = 0.050
 IDLE_WITHIN = 2.0
@@ -57,7 +59,7 @@ class Trials:
         self.stack.close()
         if isinstance(self.database, Postgres):
             self.database.end_statements()
-        variables = ["TOKIO_WORKER_THREADS=1", f"RUST_LOG={os.environ.get('RUST_LOG', 'error')}"]
+        variables = [*ALLOCATOR, "TOKIO_WORKER_THREADS=1", f"RUST_LOG={os.environ.get('RUST_LOG', 'error')}"]
         blog = [str(BINARIES / "blog"), "--no-demo", "--database", self.database.url, "--port"]
         self.blog = self.stack.enter_context(running("env", *variables, "prlimit", f"--data={MEMORY_CAP}", *blog))
         self.reader = self.stack.enter_context(contextlib.closing(Watcher(self.blog, read_a_page, 0.01)))
