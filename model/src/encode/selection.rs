@@ -61,7 +61,7 @@ impl Selected {
         Self::new(key, Origin::Group(members))
     }
 
-    /// Gives a relation or a count the call's [arguments](crate::retrieve::RawRetrieve) at `index`.
+    /// Gives a relation or a count the call's [arguments](crate::query::RawRetrieve) at `index`.
     #[must_use]
     pub fn arguments(self, index: usize) -> Self {
         Self { arguments: Some(index), ..self }
