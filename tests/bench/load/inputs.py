@@ -28,7 +28,8 @@ GROWING: dict[str, tuple[int, Callable[[int], Request]]] = {
 
 
 def capped(*command: str | Path) -> contextlib.AbstractContextManager[Server]:
-    return running("prlimit", "--data=256000000", *command)
+    # Long inputs are read on a second thread. Near the cap, an arena of its own cannot grow, and malloc crawls.
+    return running("env", "MALLOC_ARENA_MAX=1", "prlimit", "--data=256000000", *command)
 
 
 def refuse_each(server: Server, blog: Server) -> None:
