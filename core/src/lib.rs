@@ -149,13 +149,21 @@ pub use rietveld_macros::Failure;
 /// | a value, a to-one | `column = "…"` | Its column, or its foreign key's columns. |
 /// | a relation | `inverse = field` | The target's relation that leads back. |
 /// | a to-many | `through`, `from`, `to` | The table of a many-to-many relation, and its columns. |
+/// | a relation | `references = "…"` | The target's columns that the foreign key holds, where the database declares none and they are not the key. |
+/// | a to-many | `from_references = "…"` | This entity's columns that `from` holds, in the same way. |
+/// | the struct | `column_case = "…"` | How its default column names are written: `PascalCase`, `camelCase`, `SCREAMING_SNAKE_CASE`, `lowercase` or `UPPERCASE`. |
+/// | a field | `loose` | Its column allows more than its type does, and `Db::verify` need not warn of that. |
+/// | a value | `list_filters` | Callers can filter the list with `has`, `hasSome` and `hasEvery`. |
+/// | a value | `path_filters` | Callers can filter by a `path` inside the JSON. |
+/// | a value | `search_before_rules` | A search of it can use an index, and its time can tell of hidden rows. |
+/// | the struct | `has_next` | Its rows have `_hasNext`, which shows that a list was cut off. |
 pub use rietveld_macros::Entity;
 pub use rietveld_model::authorize::RetrieveSpec;
 pub use rietveld_model::authorize::{Access, Decision};
 pub use rietveld_model::encode::OutputCheck;
 pub use rietveld_model::policy::{Policies, Rule, RuleName, Rules};
 pub use rietveld_model::query::{Ask, Filter, Order, RetrieveError};
-pub use rietveld_model::query::{Field, Fields, Insensitive, Operand, ToMany, ToOne};
+pub use rietveld_model::query::{Field, Fields, Insensitive, JsonField, Operand, ToMany, ToOne};
 pub use rietveld_model::rows::{PageInfo, Retrieve, Row, Rows};
 pub use rietveld_model::schema::UnknownFields;
 pub use rietveld_model::schema::entity::Capabilities;
@@ -208,7 +216,8 @@ pub mod runtime {
     pub mod retrieve {
         pub use rietveld_model::authorize::Retriever;
         pub use rietveld_model::query::{
-            Condition, Item, Pattern, Query, RawRetrieve, Scalar, Sort, Term, Test, View,
+            Condition, Item, JsonPath, JsonStep, Pattern, Query, RawRetrieve, Scalar, Sort, Term,
+            Test, View,
         };
         pub use rietveld_model::schema::entity::Paging;
     }

@@ -13,7 +13,7 @@ use serde_json::Value;
 pub use crate::json::ValueBuffer;
 use crate::query::{Arguments, relation_grammar, value_grammar};
 use crate::schema::entity::{
-    Attribute, Entity, EntityInfo, Relation, Role, Settings, ValueKind, is_sensitive_field,
+    Attribute, Entity, EntityInfo, Relation, Role, Settings, ValueSchema, is_sensitive_field,
     wire_value,
 };
 pub use crate::schema::entity::{Primitive, Record, Records, entity_schema};
@@ -44,11 +44,13 @@ where
         role: Role::Value,
         nullable,
         kind: OnceLock::new(),
-        classify: ValueKind::of::<T>,
+        schema: OnceLock::new(),
+        generate_schema: ValueSchema::of::<T>,
+        type_name: std::any::type_name::<T>(),
         is_sensitive: OnceLock::new(),
         find_sensitive: |_| false,
         normalise: |value, exact| wire_value(&serde_json::from_value::<T>(value).ok()?, exact),
-        grammar: value_grammar::<T>(),
+        grammar: value_grammar::<T>(&settings),
     }
 }
 

@@ -114,7 +114,14 @@ impl MockTransport {
         page.total = (retrieve["total"] == true).then_some(count);
         page.next = (end > start && end < count).then(|| end.to_string());
         (start + 1..=end)
-            .map(|number| self.row(object, retrieve, derive_seed(seed, number), number))
+            .map(|number| {
+                let mut row = self.row(object, retrieve, derive_seed(seed, number), number)?;
+                let has_next = object.fields.iter().find(|field| field.part == Some(Part::HasNext));
+                if let Some(flag) = has_next.and_then(|field| row.get_mut(&field.name)) {
+                    *flag = (number < count).into();
+                }
+                Ok(row)
+            })
             .collect()
     }
 

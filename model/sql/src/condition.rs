@@ -3,238 +3,210 @@
 //! An unknown counts as false everywhere but under `NOT`, so `IS NOT TRUE` for every negation is
 //! all that two-valued logic takes.
 
-use std::cmp::Ordering;
+use std::borrow::Cow;
 
-use rietveld_model::query::{Condition, RetrieveError, Scalar, Term, Test};
-use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
-use sea_query::{BinOper, DynIden, Expr, ExprTrait, IntoIden, SelectStatement};
-use serde_json::Value;
+use rietveld_model::query::{Condition, Scalar, Term, Test};
+use rietveld_model::schema::entity::{Attribute, ValueKind};
 
-use crate::dialect::Dialect;
-use crate::exists::Reach;
-use crate::mapping::{Link, column, link, named, table};
+use crate::column::Column;
+use crate::mapping::Link;
+use crate::syntax::{FALSE, Select, Sql, TRUE, all, any, not, only_if, unknown};
+use crate::writer::{Source, Writer};
 
-pub(crate) type Sql<T = Expr> = Result<T, RetrieveError>;
-
-/// One use of an entity's table in a statement.
-#[derive(Clone)]
-pub(crate) struct Source {
-    pub(crate) entity: &'static EntityInfo,
-    pub(crate) alias: DynIden,
-    pub(crate) reach: Reach,
+/// Where a statement finds the value of a term.
+pub(crate) struct Place<'m> {
+    pub(crate) column: &'m Column,
+    /// The value on every row, readable or not.
+    pub(crate) stored: String,
+    /// Where the term has that value.
+    pub(crate) mask: String,
+    pub(crate) source: PlaceSource,
 }
 
-impl Source {
-    pub(crate) fn column(&self, name: impl IntoIden) -> Expr {
-        Expr::col((self.alias.clone(), name.into_iden()))
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum PlaceSource {
+    OwnTable,
+    Join,
+    Subquery,
+}
+
+impl Place<'_> {
+    pub(crate) fn value(&self) -> String {
+        only_if(&self.mask, self.stored.clone())
     }
 
-    pub(crate) fn columns(&self, names: &[String]) -> Vec<Expr> {
-        names.iter().map(|name| self.column(name.clone())).collect()
+    pub(crate) fn is_plain(&self) -> bool {
+        self.mask == TRUE && self.source == PlaceSource::OwnTable
     }
 
-    pub(crate) fn key(&self) -> Vec<Expr> {
-        self.entity.key().map(|key| self.column(column(key))).collect()
-    }
-
-    pub(crate) fn select(&self) -> SelectStatement {
-        SelectStatement::new().from_as(table(self.entity), self.alias.clone()).take()
-    }
-
-    /// The columns on this side of a link.
-    pub(crate) fn near(&self, link: &Link) -> Vec<Expr> {
-        match link {
-            Link::Holds(columns) => self.columns(columns),
-            Link::HeldBy(_) | Link::Through { .. } => self.key(),
-        }
+    pub(crate) fn can_be_null(&self) -> bool {
+        !self.is_plain() || self.column.can_be_null()
     }
 }
 
-pub(crate) struct Writer {
-    pub(crate) dialect: Dialect,
-    aliases: usize,
-    /// Whether the statement reads or compares a sensitive field.
-    pub(crate) is_sensitive: bool,
-}
-
-impl Writer {
-    pub(crate) fn new(dialect: Dialect) -> Self {
-        Self { dialect, aliases: 0, is_sensitive: false }
-    }
-
-    fn alias(&mut self) -> DynIden {
-        self.aliases += 1;
-        format!("t{}", self.aliases).into_iden()
-    }
-
-    pub(crate) fn source(&mut self, entity: &'static EntityInfo, reach: Reach) -> Source {
-        Source { entity, alias: self.alias(), reach }
-    }
-
-    pub(crate) fn condition(&mut self, of: &Source, condition: &Condition) -> Sql {
+impl<'m> Writer<'m> {
+    pub(crate) fn condition(&mut self, of: &Source<'m>, condition: &Condition) -> Sql {
         Ok(match condition {
-            Condition::All(parts) => {
-                all(parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?)
-            }
+            Condition::All(parts) => all(self.conditions(of, parts.iter())?),
             Condition::Any(parts) => {
-                let parts =
-                    parts.iter().map(|part| self.condition(of, part)).collect::<Sql<Vec<_>>>()?;
-                parts.into_iter().reduce(Expr::or).unwrap_or_else(|| Expr::cust("FALSE"))
+                any(self.conditions(of, merged(parts).iter().map(AsRef::as_ref))?)
             }
             Condition::Not(inner) => match &**inner {
                 Condition::Exists(relation, below) => self.exists(of, relation, below)?.absent(),
-                _ => self.dialect.around("(?) IS NOT TRUE", self.condition(of, inner)?),
+                // An index serves this form.
+                Condition::Test(term, Test::IsNull) if term.field().kind() != ValueKind::Json => {
+                    format!("{} IS NOT NULL", self.place(of, term)?.value())
+                }
+                _ => not(&self.condition(of, inner)?),
             },
             Condition::Test(term, test) => {
-                let column = self.term(of, term)?;
-                self.test(term.field(), column, test)?
+                let place = self.place(of, term)?;
+                self.test(place.column, &place.value(), test)?
             }
             Condition::Exists(relation, inner) => self.exists(of, relation, inner)?.present(),
             Condition::Guarded(guard, inner) if guard.is_true() => self.condition(of, inner)?,
             // Only `CASE` fixes the order in which a database tests conditions.
             Condition::Guarded(guard, inner) => {
-                let is_closed = self.dialect.around("(?) IS NOT TRUE", self.condition(of, guard)?);
-                Expr::case(is_closed, Expr::cust("FALSE"))
-                    .case(self.condition(of, inner)?, Expr::cust("TRUE"))
-                    .finally(Expr::cust("FALSE"))
-                    .into()
+                let is_closed = not(&self.condition(of, guard)?);
+                let inner = self.condition(of, inner)?;
+                format!(
+                    "CASE WHEN {is_closed} THEN {FALSE} WHEN {inner} THEN {TRUE} ELSE {FALSE} END"
+                )
             }
             other => return Err(unknown(other)),
         })
     }
 
-    pub(crate) fn test(&mut self, field: &Attribute, column: Expr, test: &Test) -> Sql {
-        self.is_sensitive |= field.is_sensitive();
-        let dialect = self.dialect;
-        let kind = field.kind();
-        let (operator, bound) = match test {
-            Test::IsNull => return Ok(column.is_null()),
-            Test::OneOf(values) if values.iter().any(|value| beyond_i64(kind, value).is_some()) => {
-                let mut usual = Vec::new();
-                let mut literals = Vec::new();
-                for value in values {
-                    match beyond_i64(kind, value) {
-                        Some(literal) => literals.push(literal),
-                        None => usual.push(value.to_json()),
-                    }
-                }
-                return Ok(dialect.is_in(kind, column.clone(), usual).or(column.is_in(literals)));
-            }
-            Test::OneOf(only) if only.len() == 1 => {
-                return Ok(dialect.equals(kind, column, bind(&only[0])));
-            }
-            Test::OneOf(values) => {
-                return Ok(dialect.is_in(kind, column, values.iter().map(Scalar::to_json)));
-            }
-            Test::Matches(pattern) => return Ok(crate::pattern::matches(dialect, column, pattern)),
-            Test::Beyond(Ordering::Less, bound) => (BinOper::SmallerThan, bound),
-            Test::Beyond(_, bound) => (BinOper::GreaterThan, bound),
-            Test::AtOrBeyond(Ordering::Less, bound) => (BinOper::SmallerThanOrEqual, bound),
-            Test::AtOrBeyond(_, bound) => (BinOper::GreaterThanOrEqual, bound),
-            other => return Err(unknown(other)),
+    fn conditions<'c>(
+        &mut self,
+        of: &Source<'m>,
+        parts: impl Iterator<Item = &'c Condition>,
+    ) -> Sql<Vec<String>> {
+        parts.map(|part| self.condition(of, part)).collect()
+    }
+
+    pub(crate) fn test(&mut self, column: &Column, stored: &str, test: &Test) -> Sql {
+        self.is_sensitive |= column.field.is_sensitive();
+        self.depends_on_values |= match test {
+            Test::IsNull => false,
+            Test::OneOf(values) if values.len() <= 1 && column.is_unique => false,
+            _ => column.may_be_indexed,
         };
-        Ok(match beyond_i64(kind, bound) {
-            Some(literal) => column.binary(operator, literal),
-            None => dialect.compare(kind, column, operator, bind(bound)),
-        })
+        column.test(stored, test, self.order, &mut self.parameters)
     }
 
-    pub(crate) fn term(&mut self, of: &Source, term: &Term) -> Sql {
+    pub(crate) fn place(&mut self, of: &Source<'m>, term: &Term) -> Sql<Place<'m>> {
         self.is_sensitive |= term.field().is_sensitive();
+        let own = |column: &'m Column| Place {
+            column,
+            stored: of.column(&column.name),
+            mask: TRUE.to_owned(),
+            source: PlaceSource::OwnTable,
+        };
         Ok(match term {
-            Term::Field(field) => of.column(column(field)),
+            Term::Field(field) => own(of.table.column(field)?),
             Term::Masked(when, inner) => {
-                Expr::case(self.condition(of, when)?, self.term(of, inner)?).into()
+                let place = self.place(of, inner)?;
+                Place { mask: all([self.condition(of, when)?, place.mask]), ..place }
+            }
+            Term::Through(relation, inner)
+                if let Some(column) = held_column(of.table.link(relation)?.1, inner) =>
+            {
+                own(column)
+            }
+            Term::Through(relation, inner) if let Some(target) = self.joined(of, relation) => {
+                let place = self.place(&target, inner)?;
+                let source = if place.source == PlaceSource::OwnTable {
+                    PlaceSource::Join
+                } else {
+                    place.source
+                };
+                Place { source, ..place }
             }
             Term::Through(relation, inner) => {
-                let (target, mut select) = self.related(of, relation)?;
-                select.expr(self.term(&target, inner)?).take().into()
+                let (target, belongs) = self.related(of, relation)?;
+                let place = self.place(&target, inner)?;
+                let mut select = target.select().column(place.value());
+                select.filter(belongs);
+                // Where several rows hold the foreign key, the first is the one that is selected.
+                if matches!(of.table.link(relation)?.1, Link::HeldBy(key) if !key.is_held_once) {
+                    select.order = self.key_order(&target)?;
+                    select.paging.push_str(" LIMIT 1");
+                }
+                Place {
+                    stored: format!("({select})"),
+                    mask: TRUE.to_owned(),
+                    source: PlaceSource::Subquery,
+                    ..place
+                }
             }
             other => return Err(unknown(other)),
         })
     }
 
-    /// `FROM` the rows of a relation that meet a condition, for one row of `of`.
+    fn key_order(&self, of: &Source<'m>) -> Sql<Vec<String>> {
+        let mut keys = Vec::new();
+        for key in of.table.entity.key() {
+            let column = of.table.column(key)?;
+            keys.extend(column.sort_keys(&of.column(&column.name), self.order)?);
+        }
+        Ok(keys)
+    }
+
+    /// The rows of a relation that meet a condition, for one row of `of`.
     pub(crate) fn matching(
         &mut self,
-        of: &Source,
+        of: &Source<'m>,
         relation: &Attribute,
         condition: &Condition,
-    ) -> Sql<SelectStatement> {
-        let (target, mut select) = self.related(of, relation)?;
-        self.narrow(&mut select, &target, condition)?;
+    ) -> Sql<Select> {
+        let (target, belongs) = self.related(of, relation)?;
+        let mut select = target.select();
+        select.filter(belongs);
+        select.filter(self.condition(&target, condition)?);
         Ok(select)
     }
+}
 
-    pub(crate) fn narrow(
-        &mut self,
-        select: &mut SelectStatement,
-        of: &Source,
-        condition: &Condition,
-    ) -> Sql<()> {
-        if !condition.is_true() {
-            select.and_where(self.condition(of, condition)?);
-        }
-        Ok(())
-    }
+/// The foreign key's column, if it holds just the value that `term` has in the row that it refers to.
+pub(crate) fn held_column<'m>(link: &'m Link, term: &Term) -> Option<&'m Column> {
+    let (Link::Holds(key), Term::Field(field)) = (link, term) else { return None };
+    key.shortcut.as_deref().filter(|column| column.field == *field)
+}
 
-    fn related(&mut self, of: &Source, relation: &Attribute) -> Sql<(Source, SelectStatement)> {
-        let (target, link) = link(of.entity, relation)?;
-        let target = self.source(target, of.reach.across(&link));
-        let near = of.near(&link);
-        let belongs = self.belongs(&target, &link, &|index, far| far.eq(near[index].clone()));
-        let select = target.select().and_where(belongs).take();
-        Ok((target, select))
-    }
-
-    /// Whether a row of `target` is at the far end of a link. `is_near` tests a column against the
-    /// near side's column of that index.
-    pub(crate) fn belongs(
-        &mut self,
-        target: &Source,
-        link: &Link,
-        is_near: &dyn Fn(usize, Expr) -> Expr,
-    ) -> Expr {
-        let each = |far: Vec<Expr>| {
-            all(far.into_iter().enumerate().map(|(index, far)| is_near(index, far)))
-        };
-        match link {
-            Link::Holds(_) => each(target.key()),
-            Link::HeldBy(names) => each(target.columns(names)),
-            Link::Through { table, from, to } => {
-                let pairs = self.source(target.entity, target.reach);
-                let mut select = SelectStatement::new();
-                select.exprs(pairs.columns(to)).from_as(named(table), pairs.alias.clone());
-                Expr::tuple(target.key())
-                    .in_subquery(select.and_where(each(pairs.columns(from))).take())
-            }
+/// Alternatives with those that list values of one field joined, as "the owner is 5 or the owner is 9".
+/// One list takes one scan of an index.
+pub(crate) fn merged(alternatives: &[Condition]) -> Vec<Cow<'_, Condition>> {
+    let mut kept: Vec<Cow<'_, Condition>> = Vec::with_capacity(alternatives.len());
+    for alternative in alternatives {
+        let joined = kept
+            .iter()
+            .enumerate()
+            .find_map(|(index, earlier)| Some((index, union(earlier, alternative)?)));
+        match joined {
+            Some((index, both)) => kept[index] = Cow::Owned(both),
+            None => kept.push(Cow::Borrowed(alternative)),
         }
     }
+    kept
 }
 
-pub(crate) fn all(parts: impl IntoIterator<Item = Expr>) -> Expr {
-    parts.into_iter().reduce(Expr::and).unwrap_or_else(|| Expr::cust("TRUE"))
-}
-
-/// An integer that no parameter can carry, written out: PostgreSQL would refuse it as an `int8`, and
-/// sqlx keeps one set of parameter types for each statement's text.
-fn beyond_i64(kind: ValueKind, scalar: &Scalar) -> Option<Expr> {
-    let number = (kind == ValueKind::Integer).then(|| scalar.to_json())?.as_u64()?;
-    i64::try_from(number).is_err().then(|| Expr::cust(number.to_string()))
-}
-
-fn bind(scalar: &Scalar) -> Expr {
-    match scalar.to_json() {
-        Value::Bool(flag) => Expr::val(flag),
-        Value::String(text) => Expr::val(text),
-        number => number.as_i64().map_or_else(|| Expr::val(number.as_f64()), Expr::val),
+fn union(first: &Condition, second: &Condition) -> Option<Condition> {
+    /// Joining copies the lists, and gains nothing for a long one.
+    const MOST_VALUES: usize = 100;
+    match (first, second) {
+        (Condition::Test(term, Test::OneOf(some)), Condition::Test(other, Test::OneOf(more)))
+            if term == other && some.len() + more.len() <= MOST_VALUES =>
+        {
+            let mut values: Vec<Scalar> = [some.as_slice(), more].concat();
+            values.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+            Some(Condition::Test(term.clone(), Test::OneOf(values)))
+        }
+        (Condition::Exists(relation, some), Condition::Exists(other, more))
+            if relation == other =>
+        {
+            Some(Condition::Exists(relation, Box::new(union(some, more)?)))
+        }
+        _ => None,
     }
-}
-
-/// A part of a query that is newer than this crate. Leaving it out could let rows through.
-pub(crate) fn unknown<T>(_: &T) -> RetrieveError {
-    RetrieveError::new(format!(
-        "`rietveld-sql` is too old for this kind of `{}`",
-        std::any::type_name::<T>()
-    ))
 }

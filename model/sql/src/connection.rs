@@ -1,21 +1,23 @@
 //! Runs statements through sqlx, row by row, and stops the one that is given up.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
-use rietveld_model::query::RetrieveError;
+use rietveld_model::query::{Refusal, RetrieveError};
 use rietveld_model::schema::entity::EntityInfo;
-use sea_query::SelectStatement;
-use serde_json::Value;
-use sqlx::query::Query;
-use sqlx::{AssertSqlSafe, Database, Encode, Type};
 use tracing::{Instrument, Span};
 
-use crate::condition::{Sql, Writer};
+use crate::cache::Identity;
+use crate::catalog::{Catalog, Wanted};
+use crate::column::Stored;
 use crate::dialect::Dialect;
+use crate::mapping::Mapping;
+use crate::parameter::Parameter;
 use crate::pool::read_error;
-use crate::{text, trace};
+use crate::syntax::Sql;
+use crate::trace;
 
 /// Rows that are waiting would all be read in one go, so a statement yields after so many rows or bytes.
 const ROWS_PER_TURN: usize = 1024;
@@ -37,7 +39,28 @@ pub trait Run: Send {
     /// Stops the running statement, if that can be done without waiting.
     fn interrupt(&mut self, interrupt: &Self::Interrupt);
 
-    fn rows(&mut self, statement: Statement) -> BoxStream<'_, sqlx::Result<Self::Row>>;
+    fn read_catalog(
+        &mut self,
+        wanted: &Wanted,
+    ) -> impl Future<Output = sqlx::Result<Catalog>> + Send;
+
+    /// Something that only this connection has, unless it keeps no statements.
+    fn identity(&mut self) -> impl Future<Output = sqlx::Result<Option<Identity>>> + Send;
+
+    fn is_in_transaction(&self) -> bool;
+
+    /// Gives the connection whatever the statement needs beside its values.
+    fn provide_for(
+        &mut self,
+        statement: &Statement,
+    ) -> impl Future<Output = sqlx::Result<()>> + Send;
+
+    /// With `is_kept`, the connection prepares the statement once, for all its runs.
+    fn rows(
+        &mut self,
+        statement: Statement,
+        is_kept: bool,
+    ) -> BoxStream<'_, sqlx::Result<Self::Row>>;
 }
 
 /// A row as the database returned it. A column is decoded only when it is read.
@@ -45,62 +68,62 @@ pub trait StoredRow {
     fn width(&self) -> usize;
 
     fn read(&self, index: usize) -> Sql<Stored<'_>>;
-}
 
-/// A column's value as it is stored.
-pub enum Stored<'a> {
-    Null,
-    Integer(i64),
-    Text(&'a str),
-    Other(Value),
-}
-
-impl Stored<'_> {
-    pub(crate) fn integer(&self) -> Option<i64> {
-        if let Self::Integer(number) = self { Some(*number) } else { None }
+    fn integer(&self, index: usize) -> Sql<Option<i64>> {
+        Ok(if let Stored::Integer(number) = self.read(index)? { Some(number) } else { None })
     }
 }
 
-impl From<Stored<'_>> for Value {
-    fn from(stored: Stored<'_>) -> Self {
-        match stored {
-            Stored::Null => Self::Null,
-            Stored::Integer(number) => number.into(),
-            Stored::Text(text) => text.into(),
-            Stored::Other(value) => value,
-        }
-    }
-}
-
+/// Its text has only names from the entities' definitions and from the catalog, all quoted, and numbers.
 pub struct Statement {
-    sql: String,
-    values: Vec<Value>,
-    is_sensitive: bool,
+    pub(crate) sql: String,
+    pub(crate) values: Vec<Parameter>,
+    pub(crate) is_sensitive: bool,
 }
 
-impl Statement {
-    /// `limit` is for a `select` that has none, and is written as a number.
-    pub(crate) fn new(writer: &Writer, select: &SelectStatement, limit: Option<u64>) -> Self {
-        let (sql, values) = text::write(writer.dialect, select, limit);
-        Self { sql, values, is_sensitive: writer.is_sensitive }
+/// A connection that a fetch may use: one from a pool, or its caller's.
+pub(crate) trait Lent: Send {
+    type Connection: Run;
+
+    fn parts(&mut self) -> Sql<(&mut Self::Connection, &mut Running)>;
+
+    /// Makes it ready for the statements of one attempt, and returns whether it may keep them.
+    fn begin(
+        &mut self,
+        is_pooled: bool,
+        deadline: Option<Duration>,
+    ) -> impl Future<Output = Sql<bool>> + Send;
+
+    /// Ends what `begin` has started. Dropping it does that too.
+    fn end(&mut self) -> impl Future<Output = Sql<()>> + Send;
+}
+
+/// A connection that is used as it is.
+pub(crate) struct Borrowed<'a, C> {
+    connection: &'a mut C,
+    running: Running,
+}
+
+impl<'a, C> Borrowed<'a, C> {
+    pub(crate) fn new(connection: &'a mut C) -> Self {
+        Self { connection, running: None }
+    }
+}
+
+impl<C: Run> Lent for Borrowed<'_, C> {
+    type Connection = C;
+
+    fn parts(&mut self) -> Sql<(&mut C, &mut Running)> {
+        Ok((self.connection, &mut self.running))
     }
 
-    pub(crate) fn bound<'q, D: Database>(self) -> Query<'q, D, D::Arguments>
-    where
-        bool: Encode<'q, D> + Type<D>,
-        Option<i64>: Encode<'q, D> + Type<D>,
-        Option<f64>: Encode<'q, D> + Type<D>,
-        Option<String>: Encode<'q, D> + Type<D>,
-    {
-        // The text has only quoted names from the entities' definitions, and numbers.
-        let query = sqlx::query(AssertSqlSafe(self.sql));
-        self.values.into_iter().fold(query, |query, value| match value {
-            Value::Bool(flag) => query.bind(flag),
-            Value::Number(number) if number.is_i64() => query.bind(number.as_i64()),
-            Value::Number(number) => query.bind(number.as_f64()),
-            Value::String(text) => query.bind(Some(text)),
-            _ => query.bind(None::<String>),
-        })
+    /// Behind a pooler, an unnamed statement is safe only in a transaction.
+    async fn begin(&mut self, is_pooled: bool, _: Option<Duration>) -> Sql<bool> {
+        Ok(!(is_pooled && self.connection.is_in_transaction()))
+    }
+
+    async fn end(&mut self) -> Sql<()> {
+        Ok(())
     }
 }
 
@@ -115,6 +138,7 @@ pub(crate) struct Session<'a, C: Run> {
     connection: &'a mut C,
     interrupt: C::Interrupt,
     running: &'a mut Running,
+    keeps_statements: bool,
     records_values: bool,
 }
 
@@ -122,13 +146,16 @@ pub(crate) struct Session<'a, C: Run> {
 type EachRow<'a> = dyn FnMut(&dyn StoredRow) -> Sql<usize> + Send + 'a;
 
 impl<'a, C: Run> Session<'a, C> {
-    pub(crate) async fn new(
-        connection: &'a mut C,
-        running: &'a mut Running,
+    pub(crate) async fn begin(
+        lent: &'a mut impl Lent<Connection = C>,
+        mapping: &Mapping,
+        deadline: Option<Duration>,
         records_values: bool,
     ) -> Sql<Self> {
+        let keeps_statements = lent.begin(mapping.catalog.is_pooled, deadline).await?;
+        let (connection, running) = lent.parts()?;
         let interrupt = connection.make_interruptible().await.map_err(RetrieveError::new)?;
-        Ok(Self { connection, interrupt, running, records_values })
+        Ok(Self { connection, interrupt, running, keeps_statements, records_values })
     }
 
     pub(crate) async fn run(
@@ -140,8 +167,9 @@ impl<'a, C: Run> Session<'a, C> {
         tracing::debug!(target: "rietveld_sql", sql = statement.sql);
         let span = trace::span(C::DIALECT, of, &statement.sql);
         if self.records_values && !statement.is_sensitive {
-            span.record("rietveld.sql.values", Value::from(statement.values.clone()).to_string());
+            span.record("rietveld.sql.values", serde_json::to_string(&statement.values).ok());
         }
+        self.connection.provide_for(&statement).await.map_err(read_error)?;
         self.read(statement, each, &span).instrument(span.clone()).await
     }
 
@@ -151,12 +179,22 @@ impl<'a, C: Run> Session<'a, C> {
         *self.running =
             Some(statement.sql[..telling.map_or(statement.sql.len(), |(at, _)| at)].into());
         let is_sensitive = statement.is_sensitive;
-        let mut rows = self.connection.rows(statement);
+        let mut rows = self.connection.rows(statement, self.keeps_statements);
         let mut count = 0;
         let mut bytes_at_last_turn = 0;
+        // After a value that cannot be read, the rest is passed over, so that the connection is free for another attempt.
+        let mut misread = None;
         let ended = loop {
             let bytes = match rows.try_next().await {
-                Ok(Some(row)) => each(&row)?,
+                Ok(Some(_)) if misread.is_some() => 0,
+                Ok(Some(row)) => match each(&row) {
+                    Ok(bytes) => bytes,
+                    Err(error) if Refusal::of(&error).is_some() => return Err(error),
+                    Err(error) => {
+                        misread = Some(error);
+                        0
+                    }
+                },
                 Ok(None) => break Ok(()),
                 Err(error) => break Err(error),
             };
@@ -167,6 +205,9 @@ impl<'a, C: Run> Session<'a, C> {
             }
         };
         *self.running = None;
+        if let Some(error) = misread {
+            return Err(error);
+        }
         if let Err(error) = ended {
             trace::record_failure(span, &error);
             return Err(failure(error, is_sensitive));

@@ -1,6 +1,7 @@
 //! [`Db`]: answers retrieves from a pool.
 
 use std::num::NonZero;
+use std::sync::Arc;
 
 use rietveld_model::Mistakes;
 use rietveld_model::query::RetrieveError;
@@ -8,17 +9,23 @@ use rietveld_model::rows::store::{only_first, request};
 use rietveld_model::rows::{Retrieve, Row, Rows};
 use rietveld_model::schema::entity::Entity;
 
-use crate::connection::Session;
-use crate::fetch::fetch;
+use crate::cache::Cache;
+use crate::column::TextOrder;
+use crate::connection::{Borrowed, SqlConnection};
+use crate::dialect::Dialect;
+use crate::fetch::{Settings, fetch};
 use crate::pool::{acquire, request_turn};
 use crate::task::in_own_task;
-use crate::verify::verify;
+use crate::verify::{Findings, verify};
 
-/// Your own sqlx pool, ready to answer retrieves. Cloning it is cheap.
+/// Your own sqlx pool, ready to answer retrieves. Making and cloning one is cheap.
+///
+/// It reads the database's catalog at first use, and writes SQL for the types, foreign keys and indexes
+/// that are there. All `Db`s of one pool share what was read.
 #[derive(Clone, Debug)]
 pub struct Db {
     pool: Pool,
-    records_values: bool,
+    settings: Settings,
     connections_per_request: Option<NonZero<u32>>,
 }
 
@@ -44,28 +51,20 @@ impl From<sqlx::PgPool> for Db {
     }
 }
 
-/// Evaluates `$body` with a session on whichever kind of connection the pool has.
+/// Evaluates `$body` with whichever kind of connection the pool has.
 macro_rules! connected {
-    ($db:expr, $request:expr, $failed:expr, |$session:ident| $body:expr) => {
+    ($db:expr, $request:expr, |$lent:ident| $body:expr) => {
         match &$db.pool {
             #[cfg(feature = "sqlite")]
             Pool::Sqlite(pool) => {
-                let acquired = acquire(pool, $request).await;
-                let (mut connection, _turn) = acquired.map_err($failed)?;
-                let running = &mut None;
-                let session = Session::new(&mut *connection, running, $db.records_values).await;
-                let $session = &mut session.map_err($failed)?;
+                let (mut connection, _turn) = acquire(pool, $request).await?;
+                let $lent = &mut Borrowed::new(&mut *connection);
                 $body
             }
             #[cfg(feature = "postgres")]
             Pool::Postgres(pool) => {
-                let acquired = acquire(pool, $request).await;
-                let (connection, _turn) = acquired.map_err($failed)?;
-                let lease = crate::postgres::Lease::new(pool, connection).await;
-                let mut lease = lease.map_err($failed)?;
-                let (connection, running) = lease.parts().map_err($failed)?;
-                let session = Session::new(connection, running, $db.records_values).await;
-                let $session = &mut session.map_err($failed)?;
+                let (connection, _turn) = acquire(pool, $request).await?;
+                let $lent = &mut crate::lease::Lease::new(pool, connection);
                 $body
             }
         }
@@ -74,7 +73,7 @@ macro_rules! connected {
 
 impl Db {
     fn new(pool: Pool) -> Self {
-        Self { pool, records_values: false, connections_per_request: None }
+        Self { pool, settings: Settings::default(), connections_per_request: None }
     }
 
     /// How many of the pool's connections one request, with all its aliases or its whole batch, uses
@@ -89,7 +88,27 @@ impl Db {
     /// A statement that reads or compares a sensitive field records none.
     #[must_use]
     pub fn record_values(self) -> Self {
-        Self { records_values: true, ..self }
+        Self { settings: Settings { records_values: true, ..self.settings }, ..self }
+    }
+
+    /// Sorts texts by their column's collation, and PostgreSQL's enums in the order of their labels, so
+    /// that ordinary indexes serve. By default both sort by code point, as they do in memory.
+    ///
+    /// `lt`, `gt` and their kin on a text follow that order too, in rules as well as in filters. Equality
+    /// and searches stay exact.
+    #[must_use]
+    #[doc(alias = "collation")]
+    pub fn native_order(self) -> Self {
+        Self { settings: Settings { order: TextOrder::Native, ..self.settings }, ..self }
+    }
+
+    fn cache(&self) -> Arc<Cache> {
+        match &self.pool {
+            #[cfg(feature = "sqlite")]
+            Pool::Sqlite(pool) => Cache::of_pool(pool),
+            #[cfg(feature = "postgres")]
+            Pool::Postgres(pool) => Cache::of_pool(pool),
+        }
     }
 
     /// The rows that the retrieve asks for.
@@ -98,17 +117,42 @@ impl Db {
     /// running statement is stopped. A pool that stays full makes the call `unavailable`.
     ///
     /// Each statement sees the data of its own moment, and checks the rules for itself. To see a
-    /// transaction's writes or its snapshot, use [`fetch_in`](crate::fetch_in).
+    /// transaction's writes or its snapshot, use [`fetch_in`](Self::fetch_in).
     pub async fn fetch<E: Entity>(&self, retrieve: Retrieve<E>) -> Result<Rows<E>, RetrieveError> {
         let turn = request_turn(request(&retrieve), self.share_of_a_request()).await;
         let db = self.clone();
         in_own_task(async move {
             let _turn = turn;
-            connected!(db, request(&retrieve), std::convert::identity, |session| {
-                fetch(session, &retrieve).await
-            })
+            connected!(db, request(&retrieve), |lent| fetch(
+                lent,
+                &db.cache(),
+                db.settings,
+                &retrieve
+            )
+            .await)
         })
         .await
+    }
+
+    /// The function [`fetch_in`](crate::fetch_in), with this `Db`'s settings and what it has read of the
+    /// catalog. The connection or the transaction has to be to the pool's database.
+    pub async fn fetch_in<E: Entity, C: SqlConnection>(
+        &self,
+        connection: &mut C,
+        retrieve: Retrieve<E>,
+    ) -> Result<Rows<E>, RetrieveError> {
+        match (&self.pool, C::DIALECT) {
+            #[cfg(feature = "sqlite")]
+            (Pool::Sqlite(_), Dialect::Sqlite) => {}
+            #[cfg(feature = "postgres")]
+            (Pool::Postgres(_), Dialect::Postgres) => {}
+            _ => {
+                return Err(RetrieveError::new(
+                    "the connection is to another kind of database than the `Db`'s pool",
+                ));
+            }
+        }
+        fetch(&mut Borrowed::new(connection), &self.cache(), self.settings, &retrieve).await
     }
 
     fn share_of_a_request(&self) -> NonZero<u32> {
@@ -131,10 +175,33 @@ impl Db {
         self.fetch(only_first(retrieve)).await.map(Rows::into_first)
     }
 
-    /// Checks that the database has the tables and columns of `E`, and of every entity that it
-    /// leads to. Call it at start-up, so that no request is the first to find out.
+    /// Checks `E`, and every entity that it leads to, against the database. Call it at start-up, so that
+    /// no request is the first to find out.
+    ///
+    /// It fails for a table, a column or a relation that is missing or may not be read. It logs a warning
+    /// for each of these, with the column, both types and the fix:
+    ///
+    /// - a column's type or its nulls allow values that the field cannot hold;
+    /// - one of a table's first 1,000 rows has such a value;
+    /// - no constraint keeps a key unique, or a foreign key may refer to something else.
     pub async fn verify<E: Entity>(&self) -> Result<(), Mistakes> {
-        let failed = |error| format!("cannot connect to the database: {error}");
-        connected!(self, None, failed, |session| verify(session, E::info()).await)
+        let Findings { errors, warnings } = self.findings::<E>().await?;
+        for warning in warnings.iter() {
+            tracing::warn!(target: "rietveld_sql", ?warning, "an entity does not fit its table");
+        }
+        errors.or(())
+    }
+
+    /// [`verify`](Self::verify), with each warning as an error. A later release may warn of more.
+    pub async fn verify_strict<E: Entity>(&self) -> Result<(), Mistakes> {
+        let Findings { mut errors, warnings } = self.findings::<E>().await?;
+        errors.gather(warnings.or(()));
+        errors.or(())
+    }
+
+    async fn findings<E: Entity>(&self) -> Result<Findings, Mistakes> {
+        let found =
+            async { connected!(self, None, |lent| verify(lent, &self.cache(), E::info()).await) };
+        found.await.map_err(|error| format!("cannot connect to the database: {error}").into())
     }
 }

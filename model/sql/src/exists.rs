@@ -6,11 +6,12 @@
 
 use rietveld_model::query::{Condition, Query, Term, Test};
 use rietveld_model::schema::entity::{Attribute, EntityInfo};
-use sea_query::{Expr, ExprTrait, Func, SelectStatement, TableRef};
 
-use crate::condition::{Source, Sql, Writer, all};
+use crate::condition::held_column;
 use crate::dialect::Dialect;
-use crate::mapping::{Link, link, named, table};
+use crate::mapping::Link;
+use crate::syntax::{Select, Sql, TRUE, all, not};
+use crate::writer::{Source, Writer, compared, equal};
 
 /// How a statement comes to the rows of one of its tables.
 #[derive(Clone, Copy, PartialEq)]
@@ -42,7 +43,11 @@ impl Reach {
 }
 
 /// Whether a condition lists the values of the whole key. `is_few` judges the length of each list.
-fn names_keys(entity: &EntityInfo, condition: &Condition, is_few: fn(usize) -> bool) -> bool {
+pub(crate) fn names_keys(
+    entity: &EntityInfo,
+    condition: &Condition,
+    is_few: fn(usize) -> bool,
+) -> bool {
     entity.key().all(|key| {
         condition.conjuncts().iter().any(|part| {
             matches!(part, Condition::Test(Term::Field(field), Test::OneOf(values)) if *field == key && is_few(values.len()))
@@ -51,74 +56,88 @@ fn names_keys(entity: &EntityInfo, condition: &Condition, is_few: fn(usize) -> b
 }
 
 /// The test of a relation, to be used as it is or negated.
-pub(crate) enum Existence {
-    /// Planners know its `NOT` as an anti-join.
-    Exists(Expr),
-    /// It can be null.
-    Comparison(Dialect, Expr),
+pub(crate) struct Existence {
+    test: String,
+    /// A test that follows from it, and that an index of the near table can serve.
+    implied: String,
+    /// Planners know `NOT EXISTS` as an anti-join. Any other test can be null.
+    is_exists: bool,
 }
 
 impl Existence {
-    pub(crate) fn present(self) -> Expr {
-        let (Self::Exists(test) | Self::Comparison(_, test)) = self;
-        test
+    pub(crate) fn present(self) -> String {
+        all([self.implied, self.test])
     }
 
-    pub(crate) fn absent(self) -> Expr {
-        match self {
-            Self::Exists(test) => test.not(),
-            Self::Comparison(dialect, test) => dialect.around("(?) IS NOT TRUE", test),
-        }
+    pub(crate) fn absent(self) -> String {
+        if self.is_exists { format!("NOT {}", self.test) } else { not(&self.test) }
     }
 }
 
-impl Writer {
+impl<'m> Writer<'m> {
     pub(crate) fn exists(
         &mut self,
-        of: &Source,
+        of: &Source<'m>,
         relation: &Attribute,
         inner: &Condition,
     ) -> Sql<Existence> {
         let dialect = self.dialect;
-        let (target, link) = link(of.entity, relation)?;
-        let near = of.near(&link);
-        if let Some((key, test)) = foreign_key_test(target, &link, inner) {
-            return Ok(Existence::Comparison(dialect, self.test(key, near[0].clone(), test)?));
-        }
-        // SQLite tests an `EXISTS` row by row, but can start from the few pairs of an `IN`.
-        let starts_from_pairs = dialect.needs_help_with_subqueries()
+        let (target, link) = of.table.link(relation)?;
+        let near = compared(&of.alias, link.near());
+        let comparison = |test| Existence { test, implied: TRUE.to_owned(), is_exists: false };
+        let implied = match (self.foreign_key_test(of, link, inner)?, inner) {
+            (Some(test), Condition::Test(..)) => return Ok(comparison(test)),
+            (test, _) => test.unwrap_or_else(|| TRUE.to_owned()),
+        };
+        // SQLite tests an `EXISTS` row by row, but can start from the few rows of an `IN`.
+        let starts_from_far_side = dialect.needs_help_with_subqueries()
             && of.reach == Reach::Scanned
             && matches!(link, Link::Through { .. })
             && names_keys(target, inner, |_| true);
         let repeats = of.reach == Reach::Repeated && !matches!(link, Link::Holds(_));
-        if !starts_from_pairs && !repeats {
+        if !starts_from_far_side && !repeats {
             let runs_often = of.reach != Reach::Few && !matches!(link, Link::Holds(_));
-            let reach = of.reach.across(&link);
-            let (mut rows, far) = self.far_side(target, &link, reach, inner, runs_often)?;
-            let belongs = far.into_iter().zip(near).map(|(far, near)| far.eq(near));
-            rows.expr(Expr::cust("1")).and_where(all(belongs));
-            return Ok(Existence::Exists(Expr::exists(rows)));
+            let (mut rows, far) =
+                self.far_side(target, link, of.reach.across(link), inner, runs_often)?;
+            rows.filter(equal(&far, &near));
+            return Ok(Existence { test: format!("EXISTS ({rows})"), implied, is_exists: true });
         }
         let reach =
             if matches!(link, Link::Through { .. }) { Reach::Repeated } else { Reach::Scanned };
-        let (mut rows, far) = self.far_side(target, &link, reach, inner, false)?;
+        let (mut rows, far) = self.far_side(target, link, reach, inner, false)?;
         for column in far {
-            rows.and_where(column.clone().is_not_null());
-            rows.expr(match dialect {
+            rows.filter(format!("{column} IS NOT NULL"));
+            rows.columns.push(match dialect {
                 Dialect::Sqlite => column,
                 // PostgreSQL hashes a set only if it expects a small one, and else reads through
                 // it for each row. It expects little of an array.
-                Dialect::Postgres => dialect.around("unnest(array_agg(?))", column),
+                Dialect::Postgres => format!("unnest(array_agg({column}))"),
             });
         }
-        let is_in_set = Expr::tuple(near).in_subquery(rows);
+        let is_in_set = format!("({}) IN ({rows})", near.join(", "));
         // `IS TRUE` keeps a planner from looping over the set, which it would do for each outer row.
-        let test =
-            if starts_from_pairs { is_in_set } else { dialect.around("(?) IS TRUE", is_in_set) };
-        Ok(Existence::Comparison(dialect, test))
+        Ok(comparison(if starts_from_far_side {
+            is_in_set
+        } else {
+            format!("({is_in_set}) IS TRUE")
+        }))
     }
 
-    /// `FROM` the target's matching rows, and the columns that hold the key of the near side.
+    /// "The author's id is 7" as a test of `author_id`, which needs no subquery and can use its index.
+    fn foreign_key_test(
+        &mut self,
+        of: &Source<'m>,
+        link: &Link,
+        inner: &Condition,
+    ) -> Sql<Option<String>> {
+        let found = inner.conjuncts().iter().find_map(|part| match part {
+            Condition::Test(term, test @ Test::OneOf(_)) => Some((held_column(link, term)?, test)),
+            _ => None,
+        });
+        found.map(|(column, test)| self.test(column, &of.column(&column.name), test)).transpose()
+    }
+
+    /// The target's matching rows, and the columns that are compared with the near side.
     fn far_side(
         &mut self,
         target: &'static EntityInfo,
@@ -126,50 +145,30 @@ impl Writer {
         reach: Reach,
         condition: &Condition,
         runs_often: bool,
-    ) -> Sql<(SelectStatement, Vec<Expr>)> {
-        let target = self.source(target, reach);
-        let mut rows = SelectStatement::new();
-        let needs_index = runs_often && self.dialect.needs_help_with_subqueries();
-        let mut start_from = |first: TableRef| {
-            if needs_index {
-                // Where a foreign key has no index, SQLite makes one for the statement, but never for
-                // a subquery's first table. So a single row comes first, which it takes for several.
-                let single = Func::cust("json_each").arg(Expr::cust("'[0]'"));
-                rows.from_function(single, "single").cross_join(first);
-            } else {
-                rows.from(first);
-            }
-        };
-        let target_table = table(target.entity).alias(target.alias.clone());
-        let far = match link {
-            Link::Holds(_) => {
-                start_from(target_table);
-                target.key()
-            }
-            Link::HeldBy(columns) => {
-                start_from(target_table);
-                target.columns(columns)
-            }
+    ) -> Sql<(Select, Vec<String>)> {
+        let target = self.source(target, reach)?;
+        let (from, far) = match link {
+            Link::Holds(key) => (target.named(), compared(&target.alias, &key.referenced)),
+            Link::HeldBy(key) => (target.named(), compared(&target.alias, &key.holder)),
             Link::Through { table, from, to } => {
-                let pairs = self.source(target.entity, reach);
-                start_from(named(table).alias(pairs.alias.clone()));
-                let on = target.key().into_iter().zip(pairs.columns(to));
-                rows.inner_join(target_table, all(on.map(|(key, column)| key.eq(column))));
-                pairs.columns(from)
+                let pairs = self.alias();
+                let on =
+                    equal(&compared(&target.alias, &to.referenced), &compared(&pairs, &to.holder));
+                (
+                    format!("{table} AS {pairs} JOIN {} ON {on}", target.named()),
+                    compared(&pairs, &from.holder),
+                )
             }
         };
-        self.narrow(&mut rows, &target, condition)?;
+        // Where a foreign key has no index, SQLite makes one for the statement, but never for a
+        // subquery's first table. So a single row comes first, which it takes for several.
+        let needs_index = runs_often && self.dialect.needs_help_with_subqueries();
+        let mut rows = Select::from(if needs_index {
+            format!("json_each('[0]') AS single CROSS JOIN {from}")
+        } else {
+            from
+        });
+        rows.filter(self.condition(&target, condition)?);
         Ok((rows, far))
     }
-}
-
-/// "The author's id is 7" as a test of `author_id`, which needs no subquery and can use its index.
-fn foreign_key_test<'a>(
-    target: &'static EntityInfo,
-    link: &Link,
-    inner: &'a Condition,
-) -> Option<(&'static Attribute, &'a Test)> {
-    let Condition::Test(Term::Field(field), test @ Test::OneOf(_)) = inner else { return None };
-    let is_single = matches!(link, Link::Holds(columns) if columns.len() == 1);
-    (is_single && target.key().next() == Some(*field)).then_some((*field, test))
 }

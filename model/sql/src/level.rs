@@ -4,25 +4,34 @@
 
 use std::collections::HashMap;
 
+use data_encoding::HEXLOWER;
 use rietveld_model::query::{Item, Query, RetrieveError, View};
 use rietveld_model::rows::{RowValue, RowsBuilder};
-use rietveld_model::schema::entity::{Attribute, Role, ValueKind};
-use serde_json::Value;
+use rietveld_model::schema::entity::Role;
+use serde_json::{Value, json};
 
-use crate::condition::Sql;
-use crate::connection::{Stored, StoredRow};
+use crate::column::{Column, Stored, TextOrder};
+use crate::connection::StoredRow;
 use crate::selection::{Layout, Leaf};
-use crate::value::{key, wire};
+use crate::syntax::Sql;
 
 /// The rows of one statement.
 #[derive(Default)]
 pub(crate) struct Level {
     /// One for each leaf of each row. Those of a joined row follow its `Joined`.
     cells: Vec<Cell>,
-    /// For each parent, where its rows begin in `cells`.
-    rows: Vec<Vec<usize>>,
+    /// One for each parent.
+    lists: Vec<List>,
     /// One for each of [`Layout::deferred`].
     pub(crate) below: Vec<Level>,
+}
+
+#[derive(Clone, Default)]
+struct List {
+    /// Where each row begins in [`Level::cells`].
+    rows: Vec<usize>,
+    /// Whether more rows came than the query takes.
+    is_cut_off: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -31,6 +40,7 @@ enum Cell {
     /// A relation, or its count, that the caller may not read on this row.
     Withheld,
     Joined,
+    HasNext,
     /// An index into `below`, and the row's number as a parent there, unless its key is null.
     Deferred(usize, Option<usize>),
 }
@@ -57,6 +67,7 @@ impl Parents {
 /// Fills a [`Level`].
 pub(crate) struct Reader<'a, 'q> {
     layout: &'a Layout<'q>,
+    order: TextOrder,
     builder: &'a mut RowsBuilder,
     level: Level,
     /// One for each of [`Layout::deferred`].
@@ -68,13 +79,15 @@ pub(crate) struct Reader<'a, 'q> {
 impl<'a, 'q> Reader<'a, 'q> {
     pub(crate) fn new(
         layout: &'a Layout<'q>,
+        order: TextOrder,
         builder: &'a mut RowsBuilder,
         parents: usize,
     ) -> Self {
         Self {
             layout,
+            order,
             builder,
-            level: Level { rows: vec![Vec::new(); parents], ..Level::default() },
+            level: Level { lists: vec![List::default(); parents], ..Level::default() },
             parents: layout.deferred.iter().map(|_| Parents::default()).collect(),
             values: Vec::new(),
         }
@@ -85,27 +98,45 @@ impl<'a, 'q> Reader<'a, 'q> {
     }
 
     /// Adds a row of `query` to the list of a parent, and returns the bytes that are kept so far.
+    /// A row beyond the query's `take` is only noted.
     pub(crate) fn add(&mut self, query: &Query, parent: usize, row: &dyn StoredRow) -> Sql<usize> {
-        let rows = self.level.rows.get_mut(parent);
-        let rows = rows.ok_or_else(|| RetrieveError::new("a row has no parent"))?;
-        let index = rows.len();
-        rows.push(self.level.cells.len());
+        let list = self.level.lists.get_mut(parent);
+        let list = list.ok_or_else(|| RetrieveError::new("a row has no parent"))?;
+        let index = list.rows.len();
+        if query.take.is_some_and(|take| index as u64 >= take) {
+            list.is_cut_off = true;
+            return Ok(0);
+        }
+        list.rows.push(self.level.cells.len());
         self.values.resize(row.width(), RowValue::MISSING);
         self.leaves(query, &self.layout.leaves, index, row)?;
         self.builder.charge_row()
     }
 
-    /// The cursor of a row that stands at `index` in its list.
-    pub(crate) fn cursor(
-        &self,
-        query: &Query,
-        index: usize,
-        row: &dyn StoredRow,
-    ) -> Sql<Option<String>> {
-        let values = query.order.iter().zip(&self.layout.order);
-        let values =
-            values.map(|(sort, at)| wire(query.entity, sort.term.field(), row.read(*at)?.into()));
-        Ok(query.cursor(index, values.collect::<Sql<_>>()?))
+    /// Adds the count of a parent's rows.
+    pub(crate) fn add_count(&mut self, parent: usize, row: &dyn StoredRow) -> Sql<usize> {
+        let list = self.level.lists.get_mut(parent);
+        list.ok_or_else(|| RetrieveError::new("a count has no parent"))?
+            .rows
+            .push(self.level.cells.len());
+        self.level.cells.push(Cell::Value(RowValue::integer(row.integer(0)?.unwrap_or(0))));
+        self.builder.charge_row()
+    }
+
+    pub(crate) fn has_positions(&self) -> bool {
+        !self.layout.order.is_empty()
+    }
+
+    /// A row's values for the keys of the order.
+    pub(crate) fn position(&self, query: &Query, row: &dyn StoredRow) -> Sql<Vec<Value>> {
+        let keys = query.order.iter().zip(&self.layout.order);
+        keys.map(|(sort, (column, at))| {
+            match row.read(*at).map_err(|error| column.error(error))? {
+                Stored::Null if sort.term.is_nullable() => Ok(Value::Null),
+                stored => column.position(stored, self.order),
+            }
+        })
+        .collect()
     }
 
     fn leaves(
@@ -120,19 +151,26 @@ impl<'a, 'q> Reader<'a, 'q> {
                 Leaf::Value { field, views, choice, column } => {
                     self.values[*column] = match chosen(*choice, row)?.and_then(|at| views.get(at))
                     {
-                        Some(view) => self.value(query, field, view, row.read(*column)?)?,
+                        Some(view) => self.value(
+                            field,
+                            view,
+                            row.read(*column).map_err(|error| field.error(error))?,
+                        )?,
                         None => RowValue::WITHHELD,
                     };
                     Cell::Value(self.values[*column])
                 }
                 Leaf::Alias(column) => Cell::Value(self.values[*column]),
                 Leaf::Count(column) => {
-                    Cell::Value(RowValue::integer(row.read(*column)?.integer().unwrap_or(0)))
+                    Cell::Value(RowValue::integer(row.integer(*column)?.unwrap_or(0)))
                 }
-                Leaf::Cursor => Cell::Value(match self.cursor(query, index, row)? {
-                    Some(cursor) => self.builder.keep_text(&cursor),
-                    None => RowValue::MISSING,
-                }),
+                Leaf::Cursor => {
+                    Cell::Value(match query.cursor(index, self.position(query, row)?) {
+                        Some(cursor) => self.builder.keep_text(&cursor),
+                        None => RowValue::MISSING,
+                    })
+                }
+                Leaf::HasNext => Cell::HasNext,
                 Leaf::Joined { choice, .. } | Leaf::Deferred { choice, .. }
                     if chosen(*choice, row)?.is_none() =>
                 {
@@ -155,34 +193,39 @@ impl<'a, 'q> Reader<'a, 'q> {
         Ok(())
     }
 
-    fn value(
-        &mut self,
-        query: &Query,
-        field: &Attribute,
-        view: &View,
-        stored: Stored<'_>,
-    ) -> Sql<RowValue> {
-        Ok(match (field.kind(), stored) {
-            (_, Stored::Null) => RowValue::NULL,
-            (ValueKind::Integer, Stored::Integer(number)) if view.is_plain() => {
+    fn value(&mut self, column: &Column, view: &View, stored: Stored<'_>) -> Sql<RowValue> {
+        Ok(match stored {
+            Stored::Integer(number) if view.is_plain() && column.keeps_integer(number) => {
                 RowValue::integer(number)
             }
-            (ValueKind::Text | ValueKind::Enum, Stored::Text(text)) if view.is_plain() => {
+            Stored::Text(text) if view.is_plain() && column.keeps_text() => {
                 self.builder.keep_text(text)
             }
-            (_, stored) => {
-                self.builder.keep(view.show(wire(query.entity, field, stored.into())?)?)
-            }
+            _ => match view.show(column.decode(stored)?)? {
+                Value::Null => RowValue::NULL,
+                value => self.builder.keep(value),
+            },
         })
     }
 
     fn number_as_parent(
         &mut self,
         deferred: usize,
-        columns: &[(&Attribute, usize)],
+        columns: &[usize],
         row: &dyn StoredRow,
     ) -> Sql<Option<usize>> {
-        let values = columns.iter().map(|(field, at)| Ok(key(field, &row.read(*at)?.into())));
+        let values = columns.iter().map(|at| {
+            Ok(match row.read(*at)? {
+                Stored::Null => None,
+                Stored::Integer(number) => Some(number.into()),
+                Stored::Float(number) => Some(number.into()),
+                Stored::Text(text) => Some(text.into()),
+                Stored::Bytes(bytes) => Some(json!([HEXLOWER.encode(bytes)])),
+                Stored::Boolean(_) | Stored::Time(_) | Stored::Date(_) => {
+                    return Err(RetrieveError::new("the type of a foreign key has changed"));
+                }
+            })
+        });
         let known = &mut self.parents[deferred].0;
         let next = known.len();
         Ok(values.collect::<Sql<Option<_>>>()?.map(|key| *known.entry(key).or_insert(next)))
@@ -192,7 +235,7 @@ impl<'a, 'q> Reader<'a, 'q> {
 /// The index of the first of an item's conditions that holds for the row.
 fn chosen(choice: Option<usize>, row: &dyn StoredRow) -> Sql<Option<usize>> {
     let Some(column) = choice else { return Ok(Some(0)) };
-    Ok(row.read(column)?.integer().and_then(|index| index.try_into().ok()))
+    Ok(row.integer(column)?.and_then(|index| index.try_into().ok()))
 }
 
 impl Level {
@@ -203,26 +246,53 @@ impl Level {
         parent: Option<usize>,
         builder: &mut RowsBuilder,
     ) -> Sql<()> {
-        self.rows_of(parent).iter().try_for_each(|start| self.place_row(items, *start, builder))
+        let rows = self.rows_of(parent);
+        rows.iter().enumerate().try_for_each(|(index, start)| {
+            let has_next =
+                index + 1 < rows.len() || self.list(parent).is_some_and(|list| list.is_cut_off);
+            self.place_row(items, *start, has_next, builder)
+        })
+    }
+
+    fn list(&self, parent: Option<usize>) -> Option<&List> {
+        self.lists.get(parent?)
     }
 
     fn rows_of(&self, parent: Option<usize>) -> &[usize] {
-        parent.and_then(|parent| self.rows.get(parent)).map_or(&[], Vec::as_slice)
+        self.list(parent).map_or(&[], |list| &list.rows)
     }
 
-    fn place_row(&self, items: &[Item], start: usize, builder: &mut RowsBuilder) -> Sql<()> {
-        builder.row(|builder| self.place_items(items, &mut self.cells[start..].iter(), builder))
+    /// Whether some parent has more rows than the query takes.
+    pub(crate) fn is_cut_off(&self) -> bool {
+        self.lists.iter().any(|list| list.is_cut_off)
+    }
+
+    pub(crate) fn has_several(&self) -> bool {
+        self.lists.iter().any(|list| list.is_cut_off || list.rows.len() > 1)
+    }
+
+    fn place_row(
+        &self,
+        items: &[Item],
+        start: usize,
+        has_next: bool,
+        builder: &mut RowsBuilder,
+    ) -> Sql<()> {
+        builder.row(|builder| {
+            self.place_items(items, &mut self.cells[start..].iter(), has_next, builder)
+        })
     }
 
     fn place_items(
         &self,
         items: &[Item],
         cells: &mut std::slice::Iter<'_, Cell>,
+        has_next: bool,
         builder: &mut RowsBuilder,
     ) -> Sql<()> {
         for item in items {
             if let Item::Group(_, inner) = item {
-                builder.group(|builder| self.place_items(inner, cells, builder))?;
+                builder.group(|builder| self.place_items(inner, cells, has_next, builder))?;
                 continue;
             }
             match (cells.next().copied(), item) {
@@ -231,16 +301,22 @@ impl Level {
                 }
                 (Some(Cell::Withheld), _) => builder.place(RowValue::WITHHELD),
                 (Some(Cell::Value(value)), _) => builder.place(value),
+                (Some(Cell::HasNext), _) => {
+                    let flag = builder.keep(has_next.into());
+                    builder.place(flag);
+                }
                 (Some(Cell::Joined), Item::Related(_, _, query)) => {
-                    builder.row(|builder| self.place_items(&query.items, cells, builder))?;
+                    builder.row(|builder| self.place_items(&query.items, cells, false, builder))?;
                 }
                 (Some(Cell::Deferred(index, parent)), Item::Related(relation, _, query)) => {
                     let below = &self.below[index];
-                    match (relation.role, below.rows_of(parent).last()) {
+                    match (relation.role, below.rows_of(parent).first()) {
                         (Role::Many(_), _) => {
                             builder.list(|builder| below.place(&query.items, parent, builder))?;
                         }
-                        (_, Some(start)) => below.place_row(&query.items, *start, builder)?,
+                        (_, Some(start)) => {
+                            below.place_row(&query.items, *start, false, builder)?
+                        }
                         (_, None) => builder.place(RowValue::NULL),
                     }
                 }

@@ -14,22 +14,32 @@
 //! relations joined in, one for each to-many relation and one for a total. A count on rows that can
 //! repeat, and each to-one relation beyond eight, take one more. A statement stops when its call ends.
 //!
-//! A caller's text is always a bound value. Only numbers are written into a statement: the top level's
-//! `LIMIT`, and an integer that does not fit in 64 bits.
+//! It reads the database's catalog, and writes SQL for the column types, foreign keys and indexes that
+//! are there. A caller's values are always bound: only the top level's `LIMIT` is written into a statement.
 //!
 //! The features `sqlite` (the default) and `postgres` choose the databases. The crate answers through
 //! `rietveld::runtime::store`, which a store of your own can use too.
 #![cfg(any(feature = "sqlite", feature = "postgres"))]
+// Both databases' codecs are always compiled, and only a connection can reach one.
+#![cfg_attr(not(all(feature = "sqlite", feature = "postgres")), allow(dead_code, unused_imports))]
 
+mod cache;
+mod catalog;
+mod children;
+mod column;
 mod condition;
 mod connection;
 mod db;
 mod dialect;
+mod digits;
 mod exists;
 mod fetch;
+#[cfg(feature = "postgres")]
+mod lease;
 mod level;
 mod mapping;
-mod pattern;
+mod order;
+mod parameter;
 mod pool;
 #[cfg(feature = "postgres")]
 mod postgres;
@@ -37,11 +47,11 @@ mod selection;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 mod statement;
+mod syntax;
 mod task;
-mod text;
 mod trace;
-mod value;
 mod verify;
+mod writer;
 
 pub use crate::connection::SqlConnection;
 pub use crate::db::Db;

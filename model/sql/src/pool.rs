@@ -11,7 +11,7 @@ use sqlx::{Database, Pool};
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::condition::Sql;
+use crate::syntax::Sql;
 
 /// A request has this many permits. A fetch that may have `n` connections takes one in `n` of them,
 /// which also works for a request that uses pools of different sizes.

@@ -1,12 +1,13 @@
 //! Chooses a statement's columns and joins, and notes where each answer is among them.
 
 use rietveld_model::query::{Condition, Item, Query, View};
-use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
-use sea_query::{CaseStatement, Expr, ExprTrait, SelectStatement};
+use rietveld_model::schema::entity::Attribute;
 
-use crate::condition::{Source, Sql, Writer, unknown};
+use crate::column::Column;
 use crate::exists::Reach;
-use crate::mapping::{Link, column, link, table};
+use crate::order::Keys;
+use crate::syntax::{Sql, all, only_if, unknown};
+use crate::writer::{Source, Writer};
 
 /// Where in a fetched row the answer to each of a query's items is. A `usize` is a column's index.
 #[derive(Default)]
@@ -14,7 +15,7 @@ pub(crate) struct Layout<'q> {
     /// One for each of [`Item::leaves`].
     pub(crate) leaves: Vec<Leaf<'q>>,
     /// The values of the order, if cursors are needed.
-    pub(crate) order: Vec<usize>,
+    pub(crate) order: Vec<(&'q Column, usize)>,
     /// What takes a statement of its own, here or below a join.
     pub(crate) deferred: Vec<Deferred<'q>>,
 }
@@ -23,7 +24,7 @@ pub(crate) struct Layout<'q> {
 /// conditions is the first to hold, unless the first always does.
 pub(crate) enum Leaf<'q> {
     Value {
-        field: &'static Attribute,
+        field: &'q Column,
         views: &'q [View],
         choice: Option<usize>,
         column: usize,
@@ -32,6 +33,7 @@ pub(crate) enum Leaf<'q> {
     Alias(usize),
     Count(usize),
     Cursor,
+    HasNext,
     /// A to-one relation that is joined in. `found` is null where it has no row.
     Joined {
         query: &'q Query,
@@ -43,7 +45,7 @@ pub(crate) enum Leaf<'q> {
     Deferred {
         index: usize,
         choice: Option<usize>,
-        key: Vec<(&'static Attribute, usize)>,
+        key: Vec<usize>,
     },
 }
 
@@ -71,47 +73,49 @@ impl Layout<'_> {
 /// More to-one relations than this get statements of their own: databases limit joins and columns.
 const MOST_JOINS: usize = 8;
 
-/// The tables that a statement joins, each with its condition.
-#[derive(Default)]
-pub(crate) struct Joins(Vec<(Source, Expr)>);
-
-impl Joins {
-    pub(crate) fn add_to(self, select: &mut SelectStatement) {
-        for (target, on) in self.0 {
-            select.left_join(table(target.entity).alias(target.alias), on);
-        }
-    }
+/// Whether a list reads one row more than it takes, to learn whether another follows.
+pub(crate) fn looks_ahead(query: &Query) -> bool {
+    Item::leaves(&query.items).iter().any(|item| matches!(item, Item::HasNext))
 }
 
 /// The columns of a statement, each once.
 #[derive(Default)]
 pub(crate) struct Selection<'q> {
-    pub(crate) columns: Vec<Expr>,
-    pub(crate) joins: Joins,
+    pub(crate) columns: Vec<String>,
+    /// Each a whole clause.
+    pub(crate) joins: Vec<String>,
     pub(crate) layout: Layout<'q>,
+    /// The columns that say which condition holds, by their table's alias and their conditions.
+    choices: Vec<(String, Vec<&'q Condition>, usize)>,
 }
 
 impl<'q> Selection<'q> {
     pub(crate) fn new(
-        writer: &mut Writer,
-        of: &Source,
+        writer: &mut Writer<'q>,
+        of: &Source<'q>,
         query: &'q Query,
+        keys: &Keys<'q, 'q>,
         cursors: bool,
     ) -> Sql<Self> {
         let mut selection = Self::default();
         let leaves = selection.leaves(writer, of, query)?;
-        if cursors || leaves.iter().any(|leaf| matches!(leaf, Leaf::Cursor)) {
-            for sort in &query.order {
-                let value = writer.term(of, &sort.term)?;
-                let column = selection.read(writer, sort.term.field().kind(), value);
-                selection.layout.order.push(column);
+        let needs_cursors = cursors || leaves.iter().any(|leaf| matches!(leaf, Leaf::Cursor));
+        if needs_cursors && query.cursors_hold_values() {
+            for place in keys.places() {
+                let column = selection.add(place.column.read(&place.value()));
+                selection.layout.order.push((place.column, column));
             }
         }
         selection.layout.leaves = leaves;
         Ok(selection)
     }
 
-    fn leaves(&mut self, writer: &mut Writer, of: &Source, query: &'q Query) -> Sql<Vec<Leaf<'q>>> {
+    fn leaves(
+        &mut self,
+        writer: &mut Writer<'q>,
+        of: &Source<'q>,
+        query: &'q Query,
+    ) -> Sql<Vec<Leaf<'q>>> {
         let mut leaves: Vec<Leaf<'q>> = Vec::new();
         for item in Item::leaves(&query.items) {
             let leaf = match item {
@@ -121,26 +125,29 @@ impl<'q> Selection<'q> {
                         None => self.value(writer, of, field, views)?,
                     }
                 }
-                Item::Related(relation, when, inner) => match link(of.entity, relation)?.1 {
-                    link @ Link::Holds(_) if self.joins.0.len() < MOST_JOINS => {
-                        self.join(writer, of, &link, when, inner)?
-                    }
-                    _ => {
-                        let wanted = Wanted::Rows(inner);
-                        self.defer(writer, of, Deferred { above: query, relation, when, wanted })?
-                    }
-                },
+                Item::Related(relation, when, inner)
+                    if of.table.link(relation)?.1.is_joinable()
+                        && self.joins.len() < MOST_JOINS =>
+                {
+                    self.join(writer, of, relation, when, inner)?
+                }
+                Item::Related(relation, when, inner) => {
+                    let wanted = Wanted::Rows(inner);
+                    self.defer(writer, of, Deferred { above: query, relation, when, wanted })?
+                }
                 // As a subquery, it would be made again each time that the row comes up.
                 Item::Count(relation, when, filter) if of.reach == Reach::Repeated => {
                     let wanted = Wanted::Count(filter);
                     self.defer(writer, of, Deferred { above: query, relation, when, wanted })?
                 }
                 Item::Count(relation, when, filter) => {
-                    let mut rows = writer.matching(of, relation, filter)?;
-                    let count = rows.expr(Expr::cust("count(*)")).take().into();
-                    Leaf::Count(self.add(only_where(writer, of, &[when], count)?))
+                    let count = writer.matching(of, relation, filter)?.column("count(*)");
+                    Leaf::Count(
+                        self.add(only_if(&writer.condition(of, when)?, format!("({count})"))),
+                    )
                 }
                 Item::Cursor => Leaf::Cursor,
+                Item::HasNext => Leaf::HasNext,
                 other => return Err(unknown(other)),
             };
             leaves.push(leaf);
@@ -150,75 +157,93 @@ impl<'q> Selection<'q> {
 
     fn value(
         &mut self,
-        writer: &mut Writer,
-        of: &Source,
-        field: &'static Attribute,
+        writer: &mut Writer<'q>,
+        of: &Source<'q>,
+        field: &Attribute,
         views: &'q [View],
     ) -> Sql<Leaf<'q>> {
         writer.is_sensitive |= field.is_sensitive();
-        let conditions: Vec<&Condition> = views.iter().map(|view| &view.when).collect();
-        let choice = self.choice(writer, of, &conditions)?;
+        let field = of.table.column(field)?;
+        let mut value = field.read(&of.column(&field.name));
+        let choice = self.choice(writer, of, views.iter().map(|view| &view.when).collect())?;
         // A withheld value stays in the database: neither its size nor a fault in it can show.
-        let value = only_where(writer, of, &conditions, of.column(column(field)))?;
+        if !views.iter().any(|view| view.when.is_true()) {
+            let readable = Condition::Any(views.iter().map(|view| view.when.clone()).collect());
+            value = only_if(&writer.condition(of, &readable)?, value);
+        }
         // A column of its own, by which its aliases find it.
-        self.columns.push(writer.dialect.readable(field.kind(), value));
+        self.columns.push(value);
         Ok(Leaf::Value { field, views, choice, column: self.columns.len() - 1 })
     }
 
     fn join(
         &mut self,
-        writer: &mut Writer,
-        of: &Source,
-        link: &Link,
-        when: &Condition,
+        writer: &mut Writer<'q>,
+        of: &Source<'q>,
+        relation: &Attribute,
+        when: &'q Condition,
         query: &'q Query,
     ) -> Sql<Leaf<'q>> {
-        let target = writer.source(query.entity, of.reach.across(link));
-        let near = of.near(link);
-        let mut on = writer.belongs(&target, link, &|index, far| far.eq(near[index].clone()));
-        for (source, condition) in [(of, when), (&target, &query.filter)] {
-            if !condition.is_true() {
-                on = on.and(writer.condition(source, condition)?);
+        let target = match writer
+            .joined(of, relation)
+            .filter(|_| when.is_true() && query.filter.is_true())
+        {
+            Some(target) => target,
+            None => {
+                let (target, belongs) = writer.related(of, relation)?;
+                let on = all([
+                    belongs,
+                    writer.condition(of, when)?,
+                    writer.condition(&target, &query.filter)?,
+                ]);
+                self.joins.push(format!("LEFT JOIN {} ON {on}", target.named()));
+                target
             }
-        }
-        self.joins.0.push((target.clone(), on));
+        };
         let leaves = self.leaves(writer, &target, query)?;
-        let key = query.entity.key().zip(target.key()).next();
-        let (key, column) = key.ok_or_else(|| unknown(query))?;
-        let found = self.read(writer, key.kind(), column);
-        Ok(Leaf::Joined { query, choice: self.choice(writer, of, &[when])?, found, leaves })
+        let referenced =
+            of.table.link(relation)?.1.referenced().first().ok_or_else(|| unknown(query))?;
+        let found = self.add(referenced.read.apply(&target.column(&referenced.name)));
+        Ok(Leaf::Joined { query, choice: self.choice(writer, of, vec![when])?, found, leaves })
     }
 
-    fn defer(&mut self, writer: &mut Writer, of: &Source, deferred: Deferred<'q>) -> Sql<Leaf<'q>> {
-        let (target, link) = link(of.entity, deferred.relation)?;
-        let near = key_of(&link, of.entity, target).zip(of.near(&link));
-        let key = near.map(|(key, column)| (key, self.read(writer, key.kind(), column))).collect();
-        let choice = self.choice(writer, of, &[deferred.when])?;
+    fn defer(
+        &mut self,
+        writer: &mut Writer<'q>,
+        of: &Source<'q>,
+        deferred: Deferred<'q>,
+    ) -> Sql<Leaf<'q>> {
+        let near = of.table.link(deferred.relation)?.1.near();
+        let key = near.iter().map(|end| self.add(end.read.apply(&of.column(&end.name)))).collect();
+        let choice = self.choice(writer, of, vec![deferred.when])?;
         self.layout.deferred.push(deferred);
         Ok(Leaf::Deferred { index: self.layout.deferred.len() - 1, choice, key })
     }
 
     fn choice(
         &mut self,
-        writer: &mut Writer,
-        of: &Source,
-        conditions: &[&Condition],
+        writer: &mut Writer<'q>,
+        of: &Source<'q>,
+        conditions: Vec<&'q Condition>,
     ) -> Sql<Option<usize>> {
         if conditions.first().is_some_and(|first| first.is_true()) {
             return Ok(None);
         }
-        let mut case = CaseStatement::new();
-        for (index, condition) in conditions.iter().enumerate() {
-            case = case.case(writer.condition(of, condition)?, Expr::cust(index.to_string()));
+        if let Some((.., column)) =
+            self.choices.iter().find(|(alias, known, _)| *alias == of.alias && *known == conditions)
+        {
+            return Ok(Some(*column));
         }
-        Ok(Some(self.add(case.into())))
+        let mut case = "CASE".to_owned();
+        for (index, condition) in conditions.iter().enumerate() {
+            case += &format!(" WHEN {} THEN {index}", writer.condition(of, condition)?);
+        }
+        let column = self.add(case + " END");
+        self.choices.push((of.alias.clone(), conditions, column));
+        Ok(Some(column))
     }
 
-    fn read(&mut self, writer: &Writer, kind: ValueKind, value: Expr) -> usize {
-        self.add(writer.dialect.readable(kind, value))
-    }
-
-    fn add(&mut self, column: Expr) -> usize {
+    fn add(&mut self, column: String) -> usize {
         self.columns.iter().position(|known| *known == column).unwrap_or_else(|| {
             self.columns.push(column);
             self.columns.len() - 1
@@ -229,26 +254,8 @@ impl<'q> Selection<'q> {
 impl Leaf<'_> {
     fn column_of(&self, wanted: &Attribute) -> Option<usize> {
         match self {
-            Self::Value { field, column, .. } if *field == wanted => Some(*column),
+            Self::Value { field, column, .. } if field.field == wanted => Some(*column),
             _ => None,
         }
     }
-}
-
-/// The value where any of the conditions holds, and null elsewhere.
-fn only_where(writer: &mut Writer, of: &Source, conditions: &[&Condition], value: Expr) -> Sql {
-    if conditions.iter().any(|condition| condition.is_true()) {
-        return Ok(value);
-    }
-    let any = Condition::Any(conditions.iter().copied().cloned().collect());
-    Ok(Expr::case(writer.condition(of, &any)?, value).into())
-}
-
-/// The key that a link's columns hold.
-pub(crate) fn key_of<'a>(
-    link: &Link,
-    entity: &'a EntityInfo,
-    target: &'a EntityInfo,
-) -> impl Iterator<Item = &'a Attribute> + use<'a> {
-    if matches!(link, Link::Holds(_)) { target.key() } else { entity.key() }
 }

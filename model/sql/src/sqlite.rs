@@ -6,12 +6,20 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt};
 use rietveld_model::query::RetrieveError;
-use sqlx::sqlite::SqliteRow;
-use sqlx::{Row, SqliteConnection, TypeInfo, ValueRef};
+use sqlx::sqlite::{SqliteRow, SqliteStatement};
+use sqlx::{
+    AssertSqlSafe, Connection, Executor, Row, SqlSafeStr, SqliteConnection, Statement as _,
+    TypeInfo, ValueRef,
+};
 
-use crate::condition::Sql;
-use crate::connection::{Run, Statement, Stored, StoredRow};
+use crate::cache::Identity;
+use crate::catalog::{self, Catalog, Wanted};
+use crate::column::{DECIMAL_COLLATION, Stored};
+use crate::connection::{Run, Statement, StoredRow};
 use crate::dialect::Dialect;
+use crate::digits::Digits;
+use crate::parameter::Parameter;
+use crate::syntax::Sql;
 
 /// How many of SQLite's instructions run between two looks at the flag. It is few, since a single
 /// one can be a pattern over a long text.
@@ -43,8 +51,55 @@ impl Run for SqliteConnection {
         let _ = sqlx::raw_sql(SINK).fetch(self).next().now_or_never();
     }
 
-    fn rows(&mut self, statement: Statement) -> BoxStream<'_, sqlx::Result<SqliteRow>> {
-        statement.bound().fetch(self)
+    async fn read_catalog(&mut self, wanted: &Wanted) -> sqlx::Result<Catalog> {
+        catalog::sqlite::read(self, wanted).await
+    }
+
+    /// sqlx keeps a statement's description in one allocation for each connection.
+    async fn identity(&mut self) -> sqlx::Result<Option<Identity>> {
+        let statement: SqliteStatement = self.prepare("SELECT 'rietveld'".into_sql_str()).await?;
+        Ok(Some(Identity {
+            address: statement.columns().as_ptr().addr(),
+            _allocation: Box::new(statement),
+        }))
+    }
+
+    fn is_in_transaction(&self) -> bool {
+        Connection::is_in_transaction(self)
+    }
+
+    /// Adding a collation again would make SQLite prepare all of the connection's statements anew.
+    async fn provide_for(&mut self, statement: &Statement) -> sqlx::Result<()> {
+        if !statement.sql.contains(DECIMAL_COLLATION) {
+            return Ok(());
+        }
+        let known = sqlx::query("SELECT 1 FROM pragma_collation_list WHERE name = ?")
+            .bind(DECIMAL_COLLATION);
+        if known.fetch_all(&mut *self).await?.is_empty() {
+            let compare = |a: &str, b: &str| Digits::parse(a.trim()).cmp(&Digits::parse(b.trim()));
+            self.lock_handle().await?.create_collation(DECIMAL_COLLATION, compare)?;
+        }
+        Ok(())
+    }
+
+    fn rows(
+        &mut self,
+        statement: Statement,
+        is_kept: bool,
+    ) -> BoxStream<'_, sqlx::Result<SqliteRow>> {
+        let query = sqlx::query(AssertSqlSafe(statement.sql)).persistent(is_kept);
+        let query = statement.values.into_iter().fold(query, |query, value| match value {
+            Parameter::Boolean(flag) => query.bind(flag),
+            Parameter::Integer(number) => query.bind(number),
+            Parameter::Float(number) => query.bind(number),
+            Parameter::Text(text) => query.bind(text),
+            // No codec of SQLite has a time that is not a text or a number.
+            Parameter::List(_)
+            | Parameter::Instant(_)
+            | Parameter::LocalTime(_)
+            | Parameter::Date(_) => query.bind(serde_json::to_string(&value).ok()),
+        });
+        query.fetch(self)
     }
 }
 
@@ -60,8 +115,8 @@ impl StoredRow for SqliteRow {
             Ok(match raw.type_info().name() {
                 _ if raw.is_null() => Stored::Null,
                 "INTEGER" => Stored::Integer(self.try_get_unchecked(index)?),
-                "REAL" => Stored::Other(self.try_get_unchecked::<f64, _>(index)?.into()),
-                "BLOB" => Stored::Other(self.try_get_unchecked::<Vec<u8>, _>(index)?.into()),
+                "REAL" => Stored::Float(self.try_get_unchecked(index)?),
+                "BLOB" => Stored::Bytes(self.try_get_unchecked(index)?),
                 _ => Stored::Text(self.try_get_unchecked(index)?),
             })
         };

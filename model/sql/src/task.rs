@@ -9,7 +9,7 @@ use tokio::task::AbortHandle;
 use tracing::Instrument;
 use tracing::instrument::WithSubscriber;
 
-use crate::condition::Sql;
+use crate::syntax::Sql;
 
 struct AbortOnDrop(AbortHandle);
 

@@ -115,7 +115,7 @@ impl EntityHook for OutputPolicies<'_> {
             return Err(Denial::Hidden);
         }
         let memory = if self.is_received { Memory::RECEIVE } else { Memory::APPLY };
-        memory.row(&query, record, 0, &mut buffer).map_err(denial)?;
+        memory.row(&query, record, &mut buffer).map_err(denial)?;
         Ok(ResultSet::new(query, buffer))
     }
 

@@ -112,7 +112,8 @@ impl Planner<'_> {
                     let projection = part.map(|part| match part {
                         Part::Attribute(field) => Member::Value(field),
                         Part::Count(relation) => Member::Count(relation, member.arguments),
-                        _ => Member::Cursor,
+                        Part::HasNext => Member::HasNext,
+                        Part::Cursor | Part::Counts => Member::Cursor,
                     });
                     (self.selected(field.shape, selection)?, projection)
                 }

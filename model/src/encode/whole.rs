@@ -134,11 +134,11 @@ fn remove_entities(catalog: &Catalog, id: ShapeId, value: &mut Value) -> Option<
 }
 
 fn is_removable(catalog: &Catalog, object: &Object, name: &str) -> bool {
-    use crate::schema::shape::Part::{Attribute, Count, Counts, Cursor};
+    use crate::schema::shape::Part::{Attribute, Count, Counts, Cursor, HasNext};
 
     match object.field(name).map(|field| field.part) {
         Some(Some(Attribute(attribute))) => attribute.target().is_some(),
-        Some(Some(Counts | Count(_) | Cursor)) => true,
+        Some(Some(Counts | Count(_) | Cursor | HasNext)) => true,
         Some(None) => false,
         None => object.rest.is_some_and(|rest| catalog.holds_entity(rest)),
     }

@@ -4,6 +4,7 @@
 //! value, and then the caller's slow patterns, the time would tell whether the comparison held. So
 //! only a few plain comparisons stand beside the rules, where an index can serve them, and all
 //! else is [guarded](Condition::Guarded). PostgreSQL's row security draws the same line.
+//! `#[entity(search_before_rules)]` moves the searches of one field across it.
 
 use crate::query::{Condition, Term, Test};
 use crate::schema::entity::{Attribute, Role};
@@ -54,7 +55,7 @@ pub(super) fn split(filter: &Condition) -> (Vec<&Condition>, Vec<&Condition>) {
     (plain, deferred)
 }
 
-/// `None` for a pattern or a subquery.
+/// `None` for a subquery, and for a search in a text, a list or JSON.
 fn cost(condition: &Condition) -> Option<Cost> {
     match condition {
         Condition::All(parts) | Condition::Any(parts) => {
@@ -75,7 +76,10 @@ fn cost(condition: &Condition) -> Option<Cost> {
             }
             _ => None,
         },
-        Condition::Test(_, Test::Matches(_))
+        Condition::Test(term, _) if term.field().settings.search_before_rules => {
+            Some(Cost { tests: 1, values: 1 })
+        }
+        Condition::Test(..)
         | Condition::Exists(..)
         | Condition::Guarded(..)
         | Condition::Undefined => None,

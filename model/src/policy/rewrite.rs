@@ -116,7 +116,10 @@ impl<'a> Rewriter<'a> {
         let readable = Condition::all(conditions);
         let mut query = bare(request, Condition::all([filter, readable.clone()]), items);
         if query.is_filtered
-            || query.items.iter().any(|item| !matches!(item, Item::Value(..) | Item::Cursor))
+            || query
+                .items
+                .iter()
+                .any(|item| !matches!(item, Item::Value(..) | Item::Cursor | Item::HasNext))
         {
             query.admitted = Condition::all([grant.visible(), readable]);
         }
@@ -202,6 +205,7 @@ impl<'a> Rewriter<'a> {
                     Item::Count(relation, readable, self.related_rows(relation, filter)?)
                 }
                 Member::Cursor => Item::Cursor,
+                Member::HasNext => Item::HasNext,
                 Member::Group(name, inner) => Item::Group(name, self.items(grant, inner, rows)?),
             });
         }

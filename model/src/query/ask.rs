@@ -11,7 +11,7 @@ use super::filter::{Filter, Order};
 use super::handles::{Fields, ToMany, ToOne};
 use super::pattern::Pattern;
 use super::scalar::Scalar;
-use crate::schema::entity::{Attribute, COUNTS, Entity, Role};
+use crate::schema::entity::{Attribute, COUNTS, Entity, HAS_NEXT, Role};
 
 /// A retrieve of the entity `E`, as a caller in Rust writes it.
 ///
@@ -69,6 +69,12 @@ impl<E: Entity> Ask<E> {
     /// Selects the number of a relation's rows, under `_count`.
     pub fn count<R>(mut self, relation: ToMany<E, R>) -> Self {
         self.0["select"][COUNTS]["select"][relation.attribute().name] = true.into();
+        self
+    }
+
+    /// Selects `_hasNext`, which an entity with `#[entity(has_next)]` has.
+    pub fn has_next(mut self) -> Self {
+        self.0["select"][HAS_NEXT] = true.into();
         self
     }
 
@@ -155,6 +161,14 @@ fn operators(test: &Test) -> Value {
             let name = [["contains", "endsWith"], ["startsWith", "equals"]][usize::from(*at_start)]
                 [usize::from(*at_end)];
             return json!({name: text, "mode": if *insensitive { "insensitive" } else { "default" }});
+        }
+        Test::HasSome(items) => ("hasSome", items.iter().map(Scalar::to_json).collect()),
+        Test::HasEvery(items) => ("hasEvery", items.iter().map(Scalar::to_json).collect()),
+        Test::HasPath(path) => return json!({"path": path.to_string(), "isNull": false}),
+        Test::AtPath(path, inner) => {
+            let mut operators = operators(inner);
+            operators["path"] = path.to_string().into();
+            return operators;
         }
     };
     Map::from_iter([(name.to_owned(), operand)]).into()

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::json_path::JsonPath;
 use super::pattern::Pattern;
 use super::scalar::Scalar;
 use crate::schema::entity::{Attribute, Role};
@@ -54,6 +55,15 @@ pub enum Test {
     AtOrBeyond(Ordering, Scalar),
     /// It is text that matches.
     Matches(Pattern),
+    /// It is a list with at least one of these items.
+    HasSome(Vec<Scalar>),
+    /// It is a list with all of these items.
+    HasEvery(Vec<Scalar>),
+    /// It has a value other than null at this path.
+    HasPath(JsonPath),
+    /// Its value at this path passes the test. There, a number, a string or a boolean compares
+    /// only with operands of the same JSON type.
+    AtPath(JsonPath, Box<Test>),
 }
 
 /// One key of an order. Nulls come last in both directions.
@@ -165,12 +175,8 @@ impl Condition {
                 Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::weight).sum(),
                 Self::Not(inner) | Self::Exists(_, inner) => inner.weight(),
                 Self::Guarded(guard, inner) => guard.weight() + inner.weight(),
-                Self::Test(_, Test::OneOf(values)) => values.iter().map(Scalar::weight).sum(),
-                Self::Test(_, Test::Beyond(_, bound) | Test::AtOrBeyond(_, bound)) => {
-                    bound.weight()
-                }
-                Self::Test(_, Test::Matches(pattern)) => pattern.weight(),
-                Self::Test(_, Test::IsNull) | Self::Undefined => 0,
+                Self::Test(_, test) => test.weight(),
+                Self::Undefined => 0,
             }
     }
 
@@ -256,19 +262,34 @@ impl Term {
 }
 
 impl Test {
-    pub(crate) fn one_of(mut values: Vec<Scalar>) -> Self {
-        values.sort_by(Scalar::compare);
-        values.dedup();
-        Self::OneOf(values)
+    pub(crate) fn one_of(values: Vec<Scalar>) -> Self {
+        Self::OneOf(Scalar::distinct(values))
     }
 
     pub(crate) fn passes(&self, value: &Scalar) -> bool {
         match self {
-            Self::IsNull => false,
             Self::OneOf(values) => values.binary_search_by(|other| other.compare(value)).is_ok(),
             Self::Beyond(side, bound) => value.compare(bound) == *side,
             Self::AtOrBeyond(side, bound) => value.compare(bound) != side.reverse(),
             Self::Matches(pattern) => value.as_text().is_some_and(|text| pattern.matches(text)),
+            Self::IsNull
+            | Self::HasSome(_)
+            | Self::HasEvery(_)
+            | Self::HasPath(_)
+            | Self::AtPath(..) => false,
+        }
+    }
+
+    fn weight(&self) -> usize {
+        match self {
+            Self::IsNull => 0,
+            Self::OneOf(values) | Self::HasSome(values) | Self::HasEvery(values) => {
+                values.iter().map(Scalar::weight).sum()
+            }
+            Self::Beyond(_, bound) | Self::AtOrBeyond(_, bound) => bound.weight(),
+            Self::Matches(pattern) => pattern.weight(),
+            Self::HasPath(path) => path.weight(),
+            Self::AtPath(path, inner) => path.weight() + inner.weight(),
         }
     }
 }

@@ -16,7 +16,7 @@ use super::scalar::Scalar;
 pub(crate) struct Cursors {
     /// Stands for the entity and the order, so that a cursor from another list is noticed.
     fingerprint: u32,
-    by_values: bool,
+    pub(super) by_values: bool,
 }
 
 /// Where a cursor says to go on.

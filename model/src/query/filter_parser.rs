@@ -1,15 +1,11 @@
 //! Reads `where` and `orderBy`.
 
-use std::cmp::Ordering::{Greater, Less};
-
 use serde_json::Value;
 
-use super::condition::{Condition, Sort, Term, Test};
-use super::grammar::{LONGEST_PATTERN, is_open, is_sortable};
+use super::condition::{Condition, Sort, Term};
+use super::grammar::{is_open, is_sortable};
 use super::parser::Reader;
-use super::pattern::Pattern;
-use super::scalar::Scalar;
-use crate::schema::entity::{Attribute, Capabilities, EntityInfo, Role, ValueKind};
+use crate::schema::entity::{Attribute, Capabilities, EntityInfo, Role};
 
 impl Reader<'_> {
     /// `depth` counts the relations that this filter is inside.
@@ -96,110 +92,6 @@ impl Reader<'_> {
         Condition::all(parts)
     }
 
-    fn operators(&mut self, field: &'static Attribute, operators: &Value) -> Condition {
-        let insensitive = operators.get("mode").is_some_and(|mode| mode == "insensitive");
-        let parts = self.members_of(operators).filter(|(name, _)| *name != "mode");
-        let parts: Vec<Condition> = parts
-            .map(|(name, operand)| {
-                self.below(name, |reader| reader.operator(field, name, operand, insensitive))
-            })
-            .map(|part| part.unwrap_or(Condition::FALSE))
-            .collect();
-        if parts.is_empty() {
-            self.refuse("`mode` needs a condition beside it")
-        } else {
-            Condition::all(parts)
-        }
-    }
-
-    fn operator(
-        &mut self,
-        field: &'static Attribute,
-        name: &str,
-        operand: &Value,
-        insensitive: bool,
-    ) -> Option<Condition> {
-        let test = |test| Condition::Test(Term::Field(field), test);
-        let mut bound = || {
-            if insensitive {
-                self.report("cannot be combined with the mode `insensitive`");
-            }
-            self.scalar(field, operand)
-        };
-        Some(match (name, operand) {
-            ("lt", _) => test(Test::Beyond(Less, bound()?)),
-            ("lte", _) => test(Test::AtOrBeyond(Less, bound()?)),
-            ("gt", _) => test(Test::Beyond(Greater, bound()?)),
-            ("gte", _) => test(Test::AtOrBeyond(Greater, bound()?)),
-            ("equals", Value::Null) | ("isNull", Value::Bool(true)) => test(Test::IsNull),
-            ("not", Value::Null) | ("isNull", Value::Bool(false)) => test(Test::IsNull).negate(),
-            ("equals", _) => self.one_of(field, std::slice::from_ref(operand), insensitive)?,
-            ("not", _) => self.one_of(field, std::slice::from_ref(operand), insensitive)?.negate(),
-            ("in", Value::Array(values)) => self.one_of(field, values, insensitive)?,
-            ("notIn", Value::Array(values)) => self.one_of(field, values, insensitive)?.negate(),
-            ("contains", _) => test(self.pattern(field, operand, (false, false), insensitive)?),
-            ("startsWith", _) => test(self.pattern(field, operand, (true, false), insensitive)?),
-            ("endsWith", _) => test(self.pattern(field, operand, (false, true), insensitive)?),
-            _ => self.refuse("has the wrong type; it cannot be null"),
-        })
-    }
-
-    fn one_of(
-        &mut self,
-        field: &'static Attribute,
-        values: &[Value],
-        insensitive: bool,
-    ) -> Option<Condition> {
-        let test = |test| Condition::Test(Term::Field(field), test);
-        if insensitive {
-            self.spend(values.len()).then_some(())?;
-            let each =
-                values.iter().map(|value| self.pattern(field, value, (true, true), true).map(test));
-            return each.collect::<Option<Vec<_>>>().map(Condition::any);
-        }
-        let values: Option<Vec<Scalar>> =
-            values.iter().map(|value| self.scalar(field, value)).collect();
-        Some(test(Test::one_of(values?)))
-    }
-
-    fn pattern(
-        &mut self,
-        field: &Attribute,
-        text: &Value,
-        (start, end): (bool, bool),
-        insensitive: bool,
-    ) -> Option<Test> {
-        let text = self.scalar(field, text)?.as_text()?.to_owned();
-        if text.chars().count() > LONGEST_PATTERN {
-            self.report(format!("expected at most {LONGEST_PATTERN} characters"));
-        }
-        Some(Test::Matches(Pattern::new(text, start, end, insensitive)))
-    }
-
-    fn scalar(&mut self, field: &Attribute, value: &Value) -> Option<Scalar> {
-        let scalar = Scalar::read(field.kind(), value);
-        let expected = match (field.kind(), &scalar) {
-            (_, Some(scalar)) if scalar.as_text().is_some_and(|text| text.contains('\0')) => {
-                "text without the character U+0000"
-            }
-            (ValueKind::Integer, Some(_)) if !value.is_i64() => {
-                "an integer that fits in 64 signed bits"
-            }
-            (_, Some(_)) => return scalar,
-            (ValueKind::Boolean, _) => "true or false",
-            (ValueKind::Integer, _) => "an integer",
-            (ValueKind::Float | ValueKind::Double | ValueKind::Decimal, _) => {
-                "a number in the field's range"
-            }
-            (ValueKind::Uuid, _) => "a UUID",
-            (ValueKind::Date, _) => "a date such as 2024-02-29",
-            (ValueKind::Timestamp, _) => "a time such as 2024-02-29T12:00:00Z",
-            _ => "a string",
-        };
-        self.report(format!("expected {expected}"));
-        None
-    }
-
     pub(super) fn order(&mut self, entity: &'static EntityInfo, order: &Value) -> Vec<Sort> {
         let keys = order.as_array().map_or(std::slice::from_ref(order), Vec::as_slice);
         // A cursor's condition nests once for each key.
@@ -249,7 +141,7 @@ impl Reader<'_> {
     }
 
     /// Counts conditions against the limit, and reports the first that is over it.
-    fn spend(&mut self, conditions: usize) -> bool {
+    pub(super) fn spend(&mut self, conditions: usize) -> bool {
         let limit = self.limits.filter_size;
         let was_within = self.filter_size <= limit;
         self.filter_size = self.filter_size.saturating_add(conditions);
@@ -259,7 +151,7 @@ impl Reader<'_> {
         self.filter_size <= limit
     }
 
-    fn refuse(&mut self, message: impl Into<String>) -> Condition {
+    pub(super) fn refuse(&mut self, message: impl Into<String>) -> Condition {
         self.report(message);
         Condition::FALSE
     }

@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::request::{Member, Projection};
 use crate::Problem;
-use crate::schema::entity::{CURSOR, GROUP};
+use crate::schema::entity::{CURSOR, GROUP, HAS_NEXT};
 
 /// The retrieve as JSON, with the selection of a typed plan in it.
 pub(crate) fn written(
@@ -38,6 +38,7 @@ fn select(
         match member {
             Member::Value(field) => level["select"][field.name] = true.into(),
             Member::Cursor => level["select"][CURSOR] = true.into(),
+            Member::HasNext => level["select"][HAS_NEXT] = true.into(),
             Member::Group(GROUP, inner) => select(level, inner, arguments)?,
             Member::Group(name, inner) => select(&mut level["select"][name], inner, arguments)?,
             Member::Count(relation, slot) => _ = enter(level, relation.name, *slot, arguments)?,

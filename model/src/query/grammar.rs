@@ -4,16 +4,14 @@
 use std::borrow::Cow;
 use std::marker::PhantomData;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
+use super::operator_schemas::{ListOperators, Operators, PathOperators, not_empty, object, strict};
 use crate::schema::entity::{
-    Attribute, COUNTS, CURSOR, Capabilities, Entity, Grammar, Role, STRICT, ValueKind, countable,
-    output_schema,
+    Attribute, COUNTS, CURSOR, Capabilities, Entity, Grammar, HAS_NEXT, Role, Settings, ValueKind,
+    countable,
 };
-
-/// Longer text is refused in a search. Databases limit the length of a pattern.
-pub(crate) const LONGEST_PATTERN: usize = 1000;
 
 type Properties = Map<String, Value>;
 
@@ -65,8 +63,12 @@ schemas! {
     };
 }
 
-pub(crate) fn value_grammar<T: JsonSchema>() -> Grammar {
-    let filter = SchemaGenerator::subschema_for::<Operators<T>>;
+pub(crate) fn value_grammar<T: JsonSchema>(settings: &Settings) -> Grammar {
+    let filter = match settings {
+        Settings { path_filters: true, .. } => SchemaGenerator::subschema_for::<PathOperators>,
+        Settings { list_filters: true, .. } => SchemaGenerator::subschema_for::<ListOperators<T>>,
+        _ => SchemaGenerator::subschema_for::<Operators<T>>,
+    };
     let order = SchemaGenerator::subschema_for::<SortOrder>;
     Grammar { filter, order, nested: None, target_filter: None }
 }
@@ -101,21 +103,6 @@ pub(crate) fn is_sortable(attribute: &Attribute) -> bool {
             Role::One(_) => true,
             Role::Many(_) => false,
         }
-}
-
-fn object(properties: impl IntoIterator<Item = (String, Value)>) -> Schema {
-    let properties: Properties = properties.into_iter().collect();
-    json_schema!({"type": "object", "properties": properties, "additionalProperties": false})
-}
-
-fn not_empty(mut schema: Schema) -> Schema {
-    schema.insert("minProperties".to_owned(), 1.into());
-    schema
-}
-
-fn strict(mut schema: Schema) -> Value {
-    schema.insert(STRICT.to_owned(), true.into());
-    schema.into()
 }
 
 fn arguments<E: Entity>(generator: &mut SchemaGenerator, projection: Capabilities) -> Properties {
@@ -172,7 +159,10 @@ fn select<E: Entity>(generator: &mut SchemaGenerator) -> Properties {
         );
     }
     if !entity.settings.without.contains(Capabilities::CURSOR) {
-        properties.insert(CURSOR.to_owned(), flag);
+        properties.insert(CURSOR.to_owned(), flag.clone());
+    }
+    if entity.settings.has_next {
+        properties.insert(HAS_NEXT.to_owned(), flag);
     }
     properties
 }
@@ -195,84 +185,4 @@ fn filter<E: Entity>(generator: &mut SchemaGenerator) -> Properties {
 enum SortOrder {
     Asc,
     Desc,
-}
-
-#[derive(JsonSchema)]
-#[schemars(rename_all = "lowercase")]
-#[expect(dead_code, reason = "only its schema is used")]
-enum QueryMode {
-    Default,
-    Insensitive,
-}
-
-/// The operators for a field of the type `T`. Fields of one kind share them.
-struct Operators<T>(PhantomData<T>);
-
-impl<T: JsonSchema> Operators<T> {
-    /// The name of the kind, and the schema of an operand unless that is `T`'s own.
-    fn operand() -> (Cow<'static, str>, ValueKind, Option<Value>) {
-        let schema = output_schema::<T>();
-        let kind = ValueKind::of_schema(&schema);
-        let format = schema.get("format").and_then(Value::as_str).unwrap_or_default();
-        let text = |format| json!({"type": "string", "format": format});
-        let (name, operand) = match kind {
-            ValueKind::Enum => return (T::schema_name(), kind, None),
-            ValueKind::Boolean => ("Boolean", json!({"type": "boolean"})),
-            ValueKind::Integer
-                if matches!(format, "int8" | "int16" | "int32" | "uint8" | "uint16") =>
-            {
-                ("Int", json!({"type": "integer", "format": "int32"}))
-            }
-            ValueKind::Integer => ("BigInt", json!({"type": "integer", "format": "int64"})),
-            ValueKind::Float | ValueKind::Double => ("Float", json!({"type": "number"})),
-            ValueKind::Decimal => ("Decimal", json!({"type": ["string", "number"]})),
-            ValueKind::Text => ("String", json!({"type": "string"})),
-            ValueKind::Uuid => ("Uuid", text("uuid")),
-            ValueKind::Date => ("Date", text("date")),
-            ValueKind::Timestamp if format == "date-time" => ("DateTime", text(format)),
-            ValueKind::Timestamp => ("LocalDateTime", text(format)),
-            ValueKind::Json => ("Json", Value::Null),
-        };
-        (name.into(), kind, Some(operand))
-    }
-}
-
-impl<T: JsonSchema> JsonSchema for Operators<T> {
-    fn schema_name() -> Cow<'static, str> {
-        format!("{}Filter", Self::operand().0).into()
-    }
-
-    fn schema_id() -> Cow<'static, str> {
-        match Self::operand() {
-            (_, _, None) => format!("{}Filter", T::schema_id()).into(),
-            (name, ..) => format!("rietveld::{name}Filter").into(),
-        }
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        let (_, kind, operand) = Self::operand();
-        let operand = operand.unwrap_or_else(|| generator.subschema_for::<T>().into());
-        let mut properties = Properties::new();
-        let mut add = |names: &[&str], schema: Value| {
-            let schema = strict(Schema::try_from(schema).unwrap_or_default());
-            properties.extend(names.iter().map(|name| ((*name).to_owned(), schema.clone())));
-        };
-        if kind != ValueKind::Json {
-            add(&["equals", "not"], json!({"anyOf": [operand, {"type": "null"}]}));
-            add(&["in", "notIn"], json!({"type": "array", "items": operand}));
-        }
-        if !matches!(kind, ValueKind::Json | ValueKind::Boolean | ValueKind::Enum | ValueKind::Uuid)
-        {
-            add(&["lt", "lte", "gt", "gte"], operand);
-        }
-        if kind == ValueKind::Text {
-            add(
-                &["contains", "startsWith", "endsWith"],
-                json!({"type": "string", "maxLength": LONGEST_PATTERN}),
-            );
-            add(&["mode"], generator.subschema_for::<QueryMode>().into());
-        }
-        add(&["isNull"], json!({"type": "boolean"}));
-        not_empty(object(properties))
-    }
 }

@@ -128,7 +128,7 @@ impl<E: Entity, T: Serialize> Field<E, T> {
         Scalar::read(self.attribute().kind(), &wire_value(&operand.into_operand()?, false)?)
     }
 
-    fn test(self, test: Option<Test>) -> Filter<E> {
+    pub(super) fn test(self, test: Option<Test>) -> Filter<E> {
         let condition = test.map(|test| Condition::Test(Term::Field(self.attribute()), test));
         Filter::new(condition.unwrap_or(Condition::Undefined))
     }

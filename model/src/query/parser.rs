@@ -11,7 +11,7 @@ use super::limits::Limits;
 use super::request::{Member, Projection, Request};
 use crate::Problem;
 use crate::schema::entity::{
-    Attribute, COUNTS, CURSOR, Capabilities, EntityInfo, Paging, Role, countable,
+    Attribute, COUNTS, CURSOR, Capabilities, EntityInfo, HAS_NEXT, Paging, Role, countable,
 };
 
 type Members = Vec<Member<Request, Condition>>;
@@ -100,7 +100,7 @@ impl<'a> Reader<'a> {
             });
         }
         if let Some(projection) = projection {
-            request.members = Some(self.projection(&projection.members, request.cursors));
+            request.members = Some(self.projection(level, &projection.members));
         }
         request
     }
@@ -114,13 +114,13 @@ impl<'a> Reader<'a> {
     }
 
     fn select(&mut self, level: Level, select: &Value) -> Members {
-        let has_cursors = level.paging.is_some() && level.allowed.contains(Capabilities::CURSOR);
         let mut members = Vec::new();
         for (name, value) in self.members_of(select).filter(|(_, value)| **value != false) {
             members.extend(self.below(name, |reader| match level.entity.attribute(name) {
                 Some(field) if matches!(field.role, Role::Value) => Some(Member::Value(field)),
                 Some(relation) => reader.related(relation, value, None),
-                None if name == CURSOR => reader.cursor(has_cursors),
+                None if name == CURSOR => reader.cursor(level),
+                None if name == HAS_NEXT => reader.has_next(level),
                 None => Some(Member::Group(COUNTS, reader.counts(level.entity, value))),
             }));
         }
@@ -148,8 +148,8 @@ impl<'a> Reader<'a> {
 
     fn projection(
         &mut self,
+        level: Level,
         projection: &[Member<Projection, Option<usize>>],
-        has_cursors: bool,
     ) -> Members {
         let member = |member: &Member<Projection, Option<usize>>| match member {
             Member::Value(field) => Some(Member::Value(field)),
@@ -159,10 +159,9 @@ impl<'a> Reader<'a> {
             Member::Count(relation, slot) => Some(self.below(relation.name, |reader| {
                 reader.relation_count(relation, reader.slot(*slot))
             })),
-            Member::Cursor => self.below(CURSOR, |reader| reader.cursor(has_cursors)),
-            Member::Group(name, inner) => {
-                Some(Member::Group(name, self.projection(inner, has_cursors)))
-            }
+            Member::Cursor => self.below(CURSOR, |reader| reader.cursor(level)),
+            Member::HasNext => self.below(HAS_NEXT, |reader| reader.has_next(level)),
+            Member::Group(name, inner) => Some(Member::Group(name, self.projection(level, inner))),
         };
         projection.iter().filter_map(member).collect()
     }
@@ -205,10 +204,22 @@ impl<'a> Reader<'a> {
         Member::Count(relation, filter.unwrap_or(Condition::TRUE))
     }
 
-    fn cursor(&mut self, has_cursors: bool) -> Option<Member<Request, Condition>> {
-        if !has_cursors {
+    /// Whether the rows here are a page of a list that the caller's retrieve asks for.
+    fn is_page(&self, level: Level) -> bool {
+        self.function.is_some() && level.paging.is_some()
+    }
+
+    fn cursor(&mut self, level: Level) -> Option<Member<Request, Condition>> {
+        if !(self.is_page(level) && level.allowed.contains(Capabilities::CURSOR)) {
             self.report("only the rows of a list with `after` switched on have cursors");
         }
         Some(Member::Cursor)
+    }
+
+    fn has_next(&mut self, level: Level) -> Option<Member<Request, Condition>> {
+        if !self.is_page(level) {
+            self.report("only the rows of a list that is paged have `_hasNext`");
+        }
+        Some(Member::HasNext)
     }
 }

@@ -26,6 +26,7 @@ pub(crate) enum Member<R, C> {
     Related(&'static Attribute, R),
     Count(&'static Attribute, C),
     Cursor,
+    HasNext,
     Group(&'static str, Vec<Self>),
 }
 

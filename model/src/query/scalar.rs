@@ -53,6 +53,36 @@ impl Scalar {
         }))
     }
 
+    /// Reads a value inside JSON by its own type. A whole number is an integer, however it is written.
+    pub(crate) fn of_json(value: &Value) -> Option<Self> {
+        Some(Self(match value {
+            Value::Bool(flag) => Form::Boolean(*flag),
+            Value::String(text) => Form::Text(text.clone()),
+            Value::Number(number) => match (number.as_i128(), number.as_f64()?) {
+                (Some(integer), _) => Form::Integer(integer),
+                (None, float) if float.fract() == 0.0 && float.abs() < 2_f64.powi(53) => {
+                    Form::Integer(float as i128)
+                }
+                (None, float) => Form::Float(float),
+            },
+            Value::Null | Value::Array(_) | Value::Object(_) => return None,
+        }))
+    }
+
+    /// Whether both are numbers, or both are of one other type.
+    pub(crate) fn has_json_type_of(&self, other: &Self) -> bool {
+        let is_number = |form: &Form| matches!(form, Form::Integer(_) | Form::Float(_));
+        (is_number(&self.0) && is_number(&other.0))
+            || std::mem::discriminant(&self.0) == std::mem::discriminant(&other.0)
+    }
+
+    /// The values sorted, and each once.
+    pub(crate) fn distinct(mut values: Vec<Self>) -> Vec<Self> {
+        values.sort_by(Self::compare);
+        values.dedup();
+        values
+    }
+
     /// The same as [`read`](Self::read), for the kinds that need no JSON value on the way.
     #[inline]
     pub(crate) fn of_primitive(kind: ValueKind, word: Primitive) -> Option<Self> {
@@ -91,9 +121,17 @@ impl Scalar {
     pub(crate) fn compare(&self, other: &Self) -> Ordering {
         match (&self.0, &other.0) {
             (Form::Integer(a), Form::Integer(b)) => a.cmp(b),
+            (Form::Integer(a), Form::Float(b)) => compare_exactly(*a, *b),
+            (Form::Float(a), Form::Integer(b)) => compare_exactly(*b, *a).reverse(),
             _ => self.partial_cmp(other).unwrap_or(Ordering::Equal),
         }
     }
+}
+
+/// An integer that rounds to the float is compared with it as an integer.
+fn compare_exactly(integer: i128, float: f64) -> Ordering {
+    let rounded = (integer as f64).partial_cmp(&float).unwrap_or(Ordering::Equal);
+    rounded.then_with(|| integer.cmp(&(float as i128)))
 }
 
 fn decimal(text: &str) -> Option<Decimal> {

@@ -62,6 +62,9 @@ pub enum Item {
     Count(&'static Attribute, Condition, Condition),
     /// The row's [cursor](Query::cursor).
     Cursor,
+    /// Whether another row follows this one in its list, on this page or the next. Only a query of
+    /// an entity with `#[entity(has_next)]` has it.
+    HasNext,
     /// More items of the same row, in an object of this name.
     Group(&'static str, Vec<Item>),
 }
@@ -108,6 +111,12 @@ impl Query {
         self.cursors.is_some()
     }
 
+    /// Whether a [cursor](Self::cursor) needs the values of its row. Where the caller may not read
+    /// the key, it holds only the row's number.
+    pub fn cursors_hold_values(&self) -> bool {
+        self.cursors.as_ref().is_some_and(|cursors| cursors.by_values)
+    }
+
     /// The cursor of the page's row at `index`, which has these values for the terms of `order`.
     ///
     /// A caller can read a cursor. So pass each term's value, which for a `Term::Masked` is null
@@ -135,7 +144,7 @@ impl Query {
         let items = Item::leaves(&self.items).into_iter().map(|item| match item {
             Item::Related(_, _, query) | Item::IfLoaded(_, _, query) => query.weight(),
             Item::Count(_, _, filter) => filter.weight(),
-            Item::Value(..) | Item::Cursor | Item::Group(..) => size_of::<Item>(),
+            Item::Value(..) | Item::Cursor | Item::HasNext | Item::Group(..) => size_of::<Item>(),
         });
         size_of::<Self>() + conditions.into_iter().chain(items).sum::<usize>()
     }
@@ -153,7 +162,7 @@ impl Item {
             Self::Group(name, items) => {
                 Self::Group(name, items.iter().map(Self::unguarded).collect())
             }
-            Self::Value(..) | Self::IfLoaded(..) | Self::Cursor => self.clone(),
+            Self::Value(..) | Self::IfLoaded(..) | Self::Cursor | Self::HasNext => self.clone(),
         }
     }
 
@@ -182,6 +191,7 @@ impl Item {
             | Self::IfLoaded(attribute, ..)
             | Self::Count(attribute, ..) => attribute.name,
             Self::Cursor => crate::schema::entity::CURSOR,
+            Self::HasNext => crate::schema::entity::HAS_NEXT,
             Self::Group(name, _) => name,
         }
     }

@@ -24,6 +24,7 @@ use crate::schema::entity::Entity;
 /// | `Related` | a [`list`](Self::list) of rows, or for a to-one relation a [`row`](Self::row) or [`NULL`](RowValue::NULL); `WITHHELD` where its condition fails. The rows have to meet the inner query's filter, for a to-one relation too. |
 /// | `Count` | an [integer](RowValue::integer), which is 0 where its first condition fails |
 /// | `Cursor` | the text of [`Query::cursor`] |
+/// | `HasNext` | a boolean, for which the store reads one row more than the list takes |
 /// | `Group` | a [`group`](Self::group) of its items |
 pub struct RowsBuilder {
     query: Arc<Query>,

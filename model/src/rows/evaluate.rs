@@ -68,6 +68,9 @@ fn decide(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
         Condition::Any(parts) => any(parts.iter().map(|part| decide(part, record))),
         Condition::Not(inner) => decide(inner, record).map(|holds| !holds),
         Condition::Test(of, Test::IsNull) => Ok(term(of, record)?.is_null()),
+        Condition::Test(of, test) if test.looks_inside() => {
+            Ok(test.passes_inside(of.field(), &*term(of, record)?))
+        }
         Condition::Test(of, test) => {
             Ok(scalar(of, record)?.is_some_and(|value| test.passes(&value)))
         }

@@ -33,7 +33,7 @@ fn check_items(
             return Err(misplaced(query, &format!("nothing for `{}`", item.name())));
         }
         match (item, buffer.tokens[at]) {
-            (Item::Value(..) | Item::Count(..) | Item::Cursor, token)
+            (Item::Value(..) | Item::Count(..) | Item::Cursor | Item::HasNext, token)
                 if !matches!(token, Token::List(_) | Token::Row(_)) => {}
             (Item::Group(_, inner), Token::Row(end)) => {
                 check_items(buffer, query, inner, at + 1, end)?

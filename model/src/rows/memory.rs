@@ -11,7 +11,7 @@ use super::record::RecordRef;
 use super::row::PageInfo;
 use crate::json::Token;
 use crate::query::{Condition, Item, Query, Refusal, RetrieveError, Scalar, Sort, View};
-use crate::schema::entity::{Attribute, Role};
+use crate::schema::entity::{Attribute, HAS_NEXT, Role};
 
 pub(crate) enum Failure {
     Undecided(Undecided),
@@ -40,6 +40,14 @@ impl From<Failure> for RetrieveError {
             Failure::Other(error) => error,
         }
     }
+}
+
+/// Where a record stands on its page.
+#[derive(Clone, Copy)]
+struct Place {
+    index: usize,
+    /// Whether another record follows, if that is known.
+    has_next: Option<bool>,
 }
 
 #[derive(Clone, Copy)]
@@ -79,22 +87,33 @@ impl Memory {
             Some(last) => cursor(query, records[last], last)?,
             None => None,
         };
+        let length = records.len();
         for (index, record) in records.into_iter().take(take).enumerate() {
-            self.row(query, record, index, buffer)?;
+            let place = Place { index, has_next: Some(index + 1 < length) };
+            self.row_at(query, record, place, buffer)?;
         }
         Ok(PageInfo { total, next })
     }
 
-    /// `index` is the record's place on its page.
+    /// Adds a row that stands in no list.
     pub(crate) fn row(
         self,
         query: &Query,
         record: RecordRef<'_>,
-        index: usize,
+        buffer: &mut RowBuffer,
+    ) -> Result<(), Failure> {
+        self.row_at(query, record, Place { index: 0, has_next: None }, buffer)
+    }
+
+    fn row_at(
+        self,
+        query: &Query,
+        record: RecordRef<'_>,
+        place: Place,
         buffer: &mut RowBuffer,
     ) -> Result<(), Failure> {
         buffer.rows += 1;
-        self.items(query, &query.items, record, index, buffer)
+        self.items(query, &query.items, record, place, buffer)
     }
 
     fn items(
@@ -102,7 +121,7 @@ impl Memory {
         query: &Query,
         items: &[Item],
         record: RecordRef<'_>,
-        index: usize,
+        place: Place,
         buffer: &mut RowBuffer,
     ) -> Result<(), Failure> {
         buffer.enclose(Token::Row, |buffer| {
@@ -133,9 +152,10 @@ impl Memory {
                         add_loaded(self.count(relation, filter, record)?, buffer)
                     }
                     Item::Cursor => {
-                        add_loaded(cursor(query, record, index)?.map(Value::from), buffer)
+                        add_loaded(cursor(query, record, place.index)?.map(Value::from), buffer)
                     }
-                    Item::Group(_, inner) => self.items(query, inner, record, index, buffer)?,
+                    Item::HasNext => add_loaded(self.has_next(record, place), buffer),
+                    Item::Group(_, inner) => self.items(query, inner, record, place, buffer)?,
                 }
                 buffer.report_if_due(buffer.size(), buffer.rows)?;
             }
@@ -161,12 +181,22 @@ impl Memory {
             }
             (Some(mut records), _) => match records.next() {
                 Some(one) if self.trusting || passes(query, one)? => {
-                    self.row(query, one, 0, buffer)?
+                    self.row(query, one, buffer)?
                 }
                 _ => buffer.add(Token::Null),
             },
         }
         Ok(())
+    }
+
+    /// A list that another call or service has paged may go on past its last record.
+    fn has_next(self, record: RecordRef<'_>, place: Place) -> Option<Value> {
+        match (record, place.has_next) {
+            (_, Some(true)) => Some(true.into()),
+            (RecordRef::Foreign(json, _), _) => json.get(HAS_NEXT).cloned(),
+            (RecordRef::Written(json), _) if self.is_received => json.get(HAS_NEXT).cloned(),
+            (_, has_next) => has_next.map(Value::from),
+        }
     }
 
     fn count(

@@ -35,7 +35,9 @@ fn add_items(items: &[Item], row: &Value, buffer: &mut RowBuffer) -> Result<(), 
     buffer.enclose(Token::Row, |buffer| {
         for item in items {
             match item {
-                Item::Value(..) | Item::Cursor => add_value(row.get(item.name()), buffer),
+                Item::Value(..) | Item::Cursor | Item::HasNext => {
+                    add_value(row.get(item.name()), buffer)
+                }
                 Item::Count(relation, ..) => add_value(row[COUNTS].get(relation.name), buffer),
                 Item::Group(_, inner) => add_items(inner, row, buffer)?,
                 Item::Related(relation, _, query) | Item::IfLoaded(relation, _, query) => {

@@ -109,7 +109,7 @@ impl<E: Entity> Retrieve<E> {
     /// It has to fail on a kind of item or condition that it does not know, since a later release can add one.
     ///
     /// Fields are still trimmed, masked and mapped. Return one record more than `take` if there is
-    /// one, and the page gets a cursor to the next. A relation that only a mask [needs](Self::needs)
+    /// one, at any level: it decides the cursor to the next page, and `_hasNext`. A relation that only a mask [needs](Self::needs)
     /// has to be whole. A record has one place for each relation, so this fails if the caller asks for
     /// one in two different ways, or for one in which a mask requires that no row match.
     pub fn trust_that_my_store_applied_every_filter<'a>(

@@ -176,6 +176,8 @@ pub enum Part {
     Count(&'static Attribute),
     /// `_cursor`.
     Cursor,
+    /// `_hasNext`.
+    HasNext,
 }
 
 /// One of several shapes.

@@ -122,7 +122,7 @@ async fn a_mapping_that_does_not_fit_the_database_is_reported_at_start() {
     assert_mistakes(
         db.verify::<Squad>().await,
         &[
-            "no such column: t1.title",
+            "no such column: teams.title",
             "`Squad.staff`: no relation of `Staff` holds the way back",
             "`Squad.ghost`",
             "no such table: ghost",

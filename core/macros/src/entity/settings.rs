@@ -10,6 +10,9 @@ use crate::attributes::named;
 use crate::capabilities;
 use crate::errors::Errors;
 
+const COLUMN_CASES: [&str; 5] =
+    ["PascalCase", "camelCase", "SCREAMING_SNAKE_CASE", "lowercase", "UPPERCASE"];
+
 #[derive(Clone, Copy)]
 pub(super) enum Place<'a> {
     Entity,
@@ -20,9 +23,22 @@ pub(super) enum Place<'a> {
 impl Place<'_> {
     fn words(self) -> &'static [&'static str] {
         match self {
-            Self::Entity => &["table", "without", "default_take", "max_take"],
-            Self::Value => &["key", "maskable", "column", "without"],
-            Self::Relation { many: false, .. } => &["maskable", "column", "inverse", "without"],
+            Self::Entity => {
+                &["table", "without", "default_take", "max_take", "column_case", "has_next"]
+            }
+            Self::Value => &[
+                "key",
+                "maskable",
+                "column",
+                "without",
+                "loose",
+                "list_filters",
+                "path_filters",
+                "search_before_rules",
+            ],
+            Self::Relation { many: false, .. } => {
+                &["maskable", "column", "inverse", "without", "references", "loose"]
+            }
             Self::Relation { many: true, .. } => &[
                 "maskable",
                 "inverse",
@@ -32,6 +48,9 @@ impl Place<'_> {
                 "without",
                 "default_take",
                 "max_take",
+                "references",
+                "from_references",
+                "loose",
             ],
         }
     }
@@ -66,11 +85,22 @@ impl Settings {
         let has = |word| given.iter().any(|(other, _)| *other == word);
         for (word, path) in &given {
             match *word {
-                "column" | "through" if has("inverse") => {
+                "column" | "through" | "references" if has("inverse") => {
                     errors.at(path, "with `inverse`, the target's relation says how it is stored")
                 }
                 "from" | "to" if !has("through") => errors
                     .at(path, "this names a column of the table in `through`, which is missing"),
+                "references" | "from_references"
+                    if matches!(place, Place::Relation { many: true, .. }) && !has("through") =>
+                {
+                    errors.at(
+                        path,
+                        "write `references` on the target's relation, which holds the foreign key",
+                    )
+                }
+                "list_filters" if has("path_filters") => {
+                    errors.at(path, "`path_filters` has the filters on lists too; remove this")
+                }
                 _ => {}
             }
         }
@@ -97,7 +127,22 @@ fn assignment(
             .map(|text| text.split(',').map(|column| column.trim().to_owned()).collect::<Vec<_>>())
     };
     Ok(match (word, place) {
-        ("key" | "maskable", _) => quote!(settings.#name = true;),
+        ("key" | "maskable" | "loose" | "has_next", _)
+        | ("list_filters" | "path_filters" | "search_before_rules", _) => {
+            quote!(settings.#name = true;)
+        }
+        ("column_case", _) => {
+            let case: LitStr = meta.value()?.parse()?;
+            if !COLUMN_CASES.contains(&case.value().as_str()) {
+                let expected = format!("expected one of `{}`", COLUMN_CASES.join("`, `"));
+                return Err(syn::Error::new_spanned(case, expected));
+            }
+            quote!(settings.column_case = ::core::option::Option::Some(#case);)
+        }
+        ("references" | "from_references", _) => {
+            let columns = columns()?;
+            quote!(settings.#name = &[#(#columns),*];)
+        }
         ("without", _) => {
             let without = capabilities::parenthesised(meta.input)?;
             quote!(settings.without = settings.without.with(#without);)

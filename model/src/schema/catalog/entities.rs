@@ -6,7 +6,7 @@ use super::keywords::for_each_schema;
 use super::{Contents, Publisher};
 use crate::Mistakes;
 use crate::schema::custom::Custom;
-use crate::schema::entity::{Capabilities, EntityInfo, PART};
+use crate::schema::entity::{Capabilities, EntityInfo, PART, ValueKind};
 use crate::schema::shape::{Direction, Field, Kind, Object, Part, Shape, ShapeId, Union};
 
 /// Reads a field's mark, and notes the entity that its object therefore is.
@@ -25,6 +25,7 @@ pub(super) fn part(
         }
         "counts" => Some(Part::Counts),
         "count" => Some(Part::Count(attribute)),
+        "hasNext" => Some(Part::HasNext),
         _ => Some(Part::Cursor),
     }
 }
@@ -55,6 +56,33 @@ pub(super) fn audit(contents: &Contents) -> Result<(), Mistakes> {
                 "`{owner}`: an entity stands in a hand-written schema, where policies cannot follow \
                  it; use a struct, an enum, a list or a map"
             ));
+        }
+    }
+    mistakes.or(())
+}
+
+/// Refuses list and path filters on a field that has no such values.
+pub(super) fn audit_filters(entities: &[&EntityInfo]) -> Result<(), Mistakes> {
+    let mut mistakes = Mistakes::new();
+    for entity in entities {
+        for field in &entity.attributes {
+            let place = || format!("`{}.{}`", entity.name, field.settings.stem);
+            if field.settings.list_filters
+                && field.item_kind().is_none_or(|kind| kind == ValueKind::Json)
+            {
+                mistakes.push(format!(
+                    "{}: `list_filters` needs a list of numbers, texts, times or other plain values; \
+                     for nested values, use `path_filters`",
+                    place()
+                ));
+            }
+            if field.settings.path_filters && field.kind() != ValueKind::Json {
+                mistakes.push(format!(
+                    "{}: `path_filters` needs a struct, a map, a list or free JSON; remove it, since \
+                     a plain value has its filters already",
+                    place()
+                ));
+            }
         }
     }
     mistakes.or(())

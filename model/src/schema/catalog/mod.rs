@@ -110,6 +110,7 @@ impl Catalog {
         }
         mistakes.gather(audit::audit(&mut contents.shapes));
         mistakes.gather(entities::audit(&contents));
+        mistakes.gather(entities::audit_filters(&custom.entities));
         mistakes.or(())?;
         checks::compile(&mut contents)?;
         costs::audit(&mut contents);

@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use super::capabilities::{Capabilities, Paging};
 use super::kind::ValueKind;
+use super::value_schema::ValueSchema;
 use crate::schema::shape::TypeRef;
 
 type Generate = fn(&mut SchemaGenerator) -> Schema;
@@ -39,7 +40,9 @@ pub struct Attribute {
     /// Whether it can be null: it is an `Option`, or a to-one relation.
     pub nullable: bool,
     pub(crate) kind: OnceLock<ValueKind>,
-    pub(crate) classify: fn() -> ValueKind,
+    pub(crate) schema: OnceLock<ValueSchema>,
+    pub(crate) generate_schema: fn() -> ValueSchema,
+    pub(crate) type_name: &'static str,
     pub(crate) is_sensitive: OnceLock<bool>,
     pub(crate) find_sensitive: fn(&str) -> bool,
     pub(crate) normalise: fn(Value, bool) -> Option<Value>,
@@ -94,6 +97,23 @@ pub struct Settings {
     pub target_columns: &'static [&'static str],
     /// The index of the target's relation that leads back here.
     pub inverse: Option<usize>,
+    /// The target's columns that a relation's foreign key refers to. Empty where the database's own
+    /// declaration decides, or else the key.
+    pub references: &'static [&'static str],
+    /// The columns of this entity that a many-to-many table refers to, in the same way.
+    pub from_references: &'static [&'static str],
+    /// How the entity's default column names are written, such as `PascalCase`.
+    pub column_case: Option<&'static str>,
+    /// Whether the column is known to allow more than the field does, so that no check warns of it.
+    pub loose: bool,
+    /// Whether callers may filter a list with `has`, `hasSome` and `hasEvery`.
+    pub list_filters: bool,
+    /// Whether callers may filter by a `path` inside the value.
+    pub path_filters: bool,
+    /// Whether a store may run a caller's search of the field before the rules, so that an index can serve it.
+    pub search_before_rules: bool,
+    /// Whether the entity's rows have `_hasNext`.
+    pub has_next: bool,
 }
 
 impl EntityInfo {
@@ -112,7 +132,21 @@ impl Attribute {
     /// How its values compare. It is worked out on first use, since a value's type may well
     /// contain the entity that is being described.
     pub fn kind(&self) -> ValueKind {
-        *self.kind.get_or_init(self.classify)
+        *self.kind.get_or_init(|| self.schema().kind())
+    }
+
+    /// How the items of a list compare. `None` if its values are no lists.
+    pub fn item_kind(&self) -> Option<ValueKind> {
+        self.schema().item_kind()
+    }
+
+    /// The Rust type of its values, without an `Option` around it. It is for messages, and its form can change.
+    pub fn type_name(&self) -> &'static str {
+        self.type_name
+    }
+
+    pub(crate) fn schema(&self) -> &ValueSchema {
+        self.schema.get_or_init(self.generate_schema)
     }
 
     /// Whether its values are [sensitive](crate::sensitive), in whole or in part.

@@ -1,6 +1,5 @@
 //! Works out from a field's schema how its values compare, and whether they are sensitive.
 
-use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 use serde_json::Value;
 
@@ -32,7 +31,7 @@ pub enum ValueKind {
     Date,
     /// An instant. One without an offset counts as UTC.
     Timestamp,
-    /// Anything else. It can only be tested for null.
+    /// Anything else, such as a list or a struct. It cannot be compared as a whole.
     Json,
 }
 
@@ -40,10 +39,6 @@ pub enum ValueKind {
 const DECIMAL_PATTERN: &str = r"^-?\d+(\.\d+)?$";
 
 impl ValueKind {
-    pub(crate) fn of<T: JsonSchema>() -> Self {
-        Self::of_schema(&output_schema::<T>())
-    }
-
     pub(crate) fn of_schema(schema: &Value) -> Self {
         let text = |keyword| schema.get(keyword).and_then(Value::as_str);
         let branches = schema.get("oneOf").and_then(Value::as_array);
@@ -84,18 +79,4 @@ pub(crate) fn is_sensitive_field<E: Entity>(name: &str) -> bool {
         // A relation is not sensitive for leading to an entity that has a sensitive field.
         is_marked(&entity) || is_marked(field) || (is_value && source.holds_sensitive(field))
     })
-}
-
-/// The schema of `T`, followed through newtypes.
-pub(crate) fn output_schema<T: JsonSchema>() -> Value {
-    let mut generator = SchemaSettings::draft2020_12().for_serialize().into_generator();
-    let mut schema = generator.subschema_for::<T>().to_value();
-    for _ in 0..generator.definitions().len() {
-        let name = schema.get("$ref").and_then(|reference| reference.as_str()?.rsplit('/').next());
-        match name.and_then(|name| generator.definitions().get(name)) {
-            Some(target) => schema = target.clone(),
-            None => break,
-        }
-    }
-    schema
 }

@@ -22,6 +22,7 @@ pub(crate) const GROUP: &str = "_group";
 
 pub(crate) const COUNTS: &str = "_count";
 pub(crate) const CURSOR: &str = "_cursor";
+pub(crate) const HAS_NEXT: &str = "_hasNext";
 
 /// Completes the schema that schemars derived from the entity's fields.
 pub fn entity_schema<E: Entity>(generator: &mut SchemaGenerator, mut schema: Schema) -> Schema {
@@ -46,6 +47,10 @@ pub fn entity_schema<E: Entity>(generator: &mut SchemaGenerator, mut schema: Sch
     if !entity.settings.without.contains(Capabilities::CURSOR) {
         let cursor = json!({"type": "string", "description": "Pass it as `after` for the rows after this one."});
         properties.insert(CURSOR.to_owned(), mark(cursor, entity, "cursor", 0));
+    }
+    if entity.settings.has_next {
+        let flag = json!({"type": "boolean", "description": "Whether another row follows this one, on this page or the next."});
+        properties.insert(HAS_NEXT.to_owned(), mark(flag, entity, "hasNext", 0));
     }
     schema.insert("properties".to_owned(), properties.into());
     schema

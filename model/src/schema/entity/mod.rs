@@ -8,17 +8,19 @@ mod kind;
 mod marks;
 mod record;
 mod related;
+mod value_schema;
 
 pub use self::capabilities::{Capabilities, Paging};
 pub(crate) use self::info::Grammar;
 pub use self::info::{Attribute, EntityInfo, Role, Settings};
 pub use self::kind::ValueKind;
-pub(crate) use self::kind::{is_sensitive_field, output_schema};
+pub(crate) use self::kind::is_sensitive_field;
 pub use self::marks::entity_schema;
-pub(crate) use self::marks::{COUNTS, CURSOR, GROUP, PART, STRICT, countable};
+pub(crate) use self::marks::{COUNTS, CURSOR, GROUP, HAS_NEXT, PART, STRICT, countable};
 pub(crate) use self::record::wire_value;
 pub use self::record::{Primitive, Record, Records};
 pub use self::related::{Related, Relation};
+pub(crate) use self::value_schema::{ValueSchema, without_null};
 
 /// A struct with a key and relations. Derive it with `rietveld::Entity`.
 #[diagnostic::on_unimplemented(

@@ -1,0 +1,112 @@
+//! Keeps what has been read of a database's catalog, so that a fetch seldom has to read it.
+//!
+//! A program may make a new `Db` for each call, and `fetch_in` gets only a connection. So a cache is found
+//! by something that belongs to the pool or to the connection.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use rietveld_model::schema::entity::EntityInfo;
+use sqlx::{Database, Pool};
+
+use crate::connection::Run;
+use crate::mapping::{Mapping, reachable, wanted};
+use crate::pool::read_error;
+use crate::syntax::Sql;
+
+/// A migration that makes no statement fail, such as a new index, is noticed within this time.
+const FRESH_FOR: Duration = Duration::from_secs(60);
+
+pub(crate) struct Cache(Mutex<Entry>);
+
+struct Entry {
+    mapping: Option<Arc<Mapping>>,
+    since: Instant,
+}
+
+/// An allocation that a pool or a connection holds. It is kept, so that its address is not used again.
+pub struct Identity {
+    pub(crate) address: usize,
+    pub(crate) _allocation: Box<dyn Any + Send>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Cache {
+    fn new() -> Arc<Self> {
+        Arc::new(Self(Mutex::new(Entry { mapping: None, since: Instant::now() })))
+    }
+
+    fn of(identity: Identity) -> Arc<Self> {
+        static ALL: Mutex<BTreeMap<usize, (Identity, Arc<Cache>)>> = Mutex::new(BTreeMap::new());
+        let mut all = lock(&ALL);
+        if let Some((_, cache)) = all.get(&identity.address) {
+            return cache.clone();
+        }
+        all.retain(|_, (_, cache)| lock(&cache.0).since.elapsed() < FRESH_FOR);
+        all.entry(identity.address).or_insert((identity, Self::new())).1.clone()
+    }
+
+    /// A pool that is given other options gets another cache, since they may be another database's.
+    pub(crate) fn of_pool<D: Database>(pool: &Pool<D>) -> Arc<Self> {
+        let options = Arc::downgrade(&pool.connect_options());
+        Self::of(Identity { address: options.as_ptr().addr(), _allocation: Box::new(options) })
+    }
+
+    pub(crate) async fn of_connection<C: Run>(connection: &mut C) -> Sql<Arc<Self>> {
+        Ok(connection.identity().await.map_err(read_error)?.map_or_else(Self::new, Self::of))
+    }
+
+    /// A mapping that has `root`, and every entity that it leads to.
+    pub(crate) async fn mapping<C: Run>(
+        &self,
+        connection: &mut C,
+        root: &'static EntityInfo,
+    ) -> Sql<Arc<Mapping>> {
+        let fresh = {
+            let entry = lock(&self.0);
+            entry
+                .mapping
+                .clone()
+                .filter(|mapping| mapping.has(root) && entry.since.elapsed() < FRESH_FOR)
+        };
+        match fresh {
+            Some(mapping) => Ok(mapping),
+            None => self.read(connection, root).await,
+        }
+    }
+
+    /// Reads the catalog now. If that fails, as it does in an aborted transaction, the next fetch reads it.
+    pub(crate) async fn reload<C: Run>(
+        &self,
+        connection: &mut C,
+        root: &'static EntityInfo,
+    ) -> Sql<Arc<Mapping>> {
+        let read = self.read(connection, root).await;
+        if read.is_err() {
+            lock(&self.0).mapping = None;
+        }
+        read
+    }
+
+    async fn read<C: Run>(
+        &self,
+        connection: &mut C,
+        root: &'static EntityInfo,
+    ) -> Sql<Arc<Mapping>> {
+        let known = lock(&self.0).mapping.clone();
+        let entities =
+            reachable(known.iter().flat_map(|mapping| mapping.entities()).chain([root]).collect());
+        let catalog = connection.read_catalog(&wanted(&entities)).await.map_err(read_error)?;
+        let mapping = match known {
+            Some(known) if known.has(root) && known.catalog == catalog => known,
+            _ => Arc::new(Mapping::new(C::DIALECT, catalog, &entities)),
+        };
+        *lock(&self.0) = Entry { mapping: Some(mapping.clone()), since: Instant::now() };
+        Ok(mapping)
+    }
+}
