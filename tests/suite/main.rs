@@ -9,6 +9,7 @@ mod contracts;
 mod cron;
 mod docs;
 mod entities;
+mod existing;
 mod gateway;
 mod graphql;
 mod graphql_cost;

@@ -9,7 +9,6 @@ use crate::exists::Reach;
 use crate::mapping::{EntityTable, Link};
 use crate::order::{Keys, Segment};
 use crate::selection::{Deferred, Layout, Selection, Wanted, looks_ahead};
-use crate::statement::{count, paging};
 use crate::syntax::{Select, Sql, TRUE};
 use crate::writer::{Source, Target, Writer, equal};
 
@@ -161,8 +160,8 @@ impl<'q> Children<'_, 'q> {
             .into_iter()
             .map(|(key, words)| key + words)
             .collect();
-        let limit = query.take.map(|take| count(writer, take + u64::from(looks_ahead(query))));
-        page.paging = paging(writer, limit, query.skip);
+        let limit = query.take.map(|take| writer.count(take + u64::from(looks_ahead(query))));
+        page.paging = writer.paging(limit, query.skip);
         Ok(page)
     }
 }

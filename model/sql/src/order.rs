@@ -5,6 +5,7 @@
 
 use rietveld_model::query::{Condition, Query, Sort, Term, Test};
 
+use crate::column::MOST_OFFSET_HOURS;
 use crate::condition::{Place, PlaceSource, held_column};
 use crate::dialect::Dialect;
 use crate::exists::Reach;
@@ -25,15 +26,24 @@ pub(crate) enum Segment {
 /// A query's order, with the place of each key in one statement.
 pub(crate) struct Keys<'m, 'q>(Vec<(&'q Sort, Place<'m>)>);
 
+/// Each join of an order, with whether its first key goes through it.
+pub(crate) struct OrderJoins(Vec<(String, bool)>);
+
+impl OrderJoins {
+    /// A planner can start from the far table only of an inner join.
+    pub(crate) fn add_to(self, select: &mut Select, segment: Segment) {
+        for (join, is_of_first_key) in self.0 {
+            let is_inner = is_of_first_key && segment == Segment::Values;
+            select.join(&if is_inner { join } else { format!("LEFT {join}") });
+        }
+    }
+}
+
 impl<'m> Writer<'m> {
     /// Joins the relations that the order goes through. As subqueries, each would run for every row.
-    pub(crate) fn join_order(
-        &mut self,
-        of: &Source<'m>,
-        order: &[Sort],
-        select: &mut Select,
-    ) -> Sql<()> {
-        for sort in order {
+    pub(crate) fn join_order(&mut self, of: &Source<'m>, order: &[Sort]) -> Sql<OrderJoins> {
+        let mut joins = Vec::new();
+        for (index, sort) in order.iter().enumerate() {
             let mut source = of.clone();
             let mut term = &sort.term;
             loop {
@@ -46,7 +56,10 @@ impl<'m> Writer<'m> {
                             Some(target) => target,
                             None if can_join && self.joined.len() < MOST_JOINS => {
                                 let (target, belongs) = self.related(&source, relation)?;
-                                select.join(&format!("LEFT JOIN {} ON {belongs}", target.named()));
+                                joins.push((
+                                    format!("JOIN {} ON {belongs}", target.named()),
+                                    index == 0,
+                                ));
                                 self.joined.push(Joined {
                                     from: source.alias,
                                     relation,
@@ -62,7 +75,7 @@ impl<'m> Writer<'m> {
                 };
             }
         }
-        Ok(())
+        Ok(OrderJoins(joins))
     }
 
     pub(crate) fn keys<'q>(&mut self, of: &Source<'m>, query: &'q Query) -> Sql<Keys<'m, 'q>> {
@@ -90,10 +103,11 @@ impl<'m> Keys<'m, '_> {
         let has_cursor = !query.after.is_true();
         let nulls_come_last = dialect.sorts_nulls_last(sort.descending);
         if !sort.term.is_nullable() {
-            return has_cursor && nulls_come_last;
+            let narrows = place.column.seeks_local_times() && place.column.is_nullable;
+            return (has_cursor && nulls_come_last) || narrows;
         }
         let index_has_order = match dialect {
-            Dialect::Sqlite => !place.column.seeks_days(),
+            Dialect::Sqlite => !place.column.seeks_local_times(),
             Dialect::Postgres => nulls_come_last || place.column.has_nulls_low_index,
         };
         has_cursor || !place.is_plain() || !index_has_order
@@ -184,34 +198,58 @@ impl<'m> Keys<'m, '_> {
         Ok(keys)
     }
 
-    /// Narrows `select` to the days that its first `rows` rows are in, where an index has times as text.
+    /// Narrows `select` to the stretch of an index that its first `rows` rows are in, where the index has
+    /// times as text.
     ///
-    /// The texts sort by their local dates. No offset is over a day, so the row at that place in the index
-    /// is within two days of the one at that place in time.
-    pub(crate) fn narrow_to_days(&self, select: &mut Select, segment: Segment, rows: &str) {
-        let Some((sort, place)) = self.0.first().filter(|(_, place)| place.column.seeks_days())
+    /// The texts sort by their local times. The first rows in time are no further on than the furthest of
+    /// the first rows in the index, and a local time is within [`MOST_OFFSET_HOURS`] of its instant.
+    pub(crate) fn narrow_by_local_time(
+        &self,
+        writer: &mut Writer<'_>,
+        select: &mut Select,
+        segment: Segment,
+        rows: u64,
+    ) -> Sql<()> {
+        let Some((sort, place)) =
+            self.0.first().filter(|(_, place)| place.column.seeks_local_times())
         else {
-            return;
+            return Ok(());
         };
-        let stored = &place.stored;
-        let nulls_matter =
-            segment == Segment::Whole && (sort.term.is_nullable() || !place.is_plain());
-        if segment == Segment::Nulls || nulls_matter {
-            return;
+        let can_have_nulls = !place.is_plain() || place.column.is_nullable;
+        if segment == Segment::Nulls || (segment == Segment::Whole && can_have_nulls) {
+            return Ok(());
         }
-        let (direction, days, operator, no_limit) =
-            if sort.descending { (" DESC", "-2", ">=", "''") } else { ("", "+3", "<", "x''") };
-        let mut last = select.clone();
-        last.columns = vec![format!("date(substr({stored}, 1, 10), '{days} days')")];
-        last.order = vec![format!("{stored}{direction}")];
-        last.paging = format!(" LIMIT 1 OFFSET {rows} - 1");
-        let within = format!("{stored} {operator} coalesce(({last}), {no_limit})");
-        // A null that should not be there is left for the reader to find.
-        let is_null = if segment == Segment::Whole && place.column.is_nullable {
-            format!("{stored} IS NULL")
+        let stored = &place.stored;
+        // Between a date and its time, a space sorts before a `T`.
+        let (direction, operator, limit, no_limit) = if sort.descending {
+            (
+                " DESC",
+                ">=",
+                format!("'%F %T', min(instant), 'unixepoch', '-{MOST_OFFSET_HOURS} hours'"),
+                "''",
+            )
         } else {
-            FALSE.to_owned()
+            (
+                "",
+                "<",
+                format!("'%FT%T', max(instant), 'unixepoch', '+{MOST_OFFSET_HOURS} hours'"),
+                "x''",
+            )
         };
-        select.filter(any([within, is_null]));
+        let mut first = select.clone();
+        first.columns = place
+            .column
+            .sort_keys(stored, writer.order)?
+            .into_iter()
+            .take(1)
+            .map(|key| key + " AS instant")
+            .collect();
+        first.order = vec![format!("{stored}{direction}")];
+        first.paging = format!(" LIMIT {}", writer.count(rows));
+        // Where one of those rows is no time, all rows are read.
+        let limit =
+            format!("(SELECT strftime({limit}) FROM ({first}) HAVING count(instant) = count(*))");
+        select.filter(format!("{stored} {operator} coalesce({limit}, {no_limit})"));
+        Ok(())
     }
 }

@@ -33,7 +33,7 @@ pub(crate) fn page<'q>(
     let mut select = of.select();
     select.filter(writer.condition(&of, &query.filter)?);
     plan_for_each_call(&mut writer, &of, &mut select);
-    writer.join_order(&of, &query.order, &mut select)?;
+    let order_joins = writer.join_order(&of, &query.order)?;
     let keys = writer.keys(&of, query)?;
     let first = if keys.needs_segments(writer.dialect, &of, query) {
         Segment::Values
@@ -41,41 +41,22 @@ pub(crate) fn page<'q>(
         Segment::Whole
     };
     let segment = segment.unwrap_or(first);
+    order_joins.add_to(&mut select, segment);
     let rows = keys.rows(&mut writer, &query.after, segment)?;
     let has_rows = rows != FALSE;
     select.filter(rows);
     if let Some(limit) = limit.filter(|_| of.reach != Reach::Few) {
-        let end = count(&mut writer, limit.saturating_add(skip));
-        keys.narrow_to_days(&mut select, segment, &end);
+        keys.narrow_by_local_time(&mut writer, &mut select, segment, limit.saturating_add(skip))?;
     }
     select.order =
         keys.order(&writer, segment)?.into_iter().map(|(key, words)| key + words).collect();
     // The planner needs the limit, and with a bound one it would run anew for every call.
-    select.paging = paging(&mut writer, limit.map(|rows| rows.to_string()), skip);
+    select.paging = writer.paging(limit.map(|rows| rows.to_string()), skip);
     let Selection { columns, joins, layout, .. } =
         Selection::new(&mut writer, &of, query, &keys, query.has_cursors())?;
     select.columns = columns;
     joins.iter().for_each(|join| select.join(join));
     Ok(Page { statement: has_rows.then(|| writer.finish(&select)), layout, segment })
-}
-
-/// A bound number of rows.
-pub(crate) fn count(writer: &mut Writer<'_>, rows: u64) -> String {
-    let placeholder =
-        writer.parameters.bind(Parameter::Integer(rows.try_into().unwrap_or(i64::MAX)));
-    match writer.dialect {
-        // SQLite would plan the statement anew for every call if a limit were a bare parameter.
-        Dialect::Sqlite => format!("{placeholder} + 0"),
-        Dialect::Postgres => placeholder,
-    }
-}
-
-pub(crate) fn paging(writer: &mut Writer<'_>, limit: Option<String>, skip: u64) -> String {
-    let limit = limit.unwrap_or_else(|| i64::MAX.to_string());
-    match skip {
-        0 => format!(" LIMIT {limit}"),
-        _ => format!(" LIMIT {limit} OFFSET {}", count(writer, skip)),
-    }
 }
 
 /// From a statement's sixth run, PostgreSQL keeps one plan for all values if that plan looks no dearer.

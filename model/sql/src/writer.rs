@@ -7,7 +7,7 @@ use crate::connection::Statement;
 use crate::dialect::Dialect;
 use crate::exists::Reach;
 use crate::mapping::{End, EntityTable, Link, Mapping};
-use crate::parameter::Parameters;
+use crate::parameter::{Parameter, Parameters};
 use crate::syntax::{Select, Sql, all};
 
 /// What a fetch writes its statements for.
@@ -97,6 +97,26 @@ impl<'m> Writer<'m> {
     pub(crate) fn alias(&mut self) -> String {
         self.aliases += 1;
         format!("t{}", self.aliases)
+    }
+
+    /// A bound number of rows.
+    pub(crate) fn count(&mut self, rows: u64) -> String {
+        let placeholder =
+            self.parameters.bind(Parameter::Integer(rows.try_into().unwrap_or(i64::MAX)));
+        match self.dialect {
+            // SQLite would plan the statement anew for every call if a limit were a bare parameter.
+            Dialect::Sqlite => format!("{placeholder} + 0"),
+            Dialect::Postgres => placeholder,
+        }
+    }
+
+    /// `LIMIT` and `OFFSET`.
+    pub(crate) fn paging(&mut self, limit: Option<String>, skip: u64) -> String {
+        let limit = limit.unwrap_or_else(|| i64::MAX.to_string());
+        match skip {
+            0 => format!(" LIMIT {limit}"),
+            _ => format!(" LIMIT {limit} OFFSET {}", self.count(skip)),
+        }
     }
 
     pub(crate) fn source(&mut self, entity: &EntityInfo, reach: Reach) -> Sql<Source<'m>> {

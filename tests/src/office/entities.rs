@@ -1,4 +1,4 @@
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, NaiveDate, NaiveDateTime, Utc};
 use rietveld::{Entity, Related};
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
@@ -78,4 +78,38 @@ pub struct Note {
     #[entity(without(select))]
     pub public: bool,
     pub owner: Related<Staff>,
+}
+
+/// Its table has the column types and habits of a schema that others designed.
+#[derive(Clone, Serialize, Deserialize, Entity)]
+#[entity(table = "assets", has_next)]
+pub struct Asset {
+    #[entity(key)]
+    pub id: i32,
+    pub label: String,
+    pub shelf: Option<String>,
+    pub count: i32,
+    pub spare: Option<bool>,
+    pub price: Option<Decimal>,
+    pub weight: Option<f32>,
+    pub bought: Option<NaiveDate>,
+    pub checked: Option<NaiveDateTime>,
+    pub moved: DateTime<Utc>,
+    pub chip: Option<Uuid>,
+    #[entity(list_filters, maskable)]
+    pub tags: Vec<String>,
+    #[entity(list_filters, search_before_rules)]
+    pub sizes: Option<Vec<i32>>,
+    #[entity(list_filters)]
+    pub colours: Vec<Colour>,
+    #[entity(list_filters)]
+    pub rates: Vec<Decimal>,
+    #[entity(path_filters, maskable)]
+    pub extra: Option<serde_json::Value>,
+    pub holder: Related<Option<Staff>>,
+    /// By a unique column that is neither the key nor a field.
+    #[entity(column = "kit_serial")]
+    pub kit: Related<Option<Asset>>,
+    #[entity(inverse = kit)]
+    pub parts: Related<Vec<Asset>>,
 }

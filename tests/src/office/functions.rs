@@ -9,7 +9,7 @@ use rietveld_sql::Db;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{Note, Staff, Tables, Team};
+use super::{Asset, Note, Staff, Tables, Team};
 
 #[derive(Serialize, JsonSchema)]
 pub struct Wrapped {
@@ -54,6 +54,8 @@ pub mod api {
     async fn teams(retrieve: Retrieve<Team>) -> Rows<Team>;
     #[query]
     async fn notes(retrieve: Retrieve<Note>) -> Rows<Note>;
+    #[query]
+    async fn assets(retrieve: Retrieve<Asset>) -> Rows<Asset>;
     #[query]
     async fn member(id: i32, retrieve: Retrieve<Staff>) -> Option<Row<Staff>>;
     #[query]
@@ -140,6 +142,7 @@ pub fn module(
         staff: handler(list),
         teams: handler(list),
         notes: handler(list),
+        assets: handler(list),
         member: handler(member),
         directory: handler(list),
         narrow: handler(list),

@@ -95,6 +95,7 @@ impl Tables {
             "Team" => &self.teams,
             "Staff" => &self.staff,
             "Skill" => &self.skills,
+            "Asset" => &self.assets,
             _ => &self.notes,
         }
     }
@@ -132,6 +133,8 @@ impl Tables {
             (_, "skills") => has(near, far),
             (_, "reports") => far["boss_id"] == near["id"],
             (_, "notes") => far["owner_id"] == near["id"],
+            (_, "kit") => near["kit_serial"] == far["serial"],
+            (_, "parts") => far["kit_serial"] == near["serial"],
             (_, "pinned") => near["pin_book"] == far["book"] && near["pin_page"] == far["page"],
             (_, one) => near[format!("{one}_id")] == far["id"],
         }

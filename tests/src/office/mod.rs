@@ -8,7 +8,7 @@ mod sql;
 
 use serde_json::{Value, json};
 
-pub use self::entities::{Colour, Note, Skill, Staff, Team};
+pub use self::entities::{Asset, Colour, Note, Skill, Staff, Team};
 pub use self::functions::{Store, api, module};
 pub use self::sql::Database;
 
@@ -20,6 +20,7 @@ pub struct Tables {
     pub skills: Vec<Value>,
     pub staff_skills: Vec<Value>,
     pub notes: Vec<Value>,
+    pub assets: Vec<Value>,
 }
 
 pub fn uuid(number: u64) -> String {
@@ -42,6 +43,16 @@ impl Tables {
                 json!({"book": book, "page": page, "text": format!("{book} {page}"), "public": page % 2 == 1, "owner_id": owner})
             })
         });
+        let asset = |id: u8, more: Value| {
+            let mut asset = json!({
+                "id": id, "serial": 10 - id, "label": format!("Desk {id}"), "shelf": null, "count": 1, "spare": null,
+                "price": null, "weight": null, "bought": null, "checked": null, "moved": "2024-01-01T00:00:00Z",
+                "chip": null, "tags": [], "sizes": null, "colours": [], "rates": [], "extra": null,
+                "holder_id": 1, "kit_serial": null,
+            });
+            asset.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+            asset
+        };
         Self {
             teams: vec![json!({"id": 1, "name": "Core"}), json!({"id": 2, "name": "Ops"})],
             staff: vec![
@@ -57,6 +68,17 @@ impl Tables {
                 .map(|(id, skill)| json!({"staff_id": id, "skill_code": uuid(skill)}))
                 .into(),
             notes: notes.collect(),
+            assets: vec![
+                asset(
+                    1,
+                    json!({"tags": ["red", "new"], "sizes": [1, 2], "colours": ["RED"], "extra": {"zip": "1011", "floor": 3}}),
+                ),
+                asset(
+                    2,
+                    json!({"tags": ["red"], "kit_serial": 9, "extra": {"zip": 1011, "rooms": [{"name": "Hall"}]}}),
+                ),
+                asset(3, json!({"sizes": [], "kit_serial": 9, "rates": ["0.10"]})),
+            ],
         }
     }
 }

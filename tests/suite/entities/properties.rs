@@ -7,7 +7,7 @@ use rietveld::{
     Credentials, Definition, Entity, Function, Implementation, Module, Options, Policies, Retrieve,
     RetrieveSpec, Row, Rows, handler,
 };
-use rietveld_tests::office::{self, Database, Note, Staff, Store, Tables, Team};
+use rietveld_tests::office::{self, Asset, Database, Note, Staff, Store, Tables, Team};
 use serde_json::{Value, json};
 
 use super::random::{self, RandomRule};
@@ -61,8 +61,14 @@ fn question(rng: &mut Rng) -> (&'static str, Value) {
         ("staff", Staff::info()),
         ("teams", Team::info()),
         ("notes", Note::info()),
-    ][rng.usize(..4)];
+        ("assets", Asset::info()),
+        ("assets", Asset::info()),
+        ("assets", Asset::info()),
+    ][rng.usize(..7)];
     let mut retrieve = random::retrieve(rng, entity, true, 2);
+    if name == "assets" && rng.bool() {
+        retrieve["where"] = random::inner_filter(rng);
+    }
     retrieve["total"] = true.into();
     (name, retrieve)
 }
@@ -133,7 +139,7 @@ async fn answers_as_memory_does(database: Database) {
         let (tables, rules) = (random::tables(rng), random::rules(rng));
         let (memory, sql) =
             (Subject::in_memory(&tables), Subject::new(Store::Sql(database.fill(&tables).await)));
-        for round in 0..40 {
+        for round in 0..60 {
             let ((name, retrieve), rules) = (question(rng), (round % 2 == 0).then_some(&rules[..]));
             let expected = memory.pages(rules, name, retrieve.clone()).await;
             if let Err(error) = &expected {
@@ -147,7 +153,7 @@ async fn answers_as_memory_does(database: Database) {
             with_rows += usize::from(expected.is_ok_and(|pages| !rows(&pages).is_empty()));
         }
     }
-    assert!(with_rows > 600, "only {with_rows} answers had rows");
+    assert!(with_rows > 900, "only {with_rows} answers had rows");
 }
 
 #[tokio::test]
@@ -159,6 +165,17 @@ async fn sqlite_answers_as_memory_does() {
 #[ignore = "needs the PostgreSQL that tests/interop/run starts"]
 async fn postgres_answers_as_memory_does() {
     answers_as_memory_does(Database::postgres().await).await;
+}
+
+#[tokio::test]
+async fn sqlite_with_indexes_answers_as_memory_does() {
+    answers_as_memory_does(Database::sqlite().await.indexed().await).await;
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn postgres_with_indexes_answers_as_memory_does() {
+    answers_as_memory_does(Database::postgres().await.indexed().await).await;
 }
 
 /// A page is written straight from its tape, and a single row through serde.

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use rietveld::runtime::entity::{Attribute, EntityInfo, Role, ValueKind};
 use rietveld::{Capabilities, Entity, Field, Filter, Policies};
-use rietveld_tests::office::{Note, Skill, Staff, Tables, Team, uuid};
+use rietveld_tests::office::{Asset, Note, Skill, Staff, Tables, Team, uuid};
 use serde_json::{Value, json};
 
 const TEXTS: [&str; 12] = ["", "a", "A", "ab", "B", "é", "Éa", "z%", "a_b", "[a]*", "it's\\", "Σς"];
@@ -20,8 +20,11 @@ fn operand(rng: &mut Rng, kind: ValueKind) -> Value {
         ValueKind::Decimal => pick(rng, &["-1", "0.10", "0.1", "9.5", "10"]).into(),
         ValueKind::Enum => pick(rng, &["RED", "BLUE"]).into(),
         ValueKind::Uuid => uuid(rng.u64(0..4)).into(),
+        ValueKind::Float => pick(rng, &[-0.5, 0.1, 2.0, 0.333_333_34]).into(),
+        ValueKind::Date => pick(rng, &["1969-12-31", "2024-02-29", "2024-03-01"]).into(),
         ValueKind::Timestamp => {
-            format!("2024-02-2{}T10:00:0{}Z", rng.u8(8..10), pick(rng, &["0", "0.250", "1"])).into()
+            let day = pick(rng, &["01-15T23", "02-28T10", "02-29T10", "02-29T23", "03-09T00"]);
+            format!("2024-{day}:00:0{}Z", pick(rng, &["0", "0.250", "1"])).into()
         }
         ValueKind::Json => json!({"theme": pick(rng, &["dark", "light"])}),
         _ => pick(rng, &TEXTS).into(),
@@ -32,8 +35,57 @@ pub fn column(field: &Attribute) -> &'static str {
     field.settings.columns.first().unwrap_or(&field.name)
 }
 
+const KEYS: [&str; 5] = ["a", "b", "0", "a.\"b\\", "é"];
+
+fn json_scalar(rng: &mut Rng) -> Value {
+    pick(
+        rng,
+        &[
+            json!(1),
+            json!(2),
+            json!(1.5),
+            json!(9_007_199_254_740_993_i64),
+            json!("1"),
+            json!("a"),
+            json!("É"),
+            json!(true),
+            json!(false),
+        ],
+    )
+}
+
+fn free_json(rng: &mut Rng, depth: u8) -> Value {
+    match rng.u8(..8) {
+        0..=3 if depth > 0 => {
+            (0..4).map(|_| (pick(rng, &KEYS), free_json(rng, depth - 1))).collect()
+        }
+        4 | 5 if depth > 0 => (0..rng.u8(..4)).map(|_| free_json(rng, depth - 1)).collect(),
+        6 => Value::Null,
+        _ => json_scalar(rng),
+    }
+}
+
+/// A value that the field can be compared with, as the wire has it.
+fn operand_of(rng: &mut Rng, field: &Attribute) -> Value {
+    let operand = operand(rng, field.item_kind().unwrap_or(field.kind()));
+    if field.name == "checked" {
+        operand.as_str().unwrap().trim_end_matches('Z').into()
+    } else {
+        operand
+    }
+}
+
 pub fn value(rng: &mut Rng, field: &Attribute) -> Value {
-    if field.nullable && rng.u8(..3) == 0 { Value::Null } else { operand(rng, field.kind()) }
+    match field.name {
+        _ if field.nullable && rng.u8(..3) == 0 => Value::Null,
+        "extra" => free_json(rng, 2),
+        // `money` has two decimal places, and SQLite's numbers no zeros at the end.
+        "price" => pick(rng, &["-1.25", "0.11", "9.55", "10.01"]).into(),
+        _ if field.item_kind().is_some() => {
+            (0..rng.u8(..4)).map(|_| operand_of(rng, field)).collect()
+        }
+        _ => operand_of(rng, field),
+    }
 }
 
 pub fn values(entity: &EntityInfo) -> impl Iterator<Item = &Attribute> {
@@ -78,6 +130,12 @@ pub fn tables(rng: &mut Rng) -> Tables {
             .staff_skills
             .extend(skills.map(|skill| json!({"staff_id": id, "skill_code": uuid(skill)})));
     }
+    for id in 1..=8 {
+        let holder = rng.bool().then(|| rng.u8(1..=5));
+        let kit = rng.bool().then(|| rng.u8(1..=3));
+        let fixed = json!({"id": id, "serial": 9 - id, "holder_id": holder, "kit_serial": kit});
+        tables.assets.push(row::<Asset>(rng, fixed));
+    }
     rng.shuffle(&mut tables.staff);
     rng.shuffle(&mut tables.notes);
     tables
@@ -94,7 +152,7 @@ pub struct RandomRule {
 }
 
 /// The columns that conditions look at, beside keys and foreign keys.
-const LOOKED_AT: [&str; 3] = ["level", "active", "public"];
+const LOOKED_AT: [&str; 4] = ["level", "active", "public", "sizes"];
 
 /// The one skill that a condition on staff looks at.
 const BARRED_SKILL: u64 = 1;
@@ -112,6 +170,9 @@ impl RandomRule {
             (_, 0) => true,
             ("Skill", _) => row["code"] != uuid(self.number as u64),
             ("Team", _) => row["id"] != number,
+            ("Asset", _) => {
+                !row["sizes"].as_array().is_some_and(|all| all.contains(&json!(number)))
+            }
             ("Staff", 1) => is_senior(&row["id"]),
             ("Staff", 2) => row["active"] == true || row["team_id"] == number,
             ("Staff", 4) => !tables.staff_skills.iter().any(|pair| {
@@ -129,6 +190,7 @@ impl RandomRule {
         match (self.entity.name, self.condition) {
             ("Skill", _) => self.add(rules, !is_skill(self.number as u64)),
             ("Team", _) => self.add(rules, Team::ID.not(self.number)),
+            ("Asset", _) => self.add(rules, !Asset::SIZES.has(self.number)),
             ("Staff", 1) => self.add(rules, senior()),
             ("Staff", 2) => self.add(
                 rules,
@@ -167,6 +229,7 @@ pub fn rules_among(rng: &mut Rng, staff: &[u8], notes: &[u8]) -> Vec<RandomRule>
         (Staff::info(), staff),
         (Skill::info(), &[1]),
         (Note::info(), notes),
+        (Asset::info(), &[1]),
     ] {
         // Mostly one rule that covers a lot on few rows, or most retrieves would be refused.
         for share in [0.97, 0.5, 0.3].into_iter().take(rng.usize(1..=3)) {
@@ -211,6 +274,7 @@ pub fn scramble_what_is_hidden(
     scramble(Staff::info(), &mut changed.staff);
     scramble(Skill::info(), &mut changed.skills);
     scramble(Note::info(), &mut changed.notes);
+    scramble(Asset::info(), &mut changed.assets);
     // No condition looks at other notes, or at most skills, so a hidden one can go altogether.
     let is_visible = |entity: &EntityInfo, row: &Value| {
         rules.iter().any(|rule| rule.entity == entity && rule.holds(row, tables))
@@ -247,16 +311,66 @@ fn filter(rng: &mut Rng, entity: &EntityInfo, depth: u8) -> Value {
         (_, _, Some(target)) => {
             json!({attribute.name: {pick(rng, &["some", "every", "none"]): filter(rng, target, depth - 1)}})
         }
-        _ => json!({attribute.name: operators(rng, attribute.kind())}),
+        _ if attribute.settings.path_filters => json!({attribute.name: path_operators(rng)}),
+        _ if attribute.settings.list_filters && rng.u8(..6) > 0 => {
+            json!({attribute.name: list_operators(rng, |rng| operand_of(rng, attribute))})
+        }
+        _ => json!({attribute.name: operators(rng, attribute)}),
     }
 }
 
-fn operators(rng: &mut Rng, kind: ValueKind) -> Value {
+/// A filter on the inside of one of an asset's lists, or of its free JSON.
+pub fn inner_filter(rng: &mut Rng) -> Value {
+    let field = Asset::info()
+        .attribute(pick(rng, &["tags", "sizes", "colours", "rates", "extra", "extra", "extra"]))
+        .unwrap();
+    let operators = if field.settings.path_filters {
+        path_operators(rng)
+    } else {
+        list_operators(rng, |rng| operand_of(rng, field))
+    };
+    let filter = json!({field.name: operators});
+    if rng.u8(..4) == 0 { json!({"NOT": filter}) } else { filter }
+}
+
+fn list_operators(rng: &mut Rng, item: impl Fn(&mut Rng) -> Value) -> Value {
+    match pick(rng, &["has", "hasSome", "hasEvery"]) {
+        "has" => json!({"has": item(rng)}),
+        name => json!({name: (0..rng.u8(..3)).map(|_| item(rng)).collect::<Value>()}),
+    }
+}
+
+fn path_operators(rng: &mut Rng) -> Value {
+    let mut operators = match rng.u8(..7) {
+        0 => json!({"isNull": rng.bool()}),
+        1 => list_operators(rng, json_scalar),
+        2 => {
+            json!({pick(rng, &["in", "notIn"]): [json_scalar(rng), json_scalar(rng), json_scalar(rng)]})
+        }
+        3 => {
+            json!({pick(rng, &["contains", "equals"]): pick(rng, &["é", "A", "1"]), "mode": pick(rng, &["default", "insensitive"])})
+        }
+        _ => json!({pick(rng, &["equals", "not", "lt", "lte", "gt", "gte"]): json_scalar(rng)}),
+    };
+    let step = |_| {
+        if rng.u8(..4) == 0 {
+            format!("[{}]", rng.u8(..2))
+        } else {
+            format!("[{}]", json!(pick(rng, &KEYS)))
+        }
+    };
+    let steps: Vec<String> = (0..2).map(step).collect();
+    operators["path"] = format!("${}", steps[..pick(rng, &[0, 1, 1, 1, 2])].concat()).into();
+    operators
+}
+
+fn operators(rng: &mut Rng, field: &Attribute) -> Value {
+    let kind = field.kind();
     let is_ordered = !matches!(kind, ValueKind::Boolean | ValueKind::Enum | ValueKind::Uuid);
     match rng.u8(..8) {
         _ if kind == ValueKind::Json => json!({"isNull": rng.bool()}),
         0 => json!({pick(rng, &["equals", "not"]): null}),
-        1 => json!({pick(rng, &["in", "notIn"]): [operand(rng, kind), operand(rng, kind)]}),
+        1 => json!({pick(rng, &["in", "notIn"]): [operand_of(rng, field), operand_of(rng, field)]}),
         2..=4 if kind == ValueKind::Text => {
             let (name, text) = (
                 pick(rng, &["contains", "startsWith", "endsWith", "equals"]),
@@ -264,8 +378,10 @@ fn operators(rng: &mut Rng, kind: ValueKind) -> Value {
             );
             json!({name: text, "mode": pick(rng, &["default", "insensitive"])})
         }
-        2..=5 if is_ordered => json!({pick(rng, &["lt", "lte", "gt", "gte"]): operand(rng, kind)}),
-        _ => json!({pick(rng, &["equals", "not"]): operand(rng, kind)}),
+        2..=5 if is_ordered => {
+            json!({pick(rng, &["lt", "lte", "gt", "gte"]): operand_of(rng, field)})
+        }
+        _ => json!({pick(rng, &["equals", "not"]): operand_of(rng, field)}),
     }
 }
 
@@ -316,6 +432,7 @@ pub fn retrieve(rng: &mut Rng, entity: &EntityInfo, is_list: bool, depth: u8) ->
         match rng.u8(..6) {
             0 => retrieve["skip"] = 1.into(),
             1 => retrieve["select"]["_cursor"] = true.into(),
+            2 | 3 if entity.settings.has_next => retrieve["select"]["_hasNext"] = true.into(),
             _ => {}
         }
     }

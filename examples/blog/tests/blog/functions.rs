@@ -20,6 +20,12 @@ macro_rules! on_both_databases {
             async fn postgres() {
                 super::$name(&super::postgres::new_database().await).await;
             }
+
+            #[tokio::test]
+            #[ignore = "needs the PgBouncer that tests/interop/run starts"]
+            async fn pgbouncer() {
+                super::$name(&super::postgres::new_pooled_database().await).await;
+            }
         }
     )*};
 }

@@ -37,8 +37,8 @@ pub(super) struct Codec {
     pub(super) items: Option<Box<Items>>,
     /// What the comparisons take every value to be.
     pub(super) habit: Option<Habit>,
-    /// Whether the column's ordinary index can narrow a time down to days, since each starts with its date.
-    pub(super) seeks_days: bool,
+    /// Whether the column's ordinary index can narrow a time down, since each text starts with its local time.
+    pub(super) seeks_local_times: bool,
     /// Whether an index has the expression of the order.
     pub(super) has_own_index: bool,
     /// Whether the order is null for a value that is not of the field's kind.
@@ -118,7 +118,7 @@ impl Codec {
             document: Template::bare(),
             items: None,
             habit: None,
-            seeks_days: false,
+            seeks_local_times: false,
             has_own_index: false,
             is_partial: false,
             decoding: Decoding::Plain,

@@ -19,6 +19,9 @@ const MOST_IN_ARRAY: usize = 100;
 /// On SQLite, each length up to this one is a statement of its own.
 const MOST_PLACEHOLDERS: usize = 8;
 
+/// SQLite reads only offsets that are smaller than this, and no time zone has a larger one.
+pub(crate) const MOST_OFFSET_HOURS: i64 = 15;
+
 /// The order of texts and enums.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum TextOrder {
@@ -40,11 +43,11 @@ impl Column {
         match test {
             Test::IsNull => Ok(self.is_null(stored)),
             Test::OneOf(values) => {
-                let days = [(values.first(), Ordering::Greater), (values.last(), Ordering::Less)];
-                let days = days.map(|(bound, side)| {
-                    bound.map(|bound| self.within_days(stored, side, bound, parameters))
+                let range = [(values.first(), Ordering::Greater), (values.last(), Ordering::Less)];
+                let range = range.map(|(bound, side)| {
+                    bound.map(|bound| self.local_range(stored, side, bound, parameters))
                 });
-                Ok(all(days
+                Ok(all(range
                     .into_iter()
                     .flatten()
                     .chain([self.codec.one_of(stored, values, parameters)])))
@@ -88,6 +91,7 @@ impl Column {
             self.field.kind() == ValueKind::Json && self.codec.decoding != Decoding::Items;
         let is_json_null = match self.dialect {
             _ if !is_json => FALSE.to_owned(),
+            Dialect::Sqlite if self.codec.document.is_bare() => FALSE.to_owned(),
             Dialect::Sqlite => format!("json_type({}) = 'null'", self.codec.document.apply(stored)),
             Dialect::Postgres if self.codec.items.is_none() => FALSE.to_owned(),
             Dialect::Postgres if self.codec.decoding == Decoding::JsonInText => {
@@ -167,35 +171,40 @@ impl Column {
         };
         let on_tie =
             format!("{} {operator} {}", tie_break.apply(stored), tie_break.apply(&placeholder));
-        let days = self.within_days(stored, side, bound, parameters);
+        let range = self.local_range(stored, side, bound, parameters);
         Ok(all([
-            days,
+            range,
             format!("{key} {strictly}= {value}"),
             any([format!("{key} {strictly} {value}"), on_tie]),
         ]))
     }
 
-    /// Whether an ordinary index finds its times by their dates.
-    pub(crate) fn seeks_days(&self) -> bool {
-        self.codec.seeks_days
+    /// Whether an ordinary index has its times, as texts that start with their local times.
+    pub(crate) fn seeks_local_times(&self) -> bool {
+        self.codec.seeks_local_times
     }
 
-    /// A range of the stored texts that has every time on this side of `bound`. No offset is over a day.
-    fn within_days(
+    /// A range of the stored texts that has every time on this side of `bound`.
+    fn local_range(
         &self,
         stored: &str,
         side: Ordering,
         bound: &Scalar,
         parameters: &mut Parameters,
     ) -> String {
-        let (operator, days) = if side.is_lt() { ("<", 2) } else { (">=", -1) };
+        // Between a date and its time, a space sorts before a `T`.
+        let (operator, hours, form) = if side.is_lt() {
+            ("<", MOST_OFFSET_HOURS, "%FT%T")
+        } else {
+            (">=", -MOST_OFFSET_HOURS, "%F %T")
+        };
         let limit = || {
             let instant = DateTime::parse_from_rfc3339(bound.to_json().as_str()?).ok()?;
-            let date = instant.date_naive().checked_add_signed(TimeDelta::days(days))?;
-            (date.year() <= 9999).then(|| date.to_string())
+            let limit = instant.checked_add_signed(TimeDelta::hours(hours))?;
+            (limit.year() <= 9999).then(|| limit.format(form).to_string())
         };
-        match self.codec.seeks_days.then(limit).flatten() {
-            Some(date) => format!("{stored} {operator} {}", parameters.bind_text(date)),
+        match self.codec.seeks_local_times.then(limit).flatten() {
+            Some(limit) => format!("{stored} {operator} {}", parameters.bind_text(limit)),
             None => TRUE.to_owned(),
         }
     }

@@ -13,7 +13,7 @@ use serde_json::{Number, Value, json};
 
 use super::codec::{Codec, Decoding};
 use super::operand::Converted;
-use super::{Column, TextOrder};
+use super::{Column, MOST_OFFSET_HOURS, TextOrder};
 use crate::catalog::Habit;
 use crate::dialect::Dialect;
 use crate::digits::Digits;
@@ -139,7 +139,11 @@ impl Column {
         if wire.is_null() {
             return Ok(wire);
         }
-        let exact = self.canonical(kind, stored).map_err(|misfit| self.error(misfit))?;
+        let exact = match kind {
+            // It has the same digits, less any zeros that no decimal has room for.
+            ValueKind::Decimal => wire.clone(),
+            _ => self.canonical(kind, stored).map_err(|misfit| self.error(misfit))?,
+        };
         let scalar = Scalar::read(kind, &exact).ok_or_else(|| self.error(NO_POSITION))?;
         let comparison = self.order(order)?;
         let is_bare = comparison.stored.is_bare() && comparison.value.is_bare();
@@ -284,7 +288,9 @@ impl Column {
             ("+00", Dialect::Sqlite) => !self.codec.has_own_index,
             _ => false,
         };
+        let hours = offset.trim_start().get(1..3).and_then(|hours| hours.parse().ok());
         has_offset
+            && hours.is_none_or(|hours: i64| hours < MOST_OFFSET_HOURS)
             && shape(start).replace('T', " ") == "0000+00+00 00:00:00"
             && !start.ends_with("60")
     }
@@ -312,7 +318,9 @@ impl Column {
                     .or_else(|| normalise(inner?))
                     .or_else(|| normalise(unquoted()?))
             }
-            (Stored::Bytes(bytes), _) => normalise(bytes.into()),
+            (Stored::Bytes(bytes), _) if !is_filtered || holds_bytes(self.field) => {
+                normalise(bytes.into())
+            }
             (Stored::Integer(number), _) => normalise(number.into()),
             (Stored::Float(number), _) => {
                 normalise(Number::from_f64(number).ok_or(NOT_FINITE)?.into())

@@ -19,7 +19,7 @@ use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
 use serde_json::Value;
 
 use self::codec::{Codec, Fit};
-pub(crate) use self::compare::TextOrder;
+pub(crate) use self::compare::{MOST_OFFSET_HOURS, TextOrder};
 use self::decode::Shortcuts;
 pub(crate) use self::decode::Stored;
 pub(crate) use self::sqlite::{DECIMAL_COLLATION, UUID_BYTES};

@@ -68,7 +68,10 @@ pub(super) fn fit(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Fit {
     let fit = match &ty.class {
         PgClass::Text | PgClass::Char | PgClass::Citext => return text_column(ty, base).fits(),
         PgClass::Enum(labels) => {
-            let own = own(&ty.name, Operand::Label(labels.as_slice().into()));
+            // An enum's operators do not take a domain over it.
+            let stored =
+                if ty.is_domain { Template::bare().cast(&ty.name) } else { Template::bare() };
+            let own = own(&ty.name, Operand::Label(labels.as_slice().into())).on(stored);
             let codec = Codec { equality: vec![own.clone()], native_order: Some(own), ..base };
             let unread: Vec<&str> =
                 labels.iter().map(String::as_str).filter(|label| !reads((*label).into())).collect();

@@ -146,7 +146,10 @@ fn scalar(kind: ValueKind, ty: &SqliteType, table: TableKind) -> Option<Codec> {
                     Codec { has_own_index: true, ..time(INDEXED_TIME, FRACTION_OF_TEXT) },
                 )
             } else if has_texts && ty.index_collation.is_some() {
-                assuming(Habit::Texts, Codec { seeks_days: true, ..time(WHOLE_SECONDS, FRACTION) })
+                assuming(
+                    Habit::Texts,
+                    Codec { seeks_local_times: true, ..time(WHOLE_SECONDS, FRACTION) },
+                )
             } else {
                 time(WHOLE_SECONDS, FRACTION)
             }

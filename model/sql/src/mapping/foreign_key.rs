@@ -308,6 +308,8 @@ impl Equality {
         let converts =
             holder.name != referenced.name && !both(PgClass::is_text) && !both(PgClass::is_number);
         let mut compared = match (&holder.class, &referenced.class) {
+            // An enum's operators do not take a domain over it.
+            (PgClass::Enum(_), _) if !converts => Template::bare().cast(&holder.name),
             _ if !converts => Template::bare(),
             (PgClass::Uuid, _) | (_, PgClass::Uuid) => Template::new("lower(CAST({} AS text))"),
             _ => Template::bare().cast("text"),

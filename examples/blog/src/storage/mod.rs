@@ -1,5 +1,7 @@
 //! The database: SQLite or PostgreSQL, created and migrated at start.
 
+pub(crate) mod postgres;
+
 use std::time::Duration;
 
 use blog_api::User;
@@ -10,9 +12,8 @@ use rietveld_sql::Db;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sqlx::migrate::{Migration, MigrationType, Migrator};
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions};
-use sqlx::{Connection, PgConnection, PgPool, SqlSafeStr, SqlitePool};
+use sqlx::{PgPool, SqlSafeStr, SqlitePool};
 
 use crate::demo::Demo;
 
@@ -52,8 +53,8 @@ impl Plugin for Database {
 const MIGRATIONS: [(&str, [&str; 2]); 1] = [(
     "start",
     [
-        include_str!("../migrations/sqlite/1_start.sql"),
-        include_str!("../migrations/postgres/1_start.sql"),
+        include_str!("../../migrations/sqlite/1_start.sql"),
+        include_str!("../../migrations/postgres/1_start.sql"),
     ],
 )];
 
@@ -73,7 +74,9 @@ macro_rules! query {
     ($storage:expr, $sql:expr $(, $value:expr)*) => {
         match &$storage {
             Storage::Sqlite(pool) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await,
-            Storage::Postgres(pool) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await,
+            Storage::Postgres(pool) => {
+                $crate::storage::postgres::fetch_all(pool, sqlx::query_as($sql)$(.bind($value))*).await
+            }
         }
         .map(|mut rows: Vec<_>| rows.pop())
         .map_err(rietveld_sql::store_error)
@@ -84,8 +87,6 @@ pub(crate) use query;
 
 impl Storage {
     pub async fn open(url: &str) -> AppResult<Self> {
-        // The URL can hold a password, so no message repeats it.
-        let failed = |error: sqlx::Error| format!("cannot open the database: {error}");
         let storage = match url.split_once(':') {
             Some(("sqlite", _)) => {
                 let options = url.parse::<SqliteConnectOptions>().map_err(failed)?;
@@ -99,25 +100,11 @@ impl Storage {
                 Self::Sqlite(pool)
             }
             Some(("postgres" | "postgresql", _)) => {
-                // A pool would retry a refused connection for 30 seconds, and then not say why.
-                let first = tokio::time::timeout(CONNECT_WITHIN, PgConnection::connect(url)).await;
-                let first = first.unwrap_or_else(|late| Err(sqlx::Error::Io(late.into())));
-                first.map_err(failed)?.close().await.map_err(failed)?;
-                let patient = PgPool::connect_lazy(url).map_err(failed)?;
-                migrator(1).run(&patient).await?;
-                patient.close().await;
-                // A `Db` cancels its own statements, but nothing else stops one written by hand.
-                let options = url
-                    .parse::<PgConnectOptions>()
-                    .map_err(failed)?
-                    .options([("statement_timeout", "30s")]);
-                Self::Postgres(
-                    PgPoolOptions::new().acquire_timeout(CONNECT_WITHIN).connect_lazy_with(options),
-                )
+                Self::Postgres(postgres::open(url.parse().map_err(failed)?, migrator(1)).await?)
             }
             _ => return Err("the database is `sqlite://FILE` or `postgres://…`".into()),
         };
-        storage.db().verify::<User>().await?;
+        storage.db().verify_strict::<User>().await?;
         Ok(storage)
     }
 
@@ -143,6 +130,11 @@ impl Storage {
         let _ = tokio::time::timeout(Duration::from_secs(1), closed).await;
         Ok(())
     }
+}
+
+/// The URL can hold a password, so no message repeats it.
+fn failed(error: sqlx::Error) -> String {
+    format!("cannot open the database: {error}")
 }
 
 fn migrator(dialect: usize) -> Migrator {
