@@ -42,10 +42,8 @@ pub(crate) fn statement<'q>(
     let admitted = deferred.above.parent_condition(deferred.when);
     if !admitted.is_true() && !matches!(link, Link::Holds(_)) {
         let mut found = above.select();
-        found.filter(equal(
-            &link.near().iter().map(|end| above.column(&end.name)).collect::<Vec<_>>(),
-            &restored,
-        ));
+        let stored = link.near().iter().map(|end| end.own.apply(&above.column(&end.name)));
+        found.filter(equal(&stored.collect::<Vec<_>>(), &restored));
         found.filter(writer.condition(&above, &admitted)?);
         select.filter(format!("EXISTS ({found})"));
     }

@@ -9,7 +9,7 @@ use rietveld_model::query::{Condition, Scalar, Term, Test};
 use rietveld_model::schema::entity::{Attribute, ValueKind};
 
 use crate::column::Column;
-use crate::mapping::Link;
+use crate::mapping::{Holds, Link};
 use crate::syntax::{FALSE, Select, Sql, TRUE, all, any, not, only_if, unknown};
 use crate::writer::{Source, Writer};
 
@@ -110,7 +110,7 @@ impl<'m> Writer<'m> {
                 Place { mask: all([self.condition(of, when)?, place.mask]), ..place }
             }
             Term::Through(relation, inner)
-                if let Some(column) = held_column(of.table.link(relation)?.1, inner) =>
+                if let Some(column) = declared_column(of.table.link(relation)?.1, inner) =>
             {
                 own(column)
             }
@@ -172,6 +172,11 @@ impl<'m> Writer<'m> {
 pub(crate) fn held_column<'m>(link: &'m Link, term: &Term) -> Option<&'m Column> {
     let (Link::Holds(key), Term::Field(field)) = (link, term) else { return None };
     key.shortcut.as_deref().filter(|column| column.field == *field)
+}
+
+/// The [held column](held_column), if the database makes sure that it has its row.
+pub(crate) fn declared_column<'m>(link: &'m Link, term: &Term) -> Option<&'m Column> {
+    held_column(link, term).filter(|_| link.holds() == Holds::Declared)
 }
 
 /// Alternatives with those that list values of one field joined, as "the owner is 5 or the owner is 9".

@@ -9,7 +9,7 @@ use rietveld_model::schema::entity::{Attribute, EntityInfo};
 
 use crate::condition::held_column;
 use crate::dialect::Dialect;
-use crate::mapping::Link;
+use crate::mapping::{Holds, Link};
 use crate::syntax::{Select, Sql, TRUE, all, not};
 use crate::writer::{Source, Writer, compared, equal};
 
@@ -86,7 +86,9 @@ impl<'m> Writer<'m> {
         let near = compared(&of.alias, link.near());
         let comparison = |test| Existence { test, implied: TRUE.to_owned(), is_exists: false };
         let implied = match (self.foreign_key_test(of, link, inner)?, inner) {
-            (Some(test), Condition::Test(..)) => return Ok(comparison(test)),
+            (Some(test), Condition::Test(..)) if link.holds() != Holds::Unknown => {
+                return Ok(comparison(test));
+            }
             (test, _) => test.unwrap_or_else(|| TRUE.to_owned()),
         };
         // SQLite tests an `EXISTS` row by row, but can start from the few rows of an `IN`.

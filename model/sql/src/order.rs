@@ -6,7 +6,7 @@
 use rietveld_model::query::{Condition, Query, Sort, Term, Test};
 
 use crate::column::MOST_OFFSET_HOURS;
-use crate::condition::{Place, PlaceSource, held_column};
+use crate::condition::{Place, PlaceSource, declared_column};
 use crate::dialect::Dialect;
 use crate::exists::Reach;
 use crate::syntax::{FALSE, Select, Sql, TRUE, all, any, not, unknown};
@@ -51,7 +51,7 @@ impl<'m> Writer<'m> {
                     Term::Masked(_, inner) => inner,
                     Term::Through(relation, inner) => {
                         let (_, link) = source.table.link(relation)?;
-                        let can_join = link.is_joinable() && held_column(link, inner).is_none();
+                        let can_join = link.is_joinable() && declared_column(link, inner).is_none();
                         source = match self.joined(&source, relation) {
                             Some(target) => target,
                             None if can_join && self.joined.len() < MOST_JOINS => {

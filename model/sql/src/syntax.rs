@@ -102,6 +102,13 @@ impl Template {
         joined
     }
 
+    /// This expression, with the other in each of its places.
+    pub(crate) fn around(&self, inner: &Self) -> Self {
+        let mut parts = self.0.iter();
+        let start = Self(parts.next().cloned().into_iter().collect());
+        parts.fold(start, |whole, part| whole.followed_by(inner).wrapped("", part))
+    }
+
     pub(crate) fn apply(&self, inner: &str) -> String {
         self.0.join(inner)
     }

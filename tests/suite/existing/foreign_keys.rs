@@ -35,6 +35,8 @@ crate::on_both_engines!(
     a_key_that_ignores_case_has_the_same_children_everywhere,
     ends_of_different_types_are_converted,
     a_foreign_key_that_finds_several_rows_is_an_error,
+    every_way_along_a_relation_finds_the_same_rows,
+    a_row_that_refers_to_nothing_has_no_target,
 );
 
 async fn a_declared_foreign_key_is_followed_to_a_unique_column(engine: Engine) {
@@ -225,7 +227,7 @@ async fn ends_of_different_types_are_converted(engine: Engine) {
     };
     let script = format!(
         "CREATE TABLE device (id {ty} PRIMARY KEY); CREATE TABLE reading (id integer PRIMARY KEY, device_id text);
-        INSERT INTO device VALUES ({key}); INSERT INTO reading VALUES (1, '{id}'), (2, upper('{id}')), (3, 'none')"
+        INSERT INTO device VALUES ({key}); INSERT INTO reading VALUES (1, '{id}'), (2, upper('{id}')), (3, NULL)"
     );
     let database = Database::new(engine, &script).await;
     assert_findings(database.findings::<Device>().await, &["so they are converted to be compared"]);
@@ -255,4 +257,135 @@ async fn a_foreign_key_that_finds_several_rows_is_an_error(engine: Engine) {
         list.rows(json!({"select": select})).await,
         &["`Payment.account`", "finds several rows of `account`"],
     );
+}
+
+#[derive(Serialize, Deserialize, Entity)]
+struct Parent {
+    #[entity(key)]
+    id: i32,
+    code: Option<String>,
+    children: Related<Vec<Child>>,
+}
+
+#[derive(Serialize, Deserialize, Entity)]
+struct Child {
+    #[entity(key)]
+    id: i32,
+    #[entity(references = "code")]
+    parent: Related<Option<Parent>>,
+}
+
+/// In each case, the first parent has all the children but the last.
+async fn every_way_along_a_relation_finds_the_same_rows(engine: Engine) {
+    let cases: &[(&str, [&str; 2], &str, &[&str])] = match engine {
+        Engine::Sqlite => &[
+            ("integer", ["1", "2"], "", &["'1'", "1.0", "1", "2"]),
+            ("integer", ["1", "2"], "text", &["'1'", "'01'", "'2'"]),
+            ("text", ["'1'", "'01'"], "", &["1", "'1'", "'01'"]),
+            ("text", ["'1'", "'01'"], "integer", &["1", "NULL"]),
+        ],
+        Engine::Postgres => &[
+            ("citext", ["'Ann'", "'Bob'"], "varchar(9)", &["'ann'", "'Ann'", "'bob'"]),
+            ("hidden.citext", ["'Ann'", "'Bob'"], "hidden.citext", &["'ann'", "'Ann'", "'bob'"]),
+            ("char(4)", ["'a'", "'b'"], "text", &["'a  '", "'a'", "'b'"]),
+            ("varchar(4)", ["'a'", "'a '"], "char(4)", &["'a'", "NULL"]),
+            ("numeric(5, 2)", ["1", "2"], "integer", &["1", "2"]),
+            (
+                "timestamptz",
+                ["'2024-02-01 10:00Z'", "'2024-01-02 10:00Z'"],
+                "timestamp",
+                &["'2024-02-01 10:00'", "NULL"],
+            ),
+            (
+                "timestamp",
+                ["'2024-02-01'", "'2024-01-02'"],
+                "date",
+                &["'2024-02-01'", "'2024-01-02'"],
+            ),
+        ],
+    };
+    for (key, [first, second], held, values) in cases {
+        let schema = key.split_once('.').map_or("public", |(schema, _)| schema);
+        let extension = format!("CREATE SCHEMA hidden; CREATE EXTENSION citext SCHEMA {schema};");
+        let children: String = values
+            .iter()
+            .zip(1..)
+            .map(|(value, id)| format!("INSERT INTO child VALUES ({id}, {value});"))
+            .collect();
+        let script = format!(
+            "{} CREATE TABLE parent (id integer PRIMARY KEY, code {key} UNIQUE); CREATE TABLE child (id integer PRIMARY KEY, parent_code {held});
+            INSERT INTO parent VALUES (1, {first}), (2, {second}); {children}",
+            if engine == Engine::Postgres { &extension } else { "" }
+        );
+        let database = Database::new(engine, &script).await;
+        let case = format!("{held} to {key}");
+        let expected: Vec<i64> = (1..values.len() as i64).collect();
+        let parent = &database
+            .list::<Parent>()
+            .rows(json!({"select": {"code": true, "children": true, "_count": true}}))
+            .await
+            .unwrap()[0];
+        let listed: Vec<i64> = parent["children"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|child| child["id"].as_i64().unwrap())
+            .collect();
+        assert_eq!(
+            (&listed, &parent["_count"]["children"]),
+            (&expected, &json!(expected.len())),
+            "{case}"
+        );
+        let children = database.list::<Child>();
+        for filter in [json!({"id": {"equals": 1}}), json!({"code": {"equals": parent["code"]}})] {
+            assert_eq!(
+                children.ids(json!({"parent": filter})).await.unwrap(),
+                expected,
+                "{case}: {filter}"
+            );
+        }
+        let rows = children.rows(json!({"select": {"parent": true}})).await.unwrap();
+        let of_first: Vec<bool> =
+            rows.as_array().unwrap().iter().map(|row| row["parent"]["id"] == 1).collect();
+        assert_eq!(of_first, [vec![true; expected.len()], vec![false]].concat(), "{case}");
+    }
+}
+
+async fn a_row_that_refers_to_nothing_has_no_target(engine: Engine) {
+    let script = "CREATE TABLE parent (id integer PRIMARY KEY, code text UNIQUE); CREATE TABLE child (id integer PRIMARY KEY, parent_code text);
+        INSERT INTO parent VALUES (1, 'b'); INSERT INTO child VALUES (1, 'a'), (2, 'b')";
+    let children = Database::new(engine, script).await.list::<Child>();
+    assert_eq!(children.ids(json!({"parent": {"code": {"in": ["a", "b"]}}})).await, Ok(vec![2]));
+    assert_eq!(
+        children.walk(json!({"orderBy": [{"parent": {"code": "asc"}}], "take": 1})).await,
+        Ok(vec![2, 1])
+    );
+
+    // A filter on the key counts on the foreign key, so `verify` looks.
+    let script = "CREATE TABLE account (id integer PRIMARY KEY, name text NOT NULL); CREATE TABLE payment (id integer PRIMARY KEY, account_number integer);
+        INSERT INTO account VALUES (2, 'Ann'); INSERT INTO payment VALUES (1, 1), (2, 2)";
+    let database = Database::new(engine, script).await;
+    assert_findings(
+        database.findings::<Payment>().await,
+        &["`Payment.account`: a row refers to a target that is not there"],
+    );
+    assert_eq!(
+        database
+            .list::<Payment>()
+            .walk(json!({"orderBy": [{"account": {"id": "asc"}}], "take": 1}))
+            .await,
+        Ok(vec![2, 1])
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn a_key_is_not_unique_across_tables_that_inherit() {
+    let script = format!(
+        "{ACCOUNTS} CREATE TABLE closed () INHERITS (account); INSERT INTO closed VALUES (1, 3, 'Cy');
+        CREATE TABLE payment (id integer PRIMARY KEY, account_number integer)"
+    );
+    let database = Database::new(Engine::Postgres, &script).await;
+    assert_findings(database.findings::<Account>().await, &["keeps its key unique"]);
+    assert_says(database.list::<Account>().walk(json!({"take": 1})).await, &["have the same key"]);
 }

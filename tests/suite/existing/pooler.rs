@@ -69,9 +69,9 @@ async fn a_failed_statement_leaves_no_transaction_open() {
         )
         .await;
     assert_eq!(list.ids(json!({"value": {"gt": 2}})).await, Ok(vec![1, 2]));
-    database.run("UPDATE sample SET value = 'ten' WHERE id = 2").await;
+    database.run("ALTER TABLE sample RENAME TO base; CREATE VIEW sample AS SELECT id, 1 / (id - 2) AS value FROM base").await;
     for _ in 0..12 {
-        assert_says(list.ids(json!({"value": {"gt": 2}})).await, &["invalid input syntax"]);
+        assert_says(list.ids(json!({"value": {"gt": 2}})).await, &["division by zero"]);
         assert_eq!(list.ids(json!({})).await, Ok(vec![1, 2, 3]));
     }
 }

@@ -86,11 +86,13 @@ pub const POSTGRES: &[Sample] = &[
     sample(&["boolean"], &["false", "true"], ("bool", "[false, true]")),
     sample(&["smallint"], INTEGERS, ("i16", "[-3, 9, 10]")),
     sample(&["integer", "domain_of_integer"], INTEGERS, ("i32", "[-3, 9, 10]")),
+    sample(&["bigint"], INTEGERS, ("i64", "[-3, 9, 10]")),
     sample(
         &["bigint"],
         &["-3", "9", "10", "9007199254740993"],
         ("i64", "[-3, 9, 10, 9007199254740993]"),
-    ),
+    )
+    .holding("integers beyond 53 bits"),
     sample(&["oid"], &["9", "10"], ("i64", "[9, 10]")),
     sample(&["real"], &["-1.5", "0.1", "9", "10"], ("f32", "[-1.5, 0.1, 9.0, 10.0]")),
     sample(
@@ -100,6 +102,7 @@ pub const POSTGRES: &[Sample] = &[
     ),
     sample(&["numeric"], LONG_DECIMALS, READ_LONG_DECIMALS),
     sample(&["numeric(10,2)"], DECIMALS, READ_DECIMALS),
+    sample(&["numeric(65,30)"], &["9", "10"], ("i32", "[9, 10]")),
     sample(&["numeric(9,0)"], INTEGERS, ("i32", "[-3, 9, 10]")),
     sample(&["money"], DECIMALS, READ_DECIMALS),
     sample(
@@ -249,7 +252,8 @@ pub const SQLITE: &[Sample] = &[
         &["-3", "9", "10", "9007199254740993"],
         ("i64", "[-3, 9, 10, 9007199254740993]"),
     )
-    .holding("integers"),
+    .holding("integers beyond 53 bits"),
+    sample(&["INTEGER"], INTEGERS, ("i32", "[-3, 9, 10]")).holding("integers"),
     sample(&["NUMERIC", "BLOB"], INTEGERS, ("i32", "[-3, 9, 10]")).holding("integers"),
     sample(&["REAL"], INTEGERS, ("i32", "[-3, 9, 10]")).holding("integers"),
     sample(&["TEXT"], INTEGERS, ("i32", "[-3, 9, 10]")).holding("integers"),

@@ -120,10 +120,8 @@ async fn try_pair(
     let rows = match field.sql.page(json!({})).await {
         Ok((rows, _)) => rows,
         Err(message) => {
-            // A text that the field's type refuses is found by the output check, and a cast by the database.
-            let is_left_to_others =
-                message.contains("internal") || message.contains("error returned from database");
-            assert!(names_all(&message) || is_left_to_others, "{case}: {message}");
+            // A text that the field's type refuses is found by the output check.
+            assert!(names_all(&message) || message.contains("internal"), "{case}: {message}");
             assert!(
                 !findings.is_empty() && expected.is_none(),
                 "{case}: {message}, and {findings:?} at start-up"

@@ -29,6 +29,8 @@ samples! {
     Moment: { value: Option<DateTime<Utc>> },
     Label: { value: String },
     Free: { value: Option<Value> },
+    Tokens: { #[entity(list_filters)] value: Vec<uuid::Uuid> },
+    Single: { value: Option<f32> },
     Token: { value: uuid::Uuid },
 }
 
@@ -41,6 +43,8 @@ crate::on_both_engines!(
     json_null_is_null,
     a_long_list_of_any_kind_is_one_value,
     a_migration_is_noticed_without_a_restart,
+    a_leap_second_lies_between_its_neighbours,
+    an_item_of_a_json_list_is_found_however_it_is_spelled,
 );
 
 async fn a_loose_mapping_works_until_a_value_does_not_fit(engine: Engine) {
@@ -283,4 +287,125 @@ async fn a_label_that_an_enum_gets_later_is_found() {
     database.run("INSERT INTO sample VALUES (3, 'm')").await;
     assert_eq!(list.ids(json!({"value": {"in": ["m", "s", "xl"]}})).await, Ok(vec![2, 3]));
     assert_eq!(list.sorted("value", "asc").await, Ok(vec![2, 3, 1]));
+}
+
+async fn a_leap_second_lies_between_its_neighbours(engine: Engine) {
+    for ty in ["timestamp", "text"] {
+        let list = Database::new(
+            engine,
+            &sample_table(ty, &["'2016-12-31 23:59:59.9'", "'2017-01-01 00:00:00'"]),
+        )
+        .await
+        .list::<Moment>();
+        for (name, expected) in [("lte", vec![1]), ("equals", vec![]), ("gte", vec![2])] {
+            assert_eq!(
+                list.ids(json!({"value": {name: "2016-12-31T23:59:60Z"}})).await,
+                Ok(expected),
+                "{name} on {ty}"
+            );
+        }
+    }
+}
+
+async fn an_item_of_a_json_list_is_found_however_it_is_spelled(engine: Engine) {
+    let list = Database::new(
+        engine,
+        &sample_table("json", &[r#"'["A0000000-0000-4000-8000-00000000000a"]'"#]),
+    )
+    .await
+    .list::<Tokens>();
+    assert_eq!(
+        list.ids(json!({"value": {"has": "a0000000-0000-4000-8000-00000000000a"}})).await,
+        Ok(vec![1])
+    );
+}
+
+/// The database may try a comparison on a hidden row before the rule, so an error would tell of that row.
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn no_comparison_fails_on_a_value_of_another_type() {
+    async fn passes_over<E: Entity>(ty: &str, values: &[&str], operand: Value) {
+        let list = Database::new(Engine::Postgres, &sample_table(ty, values)).await.list::<E>();
+        assert_eq!(list.ids(json!({"value": {"equals": operand}})).await, Ok(vec![1]), "{ty}");
+        assert_says(list.rows(json!({})).await, &["`sample.value`"]);
+    }
+    passes_over::<Count>("text", &["'5'", "'x'", "'1e99999'", "''"], json!(5)).await;
+    passes_over::<Measure>("numeric", &["5", "1e400", "1e-400", "'NaN'"], json!(5)).await;
+    passes_over::<Single>("float8", &["5", "1e300", "1e-300"], json!(5)).await;
+    let times = [
+        "'2024-02-01 00:30:00-00:30'",
+        "'2024-13-45 99:00:00+99'",
+        "'0000-01-01 00:00:00'",
+        "'soon'",
+    ];
+    passes_over::<Moment>("text", &times, json!("2024-02-01T01:00:00Z")).await;
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn a_type_outside_the_search_path_or_the_roles_reach_is_compared_as_text() {
+    let role = format!("typist_{}", std::process::id());
+    let script = format!(
+        "CREATE SCHEMA far; CREATE EXTENSION citext SCHEMA far; CREATE TYPE far.size AS ENUM ('Ann', 'ann', 'B'); CREATE ROLE {role} LOGIN"
+    );
+    let owner = Database::new(Engine::Postgres, &script).await;
+    let Database::Postgres(pool) = &owner else { unreachable!() };
+    let reader = Database::Postgres(
+        sqlx::PgPool::connect_with(pool.connect_options().as_ref().clone().username(&role))
+            .await
+            .unwrap(),
+    );
+    for (ty, database) in [("far.citext", &owner), ("far.citext", &reader), ("far.size", &reader)] {
+        owner
+            .run(
+                &(sample_table(ty, &["'Ann'", "'ann'", "'B'"])
+                    + &format!("CREATE INDEX ON sample (value); GRANT SELECT ON sample TO {role}")),
+            )
+            .await;
+        database.db().verify::<Label>().await.unwrap();
+        let list =
+            List::new::<Label>(Store::Sql(database.db().native_order()), Policies::unrestricted);
+        assert_eq!(list.ids(json!({"value": {"equals": "ann"}})).await, Ok(vec![2]), "{ty}");
+        assert_eq!(
+            list.ids(json!({"value": {"equals": "ANN", "mode": "insensitive"}})).await,
+            Ok(vec![1, 2]),
+            "{ty}"
+        );
+        assert_eq!(list.sorted("value", "asc").await, Ok(vec![1, 3, 2]), "{ty}");
+    }
+}
+
+#[tokio::test]
+async fn the_expression_of_a_view_can_hold_numbers_as_text() {
+    let script = "CREATE TABLE base (id integer PRIMARY KEY, digits text); INSERT INTO base VALUES (1, '10'), (2, '5');
+        CREATE VIEW sample AS SELECT id, coalesce(digits, '0') AS value FROM base";
+    let list = Database::new(Engine::Sqlite, script).await.list::<Count>();
+    assert_eq!(list.ids(json!({"value": {"gt": 7}})).await, Ok(vec![1]));
+    assert_eq!(list.sorted("value", "asc").await, Ok(vec![2, 1]));
+}
+
+#[tokio::test]
+async fn uuids_in_both_cases_are_paged_in_one_order() {
+    let uuids =
+        ["1A", "c0", "2A"].map(|start| format!("'{start}000000-0000-4000-8000-000000000000'"));
+    let script = sample_table("text", &uuids.each_ref().map(String::as_str))
+        + "CREATE INDEX i ON sample (value)";
+    assert_eq!(
+        Database::new(Engine::Sqlite, &script).await.list::<Token>().sorted("value", "asc").await,
+        Ok(vec![1, 3, 2])
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run starts"]
+async fn a_null_is_paged_as_soon_as_its_column_allows_it() {
+    let script = sample_table("float8 NOT NULL", &["1", "2"]) + "CREATE INDEX ON sample (value)";
+    let database = Database::new(Engine::Postgres, &script).await;
+    let list = database.list::<Measure>();
+    assert_eq!(list.sorted("value", "asc").await, Ok(vec![1, 2]));
+    database
+        .run("ALTER TABLE sample ALTER value DROP NOT NULL; INSERT INTO sample VALUES (3, NULL)")
+        .await;
+    assert_eq!(list.sorted("value", "asc").await, Ok(vec![1, 2, 3]));
+    assert_eq!(list.sorted("value", "desc").await, Ok(vec![2, 1, 3]));
 }

@@ -102,6 +102,6 @@ async fn a_role_needs_only_the_columns_that_it_reads() {
     assert_eq!(database.list::<Stored>().ids(json!({})).await, Ok(vec![1]));
     assert_findings(
         database.findings::<Stored>().await,
-        &["`Stored.name`: ", "`Stored.vault`: ", "permission denied for schema Closed"],
+        &["`Stored.name`: ", "permission denied for schema Closed; grant the role"],
     );
 }

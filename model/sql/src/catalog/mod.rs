@@ -97,7 +97,9 @@ pub(crate) enum PgClass {
     Text,
     /// `char(n)`, which ignores spaces at the end.
     Char,
-    Citext,
+    Citext {
+        has_operators: bool,
+    },
     Enum(Vec<String>),
     Uuid,
     Date,
@@ -110,6 +112,8 @@ pub(crate) enum PgClass {
     Jsonb,
     Bytea,
     Array(Box<PgType>),
+    /// The role may not name it in a cast.
+    Unnamed,
     Other,
 }
 
@@ -174,7 +178,15 @@ impl Table {
 
 impl PgClass {
     pub(crate) fn is_text(&self) -> bool {
-        matches!(self, Self::Text | Self::Char | Self::Citext)
+        matches!(self, Self::Text | Self::Char | Self::Citext { .. })
+    }
+
+    pub(crate) fn is_citext(&self) -> bool {
+        matches!(self, Self::Citext { .. })
+    }
+
+    pub(crate) fn is_time(&self) -> bool {
+        matches!(self, Self::Date | Self::Timestamp | Self::Timestamptz)
     }
 
     pub(crate) fn is_number(&self) -> bool {

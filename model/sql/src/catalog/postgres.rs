@@ -27,7 +27,8 @@ struct Types(BTreeMap<u32, TypeRow>);
 #[derive(Deserialize)]
 struct TypeRow {
     name: String,
-    cast_name: String,
+    /// `None` where the role may not name it.
+    cast_name: Option<String>,
     is_built_in: bool,
     base: Option<u32>,
     modifier: i32,
@@ -129,18 +130,20 @@ impl Types {
             is_domain: false,
             collation: collation.clone(),
         };
-        let Some(ty) = self.0.get(&id) else { return of(PgClass::Other, "text") };
+        let Some(ty) = self.0.get(&id) else { return of(PgClass::Unnamed, "text") };
         if let Some(base) = ty.base {
             return PgType { is_domain: true, ..self.resolve(base, ty.modifier, collation) };
         }
+        let Some(cast_name) = &ty.cast_name else { return of(PgClass::Unnamed, "text") };
         let class = match (ty.item, &ty.labels) {
             (Some(item), _) => PgClass::Array(Box::new(self.resolve(item, modifier, collation))),
             (_, Some(labels)) => PgClass::Enum(labels.clone()),
             _ if ty.is_built_in => built_in(&ty.name, modifier),
-            _ if ty.name == "citext" => PgClass::Citext,
+            // Outside the search path, its name is qualified and its operators are not found.
+            _ if ty.name == "citext" => PgClass::Citext { has_operators: cast_name == "citext" },
             _ => PgClass::Other,
         };
-        of(class, &ty.cast_name)
+        of(class, cast_name)
     }
 }
 

@@ -1,6 +1,6 @@
 -- The wanted tables, the types of their columns, and whether a pooler is in between, as one JSON text.
 WITH RECURSIVE wanted AS (
-    SELECT name, found.oid, found.relkind, found.reltype
+    SELECT name, table_name, found.oid, found.relkind, found.reltype
     FROM unnest(/* names */, /* schemas */, /* tables */) AS given (name, schema_name, table_name)
     LEFT JOIN pg_catalog.pg_class AS found ON found.relname = table_name::name
         AND found.relkind IN ('r', 'p', 'm', 'v', 'f', 'S')
@@ -8,7 +8,9 @@ WITH RECURSIVE wanted AS (
             WHEN 'pg_temp' THEN found.relnamespace = pg_catalog.pg_my_temp_schema()
             ELSE found.relnamespace = (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = schema_name::name) END
 ), columns AS (
-    SELECT attrelid, attnum, attname, atttypid, atttypmod, attnotnull, attcollation
+    SELECT attrelid, attnum, attname, atttypid, atttypmod, attnotnull AND NOT EXISTS (
+        SELECT FROM pg_catalog.pg_constraint WHERE conrelid = attrelid AND contype = 'n' AND conkey[1] = attnum AND NOT convalidated
+    ) AS attnotnull, attcollation
     FROM pg_catalog.pg_attribute WHERE attrelid IN (SELECT oid FROM wanted) AND NOT attisdropped
     UNION ALL
     -- A function of a whole row can be read as if it were a column.
@@ -24,7 +26,10 @@ WITH RECURSIVE wanted AS (
     WHERE inner_type <> 0
 ), index_keys AS (
     SELECT indrelid, indexrelid, indkey[position] AS attnum, indoption[position] AS flags, indcollation[position] AS index_collation,
-        indisunique AND indpred IS NULL AND indexprs IS NULL AS is_unique
+        -- A unique index does not reach the tables that inherit from its own.
+        indisunique AND indpred IS NULL AND indexprs IS NULL AND NOT EXISTS (
+            SELECT FROM pg_catalog.pg_inherits JOIN pg_catalog.pg_class ON oid = inhrelid WHERE inhparent = indrelid AND NOT relispartition
+        ) AS is_unique
     FROM pg_catalog.pg_index, generate_series(0, indnkeyatts - 1) AS position
     WHERE indrelid IN (SELECT oid FROM wanted) AND indisvalid
 ), database AS (
@@ -37,19 +42,23 @@ SELECT CAST(json_build_object(
         SELECT FROM pg_catalog.pg_settings WHERE name IN ('DateStyle', 'TimeZone', 'client_encoding') AND source = 'client'
     ),
     'similar', (
-        SELECT coalesce(json_object_agg(name, relname), '{}') FROM wanted JOIN pg_catalog.pg_class
-        ON wanted.oid IS NULL AND pg_class.relkind IN ('r', 'p', 'm', 'v', 'f') AND pg_catalog.pg_table_is_visible(pg_class.oid)
-        AND rtrim(lower(replace(relname, '_', '')), 's') = rtrim(lower(replace(name, '_', '')), 's')
+        SELECT coalesce(json_object_agg(
+            name, CASE WHEN pg_catalog.pg_table_is_visible(pg_class.oid) THEN relname ELSE nspname || '.' || relname END
+            ORDER BY pg_catalog.pg_table_is_visible(pg_class.oid), nspname
+        ), '{}')
+        FROM wanted JOIN pg_catalog.pg_class ON wanted.oid IS NULL AND pg_class.relkind IN ('r', 'p', 'm', 'v', 'f')
+            AND rtrim(lower(replace(relname, '_', '')), 's') = rtrim(lower(replace(table_name, '_', '')), 's')
+        JOIN pg_catalog.pg_namespace ON pg_namespace.oid = relnamespace AND nspname <> 'information_schema'
     ),
     'types', (
         SELECT coalesce(json_object_agg(oid, json_build_object(
             'name', typname,
-            'cast_name', format_type(oid, -1),
+            'cast_name', CASE WHEN has_schema_privilege(typnamespace, 'USAGE') THEN format_type(oid, -1) END,
             'is_built_in', typnamespace = 'pg_catalog'::regnamespace,
             'base', CAST(nullif(typbasetype, 0) AS int8),
             'modifier', typtypmod,
             'not_null', typnotnull,
-            'item', CASE WHEN typcategory = 'A' AND typlen = -1 THEN CAST(nullif(typelem, 0) AS int8) END,
+            'item', (SELECT CAST(item.oid AS int8) FROM pg_catalog.pg_type AS item WHERE item.oid = pg_type.typelem AND item.typarray = types.oid),
             'labels', CASE typtype WHEN 'e' THEN ARRAY(
                 SELECT enumlabel FROM pg_catalog.pg_enum WHERE enumtypid = types.oid ORDER BY enumsortorder
             ) END

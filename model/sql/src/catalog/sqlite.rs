@@ -7,7 +7,7 @@ use super::{
     Affinity, Catalog, ColumnType, DeclaredKey, Habit, SqliteType, Table, TableColumn, TableKind,
     Wanted,
 };
-use crate::syntax::{quoted, quoted_table};
+use crate::syntax::{all, quoted, quoted_table};
 
 /// Where no index starts with a column, its habit is taken from so many rows.
 const SAMPLE: usize = 1000;
@@ -15,7 +15,12 @@ const SAMPLE: usize = 1000;
 /// A table by its schema, unless any will do, and its name.
 type Name<'a> = (Option<&'a str>, &'a str);
 
+/// Whether it is the primary key's, unique and partial; whether this is its first key; that key's name and
+/// collation; and its definition.
+type IndexRow = (bool, bool, bool, bool, Option<String>, String, String);
+
 struct Index {
+    is_primary_key: bool,
     is_unique: bool,
     is_partial: bool,
     /// The name and the collation of each key. An expression has no name.
@@ -75,8 +80,12 @@ async fn table(
         rows.iter().filter(|row| row.3 > 0).map(|row| row.0.clone()).collect();
     let mut rowids = Vec::new();
     if has_rowid {
+        // `INTEGER PRIMARY KEY DESC` is an ordinary column, and so has an index.
+        let has_key_index = indexes.iter().any(|index| index.is_primary_key);
         let alias = rows.iter().filter(|row| row.3 > 0 && row.1.eq_ignore_ascii_case("integer"));
-        rowids.extend(alias.filter(|_| primary_key.len() == 1).map(|row| row.0.clone()));
+        rowids.extend(
+            alias.filter(|_| primary_key.len() == 1 && !has_key_index).map(|row| row.0.clone()),
+        );
         for rowid in ["rowid", "oid", "_rowid_"] {
             if !rows.iter().any(|row| row.0.eq_ignore_ascii_case(rowid)) {
                 rows.push((rowid.to_owned(), "INTEGER".to_owned(), true, 0));
@@ -165,17 +174,18 @@ async fn indexes(
     connection: &mut SqliteConnection,
     (schema, table): Name<'_>,
 ) -> sqlx::Result<Vec<Index>> {
-    let sql = r#"SELECT list."unique", list.partial, key.seqno = 0, key.name, key.coll,
+    let sql = r#"SELECT list.origin = 'pk', list."unique", list.partial, key.seqno = 0, key.name, key.coll,
             coalesce((SELECT sql FROM sqlite_schema WHERE name = list.name), '')
         FROM pragma_index_list(?1, ?2) AS list, pragma_index_xinfo(list.name, ?2) AS key WHERE key.key
         ORDER BY list.origin <> 'pk', list.origin <> 'u', NOT list."unique", list.name, key.seqno"#;
-    let rows: Vec<(bool, bool, bool, Option<String>, String, String)> =
+    let rows: Vec<IndexRow> =
         sqlx::query_as(sql).bind(table).bind(schema).fetch_all(connection).await?;
     let mut indexes: Vec<Index> = Vec::new();
-    for (is_unique, is_partial, is_first, name, collation, definition) in rows {
+    for (is_primary_key, is_unique, is_partial, is_first, name, collation, definition) in rows {
         match indexes.last_mut().filter(|_| !is_first) {
             Some(index) => index.keys.push((name, collation)),
             None => indexes.push(Index {
+                is_primary_key,
                 is_unique,
                 is_partial,
                 keys: vec![(name, collation)],
@@ -247,18 +257,26 @@ async fn habit(
         ],
         _ => &[],
     };
-    let limit = if leads { String::new() } else { format!(" LIMIT {SAMPLE}") };
-    let values = format!(
-        "(SELECT {} COLLATE BINARY AS value FROM {}{limit})",
-        quoted(column),
-        quoted_table(table)
-    );
-    let has = |range: &str| format!("EXISTS (SELECT 1 FROM {values} WHERE {range})");
+    let has = |range: &str, is_sample: bool| {
+        let limit = if is_sample { format!(" LIMIT {SAMPLE}") } else { String::new() };
+        let values = format!(
+            "SELECT {} COLLATE BINARY AS value FROM {}{limit}",
+            quoted(column),
+            quoted_table(table)
+        );
+        format!("EXISTS (SELECT 1 FROM ({values}) WHERE {range})")
+    };
     for (habit, present, absent) in candidates {
-        let absent: String =
-            absent.iter().map(|range| format!(" AND NOT {}", has(range))).collect();
+        // A range shows the case only of a UUID that starts with a letter.
+        let other_case = match habit {
+            Habit::LowerCase => Some(has("value <> lower(value)", true)),
+            Habit::UpperCase => Some(has("value <> upper(value)", true)),
+            _ => None,
+        };
+        let absent = absent.iter().map(|range| has(range, !leads)).chain(other_case);
         let question =
-            sqlx::query_scalar(AssertSqlSafe(format!("SELECT {}{absent}", has(present))));
+            all([has(present, !leads)].into_iter().chain(absent.map(|test| format!("NOT {test}"))));
+        let question = sqlx::query_scalar(AssertSqlSafe(format!("SELECT {question}")));
         if question.persistent(false).fetch_all(&mut *connection).await?.pop() == Some(true) {
             return Ok(Some(*habit));
         }

@@ -125,6 +125,16 @@ impl Codec {
         }
     }
 
+    /// No index serves an item, and JSON can spell it in any way that its type reads. So it is compared as it is sorted.
+    pub(super) fn for_json_items(self) -> Self {
+        match &self.order {
+            Ok(exact) if self.equality.len() > 1 && self.as_text.is_none() => {
+                Self { equality: vec![exact.clone()], ..self }
+            }
+            _ => self,
+        }
+    }
+
     pub(super) fn fits(self) -> Fit {
         Fit { codec: self, doubts: Vec::new() }
     }

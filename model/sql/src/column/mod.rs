@@ -65,7 +65,7 @@ impl Column {
         );
         let (dialect, fit) = match &column.ty {
             ColumnType::Postgres(ty) => (Dialect::Postgres, postgres::fit(field, ty)),
-            ColumnType::Sqlite(ty) => (Dialect::Sqlite, sqlite::fit(field, ty, table.kind)),
+            ColumnType::Sqlite(ty) => (Dialect::Sqlite, sqlite::fit(field, ty)),
         };
         let Fit { codec, mut doubts } = fit.map_err(|fix| Fault {
             message: format!("{description}: the field cannot be read from this type; {fix}"),
@@ -89,7 +89,8 @@ impl Column {
             name: quoted(&column.name),
             dialect,
             shortcuts: Shortcuts::new(field, &codec, takes_null),
-            is_nullable: column.nullable,
+            // A migration may have dropped the constraint since.
+            is_nullable: column.nullable || field.nullable,
             may_be_indexed: column.is_indexed
                 || table.kind == TableKind::View
                 || codec.has_own_index,
@@ -99,6 +100,11 @@ impl Column {
             codec,
             description,
         })
+    }
+
+    /// For a foreign key, which reads as its target's field and is null where there is no target.
+    pub(crate) fn allowing_null(self) -> Self {
+        Self { is_nullable: true, ..self }
     }
 
     /// Whether the column, or what is sorted in its place, can be null.

@@ -3,13 +3,16 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use chrono::{DateTime, NaiveDate, NaiveTime, Timelike, Utc};
+use chrono::{DateTime, NaiveDate, NaiveTime, SecondsFormat, Timelike, Utc};
 use rietveld_model::query::Scalar;
 use rietveld_model::schema::entity::ValueKind;
 use serde_json::{Number, Value};
 
 use crate::digits::Digits;
 use crate::parameter::Parameter;
+
+/// chrono counts a leap second as further nanoseconds of the second before it. No database stores one.
+const LAST_NANOSECOND: u32 = 999_999_999;
 
 #[derive(Clone)]
 pub(super) enum Operand {
@@ -27,6 +30,8 @@ pub(super) enum Operand {
     Instant,
     /// The same in UTC, for `timestamp`.
     LocalTime,
+    /// As RFC 3339 in UTC, for SQLite's functions.
+    TimeInText,
     /// As a number of seconds since 1970.
     UnixSeconds,
     /// That number as text, for `numeric`.
@@ -78,6 +83,21 @@ impl Operand {
             (Self::LocalTime, value) => {
                 microseconds(instant(&value)?, |instant| Parameter::LocalTime(instant.naive_utc()))
             }
+            (Self::TimeInText | Self::UnixSeconds | Self::UnixSecondsInText, value)
+                if let Some(leap) =
+                    instant(&value).filter(|instant| instant.nanosecond() > LAST_NANOSECOND) =>
+            {
+                let before = leap
+                    .with_nanosecond(LAST_NANOSECOND)?
+                    .to_rfc3339_opts(SecondsFormat::Nanos, true);
+                match self.try_convert(before.into())? {
+                    Converted::Exact(parameter) => {
+                        Some(Converted::Beside(Ordering::Greater, parameter))
+                    }
+                    inexact => Some(inexact),
+                }
+            }
+            (Self::TimeInText, Value::String(text)) => exact(Parameter::Text(text)),
             (Self::UnixSeconds, value) => number(&unix_seconds(instant(&value)?)),
             (Self::UnixSecondsInText, value) => {
                 exact(Parameter::Text(unix_seconds(instant(&value)?)))
@@ -138,9 +158,8 @@ fn instant(value: &Value) -> Option<DateTime<Utc>> {
     Some(DateTime::parse_from_rfc3339(value.as_str()?).ok()?.to_utc())
 }
 
-/// A leap second is later than any microsecond of the second before it.
 fn microseconds<T: Timelike>(time: T, parameter: fn(T) -> Parameter) -> Option<Converted> {
-    let earlier = time.nanosecond().min(999_999_999) / 1000 * 1000;
+    let earlier = time.nanosecond().min(LAST_NANOSECOND) / 1000 * 1000;
     Some(beside(time.nanosecond().cmp(&earlier), parameter(time.with_nanosecond(earlier)?)))
 }
 

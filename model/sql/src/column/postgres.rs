@@ -11,10 +11,23 @@ use super::postgres_text::{self, as_text, in_code_points};
 use crate::catalog::{Habit, PgClass, PgType};
 use crate::syntax::Template;
 
+// No cast here may fail on a stored value, since the database can try it on a row that the rules hide.
+
+/// A number in a text column.
+const NUMBER_OF_TEXT: &str = "CASE WHEN (CAST({} AS text) COLLATE \"C\") ~ \
+    '^ *[-+]?([0-9]{1,255}[.]?|[.][0-9])[0-9]{0,255}([eE][-+]?[0-9]{1,3})? *$' THEN CAST(CAST({} AS text) AS numeric) END";
+
 /// A time in a text column, as exact seconds since 1970. One without an offset counts as UTC.
-const SECONDS_OF_TEXT: &str = "(CAST(extract(epoch FROM CAST(\
-    regexp_replace(regexp_replace(CAST({} AS text), '[.][0-9]+', ''), '^(.{19})$', E'\\\\1Z') AS timestamptz)) AS numeric) \
-    + coalesce(CAST(substring(CAST({} AS text) FROM '[.][0-9]+') AS numeric), 0))";
+const SECONDS_OF_TEXT: &str = "(SELECT CAST(extract(epoch FROM make_date(nullif(part[1]::int, 0), 1, 1) + make_interval(\
+    0, part[2]::int - 1, 0, part[3]::int - 1, part[4]::int - coalesce((part[8] || part[9])::int, 0), \
+    part[5]::int - coalesce((part[8] || part[10])::int, 0), part[6]::int)) AS numeric) + coalesce(part[7]::numeric, 0) \
+    FROM regexp_match(CAST({} AS text) COLLATE \"C\", '^([0-9]{4})-([0-9]{2})-([0-9]{2})[T ]([0-9]{2}):([0-9]{2}):([0-9]{2})\
+    ([.][0-9]{1,255})? *(?:[Zz]|([-+])([0-9]{2}):?([0-9]{2})?)?$') AS part)";
+
+/// A number as a `float8`, and that as a `real`.
+const DOUBLE: &str = "CASE WHEN abs({}) < 1e-323 THEN 0 WHEN abs({}) <= 1.7976931348623157e308 THEN CAST({} AS float8) END";
+const SINGLE: &str =
+    "CASE WHEN abs({}) < 7.007e-46 THEN 0 WHEN abs({}) < 3.40282356e38 THEN CAST({} AS real) END";
 
 /// The error is the fix, where no value of the column can be read.
 pub(super) fn fit(field: &Attribute, ty: &PgType) -> Result<Fit, String> {
@@ -33,7 +46,7 @@ fn scalar(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Option<Fit> {
         ValueKind::Boolean => boolean(ty),
         ValueKind::Integer => integer(ty, reads),
         ValueKind::Float | ValueKind::Double => float(kind, ty),
-        ValueKind::Decimal => decimal(ty),
+        ValueKind::Decimal => decimal(ty, reads),
         ValueKind::Text | ValueKind::Enum => Some(postgres_text::fit(kind, ty, reads)),
         ValueKind::Uuid => uuid(ty),
         ValueKind::Date => date(ty),
@@ -60,8 +73,8 @@ pub(super) fn natural_type(ty: &PgType) -> String {
         PgClass::Array(item) => {
             return format!("a `Vec` with {} for each item", natural_type(item));
         }
-        PgClass::Text | PgClass::Char | PgClass::Citext | PgClass::Enum(_) => "a `String`",
-        PgClass::Interval | PgClass::Inet | PgClass::Other => "a `String`",
+        PgClass::Text | PgClass::Char | PgClass::Citext { .. } | PgClass::Enum(_) => "a `String`",
+        PgClass::Interval | PgClass::Inet | PgClass::Unnamed | PgClass::Other => "a `String`",
     }
     .to_owned()
 }
@@ -79,9 +92,14 @@ fn through_digits(ty: &PgType) -> Codec {
             (Template::bare().cast("numeric").cast("text"), Template::bare().cast("numeric"))
         }
         // A cast straight from a float would keep only 15 digits.
-        _ => (as_text(), as_text().cast("numeric")),
+        PgClass::Real | PgClass::Double => (as_text(), as_text().cast("numeric")),
+        _ => (as_text(), Template::new(NUMBER_OF_TEXT)),
     };
-    Codec::new(read, Comparison::cast_to("numeric", compared, Operand::Numeric))
+    let is_partial = can_spell_numbers(ty);
+    Codec {
+        is_partial,
+        ..Codec::new(read, Comparison::cast_to("numeric", compared, Operand::Numeric))
+    }
 }
 
 fn can_spell_numbers(ty: &PgType) -> bool {
@@ -145,35 +163,45 @@ fn integer(ty: &PgType, reads: Reads<'_>) -> Option<Fit> {
 /// A float is the nearest one to what is stored, and is compared as that.
 fn float(kind: ValueKind, ty: &PgType) -> Option<Fit> {
     let is_single = kind == ValueKind::Float;
-    let rounded = |number: Template| {
-        let number = number.cast(if is_single { "real" } else { "float8" });
-        Codec::new(number.clone(), Comparison::cast_to("float8", number, Operand::Plain))
+    let rounded = |double: Template, read: Template| {
+        let number = if is_single { Template::new(SINGLE).around(&double) } else { double };
+        Codec {
+            is_partial: true,
+            ..Codec::new(read, Comparison::cast_to("float8", number, Operand::Plain))
+        }
+    };
+    let of_digits = || {
+        let Codec { read, order, .. } = through_digits(ty);
+        Some(rounded(Template::new(DOUBLE).around(&order.ok()?.stored), read))
     };
     let rounds = other_values(ty, "numbers that the field would round");
     let digits = if is_single { 6 } else { 15 };
     Some(match ty.class {
         PgClass::Real => native("float8", Operand::Plain)
             .doubted_if(!is_single, "its 0.1 is read as 0.10000000149…; make the field an `f32`"),
-        PgClass::Double if is_single => rounded(Template::bare()).doubted(rounds),
+        PgClass::Double if is_single => rounded(Template::bare(), Template::bare()).doubted(rounds),
         PgClass::Double => native("float8", Operand::Plain).fits(),
-        PgClass::Integer(bits) => Codec { read: Template::bare(), ..rounded(Template::bare()) }
+        PgClass::Integer(bits) => rounded(Template::bare().cast("float8"), Template::bare())
             .doubted_if(bits > if is_single { 16 } else { 32 }, rounds),
         // With so few digits, each value is the shortest form of its double.
         PgClass::Numeric(Some((precision, _))) if precision <= digits && !is_single => {
             Codec { read: Template::bare().cast("float8"), ..through_digits(ty) }.fits()
         }
-        PgClass::Numeric(size) => rounded(Template::bare())
-            .doubted_if(size.is_none_or(|(precision, _)| precision > digits), rounds),
-        PgClass::Money => rounded(Template::bare().cast("numeric")).doubted(rounds),
-        _ if can_spell_numbers(ty) => {
-            rounded(as_text()).doubted(other_values(ty, "more than numbers"))
+        PgClass::Numeric(size) => {
+            of_digits()?.doubted_if(size.is_none_or(|(precision, _)| precision > digits), rounds)
         }
+        PgClass::Money => of_digits()?.doubted(rounds),
+        _ if can_spell_numbers(ty) => of_digits()?.doubted(other_values(ty, "more than numbers")),
         _ => return None,
     })
 }
 
-fn decimal(ty: &PgType) -> Option<Fit> {
+fn decimal(ty: &PgType, reads: Reads<'_>) -> Option<Fit> {
     Some(match ty.class {
+        // A type that refuses 30 digits before the point has only about 28 in all.
+        PgClass::Numeric(Some((29.., _))) if !reads("9".repeat(30).into()) => {
+            through_digits(ty).doubted("the column can hold more digits than the field's type keeps; make the field a `String`")
+        }
         PgClass::Integer(_) | PgClass::Numeric(_) | PgClass::Money => through_digits(ty).fits(),
         PgClass::Real | PgClass::Double => {
             through_digits(ty).doubted(other_values(ty, "numbers beyond a decimal's range"))
@@ -204,8 +232,8 @@ fn uuid(ty: &PgType) -> Option<Fit> {
     let lower = in_code_points(as_text()).wrapped("lower(", ")");
     let codec = Codec {
         equality: vec![own(Operand::Plain), own(Operand::UpperCase)],
-        native_order: Some(own(Operand::Plain)),
-        habit: Some(Habit::LowerCase).filter(|_| ty.class != PgClass::Citext),
+        native_order: Some(own(Operand::Plain)).filter(|_| postgres_text::has_own_operators(ty)),
+        habit: Some(Habit::LowerCase).filter(|_| !ty.class.is_citext()),
         ..Codec::new(as_text(), Comparison::cast_to("text", lower, Operand::Plain))
     };
     Some(codec.doubted(other_values(ty, "more than UUIDs")))
@@ -236,7 +264,10 @@ fn timestamp(ty: &PgType) -> Option<Fit> {
                 Template::new(SECONDS_OF_TEXT),
                 Operand::UnixSecondsInText,
             );
-            Some(Codec::new(as_text(), seconds).doubted(other_values(ty, "more than times")))
+            Some(
+                Codec { is_partial: true, ..Codec::new(as_text(), seconds) }
+                    .doubted(other_values(ty, "more than times")),
+            )
         }
         _ => None,
     }
@@ -252,7 +283,7 @@ fn structured(field: &Attribute, ty: &PgType) -> Fit {
             collation: Default::default(),
         };
         let item = field.item_kind().and_then(|kind| scalar(kind, &text, &|_| true));
-        let items = item.map(|item| item.codec);
+        let items = item.map(|item| item.codec.for_json_items());
         Codec {
             document,
             decoding,
@@ -280,11 +311,12 @@ fn structured(field: &Attribute, ty: &PgType) -> Fit {
                 PgClass::Boolean => json!(true),
                 _ if class.is_number() => json!(1),
                 PgClass::Enum(labels) => json!(labels.first()),
-                PgClass::Other => json!({}),
+                PgClass::Other | PgClass::Unnamed => json!({}),
                 _ => json!(postgres_text::example(ty)),
             };
             // A composite type is an object, with members that are not known here.
-            let may_be_object = *class == PgClass::Other && field.item_kind().is_none();
+            let may_be_object = *class == PgClass::Unnamed
+                || (*class == PgClass::Other && field.item_kind().is_none());
             let doubt =
                 format!("the field's type cannot read such values; make it {}", natural_type(ty));
             of_json(converted.clone().cast("text"), converted, Decoding::Plain)
@@ -300,6 +332,10 @@ fn array(field: &Attribute, item: &PgType) -> Option<Fit> {
     let read_item = match item.class {
         PgClass::Timestamptz if field.item_kind() == Some(ValueKind::Timestamp) => {
             "(item AT TIME ZONE 'UTC')".to_owned()
+        }
+        // JSON would have the shortest digits of the `real`, and not of the double that is compared.
+        PgClass::Real if field.item_kind() == Some(ValueKind::Double) => {
+            "CAST(item AS float8)".to_owned()
         }
         _ => codec.read.apply("item"),
     };

@@ -23,6 +23,11 @@ pub(super) fn operand_type(ty: &PgType) -> &str {
     if ty.class == PgClass::Text { "text" } else { &ty.name }
 }
 
+/// Whether `<` on the column is the order that `ORDER BY` gives it.
+pub(super) fn has_own_operators(ty: &PgType) -> bool {
+    ty.class != PgClass::Citext { has_operators: false }
+}
+
 /// A value of the type, as it is read.
 pub(super) fn example(ty: &PgType) -> &'static str {
     match ty.class {
@@ -66,7 +71,9 @@ pub(super) fn fit(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Fit {
         "the values sort and compare as numbers, and not as text; make the field {natural}"
     );
     let fit = match &ty.class {
-        PgClass::Text | PgClass::Char | PgClass::Citext => return text_column(ty, base).fits(),
+        PgClass::Text | PgClass::Char | PgClass::Citext { .. } => {
+            return text_column(ty, base).fits();
+        }
         PgClass::Enum(labels) => {
             // An enum's operators do not take a domain over it.
             let stored =
@@ -76,7 +83,7 @@ pub(super) fn fit(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Fit {
             let unread: Vec<&str> =
                 labels.iter().map(String::as_str).filter(|label| !reads((*label).into())).collect();
             let doubt = format!(
-                "the field's type cannot read the labels `{}`; add them to it",
+                "the field's type cannot read the labels `{}`; add them to it, or match them with `#[serde(rename_all = \"…\")]`",
                 unread.join("`, `")
             );
             return codec.doubted_if(!unread.is_empty(), doubt);
@@ -124,7 +131,10 @@ pub(super) fn fit(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Fit {
         _ => base.fits(),
     };
     let has_example = !matches!(ty.class, PgClass::Inet | PgClass::Other);
-    if (kind == ValueKind::Enum || has_example) && !reads(example(ty).into()) {
+    if ty.class != PgClass::Unnamed
+        && (kind == ValueKind::Enum || has_example)
+        && !reads(example(ty).into())
+    {
         return fit
             .codec
             .doubted(format!("the field's type cannot read such values; make it {natural}"));
@@ -138,7 +148,7 @@ fn text_column(ty: &PgType, base: Codec) -> Codec {
     let own = Comparison::cast_to(operand_type(ty), Template::bare(), Operand::Plain);
     let is_exact = ty.class == PgClass::Text && !collation.is_nondeterministic;
     let (stored, value) = match ty.class {
-        PgClass::Citext => (Template::bare(), own.value.clone()),
+        PgClass::Citext { has_operators: true } => (Template::bare(), own.value.clone()),
         _ => (Template::new("lower({})"), Template::new("lower(CAST({} AS text))")),
     };
     Codec {
@@ -149,7 +159,7 @@ fn text_column(ty: &PgType, base: Codec) -> Codec {
         } else {
             base.order.clone()
         },
-        native_order: Some(own),
+        native_order: Some(own).filter(|_| has_own_operators(ty)),
         searched: if collation.is_nondeterministic { base.searched.clone() } else { as_text() },
         // In Turkish, the small form of `I` is not `i`.
         any_case: Some(AnyCase { stored, value, unless: "lower('I') <> 'i'" })

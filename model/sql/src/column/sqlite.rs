@@ -9,7 +9,7 @@ use super::codec::{AnyCase, Codec, Comparison, Decoding, Fit};
 use super::decode::holds_bytes;
 use super::list::Items;
 use super::operand::Operand;
-use crate::catalog::{Affinity, Habit, SqliteType, TableKind};
+use crate::catalog::{Affinity, Habit, SqliteType};
 use crate::syntax::{FALSE, Template};
 
 /// Compares the texts of numbers exactly. A connection is given it before a statement that names it.
@@ -35,9 +35,9 @@ const FRACTION: &str = "CASE typeof({}) WHEN 'text' THEN CAST('0' || substr({}, 
 /// To the millisecond. It would take a small number for a Julian day, so it is used only on texts.
 const INDEXED_TIME: &str = "unixepoch({}, 'auto', 'subsec')";
 
-pub(super) fn fit(field: &Attribute, ty: &SqliteType, table: TableKind) -> Result<Fit, String> {
+pub(super) fn fit(field: &Attribute, ty: &SqliteType) -> Result<Fit, String> {
     let kind = field.kind();
-    let Some(mut codec) = scalar(kind, ty, table) else { return Ok(structured(field).fits()) };
+    let Some(mut codec) = scalar(kind, ty) else { return Ok(structured(field).fits()) };
     let holds_only_numbers = matches!(ty.affinity, Affinity::Integer | Affinity::Real);
     if kind == ValueKind::Text
         && ty.affinity == Affinity::Text
@@ -74,13 +74,11 @@ fn partial(codec: Codec) -> Codec {
 }
 
 /// `None` for a list or an object.
-fn scalar(kind: ValueKind, ty: &SqliteType, table: TableKind) -> Option<Codec> {
+fn scalar(kind: ValueKind, ty: &SqliteType) -> Option<Codec> {
     let habit = |wanted: Habit| ty.habits.contains(&wanted).then_some(wanted);
     let assuming = |habit, codec| Codec { habit: Some(habit), ..codec };
-    // A view's expression has no affinity either, and is taken to be of the type that it is read as.
     let has_numbers = ty.affinity.is_numeric()
-        || ty.affinity == Affinity::Blob
-            && (table == TableKind::View || habit(Habit::Numbers).is_some());
+        || (ty.affinity == Affinity::Blob && habit(Habit::Numbers).is_some());
     Some(match kind {
         ValueKind::Boolean if let Some(habit) = habit(Habit::ZeroOrOne) => {
             assuming(habit, plain("{}", Operand::Plain))
@@ -96,11 +94,7 @@ fn scalar(kind: ValueKind, ty: &SqliteType, table: TableKind) -> Option<Codec> {
             let scaled = format!("{number} * 536870913.0");
             partial(plain(&format!("({scaled} - ({scaled} - {number}))"), Operand::Plain))
         }
-        ValueKind::Decimal
-            if ty.affinity.is_numeric() || has_numbers && table != TableKind::View =>
-        {
-            assuming(Habit::Numbers, plain("{}", Operand::Number))
-        }
+        ValueKind::Decimal if has_numbers => assuming(Habit::Numbers, plain("{}", Operand::Number)),
         ValueKind::Decimal => {
             let digits =
                 Template::new("CASE WHEN {} = CAST({} AS NUMERIC) THEN CAST({} AS TEXT) END");
@@ -162,7 +156,10 @@ fn scalar(kind: ValueKind, ty: &SqliteType, table: TableKind) -> Option<Codec> {
 fn time(seconds: &str, fraction: &str) -> Codec {
     let on_both_sides = |expression: &str| {
         let expression = Template::new(expression);
-        Comparison { value: expression.clone(), ..Comparison::plain(expression, Operand::Plain) }
+        Comparison {
+            value: expression.clone(),
+            ..Comparison::plain(expression, Operand::TimeInText)
+        }
     };
     Codec {
         recheck: Some(on_both_sides(&format!("({seconds} || ' ' || {fraction})"))),
@@ -215,12 +212,12 @@ fn structured(field: &Attribute) -> Codec {
         has_time_index: false,
         habits: Vec::new(),
     };
-    let item = field.item_kind().and_then(|kind| scalar(kind, &untyped, TableKind::Table));
+    let item = field.item_kind().and_then(|kind| scalar(kind, &untyped));
     // The flags allow text, and SQLite's binary form.
     let read = "CASE WHEN typeof({}) = 'blob' AND json_valid({}, 9) THEN json({}) ELSE {} END";
     Codec {
         document: Template::new("CASE WHEN json_valid({}, 9) THEN {} END"),
-        items: item.map(|item| Box::new(Items::Sqlite(item))),
+        items: item.map(|item| Box::new(Items::Sqlite(item.for_json_items()))),
         decoding: Decoding::JsonInText,
         ..Codec::opaque(Template::new(read))
     }

@@ -1,18 +1,14 @@
-//! Works out which columns a foreign key refers to, and how its two ends are compared.
+//! Works out which columns a foreign key refers to.
 //!
-//! `references` decides first, then what the database declares, and else it is the target's key. The ends
-//! are compared as the database would for the constraint, so `ann` finds the `citext` key `Ann`.
+//! `references` decides first, then what the database declares, and else it is the target's key.
 
-use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
+use rietveld_model::schema::entity::{Attribute, EntityInfo};
 
+use super::equality::{End, Equality};
 use super::names::{column_name, foreign_key_names, letters, similar_column, table_name};
 use super::{find_column, find_table, fix};
-use crate::catalog::{
-    Affinity, Catalog, ColumnType, DeclaredKey, PgClass, PgType, SqliteType, Table, TableColumn,
-    TableKind,
-};
+use crate::catalog::{Catalog, DeclaredKey, Table, TableColumn, TableKind};
 use crate::column::Column;
-use crate::syntax::{Template, quoted};
 
 pub(crate) struct ForeignKey {
     pub(crate) holder: Vec<End>,
@@ -22,8 +18,19 @@ pub(crate) struct ForeignKey {
     /// Whether one keeps the holding columns unique.
     pub(crate) is_held_once: bool,
     /// The holding column as the target's field that it refers to, if it has exactly that field's value.
-    /// A test of the field then needs no join.
+    /// A test of the field can then use the holding column's index.
     pub(crate) shortcut: Option<Box<Column>>,
+    pub(crate) holds: Holds,
+}
+
+/// How sure it is that each value of a foreign key has its row.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Holds {
+    /// The database declares it.
+    Declared,
+    /// It holds the target's key. A filter on that key counts on it, and nothing else does.
+    Assumed,
+    Unknown,
 }
 
 impl ForeignKey {
@@ -34,19 +41,6 @@ impl ForeignKey {
         );
         ours.map(|end| &end.name).eq(theirs.map(|end| &end.name))
     }
-}
-
-/// One column at either end of a foreign key.
-pub(crate) struct End {
-    /// Quoted.
-    pub(crate) name: String,
-    /// What is compared with the other end.
-    pub(crate) compared: Template,
-    /// What is fetched, for a later statement to find the other end by.
-    pub(crate) read: Template,
-    /// That value again in the later statement, given its index in the JSON list `parent.value`.
-    pub(crate) restored: Template,
-    pub(crate) is_sensitive: bool,
 }
 
 /// What `#[entity(…)]` says of one foreign key.
@@ -103,17 +97,32 @@ impl<'a> Declaration<'a> {
             ));
         }
         let is_held_once = self.holder.is_unique(&holding);
+        let is_declared = self
+            .declared(&holding, target)
+            .is_some_and(|(near, far)| near == holding && far == referenced);
+        let is_to_key = referenced
+            .iter()
+            .all(|far| self.field_of(target, far).is_some_and(|field| field.settings.key));
+        let holds = match (is_declared && target.kind == TableKind::Table, is_to_key) {
+            (true, _) => Holds::Declared,
+            (false, true) => Holds::Assumed,
+            (false, false) => Holds::Unknown,
+        };
         let mut key = ForeignKey {
             holder: Vec::new(),
             referenced: Vec::new(),
             refers_to_one,
             is_held_once,
             shortcut: None,
+            holds,
         };
         for (near, far) in holding.iter().zip(&referenced) {
             let field = self.field_of(target, far);
             let equality = Equality::of(&near.ty, &far.ty, field.map(Attribute::kind));
-            if equality.converts {
+            if equality.converts
+                && self.holder.kind != TableKind::View
+                && target.kind != TableKind::View
+            {
                 warnings.push(format!(
                     "`{}.{}` (`{}`) refers to `{target_name}.{}` (`{}`), so they are converted to be compared, \
                      which can take a scan; give them one type, or mark the relation `#[entity(loose)]`",
@@ -122,12 +131,13 @@ impl<'a> Declaration<'a> {
             }
             // A column that no field shows may be a secret.
             let is_sensitive = field.is_none_or(Attribute::is_sensitive);
-            key.holder.push(End::new(near, &equality.compared, is_sensitive));
-            key.referenced.push(End::new(far, &equality.compared, is_sensitive));
+            let [holder, referenced] = equality.ends(near, far, is_sensitive);
+            key.holder.push(holder);
+            key.referenced.push(referenced);
             if let Some(field) = field.filter(|_| holding.len() == 1 && equality.is_exact) {
                 let column =
                     Column::new((self.target, field), (self.holder_name, self.holder), near);
-                key.shortcut = column.ok().map(Box::new);
+                key.shortcut = column.ok().map(|column| Box::new(column.allowing_null()));
             }
         }
         Ok(key)
@@ -275,103 +285,5 @@ impl<'a> Declaration<'a> {
              `{other}`; say which it holds with `#[entity({setting} = \"…\")]`",
             self.holder_name, near.name, far.name
         ))
-    }
-}
-
-/// How a holding column is compared with the column that it refers to.
-struct Equality {
-    /// For both columns.
-    compared: Template,
-    /// Whether equal columns read as the same value.
-    is_exact: bool,
-    /// Whether their types differ so much that no index may serve.
-    converts: bool,
-}
-
-impl Equality {
-    fn of(holder: &ColumnType, referenced: &ColumnType, kind: Option<ValueKind>) -> Self {
-        match (holder, referenced) {
-            (ColumnType::Postgres(holder), ColumnType::Postgres(referenced)) => {
-                Self::in_postgres(holder, referenced)
-            }
-            (ColumnType::Sqlite(holder), ColumnType::Sqlite(referenced)) => {
-                Self::in_sqlite(holder, referenced, kind)
-            }
-            (ColumnType::Postgres(_) | ColumnType::Sqlite(_), _) => {
-                Self { compared: Template::bare(), is_exact: false, converts: false }
-            }
-        }
-    }
-
-    fn in_postgres(holder: &PgType, referenced: &PgType) -> Self {
-        let both = |test: fn(&PgClass) -> bool| test(&holder.class) && test(&referenced.class);
-        let converts =
-            holder.name != referenced.name && !both(PgClass::is_text) && !both(PgClass::is_number);
-        let mut compared = match (&holder.class, &referenced.class) {
-            // An enum's operators do not take a domain over it.
-            (PgClass::Enum(_), _) if !converts => Template::bare().cast(&holder.name),
-            _ if !converts => Template::bare(),
-            (PgClass::Uuid, _) | (_, PgClass::Uuid) => Template::new("lower(CAST({} AS text))"),
-            _ => Template::bare().cast("text"),
-        };
-        let (ours, theirs) = (&holder.collation, &referenced.collation);
-        let is_in_conflict = ours.is_nondeterministic
-            || theirs.is_nondeterministic
-            || ours.name.is_some() && theirs.name.is_some();
-        if both(PgClass::is_text) && ours.name != theirs.name && is_in_conflict {
-            compared = compared.collated(theirs.name.as_deref().unwrap_or("\"default\""));
-        }
-        let is_exact = !both(|class| *class == PgClass::Citext) && !theirs.is_nondeterministic;
-        Self { compared, is_exact, converts }
-    }
-
-    fn in_sqlite(holder: &SqliteType, referenced: &SqliteType, kind: Option<ValueKind>) -> Self {
-        let affinities = [holder.affinity, referenced.affinity];
-        if kind == Some(ValueKind::Uuid)
-            && affinities.contains(&Affinity::Blob)
-            && affinities.contains(&Affinity::Text)
-        {
-            return Self {
-                compared: Template::new(crate::column::UUID_BYTES),
-                is_exact: true,
-                converts: true,
-            };
-        }
-        let collation =
-            referenced.index_collation.filter(|_| referenced.affinity != Affinity::Integer);
-        Self {
-            compared: collation
-                .map_or_else(Template::bare, |collation| Template::bare().collated(collation)),
-            is_exact: collation.is_none_or(|collation| collation == "BINARY")
-                || kind == Some(ValueKind::Uuid),
-            converts: false,
-        }
-    }
-}
-
-impl End {
-    fn new(column: &TableColumn, compared: &Template, is_sensitive: bool) -> Self {
-        let item = Template::new("(parent.value ->> {})");
-        let (read, restored) = match &column.ty {
-            ColumnType::Postgres(PgType { class: PgClass::Integer(_), .. }) => {
-                (Template::bare(), item.cast("int8"))
-            }
-            ColumnType::Postgres(ty) => (Template::bare().cast("text"), item.cast(&ty.name)),
-            ColumnType::Sqlite(SqliteType { affinity: Affinity::Integer, .. }) => {
-                (Template::bare(), item)
-            }
-            // JSON has no bytes, so they are a list of one text in hexadecimal.
-            ColumnType::Sqlite(_) => (
-                Template::bare(),
-                Template::new("coalesce(unhex(parent.value ->> '$[{}][0]'), parent.value ->> {})"),
-            ),
-        };
-        Self {
-            name: quoted(&column.name),
-            compared: compared.clone(),
-            read,
-            restored,
-            is_sensitive,
-        }
     }
 }

@@ -2,8 +2,9 @@
 
 use rietveld_model::schema::entity::{Attribute, EntityInfo, Role};
 
+use super::equality::End;
 use super::find_table;
-use super::foreign_key::{Declaration, End, ForeignKey};
+use super::foreign_key::{Declaration, ForeignKey, Holds};
 use super::names::table_name;
 use crate::catalog::{Catalog, TableKind};
 use crate::syntax::quoted_table;
@@ -30,6 +31,11 @@ impl Link {
     pub(crate) fn referenced(&self) -> &[End] {
         let (Self::Holds(key) | Self::HeldBy(key) | Self::Through { to: key, .. }) = self;
         &key.referenced
+    }
+
+    /// Whether each row of the entity with a foreign key has its target.
+    pub(crate) fn holds(&self) -> Holds {
+        if let Self::Holds(key) = self { key.holds } else { Holds::Unknown }
     }
 
     /// Whether a join along it is sure to leave the number of rows as it is.

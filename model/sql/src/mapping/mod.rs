@@ -3,6 +3,7 @@
 //! What does not fit is kept as a fault of that field or relation. Only a fetch that touches it fails,
 //! and [`verify`](crate::verify) reports them all.
 
+mod equality;
 mod foreign_key;
 mod link;
 mod names;
@@ -12,9 +13,10 @@ use std::collections::BTreeMap;
 use rietveld_model::query::RetrieveError;
 use rietveld_model::schema::entity::{Attribute, EntityInfo};
 
-pub(crate) use self::foreign_key::End;
+pub(crate) use self::equality::End;
+pub(crate) use self::foreign_key::Holds;
 pub(crate) use self::link::Link;
-use self::names::{column_name, similar_column};
+use self::names::{column_name, letters, similar_column};
 pub(crate) use self::names::{short_type_name, table_name};
 use crate::catalog::{Catalog, Table, TableColumn, TableKind, Wanted};
 use crate::column::Column;
@@ -217,10 +219,15 @@ fn find_column<'a>(
     setting: &str,
 ) -> Result<&'a TableColumn, String> {
     table.column(name).ok_or_else(|| {
-        format!(
-            "no such column: {table_name}.{name}; {}",
-            fix(setting, similar_column(table, name))
-        )
+        let similar = similar_column(table, name);
+        let is_other_case =
+            setting == "column" && similar.is_some_and(|similar| letters(similar) == letters(name));
+        let rule = if is_other_case {
+            " For all columns at once, give the struct `column_case`."
+        } else {
+            ""
+        };
+        format!("no such column: {table_name}.{name}; {}{rule}", fix(setting, similar))
     })
 }
 
