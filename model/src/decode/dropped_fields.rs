@@ -3,7 +3,8 @@
 //! A flattened `Option<Range>` becomes `None` when any of its fields is missing, and its schema
 //! marks them all optional, so `{"min": 1}` would pass and then vanish. The schema does not say
 //! which fields belong together. A field is dropped when it is gone after writing the value back, and
-//! serde also accepts nonsense in its place.
+//! serde also accepts nonsense in its place. An untagged enum drops fields too, where serde reads a value as
+//! an earlier variant that has fewer.
 
 use std::collections::HashMap;
 
@@ -16,7 +17,7 @@ use crate::schema::shape::{Catalog, Kind, Shape, ShapeId};
 /// Whether the shape has the mark of a flattened `Option`: a field that may be absent, though it
 /// has neither `null` nor a default to stand in for it.
 pub(super) fn is_at_risk(catalog: &Catalog, shape: &Shape) -> bool {
-    let Kind::Object(object) = &shape.kind else { return false };
+    let Kind::Object(object) = &shape.kind else { return shape.checks.has_shadows };
     object.fields.iter().any(|field| {
         !field.required
             && field.notes.get("default").is_none()
@@ -41,6 +42,7 @@ pub(super) fn find(
         reads,
         path: Vec::new(),
         swallows: HashMap::new(),
+        is_shadowed: false,
         dropped: Vec::new(),
     };
     search.compare(shape, &root, &kept);
@@ -54,6 +56,8 @@ struct Search<'a> {
     path: Vec<String>,
     /// By object and field. A probe reads the whole input again, so each is made once.
     swallows: HashMap<(ShapeId, &'a str), bool>,
+    /// Whether the search is inside an untagged enum whose variants serde can confuse.
+    is_shadowed: bool,
     dropped: Vec<Problem>,
 }
 
@@ -68,9 +72,17 @@ impl<'a> Search<'a> {
                 self.items(shapes.iter().copied(), given, kept);
             }
             (Kind::Union(union), ..) => {
-                if let [only] = self.catalog.nearest::<SerdeJson>(union, &given)[..] {
-                    self.compare(union.variants[only].shape, given, kept);
+                let outer = self.is_shadowed;
+                self.is_shadowed |= self.catalog[id].checks.has_shadows;
+                match self.catalog.nearest::<SerdeJson>(union, &given)[..] {
+                    [only] => self.compare(union.variants[only].shape, given, kept),
+                    // They have the same fields, and differ further inside.
+                    [.., last] if self.is_shadowed => {
+                        self.compare(union.variants[last].shape, given, kept)
+                    }
+                    _ => {}
                 }
+                self.is_shadowed = outer;
             }
             (Kind::Object(object), Value::Object(given), Value::Object(kept)) => {
                 for (name, member) in given.iter().filter(|(_, member)| !member.is_null()) {
@@ -108,7 +120,11 @@ impl<'a> Search<'a> {
                 && (self.reads)(&probe)
         });
         if swallows {
-            let message = "is read only together with other fields, which are missing";
+            let message = if self.is_shadowed {
+                "would be lost, since the value is read as an earlier variant that lacks this field"
+            } else {
+                "is read only together with other fields, which are missing"
+            };
             self.dropped.push(Problem::at(&self.path, message));
         }
     }

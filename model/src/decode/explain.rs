@@ -12,6 +12,7 @@ use jsonschema::json::{
 use serde_json::Value;
 
 use super::redact::redact;
+use super::serde_reads::serde_reads;
 use crate::Problem;
 use crate::problem::push_segment;
 use crate::schema::pattern::budget;
@@ -49,6 +50,7 @@ pub(super) fn explain(
         steps,
         known,
         is_guessing: false,
+        reports_unknown_fields: true,
         explained: HashMap::new(),
     };
     walk.value(shape, value);
@@ -75,8 +77,10 @@ struct Walk<'a> {
     known: Known,
     /// Whether the walk is inside one of several variants that look alike.
     is_guessing: bool,
+    /// Off while the walk follows serde, which passes over them.
+    reports_unknown_fields: bool,
     /// The problems of unions in there. Each variant would find them again, in exponential time.
-    explained: HashMap<(ShapeId, NodeIdentity), Vec<Problem>>,
+    explained: HashMap<(ShapeId, NodeIdentity, bool), Vec<Problem>>,
 }
 
 impl Walk<'_> {
@@ -105,7 +109,7 @@ impl Walk<'_> {
             Kind::Union(_) if self.is_guessing => value.container_identity(),
             _ => None,
         };
-        let Some(key) = place.map(|place| (id, place)) else {
+        let Some(key) = place.map(|place| (id, place, self.reports_unknown_fields)) else {
             return self.shaped(id, shape, value);
         };
         if let Some(problems) = self.explained.get(&key) {
@@ -119,7 +123,7 @@ impl Walk<'_> {
     /// `shape` is that of `id`, without its `null`.
     fn shaped(&mut self, id: ShapeId, shape: &Shape, value: JsonTextNode<'_>) {
         let before = self.problems.len();
-        if !self.structure(&shape.kind, value) {
+        if !self.structure(shape, value) {
             let expected = wording::expected(self.catalog, id);
             let found = wording::found(value.json_type());
             // Such as a filter's operators, which are easily left out.
@@ -142,8 +146,8 @@ impl Walk<'_> {
     }
 
     /// Returns whether the value is of the right JSON type.
-    fn structure(&mut self, kind: &Kind, value: JsonTextNode<'_>) -> bool {
-        match (kind, value.as_array(), value.as_string(), value.as_number()) {
+    fn structure(&mut self, shape: &Shape, value: JsonTextNode<'_>) -> bool {
+        match (&shape.kind, value.as_array(), value.as_string(), value.as_number()) {
             (Kind::Any, ..) | (Kind::String, _, Some(_), _) | (Kind::Number, .., Some(_)) => {}
             (Kind::Null, ..) => return value.is_null(),
             (Kind::Boolean, ..) => return value.as_boolean().is_some(),
@@ -176,7 +180,7 @@ impl Walk<'_> {
                 self.items(shapes.iter().copied(), items.elements());
             }
             (Kind::Object(object), ..) => return self.object(object, value),
-            (Kind::Union(union), ..) => return self.union(union, value),
+            (Kind::Union(union), ..) => return self.union(union, shape.checks.has_shadows, value),
             _ => return false,
         }
         true
@@ -213,6 +217,7 @@ impl Walk<'_> {
             self.below(name, |walk| {
                 match (object.member(name), wording::spelling(name, names())) {
                     (Some(shape), _) => walk.value(shape, member),
+                    (None, _) if !walk.reports_unknown_fields => {}
                     (None, Some(hint)) => walk.report(format!("unknown field; {hint}")),
                     (None, None) if object.fields.is_empty() => walk.report("unknown field"),
                     (None, None) => {
@@ -230,7 +235,7 @@ impl Walk<'_> {
         true
     }
 
-    fn union(&mut self, union: &Union, value: JsonTextNode<'_>) -> bool {
+    fn union(&mut self, union: &Union, has_shadows: bool, value: JsonTextNode<'_>) -> bool {
         if let (Some(tag), Some(members)) = (&union.tag, value.as_object()) {
             let given = members.members().find(|(name, _)| name == tag).map(|(_, tag)| tag);
             let given = given.and_then(|tag| tag.as_string()).unwrap_or_default();
@@ -239,6 +244,9 @@ impl Walk<'_> {
                 self.below(tag, |walk| walk.not_one_of(&given, tags.iter().copied()));
                 return true;
             }
+        }
+        if has_shadows && self.breaks_variant_that_serde_takes(union, value) {
+            return true;
         }
         let nearest = self.catalog.nearest::<JsonText>(union, &value);
         let before = self.problems.len();
@@ -264,6 +272,29 @@ impl Walk<'_> {
         }
         self.problems.extend(problems);
         true
+    }
+
+    /// Reports the constraints that a value breaks in the first variant that serde is sure to be able to read.
+    /// If that variant only lacks some of its fields, they are found once serde has read it.
+    fn breaks_variant_that_serde_takes(&mut self, union: &Union, value: JsonTextNode<'_>) -> bool {
+        let mut verdicts = union.variants.iter().map(|variant| {
+            (variant, serde_reads(self.catalog, variant.shape, value, &mut self.steps))
+        });
+        let Some((variant, Some(true))) = verdicts.find(|(_, reads)| *reads != Some(false)) else {
+            return false;
+        };
+        let before = self.problems.len();
+        let was_guessing = std::mem::replace(&mut self.is_guessing, true);
+        let was_reporting = std::mem::replace(&mut self.reports_unknown_fields, false);
+        self.value(variant.shape, value);
+        self.is_guessing = was_guessing;
+        self.reports_unknown_fields = was_reporting;
+        for problem in &mut self.problems[before..] {
+            let message =
+                format!("{}; it is read as the variant `{}`", problem.message(), variant.name);
+            *problem = Problem::new(problem.pointer(), message);
+        }
+        self.problems.len() > before
     }
 
     fn tags<'u>(&self, union: &'u Union, tag: &'u str) -> impl Iterator<Item = &'u str>

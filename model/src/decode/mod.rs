@@ -8,7 +8,9 @@ mod prune;
 mod raw;
 mod redact;
 mod retries;
+mod serde_reads;
 mod text;
+mod whole_numbers;
 mod widen;
 
 use std::borrow::Cow;
@@ -44,7 +46,8 @@ pub struct Decoder {
     unknown_fields: UnknownFields,
     max_problems: usize,
     takes_nothing: bool,
-    has_rules: bool,
+    /// Whether a valid input still has to be walked: for its rules, or for the variant that serde will take.
+    needs_walk: bool,
     /// Whether a pattern needs backtracking.
     backtracks: bool,
     may_drop_fields: bool,
@@ -68,7 +71,8 @@ impl Decoder {
             unknown_fields: UnknownFields::default(),
             max_problems: DEFAULT_MAX_PROBLEMS,
             takes_nothing: ty.is::<()>(),
-            has_rules: catalog.reaches(shape, |shape| !shape.checks.rules.is_empty()),
+            needs_walk: catalog
+                .reaches(shape, |shape| !shape.checks.rules.is_empty() || shape.checks.has_shadows),
             backtracks: catalog.reaches(shape, |shape| shape.checks.backtracks),
             may_drop_fields: catalog
                 .reaches(shape, |shape| dropped_fields::is_at_risk(catalog, shape)),
@@ -97,7 +101,25 @@ impl Decoder {
 
     /// Reads `input` as `T`, the type that the decoder was made for.
     pub fn decode<T: DeserializeOwned + Serialize>(&self, input: RawInput) -> Result<T, Problems> {
-        let json = self.validate(&input)?;
+        self.read(&input).or_else(|problems| match self.with_whole_numbers(&input) {
+            Some(input) => self.read(&input),
+            None => Err(problems),
+        })
+    }
+
+    /// Only an input that has failed is searched for them, so others pay nothing.
+    #[cold]
+    fn with_whole_numbers(&self, input: &RawInput) -> Option<RawInput> {
+        let json = whole_numbers::without_zero_fractions(&to_utf8(&input.json).ok()?)?;
+        self.limits.check_nesting(json.as_bytes()).ok()?;
+        // The place of a syntax error is told in the caller's own text.
+        JsonText::parse(json.as_bytes()).ok()?;
+        Some(RawInput { json: json.into(), ..input.clone() })
+    }
+
+    #[inline]
+    fn read<T: DeserializeOwned + Serialize>(&self, input: &RawInput) -> Result<T, Problems> {
+        let json = self.validate(input)?;
         let value: T = serde_json::from_str(&json).map_err(|error| {
             let again = &mut serde_json::Deserializer::from_str(&json);
             let path = serde_path_to_error::deserialize::<_, T>(again).err();
@@ -151,7 +173,7 @@ impl Decoder {
                 && self
                     .validator
                     .is_valid(JsonText::parse(json.as_bytes()).map_err(malformed)?.root());
-            if valid && !self.has_rules && !may_be_costly && problems.is_empty() {
+            if valid && !self.needs_walk && !may_be_costly && problems.is_empty() {
                 return Ok(json);
             }
             if !valid {
@@ -182,7 +204,7 @@ impl Decoder {
             return vec![problem];
         }
         let is_valid = self.validator.is_valid(value) && !is_overrun();
-        if is_valid && !self.has_rules {
+        if is_valid && !self.needs_walk {
             return Vec::new();
         }
         let known = if is_valid { Known::Valid } else { Known::Nothing };
@@ -266,7 +288,7 @@ fn malformed(error: serde_json::Error) -> Problem {
     Problem::new("", format!("not valid JSON: {error}"))
 }
 
-/// What the schema lets through and the type does not: a repeated key, `1.0` for an integer, or
+/// What the schema lets through and the type does not: a repeated key, `1e3` for an integer, or
 /// whatever a hand-written `Deserialize` refuses.
 fn refused_by_serde(
     error: &serde_json::Error,
@@ -283,10 +305,6 @@ fn refused_by_serde(
         && cause.contains(", expected i") | cause.contains(", expected u");
     Problem::at(
         segments,
-        if is_fraction {
-            "expected an integer, written with no point and no exponent"
-        } else {
-            cause
-        },
+        if is_fraction { "expected an integer, written with no exponent" } else { cause },
     )
 }

@@ -7,10 +7,25 @@ use jsonschema::json::SerdeJson;
 use serde_json::{Map, Number, Value};
 
 use crate::Problem;
-use crate::schema::shape::{Catalog, Kind, ShapeId};
+use crate::schema::shape::{Catalog, Kind, Shape, ShapeId};
 
 /// Paths come from callers, and converting recurses along them.
 const DEEPEST: usize = 32;
+
+/// The formats of the types that a string stands for.
+const NEVER_EMPTY: [&str; 11] = [
+    "date",
+    "date-time",
+    "duration",
+    "ip",
+    "ipv4",
+    "ipv6",
+    "partial-date-time",
+    "partial-time",
+    "uri",
+    "uuid",
+    "zoned-date-time",
+];
 
 #[derive(Default)]
 struct Tree<'a> {
@@ -100,14 +115,53 @@ impl<'a> Conversion<'a> {
         let mut members = Map::new();
         for (key, branch) in &tree.branches {
             let mut shapes: Vec<ShapeId> = Vec::new();
+            let mut can_be_absent = true;
             for kind in self.tagged_as(&kinds, tree) {
                 if let Kind::Object(object) = kind {
+                    can_be_absent &=
+                        object.field(key).is_some_and(|field| !field.required && !field.strict);
                     shapes.extend(object.member(key).filter(|shape| !shapes.contains(shape)));
                 }
+            }
+            // A form sends an empty text for a field that was not filled in.
+            let is_blank = branch.branches.is_empty()
+                && branch.texts == [""]
+                && !shapes.is_empty()
+                && shapes.iter().all(|shape| self.has_no_empty_text(*shape));
+            if is_blank && can_be_absent {
+                let is_nullable = shapes.iter().any(|shape| catalog.admits_null(*shape));
+                members.extend(is_nullable.then(|| ((*key).to_owned(), Value::Null)));
+                continue;
             }
             members.insert((*key).to_owned(), self.below(key, &shapes, branch));
         }
         Value::Object(members)
+    }
+
+    /// Whether it is a number, a time or the like, of which an empty text can only mean none.
+    fn has_no_empty_text(&self, id: ShapeId) -> bool {
+        let shape = &self.catalog[self.catalog.non_null(id)];
+        match &shape.kind {
+            Kind::Boolean | Kind::Integer(_) | Kind::Number => true,
+            Kind::Enum(choices) => choices.iter().all(|choice| !choice.value.is_empty()),
+            Kind::String => format(shape).is_some_and(|format| NEVER_EMPTY.contains(&format)),
+            _ => shape.checks.is_decimal,
+        }
+    }
+
+    /// The items of `1,2`, where none of them can have a comma.
+    fn split<'t>(&self, kinds: &[&Kind], text: &'t str) -> Option<Vec<&'t str>> {
+        let [Kind::List(list)] = kinds else { return None };
+        let shape = &self.catalog[self.catalog.non_null(list.item)];
+        let items: Vec<&str> = text.split(',').map(str::trim).collect();
+        let is_list = match &shape.kind {
+            // `1,000` is a thousand to some.
+            Kind::Integer(_) => !items.iter().any(|item| item.len() > 1 && item.starts_with('0')),
+            Kind::Enum(choices) => !choices.iter().any(|choice| choice.value.contains(',')),
+            Kind::String => matches!(format(shape), Some("uuid" | "date")),
+            _ => false,
+        };
+        (is_list && items.len() > 1).then_some(items)
     }
 
     fn below(&mut self, key: &'a str, shapes: &[ShapeId], tree: &Tree<'a>) -> Value {
@@ -140,6 +194,9 @@ impl<'a> Conversion<'a> {
                 .collect()
         };
         match texts {
+            [only] if let Some(items) = self.split(kinds, only) => {
+                self.texts(shapes, kinds, &items)
+            }
             [only] if is_list && !kinds.iter().any(|kind| kind.is_leaf()) => {
                 // `["a"]` is one item of a list of strings, but a whole list of anything nested.
                 let nested = !items_at(kinds, 0).iter().all(|item| self.catalog.is_scalar(*item))
@@ -160,7 +217,12 @@ impl<'a> Conversion<'a> {
         }
         let mut alternatives = shapes.iter().flat_map(|shape| catalog.alternatives(*shape));
         let nullable = || shapes.iter().any(|shape| catalog.non_null(*shape) != *shape);
-        let converted = alternatives.find_map(|shape| scalar(&catalog[shape].kind, text));
+        let converted = alternatives.find_map(|shape| match format(&catalog[shape]) {
+            Some("date-time") if matches!(catalog[shape].kind, Kind::String) => {
+                Some(with_plus(text).into())
+            }
+            _ => scalar(&catalog[shape].kind, text),
+        });
         let converted = converted.or_else(|| scalar(&Kind::Null, text).filter(|_| nullable()));
         converted.unwrap_or_else(|| text.into())
     }
@@ -170,6 +232,20 @@ impl<'a> Conversion<'a> {
         let value: Value = serde_json::from_str(text).ok()?;
         let fits = |shape: &ShapeId| self.catalog.distance::<SerdeJson>(*shape, &&value).is_some();
         shapes.iter().any(fits).then_some(value)
+    }
+}
+
+fn format(shape: &Shape) -> Option<&str> {
+    shape.constraints.get("format").or(shape.notes.get("format"))?.as_str()
+}
+
+/// In a query string, the bare `+` of an offset arrives as a space.
+fn with_plus(time: &str) -> String {
+    match time.rsplit_once(' ') {
+        Some((local, offset)) if local.contains(':') && offset.len() == "01:00".len() => {
+            format!("{local}+{offset}")
+        }
+        _ => time.to_owned(),
     }
 }
 
@@ -189,13 +265,19 @@ fn items_at(kinds: &[&Kind], index: usize) -> Vec<ShapeId> {
 fn scalar(kind: &Kind, text: &str) -> Option<Value> {
     let integer = || text.trim().parse().ok().and_then(Number::from_i128).map(Value::Number);
     let float = || text.trim().parse().ok().and_then(Number::from_f64).map(Value::Number);
+    let whole = || {
+        let (digits, zeros) = text.trim().split_once('.')?;
+        let is_whole = !zeros.is_empty() && zeros.bytes().all(|digit| digit == b'0');
+        digits.parse().ok().and_then(Number::from_i128).filter(|_| is_whole).map(Value::Number)
+    };
     match kind {
         Kind::String => Some(text.into()),
         Kind::Null => (text.is_empty() || text.eq_ignore_ascii_case("null")).then_some(Value::Null),
         // What a form sends for a checkbox that is ticked.
         Kind::Boolean if text == "on" => Some(true.into()),
         Kind::Boolean => text.trim().to_ascii_lowercase().parse::<bool>().ok().map(Value::Bool),
-        Kind::Integer(_) | Kind::Number => integer().or_else(float),
+        Kind::Integer(_) => integer().or_else(whole).or_else(float),
+        Kind::Number => integer().or_else(float),
         Kind::Enum(choices) => {
             let values = choices.iter().map(|choice| choice.value.as_str());
             let mut alike = values.clone().filter(|value| value.eq_ignore_ascii_case(text));

@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::condition::{Condition, Term, Test};
 use super::json_path::{JsonPath, JsonStep};
 use super::operator_schemas::{LONGEST_PATTERN, MOST_ITEMS};
-use super::parser::Reader;
+use super::parser::{Reader, whole};
 use super::pattern::Pattern;
 use super::scalar::Scalar;
 use crate::schema::entity::{Attribute, ValueKind};
@@ -204,6 +204,7 @@ impl Reader<'_> {
 const BEYOND_I64: &str = "expected an integer that fits in 64 signed bits";
 
 fn typed_operand(kind: ValueKind, value: &Value) -> Result<Scalar, &'static str> {
+    let value = if kind == ValueKind::Integer { &whole(value) } else { value };
     Err(match (kind, Scalar::read(kind, value)) {
         (ValueKind::Integer, Some(_)) if !value.is_i64() => BEYOND_I64,
         (_, Some(scalar)) => return Ok(scalar),

@@ -3,6 +3,8 @@
 //! JSON has been validated against the grammar by then, and GraphQL's arguments by its own rules,
 //! which are looser. So nothing here takes the form of a value on trust.
 
+use std::borrow::Cow;
+
 use serde_json::{Map, Value};
 
 use super::condition::Condition;
@@ -106,7 +108,7 @@ impl<'a> Reader<'a> {
     }
 
     fn count(&mut self, value: &Value, max: u32) -> Option<u64> {
-        let count = value.as_u64().filter(|count| *count <= u64::from(max));
+        let count = whole(value).as_u64().filter(|count| *count <= u64::from(max));
         if count.is_none() {
             self.report(format!("expected an integer from 0 to {max}"));
         }
@@ -221,5 +223,15 @@ impl<'a> Reader<'a> {
             self.report("only the rows of a list that is paged have `_hasNext`");
         }
         Some(Member::HasNext)
+    }
+}
+
+/// `30.0` as the integer 30, where no digit can have been rounded away. Any other value stays as it is.
+pub(super) fn whole(value: &Value) -> Cow<'_, Value> {
+    match value.as_f64().filter(|_| value.is_f64()) {
+        Some(number) if number.fract() == 0.0 && number.abs() < 2_f64.powi(53) => {
+            Cow::Owned((number as i64).into())
+        }
+        _ => Cow::Borrowed(value),
     }
 }

@@ -59,6 +59,10 @@ impl RawRetrieve {
                 .step_by(2)
                 .find(|at| path[*at] != "select" || at + 2 >= path.len())
                 .unwrap_or(0);
+            // A form sends an empty text for an argument that was not filled in.
+            if at + 1 == path.len() && text.is_empty() {
+                continue;
+            }
             let items = text.split(',').map(str::trim);
             let is_short = at + 1 == path.len() && !text.trim_start().starts_with(['{', '[']);
             let key_bytes: usize = path.iter().map(|name| name.len() + size_of::<String>()).sum();

@@ -112,7 +112,11 @@ pub(crate) fn constraint(error: &ValidationError<'_>) -> String {
         Broken::MultipleOf { multiple_of } => format!("a multiple of {multiple_of}"),
         Broken::Pattern { pattern } => return mismatch(pattern),
         Broken::Custom { message, .. } => return message.clone(),
-        Broken::Format { format } => format!("text in the format `{format}`"),
+        Broken::Format { format } => match format.as_str() {
+            "date-time" => format!("text in the format `{format}`, such as 2024-02-29T12:00:00Z"),
+            "date" => format!("text in the format `{format}`, such as 2024-02-29"),
+            _ => format!("text in the format `{format}`"),
+        },
         Broken::Constant { expected_value } => expected_value.to_string(),
         Broken::Enum { options } => format!("one of {options}"),
         Broken::PropertyNames { error } => return format!("in a key: {}", constraint(error)),

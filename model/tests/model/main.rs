@@ -4,6 +4,7 @@
 mod catalog;
 mod costs;
 mod decoding;
+mod disagreement;
 mod encoding;
 mod harness;
 mod libraries;

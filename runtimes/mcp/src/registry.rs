@@ -54,7 +54,8 @@ impl Tool {
         let mut retrieve = Map::new();
         for (name, value) in arguments {
             if belongs_to_retrieve(&self.function, &name) {
-                retrieve.insert(name, value);
+                // Some models send null for each argument that they do not use.
+                retrieve.extend((!value.is_null()).then_some((name, value)));
             } else if self.function.input.is_some() && name == self.function.signature.parameter {
                 input = value;
             } else {

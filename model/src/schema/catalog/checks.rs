@@ -8,7 +8,7 @@ use jsonschema::{Draft, Validator};
 use serde_json::Value;
 
 use super::keywords::{DESCRIPTIVE_FORMATS, for_each_schema};
-use super::{Contents, Publisher, Shortcut, patterns, unique};
+use super::{Contents, Publisher, Shortcut, decimal, patterns, unique};
 use crate::Mistakes;
 use crate::schema::custom::Rule;
 use crate::schema::shape::{Direction, Kind, Shape, ShapeId};
@@ -28,6 +28,10 @@ pub(crate) struct Checks {
     pub(crate) is_read_repeatedly: bool,
     /// Whether this is an untagged enum that holds itself, so that serde copies values for each level.
     pub(crate) is_copied_repeatedly: bool,
+    /// Whether this is an untagged enum of which serde can read one variant in place of a later one.
+    pub(crate) has_shadows: bool,
+    /// Whether this is a number that can also be sent as a string.
+    pub(crate) is_decimal: bool,
     /// Whether a value of the shape can be sensitive, in whole or in part.
     pub(crate) is_sensitive: bool,
     /// Whether its constraints have a pattern that needs backtracking.
@@ -54,7 +58,7 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
     for index in 0..contents.shapes.len() {
         let shape = &contents.shapes[index];
         let mut checks = shape.checks.clone();
-        if !shape.constraints.is_empty() {
+        if !shape.constraints.is_empty() || is_address(shape) {
             let mut publisher = Publisher::for_validation(contents);
             let schema = publisher.constraints(shape);
             let schema = publisher.standalone(schema);
@@ -62,6 +66,7 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
             checks.backtracks = patterns::take_over(&mut schema.clone());
             checks.shortcut =
                 Shortcut::new(&shape.constraints, !contents.formats.contains_key("email"))
+                    .filter(|_| !is_address(shape))
                     .unwrap_or_default();
             if !shape.kind.is_leaf() {
                 checks.whole = mistakes.gather(build(contents, shape, &schema)).map(Arc::new);
@@ -89,6 +94,13 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
     mistakes.or(())
 }
 
+/// Whether it is an input with the format `ip`. That is published as a note, and a saved contract has it so.
+pub(super) fn is_address(shape: &Shape) -> bool {
+    shape.direction == Direction::Input
+        && matches!(shape.kind, Kind::String)
+        && shape.notes.get("format").is_some_and(|format| format == "ip")
+}
+
 pub(super) fn whole(contents: &Contents, id: ShapeId) -> Result<TextValidator, Mistakes> {
     let mut publisher = Publisher::for_validation(contents);
     let schema = publisher.schema(id);
@@ -106,6 +118,8 @@ fn build<F: Json>(
         .with_draft(Draft::Draft202012)
         .should_validate_formats(true)
         .with_keyword(patterns::KEYWORD, patterns::keyword)
+        .with_keyword(decimal::KEYWORD, decimal::keyword)
+        .with_format("ip", |text| text.parse::<std::net::IpAddr>().is_ok())
         .with_keyword("uniqueItems", unique::keyword)
         .with_format("email", super::email::is_valid);
     #[cfg(feature = "jiff")]

@@ -110,12 +110,31 @@ fn product(left: &[Alternative], right: &[Alternative]) -> Option<Vec<Alternativ
     let pairs = left.iter().flat_map(|a| right.iter().map(move |b| (a.clone(), b.clone())));
     pairs
         .map(|(mut a, b)| {
+            if would_pair_up(&a.keywords, &b.keywords) {
+                return None;
+            }
             a.labels.extend(b.labels);
             a.notes.0.extend(b.notes.0);
             b.keywords.into_iter().try_for_each(|(key, v)| merge(&mut a.keywords, key, v))?;
             Some(a)
         })
         .collect()
+}
+
+/// Whether merging would give a keyword a neighbour that changes its meaning, as `then` does for `if`.
+fn would_pair_up(first: &Keywords, second: &Keywords) -> bool {
+    const GROUPS: [&[&str]; 3] = [
+        &["if", "then", "else"],
+        &["contains", "minContains", "maxContains"],
+        &["prefixItems", "items"],
+    ];
+    GROUPS.iter().any(|group| {
+        let has_any =
+            |keywords: &Keywords| group.iter().any(|keyword| keywords.contains_key(*keyword));
+        has_any(first)
+            && has_any(second)
+            && group.iter().any(|keyword| first.get(*keyword) != second.get(*keyword))
+    })
 }
 
 fn merge(into: &mut Keywords, keyword: String, value: Value) -> Option<()> {

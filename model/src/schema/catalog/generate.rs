@@ -7,6 +7,8 @@ use schemars::generate::SchemaSettings;
 use serde_json::Value;
 
 use super::TypeRef;
+use super::keywords::for_each_schema;
+use crate::schema::custom::Custom;
 use crate::schema::shape::{Direction, TypeName};
 
 pub(super) struct Side {
@@ -42,6 +44,55 @@ pub(super) fn schemas(types: &[TypeRef], direction: Direction) -> Side {
         })
         .collect();
     Side { direction, roots, definitions }
+}
+
+/// Removes each default that comes out differently a second time, such as a new UUID. A generated client
+/// would send the published one with every call.
+pub(super) fn drop_changing_defaults(types: &[TypeRef], side: &mut Side) {
+    let mut has_defaults = false;
+    for schema in side.schemas() {
+        for_each_schema(schema, &mut |schema| has_defaults |= schema.get("default").is_some());
+    }
+    if !has_defaults {
+        return;
+    }
+    let (mut again, _) = Custom::gather(|| schemas(types, side.direction));
+    for (schema, other) in side.schemas().zip(again.schemas()) {
+        let mut defaults = Vec::new();
+        for_each_schema(other, &mut |schema| defaults.push(schema.get("default").cloned()));
+        let mut defaults = defaults.into_iter();
+        for_each_schema(schema, &mut |schema| {
+            if let (Some(Some(other)), Some(default)) = (defaults.next(), schema.get("default"))
+                && !is_alike(default, &other)
+            {
+                schema.remove("default");
+            }
+        });
+    }
+}
+
+/// A `HashSet` writes its items in another order each time.
+fn is_alike(first: &Value, second: &Value) -> bool {
+    match (first, second) {
+        (Value::Array(some), Value::Array(others)) => {
+            some.len() == others.len()
+                && some.iter().all(|item| others.iter().any(|other| is_alike(item, other)))
+        }
+        (Value::Object(some), Value::Object(others)) => {
+            some.len() == others.len()
+                && some.iter().all(|(key, member)| {
+                    others.get(key).is_some_and(|other| is_alike(member, other))
+                })
+        }
+        _ => first == second,
+    }
+}
+
+impl Side {
+    fn schemas(&mut self) -> impl Iterator<Item = &mut Value> {
+        let roots = self.roots.iter_mut().map(|(_, schema)| schema);
+        roots.chain(self.definitions.iter_mut().map(|definition| &mut definition.schema))
+    }
 }
 
 /// The schema id (for derived types, the Rust path) behind each definition's name.

@@ -242,7 +242,18 @@ impl Lowering<'_> {
             let items = items.as_array().filter(|items| length == (items.len()..=items.len()))?;
             return Some(Kind::Tuple(items.iter().map(|i| self.schema(keywords_of(i))).collect()));
         }
-        let item = self.schema(keywords_of(&rest.shift_remove("items").unwrap_or_default()));
+        // `items` is always published, and would leave no item unevaluated.
+        let mut items = rest.shift_remove("items");
+        if items.is_none() && rest.contains_key("unevaluatedItems") {
+            if ["contains", "if", "dependentSchemas"]
+                .iter()
+                .any(|keyword| rest.contains_key(*keyword))
+            {
+                return None;
+            }
+            items = rest.shift_remove("unevaluatedItems");
+        }
+        let item = self.schema(keywords_of(&items.unwrap_or_default()));
         Some(Kind::List(List { item, length }))
     }
 

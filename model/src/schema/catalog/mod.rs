@@ -3,6 +3,7 @@
 mod audit;
 mod checks;
 mod costs;
+mod decimal;
 mod email;
 mod entities;
 mod expand;
@@ -14,6 +15,7 @@ mod names;
 mod patterns;
 mod publish;
 mod secrets;
+mod shadows;
 mod shortcut;
 mod source;
 mod unique;
@@ -100,6 +102,7 @@ impl Catalog {
             types.extend(Custom::entities().into_iter().map(|entity| entity.arguments));
             [generate::schemas(&types, Direction::Input), output]
         });
+        generate::drop_changing_defaults(&types, &mut sides[0]);
         names::assign(&mut sides)?;
 
         let mut mistakes = Mistakes::new();
@@ -114,6 +117,7 @@ impl Catalog {
         mistakes.or(())?;
         checks::compile(&mut contents)?;
         costs::audit(&mut contents);
+        shadows::audit(&mut contents);
         Ok(Self(Arc::new(contents)))
     }
 

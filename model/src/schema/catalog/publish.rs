@@ -3,8 +3,9 @@
 
 use serde_json::{Map, Value, json};
 
+use super::checks::is_address;
 use super::keywords::{DEFINITIONS, Keywords, for_each_reference};
-use super::{Catalog, Contents};
+use super::{Catalog, Contents, decimal};
 use crate::schema::shape::{Choice, Direction, Field, Kind, Notes, Object, Shape, ShapeId};
 
 /// What to do with an input field that the type does not have.
@@ -116,6 +117,14 @@ impl<'a> Publisher<'a> {
 
     pub(super) fn constraints(&mut self, shape: &Shape) -> Value {
         let mut schema = Value::Object(shape.constraints.clone());
+        if !self.for_callers {
+            if let Some(bounds) = decimal::bounds(self.contents, shape) {
+                schema[decimal::KEYWORD] = bounds;
+            }
+            if is_address(shape) {
+                schema["format"] = "ip".into();
+            }
+        }
         for_each_reference(&mut schema, &mut |reference| {
             let Some(name) = reference.strip_prefix(DEFINITIONS) else { return };
             if let Some(id) = self.contents.named.get(&(name.to_owned(), shape.direction)) {

@@ -91,6 +91,13 @@ impl Coercion<'_> {
             return items.try_for_each(|item| self.value(place, ty.item_type(), item));
         }
         let name = ty.inner_named_type();
+        // Some clients write every number with a fraction. The specification lets a server take `30.0` for 30.
+        if name == "Int"
+            && let Some(number) =
+                value.as_f64().filter(|number| value.is_f64() && number.fract() == 0.0)
+        {
+            *value = (number as i64).into();
+        }
         let fits = match (self.schema.types.get(name), &mut *value) {
             (Some(ExtendedType::InputObject(ty)), JsonValue::Object(members)) => {
                 return self.object(ty, members);

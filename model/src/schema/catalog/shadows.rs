@@ -1,0 +1,195 @@
+//! Finds the variants of an untagged enum that serde would read in place of a later one.
+//!
+//! serde takes the first variant that it can read. It passes over unknown fields, and knows nothing of
+//! constraints. So a value that meets the schema as one variant can reach the function as another.
+
+use std::collections::HashSet;
+
+use super::{Contents, decimal};
+use crate::Mistakes;
+use crate::schema::shape::{Direction, Kind, Object, Shape, ShapeId};
+
+/// Flags such enums for the decoder, and warns of them.
+pub(super) fn audit(contents: &mut Contents) {
+    let mut warnings = Mistakes::new();
+    for index in 0..contents.shapes.len() {
+        let is_decimal = decimal::is_decimal(contents, &contents.shapes[index]);
+        contents.shapes[index].checks.is_decimal = is_decimal;
+    }
+    for index in 0..contents.shapes.len() {
+        let shape = &contents.shapes[index];
+        let Kind::Union(union) = &shape.kind else { continue };
+        if shape.direction != Direction::Input || shape.checks.untagged.is_none() {
+            continue;
+        }
+        let mut has_shadows = false;
+        for (at, earlier) in union.variants.iter().enumerate() {
+            for later in &union.variants[at + 1..] {
+                let mut pair = Pairs { contents, open: HashSet::new() };
+                let Some(harm) = pair
+                    .overlaps(earlier.shape, later.shape)
+                    .then(|| pair.harm(earlier.shape, later.shape))
+                    .flatten()
+                else {
+                    continue;
+                };
+                has_shadows = true;
+                let (first, second) = (&earlier.name, &later.name);
+                let consequence = match harm {
+                    Harm::Loses(field) => format!(
+                        "which loses `{field}`, so such input is refused; put `{second}` first, or give the enum"
+                    ),
+                    Harm::Breaks => format!(
+                        "whatever the constraints of `{first}` say, so input that breaks them cannot be a `{second}`; \
+                         check them in its `Deserialize`, or give the enum"
+                    ),
+                };
+                warnings.push(format!(
+                    "`{}`: serde can read a value of the untagged variant `{second}` as `{first}`, {consequence} a `#[serde(tag = \"…\")]`",
+                    shape.checks.owner
+                ));
+            }
+        }
+        contents.shapes[index].checks.has_shadows = has_shadows;
+    }
+    contents.warnings.gather(warnings.or(()));
+}
+
+impl Shape {
+    /// Whether its constraints are those that a type such as `Uuid`, `char` or `NonZeroU8` has by itself, and
+    /// so checks when serde reads it. Those of a `#[schemars(…)]` attribute are not.
+    pub(crate) fn is_checked_by_serde(&self) -> bool {
+        let constraint = |keyword: &str| self.constraints.get(keyword);
+        let format = constraint("format").or(self.notes.get("format"));
+        match &self.kind {
+            Kind::String => {
+                format.is_some_and(|format| format != "email" && format != "password")
+                    || constraint("maxLength").is_some_and(|length| {
+                        length == 1 && constraint("minLength") == Some(length)
+                    })
+            }
+            Kind::Integer(range) => {
+                let is_non_zero =
+                    *range.start() == 0 && constraint("minimum").is_some_and(|least| least == 1);
+                constraint("not").is_some() || (is_non_zero && self.constraints.len() == 1)
+            }
+            Kind::List(list) => list.length.start() == list.length.end(),
+            Kind::Object(_) => constraint("propertyNames").is_some(),
+            _ => self.checks.is_decimal,
+        }
+    }
+}
+
+enum Harm<'a> {
+    Loses(&'a str),
+    Breaks,
+}
+
+/// Compares the shapes of an earlier and a later variant, part by part.
+struct Pairs<'a> {
+    contents: &'a Contents,
+    /// The pairs that are being compared, since a type can hold itself.
+    open: HashSet<(ShapeId, ShapeId)>,
+}
+
+impl<'a> Pairs<'a> {
+    fn within<T>(
+        &mut self,
+        pair: (ShapeId, ShapeId),
+        otherwise: T,
+        compare: impl FnOnce(&mut Self, &'a Shape, &'a Shape) -> T,
+    ) -> T {
+        /// Deeper down, the time could grow exponentially, and a difference is seldom there.
+        const DEEPEST: usize = 6;
+        if self.open.len() == DEEPEST || !self.open.insert(pair) {
+            return otherwise;
+        }
+        let outcome =
+            compare(self, &self.contents.shapes[pair.0.0], &self.contents.shapes[pair.1.0]);
+        self.open.remove(&pair);
+        outcome
+    }
+
+    /// Whether serde can read some value of `later` as `earlier`.
+    fn overlaps(&mut self, earlier: ShapeId, later: ShapeId) -> bool {
+        self.within((earlier, later), true, |pairs, first, second| {
+            match (&first.kind, &second.kind) {
+                (Kind::Any, _)
+                | (_, Kind::Any)
+                | (Kind::Null | Kind::Nullable(_), Kind::Null | Kind::Nullable(_)) => true,
+                (Kind::Nullable(_) | Kind::Union(_), _) => {
+                    first.kind.children().into_iter().any(|inner| pairs.overlaps(inner, later))
+                }
+                (_, Kind::Nullable(_) | Kind::Union(_)) => {
+                    second.kind.children().into_iter().any(|inner| pairs.overlaps(earlier, inner))
+                }
+                (Kind::Enum(some), Kind::Enum(others)) => {
+                    some.iter().any(|one| others.iter().any(|other| one.value == other.value))
+                }
+                (Kind::String, Kind::String)
+                    if first.is_checked_by_serde() && second.is_checked_by_serde() =>
+                {
+                    first.constraints == second.constraints
+                }
+                (Kind::Boolean, Kind::Boolean)
+                | (Kind::Integer(_) | Kind::Number, Kind::Integer(_) | Kind::Number)
+                | (Kind::String | Kind::Enum(_), Kind::String | Kind::Enum(_)) => true,
+                (Kind::List(some), Kind::List(others)) => pairs.overlaps(some.item, others.item),
+                (Kind::Tuple(some), Kind::Tuple(others)) => {
+                    some.len() == others.len()
+                        && some.iter().zip(others).all(|(one, other)| pairs.overlaps(*one, *other))
+                }
+                (Kind::Object(some), Kind::Object(others)) => pairs.objects_overlap(some, others),
+                _ => false,
+            }
+        })
+    }
+
+    fn objects_overlap(&mut self, earlier: &Object, later: &Object) -> bool {
+        let mut needed = earlier.fields.iter().filter(|field| field.required);
+        let mut sent = later.fields.iter().filter(|field| field.required);
+        needed.all(|field| {
+            later.member(&field.name).is_some_and(|other| self.overlaps(field.shape, other))
+        }) && sent.all(|field| {
+            earlier
+                .member(&field.name)
+                .map_or(!earlier.closed, |other| self.overlaps(other, field.shape))
+        })
+    }
+
+    /// What goes wrong where serde does so.
+    fn harm(&mut self, earlier: ShapeId, later: ShapeId) -> Option<Harm<'a>> {
+        if earlier == later {
+            return None;
+        }
+        self.within((earlier, later), None, |pairs, first, second| {
+            let has_more_constraints = first.constraints.iter().any(|(keyword, value)| second.constraints.get(keyword) != Some(value));
+            let has_other_length = matches!((&first.kind, &second.kind), (Kind::List(some), Kind::List(others))
+                if some.length != others.length && some.length != (0..=usize::MAX));
+            // An `f32` is given the bounds of its range, which no caller means to pass.
+            let is_plain_float = first.notes.get("format").is_some_and(|format| format == "float")
+                && first.constraints.values().all(|bound| bound.as_f64().is_some_and(|bound| bound.abs() > 1e38));
+            let breaks = (has_more_constraints || has_other_length) && !first.is_checked_by_serde() && !is_plain_float;
+            let inside = match (&first.kind, &second.kind) {
+                (Kind::Object(some), Kind::Object(others)) => others.fields.iter().find_map(|field| match some.member(&field.name) {
+                    Some(shape) => pairs.harm_if_overlapping(shape, field.shape),
+                    None => (!some.closed).then_some(Harm::Loses(&field.name)),
+                }),
+                (Kind::Nullable(_) | Kind::Union(_), _) if !first.checks.is_decimal => {
+                    first.kind.children().into_iter().find_map(|inner| pairs.harm_if_overlapping(inner, later))
+                }
+                (_, Kind::Nullable(inner)) => return pairs.harm_if_overlapping(earlier, *inner),
+                (Kind::List(_), Kind::List(_)) | (Kind::Tuple(_), Kind::Tuple(_)) => {
+                    let mut items = first.kind.children().into_iter().zip(second.kind.children());
+                    items.find_map(|(one, other)| pairs.harm(one, other))
+                }
+                _ => None,
+            };
+            inside.or((breaks || !first.checks.rules.is_empty()).then_some(Harm::Breaks))
+        })
+    }
+
+    fn harm_if_overlapping(&mut self, earlier: ShapeId, later: ShapeId) -> Option<Harm<'a>> {
+        self.overlaps(earlier, later).then(|| self.harm(earlier, later)).flatten()
+    }
+}

@@ -1,0 +1,302 @@
+//! Where serde and a type's schema could disagree.
+
+use std::collections::HashSet;
+use std::num::NonZero;
+
+use chrono::{DateTime, Utc};
+use rietveld_model::schema::shape::TypeRef;
+use rietveld_model::schema::warnings;
+use rust_decimal::Decimal;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use crate::harness::{Model, decode, decoder, lenient, lines, lower, problems, published};
+use crate::models;
+
+fn warned<T: Model>() -> Vec<String> {
+    warnings(&lower(TypeRef::input::<T>()).0).iter().map(str::to_owned).collect()
+}
+
+fn from_text<T: Model>(pairs: &[(&str, &str)]) -> Result<T, rietveld_model::Problems> {
+    let mut input = rietveld_model::decode::RawInput::none();
+    pairs.iter().for_each(|(name, text)| input.add_text(vec![(*name).to_owned()], *text));
+    decoder::<T>().decode(input)
+}
+
+#[test]
+fn a_decimal_keeps_to_its_bounds_as_a_string_too() {
+    models! {
+        struct Price {
+            #[schemars(range(min = 0, max = 1000))]
+            amount: Option<Decimal>,
+            #[serde(default)]
+            steps: Vec<Step>,
+        }
+        struct Step(#[schemars(extend("exclusiveMinimum" = 0, "multipleOf" = 0.01))] Decimal);
+    }
+    for amount in [
+        json!("0"),
+        json!("-0.0"),
+        json!("1000.000000000000000000000000000000"),
+        json!("1e3"),
+        json!(5),
+        json!(null),
+    ] {
+        decode::<Price>(json!({"amount": amount})).unwrap();
+    }
+    for (amount, bound) in [
+        (json!(-5), "at least 0"),
+        (json!("-5"), "at least 0"),
+        (json!("-0.0000000000000000000000000000000001"), "at least 0"),
+        (json!("1000.0000000000000000001"), "at most 1000"),
+        (json!("2e3"), "at most 1000"),
+        (json!("9".repeat(40)), "at most 1000"),
+    ] {
+        assert_eq!(
+            problems::<Price>(json!({"amount": amount})),
+            [format!("/amount: expected {bound}")]
+        );
+    }
+    assert_eq!(lines(from_text::<Price>(&[("amount", "-5")])), ["/amount: expected at least 0"]);
+    assert_eq!(
+        problems::<Price>(json!({"steps": ["0.07", "0", "0.015"]})),
+        ["/steps/1: expected more than 0", "/steps/2: expected a multiple of 0.01"]
+    );
+    assert!(!published(TypeRef::input::<Price>()).to_string().contains("x-rietveld"));
+}
+
+#[test]
+fn an_untagged_variant_is_held_to_its_own_constraints() {
+    models! {
+        #[serde(untagged)]
+        enum Payment {
+            Small {
+                #[schemars(range(max = 10))]
+                euros: u32,
+            },
+            Approved { euros: u32, ticket: String },
+        }
+        #[serde(untagged)]
+        enum Code {
+            Short(#[schemars(length(max = 2))] String),
+            Long(String),
+        }
+    }
+    let too_much = ["/0/euros: expected at most 10; it is read as the variant `Small`"];
+    assert_eq!(problems::<Vec<Payment>>(json!([{"euros": 200, "ticket": "x"}])), too_much);
+    assert_eq!(
+        lines(lenient::<Vec<Payment>>(json!([{"euros": 200, "ticket": "x", "more": 1}]))),
+        too_much
+    );
+    assert_eq!(decode::<Payment>(json!({"euros": 5})).unwrap(), Payment::Small { euros: 5 });
+    assert_eq!(
+        problems::<Code>(json!("abc")),
+        ["expected at most 2 characters; it is read as the variant `Short`"]
+    );
+    assert!(warned::<Code>()[0].contains("whatever the constraints of `Short` say"));
+}
+
+#[test]
+fn an_untagged_variant_loses_no_field() {
+    models! {
+        #[serde(untagged)]
+        enum Contact {
+            Short { name: String },
+            Long { name: String, phone: String },
+        }
+        #[serde(untagged)]
+        enum Wrapped {
+            Plain { contact: Name },
+            Rich { contact: Full },
+        }
+        struct Name { name: String }
+        struct Full { name: String, phone: String }
+    }
+    let both = json!({"name": "Ann", "phone": "5"});
+    let lost =
+        "phone: would be lost, since the value is read as an earlier variant that lacks this field";
+    assert_eq!(problems::<Contact>(&both), [format!("/{lost}")]);
+    assert_eq!(problems::<Wrapped>(json!({"contact": both})), [format!("/contact/{lost}")]);
+    decode::<Contact>(json!({"name": "Ann"})).unwrap();
+    assert!(
+        warned::<Contact>()[0]
+            .contains("which loses `phone`, so such input is refused; put `Long` first")
+    );
+}
+
+#[test]
+fn variants_that_serde_tells_apart_are_left_alone() {
+    models! {
+        #[serde(untagged)]
+        enum Apart {
+            Id(Uuid),
+            Amount(Decimal),
+            Letter(char),
+            Name(String),
+            Long { name: String, phone: String },
+            Short { name: String },
+            Three([u8; 3]),
+            Bytes(Vec<u8>),
+            Positive { count: NonZero<u8> },
+            Any { count: i64 },
+            Single { ratio: f32 },
+        }
+        #[serde(untagged, deny_unknown_fields)]
+        enum Closed {
+            Short { name: String },
+            Long { name: String, phone: String },
+        }
+        #[serde(untagged)]
+        enum Recipient {
+            Address(Address),
+            Name(String),
+        }
+    }
+    #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+    struct Address(#[schemars(email)] String);
+    impl<'de> Deserialize<'de> for Address {
+        fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+            let text = String::deserialize(deserializer)?;
+            if text.contains('@') {
+                Ok(Self(text))
+            } else {
+                Err(serde::de::Error::custom("no address"))
+            }
+        }
+    }
+    assert_eq!([warned::<Apart>(), warned::<Closed>()], [[""; 0]; 2]);
+    assert_eq!(decode::<Apart>(json!("Ann")).unwrap(), Apart::Name("Ann".into()));
+    assert_eq!(decode::<Apart>(json!({"count": 0})).unwrap(), Apart::Any { count: 0 });
+    assert!(matches!(
+        decode::<Closed>(json!({"name": "Ann", "phone": "5"})),
+        Ok(Closed::Long { .. })
+    ));
+    assert_eq!(decode::<Recipient>(json!("Ann")).unwrap(), Recipient::Name("Ann".into()));
+}
+
+#[test]
+fn a_default_that_changes_is_not_published() {
+    fn next() -> u32 {
+        static COUNT: std::sync::atomic::AtomicU32 = std::sync::atomic::AtomicU32::new(0);
+        COUNT.fetch_add(1, std::sync::atomic::Ordering::Relaxed)
+    }
+    fn many() -> HashSet<u32> {
+        (0..20).collect()
+    }
+    models! {
+        struct Order {
+            #[serde(default = "next")]
+            id: u32,
+            #[serde(default = "many")]
+            sizes: HashSet<u32>,
+        }
+    }
+    let schema = published(TypeRef::input::<Order>());
+    assert_eq!(schema["properties"]["id"].get("default"), None);
+    assert_eq!(schema["properties"]["sizes"]["default"].as_array().unwrap().len(), 20);
+    assert_ne!(decode::<Order>("{}").unwrap().id, decode::<Order>("{}").unwrap().id);
+}
+
+#[test]
+fn a_whole_number_with_a_fraction_of_zeros_is_an_integer() {
+    models! {
+        struct Order { count: i64, ratio: f64, note: String }
+    }
+    let order =
+        decode::<Order>(r#"{"count": 9007199254740993.00, "ratio": 2.0, "note": "\"1.0\\"}"#)
+            .unwrap();
+    assert_eq!(order, Order { count: 9_007_199_254_740_993, ratio: 2.0, note: "\"1.0\\".into() });
+    assert_eq!(decode::<Vec<i8>>("[-0.0, -10.0, 0.0]").unwrap(), [0, -10, 0]);
+    assert_eq!(problems::<Vec<u8>>("[1.0, 1.05]"), ["/1: expected an integer, found a fraction"]);
+    assert!(
+        problems::<Order>(r#"{"count": 1.0, "count": 2, "ratio": 1, "note": ""}"#)[0]
+            .contains("duplicate field")
+    );
+    assert_eq!(
+        from_text::<Order>(&[("count", "30.0"), ("ratio", "1"), ("note", "")]).unwrap().count,
+        30
+    );
+}
+
+models! {
+    struct Search {
+        #[serde(default)]
+        limit: u32,
+        since: Option<DateTime<Utc>>,
+        price: Option<Decimal>,
+        note: Option<String>,
+        #[serde(default)]
+        ids: Vec<u32>,
+        #[serde(default)]
+        tags: Vec<String>,
+    }
+}
+
+#[test]
+fn an_empty_parameter_is_absent_unless_it_can_be_text() {
+    let search =
+        from_text::<Search>(&[("limit", ""), ("since", ""), ("price", ""), ("note", "")]).unwrap();
+    assert_eq!(
+        (search.limit, search.since, search.price, search.note),
+        (0, None, None, Some(String::new()))
+    );
+    assert!(lines(from_text::<Search>(&[("limt", "")]))[0].contains("unknown field"));
+}
+
+#[test]
+fn parameters_are_read_as_people_write_them() {
+    let search = from_text::<Search>(&[
+        ("ids", "1, 20"),
+        ("tags", "a,b"),
+        ("since", "2025-01-01T01:00:00 01:00"),
+    ])
+    .unwrap();
+    assert_eq!((search.ids, search.tags), (vec![1, 20], vec!["a,b".to_owned()]));
+    assert_eq!(search.since, "2025-01-01T00:00:00Z".parse().ok());
+    assert_eq!(
+        lines(from_text::<Search>(&[("ids", "1,000")])),
+        ["/ids/0: expected an integer, found a string"]
+    );
+    assert_eq!(
+        lines(from_text::<Search>(&[("since", "2025-01-01")])),
+        ["/since: expected text in the format `date-time`, such as 2024-02-29T12:00:00Z"]
+    );
+}
+
+#[test]
+fn hand_written_keywords_mean_what_json_schema_says() {
+    macro_rules! agrees {
+        ($schema:tt, [$($value:tt),*]) => {{
+            #[derive(Serialize, Deserialize)]
+            struct Written(Value);
+            impl JsonSchema for Written {
+                fn schema_name() -> std::borrow::Cow<'static, str> {
+                    "Written".into()
+                }
+
+                fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                    schemars::json_schema!($schema)
+                }
+            }
+            let verdicts = [$(json!($value)),*].map(|value| {
+                let is_valid = jsonschema::is_valid(&json!($schema), &value);
+                assert_eq!(decode::<Written>(&value).is_ok(), is_valid, "{value} against {}", json!($schema));
+                is_valid
+            });
+            assert!(verdicts.contains(&true) && verdicts.contains(&false));
+        }};
+    }
+    agrees!({"type": "array", "unevaluatedItems": false}, [[], ["a"]]);
+    agrees!({"type": "array", "contains": {"const": 1}, "unevaluatedItems": {"type": "string"}}, [[1, "a"], [1, 2]]);
+    agrees!({"allOf": [{"type": "integer", "if": {"minimum": 0}}, {"then": {"const": 1}}]}, [5, "a"]);
+    agrees!({"allOf": [{"type": "array", "contains": {"const": 1}}, {"minContains": 2}]}, [[1], [2]]);
+    agrees!({"allOf": [{"prefixItems": [{"minimum": 0}]}, {"items": {"type": "integer"}}]}, [[1], ["a"]]);
+
+    models! {
+        struct Host(#[schemars(extend("format" = "ip"))] String);
+    }
+    decode::<Host>(json!("::1")).unwrap();
+    assert_eq!(problems::<Host>(json!("localhost")), ["expected text in the format `ip`"]);
+}
