@@ -240,7 +240,7 @@ async fn common_slips_are_told_their_fix() {
     let module = Office::open(Runtime::Cli).await.module;
     for (line, fix) in [
         ("staff --where name=Ada", "put the value under `equals`"),
-        ("member --id 2.0", "written with no point"),
+        ("member --id 2e0", "written with no exponent"),
     ] {
         let ran = run(Cli::new(&module), line).await;
         assert!(ran.errors.contains(fix), "{ran:?}");

@@ -11,6 +11,7 @@ mod hidden_plain;
 mod hidden_properties;
 mod hidden_sql;
 mod leaks;
+mod lenient;
 mod policies;
 mod properties;
 mod random;
