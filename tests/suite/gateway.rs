@@ -13,7 +13,7 @@ use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::Rest;
 use rietveld_rpc::Rpc;
-use rietveld_tests::office::{self, Note, Staff, Team};
+use rietveld_tests::office::{self, Asset, Note, Staff, Team};
 use rietveld_tests::{feeds, lab, shop};
 use serde_json::{Value, json};
 
@@ -29,6 +29,7 @@ async fn serve(module: &Module<Credentials>) -> Site {
 fn policies(me: Option<i32>) -> Policies {
     let mut rules = Policies::new();
     rules.on::<Team>().allow_all();
+    rules.on::<Asset>().allow_all();
     rules.on::<Note>().allow_all().when(Note::PUBLIC.equals(true));
     rules.on::<Staff>().allow_all().except((Staff::PHONE, Staff::SALARY));
     rules.on::<Staff>().allow(Staff::PHONE).when(Staff::ID.equals(me));
@@ -49,6 +50,7 @@ async fn it_answers_as_the_local_module_does_under_that_modules_policies() {
         "{ staff(orderBy: {name: desc}, take: 2) { who: name phone __typename boss { name } _count { notes } } }".to_owned(),
         "{ staff(where: {team: {is: {name: {equals: \"Core\"}}}}) { a: notes(take: 2) { text } b: notes(take: 2) { page } } }".to_owned(),
         "{ staff { salary } }".to_owned(),
+        "{ assets(take: 1, where: {tags: {has: \"red\"}}) { _hasNext parts(take: 1) { _hasNext } } }".to_owned(),
         "{ narrow { who: name } }".to_owned(),
         format!("{{ staff(orderBy: {{phone: asc}}, after: {cursor}) {{ id _cursor }} }}"),
         "{ directory(first: 2) { totalCount pageInfo { hasNextPage endCursor } edges { cursor node { name } } } }".to_owned(),

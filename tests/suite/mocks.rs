@@ -105,6 +105,10 @@ async fn a_mock_follows_the_selection_and_the_paging_on_any_runtime() {
         site.data(&query).await["staff"],
         json!([{"id": 3, "n": [{"page": 1}, {"page": 2}], "_count": {"notes": 3}}])
     );
+    assert_eq!(
+        site.data("{ assets(take: 1) { parts(skip: 1) { _hasNext } } }").await["assets"],
+        json!([{"parts": [{"_hasNext": true}, {"_hasNext": false}]}])
+    );
     assert_eq!(site.get("/member?id=41&select=id").await.1, json!({"id": 41}));
     for wrong in ["/staff?after=x", "/staff?take=1000", "/staff?select=nose"] {
         assert_eq!(site.get(wrong).await.0, 400);

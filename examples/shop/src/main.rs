@@ -124,7 +124,7 @@ async fn place(
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let _telemetry = rietveld_telemetry::start("shop")?;
     let pool = SqlitePool::connect("sqlite://shop.db").await?;
-    Db::from(pool.clone()).verify::<Order>().await?;
+    Db::from(pool.clone()).verify_strict::<Order>().await?;
 
     let module =
         shop::implement(shop::Functions { orders: handler(orders), place: handler(place) })

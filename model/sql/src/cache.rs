@@ -19,6 +19,9 @@ use crate::syntax::Sql;
 /// A migration that makes no statement fail, such as a new index, is noticed within this time.
 const FRESH_FOR: Duration = Duration::from_secs(60);
 
+/// After this time, another fetch takes over from one that was to read it.
+const READ_WITHIN: Duration = Duration::from_secs(2);
+
 pub(crate) struct Cache(Mutex<Entry>);
 
 struct Entry {
@@ -67,17 +70,18 @@ impl Cache {
         connection: &mut C,
         root: &'static EntityInfo,
     ) -> Sql<Arc<Mapping>> {
-        let fresh = {
-            let entry = lock(&self.0);
-            entry
-                .mapping
-                .clone()
-                .filter(|mapping| mapping.has(root) && entry.since.elapsed() < FRESH_FOR)
-        };
-        match fresh {
-            Some(mapping) => Ok(mapping),
-            None => self.read(connection, root).await,
+        {
+            let mut entry = lock(&self.0);
+            if let Some(mapping) = entry.mapping.clone().filter(|mapping| mapping.has(root)) {
+                let age = entry.since.elapsed();
+                if age < FRESH_FOR {
+                    return Ok(mapping);
+                }
+                // One fetch reads it again, and the others go on with what is known meanwhile.
+                entry.since += age.saturating_sub(FRESH_FOR - READ_WITHIN);
+            }
         }
+        self.read(connection, root).await
     }
 
     /// Reads the catalog now. If that fails, as it does in an aborted transaction, the next fetch reads it.

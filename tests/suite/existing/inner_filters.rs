@@ -148,3 +148,20 @@ fn a_filter_that_the_field_cannot_have_is_a_mistake() {
         &["`Wrong.id`: `path_filters` needs", "`Wrong.addresses`: `list_filters` needs"],
     );
 }
+
+#[tokio::test]
+async fn a_search_waits_for_the_rules_unless_its_field_says_otherwise() {
+    fn held() -> Policies {
+        let mut rules = Policies::new();
+        rules.on::<Asset>().allow_all().when(Asset::COUNT.gt(0));
+        rules
+    }
+    let office = Office::new(Runtime::InProcess, |_| held()).await;
+    for (filter, is_guarded) in
+        [(json!({"tags": {"has": "new"}}), true), (json!({"sizes": {"has": 2}}), false)]
+    {
+        let log = crate::telemetry::Log::capture();
+        assert_eq!(ids(&office, &filter).await, json!([1]));
+        assert_eq!(log.text().contains("IS NOT TRUE THEN FALSE"), is_guarded, "{}", log.text());
+    }
+}

@@ -1,6 +1,6 @@
 //! Reads PostgreSQL's catalog.
 //!
-//! It takes one statement, in the simple protocol, which is safe behind any pooler.
+//! It takes one exchange, in the simple protocol, which is safe behind any pooler.
 
 use std::collections::BTreeMap;
 

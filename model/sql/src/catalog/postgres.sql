@@ -1,38 +1,40 @@
 -- The wanted tables, the types of their columns, and whether a pooler is in between, as one JSON text.
+-- For many tables the planner would compile it first, which takes far longer than running it.
+SET LOCAL jit = off;
 WITH RECURSIVE wanted AS (
-    SELECT name, table_name, found.oid, found.relkind, found.reltype
+    SELECT name, table_name, found.oid, found.relkind
     FROM unnest(/* names */, /* schemas */, /* tables */) AS given (name, schema_name, table_name)
     LEFT JOIN pg_catalog.pg_class AS found ON found.relname = table_name::name
         AND found.relkind IN ('r', 'p', 'm', 'v', 'f', 'S')
         AND CASE schema_name WHEN '' THEN pg_catalog.pg_table_is_visible(found.oid)
             WHEN 'pg_temp' THEN found.relnamespace = pg_catalog.pg_my_temp_schema()
             ELSE found.relnamespace = (SELECT oid FROM pg_catalog.pg_namespace WHERE nspname = schema_name::name) END
-), columns AS (
+), columns AS NOT MATERIALIZED (
     SELECT attrelid, attnum, attname, atttypid, atttypmod, attnotnull AND NOT EXISTS (
         SELECT FROM pg_catalog.pg_constraint WHERE conrelid = attrelid AND contype = 'n' AND conkey[1] = attnum AND NOT convalidated
     ) AS attnotnull, attcollation
-    FROM pg_catalog.pg_attribute WHERE attrelid IN (SELECT oid FROM wanted) AND NOT attisdropped
+    FROM pg_catalog.pg_attribute WHERE NOT attisdropped
     UNION ALL
     -- A function of a whole row can be read as if it were a column.
-    SELECT wanted.oid, NULL, proname, prorettype, -1, false, 0
-    FROM wanted
-    JOIN pg_catalog.pg_depend ON refclassid = 'pg_catalog.pg_type'::regclass AND refobjid = wanted.reltype
+    SELECT pg_class.oid, NULL, proname, prorettype, -1, false, 0
+    FROM pg_catalog.pg_class
+    JOIN pg_catalog.pg_depend ON refclassid = 'pg_catalog.pg_type'::regclass AND refobjid = reltype
         AND classid = 'pg_catalog.pg_proc'::regclass
-    JOIN pg_catalog.pg_proc ON pg_proc.oid = objid AND pronargs = 1 AND proargtypes[0] = wanted.reltype
+    JOIN pg_catalog.pg_proc ON pg_proc.oid = objid AND pronargs = 1 AND proargtypes[0] = reltype
 ), types (oid) AS (
-    SELECT atttypid FROM columns
+    SELECT atttypid FROM columns WHERE attrelid IN (SELECT oid FROM wanted)
     UNION
     SELECT inner_type FROM types JOIN pg_catalog.pg_type USING (oid), unnest(ARRAY[typbasetype, typelem]) AS inner_type
     WHERE inner_type <> 0
-), index_keys AS (
+), index_keys AS NOT MATERIALIZED (
     SELECT indrelid, indexrelid, indkey[position] AS attnum, indoption[position] AS flags, indcollation[position] AS index_collation,
         -- A unique index does not reach the tables that inherit from its own.
         indisunique AND indpred IS NULL AND indexprs IS NULL AND NOT EXISTS (
             SELECT FROM pg_catalog.pg_inherits JOIN pg_catalog.pg_class ON oid = inhrelid WHERE inhparent = indrelid AND NOT relispartition
         ) AS is_unique
     FROM pg_catalog.pg_index, generate_series(0, indnkeyatts - 1) AS position
-    WHERE indrelid IN (SELECT oid FROM wanted) AND indisvalid
-), database AS (
+    WHERE indisvalid
+), database AS MATERIALIZED (
     SELECT coalesce(row ->> 'datlocprovider', 'c') AS provider, row ->> 'datcollate' AS locale
     FROM pg_catalog.pg_database, to_jsonb(pg_database) AS row WHERE datname = current_database()
 )
@@ -92,14 +94,15 @@ SELECT CAST(json_build_object(
                     )
                 )
                 FROM columns LEFT JOIN pg_catalog.pg_collation ON pg_collation.oid = attcollation, database, LATERAL (
+                    -- 950 is the collation "C".
                     SELECT count(*), count(*) FILTER (WHERE flags IN (1, 2)) AS nulls_low,
-                        count(*) FILTER (WHERE index_collation IN (SELECT oid FROM pg_catalog.pg_collation WHERE collname = 'C')) AS in_c
+                        count(*) FILTER (WHERE index_collation = 950) AS in_c
                     FROM index_keys WHERE indrelid = attrelid AND index_keys.attnum = columns.attnum
                 ) AS keys
                 WHERE attrelid = wanted.oid ORDER BY attnum, attname
             ),
             'unique', ARRAY(
-                SELECT json_agg(attname ORDER BY attnum) FROM index_keys JOIN columns USING (attnum)
+                SELECT json_agg(attname ORDER BY attnum) FROM index_keys JOIN pg_catalog.pg_attribute USING (attnum)
                 WHERE indrelid = wanted.oid AND attrelid = wanted.oid AND is_unique GROUP BY indexrelid ORDER BY indexrelid
             ),
             'foreign_keys', ARRAY(
