@@ -51,6 +51,7 @@ mod syntax;
 mod task;
 mod trace;
 mod verify;
+mod window;
 mod writer;
 
 pub use crate::connection::SqlConnection;

@@ -5,11 +5,11 @@
 
 use rietveld_model::query::{Condition, Query, Sort, Term, Test};
 
-use crate::column::MOST_OFFSET_HOURS;
 use crate::condition::{Place, PlaceSource, declared_column};
 use crate::dialect::Dialect;
 use crate::exists::Reach;
 use crate::syntax::{FALSE, Select, Sql, TRUE, all, any, not, unknown};
+use crate::window::Window;
 use crate::writer::{Joined, Source, Writer};
 
 /// Further relations in an order are subqueries, since databases limit joins.
@@ -89,8 +89,28 @@ impl<'m> Keys<'m, '_> {
         self.0.iter().map(|(_, place)| place)
     }
 
+    /// The window that the first key allows, where SQLite would not follow its index without one.
+    pub(crate) fn window(&self, writer: &Writer<'_>, of: &Source<'_>) -> Option<Window<'_, 'm>> {
+        let [(sort, place), later @ ..] = self.0.as_slice() else { return None };
+        let is_index_order = match later {
+            [] => true,
+            // An index has the table's own key after its columns.
+            [(next, key)] => {
+                next.descending == sort.descending && key.is_plain() && key.column.is_unique
+            }
+            _ => false,
+        };
+        Window::new(writer, place, sort.descending, is_index_order)
+            .filter(|_| of.reach != Reach::Few)
+    }
+
     /// Whether an index can serve the order only in segments.
-    pub(crate) fn needs_segments(&self, dialect: Dialect, of: &Source<'_>, query: &Query) -> bool {
+    pub(crate) fn needs_segments(
+        &self,
+        writer: &Writer<'_>,
+        of: &Source<'_>,
+        query: &Query,
+    ) -> bool {
         let Some((sort, place)) = self.0.first() else { return false };
         if of.reach == Reach::Few
             || query.take.is_none()
@@ -100,14 +120,16 @@ impl<'m> Keys<'m, '_> {
         {
             return false;
         }
-        let has_cursor = !query.after.is_true();
-        let nulls_come_last = dialect.sorts_nulls_last(sort.descending);
-        if !sort.term.is_nullable() {
-            let narrows = place.column.seeks_local_times() && place.column.is_nullable;
-            return (has_cursor && nulls_come_last) || narrows;
+        if self.window(writer, of).is_some() {
+            return true;
         }
-        let index_has_order = match dialect {
-            Dialect::Sqlite => !place.column.seeks_local_times(),
+        let has_cursor = !query.after.is_true();
+        let nulls_come_last = writer.dialect.sorts_nulls_last(sort.descending);
+        if !sort.term.is_nullable() {
+            return has_cursor && nulls_come_last;
+        }
+        let index_has_order = match writer.dialect {
+            Dialect::Sqlite => true,
             Dialect::Postgres => nulls_come_last || place.column.has_nulls_low_index,
         };
         has_cursor || !place.is_plain() || !index_has_order
@@ -196,60 +218,5 @@ impl<'m> Keys<'m, '_> {
             );
         }
         Ok(keys)
-    }
-
-    /// Narrows `select` to the stretch of an index that its first `rows` rows are in, where the index has
-    /// times as text.
-    ///
-    /// The texts sort by their local times. The first rows in time are no further on than the furthest of
-    /// the first rows in the index, and a local time is within [`MOST_OFFSET_HOURS`] of its instant.
-    pub(crate) fn narrow_by_local_time(
-        &self,
-        writer: &mut Writer<'_>,
-        select: &mut Select,
-        segment: Segment,
-        rows: u64,
-    ) -> Sql<()> {
-        let Some((sort, place)) =
-            self.0.first().filter(|(_, place)| place.column.seeks_local_times())
-        else {
-            return Ok(());
-        };
-        let can_have_nulls = !place.is_plain() || place.column.is_nullable;
-        if segment == Segment::Nulls || (segment == Segment::Whole && can_have_nulls) {
-            return Ok(());
-        }
-        let stored = &place.stored;
-        // Between a date and its time, a space sorts before a `T`.
-        let (direction, operator, limit, no_limit) = if sort.descending {
-            (
-                " DESC",
-                ">=",
-                format!("'%F %T', min(instant), 'unixepoch', '-{MOST_OFFSET_HOURS} hours'"),
-                "''",
-            )
-        } else {
-            (
-                "",
-                "<",
-                format!("'%FT%T', max(instant), 'unixepoch', '+{MOST_OFFSET_HOURS} hours'"),
-                "x''",
-            )
-        };
-        let mut first = select.clone();
-        first.columns = place
-            .column
-            .sort_keys(stored, writer.order)?
-            .into_iter()
-            .take(1)
-            .map(|key| key + " AS instant")
-            .collect();
-        first.order = vec![format!("{stored}{direction}")];
-        first.paging = format!(" LIMIT {}", writer.count(rows));
-        // Where one of those rows is no time, all rows are read.
-        let limit =
-            format!("(SELECT strftime({limit}) FROM ({first}) HAVING count(instant) = count(*))");
-        select.filter(format!("{stored} {operator} coalesce({limit}, {no_limit})"));
-        Ok(())
     }
 }

@@ -35,18 +35,15 @@ pub(crate) fn page<'q>(
     plan_for_each_call(&mut writer, &of, &mut select);
     let order_joins = writer.join_order(&of, &query.order)?;
     let keys = writer.keys(&of, query)?;
-    let first = if keys.needs_segments(writer.dialect, &of, query) {
-        Segment::Values
-    } else {
-        Segment::Whole
-    };
+    let first =
+        if keys.needs_segments(&writer, &of, query) { Segment::Values } else { Segment::Whole };
     let segment = segment.unwrap_or(first);
     order_joins.add_to(&mut select, segment);
     let rows = keys.rows(&mut writer, &query.after, segment)?;
     let has_rows = rows != FALSE;
     select.filter(rows);
-    if let Some(limit) = limit.filter(|_| of.reach != Reach::Few) {
-        keys.narrow_by_local_time(&mut writer, &mut select, segment, limit.saturating_add(skip))?;
+    if let Some((window, limit)) = keys.window(&writer, &of).zip(limit) {
+        window.narrow(&mut writer, &mut select, segment, limit.saturating_add(skip))?;
     }
     select.order =
         keys.order(&writer, segment)?.into_iter().map(|(key, words)| key + words).collect();

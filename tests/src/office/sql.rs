@@ -85,7 +85,11 @@ impl Database {
         let each = columns.map(|(table, column)| {
             format!("CREATE INDEX {table}_by_{column} ON {table} ({column});")
         });
-        self.run(each.collect()).await;
+        let mut script: String = each.collect();
+        if matches!(self, Self::Sqlite(_)) {
+            script += "CREATE INDEX staff_by_time ON staff (unixepoch(hired, 'auto', 'subsec'))";
+        }
+        self.run(script).await;
         self
     }
 

@@ -31,6 +31,15 @@ pub(crate) enum TextOrder {
     Native,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum IndexedOrder {
+    Whole,
+    /// The first of its two [sort keys](Column::sort_keys).
+    FirstKey,
+    /// Its times, as texts that start with their local times.
+    LocalTime,
+}
+
 impl Column {
     /// Whether the stored value passes a test. The condition can be null, which counts as false.
     pub(crate) fn test(
@@ -179,9 +188,17 @@ impl Column {
         ]))
     }
 
-    /// Whether an ordinary index has its times, as texts that start with their local times.
-    pub(crate) fn seeks_local_times(&self) -> bool {
-        self.codec.seeks_local_times
+    /// How much of its order an index of SQLite is known to have.
+    pub(crate) fn indexed_order(&self, order: TextOrder) -> Option<IndexedOrder> {
+        let codec = &self.codec;
+        // A recheck is for an index with another collation.
+        let is_as_stored =
+            !codec.is_partial && (codec.recheck.is_none() || order == TextOrder::Native);
+        match () {
+            () if codec.seeks_local_times => Some(IndexedOrder::LocalTime),
+            () if codec.has_own_index => Some(IndexedOrder::FirstKey),
+            () => (self.is_indexed && is_as_stored).then_some(IndexedOrder::Whole),
+        }
     }
 
     /// A range of the stored texts that has every time on this side of `bound`.

@@ -21,7 +21,7 @@ use rietveld_model::schema::entity::{Attribute, EntityInfo, ValueKind};
 use serde_json::Value;
 
 use self::codec::{Codec, Fit};
-pub(crate) use self::compare::{MOST_OFFSET_HOURS, TextOrder};
+pub(crate) use self::compare::{IndexedOrder, MOST_OFFSET_HOURS, TextOrder};
 use self::decode::Shortcuts;
 pub(crate) use self::sqlite::{DECIMAL_COLLATION, UUID_BYTES};
 pub(crate) use self::stored::Stored;
@@ -39,7 +39,8 @@ pub(crate) struct Column {
     shortcuts: Shortcuts,
     /// The field and the column with both their types, as each message starts.
     description: String,
-    pub(crate) is_nullable: bool,
+    is_nullable: bool,
+    is_indexed: bool,
     /// A view's column may have an index behind it.
     pub(crate) may_be_indexed: bool,
     pub(crate) has_nulls_low_index: bool,
@@ -93,6 +94,7 @@ impl Column {
             shortcuts: Shortcuts::new(field, &codec, takes_null),
             // A migration may have dropped the constraint since.
             is_nullable: column.nullable || field.nullable,
+            is_indexed: column.is_indexed,
             may_be_indexed: column.is_indexed
                 || table.kind == TableKind::View
                 || codec.has_own_index,

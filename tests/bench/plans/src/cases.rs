@@ -106,7 +106,12 @@ pub fn all() -> Vec<Case> {
             .of("tokens", "t_uuidt"),
         page("a nullable time, newest first", order(json!({"published_at": "desc"})), "WHERE published_at IS NOT NULL ORDER BY published_at DESC, id"),
         page(
-            "a deep cursor on it",
+            "highest `score` first, with a filter and the owner",
+            json!({"where": {"status": {"not": "high"}}, "orderBy": [{"score": "desc"}], "select": {"id": true, "owner": true}}),
+            "JOIN usr ON usr.id = owner_id WHERE status <> 'high' AND score >= 99997 ORDER BY score DESC, doc.id",
+        ),
+        page(
+            "a deep cursor on the nullable time",
             order(json!({"published_at": "asc"})),
             "WHERE published_at >= '2021-07-10 13:21:00' AND (published_at > '2021-07-10 13:21:00' OR id > 800001) ORDER BY published_at, id",
         )
