@@ -25,7 +25,8 @@ pidfile = $postgres_folder/pgbouncer.pid
 INI
 as_postgres "$(command -v pgbouncer)" --daemon --quiet "$postgres_folder/pgbouncer.ini"
 
-stop_pgbouncer() { kill -QUIT "$(cat "$postgres_folder/pgbouncer.pid")" || true; }
+# A script that runs in the background ignores SIGQUIT, and so would PgBouncer.
+stop_pgbouncer() { kill -TERM "$(cat "$postgres_folder/pgbouncer.pid")" || true; }
 trap 'stop_pgbouncer; stop_postgres' EXIT
 
 export TEST_PGBOUNCER="postgres://postgres@127.0.0.1:$pgbouncer_port"
