@@ -14,6 +14,7 @@ pub struct JsonPath(Vec<JsonStep>);
 
 /// One step of a [`JsonPath`].
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum JsonStep {
     /// To the member of an object with this key.
     Key(String),

@@ -37,16 +37,17 @@ pub(super) fn test(
 }
 
 /// `$."address"."lines"[0]`, which both databases read.
-fn written(path: &JsonPath) -> String {
+fn written(path: &JsonPath) -> Sql {
     let mut text = "$".to_owned();
     for step in path.steps() {
         // Writing to a `String` cannot fail.
         let _ = match step {
             JsonStep::Key(key) => write!(text, ".{}", Value::from(key.as_str())),
             JsonStep::Index(index) => write!(text, "[{index}]"),
+            other => return Err(unknown(other)),
         };
     }
-    text
+    Ok(text)
 }
 
 fn operator(side: Ordering, test: &Test) -> &'static str {
@@ -64,7 +65,7 @@ fn in_sqlite(
     test: Option<&Test>,
     parameters: &mut Parameters,
 ) -> Sql {
-    let at = format!("{document}, {}", parameters.bind_text(written(path)));
+    let at = format!("{document}, {}", parameters.bind_text(written(path)?));
     let ty = format!("json_type({at})");
     let value = format!("json_extract({at})");
     let mut compare = |(ty, value): (&str, &str), operator: &str, operand: &Scalar| {
@@ -112,7 +113,7 @@ fn in_postgres(
     let value = if path.steps().is_empty() {
         document.to_owned()
     } else {
-        let path = parameters.bind_text(format!("strict {}", written(path)));
+        let path = parameters.bind_text(format!("strict {}", written(path)?));
         format!("jsonb_path_query_first({document}, CAST({path} AS jsonpath), '{{}}', TRUE)")
     };
     let is = |ty: &str| format!("jsonb_typeof({value}) = '{ty}'");
