@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rietveld_model::schema::entity::EntityInfo;
-use sqlx::{Database, Pool};
+use sqlx::{Database, Pool, Statement};
 
 use crate::connection::Run;
 use crate::mapping::{Mapping, reachable, wanted};
@@ -32,10 +32,17 @@ struct Entry {
 /// An allocation that a pool or a connection holds. It is kept, so that its address is not used again.
 pub struct Identity {
     pub(crate) address: usize,
-    pub(crate) _allocation: Box<dyn Any + Send>,
+    _allocation: Box<dyn Any + Send>,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+impl Identity {
+    /// sqlx keeps a statement's description in one allocation for each connection.
+    pub(crate) fn of_prepared(statement: impl Statement + 'static) -> Self {
+        Self { address: statement.columns().as_ptr().addr(), _allocation: Box::new(statement) }
+    }
+}
+
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

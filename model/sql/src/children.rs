@@ -42,7 +42,7 @@ pub(crate) fn statement<'q>(
     let admitted = deferred.above.parent_condition(deferred.when);
     if !admitted.is_true() && !matches!(link, Link::Holds(_)) {
         let mut found = above.select();
-        let stored = link.near().iter().map(|end| end.own.apply(&above.column(&end.name)));
+        let stored = link.near().iter().map(|end| end.in_same_row.apply(&above.column(&end.name)));
         found.filter(equal(&stored.collect::<Vec<_>>(), &restored));
         found.filter(writer.condition(&above, &admitted)?);
         select.filter(format!("EXISTS ({found})"));
@@ -112,11 +112,7 @@ impl<'q> Children<'_, 'q> {
                 if !of.table.has_unique_key && of.table.rowid.is_none() {
                     self.narrow(select, writer, of)?;
                 }
-                select.order = keys
-                    .order(writer, Segment::Whole)?
-                    .into_iter()
-                    .map(|(key, words)| key + words)
-                    .collect();
+                select.order = keys.order_by(writer, Segment::Whole)?;
             }
             (Link::HeldBy(_) | Link::Through { .. }, Dialect::Postgres) => {
                 let mut page = self.page(writer, of, &keys)?;
@@ -153,11 +149,7 @@ impl<'q> Children<'_, 'q> {
         let mut page = of.select();
         self.narrow(&mut page, writer, of)?;
         page.filter(keys.rows(writer, &query.after, Segment::Whole)?);
-        page.order = keys
-            .order(writer, Segment::Whole)?
-            .into_iter()
-            .map(|(key, words)| key + words)
-            .collect();
+        page.order = keys.order_by(writer, Segment::Whole)?;
         let limit = query.take.map(|take| writer.count(take + u64::from(looks_ahead(query))));
         page.paging = writer.paging(limit, query.skip);
         Ok(page)

@@ -97,14 +97,14 @@ impl<'m> Writer<'m> {
 
     pub(crate) fn place(&mut self, of: &Source<'m>, term: &Term) -> Sql<Place<'m>> {
         self.is_sensitive |= term.field().is_sensitive();
-        let own = |column: &'m Column| Place {
+        let in_this_table = |column: &'m Column| Place {
             column,
             stored: of.column(&column.name),
             mask: TRUE.to_owned(),
             source: PlaceSource::OwnTable,
         };
         Ok(match term {
-            Term::Field(field) => own(of.table.column(field)?),
+            Term::Field(field) => in_this_table(of.table.column(field)?),
             Term::Masked(when, inner) => {
                 let place = self.place(of, inner)?;
                 Place { mask: all([self.condition(of, when)?, place.mask]), ..place }
@@ -112,7 +112,7 @@ impl<'m> Writer<'m> {
             Term::Through(relation, inner)
                 if let Some(column) = declared_column(of.table.link(relation)?.1, inner) =>
             {
-                own(column)
+                in_this_table(column)
             }
             Term::Through(relation, inner) if let Some(target) = self.joined(of, relation) => {
                 let place = self.place(&target, inner)?;

@@ -7,7 +7,7 @@
 //! a statement. So behind one, a fetch runs in a transaction, and leaves nothing behind on the server.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use rietveld_model::query::RetrieveError;
@@ -19,7 +19,7 @@ use sqlx::{
 use tokio::runtime::Handle;
 use tokio::time::timeout;
 
-use crate::cache::Identity;
+use crate::cache::{Identity, lock};
 use crate::connection::{Lent, Run, Running, TELLING_LENGTH};
 use crate::pool::read_error;
 use crate::syntax::Sql;
@@ -149,13 +149,12 @@ async fn process_id(connection: &mut PgConnection, identity: Identity) -> sqlx::
         CASE current_setting('jit', true) WHEN 'on' THEN set_config('jit', 'off', false) END";
     const MOST_KNOWN: usize = 4096;
     static KNOWN: Mutex<BTreeMap<usize, (Identity, i32)>> = Mutex::new(BTreeMap::new());
-    let known = || KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
 
-    if let Some((_, process)) = known().get(&identity.address) {
+    if let Some((_, process)) = lock(&KNOWN).get(&identity.address) {
         return Ok(*process);
     }
     let process = sqlx::query_scalar(ASK).persistent(false).fetch_one(connection).await?;
-    let mut known = known();
+    let mut known = lock(&KNOWN);
     if known.len() >= MOST_KNOWN {
         known.clear();
     }

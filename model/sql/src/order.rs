@@ -191,6 +191,11 @@ impl<'m> Keys<'m, '_> {
         })
     }
 
+    /// The items of `ORDER BY`.
+    pub(crate) fn order_by(&self, writer: &Writer<'_>, segment: Segment) -> Sql<Vec<String>> {
+        Ok(self.order(writer, segment)?.into_iter().map(|(key, words)| key + words).collect())
+    }
+
     /// Each sort key, with the words that follow it in `ORDER BY`.
     pub(crate) fn order(
         &self,

@@ -8,7 +8,7 @@ use sqlx::postgres::{PgArguments, PgRow, PgValueRef};
 use sqlx::query::Query;
 use sqlx::{
     AssertSqlSafe, Column, Connection, Decode, Executor, PgConnection, Postgres, Row, SqlSafeStr,
-    Statement as _, TypeInfo, ValueRef,
+    TypeInfo, ValueRef,
 };
 
 use crate::cache::Identity;
@@ -35,17 +35,12 @@ impl Run for PgConnection {
         catalog::postgres::read(self, wanted).await
     }
 
-    /// sqlx keeps a statement's description in one allocation for each connection.
     async fn identity(&mut self) -> sqlx::Result<Option<Identity>> {
         // The connection is new, or keeps no statements, as it must not behind some poolers.
         if self.cached_statements_size() == 0 {
             return Ok(None);
         }
-        let statement = self.prepare("SELECT 'rietveld'".into_sql_str()).await?;
-        Ok(Some(Identity {
-            address: statement.columns().as_ptr().addr(),
-            _allocation: Box::new(statement),
-        }))
+        Ok(Some(Identity::of_prepared(self.prepare("SELECT 'rietveld'".into_sql_str()).await?)))
     }
 
     fn is_in_transaction(&self) -> bool {

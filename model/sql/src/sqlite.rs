@@ -6,10 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use futures_util::stream::BoxStream;
 use futures_util::{FutureExt, StreamExt};
 use rietveld_model::query::RetrieveError;
-use sqlx::sqlite::{SqliteRow, SqliteStatement};
+use sqlx::sqlite::SqliteRow;
 use sqlx::{
-    AssertSqlSafe, Connection, Executor, Row, SqlSafeStr, SqliteConnection, Statement as _,
-    TypeInfo, ValueRef,
+    AssertSqlSafe, Connection, Executor, Row, SqlSafeStr, SqliteConnection, TypeInfo, ValueRef,
 };
 
 use crate::cache::Identity;
@@ -55,13 +54,8 @@ impl Run for SqliteConnection {
         catalog::sqlite::read(self, wanted).await
     }
 
-    /// sqlx keeps a statement's description in one allocation for each connection.
     async fn identity(&mut self) -> sqlx::Result<Option<Identity>> {
-        let statement: SqliteStatement = self.prepare("SELECT 'rietveld'".into_sql_str()).await?;
-        Ok(Some(Identity {
-            address: statement.columns().as_ptr().addr(),
-            _allocation: Box::new(statement),
-        }))
+        Ok(Some(Identity::of_prepared(self.prepare("SELECT 'rietveld'".into_sql_str()).await?)))
     }
 
     fn is_in_transaction(&self) -> bool {

@@ -45,8 +45,7 @@ pub(crate) fn page<'q>(
     if let Some((window, limit)) = keys.window(&writer, &of).zip(limit) {
         window.narrow(&mut writer, &mut select, segment, limit.saturating_add(skip))?;
     }
-    select.order =
-        keys.order(&writer, segment)?.into_iter().map(|(key, words)| key + words).collect();
+    select.order = keys.order_by(&writer, segment)?;
     // The planner needs the limit, and with a bound one it would run anew for every call.
     select.paging = writer.paging(limit.map(|rows| rows.to_string()), skip);
     let Selection { columns, joins, layout, .. } =

@@ -5,7 +5,7 @@ use rietveld_tests::office::{Asset, Colour};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Database, List, Store, assert_says};
+use super::{Database, List, RUNTIMES, Store, assert_says};
 use crate::building::assert_mistakes;
 use crate::entities::driver::Office;
 use crate::entities::forum::Engine;
@@ -19,14 +19,7 @@ async fn ids(office: &Office, filter: &Value) -> Value {
 
 #[tokio::test]
 async fn lists_and_paths_are_filtered_on_every_runtime() {
-    for runtime in [
-        Runtime::InProcess,
-        Runtime::Rest,
-        Runtime::GraphQl,
-        Runtime::Rpc,
-        Runtime::Mcp,
-        Runtime::Cli,
-    ] {
+    for runtime in RUNTIMES {
         let office = Office::open(runtime).await;
         for (filter, expected) in [
             (json!({"tags": {"has": "red"}}), json!([1, 2])),

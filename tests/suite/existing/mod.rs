@@ -22,6 +22,11 @@ use sqlx::AssertSqlSafe;
 use sqlx::sqlite::SqlitePoolOptions;
 
 use crate::entities::forum::Engine;
+use crate::harness::Runtime;
+
+/// Those on which the office's retrieves are tried.
+const RUNTIMES: [Runtime; 6] =
+    [Runtime::InProcess, Runtime::Rest, Runtime::GraphQl, Runtime::Rpc, Runtime::Mcp, Runtime::Cli];
 
 pub enum Database {
     Sqlite(sqlx::SqlitePool),

@@ -4,10 +4,9 @@ use rietveld::{Entity, Policies, Related};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Database, List, Store, assert_findings, assert_says, sample_table};
+use super::{Database, List, RUNTIMES, Store, assert_findings, assert_says, sample_table};
 use crate::entities::driver::Office;
 use crate::entities::forum::{Engine, numbers};
-use crate::harness::Runtime;
 
 #[derive(Serialize, Deserialize, Entity)]
 #[entity(table = "sample")]
@@ -148,14 +147,7 @@ async fn has_next_shows_where_a_nested_list_was_cut_off(engine: Engine) {
 
 #[tokio::test]
 async fn has_next_is_selected_on_every_runtime() {
-    for runtime in [
-        Runtime::InProcess,
-        Runtime::Rest,
-        Runtime::GraphQl,
-        Runtime::Rpc,
-        Runtime::Mcp,
-        Runtime::Cli,
-    ] {
+    for runtime in RUNTIMES {
         let office = Office::open(runtime).await;
         let parts = json!({"take": 1, "select": {"id": true, "_hasNext": true}});
         let rows = office

@@ -244,9 +244,9 @@ impl Codec {
             .recheck
             .iter()
             .map(|exact| exact.one_of(stored, values, &mut Vec::new(), parameters));
-        let own = all([any(found)].into_iter().chain(recheck));
+        let is_equal = all([any(found)].into_iter().chain(recheck));
         let as_text = self.as_text.iter().filter(|_| self.may_equal_foreign);
-        any([own]
+        any([is_equal]
             .into_iter()
             .chain(as_text.map(|text| text.one_of(stored, &foreign, &mut Vec::new(), parameters))))
     }

@@ -68,7 +68,7 @@ impl Column {
         );
         let (dialect, fit) = match &column.ty {
             ColumnType::Postgres(ty) => (Dialect::Postgres, postgres::fit(field, ty)),
-            ColumnType::Sqlite(ty) => (Dialect::Sqlite, sqlite::fit(field, ty)),
+            ColumnType::Sqlite(ty) => (Dialect::Sqlite, Ok(sqlite::fit(field, ty))),
         };
         let Fit { codec, mut doubts } = fit.map_err(|fix| Fault {
             message: format!("{description}: the field cannot be read from this type; {fix}"),

@@ -227,12 +227,13 @@ fn uuid(ty: &PgType) -> Option<Fit> {
     if !ty.class.is_text() {
         return None;
     }
-    let own =
+    let as_stored =
         |operand| Comparison::cast_to(postgres_text::operand_type(ty), Template::bare(), operand);
     let lower = in_code_points(as_text()).wrapped("lower(", ")");
     let codec = Codec {
-        equality: vec![own(Operand::Plain), own(Operand::UpperCase)],
-        native_order: Some(own(Operand::Plain)).filter(|_| postgres_text::has_own_operators(ty)),
+        equality: vec![as_stored(Operand::Plain), as_stored(Operand::UpperCase)],
+        native_order: Some(as_stored(Operand::Plain))
+            .filter(|_| postgres_text::has_own_operators(ty)),
         habit: Some(Habit::LowerCase).filter(|_| !ty.class.is_citext()),
         ..Codec::new(as_text(), Comparison::cast_to("text", lower, Operand::Plain))
     };

@@ -61,10 +61,11 @@ pub(super) fn fit(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Fit {
         decoding: if takes_any_text { Decoding::Certain } else { Decoding::Plain },
         ..Codec::new(text, exact.clone())
     };
-    let own = |type_name: &str, operand| Comparison::cast_to(type_name, Template::bare(), operand);
+    let as_stored =
+        |type_name: &str, operand| Comparison::cast_to(type_name, Template::bare(), operand);
     let in_own_order = |type_name: &str, operand| {
-        let own = own(type_name, operand);
-        Codec { equality: vec![own.clone()], order: Ok(own), ..base.clone() }
+        let comparison = as_stored(type_name, operand);
+        Codec { equality: vec![comparison.clone()], order: Ok(comparison), ..base.clone() }
     };
     let natural = natural_type(ty);
     let numbers = format!(
@@ -78,8 +79,9 @@ pub(super) fn fit(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Fit {
             // An enum's operators do not take a domain over it.
             let stored =
                 if ty.is_domain { Template::bare().cast(&ty.name) } else { Template::bare() };
-            let own = own(&ty.name, Operand::Label(labels.as_slice().into())).on(stored);
-            let codec = Codec { equality: vec![own.clone()], native_order: Some(own), ..base };
+            let by_label = as_stored(&ty.name, Operand::Label(labels.as_slice().into())).on(stored);
+            let codec =
+                Codec { equality: vec![by_label.clone()], native_order: Some(by_label), ..base };
             let unread: Vec<&str> =
                 labels.iter().map(String::as_str).filter(|label| !reads((*label).into())).collect();
             let doubt = format!(
@@ -145,21 +147,21 @@ pub(super) fn fit(kind: ValueKind, ty: &PgType, reads: Reads<'_>) -> Fit {
 /// An index has the column's own collation and operators, so those come first, and an exact test after them.
 fn text_column(ty: &PgType, base: Codec) -> Codec {
     let collation = &ty.collation;
-    let own = Comparison::cast_to(operand_type(ty), Template::bare(), Operand::Plain);
+    let as_stored = Comparison::cast_to(operand_type(ty), Template::bare(), Operand::Plain);
     let is_exact = ty.class == PgClass::Text && !collation.is_nondeterministic;
     let (stored, value) = match ty.class {
-        PgClass::Citext { has_operators: true } => (Template::bare(), own.value.clone()),
+        PgClass::Citext { has_operators: true } => (Template::bare(), as_stored.value.clone()),
         _ => (Template::new("lower({})"), Template::new("lower(CAST({} AS text))")),
     };
     Codec {
-        equality: vec![own.clone()],
+        equality: vec![as_stored.clone()],
         recheck: base.as_text.clone().filter(|_| !is_exact),
         order: if is_exact && collation.serves_as_code_point {
-            Ok(own.clone())
+            Ok(as_stored.clone())
         } else {
             base.order.clone()
         },
-        native_order: Some(own).filter(|_| has_own_operators(ty)),
+        native_order: Some(as_stored).filter(|_| has_own_operators(ty)),
         searched: if collation.is_nondeterministic { base.searched.clone() } else { as_text() },
         // In Turkish, the small form of `I` is not `i`.
         any_case: Some(AnyCase { stored, value, unless: "lower('I') <> 'i'" })

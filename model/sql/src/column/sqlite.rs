@@ -35,9 +35,9 @@ const FRACTION: &str = "CASE typeof({}) WHEN 'text' THEN CAST('0' || substr({}, 
 /// To the millisecond. It would take a small number for a Julian day, so it is used only on texts.
 const INDEXED_TIME: &str = "unixepoch({}, 'auto', 'subsec')";
 
-pub(super) fn fit(field: &Attribute, ty: &SqliteType) -> Result<Fit, String> {
+pub(super) fn fit(field: &Attribute, ty: &SqliteType) -> Fit {
     let kind = field.kind();
-    let Some(mut codec) = scalar(kind, ty) else { return Ok(structured(field).fits()) };
+    let Some(mut codec) = scalar(kind, ty) else { return structured(field).fits() };
     let holds_only_numbers = matches!(ty.affinity, Affinity::Integer | Affinity::Real);
     if kind == ValueKind::Text
         && ty.affinity == Affinity::Text
@@ -60,9 +60,9 @@ pub(super) fn fit(field: &Attribute, ty: &SqliteType) -> Result<Fit, String> {
         ValueKind::Enum | ValueKind::Uuid | ValueKind::Date if holds_only_numbers => {
             "the column is meant for numbers; make the field an `i64` or an `f64`"
         }
-        _ => return Ok(codec.fits()),
+        _ => return codec.fits(),
     };
-    Ok(codec.doubted(doubt))
+    codec.doubted(doubt)
 }
 
 fn plain(stored: &str, operand: Operand) -> Codec {

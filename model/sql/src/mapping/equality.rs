@@ -20,7 +20,7 @@ pub(crate) struct End {
     /// That value again in the later statement, given its index in the JSON list `parent.value`.
     pub(crate) restored: Template,
     /// What equals that value in the column's own row.
-    pub(crate) own: Template,
+    pub(crate) in_same_row: Template,
     pub(crate) is_sensitive: bool,
 }
 
@@ -110,14 +110,14 @@ impl Equality {
             }
             _ => Self::converting(text(), text()),
         };
-        let own = &holder.collation;
+        let held = &holder.collation;
         let wanted = &referenced.collation;
-        let is_in_conflict = own.is_nondeterministic
+        let is_in_conflict = held.is_nondeterministic
             || wanted.is_nondeterministic
-            || (own.name.is_some() && wanted.name.is_some());
+            || (held.name.is_some() && wanted.name.is_some());
         let equality =
             Self { is_exact: equality.is_exact && !wanted.is_nondeterministic, ..equality };
-        if both(PgClass::is_text) && own.name != wanted.name && is_in_conflict {
+        if both(PgClass::is_text) && held.name != wanted.name && is_in_conflict {
             return equality.collated(wanted.name.as_deref().unwrap_or("\"default\""));
         }
         equality
@@ -185,7 +185,7 @@ impl End {
                 Template::new("coalesce(unhex(parent.value ->> '$[{}][0]'), parent.value ->> {})"),
             ),
         };
-        let own = match &column.ty {
+        let in_same_row = match &column.ty {
             ColumnType::Postgres(
                 ty @ PgType { class: PgClass::Enum(_) | PgClass::Unnamed, .. },
             ) => Template::bare().cast(&ty.name),
@@ -196,7 +196,7 @@ impl End {
             compared: compared.clone(),
             read,
             restored,
-            own,
+            in_same_row,
             is_sensitive,
         }
     }

@@ -35,10 +35,8 @@ pub(crate) enum Holds {
 
 impl ForeignKey {
     pub(crate) fn has_columns_of(&self, other: &Self) -> bool {
-        let (ours, theirs) = (
-            self.holder.iter().chain(&self.referenced),
-            other.holder.iter().chain(&other.referenced),
-        );
+        let ours = self.holder.iter().chain(&self.referenced);
+        let theirs = other.holder.iter().chain(&other.referenced);
         ours.map(|end| &end.name).eq(theirs.map(|end| &end.name))
     }
 }

@@ -58,6 +58,7 @@ pub(super) fn compile(contents: &mut Contents) -> Result<(), Mistakes> {
     for index in 0..contents.shapes.len() {
         let shape = &contents.shapes[index];
         let mut checks = shape.checks.clone();
+        checks.is_decimal = decimal::is_decimal(contents, shape);
         if !shape.constraints.is_empty() || is_address(shape) {
             let mut publisher = Publisher::for_validation(contents);
             let schema = publisher.constraints(shape);

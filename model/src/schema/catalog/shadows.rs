@@ -5,17 +5,13 @@
 
 use std::collections::HashSet;
 
-use super::{Contents, decimal};
+use super::Contents;
 use crate::Mistakes;
 use crate::schema::shape::{Direction, Kind, Object, Shape, ShapeId};
 
 /// Flags such enums for the decoder, and warns of them.
 pub(super) fn audit(contents: &mut Contents) {
     let mut warnings = Mistakes::new();
-    for index in 0..contents.shapes.len() {
-        let is_decimal = decimal::is_decimal(contents, &contents.shapes[index]);
-        contents.shapes[index].checks.is_decimal = is_decimal;
-    }
     for index in 0..contents.shapes.len() {
         let shape = &contents.shapes[index];
         let Kind::Union(union) = &shape.kind else { continue };
