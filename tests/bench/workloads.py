@@ -3,6 +3,8 @@
 import json
 from dataclasses import dataclass, replace
 
+import ordinary
+
 TOKEN = "benchmark-token"
 # In a body, this stands for a number that no earlier request had.
 FRESH = "000000000"
@@ -80,6 +82,30 @@ def listing(text: str = PLAIN, count: int = 100) -> Workload:
     return Workload("GET", "/posts", posts(text, count), variables=(f"BENCH_TEXT={text}", f"BENCH_POSTS={count}"))
 
 
+def visible_posts() -> list[dict[str, object]]:
+    """What the editor of authors 1 to 6 sees: their drafts, and only their addresses."""
+    visible = []
+    for i in range(1, 101):
+        author = i % 10 + 1
+        if author <= 6:
+            visible.append(post(i))
+        elif i % 2 == 0:
+            visible.append(post(i) | {"author": {"id": author, "name": f"Author {author}"}})
+    return visible
+
+
+def ordinary_rest(name: str) -> Pair:
+    return rest(Workload("GET", f"/{name}", ordinary.LISTS[name].items, "bench-ordinary", token=TOKEN))
+
+
+def ordinary_graphql(name: str) -> Pair:
+    """Every field over GraphQL, beside the same list from axum's plain route."""
+    listed = ordinary.LISTS[name]
+    body = {"query": f"{{{name}{{{listed.selection}}}}}"}
+    data = {name: listed.selected or listed.items}
+    return Workload("POST", "/graphql", {"data": data}, "bench-ordinary", body, TOKEN), ordinary_rest(name)[1]
+
+
 ONE = {"post": {"id": 42, "title": "Post title 42"}}
 ALL = "{posts{id title body views published tags author{id name email} comments{id text}}}"
 REORDERED = "{posts{comments{text id} author{email name id} tags published views body title id}}"
@@ -92,7 +118,10 @@ WORKLOADS: dict[str, Pair] = {
     "list": rest(listing()),
     "gql-small": graphql("query($id:Int!){post(id:$id){id title}}", ONE, id=42),
     "gql-list": graphql(ALL, {"posts": posts()}),
-    "entities": (Workload("GET", SELECT, posts(), "bench-entities", token=TOKEN), listing()),
+    "entities": (
+        Workload("GET", SELECT, visible_posts(), "bench-entities", token=TOKEN),
+        Workload("GET", "/visible-posts", visible_posts(), "peer-axum", token=TOKEN),
+    ),
     **{f"create-{name}": rest(create(text)) for name, text in TEXTS.items()},
     **{f"list-{name}": rest(listing(text)) for name, text in TEXTS.items()},
     **{f"gql-{name}": graphql(ALL, {"posts": posts(text)}, text) for name, text in TEXTS.items()},
@@ -104,4 +133,7 @@ WORKLOADS: dict[str, Pair] = {
     "gql-unseen": graphql(f"query Q{FRESH}($id:Int!){{post(id:$id){{id title}}}}", ONE, id=42),
     "list-tenfold": (listing(count=1000), listing()),
     "plugins": (replace(create(), server="bench-plugins"), create()),
+    **{name: ordinary_rest(name) for name in ordinary.LISTS},
+    **{f"gql-{name}": ordinary_graphql(name) for name in ordinary.LISTS},
+    "internal-input": rest(Workload("POST", "/internal", 300, "bench-ordinary", ordinary.LISTS["internal"].items)),
 }

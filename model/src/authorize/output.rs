@@ -11,14 +11,11 @@ use serde_json::Value;
 
 use super::authorized_query::AuthorizedQuery;
 use super::parsed_request::ParsedRequest;
-use crate::encode::{Denial, EntityHook, FoundEntity};
+use crate::encode::{Denial, EntityHook};
 use crate::encode::{Encoded, Metering, Output, OutputCheck, Plan, Style, Violation};
-use crate::json::Token;
 use crate::policy::{LoadedQueries, Policies, loaded_query};
 use crate::query::{CallBudget, EntityPosition, Limits, Query, RawRetrieve, Refusal};
-use crate::rows::{
-    Failure, Fetched, Memory, RecordRef, ResultSet, RowBuffer, Undecided, holds, passes,
-};
+use crate::rows::{Failure, Fetched, Memory, RecordRef, RowBuffer, Undecided, holds, passes};
 use crate::schema::entity::{Attribute, EntityInfo};
 
 /// Writes as much of `output` as the call is authorised for. With no authorisation, that is no entity.
@@ -76,16 +73,6 @@ impl OutputPolicies<'_> {
     fn selected(&self, position: usize) -> Option<&Arc<Query>> {
         self.authorized.queries.get(position)?.as_ref()
     }
-
-    fn query(&self, found: FoundEntity<'_>) -> Arc<Query> {
-        self.selected(found.position).cloned().unwrap_or_else(|| {
-            // One level more, so that an empty relation is written like one whose rows are hidden.
-            let depth = depth(found.json) + 1;
-            let entity = self.positions[found.position].entity;
-            let known = &mut self.loaded_queries.borrow_mut();
-            loaded_query(&self.authorized.policies, entity, depth, known)
-        })
-    }
 }
 
 impl EntityHook for OutputPolicies<'_> {
@@ -94,29 +81,30 @@ impl EntityHook for OutputPolicies<'_> {
             || (self.authorized.policies.unrestricted && self.selected(position).is_none())
     }
 
-    fn authorize(&self, found: FoundEntity<'_>) -> Result<ResultSet, Denial> {
-        let query = self.query(found);
-        let mut buffer = RowBuffer::new(self.budget);
-        let is_none = found.is_flattened
-            && query.entity.attributes.iter().all(|field| found.json.get(field.name).is_none());
-        if is_none {
-            buffer.enclose(Token::Row, |buffer| {
-                for _ in query.items.iter() {
-                    buffer.add(Token::Withheld);
-                }
-            });
-            return Ok(ResultSet::new(query, buffer));
-        }
-        let record = match found.origin {
-            Some(origin) => RecordRef::Foreign(found.json, origin),
-            None => RecordRef::Written(found.json),
-        };
-        if !passes(&query, record).map_err(|undecided| denial(undecided.into()))? {
+    fn query(&self, position: usize, depth: usize) -> Arc<Query> {
+        self.selected(position).cloned().unwrap_or_else(|| {
+            let entity = self.positions[position].entity;
+            let known = &mut self.loaded_queries.borrow_mut();
+            // One level more, so that an empty relation is written like one whose rows are hidden.
+            loaded_query(&self.authorized.policies, entity, depth + 1, known)
+        })
+    }
+
+    fn authorize(
+        &self,
+        query: &Query,
+        entity: RecordRef<'_>,
+        buffer: &mut RowBuffer,
+    ) -> Result<(), Denial> {
+        if !passes(query, entity).map_err(|undecided| denial(undecided.into()))? {
             return Err(Denial::Hidden);
         }
         let memory = if self.is_received { Memory::RECEIVE } else { Memory::APPLY };
-        memory.row(&query, record, &mut buffer).map_err(denial)?;
-        Ok(ResultSet::new(query, buffer))
+        memory.row(query, entity, buffer).map_err(denial)
+    }
+
+    fn budget(&self) -> Option<&CallBudget> {
+        self.budget
     }
 
     fn is_received(&self) -> bool {
@@ -144,18 +132,5 @@ fn denial(failure: Failure) -> Denial {
             Some(refusal) => Denial::OverBudget(refusal),
             None => Denial::Failed(error.to_string()),
         },
-    }
-}
-
-/// How many objects there are inside one another, below the outermost.
-fn depth(json: &Value) -> usize {
-    let below = |value: &Value| match value {
-        Value::Object(_) => 1 + depth(value),
-        _ => depth(value),
-    };
-    match json {
-        Value::Object(members) => members.values().map(below).max().unwrap_or(0),
-        Value::Array(items) => items.iter().map(below).max().unwrap_or(0),
-        _ => 0,
     }
 }

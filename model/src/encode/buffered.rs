@@ -1,12 +1,12 @@
-//! The slow path, for values that cannot be streamed: most are buffered as plain JSON and checked first.
+//! The slow path, which can write any value: it is buffered as plain JSON, checked, and then written by the plan.
 
 use jsonschema::json::{JsonText, JsonTextNode, Node as _};
 use serde::Serialize;
 
+use super::OutputCheck;
 use super::encoder::{Encoder, Flow, Stop, UNWRITABLE};
-use super::plan::{Fill, Link, Node, Slot, Step};
-use super::violation::Known;
-use super::{OutputCheck, PathSegment};
+use super::plan::{Link, Node, Step};
+use super::whole::keeps_its_rules;
 use crate::json::to_value;
 use crate::rows::{Origin, noting_rows};
 use crate::schema::shape::{Catalog, Kind, Shape};
@@ -29,48 +29,18 @@ impl<'p> Encoder<'p> {
     where
         T: Serialize + ?Sized,
     {
-        if let Step::Wrap(slots) = &node.step {
-            return self.wrap(slots, &mut |encoder, link| encoder.write(&link, value, payload));
-        }
-        if let Step::Entity(entity) = &node.step
-            && self.is_authorized(entity)
-        {
-            let authorized = &self.plan.nodes[entity.authorized];
-            if authorized.is_buffered {
-                return self.encode_buffered(authorized, link, value, payload);
-            }
-            return self.stream(authorized, link, value, payload);
-        }
         let start = self.out.len();
         let outer = std::mem::replace(&mut self.is_buffering, true);
         self.unwritable = None;
-        let (buffered, origin) = noting_rows(|| self.write(&Link::ANY, value, payload));
+        let (buffered, origin) = noting_rows(|| self.write_outlined(&Link::ANY, value, payload));
         self.is_buffering = outer;
         buffered?;
         let origin = origin.or_else(|| self.origin_around.clone());
         match self.inspect(node, *link, start, origin.as_ref())? {
             Next::Done => Ok(()),
-            Next::Stream => self.stream(node, link, value, payload),
-            Next::Variant(variant) => self.write(&variant, value, payload),
+            Next::Stream => self.stream_outlined(node, link, value, payload),
+            Next::Variant(variant) => self.write_outlined(&variant, value, payload),
         }
-    }
-
-    fn wrap(&mut self, slots: &[Slot], write: &mut dyn FnMut(&mut Self, Link) -> Flow) -> Flow {
-        let start = self.out.len();
-        for slot in slots {
-            if let Fill::Constant(json) = &slot.fill {
-                self.constant(slot, json);
-                continue;
-            }
-            self.charge()?;
-            slot.prefix.write(&mut self.out);
-            let before = self.violations.len();
-            let flow = write(self, slot.link);
-            self.locate(before, Known::Selected, || PathSegment::Key(slot.key.clone()));
-            flow?;
-        }
-        self.close(start, *b"{}");
-        Ok(())
     }
 
     /// Takes the buffered JSON that begins at `start` out again, checks it and says how to go on.
@@ -82,15 +52,23 @@ impl<'p> Encoder<'p> {
         start: usize,
         origin: Option<&Origin>,
     ) -> Result<Next, Stop> {
-        if self.out.len() == start
-            || ((link.nullable || link.absorbs) && self.out[start..] == *b"null")
-        {
+        if self.is_nothing(&link, start) {
             return Ok(Next::Done);
         }
-        let json_text = self.out.split_off(start);
         let (Some(catalog), Some(id)) = (&self.plan.catalog, node.shape) else {
+            self.out.truncate(start);
             return Ok(Next::Stream);
         };
+        let is_streamable =
+            !catalog[id].is_entity() && !matches!(node.step, Step::Union(..) | Step::Constant(_));
+        if is_streamable
+            && self.unwritable.is_none()
+            && keeps_its_rules(&catalog[id], &self.out[start..])
+        {
+            self.out.truncate(start);
+            return Ok(Next::Stream);
+        }
+        let json_text = self.out.split_off(start);
         let document = JsonText::parse(&json_text).map_err(|error| self.fail(error.to_string()))?;
         let shape = &catalog[id];
         let value = document.root();
@@ -108,7 +86,7 @@ impl<'p> Encoder<'p> {
                 self.check_entity(catalog, id, value)?;
             }
             let outer = std::mem::replace(&mut self.origin_around, origin.cloned());
-            let written = self.write_authorized(entity, &json, &result_set);
+            let written = self.write_authorized(entity, result_set.row(0), |name| json.get(name));
             self.origin_around = outer;
             return written.map(|()| Next::Done);
         }
@@ -118,7 +96,7 @@ impl<'p> Encoder<'p> {
             (true, true) => self.check_row(catalog, id, value)?,
         }
         match &node.step {
-            Step::Union(links) => match self.choose(catalog, shape, value)? {
+            Step::Union(links, _) => match self.choose(catalog, shape, value)? {
                 Some(index) => Ok(Next::Variant(links[index])),
                 None => Err(self.fail(self.mismatch(node, value.json_type()))),
             },

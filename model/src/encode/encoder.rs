@@ -8,6 +8,7 @@ use serde_json::Value;
 
 use super::hook::EntityHook;
 use super::object::{Member, ObjectWriter, Spare};
+use super::plain_entity::PlainEntities;
 use super::plan::{Link, Node, Plan, Slot};
 use super::sealed::Pass;
 use super::serializer::Writer;
@@ -16,7 +17,7 @@ use super::{Encode, Encoded, OutputCheck, PathSegment, Style, Violation};
 use crate::json::DEEPEST;
 use crate::query::Meter;
 use crate::rows::{Origin, PageInfo, ResultSet};
-use crate::schema::wording;
+use crate::schema::{Tally, wording};
 
 /// More violations than this in one output are not reported one by one.
 const MOST_VIOLATIONS: usize = 100;
@@ -75,16 +76,21 @@ pub(super) struct Encoder<'p> {
     pub(super) unwritable: Option<String>,
     /// Set while writing from buffered JSON that held a row, since the JSON no longer shows that.
     pub(super) origin_around: Option<Origin>,
+    /// Room for finding a variant.
+    pub(super) tallies: Vec<Tally>,
+    pub(super) plain_entities: Option<Box<PlainEntities<'p>>>,
+    /// Whether `plain_entities` is taken out, for an entity that is being written.
+    pub(super) is_in_plain_entity: bool,
     pub(super) meter: Meter,
     pub(super) long_from: usize,
 }
 
 /// Where the encoder stood before a value, to go back to if the value fails.
 #[derive(Clone, Copy)]
-struct Mark {
+pub(super) struct Mark {
     out: usize,
     members: usize,
-    violations: usize,
+    pub(super) violations: usize,
     depth: usize,
 }
 
@@ -111,6 +117,9 @@ impl<'p> Encoder<'p> {
             hook,
             unwritable: None,
             origin_around: None,
+            tallies: Vec::new(),
+            plain_entities: None,
+            is_in_plain_entity: false,
             meter: Meter::default(),
             long_from: usize::MAX,
         }
@@ -150,22 +159,27 @@ impl<'p> Encoder<'p> {
         T: Serialize + ?Sized,
     {
         let node = &self.plan.nodes[link.node];
-        let mark = Mark {
-            out: self.out.len(),
-            members: self.members.len(),
-            violations: self.violations.len(),
-            depth: self.depth,
-        };
-        let flow = if node.is_buffered {
-            self.encode_buffered(node, link, value, payload)
+        let mark = self.mark();
+        let flow = if node.is_indirect {
+            self.write_indirect(node, link, value, payload)
         } else {
             self.stream(node, link, value, payload)
         };
         flow.or_else(|stop| self.recover(stop, link, mark))
     }
 
-    #[inline(always)]
-    pub(super) fn stream<T>(
+    /// [`write`](Self::write), compiled once for the paths that are not worth a copy of their own.
+    #[inline(never)]
+    pub(super) fn write_outlined<T>(&mut self, link: &Link, value: &T, payload: bool) -> Flow
+    where
+        T: Serialize + ?Sized,
+    {
+        self.write(link, value, payload)
+    }
+
+    /// [`stream`](Self::stream), compiled once in the same way.
+    #[inline(never)]
+    pub(super) fn stream_outlined<T>(
         &mut self,
         node: &'p Node,
         link: &Link,
@@ -175,7 +189,15 @@ impl<'p> Encoder<'p> {
     where
         T: Serialize + ?Sized,
     {
-        let nullable = link.nullable || link.absorbs;
+        self.stream(node, link, value, payload)
+    }
+
+    #[inline(always)]
+    fn stream<T>(&mut self, node: &'p Node, link: &Link, value: &T, payload: bool) -> Flow
+    where
+        T: Serialize + ?Sized,
+    {
+        let nullable = link.takes_null();
         let flow = value.serialize(Writer { encoder: self, node, nullable, payload });
         match flow {
             Err(_) if self.variant.is_some() => self.wrap_variant(node, value),
@@ -188,7 +210,7 @@ impl<'p> Encoder<'p> {
     fn wrap_variant<T: Serialize + ?Sized>(&mut self, node: &'p Node, value: &T) -> Flow {
         let variant = self.variant.take().unwrap_or_default();
         let mut object = ObjectWriter::open(self, node)?;
-        object.field(variant, value, true)?;
+        object.variant(variant, value, true)?;
         object.close()
     }
 
@@ -215,9 +237,11 @@ impl<'p> Encoder<'p> {
         }
         let replacement: &[&str] = match self.violations.last().map(|violation| violation.severity)
         {
-            Some(Severity::Hidden) if link.nullable || link.absorbs || link.droppable => {
+            Some(Severity::Hidden) if link.can_hide() => {
                 self.violations.truncate(mark.violations);
-                if (link.nullable || link.absorbs) && !link.optional { &["null"] } else { &[] }
+                self.rewind(mark);
+                self.hide(link);
+                return Ok(());
             }
             Some(Severity::Failed) if self.is_buffering && self.plan.has_entities() => {
                 self.unwritable = self.violations.pop().map(|violation| violation.message);
@@ -230,12 +254,31 @@ impl<'p> Encoder<'p> {
             _ => return Err(Stop::Known),
         };
         self.rewind(mark);
-        self.dropped = replacement.is_empty();
+        self.dropped = false;
         self.out.extend(replacement.iter().flat_map(|piece| piece.bytes()));
         Ok(())
     }
 
-    fn rewind(&mut self, mark: Mark) {
+    /// Writes what stands for a hidden value, in a place that [can hide](Link::can_hide) one.
+    #[inline]
+    pub(super) fn hide(&mut self, link: &Link) {
+        self.dropped = !link.takes_null() || link.optional;
+        if !self.dropped {
+            self.out.extend_from_slice(b"null");
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn mark(&self) -> Mark {
+        Mark {
+            out: self.out.len(),
+            members: self.members.len(),
+            violations: self.violations.len(),
+            depth: self.depth,
+        }
+    }
+
+    pub(super) fn rewind(&mut self, mark: Mark) {
         self.out.truncate(mark.out);
         self.members.truncate(mark.members);
         self.depth = mark.depth;

@@ -1,16 +1,17 @@
 //! Writes an entity that no store has answered this call with, as far as the [hook](super::hook) allows.
 
+use serde::Serialize;
 use serde_json::Value;
 
 use super::encoder::{Encoder, Flow, Stop, UNWRITABLE};
-use super::hook::{Denial, FoundEntity};
+use super::hook::Denial;
 use super::object::ObjectWriter;
 use super::plan::{EntityPlan, Node};
 use super::violation::Severity;
 use super::whole::entity_of;
 use crate::Patch;
-use crate::json::ValueBuffer;
-use crate::rows::{Origin, ResultSet};
+use crate::json::{Token, ValueBuffer};
+use crate::rows::{BufferedValue, Origin, RecordRef, ResultSet, RowBuffer};
 
 pub(super) const FOREIGN_HINT: &str = "; rows from another call hold only what that call selected and could read, so cache plain entities";
 
@@ -20,35 +21,49 @@ impl<'p> Encoder<'p> {
         self.hook.is_some_and(|hook| hook.is_authorized(entity.position))
     }
 
-    /// What may be sent of the entity, as one row.
+    /// What may be sent of the entity that wrote `json`, as one row. `origin` is set if it is a row that
+    /// was fetched for another call.
     pub(super) fn authorize(
         &mut self,
         plan: &EntityPlan,
         json: &Value,
         origin: Option<&Origin>,
     ) -> Result<ResultSet, Stop> {
-        let is_flattened = !plan.extras.is_empty();
-        let found = FoundEntity { position: plan.position, json, origin, is_flattened };
-        let row = match self.hook.map_or(Err(Denial::Hidden), |hook| hook.authorize(found)) {
-            Ok(row) => row,
-            Err(denial) => return Err(self.deny(found, denial)),
-        };
+        let Some(hook) = self.hook else { return Err(self.deny(plan, Denial::Hidden, false)) };
+        let query = hook.query(plan.position, depth(json));
+        let mut buffer = RowBuffer::new(hook.budget());
+        // A flattened `None` leaves all of the entity's fields out.
+        let is_none = !plan.extras.is_empty()
+            && query.entity.attributes.iter().all(|field| json.get(field.name).is_none());
+        if is_none {
+            buffer.enclose(Token::Row, |buffer| {
+                for _ in query.items.iter() {
+                    buffer.add(Token::Withheld);
+                }
+            });
+        } else {
+            let record = origin.map_or(RecordRef::Written(json), |of| RecordRef::Foreign(json, of));
+            let verdict = hook.authorize(&query, record, &mut buffer);
+            verdict.map_err(|denial| self.deny(plan, denial, origin.is_some()))?;
+        }
         if let Some(cause) = self.unwritable.take()
-            && (holds_unwritable(&row.buffer) || extras_hold_unwritable(plan, json))
+            && (holds_unwritable(&buffer) || extras_hold_unwritable(plan, json))
         {
             return Err(self.fail(cause));
         }
-        Ok(row)
+        Ok(ResultSet::new(query, buffer))
     }
 
-    fn deny(&mut self, found: FoundEntity<'_>, denial: Denial) -> Stop {
-        let entity = self.plan.positions[found.position].entity.name;
+    /// `is_foreign` is whether the entity is a row that was fetched for another call.
+    #[cold]
+    pub(super) fn deny(&mut self, plan: &EntityPlan, denial: Denial, is_foreign: bool) -> Stop {
+        let entity = self.plan.positions[plan.position].entity.name;
         match denial {
             Denial::Hidden => {
                 self.refuse(Severity::Hidden, format!("the caller may not see this `{entity}`"))
             }
             Denial::Undecided(name) => {
-                let hint = if found.origin.is_some() { FOREIGN_HINT } else { "" };
+                let hint = if is_foreign { FOREIGN_HINT } else { "" };
                 let message = format!(
                     "a policy or the filter on `{entity}` looks at `{name}`, which the function did \
                      not return{hint}"
@@ -60,20 +75,20 @@ impl<'p> Encoder<'p> {
         }
     }
 
-    /// Writes the row, and then the fields of `json` that the entity is flattened among.
-    pub(super) fn write_authorized(
+    /// Writes the row, and then the fields that the entity is flattened among, which `extra` finds by name.
+    pub(super) fn write_authorized<T: Serialize>(
         &mut self,
         plan: &EntityPlan,
-        json: &Value,
-        row: &ResultSet,
+        row: BufferedValue<'_>,
+        extra: impl Fn(&str) -> Option<T>,
     ) -> Flow {
         let node = &self.plan.nodes[plan.authorized];
         let mut object = ObjectWriter::open(self, node)?;
-        for (name, value) in row.row(0).members() {
-            object.field(name, &value, false)?;
+        for (name, value) in row.members() {
+            object.expected_field(name, &value)?;
         }
         for name in &plan.extras {
-            object.field(name, &json.get(name).map_or(Patch::Absent, Patch::Value), false)?;
+            object.field(name, &extra(name).map_or(Patch::Absent, Patch::Value), false)?;
         }
         object.close()
     }
@@ -103,4 +118,17 @@ fn holds_unwritable(buffer: &ValueBuffer) -> bool {
 /// The fields beside a flattened entity are written from its buffered JSON too.
 fn extras_hold_unwritable(plan: &EntityPlan, json: &Value) -> bool {
     plan.extras.iter().any(|name| json[name].to_string().contains(UNWRITABLE))
+}
+
+/// How many objects there are inside one another, below the outermost.
+fn depth(json: &Value) -> usize {
+    let below = |value: &Value| match value {
+        Value::Object(_) => 1 + depth(value),
+        _ => depth(value),
+    };
+    match json {
+        Value::Object(members) => members.values().map(below).max().unwrap_or(0),
+        Value::Array(items) => items.iter().map(below).max().unwrap_or(0),
+        _ => 0,
+    }
 }

@@ -1,9 +1,11 @@
 //! The one place where the encoder asks about entities. It knows no policies itself.
 
+use std::sync::Arc;
+
 use serde_json::Value;
 
-use crate::query::Refusal;
-use crate::rows::{Origin, ResultSet};
+use crate::query::{CallBudget, Query, Refusal};
+use crate::rows::{RecordRef, RowBuffer};
 use crate::schema::entity::{Attribute, EntityInfo};
 
 /// Decides what is sent of each entity in one output. Without a hook, no entity is sent.
@@ -11,8 +13,19 @@ pub(crate) trait EntityHook {
     /// Whether the entities at this position of the plan can be written as they are.
     fn is_authorized(&self, position: usize) -> bool;
 
-    /// One row with what may be sent of the entity.
-    fn authorize(&self, entity: FoundEntity<'_>) -> Result<ResultSet, Denial>;
+    /// What is sent of an entity at this position, which has relations loaded down to `depth`.
+    fn query(&self, position: usize, depth: usize) -> Arc<Query>;
+
+    /// Adds one row to `buffer`, with what the position's [query](Self::query) lets through of the entity.
+    fn authorize(
+        &self,
+        query: &Query,
+        entity: RecordRef<'_>,
+        buffer: &mut RowBuffer,
+    ) -> Result<(), Denial>;
+
+    /// What such rows are charged to.
+    fn budget(&self) -> Option<&CallBudget>;
 
     /// Whether the output comes from a service that has left out or redacted parts of it.
     fn is_received(&self) -> bool;
@@ -25,18 +38,6 @@ pub(crate) trait EntityHook {
 
     /// Whether the field can be sent with another value than its own.
     fn redacts(&self, field: &Attribute) -> bool;
-}
-
-/// An entity in an output, as its `Serialize` wrote it.
-#[derive(Clone, Copy)]
-pub(crate) struct FoundEntity<'a> {
-    /// An index into the plan's positions.
-    pub(crate) position: usize,
-    pub(crate) json: &'a Value,
-    /// Set if it is a row that was fetched for another call.
-    pub(crate) origin: Option<&'a Origin>,
-    /// Whether it is flattened among other fields, where `None` leaves all of its own out.
-    pub(crate) is_flattened: bool,
 }
 
 /// Why nothing of an entity is sent.

@@ -1,9 +1,8 @@
 //! Writes a function's output: one pass that selects, renames, checks and encodes.
 //!
 //! A [`Plan`] is made once from a shape and a [`Selection`]. A `serde::Serializer` then follows it,
-//! with keys already encoded, and hands only constrained leaves to `jsonschema`. Unions, rules and
-//! constraints on containers need the whole value: it takes the slow path, where it is buffered as plain
-//! JSON, checked, and then written by the plan like any other.
+//! with keys already encoded, and hands only constrained leaves to `jsonschema`. Unions, rules and entities
+//! cannot simply be streamed: `indirect.rs` says how each is written.
 //!
 //! The encoder knows no policies. Where it meets an entity, it asks the hook in `hook.rs`.
 
@@ -13,16 +12,19 @@ mod entity;
 mod entity_planner;
 mod guard;
 mod hook;
+mod indirect;
 mod list;
 mod metering;
 mod object;
 mod page;
+mod plain_entity;
 mod plan;
 mod planner;
 mod scalar;
 mod selection;
 mod serializer;
 mod text;
+mod union;
 mod violation;
 mod whole;
 
@@ -36,7 +38,7 @@ use self::plan::Link;
 
 use crate::rows::PageInfo;
 
-pub(crate) use self::hook::{Denial, EntityHook, FoundEntity};
+pub(crate) use self::hook::{Denial, EntityHook};
 pub use self::metering::Metering;
 pub use self::plan::{Plan, has_aliases};
 pub use self::selection::{Selected, Selection};

@@ -13,6 +13,7 @@ use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Fill, Link, Node, ObjectPlan, Source, Step};
 use super::text::{append, write_string};
 use super::violation::Known;
+use crate::json::is_text;
 
 /// A written member: its slot, which for a map's entry is past the last one, and its first byte.
 #[derive(Clone, Copy)]
@@ -73,12 +74,21 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     /// A struct's field. Inlined where `name` is a constant, the comparison takes a word or two.
     #[inline(always)]
     pub(super) fn expected_field<T: Serialize + ?Sized>(&mut self, name: &str, value: &T) -> Flow {
+        self.variant(name, value, false)
+    }
+
+    /// The one member of `{variant: …}`. With `payload`, `value` is the variant itself.
+    #[inline(always)]
+    pub(super) fn variant<T>(&mut self, name: &str, value: &T, payload: bool) -> Flow
+    where
+        T: Serialize + ?Sized,
+    {
         match self.plan.sources.get(self.next_source) {
             Some(source) if source.name == name && source.slots.len() < 2 => {
                 self.next_source += 1;
-                source.slots.first().map_or(Ok(()), |slot| self.fill(*slot, value, false))
+                source.slots.first().map_or(Ok(()), |slot| self.fill(*slot, value, payload))
             }
-            _ => self.field(name, value, false),
+            _ => self.field(name, value, payload),
         }
     }
 
@@ -121,6 +131,9 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     /// Writes one member. Past the last slot it is a map's entry.
     #[inline(never)]
     fn fill<T: Serialize + ?Sized>(&mut self, index: usize, value: &T, payload: bool) -> Flow {
+        if index > self.next_slot {
+            self.fill_constants(index);
+        }
         let start = self.encoder.out.len();
         let (link, is_needed, next_slot) = match (self.plan.slots.get(index), &self.plan.rest) {
             (Some(slot), _) => {
@@ -151,6 +164,22 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
         self.filled += usize::from(is_needed);
         self.encoder.members.push(Member { slot: index, start });
         Ok(())
+    }
+
+    /// Writes the constants that are next in order, such as GraphQL's `__typename`, before the slot `end`.
+    #[inline(never)]
+    fn fill_constants(&mut self, end: usize) {
+        while self.in_order
+            && self.next_slot < end
+            && let Some(slot) = self.plan.slots.get(self.next_slot).filter(|slot| slot.is_constant)
+            && let Fill::Constant(json) = &slot.fill
+        {
+            let start = self.encoder.out.len();
+            self.encoder.constant(slot, json);
+            self.encoder.members.push(Member { slot: self.next_slot, start });
+            self.next_slot += 1;
+            self.filled += 1;
+        }
     }
 
     fn write_entry_key(&mut self) {
@@ -188,6 +217,10 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
     /// Rewrites the members in the plan's order, and fills the slots that stayed empty.
     #[inline(never)]
     fn arrange(&mut self) -> Flow {
+        self.fill_constants(usize::MAX);
+        if self.in_order && self.filled == self.plan.needed {
+            return Ok(());
+        }
         if self.plan.slots.is_empty() && self.encoder.out.len() == self.start {
             return Err(Stop::Emptied(*b"{}"));
         }
@@ -235,13 +268,6 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
 
     /// Takes the key that was just written as a value, and quotes a number or a boolean.
     fn take_key(&mut self, start: usize) -> Flow {
-        // A flattened struct's fields come as a map's entries, in their usual order.
-        self.keyed = self.plan.sources.get(self.next_source);
-        if self.keyed.is_some_and(|source| source.quoted == self.encoder.out[start..]) {
-            self.next_source += 1;
-            self.encoder.out.truncate(start);
-            return Ok(());
-        }
         let quote: &[u8] = match self.encoder.out.get(start) {
             Some(b'"') => b"",
             Some(b'-' | b'0'..=b'9' | b't' | b'f') => b"\"",
@@ -261,14 +287,25 @@ impl ser::SerializeMap for ObjectWriter<'_, '_> {
     type Ok = ();
     type Error = Stop;
 
+    #[inline]
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Flow {
+        // A flattened struct's fields come as a map's entries, in their usual order.
+        self.keyed = self.plan.sources.get(self.next_source);
+        if self.keyed.is_some_and(|source| is_text(key, &source.name)) {
+            self.next_source += 1;
+            return Ok(());
+        }
         let start = self.encoder.out.len();
-        self.encoder.write(&Link::ANY, key, false)?;
+        self.encoder.write_outlined(&Link::ANY, key, false)?;
         self.take_key(start)
     }
 
+    #[inline]
     fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Flow {
-        self.member(self.keyed, value, false)
+        match self.keyed.map(|source| &source.slots[..]) {
+            Some([slot]) => self.fill(*slot, value, false),
+            _ => self.member(self.keyed, value, false),
+        }
     }
 
     fn end(mut self) -> Flow {
@@ -280,8 +317,9 @@ impl ser::SerializeStructVariant for ObjectWriter<'_, '_> {
     type Ok = ();
     type Error = Stop;
 
+    #[inline(always)]
     fn serialize_field<T: Serialize + ?Sized>(&mut self, name: &'static str, value: &T) -> Flow {
-        self.field(name, value, false)
+        self.expected_field(name, value)
     }
 
     fn end(mut self) -> Flow {

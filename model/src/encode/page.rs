@@ -1,9 +1,11 @@
-//! Writes a page of rows straight from its buffer. Which value goes to which slot is worked out once
-//! for the page, where serde would have it found again for every row.
+//! Writes rows straight from their buffer. Which value goes to which slot is worked out once for a
+//! query, where serde would have it found again for every row.
 //!
-//! It words no violation: at the first one it gives up, and the page is written like any other value.
+//! It words no violation: at the first one it gives up, and the rows are written like any other value.
 
+use std::cell::OnceCell;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use super::encoder::{Encoder, Flow, Stop};
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Step};
@@ -13,48 +15,75 @@ use crate::query::Item;
 use crate::rows::{BufferedValue, ResultSet, RowBuffer};
 
 /// How to write the values in one place of every row.
-struct Layout<'p, 's> {
+pub(super) struct Layout<'p> {
     link: Link,
     node: &'p Node,
-    items: &'s [Item],
-    form: Form<'p, 's>,
+    items: Items,
+    form: Form<'p>,
 }
 
-enum Form<'p, 's> {
+/// What the rows in a place answer, if it has rows.
+type Items = Option<Arc<[Item]>>;
+
+enum Form<'p> {
     /// A node that takes a scalar as it comes.
     Plain,
-    List(Box<Layout<'p, 's>>, &'p RangeInclusive<usize>),
+    List(Box<Layout<'p>>, &'p RangeInclusive<usize>),
     /// Each slot to write, with its layout if rows have a value for it.
-    Row(Vec<(&'p Slot, Option<Layout<'p, 's>>)>),
+    Row(Vec<(&'p Slot, Option<Layout<'p>>)>),
+    /// Laid out when it is first met. The relations that can be loaded multiply with each level.
+    Deferred(OnceCell<Box<Layout<'p>>>),
     Other,
 }
 
 impl<'p> Encoder<'p> {
     /// Writes the whole output, or leaves no trace and returns `None`.
     pub(super) fn write_page(&mut self, root: Link, result_set: &ResultSet) -> Option<Flow> {
-        let Form::List(row, length) = self.layout(root, &result_set.query.items, false).form else {
+        let Form::List(row, length) =
+            self.layout(root, Some(result_set.query.items.clone()), false).form
+        else {
             return None;
         };
-        let flow = self.guarded(root, |encoder| {
-            let end =
-                encoder.items(&row, length, &result_set.buffer, 0, result_set.buffer.tokens.len());
-            end.map(drop).ok_or(Stop::Known)
-        });
-        if flow.is_ok() && self.violations.is_empty() {
+        let buffer = &result_set.buffer;
+        self.attempt(|encoder| {
+            encoder.guarded(root, |encoder| {
+                let end = encoder.items(&row, length, buffer, 0, buffer.tokens.len());
+                end.map(drop).ok_or(Stop::Known)
+            })
+        })
+    }
+
+    /// How `node` writes a row with these items. `None` if it cannot do so straight from the buffer.
+    pub(super) fn row_layout(&self, node: usize, items: &Arc<[Item]>) -> Option<Layout<'p>> {
+        let layout =
+            self.layout(Link { node, nullable: false, ..Link::ANY }, Some(items.clone()), false);
+        matches!(layout.form, Form::Row(_)).then_some(layout)
+    }
+
+    /// Writes the one row in `buffer`, or leaves no trace and returns `None`.
+    #[inline]
+    pub(super) fn write_row(&mut self, layout: &Layout<'p>, buffer: &RowBuffer) -> Option<Flow> {
+        self.attempt(|encoder| encoder.value(layout, buffer, 0).map(drop).ok_or(Stop::Known))
+    }
+
+    /// Takes back what `write` did, unless that went without a violation or has stopped the whole pass.
+    #[inline]
+    fn attempt(&mut self, write: impl FnOnce(&mut Self) -> Flow) -> Option<Flow> {
+        let mark = self.mark();
+        if write(self).is_ok() && self.violations.len() == mark.violations {
             return Some(Ok(()));
         }
         if self.violations.last().is_some_and(|violation| violation.severity == Severity::Stopped) {
             return Some(Err(Stop::Known));
         }
-        self.out.clear();
-        self.members.clear();
-        self.violations.clear();
-        (self.depth, self.dropped) = (0, false);
+        self.rewind(mark);
+        self.violations.truncate(mark.violations);
+        self.dropped = false;
         None
     }
 
     /// A list's items are not laid out as lists again: a type can be a list of itself.
-    fn layout<'s>(&self, link: Link, items: &'s [Item], is_item: bool) -> Layout<'p, 's> {
+    fn layout(&self, link: Link, items: Items, is_item: bool) -> Layout<'p> {
         let mut node = &self.plan.nodes[link.node];
         if let Step::Entity(entity) = &node.step
             && self.is_authorized(entity)
@@ -62,17 +91,21 @@ impl<'p> Encoder<'p> {
             node = &self.plan.nodes[entity.authorized];
         }
         let form = match &node.step {
-            _ if node.is_buffered => Form::Other,
+            _ if node.is_indirect => Form::Other,
             Step::List(item, length) if !is_item => {
-                Form::List(Box::new(self.layout(*item, items, true)), length)
+                Form::List(Box::new(self.layout(*item, items.clone(), true)), length)
             }
-            Step::Object(plan) if !items.is_empty() => self.row_form(plan, items),
+            Step::Object(plan)
+                if let Some(items) = items.as_ref().filter(|all| !all.is_empty()) =>
+            {
+                self.row_form(plan, items)
+            }
             _ => Form::Plain,
         };
         Layout { link, node, items, form }
     }
 
-    fn row_form<'s>(&self, plan: &'p ObjectPlan, items: &'s [Item]) -> Form<'p, 's> {
+    fn row_form(&self, plan: &'p ObjectPlan, items: &[Item]) -> Form<'p> {
         let fills = |slot: usize, (at, item): &(usize, &Item)| {
             let named = || plan.sources.iter().find(|source| source.name == item.name());
             let source = if plan.positional { plan.sources.get(*at) } else { named() };
@@ -83,17 +116,29 @@ impl<'p> Encoder<'p> {
         for (index, slot) in plan.slots.iter().enumerate() {
             let item = items.next_if(|next| fills(index, next));
             if item.is_some() || slot.fill != Fill::Nothing {
-                let layout = item.map(|(_, item)| self.layout(slot.link, item.below(), false));
-                columns.push((slot, layout));
+                columns.push((slot, item.map(|(_, item)| self.column_layout(slot.link, item))));
             }
         }
         // What is left over is not in the plan's order.
         if items.next().is_some() { Form::Other } else { Form::Row(columns) }
     }
 
+    fn column_layout(&self, link: Link, item: &Item) -> Layout<'p> {
+        let items = item.shared_below();
+        if !matches!(item, Item::IfLoaded(..)) {
+            return self.layout(link, items, false);
+        }
+        Layout {
+            link,
+            node: &self.plan.nodes[link.node],
+            items,
+            form: Form::Deferred(OnceCell::new()),
+        }
+    }
+
     /// Writes the value that begins at `at`, and returns where the next one does.
     #[inline(always)]
-    fn value(&mut self, layout: &Layout<'p, '_>, buffer: &RowBuffer, at: usize) -> Option<usize> {
+    fn value(&mut self, layout: &Layout<'p>, buffer: &RowBuffer, at: usize) -> Option<usize> {
         match (*buffer.tokens.get(at)?, &layout.form) {
             (Token::Text(start, length), Form::Plain) => {
                 self.string(layout.node, buffer.text.get(start..start + length as usize)?).ok()?
@@ -113,7 +158,7 @@ impl<'p> Encoder<'p> {
 
     fn row(
         &mut self,
-        columns: &[(&'p Slot, Option<Layout<'p, '_>>)],
+        columns: &[(&'p Slot, Option<Layout<'p>>)],
         buffer: &RowBuffer,
         mut at: usize,
         end: usize,
@@ -143,7 +188,7 @@ impl<'p> Encoder<'p> {
 
     fn items(
         &mut self,
-        item: &Layout<'p, '_>,
+        item: &Layout<'p>,
         length: &RangeInclusive<usize>,
         buffer: &RowBuffer,
         mut at: usize,
@@ -163,9 +208,15 @@ impl<'p> Encoder<'p> {
     }
 
     #[inline(never)]
-    fn other(&mut self, layout: &Layout<'p, '_>, buffer: &RowBuffer, at: usize) -> Option<usize> {
+    fn other(&mut self, layout: &Layout<'p>, buffer: &RowBuffer, at: usize) -> Option<usize> {
+        if let Form::Deferred(known) = &layout.form {
+            let make = || Box::new(self.layout(layout.link, layout.items.clone(), false));
+            let layout = known.get_or_init(make);
+            return self.value(layout, buffer, at);
+        }
         let start = self.out.len();
-        self.write(&layout.link, &BufferedValue { buffer, at, items: layout.items }, false).ok()?;
+        let items = layout.items.as_deref().unwrap_or_default();
+        self.write(&layout.link, &BufferedValue { buffer, at, items }, false).ok()?;
         (self.out.len() > start).then(|| buffer.after(at))
     }
 }

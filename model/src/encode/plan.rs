@@ -14,6 +14,7 @@ use super::{Encode, Encoded, Metering, Selection, Style, Violation};
 use crate::Mistakes;
 use crate::query::{EntityPosition, Meter};
 use crate::rows::Fetched;
+use crate::schema::VariantIndex;
 use crate::schema::catalog::Shortcut;
 use crate::schema::shape::{Catalog, ShapeId};
 
@@ -180,6 +181,17 @@ pub(super) struct Link {
 impl Link {
     pub(super) const ANY: Self =
         Self { node: 0, nullable: true, absorbs: false, droppable: false, optional: false };
+
+    #[inline]
+    pub(super) fn takes_null(&self) -> bool {
+        self.nullable || self.absorbs
+    }
+
+    /// Whether a hidden value here leaves what is around it visible.
+    #[inline]
+    pub(super) fn can_hide(&self) -> bool {
+        self.takes_null() || self.droppable
+    }
 }
 
 pub(super) struct Node {
@@ -189,7 +201,8 @@ pub(super) struct Node {
     pub(super) leaf: Option<Arc<Validator>>,
     pub(super) shortcut: Shortcut,
     /// Whether the value cannot simply be streamed through `step`.
-    pub(super) is_buffered: bool,
+    pub(super) is_indirect: bool,
+    pub(super) whole_check: WholeCheck,
     /// Whether the node is part of a typed selection, where a wrong type is never let through.
     pub(super) typed: bool,
 }
@@ -201,10 +214,22 @@ impl Node {
             shape: None,
             leaf: None,
             shortcut: Shortcut::default(),
-            is_buffered: false,
+            is_indirect: false,
+            whole_check: WholeCheck::None,
             typed: false,
         }
     }
+}
+
+/// When a value's rules, and the constraints on all of it, are checked.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum WholeCheck {
+    /// It has none.
+    None,
+    /// Once it is written, since it is written whole.
+    Afterwards,
+    /// On a copy as plain JSON, since a selection or a policy can leave parts of it out.
+    Buffered,
 }
 
 // A plain tag is quicker to match on than one hidden in a `Vec`.
@@ -221,7 +246,7 @@ pub(super) enum Step {
     List(Link, RangeInclusive<usize>),
     Tuple(Vec<Link>),
     Object(ObjectPlan),
-    Union(Vec<Link>),
+    Union(Vec<Link>, Arc<VariantIndex>),
     /// An object whose members are constants or the value itself.
     Wrap(Vec<Slot>),
     Constant(Vec<u8>),
@@ -264,6 +289,8 @@ pub(super) struct Slot {
     pub(super) prefix: Prefix,
     pub(super) link: Link,
     pub(super) fill: Fill,
+    /// Whether no field has this slot, so that `fill` always takes it.
+    pub(super) is_constant: bool,
 }
 
 /// What takes a slot for which the value had no field.

@@ -1,14 +1,16 @@
 //! Makes a plan's nodes from shapes and a selection.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
-use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step};
+use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step, WholeCheck};
 use super::selection::{Origin, Selected, Selection};
 use super::text::{Prefix, quoted};
 use super::whole::needs_whole_value;
 use crate::Mistakes;
 use crate::query::EntityPosition;
-use crate::schema::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId};
+use crate::schema::VariantIndex;
+use crate::schema::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId, Union};
 
 pub(super) struct Planner<'a> {
     pub(super) catalog: &'a Catalog,
@@ -71,6 +73,7 @@ impl<'a> Planner<'a> {
             },
             Kind::Union(union) => Step::Union(
                 union.variants.iter().map(|v| self.whole(v.shape, Mode::Plain)).collect(),
+                self.variant_index(id, union),
             ),
         };
         self.nodes[node] = self.node(id, step, mode == Mode::Typed);
@@ -121,12 +124,17 @@ impl<'a> Planner<'a> {
             {
                 let pairs = union.variants.iter().zip(each);
                 let links = pairs.map(|(variant, of)| self.variant(variant.shape, of));
-                Step::Union(links.collect::<Result<_, _>>()?)
+                Step::Union(links.collect::<Result<_, _>>()?, self.variant_index(id, union))
             }
             _ => return Err("a selection does not fit the kind of its shape".to_owned().into()),
         };
         let node = self.add(id, step);
         Ok(self.link(outer, node, true))
+    }
+
+    fn variant_index(&self, id: ShapeId, union: &Union) -> Arc<VariantIndex> {
+        let index = &self.catalog[id].checks.variant_index;
+        index.get_or_init(|| Arc::new(VariantIndex::new(self.catalog, union))).clone()
     }
 
     /// A variant's members are selected from the variant itself, even where that is a list.
@@ -174,14 +182,25 @@ impl<'a> Planner<'a> {
 
     fn node(&self, id: ShapeId, step: Step, typed: bool) -> Node {
         let checks = &self.catalog[id].checks;
-        let is_buffered = needs_whole_value(&self.catalog[id])
-            || matches!(step, Step::Union(_) | Step::Wrap(_) | Step::Constant(_) | Step::Entity(_));
+        let whole_check = if !needs_whole_value(&self.catalog[id]) {
+            WholeCheck::None
+        } else if typed || self.catalog.holds_entity(id) {
+            WholeCheck::Buffered
+        } else {
+            WholeCheck::Afterwards
+        };
+        let is_indirect = whole_check != WholeCheck::None
+            || matches!(
+                step,
+                Step::Union(..) | Step::Wrap(_) | Step::Constant(_) | Step::Entity(_)
+            );
         Node {
             step,
             shape: Some(id),
             leaf: checks.leaf.clone(),
             shortcut: checks.shortcut,
-            is_buffered,
+            is_indirect,
+            whole_check,
             typed,
         }
     }
@@ -216,14 +235,15 @@ pub(super) fn typed_slot(member: &Selected, field: &Field, mut link: Link) -> Sl
 }
 
 pub(super) fn slot(key: &str, link: Link, fill: Fill) -> Slot {
-    Slot { key: key.to_owned(), prefix: Prefix::new(key), link, fill }
+    Slot { key: key.to_owned(), prefix: Prefix::new(key), link, fill, is_constant: false }
 }
 
 pub(super) fn constant(member: &Selected) -> Result<Slot, Mistakes> {
     let Origin::Constant(value) = &member.origin else {
         return Err(format!("`{}` is selected beside the whole value", member.key).into());
     };
-    Ok(slot(&member.key, Link::ANY, Fill::Constant(value.to_string().into_bytes())))
+    let fill = Fill::Constant(value.to_string().into_bytes());
+    Ok(Slot { is_constant: true, ..slot(&member.key, Link::ANY, fill) })
 }
 
 pub(super) fn object_plan(

@@ -130,7 +130,7 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
         value: &T,
     ) -> Flow {
         let mut object = ObjectWriter::open(self.encoder, self.node)?;
-        object.field(variant, value, false)?;
+        object.variant(variant, value, false)?;
         object.close()
     }
 

@@ -8,7 +8,9 @@ use serde_json::Value;
 
 use super::OutputCheck;
 use super::encoder::{Encoder, Flow};
+use super::plan::Node;
 use crate::json::to_value;
+use crate::schema::custom::Rule;
 use crate::schema::entity::{EntityInfo, Role};
 use crate::schema::shape::{Catalog, Kind, Object, Shape, ShapeId};
 use crate::schema::wording;
@@ -29,6 +31,18 @@ impl Encoder<'_> {
             return self.flag_all(problems);
         }
         self.check_without_entities(catalog, id, to_value(value))
+    }
+
+    /// For a value that holds no entity, and that has been written whole from `start` on.
+    pub(super) fn check_written(&mut self, node: &Node, start: usize) -> Flow {
+        let (Some(catalog), Some(id)) = (&self.plan.catalog, node.shape) else { return Ok(()) };
+        if keeps_its_rules(&catalog[id], &self.out[start..]) {
+            return Ok(());
+        }
+        match JsonText::parse(&self.out[start..]) {
+            Ok(document) => self.flag_all(problems(&catalog[id], document.root())),
+            Err(error) => Err(self.fail(error.to_string())),
+        }
     }
 
     /// For an entity as its function returned it, once it is known to be visible.
@@ -97,6 +111,18 @@ pub(super) fn needs_whole_value(shape: &Shape) -> bool {
 
 pub(super) fn entity_of(shape: &Shape) -> Option<&'static EntityInfo> {
     if let Kind::Object(object) = &shape.kind { object.entity } else { None }
+}
+
+/// Whether rules are all that the shape has, and `json` is seen to keep them without being parsed into a tree.
+pub(super) fn keeps_its_rules(shape: &Shape, json: &[u8]) -> bool {
+    let fields = if let Kind::Object(object) = &shape.kind { &object.fields[..] } else { &[] };
+    let keeps = |rule: &Rule, text| {
+        rule.owns(fields.iter().map(|field| &field.name))
+            && matches!(rule.run_on_text(text), Ok(Ok(())))
+    };
+    shape.checks.whole.is_none()
+        && simdutf8::basic::from_utf8(json)
+            .is_ok_and(|text| shape.checks.rules.iter().all(|rule| keeps(rule, text)))
 }
 
 fn problems(shape: &Shape, value: JsonTextNode<'_>) -> Vec<String> {

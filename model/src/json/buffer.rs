@@ -1,7 +1,7 @@
 //! Holds the values of many rows in three allocations, where a tree would take several for each row.
 
 use std::cell::Cell;
-use std::fmt::{self, Error};
+use std::fmt::{self, Error, Write as _};
 use std::mem::take;
 
 use serde::ser::{Impossible, SerializeSeq};
@@ -24,6 +24,10 @@ pub(crate) enum Token {
     Null,
     Boolean(bool),
     Integer(i64),
+    /// A finite `f32`, which has its own shortest spelling.
+    Single(f32),
+    /// A finite `f64`.
+    Double(f64),
     /// Where it starts in `text`, and its length.
     Text(usize, u32),
     /// An index into `values`.
@@ -32,6 +36,8 @@ pub(crate) enum Token {
     List(usize),
     /// A value for each item of its query follows, up to this token.
     Row(usize),
+    /// Its members follow, each as a key and a value, up to this token.
+    Object(usize),
 }
 
 /// A thread keeps the room of one buffer, up to this many bytes. Given back, it would have the
@@ -91,7 +97,7 @@ impl ValueBuffer {
         self.value_bytes() + self.tokens.len()
     }
 
-    /// Adds a value that is made of text, integers, booleans, nulls and lists. For any other it
+    /// Adds a value that is made of text, numbers, booleans, nulls and lists. For any other it
     /// adds nothing, and returns false.
     #[inline]
     pub fn add_plain(&mut self, value: &impl Serialize) -> bool {
@@ -129,6 +135,57 @@ impl ValueBuffer {
         }
     }
 
+    pub(crate) fn add_displayed(&mut self, value: &(impl fmt::Display + ?Sized)) -> fmt::Result {
+        let start = self.text.len();
+        write!(self.text, "{value}")?;
+        self.add(Token::Text(start, (self.text.len() - start).try_into().map_err(|_| Error)?));
+        Ok(())
+    }
+
+    /// Adds the value that begins at `at` in `source`.
+    #[inline(always)]
+    pub(crate) fn add_from(&mut self, source: &Self, at: usize) {
+        match source.tokens[at] {
+            Token::Text(start, length) => {
+                self.add(Token::Text(self.text.len(), length));
+                self.text.push_str(&source.text[start..start + length as usize]);
+            }
+            Token::Value(_) | Token::List(_) | Token::Row(_) | Token::Object(_) => {
+                self.add_nested_from(source, at)
+            }
+            scalar => self.add(scalar),
+        }
+    }
+
+    #[inline(never)]
+    fn add_nested_from(&mut self, source: &Self, start: usize) {
+        let first = self.tokens.len();
+        for at in start..source.after(start) {
+            match source.tokens[at] {
+                Token::Value(index) => self.add_value(source.values[index].clone()),
+                Token::List(end) => self.add(Token::List(end - start + first)),
+                Token::Row(end) => self.add(Token::Row(end - start + first)),
+                Token::Object(end) => self.add(Token::Object(end - start + first)),
+                _ => self.add_from(source, at),
+            }
+        }
+    }
+
+    /// The string at `at`, if that is one.
+    #[inline]
+    pub(crate) fn text_at(&self, at: usize) -> Option<&str> {
+        let Token::Text(start, length) = *self.tokens.get(at)? else { return None };
+        self.text.get(start..start + length as usize)
+    }
+
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        self.tokens.clear();
+        self.text.clear();
+        self.values.clear();
+        self.json_bytes = 0;
+    }
+
     /// Adds exactly one token.
     pub(crate) fn add_value(&mut self, value: Value) {
         if value.is_array() || !self.add_plain(&value) {
@@ -150,7 +207,7 @@ impl ValueBuffer {
     #[inline]
     pub(crate) fn after(&self, at: usize) -> usize {
         match self.tokens.get(at) {
-            Some(Token::List(end) | Token::Row(end)) => *end,
+            Some(Token::List(end) | Token::Row(end) | Token::Object(end)) => *end,
             _ => at + 1,
         }
     }
@@ -203,8 +260,6 @@ impl<'a> Serializer for Recorder<'a> {
     integers!(serialize_u8(u8) serialize_u16(u16) serialize_u32(u32) serialize_u64(u64));
 
     not_plain! {
-        serialize_f32(f32) -> ();
-        serialize_f64(f64) -> ();
         serialize_char(char) -> ();
         serialize_bytes(&[u8]) -> ();
         serialize_unit_struct(&'static str) -> ();
@@ -214,6 +269,18 @@ impl<'a> Serializer for Recorder<'a> {
         serialize_map(Option<usize>) -> Never;
         serialize_struct(&'static str, usize) -> Never;
         serialize_struct_variant(&'static str, u32, &'static str, usize) -> Never;
+    }
+
+    fn serialize_f32(self, value: f32) -> fmt::Result {
+        if value.is_finite() { self.add(Token::Single(value)) } else { Err(Error) }
+    }
+
+    fn serialize_f64(self, value: f64) -> fmt::Result {
+        if value.is_finite() { self.add(Token::Double(value)) } else { Err(Error) }
+    }
+
+    fn collect_str<T: fmt::Display + ?Sized>(self, value: &T) -> fmt::Result {
+        self.0.add_displayed(value)
     }
 
     #[inline]

@@ -1,11 +1,13 @@
 //! JSON values with no schema: turning Rust values and parsed text into them, and holding many cheaply.
 
 mod buffer;
+mod key;
 mod plain;
 mod text;
 
 pub use self::buffer::ValueBuffer;
 pub(crate) use self::buffer::{Token, json_bytes};
+pub(crate) use self::key::{is_text, read_text};
 pub(crate) use self::plain::to_plain_value;
 pub(crate) use self::text::to_value;
 

@@ -280,6 +280,25 @@ impl Test {
         }
     }
 
+    /// [`passes`](Self::passes) for the tests of text that need no copy of it.
+    #[inline]
+    pub(crate) fn passes_text(&self, text: &str) -> Option<bool> {
+        match self {
+            Self::OneOf(values) => Some(match &values[..] {
+                [only] => only.as_text()? == text,
+                _ => values.binary_search_by(|other| other.as_text().cmp(&Some(text))).is_ok(),
+            }),
+            Self::Matches(pattern) => Some(pattern.matches(text)),
+            Self::IsNull => Some(false),
+            Self::Beyond(..)
+            | Self::AtOrBeyond(..)
+            | Self::HasSome(_)
+            | Self::HasEvery(_)
+            | Self::HasPath(_)
+            | Self::AtPath(..) => None,
+        }
+    }
+
     fn weight(&self) -> usize {
         match self {
             Self::IsNull => 0,

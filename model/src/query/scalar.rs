@@ -85,7 +85,7 @@ impl Scalar {
 
     /// The same as [`read`](Self::read), for the kinds that need no JSON value on the way.
     #[inline]
-    pub(crate) fn of_primitive(kind: ValueKind, word: Primitive) -> Option<Self> {
+    pub(crate) fn of_primitive(kind: ValueKind, word: Primitive<'_>) -> Option<Self> {
         match (kind, word) {
             (ValueKind::Boolean, Primitive::Boolean(flag)) => Some(Self(Form::Boolean(flag))),
             (ValueKind::Integer, Primitive::Integer(number)) => {
@@ -107,6 +107,16 @@ impl Scalar {
         }
     }
 
+    /// Whether [`read`](Self::read) would keep this string as it is.
+    #[inline]
+    pub(crate) fn is_kept_as_text(kind: ValueKind, text: &str) -> bool {
+        matches!(kind, ValueKind::Text | ValueKind::Enum)
+            || (kind == ValueKind::Uuid
+                && is_uuid(text)
+                && !text.bytes().any(|byte| byte.is_ascii_uppercase()))
+    }
+
+    #[inline]
     pub(crate) fn as_text(&self) -> Option<&str> {
         if let Form::Text(text) = &self.0 { Some(text) } else { None }
     }

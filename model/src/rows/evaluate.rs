@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::record::RecordRef;
 use crate::query::{Condition, Query, Scalar, Term, Test};
+use crate::schema::entity::{Attribute, Primitive};
 
 /// A condition could not be decided, since this attribute was not loaded or not of its type.
 #[derive(Clone, Copy)]
@@ -57,7 +58,29 @@ pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool
 
 /// An alternative that cannot be decided matters only if no other one holds. But nothing after such a
 /// part of an `All` is looked at: whether the call fails would tell of a row that may be hidden.
+#[inline]
 fn decide(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
+    if let Condition::Test(Term::Field(field), test) = condition
+        && let Some(verdict) = test_primitive(field, test, record)
+    {
+        return Ok(verdict);
+    }
+    decide_in_full(condition, record)
+}
+
+/// The verdict on a field that is a plain string, integer or boolean, as those in most rules are.
+#[inline(never)]
+fn test_primitive(field: &Attribute, test: &Test, record: RecordRef<'_>) -> Option<bool> {
+    match record.primitive(field)? {
+        Primitive::Text(text) if Scalar::is_kept_as_text(field.kind(), text) => {
+            test.passes_text(text)
+        }
+        _ if test.looks_inside() => None,
+        value => Some(test.passes(&Scalar::of_primitive(field.kind(), value)?)),
+    }
+}
+
+fn decide_in_full(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
     match condition {
         Condition::All(parts) => parts
             .iter()
@@ -102,7 +125,7 @@ fn any(verdicts: impl Iterator<Item = Result<bool, Doubt>>) -> Result<bool, Doub
 
 #[inline]
 pub(super) fn scalar(of: &Term, record: RecordRef<'_>) -> Result<Option<Scalar>, Doubt> {
-    if let (Term::Field(field), RecordRef::Typed(record)) = (of, record)
+    if let Term::Field(field) = of
         && let Some(value) = record.primitive(field)
         && let Some(scalar) = Scalar::of_primitive(field.kind(), value)
     {

@@ -13,6 +13,8 @@ mod record;
 mod result_set;
 mod retrieve;
 mod row;
+mod snapshot;
+mod snapshot_serializer;
 pub mod store;
 mod trust;
 
@@ -27,3 +29,4 @@ pub(crate) use self::result_set::{BufferedValue, ResultSet};
 pub use self::retrieve::Retrieve;
 pub(crate) use self::row::{Fetched, fetched};
 pub use self::row::{PageInfo, Row, Rows, set_page};
+pub(crate) use self::snapshot::Snapshot;

@@ -1,17 +1,19 @@
-//! One entity in memory, as the evaluator reads it: a Rust struct or a JSON object.
+//! One entity in memory, as the evaluator reads it: a Rust struct, a snapshot of one or a JSON object.
 
 use std::borrow::Cow;
 
 use serde_json::Value;
 
 use super::origin::Origin;
+use super::snapshot::{SnapshotRecord, SnapshotRecords};
 use crate::json::ValueBuffer;
 use crate::query::Condition;
-use crate::schema::entity::{Attribute, Record, Records, Role};
+use crate::schema::entity::{Attribute, Primitive, Record, Records, Role};
 
 #[derive(Clone, Copy)]
 pub(crate) enum RecordRef<'a> {
     Typed(&'a dyn Record),
+    Snapshot(SnapshotRecord<'a>),
     /// An object in which a field that is not there was not loaded.
     Json(&'a Value),
     /// What a whole entity's `Serialize` wrote, which may leave a null out.
@@ -27,6 +29,7 @@ impl<'a> RecordRef<'a> {
     pub(crate) fn value(self, attribute: &Attribute) -> Option<Cow<'a, Value>> {
         match self {
             Self::Typed(record) => record.value(attribute).map(Cow::Owned),
+            Self::Snapshot(record) => record.value(attribute).map(Cow::Owned),
             Self::Json(object) | Self::Foreign(object, _) => {
                 object.get(attribute.name).map(Cow::Borrowed)
             }
@@ -37,11 +40,22 @@ impl<'a> RecordRef<'a> {
         }
     }
 
-    /// Adds the field to `buffer`, if it is loaded and [plain](ValueBuffer::add_plain).
+    /// The field, if it can be read with no JSON value on the way.
     #[inline]
+    pub(crate) fn primitive(self, attribute: &Attribute) -> Option<Primitive<'a>> {
+        match self {
+            Self::Typed(record) => record.primitive(attribute),
+            Self::Snapshot(record) => record.primitive(attribute),
+            Self::Json(_) | Self::Written(_) | Self::Foreign(..) => None,
+        }
+    }
+
+    /// Adds the field to `buffer`, if it is loaded and needs no JSON value on the way.
+    #[inline(always)]
     pub(crate) fn copy(self, attribute: &Attribute, buffer: &mut ValueBuffer) -> bool {
         match self {
             Self::Typed(record) => record.copy(attribute, buffer),
+            Self::Snapshot(record) => record.copy(attribute, buffer),
             _ => self.value(attribute).is_some_and(|value| buffer.add_plain(&*value)),
         }
     }
@@ -50,6 +64,7 @@ impl<'a> RecordRef<'a> {
     pub(crate) fn related(self, attribute: &Attribute) -> Option<Linked<'a>> {
         let object = match self {
             Self::Typed(record) => return Some(Linked::Typed(record.related(attribute)?, 0)),
+            Self::Snapshot(record) => return record.related(attribute).map(Linked::Snapshot),
             Self::Json(object) | Self::Written(object) | Self::Foreign(object, _) => object,
         };
         let objects = match (attribute.role, object.get(attribute.name)?) {
@@ -82,7 +97,7 @@ impl<'a> RecordRef<'a> {
     fn inner(self, object: &'a Value) -> Self {
         match self {
             Self::Typed(_) | Self::Json(_) => Self::Json(object),
-            Self::Written(_) => Self::Written(object),
+            Self::Snapshot(_) | Self::Written(_) => Self::Written(object),
             Self::Foreign(_, origin) => Self::Foreign(object, origin),
         }
     }
@@ -91,6 +106,7 @@ impl<'a> RecordRef<'a> {
 /// The records at the other end of a relation.
 pub(crate) enum Linked<'a> {
     Typed(&'a dyn Records, usize),
+    Snapshot(SnapshotRecords<'a>),
     /// With the record that holds them.
     Json(std::slice::Iter<'a, Value>, RecordRef<'a>),
 }
@@ -104,6 +120,7 @@ impl<'a> Iterator for Linked<'a> {
                 *next += 1;
                 records.at(*next - 1).map(RecordRef::Typed)
             }
+            Self::Snapshot(records) => records.next().map(RecordRef::Snapshot),
             Self::Json(objects, outer) => objects.next().map(|object| outer.inner(object)),
         }
     }

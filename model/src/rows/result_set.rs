@@ -49,7 +49,7 @@ impl<'a> BufferedValue<'a> {
     #[inline]
     fn below(self) -> impl Iterator<Item = usize> {
         let end = match self.buffer.tokens[self.at] {
-            Token::List(end) | Token::Row(end) => end,
+            Token::List(end) | Token::Row(end) | Token::Object(end) => end,
             _ => 0,
         };
         self.buffer.starts(self.at + 1, end)
@@ -74,6 +74,13 @@ impl<'a> BufferedValue<'a> {
             Token::List(_) => {
                 serializer.collect_seq(self.below().map(|at| BufferedValue { at, ..self }))
             }
+            Token::Object(_) => {
+                let keys = self.below().step_by(2);
+                let value_at = |at| BufferedValue { at, ..self };
+                serializer.collect_map(keys.map(|key| (value_at(key), value_at(key + 1))))
+            }
+            Token::Single(number) => serializer.serialize_f32(number),
+            Token::Double(number) => serializer.serialize_f64(number),
             _ => serializer.serialize_none(),
         }
     }

@@ -19,7 +19,13 @@ use crate::schema::entity::EntityInfo;
 pub(crate) const RULE_PREFIX: &str = "x-rietveld-rule-";
 
 pub(crate) type FormatCheck = Arc<dyn Fn(&str) -> bool + Send + Sync>;
-type RuleCheck = dyn Fn(&Value) -> serde_json::Result<Result<(), Problem>> + Send + Sync;
+type RuleCheck = dyn Fn(Subject<'_>) -> serde_json::Result<Result<(), Problem>> + Send + Sync;
+
+/// The JSON that a rule's type is read from.
+enum Subject<'a> {
+    Value(&'a Value),
+    Text(&'a str),
+}
 
 thread_local! {
     static GATHERING: RefCell<Option<Custom>> = const { RefCell::new(None) };
@@ -70,20 +76,30 @@ impl Rule {
         let message = format!("breaks a rule in `{owner}`, whose message could be sensitive");
         let check = self.check.clone();
         let redacted =
-            move |value: &Value| Ok(check(value)?.map_err(|_| Problem::new("", &message)));
+            move |value: Subject<'_>| Ok(check(value)?.map_err(|_| Problem::new("", &message)));
         Self { fields: self.fields.clone(), check: Arc::new(redacted) }
+    }
+
+    /// Whether [`run_on_text`](Self::run_on_text) suits an object with these fields: none is a neighbour's.
+    pub(crate) fn owns<'a>(&self, mut names: impl Iterator<Item = &'a String>) -> bool {
+        self.fields.as_ref().is_none_or(|fields| names.all(|name| fields.contains(name)))
+    }
+
+    /// Like [`run`](Self::run), with no `Value` on the way.
+    pub(crate) fn run_on_text(&self, json: &str) -> serde_json::Result<Result<(), Problem>> {
+        (self.check)(Subject::Text(json))
     }
 
     /// The rule's verdict, or why `value` could not be read as the rule's type.
     pub(crate) fn run(&self, value: &Value) -> serde_json::Result<Result<(), Problem>> {
         let (Some(fields), Value::Object(members)) = (&self.fields, value) else {
-            return (self.check)(value);
+            return (self.check)(Subject::Value(value));
         };
         let mut declared = members.clone();
         declared.retain(|key, _| fields.contains(key));
         // A flattened `Option` that is `None` leaves no field behind, and has nothing to check.
         let none = declared.is_empty();
-        (self.check)(&Value::Object(declared))
+        (self.check)(Subject::Value(&Value::Object(declared)))
             .or_else(|error| if none { Ok(Ok(())) } else { Err(error) })
     }
 }
@@ -140,7 +156,12 @@ pub fn format(
 pub fn rule<T: DeserializeOwned>(
     check: impl Fn(&T) -> Result<(), Problem> + Send + Sync + 'static,
 ) -> impl FnMut(&mut Schema) {
-    let check: Arc<RuleCheck> = Arc::new(move |value| Ok(check(&T::deserialize(value)?)));
+    let check: Arc<RuleCheck> = Arc::new(move |subject| {
+        Ok(check(&match subject {
+            Subject::Value(value) => T::deserialize(value)?,
+            Subject::Text(json) => serde_json::from_str(json)?,
+        }))
+    });
     move |schema| {
         GATHERING.with_borrow_mut(|custom| {
             if let Some(custom) = custom {

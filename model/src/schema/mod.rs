@@ -6,10 +6,14 @@
 pub(crate) mod catalog;
 pub(crate) mod custom;
 pub mod entity;
+mod name_table;
 pub(crate) mod pattern;
 pub(crate) mod sensitive;
 pub mod shape;
 mod variant;
+mod variant_index;
 pub(crate) mod wording;
 
 pub use self::catalog::{Mask, UnknownFields, mask, unmarked_secrets, warnings};
+pub(crate) use self::name_table::NameTable;
+pub(crate) use self::variant_index::{Tally, VariantIndex};

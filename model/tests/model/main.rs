@@ -11,3 +11,4 @@ mod libraries;
 mod properties;
 mod sensitive;
 mod text;
+mod unions;

@@ -17,6 +17,7 @@ mod properties;
 mod random;
 mod rest;
 mod retrieve;
+mod snapshot;
 mod sql;
 mod stores;
 mod typed;

@@ -101,7 +101,7 @@ fn record(item: &DeriveInput, attributes: &[Attribute<'_>]) -> TokenStream {
                 match attribute.index { #values _ => ::core::option::Option::None }
             }
 
-            fn primitive(&self, attribute: &__rietveld::Attribute) -> ::core::option::Option<__rietveld::Primitive> {
+            fn primitive(&self, attribute: &__rietveld::Attribute) -> ::core::option::Option<__rietveld::Primitive<'_>> {
                 match attribute.index { #primitives _ => ::core::option::Option::None }
             }
 

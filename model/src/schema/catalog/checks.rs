@@ -1,7 +1,7 @@
 //! Compiles constraints into `jsonschema` validators, once, so that a bad one fails at build.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use jsonschema::json::{Json, JsonText, SerdeJson};
 use jsonschema::{Draft, Validator};
@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::keywords::{DESCRIPTIVE_FORMATS, for_each_schema};
 use super::{Contents, Publisher, Shortcut, decimal, patterns, unique};
 use crate::Mistakes;
+use crate::schema::VariantIndex;
 use crate::schema::custom::Rule;
 use crate::schema::shape::{Direction, Kind, Shape, ShapeId};
 
@@ -43,6 +44,8 @@ pub(crate) struct Checks {
     pub(crate) whole: Option<Arc<TextValidator>>,
     /// For an untagged union in output, one validator for each variant.
     pub(crate) variants: Vec<Arc<TextValidator>>,
+    /// For a union in output. The first plan that needs it makes it.
+    pub(crate) variant_index: OnceLock<Arc<VariantIndex>>,
     pub(crate) rules: Vec<Rule>,
 }
 

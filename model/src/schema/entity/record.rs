@@ -14,7 +14,7 @@ pub trait Record {
     fn value(&self, attribute: &Attribute) -> Option<Value>;
 
     /// The value, if it is a [`Primitive`].
-    fn primitive(&self, attribute: &Attribute) -> Option<Primitive>;
+    fn primitive(&self, attribute: &Attribute) -> Option<Primitive<'_>>;
 
     /// Adds the value to `buffer`, if it is [plain](ValueBuffer::add_plain).
     fn copy(&self, attribute: &Attribute, buffer: &mut ValueBuffer) -> bool;
@@ -25,24 +25,27 @@ pub trait Record {
 
 /// A value that is compared without being serialised first, as most keys and conditions are.
 #[derive(Clone, Copy)]
-pub enum Primitive {
+pub enum Primitive<'a> {
     /// A `bool`.
     Boolean(bool),
     /// An integer that fits in an `i64`.
     Integer(i64),
+    /// A string.
+    Text(&'a str),
 }
 
-impl Primitive {
+impl<'a> Primitive<'a> {
     /// The type is known where this is inlined, so that only one of the tests is left.
     #[inline]
-    pub fn of(value: &dyn Any) -> Option<Self> {
-        fn integer<T: Copy + Into<i64> + 'static>(value: &dyn Any) -> Option<Primitive> {
+    pub fn of(value: &'a dyn Any) -> Option<Self> {
+        fn integer<T: Copy + Into<i64> + 'static>(value: &dyn Any) -> Option<Primitive<'_>> {
             value.downcast_ref::<T>().map(|number| Primitive::Integer((*number).into()))
         }
         let flag = value.downcast_ref().copied().map(Self::Boolean);
         flag.or_else(|| integer::<i64>(value))
             .or_else(|| integer::<i32>(value))
             .or_else(|| integer::<u32>(value))
+            .or_else(|| value.downcast_ref::<String>().map(|text| Self::Text(text)))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The list as entities, under row and field policies whose conditions are decided for every row.
+//! The list as entities, under policies that hide a fifth of the posts and some authors' addresses.
 
 use rietveld::{Context, Credentials, Entity, Outcome, Policies, Related, Retrieve, Rows, handler};
 use rietveld_http::Server;
@@ -68,7 +68,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let all: &[Post] = Vec::leak(serde_json::from_value(serde_json::to_value(&*data::POSTS)?)?);
     let module = bench::implement(bench::Functions { posts: handler(posts) })
         .context(async move |caller: Credentials| {
-            Ok(Ctx { posts: all, editor_of: if caller.bearer().is_some() { 10 } else { 0 } })
+            Ok(Ctx { posts: all, editor_of: if caller.bearer().is_some() { data::EDITOR_OF } else { 0 } })
         })
         .policies(policies)
         .build()?;
