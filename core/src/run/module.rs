@@ -18,8 +18,8 @@ use crate::error::Cause;
 use crate::implement::{BuiltContext, unrestricted};
 use crate::trace::log;
 use crate::{
-    Access, Ask, CallError, Error, ErrorKind, Errors, Function, Outcome, PageInfo, Signature,
-    Stream, trace,
+    Access, Ask, CallError, Error, ErrorKind, Errors, Function, Mistakes, Outcome, PageInfo,
+    Signature, Stream, trace,
 };
 
 /// An implemented module whose context builder takes an `X`. Cloning it is cheap.
@@ -27,6 +27,7 @@ pub struct Module<X = ()> {
     contract: Contract,
     invokers: Arc<HashMap<String, Invoker<X>>>,
     access: Arc<dyn Fn(X) -> BoxFuture<'static, Outcome<Access>> + Send + Sync>,
+    is_strict: bool,
 }
 
 impl<X> Clone for Module<X> {
@@ -35,6 +36,7 @@ impl<X> Clone for Module<X> {
             contract: self.contract.clone(),
             invokers: self.invokers.clone(),
             access: self.access.clone(),
+            is_strict: self.is_strict,
         }
     }
 }
@@ -54,6 +56,7 @@ impl<X> Module<X> {
     where
         X: 'static,
     {
+        let is_strict = shared.options.strict;
         let access = Arc::new(move |context| {
             let policies = shared.policies.clone();
             let of = move |(context, _): BuiltContext<C>| {
@@ -62,7 +65,13 @@ impl<X> Module<X> {
             (shared.builder)(context, None).map_ok(of).map_ok(Access::from).boxed()
         });
         let names = contract.functions().iter().map(|function| function.signature.to_string());
-        Self { invokers: Arc::new(names.zip(invokers).collect()), contract, access }
+        Self { invokers: Arc::new(names.zip(invokers).collect()), contract, access, is_strict }
+    }
+
+    /// Reports a runtime's own [set-up warning](crate::Options::strict) about this module: it is
+    /// logged, or if the module is strict, returned as a mistake.
+    pub fn warn(&self, warning: &str) -> Result<(), Mistakes> {
+        super::warnings::report(self.contract.name(), warning, self.is_strict)
     }
 
     /// Calls a function in process. The input and the output pass through JSON and all checks,
@@ -170,6 +179,7 @@ impl<X> Module<X> {
             .iter()
             .map(|(name, invoker)| (name.clone(), invoker.behind(convert.clone())));
         Module {
+            is_strict: self.is_strict,
             contract: self.contract.clone(),
             invokers: Arc::new(invokers.collect()),
             access: Arc::new(move |context| access(convert(context))),

@@ -59,11 +59,16 @@ impl Warnings {
     /// Logs the warnings, or in a strict module adds them to its mistakes.
     pub(super) fn report(self, module: &str, options: &Options, mistakes: &mut Mistakes) {
         for warning in self.0.iter() {
-            if options.strict {
-                mistakes.push(warning);
-            } else {
-                log::warn(module, "has a set-up warning", warning);
-            }
+            mistakes.gather(report(module, warning, options.strict));
         }
     }
+}
+
+/// Logs a warning, or for a strict module returns it as a mistake.
+pub(super) fn report(module: &str, warning: &str, is_strict: bool) -> Result<(), Mistakes> {
+    if is_strict {
+        return Err(warning.to_owned().into());
+    }
+    log::warn(module, "has a set-up warning", warning);
+    Ok(())
 }

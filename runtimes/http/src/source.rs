@@ -12,6 +12,7 @@ use crate::{FromHead, Head};
 
 type Start = dyn Fn(&Head, Call) -> Running + Send + Sync;
 type Subscribe = dyn Fn(&Head, Call) -> BoxFuture<'static, Result<Answers, Error>> + Send + Sync;
+type Warn = dyn Fn(&str) -> Result<(), Mistakes> + Send + Sync;
 type Bind = dyn Fn(&Signature) -> Option<Target> + Send + Sync;
 
 /// What an HTTP runtime is made from: a `&Module` to serve, or a `Definition` to describe.
@@ -19,6 +20,7 @@ type Bind = dyn Fn(&Signature) -> Option<Target> + Send + Sync;
 pub struct Source {
     contract: Result<Contract, Mistakes>,
     bind: Option<Arc<Bind>>,
+    warn: Option<Arc<Warn>>,
 }
 
 /// One function that a [`Request`](crate::runtime::Request) can call. Cloning it is cheap.
@@ -49,6 +51,8 @@ impl Source {
         input: impl Fn(&Head) -> X + Send + Sync + 'static,
     ) -> Self {
         let contract = module.contract().clone();
+        let warned = module.clone();
+        let warn = move |warning: &str| warned.warn(warning);
         let module = module.clone();
         let input = Arc::new(input);
         let bind = move |function: &Signature| {
@@ -62,7 +66,7 @@ impl Source {
                 Arc::new(move |head: &Head, call| streamer.subscribe(stream_input(head), call));
             Some(Target { kind: function.kind, is_traced, start, subscribe })
         };
-        Self { contract: Ok(contract), bind: Some(Arc::new(bind)) }
+        Self { contract: Ok(contract), bind: Some(Arc::new(bind)), warn: Some(Arc::new(warn)) }
     }
 
     /// The contracts of modules that are served side by side, or why they cannot be.
@@ -72,6 +76,11 @@ impl Source {
             sources.iter().filter_map(|source| mistakes.gather(source.contract.clone())).collect();
         mistakes.gather(Contract::check_together(&contracts));
         mistakes.or(contracts)
+    }
+
+    /// Reports a set-up warning as [`Module::warn`] does. A definition is not served, and gets none.
+    pub fn warn(&self, warning: &str) -> Result<(), Mistakes> {
+        self.warn.as_ref().map_or(Ok(()), |warn| warn(warning))
     }
 
     /// The implementation of one of the contract's functions.
@@ -106,6 +115,6 @@ impl<X: FromHead + 'static> From<&Module<X>> for Source {
 
 impl<M> From<Definition<M>> for Source {
     fn from(definition: Definition<M>) -> Self {
-        Self { contract: definition.contract(), bind: None }
+        Self { contract: definition.contract(), bind: None, warn: None }
     }
 }
