@@ -12,6 +12,7 @@ mod access;
 mod authorized_query;
 mod output;
 mod parsed_request;
+mod reachable;
 mod retriever;
 mod spec;
 

@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 use serde_json::{Map, Value};
 
 use crate::schema::catalog::Checks;
-pub use crate::schema::catalog::{Catalog, Publisher, TypeRef};
+pub use crate::schema::catalog::{Catalog, Publisher, ReachableMembers, TypeRef};
 use crate::schema::entity::{Attribute, EntityInfo};
 
 /// Which way a value travels. One Rust type can look different in each direction.

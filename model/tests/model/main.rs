@@ -8,6 +8,7 @@ mod disagreement;
 mod encoding;
 mod harness;
 mod libraries;
+mod portable;
 mod properties;
 mod sensitive;
 mod text;

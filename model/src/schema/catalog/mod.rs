@@ -11,8 +11,10 @@ mod generate;
 mod keywords;
 mod lower;
 mod mask;
+mod members;
 mod names;
 mod patterns;
+mod portable;
 mod publish;
 mod secrets;
 mod shadows;
@@ -29,6 +31,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 
 pub(crate) use self::checks::Checks;
 pub use self::mask::Mask;
+pub use self::members::ReachableMembers;
 pub use self::publish::{Publisher, UnknownFields};
 pub(crate) use self::shortcut::Shortcut;
 pub(crate) use self::source::{Source, is_marked};
@@ -88,6 +91,8 @@ struct Contents {
     formats: BTreeMap<&'static str, FormatCheck>,
     /// Whether any shape has a pattern that needs backtracking.
     backtracks: bool,
+    /// Whether any shape has a pattern that ECMAScript cannot compile.
+    has_foreign_patterns: bool,
     masks: HashMap<(TypeId, Direction), Mask>,
     /// What is probably a mistake, but was accepted by an earlier release.
     warnings: Mistakes,
@@ -117,6 +122,7 @@ impl Catalog {
         mistakes.or(())?;
         checks::compile(&mut contents)?;
         costs::audit(&mut contents);
+        portable::audit(&mut contents);
         shadows::audit(&mut contents);
         Ok(Self(Arc::new(contents)))
     }

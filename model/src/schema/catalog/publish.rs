@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::checks::is_address;
 use super::keywords::{DEFINITIONS, Keywords, for_each_reference};
-use super::{Catalog, Contents, decimal};
+use super::{Catalog, Contents, ReachableMembers, decimal, portable};
 use crate::schema::shape::{Choice, Direction, Field, Kind, Notes, Object, Shape, ShapeId};
 
 /// What to do with an input field that the type does not have.
@@ -27,25 +27,35 @@ pub struct Publisher<'a> {
     referred: Vec<ShapeId>,
     for_callers: bool,
     wide_integers_as_strings: bool,
+    is_portable: bool,
+    members: Option<&'a ReachableMembers>,
 }
 
 impl<'a> Publisher<'a> {
     /// A publisher whose references are `prefix` and a name, as in `#/components/schemas/Post`.
     pub fn new(catalog: &'a Catalog, prefix: &'a str, unknown_fields: UnknownFields) -> Self {
-        Self {
-            contents: &catalog.0,
-            prefix,
-            unknown_fields,
-            referred: Vec::new(),
-            for_callers: true,
-            wide_integers_as_strings: false,
-        }
+        Self { prefix, unknown_fields, for_callers: true, ..Self::for_validation(&catalog.0) }
     }
 
     /// Describes [wide](Kind::is_wide_integer) integers as strings in output, and as either in input.
     #[must_use]
     pub fn wide_integers_as_strings(self, wide_integers_as_strings: bool) -> Self {
         Self { wide_integers_as_strings, ..self }
+    }
+
+    /// Leaves out what a client's validator may throw on or warn of: patterns that ECMAScript cannot
+    /// compile, and formats outside JSON Schema, such as `uint32`. For a string, the description
+    /// names them instead.
+    #[must_use]
+    pub fn portable(self) -> Self {
+        Self { is_portable: true, ..self }
+    }
+
+    /// Leaves out the relations, counts and cursors that are not among `members`. The types of those
+    /// members stay among the [definitions](Self::definitions).
+    #[must_use]
+    pub fn only(self, members: &'a ReachableMembers) -> Self {
+        Self { members: Some(members), ..self }
     }
 
     pub(super) fn for_validation(contents: &'a Contents) -> Self {
@@ -57,6 +67,8 @@ impl<'a> Publisher<'a> {
             referred: Vec::new(),
             for_callers: false,
             wide_integers_as_strings: false,
+            is_portable: false,
+            members: None,
         }
     }
 
@@ -73,15 +85,21 @@ impl<'a> Publisher<'a> {
 
     /// The schema of a field, with its description and default.
     pub fn field(&mut self, field: &Field) -> Value {
-        noted(self.schema(field.shape), &field.notes)
+        let schema = self.schema(field.shape);
+        self.noted(schema, &field.notes)
     }
 
     /// The schema of a shape, written out even if it has a name.
     pub fn inline(&mut self, id: ShapeId) -> Value {
         let shape = &self.contents.shapes[id.0];
         let mut schema = self.structure(shape);
-        if let (Value::Object(schema), Value::Object(more)) = (&mut schema, self.constraints(shape))
+        let mut omitted_pattern = None;
+        if let (Value::Object(schema), Value::Object(mut more)) =
+            (&mut schema, self.constraints(shape))
         {
+            if self.drops_patterns() {
+                omitted_pattern = portable::remove_patterns(&mut more);
+            }
             schema.extend(more);
         }
         if self.wide_integers_as_strings && shape.kind.is_wide_integer() {
@@ -92,7 +110,33 @@ impl<'a> Publisher<'a> {
                 json!({"anyOf": [schema, text]})
             };
         }
-        noted(schema, &shape.notes)
+        let mut schema = self.noted(schema, &shape.notes);
+        if self.is_portable {
+            // A number's format says no more than its bounds.
+            let format = portable::remove_formats(&mut schema);
+            let format = format.filter(|_| matches!(shape.kind, Kind::String));
+            let format = format.map(|format| format!("Its format is `{format}`."));
+            let pattern = omitted_pattern.map(|pattern| format!("It matches `{pattern}`."));
+            for sentence in format.into_iter().chain(pattern) {
+                schema["description"] = joined(schema["description"].as_str(), &sentence).into();
+            }
+        }
+        schema
+    }
+
+    fn drops_patterns(&self) -> bool {
+        self.is_portable && self.contents.has_foreign_patterns
+    }
+
+    fn noted(&self, mut schema: Value, notes: &Notes) -> Value {
+        let Value::Object(keywords) = &mut schema else { return schema };
+        // A field's description must not replace what `inline` has said of its format.
+        let earlier = keywords.get("description").filter(|_| self.is_portable).cloned();
+        keywords.extend(notes.0.clone());
+        if let Some(Value::String(earlier)) = earlier {
+            schema["description"] = joined(notes.description(), &earlier).into();
+        }
+        schema
     }
 
     /// The schemas of all the types referred to so far, and of those that they refer to.
@@ -158,7 +202,7 @@ impl<'a> Publisher<'a> {
                 }
                 schema
             }
-            Kind::Enum(choices) => strings(choices),
+            Kind::Enum(choices) => self.strings(choices),
             Kind::Nullable(inner) => or_null(self.schema(*inner)),
             Kind::List(list) => {
                 let mut schema = json!({"type": "array", "items": self.schema(list.item)});
@@ -175,23 +219,32 @@ impl<'a> Publisher<'a> {
                 let items: Vec<Value> = items.iter().map(|item| self.schema(*item)).collect();
                 json!({"type": "array", "prefixItems": items, "minItems": count, "maxItems": count})
             }
-            Kind::Object(object) => self.object(object, shape.direction),
+            Kind::Object(object) => self.object(shape, object),
             Kind::Union(union) => {
-                let variants = union.variants.iter();
-                let variants: Vec<Value> = variants
-                    .map(|variant| noted(self.schema(variant.shape), &variant.notes))
-                    .collect();
-                json!({if union.exclusive { "oneOf" } else { "anyOf" }: variants})
+                let mut variants = Vec::new();
+                for variant in &union.variants {
+                    let schema = self.schema(variant.shape);
+                    variants.push(self.noted(schema, &variant.notes));
+                }
+                // Without its pattern, a variant can overlap with another.
+                let is_exclusive = union.exclusive && !self.drops_patterns();
+                json!({if is_exclusive { "oneOf" } else { "anyOf" }: variants})
             }
         }
     }
 
     /// Outputs stay open, so that a client survives a new field.
-    fn object(&mut self, object: &Object, direction: Direction) -> Value {
+    fn object(&mut self, shape: &Shape, object: &Object) -> Value {
         let mut schema = json!({"type": "object"});
-        if !object.fields.is_empty() {
-            let properties = object.fields.iter().map(|f| (f.name.clone(), self.field(f)));
-            schema["properties"] = properties.collect::<Keywords>().into();
+        let mut properties = Keywords::new();
+        for field in &object.fields {
+            let property = self.field(field);
+            if self.members.is_none_or(|members| members.contains(shape, field)) {
+                properties.insert(field.name.clone(), property);
+            }
+        }
+        if !properties.is_empty() {
+            schema["properties"] = properties.into();
         }
         // A selection or a policy can leave out any field of an entity.
         let required =
@@ -200,7 +253,8 @@ impl<'a> Publisher<'a> {
         if !required.is_empty() {
             schema["required"] = required.into();
         }
-        let refused = direction == Direction::Input && self.unknown_fields == UnknownFields::Refuse;
+        let refused =
+            shape.direction == Direction::Input && self.unknown_fields == UnknownFields::Refuse;
         match object.rest {
             Some(rest) => schema["additionalProperties"] = self.schema(rest),
             None if object.closed || refused => schema["additionalProperties"] = false.into(),
@@ -208,28 +262,30 @@ impl<'a> Publisher<'a> {
         }
         schema
     }
+
+    /// One plain `enum` that every tool reads, with the choices' descriptions beside it.
+    fn strings(&self, choices: &[Choice]) -> Value {
+        let values: Vec<&str> = choices.iter().map(|choice| choice.value.as_str()).collect();
+        let mut schema = match values.as_slice() {
+            [] => return json!({"not": {}}),
+            // Client generators mishandle `const`.
+            [only] if !self.for_callers => json!({"type": "string", "const": only}),
+            _ => json!({"type": "string", "enum": values}),
+        };
+        if choices.iter().any(|choice| choice.notes.description().is_some()) {
+            let described = choices.iter().map(|choice| choice.notes.description().unwrap_or(""));
+            schema["x-enum-descriptions"] = described.collect();
+        }
+        schema
+    }
 }
 
-fn noted(mut schema: Value, notes: &Notes) -> Value {
-    if let Value::Object(keywords) = &mut schema {
-        keywords.extend(notes.0.clone());
+/// Two paragraphs, or one if the first is missing or the same.
+fn joined(first: Option<&str>, second: &str) -> String {
+    match first {
+        Some(first) if first != second => format!("{first}\n\n{second}"),
+        _ => second.to_owned(),
     }
-    schema
-}
-
-/// One plain `enum` that every tool reads, with the choices' descriptions beside it.
-fn strings(choices: &[Choice]) -> Value {
-    let values: Vec<&str> = choices.iter().map(|choice| choice.value.as_str()).collect();
-    let mut schema = match values.as_slice() {
-        [] => return json!({"not": {}}),
-        [only] => json!({"type": "string", "const": only}),
-        _ => json!({"type": "string", "enum": values}),
-    };
-    if choices.iter().any(|choice| choice.notes.description().is_some()) {
-        let described = choices.iter().map(|choice| choice.notes.description().unwrap_or(""));
-        schema["x-enum-descriptions"] = described.collect();
-    }
-    schema
 }
 
 fn or_null(mut schema: Value) -> Value {
