@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 macro_rules! models {
     ($($item:item)*) => {$(#[derive(Debug, Serialize, Deserialize, JsonSchema)] $item)*};
 }
+pub(crate) use models;
 
 models! {
     pub struct Point { x: i32, y: f64 }
@@ -71,7 +72,7 @@ models! {
     }
 }
 
-async fn echo<T>(input: T) -> Outcome<T> {
+pub(crate) async fn echo<T>(input: T) -> Outcome<T> {
     Ok(input)
 }
 

@@ -1,5 +1,6 @@
 //! Modules that the suite serves on every runtime.
 
+pub mod awkward;
 pub mod daemon;
 #[cfg(doctest)]
 mod docs;

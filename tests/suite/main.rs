@@ -26,6 +26,7 @@ mod mcp;
 mod mocks;
 mod nats;
 mod openapi;
+mod openapi_audit;
 mod probes;
 mod proxies;
 mod queue;

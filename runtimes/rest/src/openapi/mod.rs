@@ -1,5 +1,6 @@
 //! Writes the [OpenAPI 3.1](https://spec.openapis.org/oas/v3.1.1) document.
 
+mod components;
 mod errors;
 mod filters;
 mod request;
@@ -7,11 +8,13 @@ mod retrieve;
 mod success;
 
 use rietveld::runtime::Contract;
-use rietveld::runtime::shape::{Catalog, Publisher, ShapeId};
+use rietveld::runtime::shape::{Catalog, Kind, Publisher, ReachableMembers, ShapeId};
 use rietveld::{Mistakes, UnknownFields};
 use rietveld_http::Source;
 use serde_json::{Map, Value, json};
 
+use self::components::Components;
+use self::errors::CustomBody;
 use crate::operation::Operation;
 use crate::{Rest, Security};
 
@@ -32,11 +35,12 @@ impl Info {
     }
 }
 
-/// What describing one module's operations needs.
-struct Writer<'a> {
+/// What describing one operation needs.
+struct Writer<'a, 'p> {
     rest: &'a Rest,
     contract: &'a Contract,
-    publisher: Publisher<'a>,
+    publisher: &'a mut Publisher<'p>,
+    components: &'a mut Components,
     /// The schema of the API's own error body.
     error_body: Option<&'a Value>,
 }
@@ -48,23 +52,7 @@ pub(crate) fn document(
     version: u32,
 ) -> Result<Value, Mistakes> {
     let contracts = Source::contracts(&rest.sources)?;
-    let (error_body, mut schemas) = errors::custom_body(rest, &contracts)?;
-    let mut writers: Vec<Writer<'_>> =
-        contracts.iter().map(|contract| Writer::new(rest, contract, error_body.as_ref())).collect();
-    let mut paths = json!({});
-    for (index, operation) in operations.iter().enumerate() {
-        let route = &operation.route;
-        let earlier = operations[..index].iter().filter(|o| o.route.function == route.function);
-        paths[&route.path][route.method.as_str().to_lowercase()] =
-            writers[operation.module].operation(operation, earlier.count());
-    }
-    // A type that a lenient and a strict module share is published as the strict one reads it.
-    writers.sort_by_key(|writer| writer.contract.unknown_fields() == UnknownFields::Refuse);
-    schemas.extend(writers.into_iter().flat_map(|writer| writer.publisher.definitions()));
-    schemas.extend(errors::schemas(&paths));
-    filters::limit_depth(&mut schemas);
-    schemas.sort_keys();
-
+    let (paths, schemas) = paths_and_schemas(rest, operations, &contracts)?;
     let Info { title, servers, tags, schemes } = &rest.info;
     let names = || contracts.iter().map(Contract::name).collect::<Vec<_>>().join(", ");
     let mut info =
@@ -98,17 +86,66 @@ pub(crate) fn document(
     Ok(document)
 }
 
-impl<'a> Writer<'a> {
-    fn new(rest: &'a Rest, contract: &'a Contract, error_body: Option<&'a Value>) -> Self {
-        let publisher = Publisher::new(contract.catalog(), SCHEMAS, contract.unknown_fields());
-        Self {
-            rest,
-            contract,
-            publisher: publisher.wide_integers_as_strings(rest.settings.wide_integers_as_strings),
-            error_body,
+fn paths_and_schemas(
+    rest: &Rest,
+    operations: &[Operation],
+    contracts: &[Contract],
+) -> Result<(Value, Map<String, Value>), Mistakes> {
+    let custom_body = CustomBody::of(rest, contracts)?;
+    let mut schemas = match &custom_body {
+        Some(body) => body.definitions.clone(),
+        None => errors::built_in_schemas(operations, contracts),
+    };
+    let catalogs = contracts.iter().map(Contract::catalog);
+    let catalogs = catalogs.chain(custom_body.iter().map(|body| &body.catalog));
+    let types = catalogs.clone().flat_map(Catalog::shapes).filter_map(|shape| shape.name.as_ref());
+    let names = types.map(|name| &name.published).chain(schemas.keys());
+    let mut components = Components::new(names.map(String::as_str));
+
+    let members = reachable_members(operations, contracts);
+    let mut publishers = Vec::new();
+    for contract in contracts {
+        let publisher = Publisher::new(contract.catalog(), SCHEMAS, contract.unknown_fields())
+            .wide_integers_as_strings(rest.settings.wide_integers_as_strings)
+            .only(&members);
+        publishers.push((contract, publisher));
+    }
+    let mut paths = json!({});
+    for (index, operation) in operations.iter().enumerate() {
+        let route = &operation.route;
+        let earlier = operations[..index].iter().filter(|o| o.route.function == route.function);
+        let (contract, publisher) = &mut publishers[operation.module];
+        let error_body = custom_body.as_ref().map(|body| &body.schema);
+        let components = &mut components;
+        paths[&route.path][route.method.as_str().to_lowercase()] =
+            Writer { rest, contract, publisher, components, error_body }
+                .operation(operation, earlier.count());
+    }
+    // A type that a lenient and a strict module share is published as the strict one reads it.
+    publishers.sort_by_key(|(contract, _)| contract.unknown_fields() == UnknownFields::Refuse);
+    schemas.extend(publishers.into_iter().flat_map(|(_, publisher)| publisher.definitions()));
+    for catalog in catalogs {
+        components.name_enums(catalog, &mut schemas);
+    }
+    components.finish(&mut schemas);
+    filters::limit_depth(&mut schemas);
+    schemas.sort_keys();
+    Ok((paths, schemas))
+}
+
+fn reachable_members(operations: &[Operation], contracts: &[Contract]) -> ReachableMembers {
+    let mut members = ReachableMembers::default();
+    for Operation { module, function, .. } in operations {
+        let catalog = contracts[*module].catalog();
+        members.add(catalog, function.output, function.retrieve.as_ref());
+        for details in function.errors.iter().filter_map(|error| error.details) {
+            members.add(catalog, details, None);
         }
     }
+    members
+}
 
+impl<'a> Writer<'a, '_> {
     fn catalog(&self) -> &'a Catalog {
         self.contract.catalog()
     }
@@ -146,30 +183,24 @@ impl<'a> Writer<'a> {
             .collect();
         let catalog = self.catalog();
         parameters.extend(
-            operation.function.retrieve.iter().flat_map(|retriever| {
-                retrieve::parameters(retriever, catalog, &mut self.publisher)
-            }),
+            operation
+                .function
+                .retrieve
+                .iter()
+                .flat_map(|retriever| retrieve::parameters(retriever, catalog, self.publisher)),
         );
         parameters.extend(self.contract.metadata().iter().map(|field| self.metadata(field)));
         let has_query = parameters.iter().any(|parameter| parameter["in"] == "query");
+        let body = self.body(operation);
+        parameters.extend(body.as_ref().and_then(|body| request::spare_header(body, &parameters)));
         if !parameters.is_empty() {
             object["parameters"] = parameters.into();
         }
-        if let Some(body) = self.body(operation) {
+        if let Some(body) = body {
             object["requestBody"] = body;
         }
         let mut responses = self.successes(operation);
-        responses.extend(self.errors(operation));
-        if has_query {
-            // hyper sends these itself, with no body: 414 for a URL that reaches it whole, if it is
-            // over 64 KiB. OpenAPI cannot call a body optional, so none is promised.
-            if let Some(Value::Object(too_long)) = responses.get_mut("414") {
-                too_long.remove("content");
-            }
-            responses
-                .entry("431")
-                .or_insert(json!({"description": "The request's head is too long."}));
-        }
+        responses.extend(self.errors(operation, has_query));
         object["responses"] = responses.into();
         object
     }
@@ -187,6 +218,19 @@ impl<'a> Writer<'a> {
             schema
         };
         self.contract.catalog().alternatives(shape).into_iter().map(trimmed).collect()
+    }
+
+    /// One schema for all that [`without`](Self::without) gives. An enum's variants get names that
+    /// have `role` in them.
+    fn joined(&mut self, shape: ShapeId, alternatives: Vec<Value>, role: &str) -> Value {
+        let catalog = self.catalog();
+        let shape = &catalog[catalog.non_null(shape)];
+        let mut schema = any_of(alternatives);
+        if let (Some(name), Kind::Union(union)) = (&shape.name, &shape.kind) {
+            let owner = format!("{}.{role}", name.published);
+            self.components.name_variants(catalog, &owner, union, &mut schema);
+        }
+        schema
     }
 }
 

@@ -3,11 +3,11 @@
 use rietveld::runtime::shape::{Field, Kind, ShapeId};
 use serde_json::{Value, json};
 
-use super::{Writer, any_of, content, set_text};
+use super::{SCHEMAS, Writer, any_of, content, set_text};
 use crate::operation::{Operation, Parameter};
 use crate::route::InputLocation;
 
-impl Writer<'_> {
+impl Writer<'_, '_> {
     pub(super) fn parameter(&mut self, operation: &Operation, declared: &Parameter) -> Value {
         let (name, location) = match &declared.location {
             InputLocation::Path => (&declared.name, "path"),
@@ -34,25 +34,19 @@ impl Writer<'_> {
         let example = example.and_then(|input| {
             if operation.input.whole { Some(input) } else { input.get(&declared.name) }
         });
-        let described = content(schema, example.filter(|example| !example.is_null()), &|_| false);
-
-        let is_flat_object = |shape: &ShapeId| {
-            let kind = &catalog[*shape].kind;
-            matches!(kind, Kind::Object(_))
-                && kind.children().into_iter().all(|child| catalog.is_scalar(child))
-        };
-        // An empty object has no form in brackets, so a required one has to travel as JSON.
-        if shapes.iter().all(is_flat_object) && !declared.required {
-            parameter["style"] = "deepObject".into();
-            parameter["explode"] = true.into();
-        } else if !declared.is_list && !shapes.iter().all(|shape| catalog.is_scalar(*shape)) {
-            parameter["content"] = json!({"application/json": described});
+        let example = example.filter(|example| !example.is_null());
+        if !declared.is_list && !shapes.iter().all(|shape| catalog.is_scalar(*shape)) {
+            as_json_text(&mut parameter, schema, example, None);
             return parameter;
         }
-        if let Value::Object(members) = described {
-            for (key, value) in members {
-                parameter[key] = value;
-            }
+        if declared.is_list && declared.location == InputLocation::Query {
+            // This is the default, but without it orval joins the items with commas.
+            parameter["style"] = "form".into();
+            parameter["explode"] = true.into();
+        }
+        parameter["schema"] = schema;
+        if let Some(example) = example {
+            parameter["example"] = example.clone();
         }
         parameter
     }
@@ -70,7 +64,10 @@ impl Writer<'_> {
         let is_parameter =
             |name: &str| operation.input.parameters.iter().any(|parameter| parameter.name == name);
         let required = match (&catalog[shape].kind, operation.function.input_objects(catalog)) {
-            (Kind::Any | Kind::Nullable(_), _) => false,
+            // `null` says the same as no body. openapi-python-client writes a syntax error for an
+            // optional body that can be null and has no class.
+            (Kind::Nullable(inner), _) => catalog.is_scalar(*inner),
+            (Kind::Any, _) => false,
             (Kind::Object(object), Some(_)) => {
                 object.fields.iter().any(|f| f.required && !is_parameter(&f.name))
             }
@@ -79,7 +76,8 @@ impl Writer<'_> {
         let schema = if operation.input.parameters.is_empty() {
             self.publisher.schema(shape)
         } else {
-            any_of(self.without(shape, &is_parameter))
+            let alternatives = self.without(shape, &is_parameter);
+            self.joined(shape, alternatives, "body")
         };
         let example = operation.route.docs.example.as_ref().map(|(input, _)| input);
         let mut media = json!({});
@@ -119,4 +117,51 @@ impl Writer<'_> {
         }
         any_of(schemas)
     }
+}
+
+/// Describes a structured query parameter as a string of JSON, with `schema` as its `contentSchema`.
+///
+/// OpenAPI's own ways are `content` and `deepObject`. Given those, generated clients leave the
+/// parameter out, throw, or send `[object Object]`.
+pub(super) fn as_json_text(
+    parameter: &mut Value,
+    schema: Value,
+    example: Option<&Value>,
+    short_form: Option<String>,
+) {
+    let name = |schema: &Value| Some(schema["$ref"].as_str()?.strip_prefix(SCHEMAS)?.to_owned());
+    // Generators show the description, and not the `contentSchema`.
+    let content = match (name(&schema), name(&schema["items"])) {
+        (Some(name), _) => format!("`{name}` as JSON text"),
+        (None, Some(item)) => format!("A list of `{item}` as JSON text"),
+        (None, None) => "JSON text".to_owned(),
+    };
+    let short_form =
+        short_form.map(|form| format!(" A URL can also have a short form, as in `{form}`."));
+    let meaning = parameter["description"].as_str().unwrap_or_default();
+    let description = format!("{meaning}\n\n{content}.{}", short_form.unwrap_or_default());
+    parameter["description"] = description.trim_start().into();
+    parameter["schema"] =
+        json!({"type": "string", "contentMediaType": "application/json", "contentSchema": schema});
+    if let Some(example) = example {
+        parameter["example"] = example.to_string().into();
+    }
+}
+
+/// An optional parameter for an operation that has none, and requires a body of several media types.
+///
+/// For such an operation openapi-python-client 0.29 writes a module that fails on import: it uses
+/// `Unset`, which only something optional makes it import. Every route takes this header.
+pub(super) fn spare_header(body: &Value, parameters: &[Value]) -> Option<Value> {
+    let has_several = body["content"].as_object().is_some_and(|media| media.len() > 1);
+    let mut all = parameters.iter().chain([body]);
+    (has_several && all.all(|part| part["required"] == true)).then(|| {
+        json!({
+            "name": "traceparent",
+            "in": "header",
+            "required": false,
+            "description": "The caller's W3C trace context.",
+            "schema": {"type": "string"},
+        })
+    })
 }

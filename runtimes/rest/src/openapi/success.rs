@@ -5,11 +5,11 @@ use rietveld::FunctionKind;
 use rietveld::runtime::shape::Kind;
 use serde_json::{Map, Value, json};
 
-use super::{Writer, any_of, content, retrieve};
+use super::{Writer, content, retrieve};
 use crate::operation::Operation;
 use crate::route::{Format, OutputLocation};
 
-impl Writer<'_> {
+impl Writer<'_, '_> {
     pub(super) fn successes(&mut self, operation: &Operation) -> Map<String, Value> {
         let status = operation.output.status;
         let mut success = json!({"description": status.canonical_reason().unwrap_or("Success")});
@@ -46,17 +46,22 @@ impl Writer<'_> {
                 let last = json!({"enum": ["complete", "error"]});
                 json!({"text/event-stream": {"schema": {"anyOf": [
                     {"description": "The last event.", "type": "object", "properties": {"event": last, "data": {"type": "string"}}, "required": ["event"]},
-                    {"description": "An item.", "type": "object", "properties": {"event": {"const": "message"}, "data": item}, "required": ["data"]},
+                    {"description": "An item.", "type": "object", "properties": {"event": {"enum": ["message"]}, "data": item}, "required": ["data"]},
                 ]}}})
             }
             Format::Text => json!({"text/plain": text}),
             Format::Csv => json!({"text/csv": text}),
-            Format::Binary => json!({"*/*": {"schema": {"type": "string", "format": "binary"}}}),
+            // A file can have any type, but generators need one that they know.
+            Format::Binary => {
+                let file = json!({"schema": {"type": "string", "format": "binary"}});
+                json!({"application/octet-stream": file, "*/*": file})
+            }
             Format::Json | Format::Redirect => {
                 let schema = if operation.route.outputs.is_empty() {
                     self.publisher.schema(shape)
                 } else {
-                    any_of(self.without(shape, &is_outside_body))
+                    let alternatives = self.without(shape, &is_outside_body);
+                    self.joined(shape, alternatives, "body")
                 };
                 let example = operation.route.docs.example.as_ref().map(|(_, output)| output);
                 json!({"application/json": content(schema, example, &is_outside_body)})
@@ -70,6 +75,12 @@ impl Writer<'_> {
         if operation.route.format == Format::Redirect {
             headers.insert(
                 "Location".to_owned(),
+                json!({"required": true, "schema": {"type": "string"}}),
+            );
+        }
+        if operation.route.format == Format::Binary {
+            headers.insert(
+                "Content-Disposition".to_owned(),
                 json!({"required": true, "schema": {"type": "string"}}),
             );
         }

@@ -18,7 +18,19 @@ use crate::Route;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Scope {
     Always,
+    /// The route takes a body.
+    Body,
+    /// The route has query parameters.
+    Query,
+    /// The output or an error can hold an entity.
     Entities,
+    /// The function takes a retrieve.
+    Retrieve,
+    /// Its retrieve can follow a relation.
+    Relations,
+    /// Its retrieve can return more than one row.
+    Rows,
+    /// A page of another site can send the request without a preflight.
     Form,
     /// No route was found, so no operation lists it.
     Routing,
@@ -27,22 +39,22 @@ pub(crate) enum Scope {
 /// The framework's own errors: status, code, occasion and meaning.
 pub(crate) const BUILT_IN: [(u16, &str, Scope, &str); 16] = [
     (400, "invalidInput", Scope::Always, "The input is invalid."),
-    (400, "unreadableBody", Scope::Always, "The request body broke off or is malformed."),
-    (408, "requestTooSlow", Scope::Always, "The request did not arrive in time."),
-    (413, "bodyTooLarge", Scope::Always, "The request body is over the limit."),
-    (414, "queryTooLong", Scope::Always, "The query string is over the limit."),
+    (400, "unreadableBody", Scope::Body, "The request body broke off or is malformed."),
+    (408, "requestTooSlow", Scope::Body, "The request did not arrive in time."),
+    (413, "bodyTooLarge", Scope::Body, "The request body is over the limit."),
+    (414, "queryTooLong", Scope::Query, "The query string is over the limit."),
     (
         415,
         "unsupportedMediaType",
-        Scope::Always,
+        Scope::Body,
         "The request body is not labelled as the route takes it.",
     ),
     (500, "internal", Scope::Always, "An internal error occurred."),
     (503, "unavailable", Scope::Always, "The service cannot take the call now."),
     (504, "deadlineExceeded", Scope::Always, "The call took too long."),
-    (400, "selectionTooDeep", Scope::Entities, "The retrieve goes through too many relations."),
-    (400, "tooManyRows", Scope::Entities, "The retrieve could return too many rows."),
-    (400, "answerTooLarge", Scope::Entities, "The answer is over the limit."),
+    (400, "selectionTooDeep", Scope::Relations, "The retrieve goes through too many relations."),
+    (400, "tooManyRows", Scope::Rows, "The retrieve could return too many rows."),
+    (400, "answerTooLarge", Scope::Retrieve, "The answer is over the limit."),
     (403, "forbidden", Scope::Entities, "The caller may not read what the path names."),
     (403, "foreignOrigin", Scope::Form, "The form was sent by a page of another site."),
     (404, "noSuchRoute", Scope::Routing, ""),
