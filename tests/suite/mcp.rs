@@ -6,7 +6,7 @@ use rietveld_http::{Mount, Server};
 use rietveld_mcp::Mcp;
 use rietveld_tests::daemon::signal;
 use rietveld_tests::lab::api::{Nothing, Place, WipeEverything};
-use rietveld_tests::{feeds, kinds, lab, office};
+use rietveld_tests::{awkward, feeds, kinds, lab, office};
 use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 
@@ -146,6 +146,72 @@ fn all_mistakes_show_when_it_is_mounted() {
         .tool(clash::Staff);
     let none = Mcp::new(lab::api::definition()).stdio(Credentials::anonymous()).err().unwrap();
     insta::assert_snapshot!(format!("{}\n{none}", mcp.into_service().err().unwrap()));
+}
+
+#[tokio::test]
+async fn a_name_that_clients_refuse_is_a_warning_until_the_tool_is_renamed() {
+    let log = Log::capture();
+    let warning = "MCP tool `admin.wipe`: major clients refuse a name with a dot";
+    let lenient = Fixture::new(Options::new()).lab;
+    let both = Mcp::new(&lenient).tool(WipeEverything).tool_as("admin_wipe", WipeEverything);
+    assert_eq!(
+        json!(both.routes().unwrap()),
+        json!({"MCP admin.wipe": {}, "MCP admin_wipe": {"function": "admin.wipe"}})
+    );
+    let site = serve(both).await;
+    assert_eq!(log.text().matches("major clients").count(), 1);
+    assert!(log.text().contains(warning), "{}", log.text());
+    for name in ["admin.wipe", "admin_wipe"] {
+        assert!(call(&site, name, json!({})).await.to_string().contains("signInFirst"));
+    }
+
+    let strict = Mcp::new(&Fixture::new(Options::new().strict(true)).lab);
+    let start = |mcp: Mcp| mcp.stdio(Credentials::anonymous()).map(drop).map_err(|e| e.to_string());
+    assert!(start(strict.clone().tool(WipeEverything)).unwrap_err().contains(warning));
+    assert!(
+        start(strict.clone().tool_as("a".repeat(65), Nothing)).unwrap_err().contains("over 64")
+    );
+    assert_eq!(start(strict.tool_as("a".repeat(64), WipeEverything)), Ok(()));
+
+    for (name, cause) in [("", "1 to 128"), ("a b", "1 to 128"), ("place", "named twice")] {
+        let mistakes = start(Mcp::new(&lenient).tool(Place).tool_as(name, Nothing)).unwrap_err();
+        assert!(mistakes.contains(cause), "{mistakes}");
+    }
+}
+
+#[tokio::test]
+async fn schemas_leave_out_what_a_clients_validator_lacks_and_say_it_in_words() {
+    let module = awkward::module(Options::new());
+    let site = serve(Mcp::new(&module).tool(awkward::api::Coded)).await;
+    let tool = tools(&site).await.remove(0);
+    let input = &tool["inputSchema"]["properties"]["input"];
+    for schema in [input, &tool["outputSchema"]["$defs"]["Coded"]] {
+        let fields = &schema["properties"];
+        let words = "Its letter case does not matter.\n\nIt matches `(?i)^[a-f]+$`.";
+        assert_eq!(fields["code"], json!({"type": "string", "description": words}));
+        assert_eq!(fields["digits"]["pattern"], "^[0-9]+$");
+        assert_eq!(fields["count"], json!({"type": "integer", "minimum": 0, "maximum": u32::MAX}));
+        assert_eq!(
+            fields["at"],
+            json!({"type": "string", "description": "Its format is `partial-date-time`."})
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_tool_describes_only_the_relations_and_cursors_that_it_can_send() {
+    let all = tools(&Office::open(Runtime::Mcp).await.site).await;
+    let definitions = |name: &str| {
+        all.iter().find(|tool| tool["name"] == name).unwrap()["outputSchema"]["$defs"].clone()
+    };
+    let has = |name, member: &str| definitions(name)["Staff"]["properties"].get(member).is_some();
+    assert!(has("staff", "team") && has("staff", "_cursor") && has("staff", "_count"));
+    assert!(has("everyone", "team") && !has("everyone", "_cursor") && !has("everyone", "_count"));
+    let narrow = definitions("narrow");
+    assert_eq!(
+        narrow.as_object().unwrap().keys().collect::<Vec<_>>(),
+        ["Staff", "Colour", "Prefs"]
+    );
 }
 
 fn request(id: usize, tool: &str, arguments: Value) -> Value {

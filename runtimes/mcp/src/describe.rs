@@ -1,15 +1,18 @@
 //! Describes the server and its tools to clients, with the JSON Schemas of their inputs and
 //! outputs.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use rietveld::runtime::shape::{Kind, Publisher};
+use rietveld::runtime::shape::{Kind, Publisher, ReachableMembers};
 use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{Capabilities, FunctionKind};
 use rmcp::model::{
     Implementation, JsonObject, ServerCapabilities, ServerConfig, Tool, ToolAnnotations,
 };
 use serde_json::{Map, Value, json};
+
+const DEFINITIONS: &str = "#/$defs/";
 
 pub(crate) fn server(contracts: &[Contract], version: &str) -> ServerConfig {
     let about = Implementation::new(contracts.first().map_or("", Contract::name), version);
@@ -21,7 +24,7 @@ pub(crate) fn server(contracts: &[Contract], version: &str) -> ServerConfig {
     }
 }
 
-pub(crate) fn tool(contract: &Contract, function: &FunctionContract) -> Tool {
+pub(crate) fn tool(name: &str, contract: &Contract, function: &FunctionContract) -> Tool {
     let signature = function.signature;
     let errors =
         function.errors.iter().map(|error| format!("\n- `{}`: {}", error.code, error.message));
@@ -34,12 +37,19 @@ pub(crate) fn tool(contract: &Contract, function: &FunctionContract) -> Tool {
             format!("Errors:{}", errors.collect::<String>())
         },
     ]);
+    let mut members = ReachableMembers::default();
+    members.add(contract.catalog(), function.output, function.retrieve.as_ref());
+    let publisher = || {
+        Publisher::new(contract.catalog(), DEFINITIONS, contract.unknown_fields())
+            .portable()
+            .only(&members)
+    };
     Tool::new_with_raw(
-        signature.to_string(),
+        name.to_owned(),
         description.map(Into::into),
-        arguments(contract, function),
+        arguments(contract, function, publisher()),
     )
-    .with_raw_output_schema(output(contract, function))
+    .with_raw_output_schema(output(function, publisher()))
     .with_annotations(ToolAnnotations::new().read_only(signature.kind == FunctionKind::Query))
 }
 
@@ -55,10 +65,13 @@ fn paragraphs(texts: impl IntoIterator<Item = String>) -> Option<String> {
 }
 
 /// As in GraphQL: the input under its parameter's name, and the parts of the retrieve beside it.
-fn arguments(contract: &Contract, function: &FunctionContract) -> Arc<JsonObject> {
+fn arguments(
+    contract: &Contract,
+    function: &FunctionContract,
+    mut publisher: Publisher<'_>,
+) -> Arc<JsonObject> {
     let catalog = contract.catalog();
     let name = function.signature.parameter;
-    let mut publisher = publisher(contract);
     let mut properties: Map<_, _> = function
         .input
         .map(|input| (name.to_owned(), publisher.inline(input)))
@@ -78,8 +91,7 @@ fn arguments(contract: &Contract, function: &FunctionContract) -> Arc<JsonObject
 
 /// The output's schema. The output is wrapped in an object, under `result`, since all but the
 /// latest version of the protocol require an object.
-fn output(contract: &Contract, function: &FunctionContract) -> Arc<JsonObject> {
-    let mut publisher = publisher(contract);
+fn output(function: &FunctionContract, mut publisher: Publisher<'_>) -> Arc<JsonObject> {
     let mut properties = Map::from_iter([("result".to_owned(), publisher.schema(function.output))]);
     for (needed, name, ty, description) in [
         (
@@ -102,16 +114,13 @@ fn output(contract: &Contract, function: &FunctionContract) -> Arc<JsonObject> {
     Arc::new(object(properties, Some("result"), publisher))
 }
 
-fn publisher(contract: &Contract) -> Publisher<'_> {
-    Publisher::new(contract.catalog(), "#/$defs/", contract.unknown_fields())
-}
-
 fn object(
     properties: Map<String, Value>,
     required: Option<&str>,
     publisher: Publisher<'_>,
 ) -> JsonObject {
-    let definitions = Some(publisher.definitions()).filter(|all| !all.is_empty());
+    let definitions =
+        Some(in_use(publisher.definitions(), &properties)).filter(|all| !all.is_empty());
     let members = [
         ("type", Some("object".into())),
         ("properties", Some(properties.into())),
@@ -119,4 +128,24 @@ fn object(
         ("$defs", definitions.map(Value::from)),
     ];
     members.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect()
+}
+
+/// The definitions that `properties` lead to. Each of the others would cost the model context.
+fn in_use(mut definitions: JsonObject, properties: &JsonObject) -> JsonObject {
+    let mut used = HashSet::new();
+    let mut pending: Vec<&Value> = properties.values().collect();
+    while let Some(value) = pending.pop() {
+        match value {
+            Value::Object(members) => pending.extend(members.values()),
+            Value::Array(items) => pending.extend(items),
+            _ => {}
+        }
+        if let Some(name) = value["$ref"].as_str().and_then(|to| to.strip_prefix(DEFINITIONS))
+            && used.insert(name.to_owned())
+        {
+            pending.extend(definitions.get(name));
+        }
+    }
+    definitions.retain(|name, _| used.contains(name));
+    definitions
 }

@@ -1,5 +1,6 @@
 //! The [`Mcp`] builder: which functions are tools, and the two ways to serve them.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rietveld::runtime::{Contract, FunctionContract, Routes};
@@ -10,16 +11,25 @@ use rietveld_http::{Mount, Source};
 use crate::registry::{Tool, ToolRegistry};
 use crate::{Stdio, describe, streamable};
 
-/// Functions as tools, each under its wire name. [Mount](rietveld_http::Server::mount) it on a
+/// Functions as tools. [Mount](rietveld_http::Server::mount) it on a
 /// server, or serve it on the [standard streams](Self::stdio).
 #[derive(Clone)]
 #[must_use]
 pub struct Mcp {
     sources: Vec<Source>,
-    tools: Vec<Signature>,
+    /// Each tool's name and function.
+    tools: Vec<(String, Signature)>,
     origins: Vec<String>,
     version: String,
     answer_limit: usize,
+}
+
+/// A function that is a tool.
+struct Chosen<'a> {
+    name: &'a str,
+    /// The index of the function's module.
+    module: usize,
+    function: &'a FunctionContract,
 }
 
 impl Mcp {
@@ -40,9 +50,22 @@ impl Mcp {
         self
     }
 
-    /// Offers a query or a mutation as a tool.
-    pub fn tool<I, O, E, M>(mut self, function: Function<I, O, E, M>) -> Self {
-        self.tools.push(function.signature());
+    /// Offers a query or a mutation as a tool, under its wire name.
+    pub fn tool<I, O, E, M>(self, function: Function<I, O, E, M>) -> Self {
+        self.tool_as(function.signature().to_string(), function)
+    }
+
+    /// Offers a query or a mutation as a tool with this name. A function can have several names.
+    ///
+    /// Major clients take only names of up to 64 ASCII letters, digits, `_` and `-`, so a function in
+    /// a namespace needs one: `tool_as("admin_status", api::Status)`.
+    #[doc(alias("rename", "named"))]
+    pub fn tool_as<I, O, E, M>(
+        mut self,
+        name: impl Into<String>,
+        function: Function<I, O, E, M>,
+    ) -> Self {
+        self.tools.push((name.into(), function.signature()));
         self
     }
 
@@ -67,11 +90,16 @@ impl Mcp {
     /// The tools, for a saved contract.
     pub fn routes(&self) -> Result<Routes, Mistakes> {
         let contracts = Source::contracts(&self.sources)?;
-        let route = |(_, function): (usize, &FunctionContract)| {
-            let argument = function
-                .input
-                .map(|_| ("argument".to_owned(), function.signature.parameter.to_owned()));
-            (format!("MCP {}", function.signature), argument.into_iter().collect())
+        let route = |Chosen { name, function, .. }| {
+            let mut facts = BTreeMap::new();
+            if function.input.is_some() {
+                facts.insert("argument".to_owned(), function.signature.parameter.to_owned());
+            }
+            let wire_name = function.signature.to_string();
+            if name != wire_name {
+                facts.insert("function".to_owned(), wire_name);
+            }
+            (format!("MCP {name}"), facts)
         };
         Ok(self.chosen(&contracts)?.into_iter().map(route).collect())
     }
@@ -81,24 +109,23 @@ impl Mcp {
         Ok(Stdio { registry: self.registry()?, caller })
     }
 
-    /// The functions that are tools, each with the index of its module.
-    fn chosen<'a>(
-        &self,
-        contracts: &'a [Contract],
-    ) -> Result<Vec<(usize, &'a FunctionContract)>, Mistakes> {
+    fn chosen<'a>(&'a self, contracts: &'a [Contract]) -> Result<Vec<Chosen<'a>>, Mistakes> {
         let mut mistakes = Mistakes::new();
         let mut chosen = Vec::new();
         if self.tools.is_empty() {
             mistakes.push("MCP: there are no tools; name a function with `tool`");
         }
-        for (at, tool) in self.tools.iter().enumerate() {
+        for (at, (name, tool)) in self.tools.iter().enumerate() {
             let mut all = contracts.iter().enumerate().flat_map(|(at, contract)| {
                 contract.functions().iter().map(move |function| (at, function))
             });
             let cause = match all.find(|(_, function)| function.signature == *tool) {
                 None => "no module here has it; add its own with `module`".to_owned(),
-                Some(_) if self.tools[..at].contains(tool) => {
-                    "it is named twice; remove one".to_owned()
+                Some(_) if self.tools[..at].iter().any(|(other, _)| other == name) => {
+                    "it is named twice; remove or rename one".to_owned()
+                }
+                Some(_) if *name != tool.to_string() && !is_name(name, "_-.", 128) => {
+                    "a name has 1 to 128 ASCII letters, digits, `_`, `-` and `.`".to_owned()
                 }
                 Some(_) if tool.kind == FunctionKind::Subscription => {
                     "a tool answers once; use a query".to_owned()
@@ -112,34 +139,47 @@ impl Mcp {
                         tool.parameter
                     )
                 }
-                Some(found) => {
-                    chosen.push(found);
+                Some((module, function)) => {
+                    chosen.push(Chosen { name, module, function });
                     continue;
                 }
             };
-            mistakes.push(format!("MCP tool `{tool}`: {cause}"));
+            mistakes.push(format!("MCP tool `{}`: {cause}", name.escape_debug()));
         }
         mistakes.or(chosen)
     }
 
     fn registry(&self) -> Result<Arc<ToolRegistry>, Mistakes> {
         let contracts = Source::contracts(&self.sources)?;
-        let tool = |(module, function): (usize, &FunctionContract)| {
-            let target = self.sources[module].target(&function.signature)?;
-            Ok(Tool {
-                description: describe::tool(&contracts[module], function),
+        let mut mistakes = Mistakes::new();
+        let mut tools = Vec::new();
+        for Chosen { name, module, function } in self.chosen(&contracts)? {
+            let source = &self.sources[module];
+            // The APIs of Anthropic and OpenAI have this rule, and clients pass names on to them.
+            if !is_name(name, "_-", 64) {
+                mistakes.gather(source.warn(&format!(
+                    "MCP tool `{name}`: major clients refuse a name with a dot or over 64 \
+                     characters; give it another with `Mcp::tool_as`"
+                )));
+            }
+            tools.push(Tool {
+                description: describe::tool(name, &contracts[module], function),
                 function: function.clone(),
-                target,
-            })
-        };
-        let tools =
-            self.chosen(&contracts)?.into_iter().map(tool).collect::<Result<_, Mistakes>>()?;
+                target: source.target(&function.signature)?,
+            });
+        }
+        mistakes.or(())?;
         Ok(Arc::new(ToolRegistry {
             tools,
             server: describe::server(&contracts, &self.version),
             answer_limit: self.answer_limit,
         }))
     }
+}
+
+fn is_name(name: &str, punctuation: &str, longest: usize) -> bool {
+    (1..=longest).contains(&name.len())
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c))
 }
 
 impl Mount for Mcp {
