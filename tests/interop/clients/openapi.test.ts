@@ -27,6 +27,22 @@ function run(program: string, ...flags: string[]): string {
 
 const nodeTool = (name: string): string => resolve("node_modules/.bin", name);
 
+/**
+ * schemathesis fills a string with any text, whatever its `contentSchema`. Given as `content`, the
+ * same parameters get JSON that reaches the functions.
+ */
+function withContentParameters(text: string): string {
+  // Parsing would round the bounds of 64-bit integers.
+  const quoted = text.replaceAll(/":\s*(-?\d{16,})\b/g, '":"bigint:$1"');
+  const document = JSON.parse(quoted, (_, value) => {
+    if (value?.in !== "query" || !value.schema?.contentSchema) return value;
+    const { schema, example, ...parameter } = value;
+    const json = { schema: schema.contentSchema, example: example && JSON.parse(example) };
+    return { ...parameter, content: { "application/json": json } };
+  });
+  return JSON.stringify(document).replaceAll(/"bigint:(-?\d+)"/g, "$1");
+}
+
 for (const { url, text } of documents) {
   const [name, origin] = [url.startsWith(blog) ? "blog" : basename(url), new URL(url).origin];
   const file = join(folder, `${name}.json`);
@@ -44,9 +60,11 @@ for (const { url, text } of documents) {
   test(`${name}: schemathesis finds no server error and nothing outside it`, (context) => {
     // The coverage phase tries each keyword at each place of a retrieve, which takes too long.
     const phases = name === "blog" || name === "office-1" ? "" : ",coverage";
+    const fuzzed = join(folder, `${name}.content.json`);
+    writeFileSync(fuzzed, withContentParameters(text));
     const report = run(
       pythonTool("schemathesis"),
-      ...["--config-file", resolve("schemathesis.toml"), "run", file, "--origin", origin],
+      ...["--config-file", resolve("schemathesis.toml"), "run", fuzzed, "--origin", origin],
       ...["--phases", `examples,fuzzing${phases}`, "--header", `Authorization: Bearer ${token}`],
     );
     const cases = /(\d+) generated/.exec(report)?.[1];
