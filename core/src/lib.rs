@@ -30,7 +30,7 @@
 //!
 //! | to | use |
 //! |---|---|
-//! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`], [`sensitive`] |
+//! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`], [`sensitive`], [`formats`] |
 //! | implement | [`handler`], [`Outcome`], [`Context`], [`Provider`], [`Next`], [`Options`] |
 //! | expose entities | [`Entity`](derive@Entity), [`Retrieve`], [`Rows`], [`Policies`] |
 //! | run in production | [`trace`], [`RateLimit`], and the crate `rietveld-telemetry` |
@@ -161,6 +161,7 @@ pub use rietveld_macros::Entity;
 pub use rietveld_model::authorize::RetrieveSpec;
 pub use rietveld_model::authorize::{Access, Decision};
 pub use rietveld_model::encode::OutputCheck;
+pub use rietveld_model::formats;
 pub use rietveld_model::policy::{Policies, Rule, RuleName, Rules};
 pub use rietveld_model::query::{Ask, Filter, Order, RetrieveError};
 pub use rietveld_model::query::{Field, Fields, Insensitive, JsonField, Operand, ToMany, ToOne};
@@ -253,6 +254,7 @@ pub mod __private {
     };
     pub use rietveld_model::is_sending_input;
     pub use rietveld_model::schema::entity::{Attribute, EntityInfo, Relation, Settings};
+    pub use rietveld_model::schema::{MaybeRoundTrip, NoRoundTrip, generate};
     pub use serde_json::Value;
     pub use {schemars, serde};
 

@@ -28,6 +28,7 @@ pub mod authorize;
 pub mod decode;
 pub mod derive;
 pub mod encode;
+pub mod formats;
 mod json;
 mod large_buffer;
 mod mistakes;

@@ -42,4 +42,5 @@ mod strict;
 mod telemetry;
 mod tls;
 mod traces;
+mod types;
 mod websocket;

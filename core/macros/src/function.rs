@@ -91,6 +91,13 @@ pub(crate) fn read(
         errors.at(&ident, "a `#[subscription]` returns `Stream<Item>`, and no other function does");
         kind = Some(if item.is_some() { "subscription" } else { "query" }.to_owned());
     }
+    // Rows hold what a store gave them, and no `Serialize` of the user's.
+    if let Some(sent) = item.or(output).filter(|_| retrieve.is_none()) {
+        settings.extend(quote!(.__output_round_trip(|| {
+            use ::rietveld::__private::NoRoundTrip as _;
+            ::rietveld::__private::MaybeRoundTrip::<#sent>::NEW.get()
+        })));
+    }
     let output = match (item, output) {
         (Some(item), _) => quote!(::rietveld::Stream<#item>),
         (None, output) => output.map_or_else(|| quote!(()), ToTokens::to_token_stream),

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use rietveld_model::decode::{Decoder, RawInput};
 use rietveld_model::encode::{Encode, to_json};
 use rietveld_model::schema::shape::TypeRef;
+use rietveld_model::schema::{RoundTrip, input_type, with_round_trip};
 use rietveld_model::{Problems, sending_input};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -33,6 +34,7 @@ pub struct Function<I = (), O = (), E = Never, M = Never> {
     retrieve: Option<RetrieveSpec>,
     // The traits are asked for once, here, so that a missing derive is one compile error.
     declare: fn(Signature) -> Declaration,
+    output_round_trip: fn() -> Option<RoundTrip>,
     pub(crate) decode: fn(&Decoder, RawInput) -> Result<I, Problems>,
     pub(crate) as_encode: fn(&I) -> &dyn Encode,
     pub(crate) erase: fn(Outcome<O, E>) -> Outcome<Reply>,
@@ -108,10 +110,11 @@ impl<I, O, E, M> Function<I, O, E, M> {
             declare: |signature| Declaration {
                 signature,
                 retrieve: None,
-                input: TypeRef::input::<I>(),
+                input: input_type::<I>(),
                 output: TypeRef::output::<Sent>(),
                 errors: E::all(),
             },
+            output_round_trip: || None,
             decode: Decoder::decode,
             as_encode: |input| input,
             erase,
@@ -154,13 +157,24 @@ impl<I, O, E, M> Function<I, O, E, M> {
         self
     }
 
+    /// Lets `build` compare what the output's type writes with its schema. Only where that type is concrete, in
+    /// the output of `#[module]`, can the compiler tell whether it has the `Deserialize` that this needs.
+    #[doc(hidden)]
+    #[must_use]
+    pub const fn __output_round_trip(mut self, find: fn() -> Option<RoundTrip>) -> Self {
+        self.output_round_trip = find;
+        self
+    }
+
     /// Its names and notes.
     pub const fn signature(&self) -> Signature {
         self.signature
     }
 
     pub(crate) fn declaration(&self) -> Declaration {
-        Declaration { retrieve: self.retrieve, ..(self.declare)(self.signature) }
+        let declaration = (self.declare)(self.signature);
+        let output = with_round_trip(declaration.output, (self.output_round_trip)());
+        Declaration { retrieve: self.retrieve, output, ..declaration }
     }
 }
 

@@ -12,6 +12,7 @@ use rietveld_model::schema::UnknownFields;
 pub struct Options {
     pub(crate) check_output: OutputCheck,
     pub(crate) unknown_fields: UnknownFields,
+    pub(crate) cast_strings: bool,
     pub(crate) limits: Limits,
     pub(crate) deadline: Duration,
     pub(crate) calls_in_flight: usize,
@@ -28,6 +29,7 @@ impl Default for Options {
         Self {
             check_output: OutputCheck::default(),
             unknown_fields: UnknownFields::default(),
+            cast_strings: false,
             limits: Limits::default(),
             deadline: Duration::from_secs(30),
             calls_in_flight: 2048,
@@ -72,6 +74,15 @@ impl Options {
     /// What happens to an input field that its type lacks. The default is to refuse it.
     pub fn unknown_fields(self, unknown_fields: UnknownFields) -> Self {
         Self { unknown_fields, ..self }
+    }
+
+    /// Whether an input's JSON may have `"5"` for a number and `"true"` for a boolean. The default is no.
+    ///
+    /// A string is cast only where the schema does not accept it, and then has to meet the constraints of its
+    /// place. The published schemas stay as they are, and a retrieve is not cast.
+    #[doc(alias = "coerce")]
+    pub fn cast_strings(self, cast_strings: bool) -> Self {
+        Self { cast_strings, ..self }
     }
 
     /// How many problems one invalid input is told about. The default is 20.

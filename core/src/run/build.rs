@@ -62,7 +62,7 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
         } = self;
         let mut mistakes = Mistakes::new();
         let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
-        let mut warnings = Warnings::new(contract.as_ref());
+        let mut warnings = contract.as_ref().map(Warnings::new).unwrap_or_default();
 
         let shared = Arc::new(Shared {
             builder,
@@ -184,6 +184,7 @@ impl<X> Invoker<X> {
             deadline: overrides.deadline.unwrap_or(options.deadline),
             decoder: decoder
                 .unknown_fields(options.unknown_fields)
+                .cast_strings(options.cast_strings)
                 .max_problems(options.limits.problems)
                 .limits(options.limits.input),
             whole: Arc::new(Plan::whole(contract.catalog(), function.output)),

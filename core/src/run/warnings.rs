@@ -5,6 +5,7 @@
 //! warnings; any other calls [`Warnings::push`].
 
 use rietveld_model::Mistakes;
+use rietveld_model::decode::disagreements;
 use rietveld_model::schema::{unmarked_secrets, warnings};
 
 use crate::Options;
@@ -13,12 +14,18 @@ use crate::implement::ErasedHandler;
 use crate::trace::log;
 
 /// The warnings of one module. Like a mistake, each names the place, the cause and the fix.
+#[derive(Default)]
 pub(crate) struct Warnings(Mistakes);
 
 impl Warnings {
     /// Starts with the warnings about the contract's types.
-    pub(super) fn new(contract: Option<&Contract>) -> Self {
-        Self(contract.map(|contract| warnings(contract.catalog()).clone()).unwrap_or_default())
+    pub(super) fn new(contract: &Contract) -> Self {
+        let catalog = contract.catalog();
+        let declarations = contract.functions().iter().map(|function| &function.declaration);
+        let types = declarations.flat_map(|function| [function.input, function.output]);
+        let mut all = warnings(catalog).clone();
+        all.gather(disagreements(catalog, types, contract.unknown_fields()).or(()));
+        Self(all)
     }
 
     pub(crate) fn push(&mut self, warning: String) {

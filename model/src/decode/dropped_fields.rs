@@ -25,27 +25,24 @@ pub(super) fn is_at_risk(catalog: &Catalog, shape: &Shape) -> bool {
     })
 }
 
-/// `kept` is what serde made of `given`, written back. `reads` says whether serde accepts a value.
+/// `kept` is what serde made of `root`, written back. `reads` says whether serde accepts a value.
 pub(super) fn find(
     catalog: &Catalog,
     shape: ShapeId,
-    given: &[u8],
-    kept: Option<Value>,
+    root: &Value,
+    kept: &Value,
     reads: &dyn Fn(&Value) -> bool,
 ) -> Vec<Problem> {
-    let (Ok(root), Some(kept)) = (serde_json::from_slice::<Value>(given), kept) else {
-        return Vec::new();
-    };
     let mut search = Search {
         catalog,
-        root: &root,
+        root,
         reads,
         path: Vec::new(),
         swallows: HashMap::new(),
         is_shadowed: false,
         dropped: Vec::new(),
     };
-    search.compare(shape, &root, &kept);
+    search.compare(shape, root, kept);
     search.dropped
 }
 
@@ -121,7 +118,7 @@ impl<'a> Search<'a> {
         });
         if swallows {
             let message = if self.is_shadowed {
-                "would be lost, since the value is read as an earlier variant that lacks this field"
+                super::untagged::LOST
             } else {
                 "is read only together with other fields, which are missing"
             };

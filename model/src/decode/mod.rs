@@ -1,15 +1,21 @@
 //! Reads a caller's input: convert text, validate in place, deserialise.
 
+mod aliases;
+mod cast;
 mod charset;
 mod dropped_fields;
 mod explain;
 mod limits;
+mod parts;
 mod prune;
 mod raw;
 mod redact;
 mod retries;
+mod round_trip;
+mod samples;
 mod serde_reads;
 mod text;
+mod untagged;
 mod whole_numbers;
 mod widen;
 
@@ -28,9 +34,11 @@ use self::explain::Known;
 pub use self::limits::InputLimits;
 pub use self::prune::prune;
 pub use self::raw::{RawInput, accept_wide_integers_as_strings, input_bytes};
+pub use self::round_trip::disagreements;
+use crate::json::{to_plain_value, to_value_with_newtypes};
 use crate::schema::UnknownFields;
 use crate::schema::pattern::budget::{self, Budget};
-use crate::schema::shape::{Catalog, Kind, ShapeId, TypeRef};
+use crate::schema::shape::{Catalog, Kind, Shape, ShapeId, TypeRef};
 use crate::{Mistakes, Problem, Problems};
 
 /// How many problems are reported for one input, unless a module sets another number.
@@ -51,6 +59,14 @@ pub struct Decoder {
     /// Whether a pattern needs backtracking.
     backtracks: bool,
     may_drop_fields: bool,
+    /// Whether serde can read an untagged enum as another variant than the schema does.
+    has_shadows: bool,
+    /// What finds serde's aliases, if the type can be asked and has names.
+    aliases: Option<Arc<aliases::Lookup>>,
+    /// Whether even a valid input has to be searched for aliases.
+    may_hide_aliases: bool,
+    has_flattened_map: bool,
+    casts_strings: bool,
     /// Whether serde can take exponential time.
     may_retry: bool,
     /// Whether serde can copy a value once for each level of nesting.
@@ -63,6 +79,8 @@ impl Decoder {
     /// A decoder for one of the catalog's input types.
     pub fn new(catalog: &Catalog, ty: TypeRef) -> Result<Self, Mistakes> {
         let shape = catalog.shape_of(ty)?;
+        let has_names = |shape: &Shape| matches!(shape.kind, Kind::Object(_) | Kind::Enum(_));
+        let round_trip = ty.round_trip.filter(|_| catalog.reaches(shape, has_names));
         Ok(Self {
             catalog: catalog.clone(),
             shape,
@@ -76,6 +94,12 @@ impl Decoder {
             backtracks: catalog.reaches(shape, |shape| shape.checks.backtracks),
             may_drop_fields: catalog
                 .reaches(shape, |shape| dropped_fields::is_at_risk(catalog, shape)),
+            has_shadows: catalog.reaches(shape, |shape| shape.checks.has_shadows),
+            aliases: round_trip.map(|serde| Arc::new(aliases::Lookup::new(catalog, shape, serde))),
+            may_hide_aliases: round_trip.is_some()
+                && catalog.reaches(shape, |shape| aliases::can_pass_as_valid(catalog, shape)),
+            has_flattened_map: catalog.reaches(shape, aliases::has_flattened_map),
+            casts_strings: false,
             may_retry: catalog.reaches(shape, |shape| shape.checks.is_read_repeatedly),
             may_copy: catalog.reaches(shape, |shape| shape.checks.is_copied_repeatedly),
         })
@@ -85,6 +109,12 @@ impl Decoder {
     #[must_use]
     pub fn unknown_fields(self, unknown_fields: UnknownFields) -> Self {
         Self { unknown_fields, ..self }
+    }
+
+    /// Sets whether `"5"` is read as a number and `"true"` as a boolean, where the schema does not accept the string.
+    #[must_use]
+    pub fn cast_strings(self, casts_strings: bool) -> Self {
+        Self { casts_strings, ..self }
     }
 
     /// Sets how many problems one input is told about.
@@ -126,15 +156,29 @@ impl Decoder {
             self.redacted(refused_by_serde(&error, path.as_ref().map(|error| error.path())), &json)
         })?;
         if self.may_drop_fields {
-            let reads = |probe: &Value| T::deserialize(probe).is_ok();
-            let kept = crate::json::to_plain_value(&value);
-            let dropped =
-                dropped_fields::find(&self.catalog, self.shape, json.as_bytes(), kept, &reads);
+            let dropped = self.misread(&json, &value);
             if !dropped.is_empty() {
                 return Err(Problems::capped(dropped, self.max_problems));
             }
         }
         Ok(value)
+    }
+
+    /// The parts of a valid input that serde has dropped, or has read as a type whose constraints they break.
+    fn misread<T: DeserializeOwned + Serialize>(&self, json: &str, value: &T) -> Vec<Problem> {
+        let (Ok(given), Some(kept)) = (serde_json::from_str(json), to_plain_value(value)) else {
+            return Vec::new();
+        };
+        let reads = |probe: &Value| T::deserialize(probe).is_ok();
+        let dropped = dropped_fields::find(&self.catalog, self.shape, &given, &kept, &reads);
+        if dropped.is_empty()
+            && self.has_shadows
+            && let Some(kept) = to_value_with_newtypes(value)
+        {
+            let Self { catalog, shape, unknown_fields, max_problems, .. } = self;
+            return untagged::find(catalog, *shape, &given, &kept, *unknown_fields, *max_problems);
+        }
+        dropped
     }
 
     /// Reads `input` as the JSON that it is, of which serde can lose nothing.
@@ -164,9 +208,14 @@ impl Decoder {
             widen::read_wide_integers(&self.catalog, self.shape, &mut value);
             json = value.to_string().into();
         }
+        let amends_first =
+            self.may_hide_aliases || (self.has_flattened_map && input.forbids_aliases());
+        if amends_first && let Some(amended) = self.amended(input, &json, &mut problems) {
+            json = amended.into();
+        }
         let may_be_costly =
             self.may_retry || (self.may_copy && retries::could_copy_too_much(&json));
-        let _budget = self.backtracks.then(|| Budget::for_input(json.len()));
+        let budget = self.backtracks.then(|| Budget::for_input(json.len()));
         if self.unknown_fields == UnknownFields::Ignore {
             // Validating twice would spend the budget twice, so such an input is pruned unasked.
             let valid = !self.backtracks
@@ -177,20 +226,56 @@ impl Decoder {
                 return Ok(json);
             }
             if !valid {
-                // Dropped rather than left to serde, which would take an alias unchecked.
                 let mut value = serde_json::from_str(&json).map_err(malformed)?;
+                if !amends_first {
+                    self.amend(input, &mut value, &mut problems);
+                }
+                // Dropped rather than left to serde, which would take a field that the schema skips.
                 prune::prune(&self.catalog, self.shape, &mut value);
                 json = value.to_string().into();
             }
         }
         let document = JsonText::parse(json.as_bytes()).map_err(malformed)?;
-        let found = self.check(document.root(), json.len(), may_be_costly);
+        let mut found = self.check(document.root(), json.len(), may_be_costly);
         drop(document);
+        drop(budget);
+        if !found.is_empty()
+            && !amends_first
+            && self.unknown_fields == UnknownFields::Refuse
+            && let Some(amended) = self.amended(input, &json, &mut problems)
+        {
+            json = amended.into();
+            let _budget = self.backtracks.then(|| Budget::for_input(json.len()));
+            let document = JsonText::parse(json.as_bytes()).map_err(malformed)?;
+            found = self.check(document.root(), json.len(), may_be_costly);
+        }
         if problems.is_empty() && found.is_empty() {
             Ok(json)
         } else {
             Err(self.all(problems, found))
         }
+    }
+
+    /// Replaces aliases with published names, and casts strings. Returns whether `value` has changed.
+    fn amend(&self, input: &RawInput, value: &mut Value, problems: &mut Vec<Problem>) -> bool {
+        let Self { catalog, shape, max_problems, .. } = self;
+        let has_aliases = self.aliases.as_ref().is_some_and(|lookup| {
+            aliases::replace(catalog, lookup, *shape, input, value, problems, *max_problems)
+        });
+        let has_casts = self.casts_strings && cast::cast_strings(catalog, &[*shape], value);
+        has_aliases || has_casts
+    }
+
+    /// The [amended](Self::amend) JSON, if it differs.
+    #[cold]
+    fn amended(&self, input: &RawInput, json: &str, problems: &mut Vec<Problem>) -> Option<String> {
+        if self.aliases.is_none() && !self.casts_strings {
+            return None;
+        }
+        let mut value = serde_json::from_str(json).ok()?;
+        let _budget =
+            (self.backtracks && self.casts_strings).then(|| Budget::for_input(json.len()));
+        self.amend(input, &mut value, problems).then(|| value.to_string())
     }
 
     /// The ways in which an input breaks its schema or its rules, or is too costly.
@@ -299,12 +384,11 @@ fn refused_by_serde(
         Segment::Map { key } | Segment::Enum { variant: key } => Some(key.clone()),
         Segment::Unknown => None,
     });
-    let message = error.to_string();
-    let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+    let cause = crate::schema::catalog::cause(error);
     let is_fraction = cause.starts_with("invalid type: floating point")
         && cause.contains(", expected i") | cause.contains(", expected u");
     Problem::at(
         segments,
-        if is_fraction { "expected an integer, written with no exponent" } else { cause },
+        if is_fraction { "expected an integer, written with no exponent" } else { &cause },
     )
 }

@@ -21,6 +21,7 @@ pub(super) struct Parts {
     pub(super) text: Vec<(Vec<String>, String)>,
     pub(super) unexpected: Vec<Problem>,
     pub(super) problems: Vec<Problem>,
+    without_aliases: Vec<String>,
 }
 
 impl RawInput {
@@ -29,7 +30,7 @@ impl RawInput {
         Self::default()
     }
 
-    /// JSON in UTF-8 or UTF-16, with or without a byte-order mark. It is never coerced.
+    /// JSON in UTF-8 or UTF-16, with or without a byte-order mark. It is not coerced, unless the decoder casts strings.
     pub fn json(json: impl Into<Bytes>) -> Self {
         Self { json: json.into(), ..Self::default() }
     }
@@ -49,6 +50,29 @@ impl RawInput {
     /// Adds a problem that the runtime found while reading its request.
     pub fn add_problem(&mut self, problem: Problem) {
         self.parts.get_or_insert_default().problems.push(problem);
+    }
+
+    /// Refuses a serde `alias` of this top-level field, where the runtime decides which part of a request may supply it.
+    pub fn forbid_aliases_of(&mut self, field: impl Into<String>) {
+        self.parts.get_or_insert_default().without_aliases.push(field.into());
+    }
+
+    pub(super) fn forbids_aliases(&self) -> bool {
+        self.parts.as_ref().is_some_and(|parts| !parts.without_aliases.is_empty())
+    }
+
+    pub(super) fn forbids_aliases_of(&self, field: &str) -> bool {
+        self.parts.iter().flat_map(|parts| &parts.without_aliases).any(|name| name == field)
+    }
+
+    /// Whether it has text, and no JSON but the empty lists that a runtime puts in for absent parameters.
+    pub(super) fn is_only_text(&self) -> bool {
+        let is_empty_list =
+            |member: &serde_json::Value| member.as_array().is_some_and(Vec::is_empty);
+        self.parts.as_ref().is_some_and(|parts| !parts.text.is_empty())
+            && (self.json.trim_ascii().is_empty()
+                || serde_json::from_slice::<serde_json::Map<_, _>>(&self.json)
+                    .is_ok_and(|members| members.values().all(is_empty_list)))
     }
 }
 

@@ -6,7 +6,9 @@ use indexmap::IndexMap;
 use jsonschema::json::SerdeJson;
 use serde_json::{Map, Number, Value};
 
+use super::parts;
 use crate::Problem;
+use crate::schema::ready_formats::{PHONE_NUMBER, ReadyFormat, SEMANTIC_VERSION, TIME_ZONE};
 use crate::schema::shape::{Catalog, Kind, Shape, ShapeId};
 
 /// Paths come from callers, and converting recurses along them.
@@ -72,6 +74,38 @@ pub(super) fn merge(
             converted
         }
         (None, converted) => converted,
+    }
+}
+
+/// Converts a part of an input that [`merge`] had no shape for, and so left as strings.
+pub(super) fn convert(
+    catalog: &Catalog,
+    shape: ShapeId,
+    value: &mut Value,
+    problems: &mut Vec<Problem>,
+) {
+    /// `None` if any of it is no string, and so came as JSON.
+    fn tree(value: &Value) -> Option<Tree<'_>> {
+        let mut found = Tree::default();
+        match value {
+            Value::String(text) => found.texts.push(text),
+            Value::Array(items) => {
+                found.texts = items.iter().map(Value::as_str).collect::<Option<_>>()?
+            }
+            Value::Object(members) => {
+                let branches =
+                    members.iter().map(|(name, member)| Some((name.as_str(), tree(member)?)));
+                found.branches = branches.collect::<Option<_>>()?;
+            }
+            Value::Null | Value::Bool(_) | Value::Number(_) => return None,
+        }
+        (!found.texts.is_empty() || !found.branches.is_empty()).then_some(found)
+    }
+    if let Some(tree) = tree(value) {
+        // An index only orders the items, so a large one costs nothing.
+        let mut conversion =
+            Conversion { catalog, greatest_index: usize::MAX, path: Vec::new(), problems };
+        *value = conversion.tree(&[shape], &tree);
     }
 }
 
@@ -144,7 +178,8 @@ impl<'a> Conversion<'a> {
         match &shape.kind {
             Kind::Boolean | Kind::Integer(_) | Kind::Number => true,
             Kind::Enum(choices) => choices.iter().all(|choice| !choice.value.is_empty()),
-            Kind::String => format(shape).is_some_and(|format| NEVER_EMPTY.contains(&format)),
+            Kind::String => format(shape)
+                .is_some_and(|format| NEVER_EMPTY.contains(&format) || is_ready(format)),
             _ => shape.checks.is_decimal,
         }
     }
@@ -153,12 +188,14 @@ impl<'a> Conversion<'a> {
     fn split<'t>(&self, kinds: &[&Kind], text: &'t str) -> Option<Vec<&'t str>> {
         let [Kind::List(list)] = kinds else { return None };
         let shape = &self.catalog[self.catalog.non_null(list.item)];
-        let items: Vec<&str> = text.split(',').map(str::trim).collect();
+        let items: Vec<&str> =
+            text.split(',').map(|item| if has_plus(shape) { item } else { item.trim() }).collect();
         let is_list = match &shape.kind {
             // `1,000` is a thousand to some.
             Kind::Integer(_) => !items.iter().any(|item| item.len() > 1 && item.starts_with('0')),
             Kind::Enum(choices) => !choices.iter().any(|choice| choice.value.contains(',')),
-            Kind::String => matches!(format(shape), Some("uuid" | "date")),
+            Kind::String => format(shape)
+                .is_some_and(|format| matches!(format, "uuid" | "date") || is_ready(format)),
             _ => false,
         };
         (is_list && items.len() > 1).then_some(items)
@@ -221,6 +258,7 @@ impl<'a> Conversion<'a> {
             Some("date-time") if matches!(catalog[shape].kind, Kind::String) => {
                 Some(with_plus(text).into())
             }
+            Some(_) if has_plus(&catalog[shape]) => Some(text.replace(' ', "+").into()),
             _ => scalar(&catalog[shape].kind, text),
         });
         let converted = converted.or_else(|| scalar(&Kind::Null, text).filter(|_| nullable()));
@@ -239,6 +277,17 @@ fn format(shape: &Shape) -> Option<&str> {
     shape.constraints.get("format").or(shape.notes.get("format"))?.as_str()
 }
 
+fn is_ready(format: &str) -> bool {
+    ReadyFormat::named(format).is_some()
+}
+
+/// Whether its text can have a `+` and no space, so that a space is a bare `+` in a query string.
+fn has_plus(shape: &Shape) -> bool {
+    format(shape).is_some_and(|format| {
+        [PHONE_NUMBER.name, SEMANTIC_VERSION.name, TIME_ZONE.name].contains(&format)
+    })
+}
+
 /// In a query string, the bare `+` of an offset arrives as a space.
 fn with_plus(time: &str) -> String {
     match time.rsplit_once(' ') {
@@ -252,17 +301,12 @@ fn with_plus(time: &str) -> String {
 fn items_at(kinds: &[&Kind], index: usize) -> Vec<ShapeId> {
     let mut items = Vec::new();
     for kind in kinds {
-        let item = match kind {
-            Kind::List(list) => Some(list.item),
-            Kind::Tuple(shapes) => shapes.get(index).copied(),
-            _ => None,
-        };
-        items.extend(item.filter(|item| !items.contains(item)));
+        items.extend(parts::item(kind, index).filter(|item| !items.contains(item)));
     }
     items
 }
 
-fn scalar(kind: &Kind, text: &str) -> Option<Value> {
+pub(super) fn scalar(kind: &Kind, text: &str) -> Option<Value> {
     let integer = || text.trim().parse().ok().and_then(Number::from_i128).map(Value::Number);
     let float = || text.trim().parse().ok().and_then(Number::from_f64).map(Value::Number);
     let whole = || {

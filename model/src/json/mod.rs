@@ -8,7 +8,7 @@ mod text;
 pub use self::buffer::ValueBuffer;
 pub(crate) use self::buffer::{Token, json_bytes};
 pub(crate) use self::key::{is_text, read_text};
-pub(crate) use self::plain::to_plain_value;
+pub(crate) use self::plain::{as_newtype, to_plain_value, to_value_with_newtypes};
 pub(crate) use self::text::to_value;
 
 /// The deepest JSON that `serde_json` reads back. It also keeps the stack safe from a long chain.

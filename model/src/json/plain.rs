@@ -11,7 +11,21 @@ use super::{ABSENT, DEEPEST, MISSING, RAW_PREFIX, WITHHELD};
 
 /// The value as JSON, or `None` if it has no such form.
 pub(crate) fn to_plain_value(value: &(impl Serialize + ?Sized)) -> Option<Value> {
-    Plain { depth: 0 }.present(value).ok()
+    Plain { depth: 0, names_newtypes: false }.present(value).ok()
+}
+
+/// The only key of the object that stands for a newtype. It holds a pair of its name and its value.
+const NEWTYPE: &str = "$rietveld::Newtype";
+
+/// The value as JSON in which [`as_newtype`] finds each newtype struct around a number or a string.
+pub(crate) fn to_value_with_newtypes(value: &impl Serialize) -> Option<Value> {
+    Plain { depth: 0, names_newtypes: true }.present(value).ok()
+}
+
+/// The name and the value of the newtype that a part of [`to_value_with_newtypes`] stands for.
+pub(crate) fn as_newtype(value: &Value) -> Option<(&str, &Value)> {
+    let pair = value.get(NEWTYPE)?;
+    Some((pair.get(0)?.as_str()?, pair.get(1)?))
 }
 
 /// `None` for a value that is left out.
@@ -20,6 +34,7 @@ type Written = Result<Option<Value>, Error>;
 #[derive(Clone, Copy)]
 struct Plain {
     depth: usize,
+    names_newtypes: bool,
 }
 
 impl Plain {
@@ -32,7 +47,12 @@ impl Plain {
         if depth > DEEPEST {
             return Err(Error::custom("nested too deeply"));
         }
-        Ok(Container { inner: Self { depth }, variant, content: T::default(), key: String::new() })
+        Ok(Container {
+            inner: Self { depth, ..self },
+            variant,
+            content: T::default(),
+            key: String::new(),
+        })
     }
 }
 
@@ -102,7 +122,16 @@ impl Serializer for Plain {
         name: &'static str,
         value: &T,
     ) -> Written {
-        if matches!(name, ABSENT | WITHHELD | MISSING) { Ok(None) } else { value.serialize(self) }
+        if matches!(name, ABSENT | WITHHELD | MISSING) {
+            return Ok(None);
+        }
+        let written = value.serialize(self)?;
+        Ok(written.map(|inner| match inner {
+            Value::Number(_) | Value::String(_) if self.names_newtypes => {
+                serde_json::json!({NEWTYPE: [name, inner]})
+            }
+            inner => inner,
+        }))
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(

@@ -6,8 +6,10 @@
 pub(crate) mod catalog;
 pub(crate) mod custom;
 pub mod entity;
+pub mod generate;
 mod name_table;
 pub(crate) mod pattern;
+pub(crate) mod ready_formats;
 pub(crate) mod sensitive;
 pub mod shape;
 mod variant;
@@ -15,5 +17,6 @@ mod variant_index;
 pub(crate) mod wording;
 
 pub use self::catalog::{Mask, UnknownFields, mask, unmarked_secrets, warnings};
+pub use self::catalog::{MaybeRoundTrip, NoRoundTrip, RoundTrip, input_type, with_round_trip};
 pub(crate) use self::name_table::NameTable;
 pub(crate) use self::variant_index::{Tally, VariantIndex};

@@ -5,12 +5,16 @@ use std::ops::RangeInclusive;
 use jsonschema::error::ValidationErrorKind as Broken;
 use jsonschema::{JsonType, ValidationError};
 
+use crate::schema::ready_formats::ReadyFormat;
 use crate::schema::shape::{Catalog, Kind, ShapeId};
 
 /// Lists longer than this are cut.
 const MOST_LISTED: usize = 20;
 
 pub(crate) const REPEATED_ITEM: &str = "expected no item twice";
+
+pub(crate) const TAG_BESIDE_A_VALUE: &str = "serde can put an internal tag only beside the fields of a struct or a \
+     map, and a variant holds something else; give that variant a named field, or the enum a `content`";
 
 pub(crate) fn expected(catalog: &Catalog, id: ShapeId) -> String {
     match &catalog[id].kind {
@@ -115,7 +119,10 @@ pub(crate) fn constraint(error: &ValidationError<'_>) -> String {
         Broken::Format { format } => match format.as_str() {
             "date-time" => format!("text in the format `{format}`, such as 2024-02-29T12:00:00Z"),
             "date" => format!("text in the format `{format}`, such as 2024-02-29"),
-            _ => format!("text in the format `{format}`"),
+            other => match ReadyFormat::named(other) {
+                Some(ready) => ready.to_string(),
+                None => format!("text in the format `{format}`"),
+            },
         },
         Broken::Constant { expected_value } => expected_value.to_string(),
         Broken::Enum { options } => format!("one of {options}"),

@@ -180,7 +180,7 @@ fn look_alike_untagged_variants_cannot_make_explaining_exponential() {
 }
 
 #[test]
-fn ignored_fields_are_dropped_at_every_depth_and_cannot_pass_as_aliases() {
+fn ignored_fields_are_dropped_at_every_depth_and_an_alias_is_still_checked() {
     models! {
         struct Note {
             #[serde(default, alias = "t")]
@@ -191,7 +191,9 @@ fn ignored_fields_are_dropped_at_every_depth_and_cannot_pass_as_aliases() {
         #[serde(deny_unknown_fields)]
         struct Strict { id: u8 }
     }
-    let input = json!({"t": "too long", "figures": [{"type": "Dot", "radius": 1, "x": 1}]});
+    let too_long = json!({"t": "too long", "figures": []});
+    assert_eq!(lines(lenient::<Note>(too_long)), ["/title: expected at most 3 characters"]);
+    let input = json!({"u": "too long", "figures": [{"type": "Dot", "radius": 1, "x": 1}]});
     let expected = Note { title: String::new(), figures: vec![Figure::Dot] };
     assert_eq!(lenient::<Note>(&input).unwrap(), expected);
     assert_eq!(problems::<Note>(&input).len(), 3);

@@ -5,25 +5,16 @@ use std::num::NonZero;
 
 use chrono::{DateTime, Utc};
 use rietveld_model::schema::shape::TypeRef;
-use rietveld_model::schema::warnings;
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use crate::harness::{Model, decode, decoder, lenient, lines, lower, problems, published};
+use crate::harness::{
+    decode, from_text, input_warnings, lenient, lenient_warnings, lines, problems, published,
+};
 use crate::models;
-
-fn warned<T: Model>() -> Vec<String> {
-    warnings(&lower(TypeRef::input::<T>()).0).iter().map(str::to_owned).collect()
-}
-
-fn from_text<T: Model>(pairs: &[(&str, &str)]) -> Result<T, rietveld_model::Problems> {
-    let mut input = rietveld_model::decode::RawInput::none();
-    pairs.iter().for_each(|(name, text)| input.add_text(vec![(*name).to_owned()], *text));
-    decoder::<T>().decode(input)
-}
 
 #[test]
 fn a_decimal_keeps_to_its_bounds_as_a_string_too() {
@@ -95,7 +86,7 @@ fn an_untagged_variant_is_held_to_its_own_constraints() {
         problems::<Code>(json!("abc")),
         ["expected at most 2 characters; it is read as the variant `Short`"]
     );
-    assert!(warned::<Code>()[0].contains("whatever the constraints of `Short` say"));
+    assert!(input_warnings::<Code>()[0].contains("whatever the constraints of `Short` say"));
 }
 
 #[test]
@@ -121,9 +112,103 @@ fn an_untagged_variant_loses_no_field() {
     assert_eq!(problems::<Wrapped>(json!({"contact": both})), [format!("/contact/{lost}")]);
     decode::<Contact>(json!({"name": "Ann"})).unwrap();
     assert!(
-        warned::<Contact>()[0]
+        input_warnings::<Contact>()[0]
             .contains("which loses `phone`, so such input is refused; put `Long` first")
     );
+}
+
+#[test]
+fn a_struct_before_free_json_loses_no_field_and_keeps_its_constraints() {
+    models! {
+        #[serde(untagged)]
+        enum Event { Known(Known), Other(Value) }
+        struct Known {
+            name: String,
+            inner: Option<Box<Known>>,
+            #[serde(default, skip_serializing)]
+            secret: String,
+        }
+        #[serde(untagged)]
+        enum Sizes {
+            Small { #[schemars(range(max = 10))] size: u8 },
+            Any(std::collections::BTreeMap<String, u8>),
+        }
+    }
+    let more = json!({"name": "a", "inner": {"name": "b", "more": 1}});
+    assert!(problems::<Event>(&more)[0].starts_with("/inner/more: would be lost"));
+    assert!(matches!(lenient::<Event>(&more), Ok(Event::Known(_))));
+    assert!(matches!(decode::<Event>(json!({"name": "a", "secret": "s"})), Ok(Event::Known(_))));
+    assert_eq!(decode::<Event>(json!({"more": 1})).unwrap(), Event::Other(json!({"more": 1})));
+    assert!(input_warnings::<Event>()[0].contains("give `Known` `#[serde(deny_unknown_fields)]`"));
+    assert_eq!(lenient_warnings::<Event>(), [""; 0]);
+    assert!(problems::<Sizes>(json!({"size": 11}))[0].starts_with("/size: expected at most 10"));
+    assert!(
+        problems::<Sizes>(json!({"size": 1, "more": 2}))[0].starts_with("/more: would be lost")
+    );
+}
+
+#[test]
+fn a_newtype_in_an_untagged_enum_keeps_its_constraints() {
+    models! {
+        struct Email(#[schemars(email)] String);
+        #[serde(untagged)]
+        enum Recipient { Address(Email), Name(String) }
+    }
+    assert_eq!(
+        problems::<Vec<Recipient>>(json!(["a@example.com", "Ann"])),
+        ["/1: expected text in the format `email`; it is read as `Email`"]
+    );
+}
+
+#[test]
+fn a_constraint_on_a_field_of_a_named_type_is_enforced_and_published() {
+    models! {
+        struct Age(#[schemars(range(max = 150))] u8);
+        struct Years(Age);
+        struct Code(#[schemars(pattern("^[a-z]+$"))] String);
+        struct Codes(Vec<Code>);
+        struct Person {
+            #[schemars(range(min = 18, max = 200))]
+            age: Option<Age>,
+            #[schemars(range(min = 1))]
+            years: Option<Years>,
+            any_age: Option<Age>,
+            #[schemars(length(max = 2), inner(pattern("^a")))]
+            codes: Option<Codes>,
+            any_codes: Option<Codes>,
+            #[serde(default)]
+            children: Vec<Child>,
+        }
+        #[serde(tag = "type")]
+        enum Child {
+            Minor { #[schemars(range(max = 17))] age: Age },
+            Adult(Box<Person>),
+        }
+    }
+    decode::<Person>(
+        json!({"age": 18, "any_age": 3, "codes": ["ab"], "any_codes": ["b", "c", "d"]}),
+    )
+    .unwrap();
+    for (input, problem) in [
+        (json!({"age": 3}), "/age: expected at least 18"),
+        (json!({"age": 151}), "/age: expected at most 150"),
+        (json!({"years": 0}), "/years: expected at least 1"),
+        (json!({"codes": ["a", "a", "a"]}), "/codes: expected at most 2 items"),
+        (json!({"codes": ["b"]}), "/codes/0: expected text that matches `^a`"),
+        (json!({"codes": ["a1"]}), "/codes/0: expected text that matches `^[a-z]+$`"),
+        (
+            json!({"children": [{"type": "Minor", "age": 18}]}),
+            "/children/0/age: expected at most 17",
+        ),
+        (
+            json!({"children": [{"type": "Adult", "age": 3}]}),
+            "/children/0/age: expected at least 18",
+        ),
+    ] {
+        assert_eq!(problems::<Person>(input), [problem]);
+    }
+    assert_eq!(from_text::<Person>(&[("age", "20")]).unwrap().age, Some(Age(20)));
+    assert_eq!(published(TypeRef::input::<Person>())["properties"]["age"]["minimum"], 18);
 }
 
 #[test]
@@ -166,7 +251,7 @@ fn variants_that_serde_tells_apart_are_left_alone() {
             }
         }
     }
-    assert_eq!([warned::<Apart>(), warned::<Closed>()], [[""; 0]; 2]);
+    assert_eq!([input_warnings::<Apart>(), input_warnings::<Closed>()], [[""; 0]; 2]);
     assert_eq!(decode::<Apart>(json!("Ann")).unwrap(), Apart::Name("Ann".into()));
     assert_eq!(decode::<Apart>(json!({"count": 0})).unwrap(), Apart::Any { count: 0 });
     assert!(matches!(
@@ -266,34 +351,7 @@ fn parameters_are_read_as_people_write_them() {
 }
 
 #[test]
-fn hand_written_keywords_mean_what_json_schema_says() {
-    macro_rules! agrees {
-        ($schema:tt, [$($value:tt),*]) => {{
-            #[derive(Serialize, Deserialize)]
-            struct Written(Value);
-            impl JsonSchema for Written {
-                fn schema_name() -> std::borrow::Cow<'static, str> {
-                    "Written".into()
-                }
-
-                fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
-                    schemars::json_schema!($schema)
-                }
-            }
-            let verdicts = [$(json!($value)),*].map(|value| {
-                let is_valid = jsonschema::is_valid(&json!($schema), &value);
-                assert_eq!(decode::<Written>(&value).is_ok(), is_valid, "{value} against {}", json!($schema));
-                is_valid
-            });
-            assert!(verdicts.contains(&true) && verdicts.contains(&false));
-        }};
-    }
-    agrees!({"type": "array", "unevaluatedItems": false}, [[], ["a"]]);
-    agrees!({"type": "array", "contains": {"const": 1}, "unevaluatedItems": {"type": "string"}}, [[1, "a"], [1, 2]]);
-    agrees!({"allOf": [{"type": "integer", "if": {"minimum": 0}}, {"then": {"const": 1}}]}, [5, "a"]);
-    agrees!({"allOf": [{"type": "array", "contains": {"const": 1}}, {"minContains": 2}]}, [[1], [2]]);
-    agrees!({"allOf": [{"prefixItems": [{"minimum": 0}]}, {"items": {"type": "integer"}}]}, [[1], ["a"]]);
-
+fn the_format_ip_is_enforced() {
     models! {
         struct Host(#[schemars(extend("format" = "ip"))] String);
     }

@@ -1,8 +1,10 @@
 use rietveld_model::Problems;
-use rietveld_model::decode::{Decoder, RawInput};
+use rietveld_model::decode::{Decoder, RawInput, disagreements};
 use rietveld_model::encode::{Encode, Encoded, OutputCheck, Plan, Selection, Violation};
-use rietveld_model::schema::UnknownFields;
 use rietveld_model::schema::shape::{Catalog, Publisher, ShapeId, TypeRef};
+use rietveld_model::schema::{
+    MaybeRoundTrip, UnknownFields, input_type, warnings, with_round_trip,
+};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -28,7 +30,7 @@ pub fn lower(ty: TypeRef) -> (Catalog, ShapeId) {
 }
 
 pub fn decoder<T: Model>() -> Decoder {
-    Decoder::new(&lower(TypeRef::input::<T>()).0, TypeRef::input::<T>()).unwrap()
+    Decoder::new(&lower(input_type::<T>()).0, input_type::<T>()).unwrap()
 }
 
 pub fn decode<T: Model>(json: impl ToString) -> Result<T, Problems> {
@@ -37,6 +39,32 @@ pub fn decode<T: Model>(json: impl ToString) -> Result<T, Problems> {
 
 pub fn lenient<T: Model>(json: impl ToString) -> Result<T, Problems> {
     decoder::<T>().unknown_fields(UnknownFields::Ignore).decode(RawInput::json(json.to_string()))
+}
+
+pub fn from_text<T: Model>(pairs: &[(&str, &str)]) -> Result<T, Problems> {
+    let mut input = RawInput::none();
+    pairs.iter().for_each(|(name, text)| input.add_text(vec![(*name).to_owned()], *text));
+    decoder::<T>().decode(input)
+}
+
+/// What `build` would warn of.
+fn set_up_warnings(ty: TypeRef, unknown_fields: UnknownFields) -> Vec<String> {
+    let catalog = lower(ty).0;
+    let compared = disagreements(&catalog, [ty], unknown_fields);
+    warnings(&catalog).iter().chain(compared.iter()).map(str::to_owned).collect()
+}
+
+pub fn input_warnings<T: Model>() -> Vec<String> {
+    set_up_warnings(input_type::<T>(), UnknownFields::Refuse)
+}
+
+pub fn lenient_warnings<T: Model>() -> Vec<String> {
+    set_up_warnings(input_type::<T>(), UnknownFields::Ignore)
+}
+
+pub fn output_warnings<T: Model>() -> Vec<String> {
+    let ty = with_round_trip(TypeRef::output::<T>(), MaybeRoundTrip::<T>::NEW.get());
+    set_up_warnings(ty, UnknownFields::Refuse)
 }
 
 pub fn lines<T>(result: Result<T, Problems>) -> Vec<String> {

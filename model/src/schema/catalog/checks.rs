@@ -13,6 +13,7 @@ use crate::Mistakes;
 use crate::schema::VariantIndex;
 use crate::schema::custom::Rule;
 use crate::schema::shape::{Direction, Kind, Shape, ShapeId};
+use crate::schema::wording::TAG_BESIDE_A_VALUE;
 
 pub(crate) type TextValidator = Validator<JsonText>;
 
@@ -20,17 +21,21 @@ pub(crate) type TextValidator = Validator<JsonText>;
 #[derive(Clone, Default)]
 pub(crate) struct Checks {
     /// The Rust type that the shape was written in, for messages.
-    pub(super) owner: String,
+    pub(crate) owner: String,
     /// Whether this is a struct with `deny_unknown_fields` around a flattened enum.
     pub(super) denies_around_flatten: bool,
     /// For an enum whose variants serde tries in turn, the fields of the struct that it is flattened into.
     pub(crate) untagged: Option<Vec<String>>,
+    /// Whether this is an `anyOf` that only lists constraints, and has no enum's variants behind it.
+    pub(super) is_hand_written: bool,
     /// Whether this is an untagged enum whose nested values serde can read once for each variant.
     pub(crate) is_read_repeatedly: bool,
     /// Whether this is an untagged enum that holds itself, so that serde copies values for each level.
     pub(crate) is_copied_repeatedly: bool,
     /// Whether this is an untagged enum of which serde can read one variant in place of a later one.
     pub(crate) has_shadows: bool,
+    /// If serde can read a later map or free JSON as a struct, the warning for a module that refuses unknown fields.
+    pub(crate) loses_unknown_fields: Option<String>,
     /// Whether this is a number that can also be sent as a string.
     pub(crate) is_decimal: bool,
     /// Whether a value of the shape can be sensitive, in whole or in part.
@@ -153,6 +158,12 @@ fn check_formats(contents: &Contents, shape: &Shape, mut schema: Value) -> Resul
             && !contents.formats.contains_key(format)
             && !DESCRIPTIVE_FORMATS.contains(&format)
         {
+            // schemars leaves a number's format on the object that it makes of such a variant.
+            if matches!(shape.kind, Kind::Object(_))
+                && (format.contains("int") || ["float", "double"].contains(&format))
+            {
+                return mistakes.push(format!("`{}`: {TAG_BESIDE_A_VALUE}", shape.checks.owner));
+            }
             mistakes.push(format!(
                 "`{}`: nothing checks the format `{format}`; correct its name, or give it a check \
                  with `#[schemars(transform = rietveld::format(\"{format}\", …))]`",

@@ -115,6 +115,7 @@ impl Lowering<'_> {
             let mut shape = self.finish(kind, remaining);
             shape.checks.denies_around_flatten = denies;
             shape.checks.untagged = untagged;
+            shape.checks.is_hand_written = !names_variants(&keywords);
             shape
         } else {
             match alternatives.pop().map(|only| only.keywords) {
@@ -240,6 +241,8 @@ impl Lowering<'_> {
         let length = count("minItems", 0)?..=count("maxItems", usize::MAX)?;
         if let Some(items) = rest.shift_remove("prefixItems") {
             let items = items.as_array().filter(|items| length == (items.len()..=items.len()))?;
+            // No item is left for these, and apart from `prefixItems` they would apply to all.
+            take(rest, |key| key == "items" || key == "unevaluatedItems");
             return Some(Kind::Tuple(items.iter().map(|i| self.schema(keywords_of(i))).collect()));
         }
         // `items` is always published, and would leave no item unevaluated.
@@ -253,6 +256,7 @@ impl Lowering<'_> {
             }
             items = rest.shift_remove("unevaluatedItems");
         }
+        rest.shift_remove("unevaluatedItems");
         let item = self.schema(keywords_of(&items.unwrap_or_default()));
         Some(Kind::List(List { item, length }))
     }
@@ -346,6 +350,12 @@ fn untagged(keywords: &Keywords, alternatives: usize) -> Option<Vec<String>> {
     let shared =
         keywords.get("properties").and_then(Value::as_object).into_iter().flat_map(Map::keys);
     (is_alone && variants == alternatives).then(|| shared.cloned().collect())
+}
+
+/// Whether a branch of its `anyOf` names a type, or has a title, as schemars gives each untagged variant.
+fn names_variants(keywords: &Keywords) -> bool {
+    let mut branches = keywords.get("anyOf").and_then(Value::as_array).into_iter().flatten();
+    branches.any(|branch| branch.get("title").or(branch.get("$ref")).is_some())
 }
 
 /// The strings that `enum` or `const` lists, if it lists nothing else.

@@ -7,6 +7,7 @@ mod decimal;
 mod email;
 mod entities;
 mod expand;
+mod field_constraints;
 mod generate;
 mod keywords;
 mod lower;
@@ -16,10 +17,12 @@ mod names;
 mod patterns;
 mod portable;
 mod publish;
+mod round_trip;
 mod secrets;
 mod shadows;
 mod shortcut;
 mod source;
+mod unenforced;
 mod unique;
 
 use std::any::TypeId;
@@ -33,6 +36,8 @@ pub(crate) use self::checks::Checks;
 pub use self::mask::Mask;
 pub use self::members::ReachableMembers;
 pub use self::publish::{Publisher, UnknownFields};
+pub use self::round_trip::{MaybeRoundTrip, NoRoundTrip, RoundTrip, input_type, with_round_trip};
+pub(crate) use self::round_trip::{Reading, cause};
 pub(crate) use self::shortcut::Shortcut;
 pub(crate) use self::source::{Source, is_marked};
 use crate::Mistakes;
@@ -47,6 +52,7 @@ pub struct TypeRef {
     name: &'static str,
     direction: Direction,
     schema: fn(&mut SchemaGenerator) -> Schema,
+    pub(crate) round_trip: Option<RoundTrip>,
 }
 
 impl TypeRef {
@@ -62,7 +68,13 @@ impl TypeRef {
 
     fn new<T: JsonSchema + 'static>(direction: Direction) -> Self {
         let schema = SchemaGenerator::subschema_for::<T>;
-        Self { id: TypeId::of::<T>(), name: std::any::type_name::<T>(), direction, schema }
+        Self {
+            id: TypeId::of::<T>(),
+            name: std::any::type_name::<T>(),
+            direction,
+            schema,
+            round_trip: None,
+        }
     }
 
     /// Whether this is the Rust type `T`.
@@ -102,12 +114,14 @@ impl Catalog {
     /// Lowers these types, or says why some of them cannot be served.
     pub fn new(types: impl IntoIterator<Item = TypeRef>) -> Result<Self, Mistakes> {
         let mut types: Vec<TypeRef> = types.into_iter().collect();
+        let written = types.len();
         let (mut sides, custom) = Custom::gather(|| {
             let output = generate::schemas(&types, Direction::Output);
             types.extend(Custom::entities().into_iter().map(|entity| entity.arguments));
             [generate::schemas(&types, Direction::Input), output]
         });
         generate::drop_changing_defaults(&types, &mut sides[0]);
+        field_constraints::recover(&types[..written], &mut sides[0]);
         names::assign(&mut sides)?;
 
         let mut mistakes = Mistakes::new();
@@ -121,6 +135,7 @@ impl Catalog {
         mistakes.gather(entities::audit_filters(&custom.entities));
         mistakes.or(())?;
         checks::compile(&mut contents)?;
+        unenforced::audit(&sides[0], &mut contents.warnings);
         costs::audit(&mut contents);
         portable::audit(&mut contents);
         shadows::audit(&mut contents);

@@ -93,6 +93,16 @@ pub(super) fn check_outputs(outputs: &Side, warnings: &mut Mistakes) {
 fn has_write_only(schema: &Value) -> bool {
     let mut found = false;
     for_each_schema(&mut schema.clone(), &mut |schema| {
+        // serde_with puts `writeOnly` on the forms that `PickFirst` only reads. An enum's variants have titles.
+        if let Some(Value::Array(branches)) = schema.get_mut("anyOf")
+            && branches
+                .first()
+                .is_some_and(|first| first.get("writeOnly").is_none() && first["type"] != "null")
+        {
+            branches.retain(|branch| {
+                branch.get("writeOnly").is_none() || branch.get("title").is_some()
+            });
+        }
         found |= schema.get("writeOnly").is_some_and(|flag| *flag == true);
     });
     found

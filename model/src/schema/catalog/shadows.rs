@@ -15,10 +15,14 @@ pub(super) fn audit(contents: &mut Contents) {
     for index in 0..contents.shapes.len() {
         let shape = &contents.shapes[index];
         let Kind::Union(union) = &shape.kind else { continue };
-        if shape.direction != Direction::Input || shape.checks.untagged.is_none() {
+        if shape.direction != Direction::Input
+            || shape.checks.untagged.is_none()
+            || shape.checks.is_hand_written
+        {
             continue;
         }
         let mut has_shadows = false;
+        let mut loses_unknown_fields = None;
         for (at, earlier) in union.variants.iter().enumerate() {
             for later in &union.variants[at + 1..] {
                 let mut pair = Pairs { contents, open: HashSet::new() };
@@ -32,6 +36,10 @@ pub(super) fn audit(contents: &mut Contents) {
                 has_shadows = true;
                 let (first, second) = (&earlier.name, &later.name);
                 let consequence = match harm {
+                    Harm::LosesUnknown => format!(
+                        "which loses the fields that `{first}` lacks, so such input is refused; give `{first}` \
+                         `#[serde(deny_unknown_fields)]`, or the enum"
+                    ),
                     Harm::Loses(field) => format!(
                         "which loses `{field}`, so such input is refused; put `{second}` first, or give the enum"
                     ),
@@ -40,13 +48,18 @@ pub(super) fn audit(contents: &mut Contents) {
                          check them in its `Deserialize`, or give the enum"
                     ),
                 };
-                warnings.push(format!(
+                let warning = format!(
                     "`{}`: serde can read a value of the untagged variant `{second}` as `{first}`, {consequence} a `#[serde(tag = \"…\")]`",
                     shape.checks.owner
-                ));
+                );
+                match harm {
+                    Harm::LosesUnknown => loses_unknown_fields = Some(warning),
+                    Harm::Loses(_) | Harm::Breaks => warnings.push(warning),
+                }
             }
         }
         contents.shapes[index].checks.has_shadows = has_shadows;
+        contents.shapes[index].checks.loses_unknown_fields = loses_unknown_fields;
     }
     contents.warnings.gather(warnings.or(()));
 }
@@ -76,9 +89,17 @@ impl Shape {
     }
 }
 
+#[derive(Clone, Copy)]
 enum Harm<'a> {
     Loses(&'a str),
+    /// It loses members that the later variant takes without declaring them.
+    LosesUnknown,
     Breaks,
+}
+
+/// Whether serde passes over members that the object does not declare.
+fn is_open(object: &Object) -> bool {
+    !object.closed && object.rest.is_none()
 }
 
 /// Compares the shapes of an earlier and a later variant, part by part.
@@ -166,23 +187,43 @@ impl<'a> Pairs<'a> {
             let is_plain_float = first.notes.get("format").is_some_and(|format| format == "float")
                 && first.constraints.values().all(|bound| bound.as_f64().is_some_and(|bound| bound.abs() > 1e38));
             let breaks = (has_more_constraints || has_other_length) && !first.is_checked_by_serde() && !is_plain_float;
-            let inside = match (&first.kind, &second.kind) {
-                (Kind::Object(some), Kind::Object(others)) => others.fields.iter().find_map(|field| match some.member(&field.name) {
-                    Some(shape) => pairs.harm_if_overlapping(shape, field.shape),
-                    None => (!some.closed).then_some(Harm::Loses(&field.name)),
-                }),
+            let mut inside: Vec<Option<Harm<'a>>> = match (&first.kind, &second.kind) {
+                (Kind::Object(some), Kind::Object(others)) => pairs.harm_in_objects(some, others),
                 (Kind::Nullable(_) | Kind::Union(_), _) if !first.checks.is_decimal => {
-                    first.kind.children().into_iter().find_map(|inner| pairs.harm_if_overlapping(inner, later))
+                    first.kind.children().into_iter().map(|inner| pairs.harm_if_overlapping(inner, later)).collect()
                 }
                 (_, Kind::Nullable(inner)) => return pairs.harm_if_overlapping(earlier, *inner),
                 (Kind::List(_), Kind::List(_)) | (Kind::Tuple(_), Kind::Tuple(_)) => {
-                    let mut items = first.kind.children().into_iter().zip(second.kind.children());
-                    items.find_map(|(one, other)| pairs.harm(one, other))
+                    let items = first.kind.children().into_iter().zip(second.kind.children());
+                    items.map(|(one, other)| pairs.harm(one, other)).collect()
                 }
-                _ => None,
+                (kind, Kind::Any) => {
+                    let is_open = matches!(kind, Kind::Object(object) if is_open(object));
+                    let parts = kind.children().into_iter().map(|part| pairs.harm(part, later));
+                    parts.chain([is_open.then_some(Harm::LosesUnknown)]).collect()
+                }
+                _ => Vec::new(),
             };
-            inside.or((breaks || !first.checks.rules.is_empty()).then_some(Harm::Breaks))
+            inside.push((breaks || !first.checks.rules.is_empty()).then_some(Harm::Breaks));
+            // Losing unknown fields is no harm in every module, so any other harm comes first.
+            inside.into_iter().flatten().min_by_key(|harm| matches!(harm, Harm::LosesUnknown))
         })
+    }
+
+    fn harm_in_objects(&mut self, earlier: &'a Object, later: &'a Object) -> Vec<Option<Harm<'a>>> {
+        let mut harms = Vec::new();
+        for field in &later.fields {
+            harms.push(match earlier.member(&field.name) {
+                Some(shape) => self.harm_if_overlapping(shape, field.shape),
+                None => (!earlier.closed).then_some(Harm::Loses(&field.name)),
+            });
+        }
+        if let Some(rest) = later.rest {
+            let fields = earlier.fields.iter().filter(|field| later.field(&field.name).is_none());
+            harms.extend(fields.map(|field| self.harm_if_overlapping(field.shape, rest)));
+            harms.push(is_open(earlier).then_some(Harm::LosesUnknown));
+        }
+        harms
     }
 
     fn harm_if_overlapping(&mut self, earlier: ShapeId, later: ShapeId) -> Option<Harm<'a>> {

@@ -117,6 +117,11 @@ fn join(
     for problem in misplaced {
         raw.add_problem(problem);
     }
+    for parameter in &input.parameters {
+        if matches!(parameter.location, InputLocation::Header(_) | InputLocation::Cookie(_)) {
+            raw.forbid_aliases_of(&parameter.name);
+        }
+    }
     let skip = usize::from(input.whole);
     for (mut path, text) in pairs {
         match text {

@@ -7,7 +7,8 @@ use serde_json::{Map, Number, Value};
 
 type Constraints = Map<String, Value>;
 
-pub(super) fn integer(
+/// An integer within the range of its type and its constraints.
+pub fn integer(
     rng: &mut Rng,
     range: &RangeInclusive<i128>,
     constraints: &Constraints,
@@ -47,7 +48,8 @@ pub(super) fn integer(
     Number::from_i128(if multiple < low { multiple.saturating_add(step) } else { multiple }).into()
 }
 
-pub(super) fn float(rng: &mut Rng, constraints: &Constraints, wants_edge_case: bool) -> Value {
+/// A finite number within its constraints.
+pub fn float(rng: &mut Rng, constraints: &Constraints, wants_edge_case: bool) -> Value {
     let bound =
         |keywords: &[&str]| keywords.iter().find_map(|keyword| constraints.get(*keyword)?.as_f64());
     let least = bound(&["minimum", "exclusiveMinimum"]);

@@ -1,10 +1,7 @@
 //! Makes values that meet a shape, by making candidates and having the catalog check them.
 
-mod number;
-mod pattern;
-mod text;
-
 use fastrand::Rng;
+use rietveld::__private::generate;
 use rietveld::runtime::shape::{Catalog, Field, Kind, List, Notes, Object, Part, ShapeId};
 use serde_json::{Map, Value};
 
@@ -117,16 +114,13 @@ impl<'a> Generator<'a> {
             (Kind::Null, _) => Value::Null,
             (Kind::Boolean, _) => self.rng.bool().into(),
             (Kind::Integer(range), _) => {
-                number::integer(&mut self.rng, range, &shape.constraints, wants_edge_case)
+                generate::integer(&mut self.rng, range, &shape.constraints, wants_edge_case)
             }
-            (Kind::Number, _) => number::float(&mut self.rng, &shape.constraints, wants_edge_case),
+            (Kind::Number, _) => {
+                generate::float(&mut self.rng, &shape.constraints, wants_edge_case)
+            }
             (Kind::String, _) => {
-                // A format that only the type's parser checks is in the notes, not the constraints.
-                let mut constraints = shape.constraints.clone();
-                constraints.extend(
-                    shape.notes.get("format").map(|format| ("format".to_owned(), format.clone())),
-                );
-                text::text(&mut self.rng, &constraints, name, wants_edge_case, attempt).into()
+                generate::string(&mut self.rng, shape, name, wants_edge_case, attempt).into()
             }
             (Kind::Enum(choices), _) => {
                 self.rng.choice(choices).ok_or_else(none)?.value.as_str().into()
@@ -144,7 +138,8 @@ impl<'a> Generator<'a> {
                 .ok_or_else(none)
                 .and_then(|variant| self.value(variant.shape, name))?,
             _ => match attempt % 4 + usize::from(wants_edge_case) * self.rng.usize(..4) {
-                0 => text::text(&mut self.rng, &shape.constraints, name, wants_edge_case, 0).into(),
+                0 => generate::text(&mut self.rng, &shape.constraints, name, wants_edge_case, 0)
+                    .into(),
                 1 => self.rng.u8(..).into(),
                 2 => Map::new().into(),
                 _ => serde_json::json!([null, true]),
@@ -200,7 +195,7 @@ impl<'a> Generator<'a> {
                     .map(|pattern| ("pattern".to_owned(), pattern.as_str().into())),
             );
             for _ in 0..least + u64::from(self.is_wanted()) * self.rng.u64(1..=2) {
-                let key = text::key(&mut self.rng, &keys);
+                let key = generate::key(&mut self.rng, &keys);
                 if object.field(&key).is_none() {
                     members.insert(key, self.value(rest, "")?);
                 }

@@ -4,6 +4,8 @@ use fastrand::Rng;
 use serde_json::{Map, Value};
 
 use super::pattern;
+use crate::schema::ready_formats::ReadyFormat;
+use crate::schema::shape::Shape;
 
 const WORDS: [&str; 16] = [
     "amber", "bridge", "canal", "dune", "elm", "ferry", "garden", "harbour", "island", "juniper",
@@ -16,7 +18,24 @@ fn word(rng: &mut Rng) -> &'static str {
     rng.choice(WORDS).unwrap_or_default()
 }
 
-pub(super) fn text(
+/// A [`text`] for a shape of strings.
+pub fn string(
+    rng: &mut Rng,
+    shape: &Shape,
+    name: &str,
+    wants_edge_case: bool,
+    attempt: usize,
+) -> String {
+    // A format that only the type's parser checks is in the notes, not the constraints.
+    let mut constraints = shape.constraints.clone();
+    constraints
+        .extend(shape.notes.get("format").map(|format| ("format".to_owned(), format.clone())));
+    text(rng, &constraints, name, wants_edge_case, attempt)
+}
+
+/// A string for these constraints. `name` is its field's, which can hint at a format, and each further `attempt`
+/// tries another way to meet them.
+pub fn text(
     rng: &mut Rng,
     constraints: &Map<String, Value>,
     name: &str,
@@ -58,8 +77,8 @@ pub(super) fn text(
     text.chars().take(most.unwrap_or(usize::MAX)).collect()
 }
 
-/// For a map, whose keys have these constraints.
-pub(super) fn key(rng: &mut Rng, constraints: &Map<String, Value>) -> String {
+/// A key for a map whose keys have these constraints.
+pub fn key(rng: &mut Rng, constraints: &Map<String, Value>) -> String {
     let listed =
         constraints.get("enum").and_then(Value::as_array).and_then(|all| rng.choice(all)?.as_str());
     // As short as can be, to fit any integer type.
@@ -100,6 +119,6 @@ fn formatted(rng: &mut Rng, format: &str) -> Option<String> {
         "json-pointer" => format!("/{}", word(rng)),
         "relative-json-pointer" => format!("0/{}", word(rng)),
         "byte" => (0..8).map(|_| rng.alphanumeric()).collect(),
-        _ => return None,
+        other => (*rng.choice(ReadyFormat::named(other)?.examples)?).to_owned(),
     })
 }
