@@ -26,7 +26,10 @@ def event(i: int) -> tuple[str, Item]:
 
 def fragments(union: str, template: str) -> str:
     """In the template, FIELDS stands for a variant's fields, and NAME for its name."""
-    each = (f"...on {union}{name}{{{template.replace('FIELDS', fields).replace('NAME', name)}}}" for name, fields in FIELDS.items())
+    each = (
+        f"...on {union}{name}{{{template.replace('FIELDS', fields).replace('NAME', name)}}}"
+        for name, fields in FIELDS.items()
+    )
     return " ".join(each)
 
 

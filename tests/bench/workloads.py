@@ -111,6 +111,7 @@ ALL = "{posts{id title body views published tags author{id name email} comments{
 REORDERED = "{posts{comments{text id} author{email name id} tags published views body title id}}"
 ALIASED = "{posts{a:id b:title c:body d:views e:published f:tags g:author{id name email} h:comments{id text}}}"
 SELECT = "/posts?select=id,title,body,views,published,tags,author,comments"
+BY_HAND = Workload("GET", "/visible-posts", visible_posts(), "peer-axum", token=TOKEN)
 
 WORKLOADS: dict[str, Pair] = {
     "ping": rest(Workload("GET", "/ping", {"message": "Hello, World!"})),
@@ -118,10 +119,8 @@ WORKLOADS: dict[str, Pair] = {
     "list": rest(listing()),
     "gql-small": graphql("query($id:Int!){post(id:$id){id title}}", ONE, id=42),
     "gql-list": graphql(ALL, {"posts": posts()}),
-    "entities": (
-        Workload("GET", SELECT, visible_posts(), "bench-entities", token=TOKEN),
-        Workload("GET", "/visible-posts", visible_posts(), "peer-axum", token=TOKEN),
-    ),
+    "entities": (Workload("GET", SELECT, visible_posts(), "bench-entities", token=TOKEN), BY_HAND),
+    "entities-plain": (Workload("GET", "/plain", visible_posts(), "bench-entities", token=TOKEN), BY_HAND),
     **{f"create-{name}": rest(create(text)) for name, text in TEXTS.items()},
     **{f"list-{name}": rest(listing(text)) for name, text in TEXTS.items()},
     **{f"gql-{name}": graphql(ALL, {"posts": posts(text)}, text) for name, text in TEXTS.items()},

@@ -86,7 +86,7 @@ impl<'p> Encoder<'p> {
                 self.check_entity(catalog, id, value)?;
             }
             let outer = std::mem::replace(&mut self.origin_around, origin.cloned());
-            let written = self.write_authorized(entity, result_set.row(0), |name| json.get(name));
+            let written = self.write_authorized(entity, &json, &result_set);
             self.origin_around = outer;
             return written.map(|()| Next::Done);
         }

@@ -65,6 +65,8 @@ pub(super) struct Encoder<'p> {
     pub(super) depth: usize,
     /// Holds a string while `jsonschema` looks at it.
     pub(super) text: Value,
+    /// Holds the text of a value that writes itself through `Display`.
+    pub(super) displayed: String,
     /// Whether this is the first pass of the slow path, whose faults the real pass will find at their proper places.
     pub(super) is_buffering: bool,
     /// Set by a struct or tuple variant, which asks to be written again as `{variant: payload}`.
@@ -78,9 +80,9 @@ pub(super) struct Encoder<'p> {
     pub(super) origin_around: Option<Origin>,
     /// Room for finding a variant.
     pub(super) tallies: Vec<Tally>,
+    /// It is taken out while an entity is being written.
     pub(super) plain_entities: Option<Box<PlainEntities<'p>>>,
-    /// Whether `plain_entities` is taken out, for an entity that is being written.
-    pub(super) is_in_plain_entity: bool,
+    pub(super) has_met_plain_entity: bool,
     pub(super) meter: Meter,
     pub(super) long_from: usize,
 }
@@ -111,6 +113,7 @@ impl<'p> Encoder<'p> {
             violations: Vec::new(),
             depth: 0,
             text: Value::Null,
+            displayed: String::new(),
             is_buffering: false,
             variant: None,
             dropped: false,
@@ -119,7 +122,7 @@ impl<'p> Encoder<'p> {
             origin_around: None,
             tallies: Vec::new(),
             plain_entities: None,
-            is_in_plain_entity: false,
+            has_met_plain_entity: false,
             meter: Meter::default(),
             long_from: usize::MAX,
         }

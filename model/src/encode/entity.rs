@@ -1,6 +1,5 @@
 //! Writes an entity that no store has answered this call with, as far as the [hook](super::hook) allows.
 
-use serde::Serialize;
 use serde_json::Value;
 
 use super::encoder::{Encoder, Flow, Stop, UNWRITABLE};
@@ -11,7 +10,7 @@ use super::violation::Severity;
 use super::whole::entity_of;
 use crate::Patch;
 use crate::json::{Token, ValueBuffer};
-use crate::rows::{BufferedValue, Origin, RecordRef, ResultSet, RowBuffer};
+use crate::rows::{Origin, RecordRef, ResultSet, RowBuffer};
 
 pub(super) const FOREIGN_HINT: &str = "; rows from another call hold only what that call selected and could read, so cache plain entities";
 
@@ -56,7 +55,7 @@ impl<'p> Encoder<'p> {
 
     /// `is_foreign` is whether the entity is a row that was fetched for another call.
     #[cold]
-    pub(super) fn deny(&mut self, plan: &EntityPlan, denial: Denial, is_foreign: bool) -> Stop {
+    fn deny(&mut self, plan: &EntityPlan, denial: Denial, is_foreign: bool) -> Stop {
         let entity = self.plan.positions[plan.position].entity.name;
         match denial {
             Denial::Hidden => {
@@ -75,20 +74,20 @@ impl<'p> Encoder<'p> {
         }
     }
 
-    /// Writes the row, and then the fields that the entity is flattened among, which `extra` finds by name.
-    pub(super) fn write_authorized<T: Serialize>(
+    /// Writes the row, and then the fields of `json` that the entity is flattened among.
+    pub(super) fn write_authorized(
         &mut self,
         plan: &EntityPlan,
-        row: BufferedValue<'_>,
-        extra: impl Fn(&str) -> Option<T>,
+        json: &Value,
+        row: &ResultSet,
     ) -> Flow {
         let node = &self.plan.nodes[plan.authorized];
         let mut object = ObjectWriter::open(self, node)?;
-        for (name, value) in row.members() {
-            object.expected_field(name, &value)?;
+        for (name, value) in row.row(0).members() {
+            object.field(name, &value, false)?;
         }
         for name in &plan.extras {
-            object.field(name, &extra(name).map_or(Patch::Absent, Patch::Value), false)?;
+            object.field(name, &json.get(name).map_or(Patch::Absent, Patch::Value), false)?;
         }
         object.close()
     }

@@ -28,6 +28,26 @@ impl<'p> Encoder<'p> {
     where
         T: Serialize + ?Sized,
     {
+        let Step::Entity(entity) = &node.step else {
+            return self.write_other(node, link, value, payload);
+        };
+        if self.is_authorized(entity) {
+            return self.write_outlined(&Link { node: entity.authorized, ..*link }, value, payload);
+        }
+        if node.whole_check == WholeCheck::None
+            && !payload
+            && let Some(flow) = self.write_plain_entity(entity, link, value)
+        {
+            return flow;
+        }
+        self.encode_buffered(node, link, value, payload)
+    }
+
+    #[inline(always)]
+    fn write_other<T>(&mut self, node: &'p Node, link: &Link, value: &T, payload: bool) -> Flow
+    where
+        T: Serialize + ?Sized,
+    {
         let whole_check = match node.whole_check {
             _ if self.check == OutputCheck::Ignore => WholeCheck::None,
             // The text has strings where the schema has integers.
@@ -40,16 +60,6 @@ impl<'p> Encoder<'p> {
                 let write =
                     &mut |encoder: &mut Self, link| encoder.write_outlined(&link, value, payload);
                 return self.wrap(slots, write);
-            }
-            Step::Entity(entity) if self.is_authorized(entity) => {
-                let authorized = Link { node: entity.authorized, ..*link };
-                return self.write_outlined(&authorized, value, payload);
-            }
-            Step::Entity(entity) if whole_check == WholeCheck::None && !payload => {
-                return match self.write_plain_entity(entity, link, value) {
-                    Some(flow) => flow,
-                    None => self.encode_buffered(node, link, value, payload),
-                };
             }
             Step::Union(variants, index) if whole_check != WholeCheck::Buffered && !payload => {
                 let variant = match find_variant(index, &mut self.tallies, value) {

@@ -9,6 +9,7 @@
 mod buffered;
 mod encoder;
 mod entity;
+mod entity_layout;
 mod entity_planner;
 mod guard;
 mod hook;

@@ -86,7 +86,10 @@ impl<'a, 'p> ObjectWriter<'a, 'p> {
         match self.plan.sources.get(self.next_source) {
             Some(source) if source.name == name && source.slots.len() < 2 => {
                 self.next_source += 1;
-                source.slots.first().map_or(Ok(()), |slot| self.fill(*slot, value, payload))
+                match source.slots.first() {
+                    Some(slot) => self.fill(*slot, value, payload),
+                    None => Ok(()),
+                }
             }
             _ => self.field(name, value, payload),
         }

@@ -1,5 +1,7 @@
 //! Maps serde's data model onto the encoder, as `serde_json` maps it onto JSON.
 
+use std::fmt::{Display, Write as _};
+
 use serde::ser::{Error as _, SerializeStruct};
 use serde::{Serialize, Serializer};
 use serde_json::Value;
@@ -77,6 +79,15 @@ impl<'a, 'p> Serializer for Writer<'a, 'p> {
     #[inline]
     fn serialize_str(self, value: &str) -> Flow {
         self.encoder.string(self.node, value)
+    }
+
+    fn collect_str<T: Display + ?Sized>(self, value: &T) -> Flow {
+        let mut text = std::mem::take(&mut self.encoder.displayed);
+        text.clear();
+        write!(text, "{value}").map_err(Stop::custom)?;
+        let flow = self.encoder.string(self.node, &text);
+        self.encoder.displayed = text;
+        flow
     }
 
     fn serialize_bytes(self, value: &[u8]) -> Flow {

@@ -45,9 +45,14 @@ impl Prefix {
 }
 
 /// As a JSON string, with the escapes that `serde_json` writes.
-#[inline(never)]
+#[inline(always)]
 pub(super) fn write_string(out: &mut Vec<u8>, text: &str) {
-    let bytes = text.as_bytes();
+    write_utf8(out, text.as_bytes());
+}
+
+/// [`write_string`] for the bytes of a string.
+#[inline(never)]
+pub(super) fn write_utf8(out: &mut Vec<u8>, bytes: &[u8]) {
     let is_written = match bytes.len() {
         4..8 => write_plain::<4, 10>(out, bytes),
         8..16 => write_plain::<8, 18>(out, bytes),

@@ -135,54 +135,55 @@ impl ValueBuffer {
         }
     }
 
-    pub(crate) fn add_displayed(&mut self, value: &(impl fmt::Display + ?Sized)) -> fmt::Result {
+    /// Keeps the text, and returns the token for it.
+    #[inline(always)]
+    pub(crate) fn store_text(&mut self, text: &str) -> Result<Token, Error> {
+        let token = Token::Text(self.text.len(), text.len().try_into().map_err(|_| Error)?);
+        self.text.push_str(text);
+        Ok(token)
+    }
+
+    /// Keeps the value's text, and returns the token for it.
+    pub(crate) fn store_displayed(
+        &mut self,
+        value: &(impl fmt::Display + ?Sized),
+    ) -> Result<Token, Error> {
         let start = self.text.len();
         write!(self.text, "{value}")?;
-        self.add(Token::Text(start, (self.text.len() - start).try_into().map_err(|_| Error)?));
-        Ok(())
+        Ok(Token::Text(start, (self.text.len() - start).try_into().map_err(|_| Error)?))
     }
 
-    /// Adds the value that begins at `at` in `source`.
+    /// The string of a [`Token::Text`].
     #[inline(always)]
-    pub(crate) fn add_from(&mut self, source: &Self, at: usize) {
-        match source.tokens[at] {
-            Token::Text(start, length) => {
-                self.add(Token::Text(self.text.len(), length));
-                self.text.push_str(&source.text[start..start + length as usize]);
-            }
-            Token::Value(_) | Token::List(_) | Token::Row(_) | Token::Object(_) => {
-                self.add_nested_from(source, at)
-            }
-            scalar => self.add(scalar),
-        }
+    pub(crate) fn text(&self, start: usize, length: u32) -> Option<&str> {
+        self.text.split_at_checked(start)?.1.split_at_checked(length as usize).map(|(text, _)| text)
     }
 
-    #[inline(never)]
-    fn add_nested_from(&mut self, source: &Self, start: usize) {
-        let first = self.tokens.len();
-        for at in start..source.after(start) {
-            match source.tokens[at] {
-                Token::Value(index) => self.add_value(source.values[index].clone()),
-                Token::List(end) => self.add(Token::List(end - start + first)),
-                Token::Row(end) => self.add(Token::Row(end - start + first)),
-                Token::Object(end) => self.add(Token::Object(end - start + first)),
-                _ => self.add_from(source, at),
-            }
+    /// The value of a token that stands alone.
+    pub(crate) fn scalar(&self, token: Token) -> Option<Value> {
+        match token {
+            Token::Null => Some(Value::Null),
+            Token::Boolean(flag) => Some(flag.into()),
+            Token::Integer(number) => Some(number.into()),
+            Token::Single(number) => super::to_plain_value(&number),
+            Token::Double(number) => Some(number.into()),
+            Token::Text(start, length) => self.text(start, length).map(Value::from),
+            Token::Value(index) => self.values.get(index).cloned(),
+            Token::Withheld
+            | Token::Missing
+            | Token::List(_)
+            | Token::Row(_)
+            | Token::Object(_) => None,
         }
-    }
-
-    /// The string at `at`, if that is one.
-    #[inline]
-    pub(crate) fn text_at(&self, at: usize) -> Option<&str> {
-        let Token::Text(start, length) = *self.tokens.get(at)? else { return None };
-        self.text.get(start..start + length as usize)
     }
 
     #[inline]
     pub(crate) fn clear(&mut self) {
         self.tokens.clear();
         self.text.clear();
-        self.values.clear();
+        if !self.values.is_empty() {
+            self.values.clear();
+        }
         self.json_bytes = 0;
     }
 
@@ -280,7 +281,8 @@ impl<'a> Serializer for Recorder<'a> {
     }
 
     fn collect_str<T: fmt::Display + ?Sized>(self, value: &T) -> fmt::Result {
-        self.0.add_displayed(value)
+        let token = self.0.store_displayed(value)?;
+        self.add(token)
     }
 
     #[inline]
@@ -290,8 +292,7 @@ impl<'a> Serializer for Recorder<'a> {
 
     #[inline]
     fn serialize_str(self, value: &str) -> fmt::Result {
-        let token = Token::Text(self.0.text.len(), value.len().try_into().map_err(|_| Error)?);
-        self.0.text.push_str(value);
+        let token = self.0.store_text(value)?;
         self.add(token)
     }
 

@@ -84,10 +84,16 @@ impl<'a> Grant<'a> {
 
     fn any(&self, chosen: impl Fn(&RuleData) -> bool) -> Option<Condition> {
         let Some(rules) = &self.rules else { return Some(Condition::TRUE) };
-        let mut conditions =
-            rules.iter().filter(|rule| chosen(rule)).map(|rule| rule.condition.clone()).peekable();
+        let all = || rules.iter().filter(|rule| chosen(rule)).map(|rule| &rule.condition);
+        let adds_rows = |condition: &&Condition| !all().any(|wider| narrows(condition, wider));
+        let mut conditions = all().filter(adds_rows).cloned().peekable();
         conditions.peek().is_some().then(|| Condition::any(conditions))
     }
+}
+
+/// Whether `condition` is `wider` and then more, as a rule that opens further fields on some of another's rows is.
+fn narrows(condition: &Condition, wider: &Condition) -> bool {
+    condition.conjuncts().strip_prefix(wider.conjuncts()).is_some_and(|more| !more.is_empty())
 }
 
 fn mapper<'a>(rule: &'a RuleData, field: &Attribute) -> Option<&'a Mapper> {

@@ -58,10 +58,7 @@ pub(crate) fn loaded_query(
                 loaded_query(policies, target, depth - 1, known),
             ))
         });
-        let mut items: Vec<Item> = query.items.iter().cloned().chain(relations).collect();
-        // In the order in which they are written.
-        items.sort_by_key(|item| entity.attribute(item.name()).map(|attribute| attribute.index));
-        query.items = items.into();
+        query.items = query.items.iter().cloned().chain(relations).collect();
     }
     known.entry((std::ptr::from_ref(entity), depth)).or_insert(Arc::new(query)).clone()
 }

@@ -281,7 +281,7 @@ impl Test {
     }
 
     /// [`passes`](Self::passes) for the tests of text that need no copy of it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn passes_text(&self, text: &str) -> Option<bool> {
         match self {
             Self::OneOf(values) => Some(match &values[..] {

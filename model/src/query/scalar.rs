@@ -108,7 +108,7 @@ impl Scalar {
     }
 
     /// Whether [`read`](Self::read) would keep this string as it is.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn is_kept_as_text(kind: ValueKind, text: &str) -> bool {
         matches!(kind, ValueKind::Text | ValueKind::Enum)
             || (kind == ValueKind::Uuid

@@ -183,15 +183,6 @@ impl Item {
         }
     }
 
-    /// The same as [`below`](Self::below), to keep. `None` if there are none.
-    pub(crate) fn shared_below(&self) -> Option<Arc<[Item]>> {
-        match self {
-            Self::Related(_, _, query) | Self::IfLoaded(_, _, query) => Some(query.items.clone()),
-            Self::Group(_, items) => Some(items.as_slice().into()),
-            Self::Value(..) | Self::Count(..) | Self::Cursor | Self::HasNext => None,
-        }
-    }
-
     /// Its name in a row.
     pub(crate) fn name(&self) -> &'static str {
         match self {

@@ -20,16 +20,6 @@ impl RowBuffer {
         Self { values: ValueBuffer::new(), rows: 0, meter: Meter::new(budget), reported: 0 }
     }
 
-    /// Empties it for the next rows, and gives back what it was charged.
-    #[inline]
-    pub(crate) fn reset<'a>(&mut self, budget: impl FnOnce() -> Option<&'a CallBudget>) {
-        self.values.clear();
-        self.rows = 0;
-        if self.reported > 0 {
-            *self = Self::new(budget());
-        }
-    }
-
     #[inline]
     pub(crate) fn report_if_due(&mut self, bytes: usize, rows: usize) -> Result<(), Refusal> {
         if bytes > self.meter.due { self.report(bytes, rows) } else { Ok(()) }

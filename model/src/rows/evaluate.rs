@@ -58,19 +58,38 @@ pub(crate) fn holds(condition: &Condition, record: RecordRef<'_>) -> Result<bool
 
 /// An alternative that cannot be decided matters only if no other one holds. But nothing after such a
 /// part of an `All` is looked at: whether the call fails would tell of a row that may be hidden.
-#[inline]
+#[inline(always)]
 fn decide(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
-    if let Condition::Test(Term::Field(field), test) = condition
-        && let Some(verdict) = test_primitive(field, test, record)
-    {
-        return Ok(verdict);
+    match decide_quickly(condition, &record) {
+        Some(verdict) => Ok(verdict),
+        None => decide_in_full(condition, record),
     }
-    decide_in_full(condition, record)
 }
 
-/// The verdict on a field that is a plain string, integer or boolean, as those in most rules are.
-#[inline(never)]
-fn test_primitive(field: &Attribute, test: &Test, record: RecordRef<'_>) -> Option<bool> {
+/// The verdict of tests on a record's own strings, integers and booleans, as most rules are. `None` as
+/// soon as another kind of test has a say.
+fn decide_quickly(condition: &Condition, record: &RecordRef<'_>) -> Option<bool> {
+    let (parts, decisive) = match condition {
+        Condition::All(parts) => (&parts[..], false),
+        Condition::Any(parts) => (&parts[..], true),
+        Condition::Test(..) => (std::slice::from_ref(condition), false),
+        _ => return None,
+    };
+    for part in parts {
+        let verdict = match part {
+            Condition::Test(Term::Field(field), test) => test_primitive(field, test, record)?,
+            Condition::All(_) | Condition::Any(_) => decide_quickly(part, record)?,
+            _ => return None,
+        };
+        if verdict == decisive {
+            return Some(decisive);
+        }
+    }
+    Some(!decisive)
+}
+
+#[inline(always)]
+fn test_primitive(field: &Attribute, test: &Test, record: &RecordRef<'_>) -> Option<bool> {
     match record.primitive(field)? {
         Primitive::Text(text) if Scalar::is_kept_as_text(field.kind(), text) => {
             test.passes_text(text)
@@ -80,16 +99,24 @@ fn test_primitive(field: &Attribute, test: &Test, record: RecordRef<'_>) -> Opti
     }
 }
 
+/// Only a test is tried quickly again: doing so at each level of `All` and `Any` would repeat the work below it.
+#[inline(always)]
+fn decide_part(part: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
+    if let Condition::Test(..) = part { decide(part, record) } else { decide_in_full(part, record) }
+}
+
 fn decide_in_full(condition: &Condition, record: RecordRef<'_>) -> Result<bool, Doubt> {
     match condition {
         Condition::All(parts) => parts
             .iter()
-            .map(|part| decide(part, record))
+            .map(|part| decide_part(part, record))
             .find(|verdict| !matches!(verdict, Ok(true)))
             .unwrap_or(Ok(true)),
-        Condition::Guarded(guard, inner) => Ok(decide(guard, record)? && decide(inner, record)?),
-        Condition::Any(parts) => any(parts.iter().map(|part| decide(part, record))),
-        Condition::Not(inner) => decide(inner, record).map(|holds| !holds),
+        Condition::Guarded(guard, inner) => {
+            Ok(decide_part(guard, record)? && decide_part(inner, record)?)
+        }
+        Condition::Any(parts) => any(parts.iter().map(|part| decide_part(part, record))),
+        Condition::Not(inner) => decide_part(inner, record).map(|holds| !holds),
         Condition::Test(of, Test::IsNull) => Ok(term(of, record)?.is_null()),
         Condition::Test(of, test) if test.looks_inside() => {
             Ok(test.passes_inside(of.field(), &*term(of, record)?))

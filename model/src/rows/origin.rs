@@ -4,7 +4,7 @@
 //! as JSON, and a serializer cannot be told: `#[serde(flatten)]` hides every name from it. So a row
 //! notes its query in a thread-local while it is serialised.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use crate::query::{Condition, Item, Query};
@@ -12,6 +12,7 @@ use crate::schema::entity::Attribute;
 
 thread_local! {
     static NOTED: RefCell<Noted> = const { RefCell::new(Noted::Off) };
+    static SERIALISED: Cell<u64> = const { Cell::new(0) };
 }
 
 /// What has been serialised since [`noting_rows`] began.
@@ -92,7 +93,14 @@ pub(crate) fn noting_rows<T>(write: impl FnOnce() -> T) -> (T, Option<Origin>) {
     (written, Some(inner))
 }
 
+/// A number that changes whenever this thread serialises a row. It is cheaper than [`noting_rows`].
+#[inline]
+pub(crate) fn rows_serialised() -> u64 {
+    SERIALISED.get()
+}
+
 pub(super) fn note_row(describe: impl FnOnce(&mut Origin)) {
+    SERIALISED.set(SERIALISED.get().wrapping_add(1));
     NOTED.with_borrow_mut(|noted| {
         if matches!(noted, Noted::NoRow) {
             *noted = Noted::Rows(Origin::default());

@@ -41,7 +41,7 @@ impl<'a> RecordRef<'a> {
     }
 
     /// The field, if it can be read with no JSON value on the way.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn primitive(self, attribute: &Attribute) -> Option<Primitive<'a>> {
         match self {
             Self::Typed(record) => record.primitive(attribute),
@@ -50,12 +50,11 @@ impl<'a> RecordRef<'a> {
         }
     }
 
-    /// Adds the field to `buffer`, if it is loaded and needs no JSON value on the way.
-    #[inline(always)]
+    /// Adds the field to `buffer`, if it is loaded and [plain](ValueBuffer::add_plain).
+    #[inline]
     pub(crate) fn copy(self, attribute: &Attribute, buffer: &mut ValueBuffer) -> bool {
         match self {
             Self::Typed(record) => record.copy(attribute, buffer),
-            Self::Snapshot(record) => record.copy(attribute, buffer),
             _ => self.value(attribute).is_some_and(|value| buffer.add_plain(&*value)),
         }
     }

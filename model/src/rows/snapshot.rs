@@ -9,7 +9,8 @@ use serde_json::Value;
 
 use super::buffer::RowBuffer;
 use super::result_set::BufferedValue;
-use crate::json::{Token, ValueBuffer, to_plain_value};
+use super::snapshot_serializer::Progress;
+use crate::json::{Token, to_plain_value};
 use crate::schema::entity::{Attribute, Primitive};
 
 /// One entity at a time. Its room is kept for the next.
@@ -21,17 +22,21 @@ pub(crate) struct Snapshot {
     pub(super) extras: Vec<usize>,
     /// How many relations there are inside one another.
     pub(super) depth: usize,
+    pub(super) progress: Progress,
 }
 
-#[derive(Clone)]
-pub(super) enum Entry {
-    /// With the end of its entries, where the next entity of its relation starts.
+/// What an entity has for one attribute.
+#[derive(Clone, Copy)]
+pub(crate) enum Entry {
+    /// The start of an entity, with the end of its entries, where the next entity of its relation starts.
     Entity(usize),
     NotLoaded,
-    /// Where it starts in `values`.
-    Value(usize),
-    /// The entries of the relation's entities.
-    Related(Range<u32>),
+    /// A value that is one token. Its text is in `values`.
+    Scalar(Token),
+    /// Any other value, with where it starts in `values`.
+    Nested(usize),
+    /// Where the entries of the relation's entities start and end.
+    Related(u32, u32),
 }
 
 /// One entity in a snapshot.
@@ -43,68 +48,80 @@ pub(crate) struct SnapshotRecord<'a> {
 
 impl Snapshot {
     pub(crate) fn new() -> Self {
-        Self { values: RowBuffer::new(None), entries: Vec::new(), extras: Vec::new(), depth: 0 }
+        Self {
+            values: RowBuffer::new(None),
+            entries: Vec::new(),
+            extras: Vec::new(),
+            depth: 0,
+            progress: Progress::default(),
+        }
     }
 
     /// The outermost entity.
+    #[inline]
     pub(crate) fn record(&self) -> SnapshotRecord<'_> {
         SnapshotRecord { snapshot: self, at: 0 }
     }
 
     /// How many relations there are inside one another.
+    #[inline]
     pub(crate) fn depth(&self) -> usize {
         self.depth
-    }
-
-    /// The member of this name that is flattened beside the outermost entity.
-    pub(crate) fn extra(&self, name: &str) -> Option<BufferedValue<'_>> {
-        let key = self.extras.iter().rfind(|key| self.values.text_at(**key) == Some(name))?;
-        Some(self.value_at(key + 1))
-    }
-
-    fn value_at(&self, at: usize) -> BufferedValue<'_> {
-        BufferedValue { buffer: &self.values, at, items: &[] }
     }
 }
 
 impl<'a> SnapshotRecord<'a> {
     #[inline(always)]
-    fn entry(self, attribute: &Attribute) -> Option<&'a Entry> {
+    pub(crate) fn entry(self, attribute: &Attribute) -> Option<&'a Entry> {
         self.snapshot.entries.get(self.at + 1 + attribute.index)
     }
 
-    /// `None` when the field was not written, unless that is how it says null.
-    pub(super) fn value(self, attribute: &Attribute) -> Option<Value> {
-        match self.entry(attribute)? {
-            Entry::Value(at) => to_plain_value(&self.snapshot.value_at(*at)),
-            _ => attribute.settings.omits_null.then_some(Value::Null),
-        }
-    }
-
-    #[inline]
-    pub(super) fn primitive(self, attribute: &Attribute) -> Option<Primitive<'a>> {
-        let Entry::Value(at) = self.entry(attribute)? else { return None };
-        let values = &self.snapshot.values;
-        match values.tokens.get(*at)? {
-            Token::Boolean(flag) => Some(Primitive::Boolean(*flag)),
-            Token::Integer(number) => Some(Primitive::Integer(*number)),
-            _ => values.text_at(*at).map(Primitive::Text),
-        }
-    }
-
-    /// Adds the field to `buffer`, if it was written.
+    /// What its entries refer to.
     #[inline(always)]
-    pub(super) fn copy(self, attribute: &Attribute, buffer: &mut ValueBuffer) -> bool {
-        let Some(Entry::Value(at)) = self.entry(attribute) else { return false };
-        buffer.add_from(&self.snapshot.values, *at);
-        true
+    pub(crate) fn values(self) -> &'a RowBuffer {
+        &self.snapshot.values
+    }
+
+    /// Where the member of this name starts in the values, if it is flattened beside the outermost entity.
+    pub(crate) fn extra(self, name: &str) -> Option<usize> {
+        let is_named = |key: &usize| match self.values().tokens.get(*key) {
+            Some(Token::Text(start, length)) => self.values().text(*start, *length) == Some(name),
+            _ => false,
+        };
+        self.snapshot.extras.iter().copied().rfind(is_named).map(|key| key + 1)
+    }
+
+    /// `None` when the field was not written, unless that is how it says null.
+    pub(crate) fn value(self, attribute: &Attribute) -> Option<Value> {
+        match *self.entry(attribute)? {
+            Entry::Scalar(token) => self.snapshot.values.scalar(token),
+            Entry::Nested(at) => {
+                to_plain_value(&BufferedValue { buffer: self.values(), at, items: &[] })
+            }
+            Entry::Entity(_) | Entry::NotLoaded | Entry::Related(..) => {
+                attribute.settings.omits_null.then_some(Value::Null)
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn primitive(self, attribute: &Attribute) -> Option<Primitive<'a>> {
+        let Entry::Scalar(token) = self.entry(attribute)? else { return None };
+        match *token {
+            Token::Boolean(flag) => Some(Primitive::Boolean(flag)),
+            Token::Integer(number) => Some(Primitive::Integer(number)),
+            Token::Text(start, length) => {
+                self.snapshot.values.text(start, length).map(Primitive::Text)
+            }
+            _ => None,
+        }
     }
 
     /// `None` when the relation was not loaded.
-    pub(super) fn related(self, attribute: &Attribute) -> Option<SnapshotRecords<'a>> {
-        let Entry::Related(entries) = self.entry(attribute)? else { return None };
-        let entries = entries.start as usize..entries.end as usize;
-        Some(SnapshotRecords { snapshot: self.snapshot, entries })
+    #[inline]
+    pub(crate) fn related(self, attribute: &Attribute) -> Option<SnapshotRecords<'a>> {
+        let Entry::Related(start, end) = *self.entry(attribute)? else { return None };
+        Some(SnapshotRecords { snapshot: self.snapshot, entries: start as usize..end as usize })
     }
 }
 
@@ -117,6 +134,7 @@ pub(crate) struct SnapshotRecords<'a> {
 impl<'a> Iterator for SnapshotRecords<'a> {
     type Item = SnapshotRecord<'a>;
 
+    #[inline]
     fn next(&mut self) -> Option<SnapshotRecord<'a>> {
         let at = self.entries.next()?;
         let Entry::Entity(end) = self.snapshot.entries.get(at)? else { return None };

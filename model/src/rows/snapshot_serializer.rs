@@ -8,17 +8,17 @@ use std::fmt::{self, Error};
 use serde::{Serialize, Serializer, ser};
 
 use super::snapshot::{Entry, Snapshot};
-use crate::json::{ABSENT, DEEPEST, RAW_PREFIX, Token, read_text};
+use crate::json::{ABSENT, RAW_PREFIX, Token, read_text};
 use crate::schema::entity::{Attribute, EntityInfo, Role};
 
 impl Snapshot {
-    /// Replaces the contents by `value`, which stands at `depth` in its output. False if that is no such entity.
+    /// Replaces the contents by `value`, which may nest `levels` deep. False if that is no such entity.
     #[inline]
     pub(crate) fn take_of<T>(
         &mut self,
         entity: &'static EntityInfo,
         value: &T,
-        depth: usize,
+        levels: usize,
     ) -> bool
     where
         T: Serialize + ?Sized,
@@ -27,31 +27,42 @@ impl Snapshot {
         self.entries.clear();
         self.extras.clear();
         self.depth = 0;
-        let place =
-            Place { entity: Some(entity), is_list: false, relations: 0, depth: depth as u8 };
-        let written = value.serialize(Copier { snapshot: self, place });
+        self.progress = Progress { entity: Some(entity), relations: 0, levels };
+        let written = value.serialize(Copier { snapshot: self, target: Target::Entity });
         // A flattened `None` leaves none of the entity's fields.
-        let has_fields = || self.entries.iter().any(|entry| matches!(entry, Entry::Value(_)));
-        matches!(written, Ok(Written::Present)) && has_fields()
+        let is_value = |entry: &Entry| matches!(entry, Entry::Scalar(_) | Entry::Nested(_));
+        matches!(written, Ok(Written::Present)) && self.entries.iter().any(is_value)
     }
 }
 
-/// What a value is expected to be.
-#[derive(Clone, Copy)]
-struct Place {
-    /// `None` inside a field's value.
+/// Where the copying stands.
+#[derive(Default)]
+pub(super) struct Progress {
+    /// What the next entity is.
     entity: Option<&'static EntityInfo>,
-    /// Whether it is a list of that entity.
-    is_list: bool,
     /// How many relations lead here.
-    relations: u8,
-    /// How many lists and objects lead here.
-    depth: u8,
+    relations: usize,
+    /// How many more lists and objects may be opened.
+    levels: usize,
+}
+
+/// What a value is, and so where it goes.
+#[derive(Clone, Copy)]
+enum Target {
+    /// The field of an entity that has this entry.
+    Field(u32),
+    /// A part of such a field's value.
+    Part,
+    Entity,
+    /// A list of entities.
+    Entities,
 }
 
 enum Written {
     Present,
-    /// Nothing was added, as for a relation that is not loaded.
+    /// A null in place of an entity.
+    NoEntity,
+    /// Nothing, as for a relation that is not loaded.
     Absent,
 }
 
@@ -60,45 +71,64 @@ type Outcome = Result<Written, Error>;
 /// One type copies entities and their values, since each serializer is compiled anew for every type in an output.
 struct Copier<'a> {
     snapshot: &'a mut Snapshot,
-    place: Place,
+    target: Target,
 }
 
 impl<'a> Copier<'a> {
-    #[inline]
+    #[inline(always)]
     fn add(self, token: Token) -> Outcome {
-        self.expect_value()?;
-        self.snapshot.values.add(token);
+        match self.target {
+            Target::Field(entry) => self.snapshot.set(entry as usize, Entry::Scalar(token))?,
+            Target::Part => self.snapshot.values.add(token),
+            Target::Entity | Target::Entities => return Err(Error),
+        }
         Ok(Written::Present)
     }
 
-    #[inline]
-    fn expect_value(&self) -> fmt::Result {
-        if self.place.entity.is_none() { Ok(()) } else { Err(Error) }
+    /// Notes that the value is the tokens that are added next, and returns where they start.
+    fn begin_tokens(&mut self) -> Result<usize, Error> {
+        let start = self.snapshot.values.tokens.len();
+        match self.target {
+            Target::Field(entry) => self.snapshot.set(entry as usize, Entry::Nested(start))?,
+            Target::Part => {}
+            Target::Entity | Target::Entities => return Err(Error),
+        }
+        Ok(start)
     }
 
     /// Starts a list or an object in a field's value.
-    #[inline]
-    fn open(self, token: fn(usize) -> Token) -> Result<Container<'a>, Error> {
-        self.expect_value()?;
-        let start = self.snapshot.values.tokens.len();
+    fn open(mut self, token: fn(usize) -> Token) -> Result<Container<'a>, Error> {
+        let start = self.begin_tokens()?;
         self.snapshot.values.add(Token::Null);
-        self.container(start, Form::Value(token))
-    }
-
-    #[inline]
-    fn container(self, start: usize, form: Form) -> Result<Container<'a>, Error> {
-        if usize::from(self.place.depth) >= DEEPEST {
-            return Err(Error);
-        }
-        let inner = Place { is_list: false, depth: self.place.depth + 1, ..self.place };
-        Ok(Container { snapshot: self.snapshot, inner, form, start, next: 0, around: None })
+        self.container(start, Form::Value(token, None), &[])
     }
 
     /// Starts `{variant: …}`, and in it the list or object of the variant's fields.
     fn open_variant(self, name: &str, token: fn(usize) -> Token) -> Result<Container<'a>, Error> {
-        let Container { snapshot, inner, start, .. } = self.open(Token::Object)?;
+        let Container { snapshot, start, .. } = self.open(Token::Object)?;
         snapshot.values.add_text(name);
-        Ok(Container { around: Some(start), ..Copier { snapshot, place: inner }.open(token)? })
+        let fields = Copier { snapshot, target: Target::Part }.open(token)?;
+        Ok(Container { form: Form::Value(token, Some(start)), ..fields })
+    }
+
+    #[inline(always)]
+    fn container(
+        self,
+        start: usize,
+        form: Form,
+        pending: &'static [Attribute],
+    ) -> Result<Container<'a>, Error> {
+        let levels = &mut self.snapshot.progress.levels;
+        *levels = levels.checked_sub(1).ok_or(Error)?;
+        Ok(Container { snapshot: self.snapshot, form, start, pending, key: 0 })
+    }
+}
+
+impl Snapshot {
+    #[inline(always)]
+    fn set(&mut self, index: usize, entry: Entry) -> fmt::Result {
+        *self.entries.get_mut(index).ok_or(Error)? = entry;
+        Ok(())
     }
 }
 
@@ -127,11 +157,11 @@ impl<'a> Serializer for Copier<'a> {
     integers!(serialize_i128(i128) serialize_u128(u128));
 
     #[inline]
-    fn serialize_u64(self, value: u64) -> Outcome {
+    fn serialize_u64(mut self, value: u64) -> Outcome {
         if let Ok(narrow) = i64::try_from(value) {
             return self.serialize_i64(narrow);
         }
-        self.expect_value()?;
+        self.begin_tokens()?;
         self.snapshot.values.add_value(value.into());
         Ok(Written::Present)
     }
@@ -153,16 +183,15 @@ impl<'a> Serializer for Copier<'a> {
         self.serialize_str(value.encode_utf8(&mut [0; 4]))
     }
 
-    #[inline]
+    #[inline(always)]
     fn serialize_str(self, value: &str) -> Outcome {
-        self.expect_value()?;
-        self.snapshot.values.add_text(value);
-        Ok(Written::Present)
+        let token = self.snapshot.values.store_text(value)?;
+        self.add(token)
     }
 
     fn collect_str<T: fmt::Display + ?Sized>(self, value: &T) -> Outcome {
-        self.expect_value()?;
-        self.snapshot.values.add_displayed(value).map(|()| Written::Present)
+        let token = self.snapshot.values.store_displayed(value)?;
+        self.add(token)
     }
 
     fn serialize_bytes(self, value: &[u8]) -> Outcome {
@@ -171,12 +200,7 @@ impl<'a> Serializer for Copier<'a> {
 
     #[inline]
     fn serialize_none(self) -> Outcome {
-        match self.place {
-            Place { entity: None, .. } => self.add(Token::Null),
-            // A to-one relation with no entity.
-            Place { is_list: false, relations: 1.., .. } => Ok(Written::Present),
-            Place { .. } => Err(Error),
-        }
+        if let Target::Entity = self.target { Ok(Written::NoEntity) } else { self.add(Token::Null) }
     }
 
     #[inline]
@@ -219,13 +243,16 @@ impl<'a> Serializer for Copier<'a> {
         value: &T,
     ) -> Outcome {
         let mut object = self.open(Token::Object)?;
-        object.field(variant, value)?;
+        object.other_field(variant, value)?;
         object.close()
     }
 
     #[inline]
     fn serialize_seq(self, _: Option<usize>) -> Result<Container<'a>, Error> {
-        if self.place.is_list { self.container(0, Form::Entities) } else { self.open(Token::List) }
+        match (self.target, self.snapshot.progress.entity) {
+            (Target::Entities, Some(entity)) => self.container(0, Form::Entities(entity), &[]),
+            _ => self.open(Token::List),
+        }
     }
 
     fn serialize_tuple(self, _: usize) -> Result<Container<'a>, Error> {
@@ -246,19 +273,20 @@ impl<'a> Serializer for Copier<'a> {
         self.open_variant(variant, Token::List)
     }
 
-    #[inline]
+    #[inline(always)]
     fn serialize_map(self, _: Option<usize>) -> Result<Container<'a>, Error> {
-        let Some(entity) = self.place.entity.filter(|_| !self.place.is_list) else {
+        let (Target::Entity, Some(entity)) = (self.target, self.snapshot.progress.entity) else {
             return self.open(Token::Object);
         };
-        let start = self.snapshot.entries.len();
-        self.snapshot.entries.resize(start + 1 + entity.attributes.len(), Entry::NotLoaded);
-        self.snapshot.depth = self.snapshot.depth.max(self.place.relations.into());
-        let place = Place { entity: None, ..self.place };
-        Copier { place, ..self }.container(start, Form::Entity(&entity.attributes))
+        let Snapshot { entries, depth, progress, .. } = self.snapshot;
+        let start = entries.len();
+        entries.extend((0..entity.attributes.len() + 1).map(|_| Entry::NotLoaded));
+        u32::try_from(entries.len()).map_err(|_| Error)?;
+        *depth = progress.relations.max(*depth);
+        self.container(start, Form::Entity(entity), &entity.attributes)
     }
 
-    #[inline]
+    #[inline(always)]
     fn serialize_struct(self, name: &'static str, _: usize) -> Result<Container<'a>, Error> {
         if name.starts_with(RAW_PREFIX) { Err(Error) } else { self.serialize_map(None) }
     }
@@ -276,155 +304,141 @@ impl<'a> Serializer for Copier<'a> {
 
 #[derive(Clone, Copy)]
 enum Form {
-    /// A list or an object in a field's value, which gets this token.
-    Value(fn(usize) -> Token),
-    Entity(&'static [Attribute]),
-    Entities,
+    /// A list or an object in a field's value, with its token, and the start of the `{variant: …}` around it.
+    Value(fn(usize) -> Token, Option<usize>),
+    Entity(&'static EntityInfo),
+    Entities(&'static EntityInfo),
 }
 
 struct Container<'a> {
     snapshot: &'a mut Snapshot,
-    /// What is expected of its items or its members' values.
-    inner: Place,
     form: Form,
     /// An entity's first entry, or else the first token.
     start: usize,
-    /// The attribute that comes next, as far as is known. In a value it is the token of the latest key.
-    next: usize,
-    /// The first token of the `{variant: …}` around it.
-    around: Option<usize>,
+    /// An entity's attributes from the one that probably comes next. Empty before a member that is none.
+    pending: &'static [Attribute],
+    /// The token of the latest key that is no attribute's name.
+    key: usize,
 }
 
 impl Container<'_> {
     #[inline(always)]
-    fn copy<T: Serialize + ?Sized>(&mut self, place: Place, value: &T) -> Outcome {
-        value.serialize(Copier { snapshot: self.snapshot, place })
+    fn copy<T: Serialize + ?Sized>(&mut self, target: Target, value: &T) -> Outcome {
+        value.serialize(Copier { snapshot: self.snapshot, target })
+    }
+
+    /// The index of the attribute's entry, which has been checked to fit.
+    #[inline(always)]
+    fn entry(&self, attribute: &Attribute) -> u32 {
+        (self.start + 1 + attribute.index) as u32
     }
 
     #[inline]
     fn item<T: Serialize + ?Sized>(&mut self, value: &T) -> fmt::Result {
-        let entries = self.snapshot.entries.len();
-        let written = self.copy(self.inner, value)?;
-        let is_null_entity = self.inner.entity.is_some() && self.snapshot.entries.len() == entries;
-        if matches!(written, Written::Absent) || is_null_entity { Err(Error) } else { Ok(()) }
+        let target = match self.form {
+            Form::Entities(entity) => {
+                self.snapshot.progress.entity = Some(entity);
+                Target::Entity
+            }
+            Form::Value(..) | Form::Entity(_) => Target::Part,
+        };
+        if let Written::Present = self.copy(target, value)? { Ok(()) } else { Err(Error) }
     }
 
     /// Inlined where `name` is a constant, the comparison takes a word or two.
     #[inline(always)]
     fn field<T: Serialize + ?Sized>(&mut self, name: &str, value: &T) -> fmt::Result {
-        if let Form::Entity(attributes) = self.form
-            && let Some(attribute) = attributes.get(self.next)
-            && attribute.name == name
-        {
-            return self.attribute(attribute, value);
+        match self.pending {
+            [attribute, rest @ ..]
+                if attribute.name == name && matches!(attribute.role, Role::Value) =>
+            {
+                self.pending = rest;
+                self.copy(Target::Field(self.entry(attribute)), value).map(drop)
+            }
+            _ => self.other_field(name, value),
         }
+    }
+
+    #[inline(never)]
+    fn other_field<T: Serialize + ?Sized>(&mut self, name: &str, value: &T) -> fmt::Result {
         self.key(name);
         self.value(value)
     }
 
     /// Prepares for the value of the member with this name.
-    #[inline(never)]
     fn key(&mut self, name: &str) {
-        if let Form::Entity(attributes) = self.form {
-            if attributes.get(self.next).is_none_or(|expected| expected.name != name) {
-                let found = attributes.iter().position(|attribute| attribute.name == name);
-                self.next = found.unwrap_or(attributes.len());
+        if let Form::Entity(entity) = self.form {
+            if self.pending.first().is_none_or(|expected| expected.name != name) {
+                let found = entity.attribute(name);
+                self.pending = found.map_or(&[], |found| &entity.attributes[found.index..]);
             }
-            if self.next < attributes.len() {
+            if !self.pending.is_empty() {
                 return;
             }
         }
-        self.begin_member();
+        self.key = self.snapshot.values.tokens.len();
         self.snapshot.values.add_text(name);
     }
 
-    /// Notes that the next token is the key of a member that is no attribute.
-    fn begin_member(&mut self) {
-        let key = self.snapshot.values.tokens.len();
-        match self.form {
-            Form::Entity(attributes) if self.inner.relations == 0 => {
-                self.next = attributes.len();
-                self.snapshot.extras.push(key);
-            }
-            Form::Entity(attributes) => self.next = attributes.len(),
-            Form::Value(_) | Form::Entities => self.next = key,
-        }
-    }
-
+    /// Adds the value of the latest key.
     fn value<T: Serialize + ?Sized>(&mut self, value: &T) -> fmt::Result {
-        if let Form::Entity(attributes) = self.form
-            && let Some(attribute) = attributes.get(self.next)
-        {
-            return self.attribute(attribute, value);
-        }
-        if let Written::Absent = self.copy(self.inner, value)? {
-            match self.form {
-                Form::Entity(_) if self.inner.relations == 0 => drop(self.snapshot.extras.pop()),
-                Form::Entity(_) => {}
-                Form::Value(_) | Form::Entities => self.snapshot.values.tokens.truncate(self.next),
+        let [attribute, rest @ ..] = self.pending else {
+            if let Written::Absent = self.copy(Target::Part, value)? {
+                self.snapshot.values.tokens.truncate(self.key);
+            } else if matches!(self.form, Form::Entity(_)) && self.snapshot.progress.relations == 0
+            {
+                self.snapshot.extras.push(self.key);
             }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn attribute<T: Serialize + ?Sized>(
-        &mut self,
-        attribute: &Attribute,
-        value: &T,
-    ) -> fmt::Result {
-        self.next = attribute.index + 1;
-        let entry = match attribute.role {
-            Role::Value => {
-                let at = self.snapshot.values.tokens.len();
-                match self.copy(self.inner, value)? {
-                    Written::Present => Entry::Value(at),
-                    Written::Absent => return Ok(()),
-                }
+            return Ok(());
+        };
+        self.pending = rest;
+        let (target, entity) = match attribute.role {
+            Role::Value => return self.copy(Target::Field(self.entry(attribute)), value).map(drop),
+            Role::One(entity) => (Target::Entity, entity),
+            Role::Many(entity) => (Target::Entities, entity),
+        };
+        let start = self.snapshot.entries.len() as u32;
+        self.snapshot.progress.entity = Some(entity());
+        self.snapshot.progress.relations += 1;
+        let written = self.copy(target, value)?;
+        self.snapshot.progress.relations -= 1;
+        let related = Entry::Related(start, self.snapshot.entries.len() as u32);
+        match written {
+            Written::Present | Written::NoEntity => {
+                self.snapshot.set(self.entry(attribute) as usize, related)
             }
-            Role::One(_) | Role::Many(_) => self.relation(attribute, value)?,
-        };
-        *self.snapshot.entries.get_mut(self.start + 1 + attribute.index).ok_or(Error)? = entry;
-        Ok(())
+            Written::Absent => Ok(()),
+        }
     }
 
-    #[inline(never)]
-    fn relation<T: Serialize + ?Sized>(
-        &mut self,
-        attribute: &Attribute,
-        value: &T,
-    ) -> Result<Entry, Error> {
-        let position =
-            |snapshot: &Snapshot| u32::try_from(snapshot.entries.len()).map_err(|_| Error);
-        let start = position(self.snapshot)?;
-        let place = Place {
-            entity: attribute.target(),
-            is_list: matches!(attribute.role, Role::Many(_)),
-            relations: self.inner.relations + 1,
-            depth: self.inner.depth,
-        };
-        Ok(match self.copy(place, value)? {
-            Written::Present => Entry::Related(start..position(self.snapshot)?),
-            Written::Absent => Entry::NotLoaded,
-        })
-    }
-
-    #[inline]
+    #[inline(always)]
     fn close(self) -> Outcome {
-        let Snapshot { values, entries, .. } = self.snapshot;
-        let end = values.tokens.len();
+        self.snapshot.progress.levels += 1;
         match self.form {
-            Form::Value(token) => *values.tokens.get_mut(self.start).ok_or(Error)? = token(end),
+            Form::Value(token, around) => self.snapshot.close_value(self.start, token, around)?,
             Form::Entity(_) => {
-                let end = entries.len();
-                *entries.get_mut(self.start).ok_or(Error)? = Entry::Entity(end);
+                self.snapshot.set(self.start, Entry::Entity(self.snapshot.entries.len()))?
             }
-            Form::Entities => {}
-        }
-        if let Some(start) = self.around {
-            *values.tokens.get_mut(start).ok_or(Error)? = Token::Object(end);
+            Form::Entities(_) => {}
         }
         Ok(Written::Present)
+    }
+}
+
+impl Snapshot {
+    fn close_value(
+        &mut self,
+        start: usize,
+        token: fn(usize) -> Token,
+        around: Option<usize>,
+    ) -> fmt::Result {
+        let end = self.values.tokens.len();
+        *self.values.tokens.get_mut(start).ok_or(Error)? = token(end);
+        if let Some(start) = around {
+            *self.values.tokens.get_mut(start).ok_or(Error)? = Token::Object(end);
+            self.progress.levels += 1;
+        }
+        Ok(())
     }
 }
 
@@ -439,7 +453,7 @@ macro_rules! containers {
                 self.$add($($name,)? value)
             }
 
-            #[inline]
+            #[inline(always)]
             fn end(self) -> Outcome {
                 self.close()
             }
@@ -453,7 +467,7 @@ containers! {
     SerializeTupleStruct::serialize_field() => item;
     SerializeTupleVariant::serialize_field() => item;
     SerializeStruct::serialize_field(name) => field;
-    SerializeStructVariant::serialize_field(name) => field;
+    SerializeStructVariant::serialize_field(name) => other_field;
 }
 
 impl ser::SerializeMap for Container<'_> {
@@ -468,9 +482,9 @@ impl ser::SerializeMap for Container<'_> {
         if let Form::Entity(_) = self.form {
             return Err(Error);
         }
-        self.begin_member();
+        self.key = self.snapshot.values.tokens.len();
         self.item(key)?;
-        match self.snapshot.values.tokens.get(self.next) {
+        match self.snapshot.values.tokens.get(self.key) {
             Some(Token::Text(..) | Token::Integer(_) | Token::Boolean(_)) => Ok(()),
             _ => Err(Error),
         }

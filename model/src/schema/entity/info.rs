@@ -131,6 +131,7 @@ impl EntityInfo {
 impl Attribute {
     /// How its values compare. It is worked out on first use, since a value's type may well
     /// contain the entity that is being described.
+    #[inline]
     pub fn kind(&self) -> ValueKind {
         *self.kind.get_or_init(|| self.schema().kind())
     }

@@ -40,6 +40,8 @@ struct Post {
 mod bench {
     #[query]
     async fn posts(retrieve: Retrieve<Post>) -> Rows<Post>;
+    #[query]
+    async fn plain() -> &'static [Post];
 }
 
 #[derive(Context)]
@@ -66,14 +68,18 @@ fn policies(ctx: &Ctx) -> Policies {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let all: &[Post] = Vec::leak(serde_json::from_value(serde_json::to_value(&*data::POSTS)?)?);
-    let module = bench::implement(bench::Functions { posts: handler(posts) })
+    let plain = handler(async |posts: &'static [Post]| Ok(posts));
+    let module = bench::implement(bench::Functions { posts: handler(posts), plain })
         .context(async move |caller: Credentials| {
-            Ok(Ctx { posts: all, editor_of: if caller.bearer().is_some() { data::EDITOR_OF } else { 0 } })
+            Ok(Ctx {
+                posts: all,
+                editor_of: if caller.bearer().is_some() { data::EDITOR_OF } else { 0 },
+            })
         })
         .policies(policies)
         .build()?;
     Ok(Server::new()
-        .mount("/", Rest::new(&module).get("/posts", bench::Posts))
+        .mount("/", Rest::new(&module).get("/posts", bench::Posts).get("/plain", bench::Plain))
         .serve(data::address())
         .await?)
 }

@@ -46,7 +46,11 @@ events!();
 macro_rules! event {
     ($name:ident, $i:expr) => {
         match $i % 3 {
-            0 => $name::Click { x: $i * 7 % 1920, y: $i * 13 % 1080, target: format!("button-{}", $i) },
+            0 => $name::Click {
+                x: $i * 7 % 1920,
+                y: $i * 13 % 1080,
+                target: format!("button-{}", $i),
+            },
             1 => $name::Key { code: format!("Key{}", $i % 26), repeat: $i % 2 == 0 },
             _ => $name::Scroll { delta: $i - 150, page: format!("/articles/{}", $i) },
         }
