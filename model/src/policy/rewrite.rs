@@ -146,6 +146,9 @@ impl<'a> Rewriter<'a> {
                 }
             }
         }
+        if let Some(backward) = &request.backward {
+            backward.reverse(&mut query)?;
+        }
         Ok(query)
     }
 

@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
+use super::backward::{BEFORE, LAST};
 use super::request::{Member, Projection};
 use crate::Problem;
 use crate::schema::entity::{CURSOR, GROUP, HAS_NEXT};
@@ -13,6 +14,10 @@ pub(crate) fn written(
 ) -> Result<Value, Problem> {
     let mut retrieve =
         arguments.first().filter(|given| given.is_object()).cloned().unwrap_or_default();
+    if let Some(name) = [LAST, BEFORE].into_iter().find(|name| retrieve.get(name).is_some()) {
+        let cause = "another service or a mock answers this function, and pages forwards only";
+        return Err(Problem::at([name], cause));
+    }
     if let Some(projection) = projection {
         select(&mut retrieve, &projection.members, arguments)?;
     }

@@ -6,6 +6,7 @@
 //! policies: their conditions are part of it.
 
 mod ask;
+mod backward;
 mod budget;
 mod condition;
 mod cursor;

@@ -7,6 +7,7 @@ use std::borrow::Cow;
 
 use serde_json::{Map, Value};
 
+use super::backward::{BEFORE, LAST};
 use super::condition::Condition;
 use super::grammar::is_open;
 use super::limits::Limits;
@@ -87,6 +88,14 @@ impl<'a> Reader<'a> {
         }
         for (name, value) in arguments.as_object().into_iter().flatten() {
             self.below(name, |reader| match (name.as_str(), value) {
+                (LAST | BEFORE, _) if !reader.can_page_backwards(level, arguments) => {}
+                (LAST, _) if allowed.contains(Capabilities::TAKE) => {
+                    request.backward.get_or_insert_default();
+                    request.take = reader.count(value, max_take).or(request.take);
+                }
+                (BEFORE, Value::String(cursor)) => {
+                    request.backward.get_or_insert_default().before = Some(cursor.clone());
+                }
                 _ if !allowed.accepts(name) => reader.report("not switched on here"),
                 ("select", _) => request.members = Some(reader.select(level, value)),
                 ("where", _) => request.filter = reader.filter(entity, value, 0),
@@ -105,6 +114,20 @@ impl<'a> Reader<'a> {
             request.members = Some(self.projection(level, &projection.members));
         }
         request
+    }
+
+    /// Reports why not. The grammar has no `last` or `before`, so only a runtime can pass them.
+    fn can_page_backwards(&mut self, level: Level, arguments: &Value) -> bool {
+        // Without `orderBy`, a store may never have been given any order but the key's.
+        let needed = Capabilities::CURSOR | Capabilities::ORDER_BY;
+        if self.path.len() > 1 || !self.is_page(level) || !level.allowed.contains(needed) {
+            self.report("not switched on here");
+        } else if ["take", "skip", "after"].iter().any(|name| arguments.get(name).is_some()) {
+            self.report("a page goes one way, so this cannot go with `first`, `after` or `skip`");
+        } else {
+            return true;
+        }
+        false
     }
 
     fn count(&mut self, value: &Value, max: u32) -> Option<u64> {

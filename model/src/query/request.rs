@@ -1,5 +1,6 @@
 //! What a caller asked, before policies.
 
+use super::backward::Backward;
 use super::condition::{Condition, Sort};
 use crate::schema::entity::{Attribute, EntityInfo};
 
@@ -13,6 +14,8 @@ pub(crate) struct Request {
     pub(crate) take: Option<u64>,
     /// The cursor, and the pointer at which to report it.
     pub(crate) after: Option<(String, String)>,
+    /// Set if `take` counts from the end of the list, or back from a cursor.
+    pub(crate) backward: Option<Backward>,
     pub(crate) cursors: bool,
     pub(crate) total: bool,
     /// `None` for the default selection.
@@ -51,12 +54,18 @@ pub(crate) struct EntityPosition {
 impl Request {
     /// Every row as it stands, with the default selection.
     pub(crate) fn plain(entity: &'static EntityInfo) -> Self {
-        let filter = Condition::TRUE;
-        let order = None;
-        let take = None;
-        let after = None;
-        let members = None;
-        Self { entity, filter, order, skip: 0, take, after, cursors: false, total: false, members }
+        Self {
+            entity,
+            filter: Condition::TRUE,
+            order: None,
+            skip: 0,
+            take: None,
+            after: None,
+            backward: None,
+            cursors: false,
+            total: false,
+            members: None,
+        }
     }
 
     pub(crate) fn forget_cursors(&mut self) {
