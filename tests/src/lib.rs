@@ -9,4 +9,5 @@ pub mod kinds;
 pub mod lab;
 pub mod office;
 pub mod postgres;
+pub mod relay;
 pub mod shop;

@@ -92,6 +92,7 @@ async fn main() -> Result<ExitCode, Box<dyn std::error::Error>> {
         .mount("/openapi", serde_json::json!(documents))
         .mount("/rpc", rpc)
         .mount("/mcp", tools(&awkward, &kinds, &office))
+        .mount("/relay", rietveld_tests::relay::graphql())
         .mount("/unions", graphql.clone().errors_as_unions().wide_integers_as_strings())
         .mount("/graphql", graphql);
     let listener = server.bind("127.0.0.1:0").await?;

@@ -1,12 +1,12 @@
 //! The rules of `graphql-transport-ws`, and the hooks.
 
-use rietveld::{Error, ErrorKind};
+use rietveld::{Error, ErrorKind, Options};
 use rietveld_graphql::GraphQl;
 use rietveld_http::{Cors, Server};
 use rietveld_tests::feeds::{self, Gauge};
 use serde_json::{Value, json};
 
-use crate::harness::Site;
+use crate::harness::{Fixture, Site};
 use crate::socket::Socket;
 
 async fn start(gauge: &Gauge, set_up: impl FnOnce(GraphQl) -> GraphQl) -> Site {
@@ -127,4 +127,27 @@ async fn at_shutdown_a_running_mutation_is_answered_before_the_socket_closes() {
     assert_eq!(socket.next().await["type"], "complete");
     assert_eq!(socket.next().await, 1001);
     stopped.await.unwrap();
+}
+
+#[tokio::test]
+async fn a_completed_mutation_frees_its_id_and_runs_on_in_silence() {
+    let fixture = Fixture::new(Options::new());
+    let graphql = fixture.graphql().max_operations_per_socket(2);
+    let site = Site::start(Server::new().mount("/graphql", graphql)).await;
+    let journal = fixture.journal;
+    let mut socket = Socket::ready(&site, Value::Null).await;
+    socket.subscribe("1", r#"mutation { slowWrite(label: "old") }"#).await;
+    journal.saw("start old").await;
+    socket.send(json!({"type": "complete", "id": "1"})).await;
+    socket.subscribe("1", r#"mutation { slowWrite(label: "new") }"#).await;
+    journal.saw("start new").await;
+    socket.subscribe("2", "{ nothing }").await;
+    assert_eq!(socket.next().await["payload"][0]["extensions"]["code"], "LIMIT_EXCEEDED");
+
+    journal.gate.add_permits(2);
+    assert_eq!(socket.next().await["payload"]["data"]["slowWrite"], "new");
+    assert_eq!(socket.next().await, json!({"id": "1", "type": "complete"}));
+    journal.saw("end old").await;
+    socket.send(json!({"type": "ping"})).await;
+    assert_eq!(socket.next().await, json!({"type": "pong"}));
 }

@@ -2,6 +2,7 @@
 
 use apollo_compiler::response::GraphQLError;
 use heck::ToShoutySnakeCase;
+use rietveld::runtime::encode::PathSegment;
 use rietveld::runtime::report_internal;
 use rietveld::{Error, Mistakes};
 use serde_json::{Value, json};
@@ -28,6 +29,10 @@ impl Rejection {
             entry
         };
         Self(errors.into_iter().take(Self::MAX_ERRORS).map(entry).collect())
+    }
+
+    pub(crate) fn is_over_limit(&self) -> bool {
+        self.0.iter().any(|error| error["extensions"]["code"] == "LIMIT_EXCEEDED")
     }
 
     pub(crate) fn into_json(self) -> String {
@@ -92,25 +97,13 @@ pub(crate) fn entry(error: &Error) -> Value {
     json!({"message": error.message(), "extensions": extensions})
 }
 
-/// The entry for an error at or below a function's field.
-pub(crate) fn field_entry(error: &Error, call: &PlannedCall) -> Value {
+/// The entry for an error at this path below a function's field.
+pub(crate) fn field_entry(error: &Error, call: &PlannedCall, below: &[PathSegment]) -> Value {
     let mut entry = entry(error);
     if let Some(location) = call.location {
         entry["locations"] = json!([location]);
     }
-    let below: Vec<Value> = match &call.connection {
-        Some(connection) => connection.locate(error.path()),
-        None => error.path().iter().map(|segment| json!(segment)).collect(),
-    };
-    let wrapper =
-        call.result.as_ref().and_then(|result| result.output_key()).filter(|_| !below.is_empty());
-    entry["path"] = call
-        .path
-        .iter()
-        .map(String::as_str)
-        .chain(wrapper)
-        .map(|key| json!(key))
-        .chain(below)
-        .collect();
+    let keys = call.path.iter().map(|key| json!(key));
+    entry["path"] = keys.chain(below.iter().map(|segment| json!(segment))).collect();
     entry
 }

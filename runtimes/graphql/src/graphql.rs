@@ -4,18 +4,18 @@
 use std::sync::Arc;
 
 use rietveld::runtime::Routes;
-use rietveld::{Error, Function, Mistakes, Signature};
+use rietveld::{Entity, Error, Function, Mistakes, Signature};
 use rietveld_http::runtime::{Endpoint, RouteTracer, Target};
 use rietveld_http::{Head, Mount, Source};
 use serde_json::Value;
 
 use crate::execute::Executor;
 use crate::offload::{BlockingPool, Thread};
-use crate::operation::{Cache, Document, Limits, default_introspection_cost};
+use crate::operation::{Cache, Document, Limits, Spent, default_introspection_cost};
 use crate::persisted::Persisted;
-use crate::schema::{FieldName, RootField, Schema, TypeMapping};
+use crate::schema::{FieldName, IdInput, Schema, SchemaOptions};
 use crate::websocket::Hooks;
-use crate::{explorer, transport};
+use crate::{explorer, routes, transport};
 
 /// Modules as one GraphQL schema. [Mount](rietveld_http::Server::mount) it on a server to serve it.
 #[derive(Clone)]
@@ -26,7 +26,7 @@ pub struct GraphQl {
     exposed: Vec<(Signature, Option<String>)>,
     expose_all: bool,
     namespaces: Vec<(String, String)>,
-    errors_as_unions: bool,
+    options: SchemaOptions,
     wide_integers_as_strings: bool,
     limits: Limits,
     /// `None` for the default, which depends on the schema.
@@ -55,7 +55,7 @@ impl GraphQl {
             exposed: Vec::new(),
             expose_all: false,
             namespaces: Vec::new(),
-            errors_as_unions: false,
+            options: SchemaOptions::default(),
             wide_integers_as_strings: false,
             limits: Limits::default(),
             introspection_cost: None,
@@ -96,8 +96,72 @@ impl GraphQl {
     }
 
     /// Makes each query and mutation that has declared errors return a union of its output and them.
-    pub fn errors_as_unions(self) -> Self {
-        Self { errors_as_unions: true, ..self }
+    pub fn errors_as_unions(mut self) -> Self {
+        self.options.errors_as_unions = true;
+        self
+    }
+
+    /// Gives timestamps, dates, UUIDs and decimals the scalars `DateTime`, `LocalDateTime`, `Date`,
+    /// `UUID` and `Decimal`, in place of `String` and `JSON`. Their values stay the same.
+    #[doc(alias("custom_scalars", "specifiedBy"))]
+    pub fn named_scalars(mut self) -> Self {
+        self.options.named_scalars = true;
+        self
+    }
+
+    /// Makes each field of a struct input an argument of its own: `add(a: 1, b: 2)` in place of
+    /// `add(input: {a: 1, b: 2})`. Any other input stays one argument.
+    pub fn separate_arguments(mut self) -> Self {
+        self.options.separate_arguments = true;
+        self
+    }
+
+    /// Keeps a function's input as one argument despite
+    /// [`separate_arguments`](Self::separate_arguments), as when a field is called `where`.
+    pub fn single_argument<I, O, E, M>(mut self, function: Function<I, O, E, M>) -> Self {
+        self.options.single_argument.push(function.signature());
+        self
+    }
+
+    /// Gives `last` and `before` to each connection whose function allows `orderBy`. The function
+    /// gets an ordinary retrieve in the reverse order.
+    #[doc(alias("last", "before", "pagination"))]
+    pub fn backward_paging(mut self) -> Self {
+        self.options.backward_paging = true;
+        self
+    }
+
+    /// Gives every entity an `id: ID!` that is unique in the schema, as Relay needs. An entity's own
+    /// `id` field becomes `databaseId`, in its type and in its filters.
+    #[doc(alias = "relay")]
+    pub fn global_ids(mut self) -> Self {
+        self.options.global_ids = true;
+        self
+    }
+
+    /// Has the field `node(id:)` fetch one entity through this query, under its guards and policies.
+    /// It switches [`global_ids`](Self::global_ids) on, and does not expose the query itself.
+    ///
+    /// The query either takes the entity's key and returns one row, or returns a list with `where`.
+    pub fn node<I, O, E, M>(mut self, query: Function<I, O, E, M>) -> Self {
+        self.options.nodes.push(query.signature());
+        self.global_ids()
+    }
+
+    /// Has a function's input take the global id of an `E` at `path`, where the function gets the
+    /// key. It switches [`global_ids`](Self::global_ids) on.
+    ///
+    /// `path` is `""` for the whole input, or the JSON names of fields with dots between them. It
+    /// passes through options and lists. A struct is one GraphQL type, so its field takes the id in
+    /// every function that uses the struct.
+    pub fn global_id_input<E: Entity>(
+        mut self,
+        function: Function<impl Sized, impl Sized, impl Sized, impl Sized>,
+        path: &str,
+    ) -> Self {
+        let function = function.signature();
+        self.options.id_inputs.push(IdInput { function, path: path.to_owned(), entity: E::info() });
+        self.global_ids()
     }
 
     /// Writes `BigInt` as a string, for clients whose numbers hold only 53 bits.
@@ -176,7 +240,7 @@ impl GraphQl {
         /// Refuses an operation with more fields, once its fragments are spread. The default is 5,000.
         max_fields => fields;
         /// Refuses an operation that costs more. The default is 250,000. A field costs 1, times the
-        /// length of each list that it is in: its `take` or `first`, or else 20.
+        /// length of each list that it is in: its `take`, `first` or `last`, or else 20.
         max_cost => cost;
         /// Refuses an operation that calls more functions. The default is 100.
         max_calls => calls;
@@ -184,6 +248,9 @@ impl GraphQl {
         argument_limit => argument_bytes;
         /// Refuses more operations at a time on one WebSocket. The default is 100.
         max_operations_per_socket => operations_per_socket;
+        /// Serves an array of up to this many operations in one `POST`. Together they have the limits
+        /// and the budget of one request. The default is 0, which serves no batches.
+        max_batch => batch;
         /// Roughly how much memory documents, persisted or parsed, and plans may take. The default is 16 MiB.
         cache_limit => cache_limit;
     }
@@ -195,32 +262,7 @@ impl GraphQl {
 
     /// The names that documents can use, for a saved contract: the types and the functions' fields.
     pub fn routes(&self) -> Result<Routes, Mistakes> {
-        let schema = self.schema()?;
-        let mut all = Routes::new();
-        for (ty, mapping) in &schema.mappings {
-            all.insert(format!("GraphQL {ty}"), Default::default());
-            let TypeMapping::Root(fields) = mapping else { continue };
-            for (name, field) in fields {
-                let RootField::Function(index) = field else { continue };
-                let function = &schema.functions[*index];
-                let facts = [
-                    ("function", function.signature.to_string()),
-                    (
-                        "form of errors",
-                        if self.errors_as_unions { "union" } else { "usual" }.to_owned(),
-                    ),
-                    (
-                        rietveld::runtime::WIDE_INTEGERS,
-                        if self.wide_integers_as_strings { "string" } else { "number" }.to_owned(),
-                    ),
-                ];
-                all.insert(
-                    format!("GraphQL {ty}.{name}"),
-                    facts.map(|(name, fact)| (name.to_owned(), fact)).into(),
-                );
-            }
-        }
-        Ok(all)
+        Ok(routes::list(&self.schema()?, &self.options, self.wide_integers_as_strings))
     }
 
     fn schema(&self) -> Result<Schema, Mistakes> {
@@ -228,9 +270,8 @@ impl GraphQl {
         let all =
             || contracts.iter().flat_map(|c| c.functions()).map(|function| function.signature);
         let mut mistakes = Mistakes::new();
-        for (unknown, _) in
-            self.exposed.iter().filter(|(exposed, _)| !all().any(|known| known == *exposed))
-        {
+        let named = self.exposed.iter().map(|(exposed, _)| exposed).chain(self.options.functions());
+        for unknown in named.filter(|named| !all().any(|known| known == **named)) {
             mistakes.push(format!("GraphQL: no module here has `{unknown}`; add it with `module`"));
         }
         for (unknown, _) in
@@ -242,7 +283,7 @@ impl GraphQl {
             mistakes.push("GraphQL: no function is exposed; call `expose` or `expose_all`");
         }
         mistakes.or(())?;
-        Schema::new(contracts, &|function| self.field_name(function), self.errors_as_unions)
+        Schema::new(contracts, &|function| self.field_name(function), self.options.clone())
     }
 
     /// `None` for a function that is not exposed.
@@ -281,7 +322,10 @@ impl Mount for GraphQl {
         };
         let mut mistakes = Mistakes::new();
         for (index, document) in self.allow_list.iter().flatten().enumerate() {
-            if let Err(failure) = Document::parse(&schema, document, &limits, Thread::Blocking) {
+            let spent = &mut Spent::default();
+            if let Err(failure) =
+                Document::parse(&schema, document, &limits, Thread::Blocking, spent)
+            {
                 let rejection = failure.into_rejection();
                 let causes: Vec<&str> =
                     rejection.0.iter().filter_map(|error| error["message"].as_str()).collect();
@@ -291,6 +335,9 @@ impl Mount for GraphQl {
                     causes.join("; ")
                 ));
             }
+        }
+        for (module, warning) in &schema.warnings {
+            mistakes.gather(self.sources[*module].warn(warning));
         }
         let targets = schema.functions.iter().map(|f| self.sources[f.module].target(&f.signature));
         let targets: Vec<Target> = targets.filter_map(|target| mistakes.gather(target)).collect();

@@ -24,9 +24,11 @@
 //!
 //! A root field is one function call, whose output is written in one pass with no future per field.
 
+mod batch;
 mod errors;
 mod execute;
 mod explorer;
+mod global_id;
 mod graphql;
 mod introspect;
 mod offload;
@@ -34,7 +36,9 @@ mod operation;
 mod parameters;
 mod persisted;
 mod prepare;
+mod reshape;
 mod respond;
+mod routes;
 mod schema;
 mod transport;
 mod websocket;

@@ -9,15 +9,17 @@ use std::time::{Duration, Instant};
 
 use apollo_compiler::response::JsonMap;
 use apollo_compiler::validation::Valid;
+use rietveld::Error;
 use rietveld::runtime::Call;
 use serde_json::Value;
 
-use crate::errors::{PrepareError, Rejection};
+use crate::errors::{PrepareError, Rejection, entry};
 use crate::execute::Executor;
 use crate::introspect::{Introspected, introspect};
 use crate::offload::{Permit, Thread, WORKER_BYTES};
-use crate::operation::Operation;
+use crate::operation::{Operation, Spent};
 use crate::parameters::Parameters;
+use crate::reshape::Form;
 
 /// tokio lets a task handle about a hundred ready messages before it makes it yield. A connection
 /// whose messages each take longer than this yields after each.
@@ -34,8 +36,8 @@ pub(crate) struct Prepared {
 
 /// The parts of a request that one execution consumes.
 pub(crate) struct Inputs {
-    /// For each of the plan's calls: the call, and whether it asks for a page after the first.
-    pub(crate) calls: Vec<(Call, bool)>,
+    /// One for each of the plan's calls.
+    pub(crate) calls: Vec<(Option<Call>, Form)>,
     pub(crate) introspected: Option<Introspected>,
     /// The errors of the introspection fields.
     pub(crate) errors: Vec<Value>,
@@ -73,13 +75,7 @@ impl Executor {
             Some(permit) => permit,
             None => self.blocking.acquire().await,
         };
-        let work = move || {
-            let mut prepared = self.prepare_on(Thread::Blocking, &parameters)?;
-            // The variables have been copied into the calls. Free them on this thread, since that
-            // takes about as long as reading them did.
-            prepared.operation.variables = Valid::assume_valid(JsonMap::new());
-            Ok(prepared)
-        };
+        let work = move || self.prepare_on(Thread::Blocking, &parameters);
         permit.run(work).await.map_err(PrepareError::into_rejection)
     }
 
@@ -88,15 +84,34 @@ impl Executor {
         thread: Thread,
         parameters: &Parameters<'_>,
     ) -> Result<Prepared, PrepareError> {
+        let operation = self.operation(thread, parameters, &mut Spent::default())?;
+        Ok(self.with_inputs(thread, operation))
+    }
+
+    /// The operation that the parameters ask for. Its work is added to `spent`.
+    pub(crate) fn operation(
+        &self,
+        thread: Thread,
+        parameters: &Parameters<'_>,
+        spent: &mut Spent,
+    ) -> Result<Operation, PrepareError> {
         let query = self.persisted.resolve(parameters.query(), parameters.hash())?;
         if thread == Thread::Worker && query.len() > WORKER_BYTES {
             return Err(PrepareError::TooLongForWorker);
         }
         let variables = parameters.variables.as_ref().unwrap_or_else(|| &NO_VARIABLES);
         let name = parameters.operation_name();
-        let operation = self.cache.prepare(&self.schema, &query, name, variables, thread)?;
+        self.cache.prepare(&self.schema, &query, name, variables, thread, spent)
+    }
+
+    pub(crate) fn with_inputs(&self, thread: Thread, mut operation: Operation) -> Prepared {
         let inputs = self.inputs(&operation);
-        Ok(Prepared { operation, inputs })
+        // The variables have been copied into the calls. Free them on this thread, since that
+        // takes about as long as reading them did.
+        if thread == Thread::Blocking {
+            operation.variables = Valid::assume_valid(JsonMap::new());
+        }
+        Prepared { operation, inputs }
     }
 
     /// Every argument is read first, so that a bad one stops the request before any mutation.
@@ -104,7 +119,10 @@ impl Executor {
         let plan = &operation.plan;
         let mut calls = Vec::with_capacity(plan.calls.len());
         for planned in &plan.calls {
-            calls.push(self.read(operation, planned)?);
+            let call = self.read(operation, planned);
+            calls.push(call.map_err(|problem| {
+                Rejection(vec![entry(&Error::invalid_input(&problem.into()))])
+            })?);
         }
         let mut errors = Vec::new();
         let introspected = if plan.introspection.is_empty() {

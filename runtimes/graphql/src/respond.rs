@@ -1,21 +1,21 @@
 //! Joins the results of an operation's calls into one response.
 
-use rietveld::Error;
 use rietveld::runtime::{Answer, append_answer};
 use serde_json::Value;
 
 use crate::errors::field_entry;
 use crate::introspect::Introspected;
 use crate::operation::{OperationPlan, PlannedCall, Root, Step};
+use crate::reshape::FieldResult;
 
 /// `results` are in the order of the plan's calls, and can stop short of them. Their JSON is moved out.
 pub(crate) fn respond(
     plan: &OperationPlan,
-    results: &mut [Result<Answer, Error>],
+    results: &mut [FieldResult],
     introspected: Option<Introspected>,
     mut errors: Vec<Value>,
 ) -> Vec<u8> {
-    let size: usize = results.iter().flatten().map(|answer| answer.json.len()).sum();
+    let size: usize = results.iter().map(FieldResult::size).sum();
     let mut out =
         Vec::with_capacity(size.min(1 << 20) + 320 * (1 + plan.roots.len().max(results.len())));
     out.extend_from_slice(b"{\"data\":");
@@ -27,8 +27,8 @@ pub(crate) fn respond(
     }
     let mut out = writer.out;
     for (planned, result) in plan.calls.iter().zip(&*results) {
-        let failures = result.as_ref().map_or_else(std::slice::from_ref, |answer| &answer.errors);
-        errors.extend(failures.iter().map(|e| field_entry(e, planned)));
+        let failures = result.errors().iter();
+        errors.extend(failures.map(|e| field_entry(e, planned, &result.locate(planned, e))));
     }
     if !errors.is_empty() {
         let errors = format!(",\"errors\":{}", Value::Array(errors));
@@ -55,7 +55,7 @@ pub(crate) fn respond_in_place(plan: &OperationPlan, answer: &mut Answer) -> Opt
 struct Writer<'a> {
     out: Vec<u8>,
     calls: &'a [PlannedCall],
-    results: &'a mut [Result<Answer, Error>],
+    results: &'a mut [FieldResult],
     introspected: Option<Introspected>,
 }
 
@@ -75,7 +75,7 @@ impl Writer<'_> {
                     let value = self.introspected.as_ref()?.get(key.as_str())?;
                     self.out.extend_from_slice(value);
                 }
-                Step::Call(call) => match self.results.get_mut(*call)? {
+                Step::Call(call) => match &mut self.results.get_mut(*call)?.result {
                     Ok(answer) => append_answer(&mut self.out, std::mem::take(&mut answer.json)),
                     Err(_) if self.calls[*call].nullable => self.out.extend_from_slice(b"null"),
                     Err(_) => return None,

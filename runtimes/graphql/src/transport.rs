@@ -14,10 +14,10 @@ use rietveld_http::runtime::{Refusal, Request, RequestSpan, Response, json, quer
 use serde_json::{Map, Value};
 
 use crate::errors::{Rejection, entry};
-use crate::execute::Executor;
+use crate::execute::{Executor, Shared};
 use crate::parameters::Parameters;
 use crate::prepare::Prepared;
-use crate::websocket;
+use crate::{batch, websocket};
 
 const GRAPHQL_RESPONSE: &str = "application/graphql-response+json";
 
@@ -68,19 +68,23 @@ async fn run(
     let is_post = request.head().method == Method::POST;
     let body =
         if is_post { request.json_body().await? } else { from_query(request.query()?)?.into() };
+    if executor.cache.limits.batch > 0 && batch::is_batch(&body) {
+        // Boxed, so that the future of a single operation has no room for it.
+        return Box::pin(batch::answer(executor, request, body)).await.map(Ok);
+    }
     let permit = executor.blocking.acquire_for(body.len()).await;
     let text;
     let parameters = match &permit {
         Some(permit) => {
             let read = move || {
                 let text = to_utf8(&body).map_err(malformed)?;
-                read_parameters(&text).map(Parameters::into_owned)
+                read_parameters(&text).map(Parameters::into_owned).map_err(malformed)
             };
             permit.run(read).await?
         }
         None => {
             text = to_utf8(&body).map_err(malformed)?;
-            read_parameters(&text)?
+            read_parameters(&text).map_err(malformed)?
         }
     };
     let Prepared { operation, inputs } = match executor.prepare(parameters, permit).await {
@@ -92,31 +96,31 @@ async fn run(
     }
     match operation.plan.kind {
         FunctionKind::Mutation if !is_post => Err(Refusal::method_not_allowed([&Method::POST])),
-        FunctionKind::Subscription => Ok(Err(Rejection::new(
-            "BAD_REQUEST",
-            "Subscriptions are served over a WebSocket, with `graphql-transport-ws`.",
-        ))),
+        FunctionKind::Subscription => Ok(Err(subscription_over_http())),
         _ => {
             let inputs = match inputs {
                 Ok(inputs) => inputs,
                 Err(rejection) => return Ok(Err(rejection)),
             };
-            match executor.execute(&operation, inputs, request, None).await {
-                Ok(response) => Ok(Ok(response?)),
-                Err(rejection) => Ok(Err(rejection)),
-            }
+            Ok(Ok(executor.execute(&operation, inputs, request, Shared::Nothing).await?))
         }
     }
 }
 
-fn read_parameters(body: &str) -> Result<Parameters<'_>, Refusal> {
+pub(crate) fn subscription_over_http() -> Rejection {
+    let message = "Subscriptions are served over a WebSocket, with `graphql-transport-ws`.";
+    Rejection::new("BAD_REQUEST", message)
+}
+
+/// The error says why the text is not one operation's parameters.
+pub(crate) fn read_parameters(body: &str) -> Result<Parameters<'_>, String> {
     if body.trim_ascii_start().starts_with('[') {
-        return Err(malformed("batches are not served; send one object with `query`"));
+        return Err("batches are not served here; send one object with `query`".to_owned());
     }
     let parameters: Parameters<'_> =
-        serde_json::from_str(body).map_err(|error| malformed(unreadable(&error)))?;
+        serde_json::from_str(body).map_err(|error| unreadable(&error))?;
     if parameters.query().or(parameters.hash()).is_none() {
-        return Err(malformed("missing field `query`"));
+        return Err("missing field `query`".to_owned());
     }
     Ok(parameters)
 }
@@ -143,7 +147,7 @@ fn refuse(refusal: Refusal) -> Response {
     refusal.into_response(body)
 }
 
-fn unreadable(error: &serde_json::Error) -> String {
+pub(crate) fn unreadable(error: &serde_json::Error) -> String {
     error
         .to_string()
         .replace("recursion limit exceeded", "nested deeper than the limit of 127 levels")

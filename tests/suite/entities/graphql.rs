@@ -105,3 +105,18 @@ async fn a_function_without_a_retrieve_refuses_arguments_below_it() {
         "{response}"
     );
 }
+
+#[tokio::test]
+async fn a_row_that_is_in_no_list_has_no_next_row_and_an_empty_cursor() {
+    let site = Office::open(Runtime::GraphQl).await.site;
+    let query =
+        "{ member(id: 1) { _cursor } assets(skip: 1, take: 1) { ...Place kit { ...Place } } }
+        fragment Place on Asset { _hasNext _cursor }";
+    let data = site.data(query).await;
+    assert_eq!(data["member"], json!({"_cursor": ""}));
+    let asset = &data["assets"][0];
+    assert_eq!(asset["kit"], json!({"_hasNext": false, "_cursor": ""}));
+    assert_eq!(asset["_hasNext"], true);
+    let rest = site.data(&format!("{{ assets(after: {}) {{ id }} }}", asset["_cursor"])).await;
+    assert_eq!(rest["assets"], json!([{"id": 3}]));
+}

@@ -6,6 +6,7 @@ mod definitions;
 pub mod driver;
 pub mod forum;
 mod graphql;
+mod graphql_backward;
 mod hidden_checks;
 mod hidden_plain;
 mod hidden_properties;

@@ -1,30 +1,39 @@
 //! Turns a field's arguments into the JSON that its function's input and retrieve are read from.
 
-use apollo_compiler::Node;
 use apollo_compiler::ast::{self, Type};
 use apollo_compiler::response::JsonMap;
+use apollo_compiler::{Name, Node};
 use indexmap::IndexMap;
 use rietveld::Problem;
 use rietveld::runtime::decode::RawInput;
 use serde_json::{Map, Number, Value};
 
-use super::PlannedCall;
-use crate::schema::{Member, OneOfField, Schema, TypeMapping, VariantEncoding};
+use super::FunctionCall;
+use crate::global_id::{read_filter, read_ids};
+use crate::schema::{Input, Member, MemberRole, OneOfField, Schema, TypeMapping, VariantEncoding};
 
 /// An argument as the document gives it.
-pub(super) struct BoundArgument {
+pub(crate) struct BoundArgument {
+    pub(super) name: Name,
     pub(super) member: Member,
     pub(super) value: Node<ast::Value>,
 }
 
 impl BoundArgument {
-    /// `None` if it is a variable that was not given.
-    fn read(&self, schema: &Schema, variables: &JsonMap) -> Result<Option<Value>, Problem> {
-        let mut translation = Translation { schema, path: Vec::new() };
-        let value = resolve(&self.value, variables);
-        value
-            .map(|value| translation.value(&self.member.ty, self.member.is_unit, value))
-            .transpose()
+    /// Its value as the caller wrote it, or `None` if it is a variable that was not given.
+    pub(crate) fn resolve(&self, variables: &JsonMap) -> Option<Value> {
+        resolve(&self.value, variables)
+    }
+
+    /// Its value for the function. A problem's pointer starts with `path`.
+    fn read(
+        &self,
+        schema: &Schema,
+        variables: &JsonMap,
+        path: Vec<String>,
+    ) -> Result<Option<Value>, Problem> {
+        let mut translation = Translation { schema, path };
+        self.resolve(variables).map(|value| translation.member(&self.member, value)).transpose()
     }
 
     /// The JSON of a string or a number that needs no translation, which saves copying it first.
@@ -43,21 +52,32 @@ impl BoundArgument {
 
 pub(crate) fn read_input(
     schema: &Schema,
-    call: &PlannedCall,
+    call: &FunctionCall,
     variables: &JsonMap,
 ) -> Result<RawInput, Problem> {
-    let Some(input) = &call.input else { return Ok(RawInput::none()) };
-    if let Some(json) = input.plain_json(variables) {
-        return Ok(RawInput::json(json));
-    }
-    let value = input.read(schema, variables)?;
+    let value = match (&schema.functions[call.function].input, call.input.first()) {
+        (None, _) => None,
+        (Some(Input::Whole(_)), Some(input)) if let Some(json) = input.plain_json(variables) => {
+            return Ok(RawInput::json(json));
+        }
+        (Some(Input::Whole(member)), input) => {
+            let value = input.map(|input| input.read(schema, variables, Vec::new())).transpose()?;
+            value.flatten().or(member.is_required.then_some(Value::Null))
+        }
+        (Some(Input::Separate(members)), _) => {
+            let given = call.input.iter().filter_map(|argument| {
+                Some((argument.name.to_string(), argument.resolve(variables)?))
+            });
+            Some(Translation { schema, path: Vec::new() }.object(members, given.collect())?)
+        }
+    };
     Ok(value.map_or_else(RawInput::none, |value| RawInput::json(value.to_string())))
 }
 
 /// An object for the retrieve's arguments, and one for those of each field below it.
 pub(crate) fn read_retrieve(
     schema: &Schema,
-    call: &PlannedCall,
+    call: &FunctionCall,
     variables: &JsonMap,
 ) -> Result<Vec<Value>, Problem> {
     if !call.plan.has_entities() {
@@ -66,7 +86,8 @@ pub(crate) fn read_retrieve(
     let mut all = vec![Map::new(); call.arguments.len()];
     for (object, arguments) in all.iter_mut().zip(&call.arguments) {
         for argument in arguments {
-            let value = argument.read(schema, variables)?.filter(|value| !value.is_null());
+            let value = argument.read(schema, variables, vec![argument.name.to_string()])?;
+            let value = value.filter(|value| !value.is_null());
             object.extend(value.map(|value| (argument.member.wire_name.clone(), value)));
         }
     }
@@ -110,6 +131,17 @@ struct Translation<'a> {
 }
 
 impl Translation<'_> {
+    fn member(&mut self, member: &Member, value: Value) -> Result<Value, Problem> {
+        let value = self.value(&member.ty, member.is_unit, value)?;
+        match member.role {
+            MemberRole::GlobalId(entity) => read_ids(self.schema, entity, value, &self.path),
+            MemberRole::IdFilter(entity) => {
+                read_filter(self.schema, entity, value, &self.path).map(Value::Array)
+            }
+            MemberRole::Plain | MemberRole::Cursor | MemberRole::HasNext => Ok(value),
+        }
+    }
+
     fn value(&mut self, ty: &Type, is_unit: bool, value: Value) -> Result<Value, Problem> {
         if value.is_null() {
             return Ok(value);
@@ -159,15 +191,28 @@ impl Translation<'_> {
         given: Map<String, Value>,
     ) -> Result<Value, Problem> {
         let mut object = Map::new();
+        let mut on_key = Vec::new();
         for (name, value) in given {
             // A field that is optional but has no null is nullable in GraphQL: null means absent.
             let is_absent = |member: &Member| value.is_null() && !member.takes_null;
-            if let Some(member) = members.get(&name).filter(|member| !is_absent(member)) {
-                object.insert(
-                    member.wire_name.clone(),
-                    self.below(name, &member.ty, member.is_unit, value)?,
-                );
+            let Some(member) = members.get(&name).filter(|member| !is_absent(member)) else {
+                continue;
+            };
+            self.path.push(name);
+            match (member.role, self.member(member, value)?) {
+                (MemberRole::IdFilter(_), Value::Array(conditions)) => on_key = conditions,
+                (_, value) => drop(object.insert(member.wire_name.clone(), value)),
             }
+            self.path.pop();
+        }
+        // After the caller's own conditions, so that those keep their places in an error's pointer.
+        if !on_key.is_empty()
+            && let Value::Array(all) = object.entry("AND").or_insert(Value::Array(Vec::new()))
+        {
+            all.extend(on_key);
+        }
+        for member in members.values().filter(|member| member.is_required && member.takes_null) {
+            object.entry(&member.wire_name).or_insert(Value::Null);
         }
         Ok(object.into())
     }

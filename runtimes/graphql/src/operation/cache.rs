@@ -15,7 +15,7 @@ use super::collect::{limit_exceeded, too_many_argument_bytes};
 use super::document::{Document, SelectedOperation};
 use super::plan::OperationPlan;
 use super::variables::plan_variables;
-use super::{Limits, introspection_cost};
+use super::{Limits, Spent, introspection_cost};
 use crate::errors::PrepareError;
 use crate::offload::{Thread, WORKER_BYTES};
 use crate::schema::Schema;
@@ -92,6 +92,8 @@ impl Cache {
 
     /// The operation that a request asks for, if it is within the limits, and if `thread` has the
     /// time to read its arguments and to answer its introspection fields.
+    ///
+    /// On a blocking thread, `spent` grows by the same whether or not the operation is cached.
     pub(crate) fn prepare(
         &self,
         schema: &Schema,
@@ -99,11 +101,15 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
         thread: Thread,
+        spent: &mut Spent,
     ) -> Result<Operation, PrepareError> {
-        let operation = self.operation(schema, query, name, variables, thread)?;
-        self.check_arguments(&operation, thread)?;
+        let operation = self.operation(schema, query, name, variables, thread, spent)?;
+        spent.calls += operation.plan.calls.len();
+        let bytes = self.check_arguments(&operation, thread)?;
+        spent.argument_bytes = spent.argument_bytes.saturating_add(bytes);
         if !operation.plan.introspection.is_empty() {
-            self.check_introspection(schema, &operation, thread)?;
+            let cost = self.check_introspection(schema, &operation, thread)?;
+            spent.introspection_cost = spent.introspection_cost.saturating_add(cost);
         }
         Ok(operation)
     }
@@ -115,13 +121,20 @@ impl Cache {
         name: Option<&str>,
         variables: &JsonMap,
         thread: Thread,
+        spent: &mut Spent,
     ) -> Result<Operation, PrepareError> {
         let limits = &self.limits;
         let cached = match self.documents.get(query) {
-            None if self.was_seen_before(query) => {
-                Some(self.parse_and_cache(schema, query, thread)?)
+            Some(known) => {
+                spent.tokens += known.document.tokens;
+                spent.validation_cost =
+                    spent.validation_cost.saturating_add(known.document.validation_cost);
+                Some(known)
             }
-            known => known,
+            None if self.was_seen_before(query) => {
+                Some(self.parse_and_cache(schema, query, thread, spent)?)
+            }
+            None => None,
         };
         // The fast path is for worker threads only: `plan_with_locations` may parse the text again,
         // and does so within a worker thread's limits.
@@ -131,17 +144,22 @@ impl Cache {
             && let Ok(chosen) =
                 without_spans.select_operation(schema, name, variables, limits, thread)
         {
-            return self.plan(schema, Arc::new(without_spans), None, chosen, thread);
+            return self.plan(schema, Arc::new(without_spans), None, chosen, thread, spent);
         }
         let document = match &cached {
             Some(cached) => cached.document.clone(),
-            None => Arc::new(Document::parse(schema, query, limits, thread)?),
+            None => Arc::new(Document::parse(schema, query, limits, thread, spent)?),
         };
         let chosen = document.select_operation(schema, name, variables, limits, thread)?;
-        self.plan(schema, document, cached.as_deref(), chosen, thread)
+        self.plan(schema, document, cached.as_deref(), chosen, thread, spent)
     }
 
-    fn check_arguments(&self, operation: &Operation, thread: Thread) -> Result<(), PrepareError> {
+    /// The bytes that the operation's arguments come to.
+    fn check_arguments(
+        &self,
+        operation: &Operation,
+        thread: Thread,
+    ) -> Result<usize, PrepareError> {
         let bytes = operation.plan.usage.argument_size.bytes(|name| operation.variables.get(name));
         if bytes > self.limits.argument_bytes {
             return Err(too_many_argument_bytes(&self.limits));
@@ -149,15 +167,16 @@ impl Cache {
         if thread == Thread::Worker && bytes > WORKER_BYTES {
             return Err(PrepareError::TooLongForWorker);
         }
-        Ok(())
+        Ok(bytes)
     }
 
+    /// The cost of the operation's introspection.
     fn check_introspection(
         &self,
         schema: &Schema,
         operation: &Operation,
         thread: Thread,
-    ) -> Result<(), PrepareError> {
+    ) -> Result<usize, PrepareError> {
         let limits = &self.limits;
         let limit = if limits.has_allow_list { usize::MAX } else { limits.introspection_cost };
         let budget = match thread {
@@ -165,8 +184,9 @@ impl Cache {
             Thread::Blocking => limit,
         };
         let fields = &operation.plan.introspection;
-        if introspection_cost::fits(schema, fields, &operation.variables, budget) {
-            return Ok(());
+        if let Some(cost) = introspection_cost::within(schema, fields, &operation.variables, budget)
+        {
+            return Ok(cost);
         }
         if budget < limit {
             return Err(PrepareError::TooLongForWorker);
@@ -186,7 +206,9 @@ impl Cache {
     ) -> Arc<OperationPlan> {
         let again = || {
             let query = operation.document.text_to_reparse.as_deref()?;
-            let valid = Document::parse(schema, query, &self.limits, Thread::Worker).ok()?.valid;
+            let spent = &mut Spent::default();
+            let valid =
+                Document::parse(schema, query, &self.limits, Thread::Worker, spent).ok()?.valid;
             let definition = valid.operations.get(operation.definition.name.as_deref()).ok()?;
             OperationPlan::new(
                 schema,
@@ -195,6 +217,7 @@ impl Cache {
                 &operation.variables,
                 self.limits,
                 Thread::Worker,
+                spent,
             )
             .ok()
         };
@@ -212,8 +235,9 @@ impl Cache {
         schema: &Schema,
         query: &str,
         thread: Thread,
+        spent: &mut Spent,
     ) -> Result<Arc<CachedDocument>, PrepareError> {
-        let document = Document::parse(schema, query, &self.limits, thread)?;
+        let document = Document::parse(schema, query, &self.limits, thread, spent)?;
         // The document keeps an index of its lines, which any of these characters ends.
         let lines =
             query.matches(['\n', '\r', '\x0b', '\x0c', '\u{85}', '\u{2028}', '\u{2029}']).count();
@@ -237,10 +261,14 @@ impl Cache {
         cached: Option<&CachedDocument>,
         SelectedOperation { definition, variables }: SelectedOperation,
         thread: Thread,
+        spent: &mut Spent,
     ) -> Result<Operation, PrepareError> {
         let key = cached.map(|cached| cached.plan_key(&definition, &variables));
         let plan = match key.as_ref().and_then(|key| self.plans.get(key)) {
-            Some(known) => known,
+            Some(known) => {
+                spent.add_usage(&known.usage);
+                known
+            }
             None => {
                 let plan = OperationPlan::new(
                     schema,
@@ -249,6 +277,7 @@ impl Cache {
                     &variables,
                     self.limits,
                     thread,
+                    spent,
                 );
                 let plan = Arc::new(plan?);
                 if let Some(key) = key {

@@ -40,6 +40,10 @@ pub(super) struct Collector<'a> {
     /// How many times the current fields appear in the response: the product of the lengths of the
     /// lists around them.
     pub(super) rows: usize,
+    /// Whether the current object is known to stand by itself, and not as an item of a list.
+    pub(super) is_single: bool,
+    /// Whether the current call selects anything under a [marked key](crate::global_id).
+    pub(super) has_marked_keys: bool,
     /// The arguments of the current call's retrieve, and of the fields below it.
     pub(super) arguments: Vec<Vec<BoundArgument>>,
 }
@@ -48,8 +52,8 @@ pub(super) struct Collector<'a> {
 #[derive(Default)]
 pub(super) struct Usage {
     pub(super) fields: usize,
-    aliases: usize,
-    cost: usize,
+    pub(super) aliases: usize,
+    pub(super) cost: usize,
     /// The bytes of the keys that the plan holds.
     pub(super) key_bytes: usize,
     /// The values of enums that the plan holds.
@@ -57,28 +61,41 @@ pub(super) struct Usage {
     pub(super) argument_size: ArgumentSize,
 }
 
+impl Usage {
+    /// The work of planning the enums, in the units of validation.
+    pub(super) fn enum_cost(&self) -> usize {
+        const COST_PER_VALUE: usize = 5;
+        self.enum_values.saturating_mul(COST_PER_VALUE)
+    }
+}
+
 impl<'a> Collector<'a> {
-    /// Runs `select` for what is below `field`, which may be a list.
-    pub(super) fn below<T>(&mut self, field: &Field, select: impl FnOnce(&mut Self) -> T) -> T {
+    /// Runs `select` for what is below `field`, which may be a list. `is_length` says which of the
+    /// arguments that can set a list's length do so here.
+    pub(super) fn below<T>(
+        &mut self,
+        field: &Field,
+        is_length: impl Fn(&str) -> bool,
+        select: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         let length = |name| {
             let value = field.specified_argument_by_name(name)?;
             let variable =
                 || self.variables.get(value.as_variable()?.as_str())?.as_u64()?.try_into().ok();
             value.to_i32().and_then(|length| usize::try_from(length).ok()).or_else(variable)
         };
-        let is_list = field.ty().is_list()
-            || LENGTH_ARGUMENTS
-                .iter()
-                .any(|name| field.definition.argument_by_name(name).is_some());
-        let length = if is_list {
-            LENGTH_ARGUMENTS.into_iter().find_map(length).unwrap_or(ASSUMED_LIST_LENGTH)
-        } else {
-            1
-        };
-        let outer = self.rows;
-        self.rows = outer.saturating_mul(length);
+        let mut names = LENGTH_ARGUMENTS
+            .into_iter()
+            .filter(|name| field.definition.argument_by_name(name).is_some() && is_length(name))
+            .peekable();
+        let is_list = field.ty().is_list() || names.peek().is_some();
+        let length =
+            if is_list { names.find_map(length).unwrap_or(ASSUMED_LIST_LENGTH) } else { 1 };
+        let outer = (self.rows, self.is_single);
+        self.rows = self.rows.saturating_mul(length);
+        self.is_single = !field.ty().is_list();
         let selected = select(self);
-        self.rows = outer;
+        (self.rows, self.is_single) = outer;
         selected
     }
 
@@ -163,10 +180,8 @@ impl<'a> Collector<'a> {
 
     /// A plan holds all the values of an enum for each field of that type.
     pub(super) fn count_enum_values(&mut self, values: usize) -> Result<(), PrepareError> {
-        /// In the units of validation.
-        const COST_PER_VALUE: usize = 5;
         self.usage.enum_values += values;
-        let cost = self.usage.enum_values.saturating_mul(COST_PER_VALUE);
+        let cost = self.usage.enum_cost();
         let limit = self.limits.validation_cost;
         if cost > limit && !self.limits.has_allow_list {
             return Err(limit_exceeded(format!(

@@ -7,10 +7,11 @@
 use std::collections::HashMap;
 
 use apollo_compiler::executable::SelectionSet;
-use rietveld::PageInfo;
+use rietveld::runtime::Answer;
 use rietveld::runtime::encode::{PathSegment, Selected, Selection};
+use rietveld::{PageInfo, Problem};
+use serde_json::Value;
 use serde_json::value::RawValue;
-use serde_json::{Value, json};
 
 use super::collect::Collector;
 use crate::errors::PrepareError;
@@ -26,6 +27,19 @@ pub(crate) struct Connection {
     pub(super) wants_total: bool,
     /// How many fields are a cursor.
     cursors: usize,
+    /// Whether a node's own `_hasNext` is selected.
+    selects_has_next: bool,
+}
+
+/// How one request pages through a connection.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Paging {
+    /// Whether it gives `last` or `before`. The function's rows then come last to first.
+    pub(crate) is_backward: bool,
+    /// Whether it starts at a cursor or an offset, and so has rows behind it.
+    is_continued: bool,
+    /// Whether it asks for no rows. One is fetched all the same, to tell whether there are any.
+    is_empty: bool,
 }
 
 /// How to write one value of the connection.
@@ -87,10 +101,10 @@ impl Connection {
                 )?),
                 "node" | "nodes" => {
                     let index = self.groups.len().to_string();
-                    members.push(Selected::group(
-                        &index,
-                        collector.members(inner, &group.selections, 1)?,
-                    ));
+                    let fields = collector.collect(inner, &group.selections, 1)?;
+                    self.selects_has_next |=
+                        fields.values().any(|field| field.first.name == "_hasNext");
+                    members.push(Selected::group(&index, collector.members(inner, fields, 1)?));
                     self.groups.push(path);
                     Template::Member(index)
                 }
@@ -126,29 +140,52 @@ impl Connection {
         key
     }
 
-    /// The connection's JSON, from that of the rows.
-    pub(crate) fn write(
-        &self,
-        rows: &[u8],
-        page: &PageInfo,
-        has_previous: bool,
-    ) -> Option<Vec<u8>> {
-        let out = String::with_capacity(rows.len() + rows.len() / 16 + 256);
-        let rows: Vec<Row<'_>> = serde_json::from_slice(rows).ok()?;
-        let mut layout = Layout { out, rows: &rows, page, has_previous };
+    /// Replaces the rows in an answer with the connection, and returns how many rows there were.
+    pub(crate) fn write(&self, answer: &mut Answer, paging: Paging) -> Option<usize> {
+        let json = std::mem::replace(&mut answer.json, b"null".into());
+        let out = String::with_capacity(json.len() + json.len() / 16 + 256);
+        let mut rows: Vec<Row<'_>> = serde_json::from_slice(&json).ok()?;
+        let count = rows.len();
+        let has_more = answer.page.next.is_some() || (paging.is_empty && count > 0);
+        if paging.is_empty {
+            rows.clear();
+            answer.errors.clear();
+        }
+        let (has_previous, has_next) = if paging.is_backward {
+            rows.reverse();
+            (has_more, paging.is_continued)
+        } else {
+            (paging.is_continued, has_more)
+        };
+        let mut layout = Layout { out, rows: &rows, page: &answer.page, has_previous, has_next };
         layout.object(&self.layout, None);
-        Some(layout.out.into_bytes())
+        answer.json = layout.out.into_bytes();
+        Some(count)
     }
 
     /// Translates an error's path in the rows to its path in the connection.
-    pub(crate) fn locate(&self, path: &[PathSegment]) -> Vec<Value> {
+    pub(crate) fn locate(&self, path: &[PathSegment]) -> Vec<PathSegment> {
         let [row, PathSegment::Key(group), rest @ ..] = path else { return Vec::new() };
         let keys =
             group.parse().ok().and_then(|index: usize| self.groups.get(index)?.split_first());
         let Some((list, node)) = keys else { return Vec::new() };
-        let below =
-            node.iter().map(|key| json!(key)).chain(rest.iter().map(|segment| json!(segment)));
-        [json!(list), json!(row)].into_iter().chain(below).collect()
+        let below = node.iter().cloned().map(PathSegment::Key).chain(rest.iter().cloned());
+        [PathSegment::Key(list.clone()), row.clone()].into_iter().chain(below).collect()
+    }
+
+    /// Reads how a request pages, and makes its arguments those that the function gets.
+    pub(crate) fn paging(&self, arguments: &mut Value) -> Result<Paging, Problem> {
+        let has = |name| arguments.get(name).is_some();
+        let is_backward = has("last") || has("before");
+        if is_backward && self.selects_has_next {
+            let cause = "is not known when paging backwards; select `pageInfo` instead";
+            return Err(Problem::at(["_hasNext"], cause));
+        }
+        let is_continued =
+            has("after") || has("before") || arguments.get("skip").is_some_and(|skip| *skip != 0);
+        let length = arguments.get_mut(if is_backward { "last" } else { "take" });
+        let is_empty = length.filter(|length| **length == 0).map(|zero| *zero = 1.into()).is_some();
+        Ok(Paging { is_backward, is_continued, is_empty })
     }
 }
 
@@ -157,6 +194,7 @@ struct Layout<'a> {
     rows: &'a [Row<'a>],
     page: &'a PageInfo,
     has_previous: bool,
+    has_next: bool,
 }
 
 impl Layout<'_> {
@@ -187,7 +225,7 @@ impl Layout<'_> {
             Template::Total => {
                 self.out += &self.page.total.unwrap_or(self.rows.len() as u64).to_string()
             }
-            Template::HasNext => self.out += &self.page.next.is_some().to_string(),
+            Template::HasNext => self.out += &self.has_next.to_string(),
             Template::HasPrevious => self.out += &self.has_previous.to_string(),
         }
     }

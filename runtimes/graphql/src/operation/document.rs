@@ -8,10 +8,12 @@ use apollo_compiler::response::{GraphQLError, JsonMap};
 use apollo_compiler::validation::{DiagnosticList, Valid, WithErrors};
 use apollo_compiler::{ExecutableDocument, Node};
 
-use super::Limits;
 use super::coerce::coerce_variables;
+use super::descriptions::without_descriptions;
 use super::parse_without_spans::parse_without_spans;
+use super::unique_fields::repeated_field;
 use super::validation_cost::{self, MAX_NAME_LENGTH, Violation, WORKER_VALIDATION_COST};
+use super::{Limits, Spent};
 use crate::errors::{PrepareError, Rejection};
 use crate::offload::Thread;
 use crate::schema::Schema;
@@ -28,6 +30,8 @@ pub(crate) struct Document {
     pub(crate) valid: Valid<ExecutableDocument>,
     /// The number of tokens, from which the cache estimates the document's size in memory.
     pub(super) tokens: usize,
+    /// It is 0 for a document so short that its cost was not worked out.
+    pub(super) validation_cost: usize,
     /// The query's text, if it was parsed without spans. To report where an error is, the text has
     /// to be parsed again.
     pub(super) text_to_reparse: Option<Box<str>>,
@@ -40,18 +44,26 @@ pub(super) struct SelectedOperation {
 }
 
 impl Document {
+    /// The work is added to `spent` even if the document is invalid.
     pub(crate) fn parse(
         schema: &Schema,
         query: &str,
         limits: &Limits,
         thread: Thread,
+        spent: &mut Spent,
     ) -> Result<Self, PrepareError> {
         let tokens = match thread {
             Thread::Worker => limits.tokens.min(WORKER_TOKENS),
             Thread::Blocking => limits.tokens,
         };
         let mut parser = Parser::new().token_limit(tokens).recursion_limit(MAX_DEPTH);
-        let syntax = parser.parse_ast(query, "query.graphql");
+        let mut syntax = parser.parse_ast(query, "query.graphql");
+        if syntax.is_err()
+            && let Some(plain) = without_descriptions(query, tokens)
+        {
+            syntax = parser.parse_ast(plain, "query.graphql");
+        }
+        spent.tokens += parser.tokens_reached();
         if parser.tokens_reached() > tokens && tokens < limits.tokens {
             return Err(PrepareError::TooLongForWorker);
         }
@@ -59,9 +71,10 @@ impl Document {
             return Err(too_large(format!("has more than {} tokens", limits.tokens)).into());
         }
         let syntax = syntax.map_err(|invalid| rejected("GRAPHQL_PARSE_FAILED", &invalid.errors))?;
-        let valid = validate(schema, &syntax, query.len(), limits, thread)?
-            .map_err(|invalid| rejected(INVALID, &invalid.errors))?;
-        Ok(Self { valid, tokens: parser.tokens_reached(), text_to_reparse: None })
+        let (validated, validation_cost) = validate(schema, &syntax, query.len(), limits, thread)?;
+        spent.validation_cost = spent.validation_cost.saturating_add(validation_cost);
+        let valid = validated.map_err(|invalid| rejected(INVALID, &invalid.errors))?;
+        Ok(Self { valid, tokens: parser.tokens_reached(), validation_cost, text_to_reparse: None })
     }
 
     /// The fast path of [`parse`](Self::parse), for worker threads. It validates in the same way
@@ -72,8 +85,10 @@ impl Document {
         limits: &Limits,
     ) -> Option<Self> {
         let syntax = parse_without_spans(query, limits.tokens.min(WORKER_TOKENS))?;
-        let valid = validate(schema, &syntax, query.len(), limits, Thread::Worker).ok()?.ok()?;
-        Some(Self { valid, tokens: 0, text_to_reparse: Some(query.into()) })
+        let (validated, validation_cost) =
+            validate(schema, &syntax, query.len(), limits, Thread::Worker).ok()?;
+        let valid = validated.ok()?;
+        Some(Self { valid, tokens: 0, validation_cost, text_to_reparse: Some(query.into()) })
     }
 
     pub(super) fn select_operation(
@@ -100,35 +115,42 @@ impl Document {
     }
 }
 
-/// Validates a document of `length` bytes. The inner error means that it is invalid, and the outer
-/// one that it was too costly to validate.
+type Validated = Result<Valid<ExecutableDocument>, WithErrors<ExecutableDocument>>;
+
+/// Validates a document of `length` bytes, and also returns what that cost. The outer error means
+/// that it was refused before that.
 fn validate(
     schema: &Schema,
     syntax: &ast::Document,
     length: usize,
     limits: &Limits,
     thread: Thread,
-) -> Result<Result<Valid<ExecutableDocument>, WithErrors<ExecutableDocument>>, PrepareError> {
+) -> Result<(Validated, usize), PrepareError> {
     let is_operation = |d: &&Definition| matches!(d, Definition::OperationDefinition(_));
     let operations = syntax.definitions.iter().filter(is_operation).count();
     if operations > limits.operations && !limits.has_allow_list {
         return Err(too_large(format!("has more than {} operations", limits.operations)).into());
     }
+    if let Some(name) = repeated_field(syntax) {
+        let message = format!("the input field `{name}` is given more than once");
+        let error = GraphQLError::new(message, name.location(), &syntax.sources);
+        return Err(Rejection::from_apollo(INVALID, [error]).into());
+    }
     let is_cheap = length <= MAX_NAME_LENGTH
         && has_few_spreads(syntax, operations)
         && limits.validation_cost >= WORKER_VALIDATION_COST;
     if is_cheap || (limits.has_allow_list && thread == Thread::Blocking) {
-        return Ok(syntax.to_executable_validate(&schema.valid));
+        return Ok((syntax.to_executable_validate(&schema.valid), 0));
     }
     match syntax.to_executable(&schema.valid) {
         Ok(document) => {
-            check_cost(schema, &document, limits, thread)?;
-            Ok(document.validate(&schema.valid))
+            let cost = check_cost(schema, &document, limits, thread)?;
+            Ok((document.validate(&schema.valid), cost))
         }
         Err(invalid) => {
-            check_cost(schema, &invalid.partial, limits, thread)?;
+            let cost = check_cost(schema, &invalid.partial, limits, thread)?;
             // Only this reports unknown fields and types together with the other errors.
-            Ok(syntax.to_executable_validate(&schema.valid))
+            Ok((syntax.to_executable_validate(&schema.valid), cost))
         }
     }
 }
@@ -161,13 +183,14 @@ fn check_cost(
     document: &ExecutableDocument,
     limits: &Limits,
     thread: Thread,
-) -> Result<(), PrepareError> {
+) -> Result<usize, PrepareError> {
     let budget = match thread {
         Thread::Worker => limits.validation_cost.min(WORKER_VALIDATION_COST),
         Thread::Blocking => limits.validation_cost,
     };
-    let Err(violation) = validation_cost::check(&schema.valid, document, budget) else {
-        return Ok(());
+    let violation = match validation_cost::check(&schema.valid, document, budget) {
+        Ok(cost) => return Ok(cost),
+        Err(violation) => violation,
     };
     let rejection = match violation {
         _ if limits.has_allow_list => return Err(PrepareError::TooLongForWorker),

@@ -43,15 +43,16 @@ impl IntrospectionField {
     }
 }
 
-/// Whether answering these root fields costs at most `budget`. Finding out takes no more steps.
-pub(super) fn fits(
+/// The cost of answering these root fields, if it is at most `budget`. Finding out takes no more steps.
+pub(super) fn within(
     schema: &Schema,
     roots: &[IntrospectionField],
     variables: &JsonMap,
     budget: usize,
-) -> bool {
+) -> Option<usize> {
     let mut meter = Meter { schema, budget };
-    roots.iter().try_for_each(|root| meter.root(root, variables)).is_some()
+    roots.iter().try_for_each(|root| meter.root(root, variables))?;
+    Some(budget - meter.budget)
 }
 
 /// The default budget: about three times the cost of asking for everything in the schema once, as

@@ -9,20 +9,26 @@ mod cache;
 mod coerce;
 mod collect;
 mod connection;
+mod decimals;
+mod descriptions;
 mod document;
 mod introspection_cost;
 mod parse_without_spans;
 mod plan;
 mod result;
 mod select;
+mod spent;
+mod unique_fields;
 mod validation_cost;
 mod variables;
 
 pub(crate) use self::arguments::{read_input, read_retrieve};
 pub(crate) use self::cache::{Cache, Operation};
+pub(crate) use self::connection::Paging;
 pub(crate) use self::document::Document;
 pub(crate) use self::introspection_cost::default_introspection_cost;
-pub(crate) use self::plan::{OperationPlan, PlannedCall, Root, Step};
+pub(crate) use self::plan::{Callee, FunctionCall, OperationPlan, PlannedCall, Root, Step};
+pub(crate) use self::spent::Spent;
 
 /// See the methods of [`GraphQl`](crate::GraphQl) that set them.
 #[derive(Clone, Copy)]
@@ -37,6 +43,8 @@ pub(crate) struct Limits {
     pub(crate) calls: usize,
     pub(crate) argument_bytes: usize,
     pub(crate) operations_per_socket: usize,
+    /// The most operations in a batch. With 0, batches are not served.
+    pub(crate) batch: usize,
     pub(crate) cache_limit: usize,
     pub(crate) introspection: bool,
     /// Unless it is set, this is worked out from the schema when the endpoint is built.
@@ -59,6 +67,7 @@ impl Default for Limits {
             calls: 100,
             argument_bytes: 1 << 20,
             operations_per_socket: 100,
+            batch: 0,
             cache_limit: 16 << 20,
             introspection: true,
             introspection_cost: 0,

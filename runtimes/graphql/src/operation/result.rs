@@ -7,8 +7,9 @@ use rietveld::runtime::encode::Plan;
 use rietveld::runtime::shape::Catalog;
 use serde_json::json;
 
-use super::collect::Collector;
+use super::collect::{Collector, Group};
 use crate::errors::{PrepareError, Rejection};
+use crate::global_id::verbatim_key;
 use crate::schema::ResultType;
 
 type Object = Vec<(String, Template)>;
@@ -39,11 +40,12 @@ impl ResultPlan {
             let mut object = Vec::new();
             for (key, group) in collector.collect(&error.name, sets, 1)? {
                 object.push((
-                    key.to_string(),
+                    member_key(collector, key, &group),
                     match (group.first.name.as_str(), &error.details) {
                         ("code", _) => Template::Text(error.code.to_owned()),
                         ("message", _) => Template::Message,
                         ("details", Some((shape, member))) => {
+                            collector.is_single = !member.ty.is_list();
                             let selection = collector.select(
                                 member.ty.inner_named_type(),
                                 member.is_unit,
@@ -68,6 +70,7 @@ impl ResultPlan {
         let mut on_output = None;
         for (key, group) in collector.collect(name, sets, 1)? {
             let is_value = group.first.name == "value";
+            let member_key = member_key(collector, key, &group);
             if is_value && on_output.replace(group.selections).is_some() {
                 return Err(Rejection::new(
                     "BAD_REQUEST",
@@ -76,7 +79,7 @@ impl ResultPlan {
                 .into());
             }
             wrapper.push((
-                key.to_string(),
+                member_key,
                 if is_value { Template::Output } else { Template::Text(name.clone()) },
             ));
         }
@@ -123,6 +126,12 @@ impl ResultPlan {
             }
         }
     }
+}
+
+fn member_key(collector: &mut Collector<'_>, key: &str, group: &Group<'_>) -> String {
+    let is_verbatim = collector.needs_verbatim_key(group.first.ty().inner_named_type());
+    collector.has_marked_keys |= is_verbatim;
+    if is_verbatim { verbatim_key(key) } else { key.to_owned() }
 }
 
 fn write(object: &Object, variable: &dyn Fn(&Template) -> Option<Vec<u8>>) -> Option<Vec<u8>> {

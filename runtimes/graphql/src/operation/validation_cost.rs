@@ -44,12 +44,12 @@ pub(super) enum Violation<'a> {
     Cycle(&'a Node<Fragment>),
 }
 
-/// Checks that validating `document` costs at most `budget`. The check itself costs far less.
+/// The cost of validating `document`, if it is at most `budget`. The check itself costs far less.
 pub(super) fn check<'a>(
     schema: &'a Schema,
     document: &'a ExecutableDocument,
     budget: usize,
-) -> Result<(), Violation<'a>> {
+) -> Result<usize, Violation<'a>> {
     let fragments = document.fragments.values().map(|f| Summary::of_fragment(schema, document, f));
     let fragments: Vec<Summary> = fragments.collect();
     let mut meter = Meter { schema, document, fragments: &fragments, budget, has_variants: false };
@@ -63,7 +63,7 @@ pub(super) fn check<'a>(
             meter.merge(vec![&operation.selection_set], Grouping::ByKeyAndType)?;
         }
     }
-    Ok(())
+    Ok(budget - meter.budget)
 }
 
 /// One operation or fragment as it is written, without the fragments that it spreads.

@@ -7,8 +7,8 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::validation_cost::text_of;
 
-/// The arguments that set the length of a list.
-pub(super) const LENGTH_ARGUMENTS: [&str; 2] = ["take", "first"];
+/// The arguments that can set the length of a list.
+pub(super) const LENGTH_ARGUMENTS: [&str; 3] = ["take", "first", "last"];
 
 /// The variables of `@skip`, `@include` and the lengths of lists: all that a plan depends on.
 pub(super) fn plan_variables(document: &ExecutableDocument) -> Vec<Name> {

@@ -7,18 +7,31 @@ use std::collections::{HashMap, HashSet};
 
 use apollo_compiler::ast::Type;
 use rietveld::Mistakes;
+use rietveld::runtime::entity::EntityInfo;
 use rietveld::runtime::shape::{Catalog, Choice, Direction, Kind, Shape, ShapeId};
 
+use super::global_ids::IdPlaces;
 use super::names::{PLACEHOLDER, non_null, to_enum_value};
-use super::{TypeMapping, sdl};
+use super::scalars::{BIG_INT, JSON, named_scalar};
+use super::{SchemaOptions, TypeMapping, sdl};
 
 const STANDARD: [&str; 5] = ["Boolean", "Float", "ID", "Int", "String"];
 
 #[derive(Default)]
 pub(super) struct Builder {
+    pub(super) options: SchemaOptions,
     pub(super) sdl: String,
     pub(super) mappings: HashMap<String, TypeMapping>,
     pub(super) mistakes: Mistakes,
+    /// Set-up warnings, each with the index of its module's contract.
+    pub(super) warnings: Vec<(usize, String)>,
+    /// The index of the contract whose types are being defined.
+    pub(super) module: usize,
+    /// The object types that have global ids, each with its entity.
+    pub(super) entities: HashMap<String, &'static EntityInfo>,
+    /// The object types that implement `Node`.
+    pub(super) node_types: HashSet<String>,
+    pub(super) id_places: IdPlaces,
     /// What each type name stands for, in words.
     owners: HashMap<String, String>,
 }
@@ -33,11 +46,13 @@ pub(super) struct TypeName {
 
 impl TypeName {
     pub(super) fn of(shape: &Shape, otherwise: TypeName) -> Self {
-        let named = shape.name.as_ref();
-        named.map_or(otherwise, |n| Self {
-            name: n.published.clone(),
-            owner: format!("`{}`", n.rust),
-        })
+        Self::own(shape).unwrap_or(otherwise)
+    }
+
+    /// `None` for an anonymous shape.
+    pub(super) fn own(shape: &Shape) -> Option<Self> {
+        let named = shape.name.as_ref()?;
+        Some(Self { name: named.published.clone(), owner: format!("`{}`", named.rust) })
     }
 
     pub(super) fn below(&self, part: &str, direction: Direction) -> Self {
@@ -54,16 +69,22 @@ impl TypeName {
 }
 
 impl Builder {
+    pub(super) fn new(options: SchemaOptions) -> Self {
+        Self { options, ..Self::default() }
+    }
+
     /// The type for a shape in its own direction.
     pub(super) fn ty(&mut self, catalog: &Catalog, outer: ShapeId, type_name: TypeName) -> Type {
         let id = catalog.non_null(outer);
         let shape = &catalog[id];
         let type_name = TypeName::of(shape, TypeName::of(&catalog[outer], type_name));
+        let scalar = self.options.named_scalars.then(|| named_scalar(catalog, id)).flatten();
         let ty = match &shape.kind {
+            _ if let Some(scalar) = scalar => self.scalar(scalar),
             Kind::Null | Kind::Boolean => non_null("Boolean"),
             Kind::Number => non_null("Float"),
             Kind::String => non_null("String"),
-            wide if wide.is_wide_integer() => self.scalar("BigInt", TypeMapping::BigInt, BIG_INT),
+            wide if wide.is_wide_integer() => self.scalar(&BIG_INT),
             Kind::Integer(_) => non_null("Int"),
             // An unnamed enum of one value is usually a variant's tag, which is not worth a type.
             Kind::Enum(choices) if choices.len() == 1 && shape.name.is_none() => non_null("String"),
@@ -83,7 +104,7 @@ impl Builder {
                 Direction::Output => self.union(catalog, shape, union, &type_name),
                 Direction::Input => self.one_of(catalog, shape, union, &type_name),
             },
-            _ => self.scalar("JSON", TypeMapping::Json, "Any JSON value."),
+            _ => self.scalar(&JSON),
         };
         if catalog.admits_null(outer) { ty.nullable() } else { ty }
     }
@@ -128,14 +149,6 @@ impl Builder {
         }
     }
 
-    fn scalar(&mut self, name: &str, mapping: TypeMapping, description: &str) -> Type {
-        if self.claim(&TypeName { name: name.to_owned(), owner: format!("the scalar `{name}`") }) {
-            self.sdl += &format!("{}scalar {name}\n", sdl::description(Some(description)));
-            self.mappings.insert(name.to_owned(), mapping);
-        }
-        non_null(name)
-    }
-
     fn enumeration(&mut self, shape: &Shape, choices: &[Choice], type_name: &TypeName) -> Type {
         if self.claim(type_name) {
             let pairs = choices.iter().map(|choice| (to_enum_value(&choice.value), &*choice.value));
@@ -152,8 +165,6 @@ impl Builder {
         non_null(&type_name.name)
     }
 }
-
-const BIG_INT: &str = "An integer that need not fit in 32 bits. It is written exactly, and read from a number or a string.";
 
 /// A union of scalars alone is no GraphQL union, and reads better as a scalar than wrapped.
 fn has_structure(catalog: &Catalog, id: ShapeId) -> bool {

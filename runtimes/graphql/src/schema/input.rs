@@ -18,10 +18,15 @@ impl Builder {
         type_name: &TypeName,
     ) -> Type {
         if self.claim(type_name) {
-            let (members, body) = self.members(catalog, fields, type_name);
-            self.define(shape.notes.description(), &format!("input {}", type_name.name), &body);
-            let members = members.into_iter().map(|(name, (member, _))| (name, member)).collect();
-            self.mappings.insert(type_name.name.clone(), TypeMapping::InputObject(members));
+            let filtered = self.id_places.filtered_by(type_name);
+            let mut members = self.members(catalog, fields, type_name, filtered.is_some());
+            if let Some(entity) = filtered {
+                self.add_id_filter(entity, &mut members);
+            }
+            let head = format!("input {}", type_name.name);
+            self.define(shape.notes.description(), &head, &members.body);
+            let mapping = TypeMapping::InputObject(members.into_inputs());
+            self.mappings.insert(type_name.name.clone(), mapping);
         }
         non_null(&type_name.name)
     }

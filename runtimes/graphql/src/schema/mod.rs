@@ -1,13 +1,20 @@
 //! The GraphQL schema of some modules, and how each of its types relates to a shape.
 
 mod builder;
+mod function;
+mod global_ids;
 mod input;
+mod members;
 mod names;
+mod node;
+mod options;
 mod output;
 mod results;
 mod retrieve;
 mod roots;
+mod scalars;
 mod sdl;
+mod wrapping;
 
 use std::collections::HashMap;
 
@@ -16,12 +23,16 @@ use apollo_compiler::ast::Type;
 use apollo_compiler::schema::Implementers;
 use apollo_compiler::validation::Valid;
 use indexmap::IndexMap;
-use rietveld::runtime::Contract;
+use rietveld::runtime::entity::EntityInfo;
 use rietveld::runtime::shape::ShapeId;
+use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{Mistakes, Signature};
 use serde_json::{Map, Value};
 
 use self::builder::Builder;
+pub(crate) use self::global_ids::ID;
+pub(crate) use self::node::{Lookup, NodeSource};
+pub(crate) use self::options::{IdInput, SchemaOptions};
 pub(crate) use self::results::ResultType;
 use crate::introspect::declare_is_one_of;
 
@@ -32,6 +43,12 @@ pub(crate) struct Schema {
     pub(crate) functions: Vec<ExposedFunction>,
     /// What each type that we generate stands for. The standard scalars are not among them.
     pub(crate) mappings: HashMap<String, TypeMapping>,
+    /// The object types that have global ids, each with its entity.
+    pub(crate) entities: HashMap<String, &'static EntityInfo>,
+    /// The object types that `node` can fetch.
+    pub(crate) nodes: IndexMap<String, NodeSource>,
+    /// Set-up warnings, each with the index of its module's contract.
+    pub(crate) warnings: Vec<(usize, String)>,
 }
 
 /// Where a function stands below its root type.
@@ -40,21 +57,28 @@ pub(crate) struct FieldName {
     pub(crate) name: String,
 }
 
-/// A function that is a field.
+/// A function that is a field, or that `node` calls.
 pub(crate) struct ExposedFunction {
     /// The index of its contract.
     pub(crate) module: usize,
     pub(crate) signature: Signature,
     /// The shape of its output.
     pub(crate) shape: ShapeId,
-    /// The argument that is its input.
-    pub(crate) input: Option<Member>,
+    pub(crate) input: Option<Input>,
     pub(crate) output: Member,
     /// The arguments of its retrieve, if it takes one.
     pub(crate) retrieve: Option<Arguments>,
     /// For a connection, the type of its nodes.
     pub(crate) node: Option<String>,
     pub(crate) result: Option<ResultType>,
+}
+
+/// How a function's input is given.
+pub(crate) enum Input {
+    /// As one argument.
+    Whole(Member),
+    /// As an argument for each of its fields.
+    Separate(Arguments),
 }
 
 /// How the values of a generated GraphQL type correspond to a function's JSON.
@@ -75,7 +99,12 @@ pub(crate) enum TypeMapping {
     OneOf(IndexMap<String, OneOfField>),
     /// An integer that `Int` cannot hold.
     BigInt,
+    Decimal,
+    /// A scalar whose values are strings of some format.
+    Text,
     Json,
+    /// The operators that test a global id.
+    IdFilter,
 }
 
 pub(crate) enum RootField {
@@ -83,6 +112,7 @@ pub(crate) enum RootField {
     Function(usize),
     /// The name of the namespace's type.
     Namespace(String),
+    Node,
 }
 
 pub(crate) type Arguments = IndexMap<String, Member>;
@@ -97,11 +127,36 @@ pub(crate) struct Member {
     pub(crate) takes_null: bool,
     /// Whether its Rust type is `()`, which GraphQL writes as `true`.
     pub(crate) is_unit: bool,
+    /// Whether the function's JSON must have it. GraphQL lets a caller leave out whatever is
+    /// nullable, so the function then gets `null`.
+    pub(crate) is_required: bool,
+    pub(crate) role: MemberRole,
+}
+
+/// What a member is, where that changes how it is read or written.
+#[derive(Clone, Copy)]
+pub(crate) enum MemberRole {
+    Plain,
+    /// An entity's `_cursor`.
+    Cursor,
+    /// An entity's `_hasNext`.
+    HasNext,
+    /// A global id, which stands for the entity's key. In input it can be a list of them.
+    GlobalId(&'static EntityInfo),
+    /// The `id` of the entity's `where`.
+    IdFilter(&'static EntityInfo),
 }
 
 impl Member {
-    fn new(wire_name: &str, ty: Type) -> Self {
-        Self { wire_name: wire_name.to_owned(), ty, takes_null: false, is_unit: false }
+    pub(crate) fn new(wire_name: &str, ty: Type) -> Self {
+        Self {
+            wire_name: wire_name.to_owned(),
+            ty,
+            takes_null: false,
+            is_unit: false,
+            is_required: false,
+            role: MemberRole::Plain,
+        }
     }
 }
 
@@ -125,15 +180,26 @@ impl Schema {
     pub(crate) fn new(
         contracts: Vec<Contract>,
         field_name: &dyn Fn(&Signature) -> Option<FieldName>,
-        errors_as_unions: bool,
+        options: SchemaOptions,
     ) -> Result<Self, Mistakes> {
-        let mut builder = Builder::default();
-        let functions = builder.roots(&contracts, field_name, errors_as_unions);
-        let Builder { sdl, mappings, mistakes, .. } = builder;
+        let mut builder = Builder::new(options);
+        let (functions, nodes) = builder.roots(&contracts, field_name);
+        let Builder { sdl, mappings, entities, warnings, mistakes, .. } = builder;
         mistakes.or(())?;
         let valid = apollo_compiler::Schema::parse_and_validate(sdl, "schema.graphql")
             .map_err(|invalid| format!("the GraphQL schema is invalid: {}", invalid.errors))?;
         let valid = declare_is_one_of(valid);
-        Ok(Self { implementers: valid.implementers_map(), valid, contracts, functions, mappings })
+        let implementers = valid.implementers_map();
+        Ok(Self { implementers, valid, contracts, functions, mappings, entities, nodes, warnings })
     }
+}
+
+/// A function, and the index of its contract.
+fn find_function<'a>(
+    contracts: &'a [Contract],
+    signature: &Signature,
+) -> Option<(usize, &'a FunctionContract)> {
+    contracts.iter().enumerate().find_map(|(module, contract)| {
+        Some((module, contract.functions().iter().find(|f| f.signature == *signature)?))
+    })
 }

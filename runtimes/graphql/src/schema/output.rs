@@ -1,14 +1,12 @@
 //! Object and union types.
 
 use apollo_compiler::ast::Type;
-use indexmap::IndexMap;
-use rietveld::runtime::shape::{
-    Catalog, Direction, Field, Kind, Object, Shape, ShapeId, Union, Variant,
-};
+use rietveld::runtime::shape::{Catalog, Direction, Kind, Object, Shape, Union, Variant};
 
 use super::builder::{Builder, TypeName};
-use super::names::{non_null, to_graphql_name};
-use super::{Arguments, Member, TypeMapping, sdl};
+use super::names::non_null;
+use super::wrapping::is_unit;
+use super::{TypeMapping, sdl};
 
 impl Builder {
     pub(super) fn object(
@@ -19,48 +17,21 @@ impl Builder {
         type_name: &TypeName,
     ) -> Type {
         if self.claim(type_name) {
-            let (members, body) = self.members(catalog, object.fields.iter(), type_name);
-            self.define(shape.notes.description(), &format!("type {}", type_name.name), &body);
-            self.mappings.insert(type_name.name.clone(), TypeMapping::Object(members));
+            let identified = object.entity.filter(|_| self.options.global_ids);
+            let fields = object.fields.iter();
+            let mut members = self.members(catalog, fields, type_name, identified.is_some());
+            if let Some(entity) = identified {
+                self.add_id_field(entity, type_name, &mut members);
+            } else if self.options.global_ids {
+                self.check_plain_id(type_name, &members);
+            }
+            let is_node = self.node_types.contains(&type_name.name);
+            let interfaces = if is_node { " implements Node" } else { "" };
+            let head = format!("type {}{interfaces}", type_name.name);
+            self.define(shape.notes.description(), &head, &members.body);
+            self.mappings.insert(type_name.name.clone(), TypeMapping::Object(members.by_name));
         }
         non_null(&type_name.name)
-    }
-
-    /// The fields of an object in either direction, by their GraphQL names, and their definitions.
-    pub(super) fn members<'a>(
-        &mut self,
-        catalog: &Catalog,
-        fields: impl Iterator<Item = &'a Field> + Clone,
-        type_name: &TypeName,
-    ) -> (IndexMap<String, (Member, Arguments)>, String) {
-        self.check_distinct(
-            type_name,
-            fields.clone().map(|field| (to_graphql_name(&field.name), &*field.name)),
-        );
-        let mut body = String::new();
-        let mut members = IndexMap::new();
-        for field in fields {
-            let direction = catalog[field.shape].direction;
-            let ty = self.ty(catalog, field.shape, type_name.below(&field.name, direction));
-            let takes_null = field.strict || !ty.is_non_null();
-            let ty = if field.is_sent_when_selected() { ty } else { ty.nullable() };
-            let name = to_graphql_name(&field.name);
-            let (arguments, definitions) = self.arguments_of(catalog, field.part);
-            let text = format!("{name}{}: {ty}", sdl::arguments(&definitions));
-            body += &match direction {
-                // GraphQL forbids deprecating what a caller cannot leave out.
-                Direction::Input if ty.is_non_null() => {
-                    format!("{}{text}\n", sdl::description(field.notes.description()))
-                }
-                _ => sdl::entry(&field.notes, &text),
-            };
-            let is_unit = is_unit(catalog, field.shape);
-            members.insert(
-                name,
-                (Member { wire_name: field.name.clone(), ty, takes_null, is_unit }, arguments),
-            );
-        }
-        (members, body)
     }
 
     pub(super) fn union(
@@ -121,15 +92,7 @@ impl Builder {
     }
 }
 
-/// Whether the shape is `()`, or a list of it.
-pub(super) fn is_unit(catalog: &Catalog, id: ShapeId) -> bool {
-    let mut id = catalog.non_null(id);
-    // A list that contains itself never ends, and is JSON anyway.
-    for _ in 0..8 {
-        match &catalog[id].kind {
-            Kind::List(list) => id = catalog.non_null(list.item),
-            kind => return matches!(kind, Kind::Null),
-        }
-    }
-    false
+/// Whether the object is an entity with no other fields flattened in beside it.
+pub(super) fn is_only_entity(object: &Object) -> bool {
+    object.entity.is_some() && object.fields.iter().all(|field| field.part.is_some())
 }

@@ -6,7 +6,7 @@ use rietveld::runtime::{DeclaredError, FunctionContract};
 
 use super::builder::{Builder, TypeName};
 use super::names::non_null;
-use super::output::is_unit;
+use super::wrapping::is_unit;
 use super::{Member, TypeMapping, sdl};
 
 const INTERFACE: &str = "DeclaredError";

@@ -34,7 +34,7 @@ impl Builder {
     pub(super) fn arguments(
         &mut self,
         catalog: &Catalog,
-        entity: &EntityInfo,
+        entity: &'static EntityInfo,
         allowed: Capabilities,
         take: &str,
     ) -> (Arguments, String) {
@@ -48,12 +48,35 @@ impl Builder {
                 name: format!("{}Argument", entity.name),
                 owner: format!("`{}`", entity.name),
             };
+            if field.name == "where" && self.options.global_ids {
+                self.id_places.add_filter(catalog, field.shape, entity);
+            }
             let ty = self.ty(catalog, field.shape, type_name).nullable();
             let name = if field.name == "take" { take } else { &field.name };
             definitions += &sdl::entry(&field.notes, &format!("{name}: {ty}"));
             arguments.insert(name.to_owned(), Member::new(&field.name, ty));
         }
         (arguments, definitions)
+    }
+
+    /// Adds `last` and `before` to a connection's arguments, and returns their SDL.
+    ///
+    /// A store answers them as a query in the reverse order, so the function has to allow `orderBy`.
+    pub(super) fn backward_arguments(&self, allowed: Capabilities, to: &mut Arguments) -> String {
+        let mut definitions = String::new();
+        if !self.options.backward_paging || !allowed.contains(Capabilities::ORDER_BY) {
+            return definitions;
+        }
+        for (name, ty, needed, description) in [
+            ("last", "Int", Capabilities::TAKE, "At most this many rows, counted from the end."),
+            ("before", "String", Capabilities::CURSOR, "Only the rows before this cursor."),
+        ] {
+            if allowed.contains(needed) {
+                definitions += &format!("{}{name}: {ty}\n", sdl::description(Some(description)));
+                to.insert(name.to_owned(), Member::new(name, non_null(ty).nullable()));
+            }
+        }
+        definitions
     }
 
     /// The [connection](https://relay.dev/graphql/connections.htm) of the object type `node`.

@@ -2,14 +2,14 @@
 
 use heck::ToUpperCamelCase;
 use indexmap::IndexMap;
-use rietveld::runtime::shape::{Direction, Field};
-use rietveld::runtime::{Contract, FunctionContract};
+use rietveld::runtime::Contract;
+use rietveld::runtime::shape::Field;
 use rietveld::{FunctionKind, Signature};
 
 use super::builder::{Builder, TypeName};
 use super::names::{below, to_graphql_name};
-use super::output::is_unit;
-use super::{ExposedFunction, FieldName, Member, RootField, TypeMapping, sdl};
+use super::node::NODE_DEFINITION;
+use super::{ExposedFunction, FieldName, NodeSource, RootField, TypeMapping};
 
 const ROOTS: [&str; 3] = ["Query", "Mutation", "Subscription"];
 
@@ -20,25 +20,26 @@ struct RootType {
 }
 
 impl Builder {
+    /// Defines every type, and returns the functions and the sources of `node`.
     pub(super) fn roots(
         &mut self,
         contracts: &[Contract],
         field_name: &dyn Fn(&Signature) -> Option<FieldName>,
-        errors_as_unions: bool,
-    ) -> Vec<ExposedFunction> {
+    ) -> (Vec<ExposedFunction>, IndexMap<String, NodeSource>) {
         let mut types: IndexMap<String, RootType> = IndexMap::new();
         types.insert("Query".to_owned(), RootType::default());
         // A type of such a name becomes a root by itself, so they are taken even when unused.
         for name in ROOTS {
             self.claim(&TypeName { name: name.to_owned(), owner: format!("the root `{name}`") });
         }
+        self.note_id_inputs(contracts);
+        let node_functions = self.note_nodes(contracts);
         let mut functions = Vec::new();
         for (module, contract) in contracts.iter().enumerate() {
             for function in contract.functions() {
                 let Some(name) = field_name(&function.signature) else { continue };
                 let (parent, name) = self.parent_type(&mut types, function.signature.kind, name);
-                let (exposed, definition) =
-                    self.function(module, contract, function, &name, errors_as_unions);
+                let (exposed, definition) = self.function(module, contract, function, &name);
                 self.add(
                     types.entry(parent).or_default(),
                     &name,
@@ -48,12 +49,27 @@ impl Builder {
                 functions.push(exposed);
             }
         }
+        let mut nodes = IndexMap::new();
+        for (ty, (module, function, entity, lookup)) in node_functions {
+            nodes.insert(ty, NodeSource { function: functions.len(), entity, lookup });
+            functions.push(self.bare_function(module, &contracts[module], function));
+        }
+        if !nodes.is_empty() {
+            let query = types.entry("Query".to_owned()).or_default();
+            if query.fields.insert("node".to_owned(), RootField::Node).is_some() {
+                self.mistakes.push(
+                    "GraphQL: `node` fetches by global id, and also names a function or a namespace; \
+                     rename that with `expose_as` or `rename_namespace`",
+                );
+            }
+            query.body += NODE_DEFINITION;
+        }
         for (name, RootType { fields, body }) in types {
             let headers = headers(contracts).filter(|_| ROOTS.contains(&name.as_str()));
             self.define(headers.as_deref(), &format!("type {name}"), &body);
             self.mappings.insert(name, TypeMapping::Root(fields));
         }
-        functions
+        (functions, nodes)
     }
 
     /// The type that a function's field is in, and the field's name.
@@ -105,78 +121,6 @@ impl Builder {
                 .push(format!("GraphQL: `{name}` names two functions, or both a function and a namespace; rename one"));
         }
         to.body += definition;
-    }
-
-    fn function(
-        &mut self,
-        module: usize,
-        contract: &Contract,
-        declared: &FunctionContract,
-        name: &str,
-        errors_as_unions: bool,
-    ) -> (ExposedFunction, String) {
-        let catalog = contract.catalog();
-        let signature = declared.signature;
-        let type_name = TypeName {
-            name: signature.to_string().to_upper_camel_case(),
-            owner: format!("`{signature}`"),
-        };
-        let mut member = |shape, type_name| {
-            let ty = self.ty(catalog, shape, type_name);
-            let takes_null = !ty.is_non_null();
-            let is_unit = is_unit(catalog, shape);
-            Member { wire_name: signature.parameter.to_owned(), ty, takes_null, is_unit }
-        };
-        let input = declared
-            .input
-            .map(|input| member(input, type_name.below(signature.parameter, Direction::Input)));
-        let mut output = member(declared.output, type_name.below("output", Direction::Output));
-        let mut arguments = input
-            .as_ref()
-            .map(|input| format!("{}: {}\n", input.wire_name, input.ty))
-            .unwrap_or_default();
-        let mut retrieve = None;
-        let mut node = None;
-        if let Some(retriever) = &declared.retrieve {
-            let spec = retriever.spec();
-            let take = if spec.connection { "first" } else { "take" };
-            let (known, definitions) =
-                self.arguments(catalog, spec.entity(), retriever.allowed(), take);
-            if input.as_ref().is_some_and(|input| known.contains_key(&input.wire_name)) {
-                let name = signature.parameter;
-                self.mistakes.push(format!("GraphQL: the argument `{name}` of `{signature}` belongs to its retrieve; rename the input"));
-            }
-            arguments += &definitions;
-            retrieve = Some(known);
-            if spec.connection && signature.kind != FunctionKind::Subscription {
-                output.ty = self.connection(node.insert(output.ty.inner_named_type().to_string()));
-            }
-        }
-        let has_result = errors_as_unions
-            && !declared.errors.is_empty()
-            && signature.kind != FunctionKind::Subscription;
-        let result = has_result.then(|| self.result(catalog, declared, &output, &type_name));
-        let definition = format!(
-            "{}{}{}: {}{}\n",
-            sdl::description(Some(signature.description)),
-            name,
-            sdl::arguments(&arguments),
-            result.as_ref().map_or(&output.ty, |result| &result.ty),
-            sdl::deprecated(signature.deprecation),
-        );
-        (
-            ExposedFunction {
-                module,
-                signature,
-                shape: declared.output,
-                input,
-                output,
-                retrieve,
-                node,
-                result,
-            },
-            definition,
-        )
     }
 }
 

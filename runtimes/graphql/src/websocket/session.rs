@@ -27,7 +27,7 @@ use tokio_tungstenite::tungstenite::{self, Bytes, Message, Utf8Bytes};
 
 use super::inbox::{Inbox, Incoming, Room};
 use crate::errors::{Rejection, entry};
-use crate::execute::Executor;
+use crate::execute::{Executor, Shared};
 use crate::offload::{Permit, run_with};
 use crate::operation::Operation;
 use crate::parameters::Parameters;
@@ -51,8 +51,13 @@ struct Close(u16, &'static str);
 const STOPPING: Close = Close(1001, "The server is shutting down");
 const MALFORMED: Close = Close(4400, "Invalid message");
 
-/// A message to send, and the id of its operation if it is the last.
-type Outgoing = (String, Option<Arc<str>>);
+/// A message of an operation.
+struct Outgoing {
+    /// The very `Arc` that the operation started with, since a later one can have the same text.
+    id: Arc<str>,
+    text: String,
+    is_last: bool,
+}
 
 struct Session {
     executor: Arc<Executor>,
@@ -61,8 +66,10 @@ struct Session {
     /// Shared by all operations, so that together they use no more of a store's connections than
     /// one request may.
     budget: Budget,
-    /// A mutation is never aborted: it runs to its end, and counts until then.
     running: HashMap<Arc<str>, (FunctionKind, AbortHandle)>,
+    /// The mutations that the client has completed. A mutation is never aborted: it runs to its end,
+    /// and counts until then. Its id is free at once, and its messages are dropped.
+    abandoned: usize,
     outgoing: SelectAll<Abortable<BoxStream<'static, Outgoing>>>,
 }
 
@@ -77,6 +84,7 @@ pub(super) async fn serve<S: AsyncRead + AsyncWrite + Unpin>(
         is_initialised: false,
         budget: Budget::new(),
         running: HashMap::new(),
+        abandoned: 0,
         outgoing: SelectAll::new(),
     };
     let close = session.run(&mut socket).await;
@@ -107,12 +115,10 @@ impl Session {
                 () = &mut stopping => return self.finish(socket).await,
                 () = &mut init_deadline, if !self.is_initialised => return Some(Close(4408, "Connection initialisation timeout")),
                 _ = pings.tick() => Message::Ping(Default::default()),
-                Some((text, ended)) = self.outgoing.next() => {
-                    if let Some(id) = ended {
-                        self.running.remove(&id);
-                    }
-                    text.into()
-                }
+                Some(message) = self.outgoing.next() => match self.text_to_send(message) {
+                    Some(text) => text.into(),
+                    None => continue,
+                },
                 incoming = inbox.next(socket) => match incoming {
                     Incoming::Text(text, room) => match self.receive(text, room).await {
                         Ok(Some(reply)) => reply.to_string().into(),
@@ -142,10 +148,24 @@ impl Session {
     ) -> Option<Close> {
         let streams = self.running.values().filter(|(kind, _)| *kind == FunctionKind::Subscription);
         streams.for_each(|(_, handle)| handle.abort());
-        while let Some((text, _)) = self.outgoing.next().await {
+        while let Some(message) = self.outgoing.next().await {
+            let Some(text) = self.text_to_send(message) else { continue };
             timeout(SEND_TIMEOUT, send(socket, text.into())).await.ok()?.ok()?;
         }
         Some(STOPPING)
+    }
+
+    /// The message's text, unless its operation was abandoned. The last message ends the operation.
+    fn text_to_send(&mut self, Outgoing { id, text, is_last }: Outgoing) -> Option<String> {
+        let current = self.running.get_key_value(&id);
+        if !current.is_some_and(|(current, _)| Arc::ptr_eq(current, &id)) {
+            self.abandoned = self.abandoned.saturating_sub(usize::from(is_last));
+            return None;
+        }
+        if is_last {
+            self.running.remove(&id);
+        }
+        Some(text)
     }
 
     async fn receive(&mut self, text: Utf8Bytes, room: Room) -> Result<Option<Value>, Close> {
@@ -212,11 +232,10 @@ impl Session {
     }
 
     fn complete(&mut self, id: &str) {
-        if let Some((kind, handle)) = self.running.get(id)
-            && *kind != FunctionKind::Mutation
-        {
-            handle.abort();
-            self.running.remove(id);
+        match self.running.remove(id) {
+            Some((FunctionKind::Mutation, _)) => self.abandoned += 1,
+            Some((_, handle)) => handle.abort(),
+            None => {}
         }
     }
 
@@ -228,7 +247,7 @@ impl Session {
         room: Room,
     ) -> Result<(), Rejection> {
         let limit = self.executor.cache.limits.operations_per_socket;
-        if self.running.len() >= limit {
+        if self.running.len() + self.abandoned >= limit {
             return Err(Rejection::new(
                 "LIMIT_EXCEEDED",
                 format!("A connection runs at most {limit} operations at a time."),
@@ -252,7 +271,9 @@ impl Session {
                 Err(rejection) => (stream::empty().boxed(), failed(&id, rejection)),
             };
             let start = format!(r#"{{"id":{},"type":"next","payload":"#, json!(&*id));
+            let last = Outgoing { id: id.clone(), text: last.to_string(), is_last: true };
             let next = move |response: Vec<u8>| {
+                let id = id.clone();
                 let mut message = start.clone().into_bytes();
                 offload(response.len(), move || {
                     append_answer(&mut message, response);
@@ -260,10 +281,10 @@ impl Session {
                     let text = String::from_utf8(message).unwrap_or_else(|error| {
                         String::from_utf8_lossy(error.as_bytes()).into_owned()
                     });
-                    (text, None)
+                    Outgoing { id, text, is_last: false }
                 })
             };
-            responses.then(next).chain(stream::iter([(last.to_string(), Some(id))]))
+            responses.then(next).chain(stream::iter([last]))
         };
         self.outgoing.push(Abortable::new(messages.flatten_stream().boxed(), registration));
         Ok(())
@@ -302,7 +323,7 @@ async fn respond(
         if operation.plan.kind == FunctionKind::Subscription {
             return executor.subscribe(operation, inputs?, request, budget).await;
         }
-        let only = executor.execute(operation, inputs?, request, Some(budget)).await?;
+        let only = executor.execute(operation, inputs?, request, Shared::Socket(budget)).await;
         Ok(stream::iter([only.map_err(|error| Rejection(vec![entry(&error)]))?]).boxed())
     });
     let name = operation.definition.operation_type.name();
