@@ -208,8 +208,9 @@ impl Decoder {
             widen::read_wide_integers(&self.catalog, self.shape, &mut value);
             json = value.to_string().into();
         }
-        let amends_first =
-            self.may_hide_aliases || (self.has_flattened_map && input.forbids_aliases());
+        let amends_first = self.may_hide_aliases
+            || (self.has_flattened_map && input.forbids_aliases())
+            || self.aliases.as_ref().is_some_and(|lookup| !lookup.ambiguous_variants().is_empty());
         if amends_first && let Some(amended) = self.amended(input, &json, &mut problems) {
             json = amended.into();
         }

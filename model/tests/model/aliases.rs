@@ -217,3 +217,23 @@ fn a_type_that_panics_on_generated_values_still_refuses_unknown_fields() {
     assert_eq!(problems::<Fussy>(&input), ["/more: unknown field; expected `text`"]);
     assert_eq!(lenient::<Fussy>(&input).unwrap().text, "real");
 }
+
+#[test]
+fn an_alias_that_is_a_later_variants_field_meets_the_constraints_of_the_variant_that_is_read() {
+    models! {
+        #[serde(untagged)]
+        enum Place {
+            Local {
+                #[serde(alias = "zip")]
+                #[schemars(range(max = 9999))]
+                postcode: u32,
+            },
+            Abroad { zip: Value },
+        }
+    }
+    arrives::<Vec<Place>>(json!([{"zip": 1011}, {"zip": "SW1A"}, {"postcode": 1}]));
+    let too_high = json!([{"zip": 10_000}]);
+    for found in [problems::<Vec<Place>>(&too_high), lines(lenient::<Vec<Place>>(&too_high))] {
+        assert_eq!(found, ["/0/postcode: expected at most 9999"]);
+    }
+}

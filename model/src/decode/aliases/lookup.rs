@@ -5,7 +5,8 @@
 //! variant's alias as the same value as the variant's name. The inputs for these questions are generated, so serde
 //! sees nothing of an unvalidated request but a name and a short scalar.
 
-use std::collections::{HashMap, VecDeque};
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{OnceLock, PoisonError, RwLock};
 
@@ -13,7 +14,7 @@ use serde_json::{Value, json};
 
 use crate::decode::samples::{Members, Place, Samples};
 use crate::schema::catalog::{Reading, RoundTrip};
-use crate::schema::shape::{Catalog, Kind, ShapeId};
+use crate::schema::shape::{Catalog, Kind, Object, ShapeId, Union};
 
 /// A name that no type has.
 const NONSENSE: &str = "\u{1}unknown";
@@ -45,6 +46,8 @@ pub(in crate::decode) struct Lookup {
     /// Made when the first unknown name arrives.
     sites: OnceLock<HashMap<ShapeId, Site>>,
     cache: RwLock<HashMap<(ShapeId, String), Meaning>>,
+    /// Made when the first input arrives.
+    ambiguous: OnceLock<Vec<ShapeId>>,
 }
 
 /// An object or an enum somewhere in the input.
@@ -75,7 +78,48 @@ impl Lookup {
             round_trip,
             sites: OnceLock::new(),
             cache: RwLock::default(),
+            ambiguous: OnceLock::new(),
         }
+    }
+
+    /// The variants of untagged enums that have an alias which is also the name of a later variant's field.
+    /// An input can be valid as the later one, and still be read as such a variant.
+    #[inline]
+    pub(in crate::decode) fn ambiguous_variants(&self) -> &[ShapeId] {
+        self.ambiguous.get_or_init(|| {
+            let found = RefCell::new(Vec::new());
+            self.catalog.reaches(self.root, |shape| {
+                if let (Kind::Union(union), Some(_)) = (&shape.kind, &shape.checks.untagged) {
+                    found.borrow_mut().extend(self.find_ambiguous(union));
+                }
+                false
+            });
+            found.into_inner()
+        })
+    }
+
+    fn find_ambiguous(&self, union: &Union) -> Vec<ShapeId> {
+        let ids =
+            union.variants.iter().flat_map(|variant| self.catalog.alternatives(variant.shape));
+        let objects: Vec<(ShapeId, &Object)> = ids
+            .filter_map(|id| match &self.catalog[id].kind {
+                Kind::Object(object) => Some((id, object)),
+                _ => None,
+            })
+            .collect();
+        let is_ambiguous = |at: usize, id: ShapeId, object: &Object| {
+            let later = objects[at + 1..].iter().flat_map(|(_, later)| &later.fields);
+            let undeclared = later.filter(|field| object.field(&field.name).is_none());
+            let names: BTreeSet<&String> = undeclared.map(|field| &field.name).collect();
+            let given: Members =
+                names.into_iter().map(|name| (name.clone(), Value::Null)).collect();
+            !given.is_empty()
+                && (self.fields(id, &given, &mut Allowance::default()).iter())
+                    .any(|meaning| matches!(meaning, Meaning::Alias(_)))
+        };
+        let ambiguous =
+            objects.iter().enumerate().filter(|(at, (id, object))| is_ambiguous(*at, *id, object));
+        ambiguous.map(|(_, (id, _))| *id).collect()
     }
 
     pub(super) fn cached(&self, key: &(ShapeId, String)) -> Option<Meaning> {

@@ -8,11 +8,12 @@ mod lookup;
 use std::collections::HashMap;
 
 use indexmap::IndexMap;
-use jsonschema::json::SerdeJson;
+use jsonschema::json::{JsonText, SerdeJson};
 use serde_json::{Map, Value};
 
 pub(super) use self::lookup::Lookup;
 use self::lookup::{Allowance, Meaning};
+use super::serde_reads::serde_reads;
 use super::{RawInput, text};
 use crate::Problem;
 use crate::problem::push_segment;
@@ -218,9 +219,11 @@ impl Walk<'_> {
             let is_declared = |name: &String| object.field(name).is_some();
             let is_exact = matches!(&catalog[nearest].kind, Kind::Object(nearest)
                 if members.keys().all(|name| nearest.field(name).is_some()));
-            if (is_exact && !shape.checks.has_shadows && variant.shape != nearest)
-                || catalog.distance::<SerdeJson>(id, &value).is_none()
-            {
+            let is_passed_over = is_exact && !shape.checks.has_shadows && variant.shape != nearest;
+            if is_passed_over && self.is_read_by_aliases(id, object, members) {
+                return Some(id);
+            }
+            if is_passed_over || catalog.distance::<SerdeJson>(id, &value).is_none() {
                 continue;
             }
             let undeclared = members.iter().filter(|(name, _)| !is_declared(name));
@@ -239,6 +242,34 @@ impl Walk<'_> {
             }
         }
         Some(nearest)
+    }
+
+    /// Whether serde reads the members as this variant, though their names are those of a later one.
+    fn is_read_by_aliases(
+        &mut self,
+        id: ShapeId,
+        object: &Object,
+        members: &Map<String, Value>,
+    ) -> bool {
+        if !self.lookup.ambiguous_variants().contains(&id) {
+            return false;
+        }
+        let mut renamed = Map::new();
+        for (name, member) in members {
+            let meaning = object.field(name).is_none().then(|| self.field(id, name, member));
+            let published =
+                if let Some(Meaning::Alias(field)) = meaning { field } else { name.clone() };
+            if renamed.insert(published, member.clone()).is_some() {
+                return false;
+            }
+        }
+        let has_aliases = !renamed.keys().eq(members.keys());
+        let json = Value::Object(renamed).to_string();
+        let mut steps = json.len();
+        has_aliases
+            && JsonText::parse(json.as_bytes()).is_ok_and(|document| {
+                serde_reads(self.catalog, id, document.root(), &mut steps) != Some(false)
+            })
     }
 
     fn object(&mut self, id: ShapeId, object: &Object, members: &mut Map<String, Value>) {
