@@ -3,13 +3,24 @@
 use jsonschema::json::SerdeJson;
 use serde_json::Value;
 
+use super::parts::MOST_COMPARISONS;
 use super::text;
 use crate::schema::shape::{Catalog, Kind, ShapeId};
 
-/// `shapes` are those that the value can have, as a field of several variants can. Returns whether it has changed.
-pub(super) fn cast_strings(catalog: &Catalog, shapes: &[ShapeId], value: &mut Value) -> bool {
+/// Returns whether `value` has changed. Beyond [`MOST_COMPARISONS`], strings stay as they are.
+pub(super) fn cast_strings(catalog: &Catalog, shape: ShapeId, value: &mut Value) -> bool {
+    cast(catalog, &[shape], value, &mut { MOST_COMPARISONS })
+}
+
+/// `shapes` are those that the value can have, as a field of several variants can.
+fn cast(catalog: &Catalog, shapes: &[ShapeId], value: &mut Value, comparisons: &mut usize) -> bool {
+    let named =
+        |shape: &ShapeId| catalog.named_variant(catalog.non_null(*shape), value).unwrap_or(*shape);
+    let shapes: Vec<ShapeId> =
+        shapes.iter().map(named).flat_map(|shape| catalog.alternatives(shape)).collect();
+    *comparisons = comparisons.saturating_sub(shapes.len().saturating_sub(1));
     if let Value::String(text) = value {
-        let alternatives = || shapes.iter().flat_map(|shape| catalog.alternatives(*shape));
+        let alternatives = || shapes.iter().copied();
         let cast = alternatives().find_map(|shape| match &catalog[shape].kind {
             Kind::Boolean => text.parse().ok().map(Value::Bool),
             kind @ (Kind::Integer(_) | Kind::Number) => text::scalar(kind, text),
@@ -22,17 +33,19 @@ pub(super) fn cast_strings(catalog: &Catalog, shapes: &[ShapeId], value: &mut Va
         let cast = cast.filter(|_| !alternatives().any(accepts));
         return cast.map(|cast| *value = cast).is_some();
     }
-    let nearest = nearest(catalog, shapes, value);
+    let nearest = nearest(catalog, &shapes, value);
     let mut has_changed = false;
     match value {
         Value::Array(items) => {
             for (index, item) in items.iter_mut().enumerate() {
-                has_changed |= cast_strings(catalog, &catalog.items(&nearest, index), item);
+                has_changed |= *comparisons > 0
+                    && cast(catalog, &catalog.items(&nearest, index), item, comparisons);
             }
         }
         Value::Object(members) => {
             for (name, member) in members {
-                has_changed |= cast_strings(catalog, &catalog.members(&nearest, name), member);
+                has_changed |= *comparisons > 0
+                    && cast(catalog, &catalog.members(&nearest, name), member, comparisons);
             }
         }
         _ => {}
@@ -40,10 +53,11 @@ pub(super) fn cast_strings(catalog: &Catalog, shapes: &[ShapeId], value: &mut Va
     has_changed
 }
 
-/// The alternatives of `shapes` that are nearest to the value.
+/// Those of `shapes` that are nearest to the value.
 fn nearest(catalog: &Catalog, shapes: &[ShapeId], value: &Value) -> Vec<ShapeId> {
-    let alternatives = shapes.iter().flat_map(|shape| catalog.alternatives(*shape));
-    let distances: Vec<_> = alternatives
+    let distances: Vec<_> = shapes
+        .iter()
+        .copied()
         .filter_map(|shape| Some((catalog.distance::<SerdeJson>(shape, &value)?, shape)))
         .collect();
     let least = distances.iter().map(|(distance, _)| *distance).min();

@@ -16,6 +16,7 @@ mod samples;
 mod serde_reads;
 mod text;
 mod untagged;
+mod unvalidated;
 mod whole_numbers;
 mod widen;
 
@@ -155,7 +156,7 @@ impl Decoder {
             let path = serde_path_to_error::deserialize::<_, T>(again).err();
             self.redacted(refused_by_serde(&error, path.as_ref().map(|error| error.path())), &json)
         })?;
-        if self.may_drop_fields {
+        if self.may_drop_fields || self.may_hide_aliases {
             let dropped = self.misread(&json, &value);
             if !dropped.is_empty() {
                 return Err(Problems::capped(dropped, self.max_problems));
@@ -169,16 +170,20 @@ impl Decoder {
         let (Ok(given), Some(kept)) = (serde_json::from_str(json), to_plain_value(value)) else {
             return Vec::new();
         };
+        let Self { catalog, shape, unknown_fields, max_problems, .. } = self;
         let reads = |probe: &Value| T::deserialize(probe).is_ok();
-        let dropped = dropped_fields::find(&self.catalog, self.shape, &given, &kept, &reads);
-        if dropped.is_empty()
+        let mut found = dropped_fields::find(catalog, *shape, &given, &kept, &reads);
+        if found.is_empty() && (self.has_shadows || self.may_hide_aliases) {
+            let _budget = self.backtracks.then(|| Budget::for_input(json.len()));
+            found = unvalidated::find(catalog, *shape, &given, &kept, *max_problems);
+        }
+        if found.is_empty()
             && self.has_shadows
             && let Some(kept) = to_value_with_newtypes(value)
         {
-            let Self { catalog, shape, unknown_fields, max_problems, .. } = self;
             return untagged::find(catalog, *shape, &given, &kept, *unknown_fields, *max_problems);
         }
-        dropped
+        found
     }
 
     /// Reads `input` as the JSON that it is, of which serde can lose nothing.
@@ -263,7 +268,7 @@ impl Decoder {
         let has_aliases = self.aliases.as_ref().is_some_and(|lookup| {
             aliases::replace(catalog, lookup, *shape, input, value, problems, *max_problems)
         });
-        let has_casts = self.casts_strings && cast::cast_strings(catalog, &[*shape], value);
+        let has_casts = self.casts_strings && cast::cast_strings(catalog, *shape, value);
         has_aliases || has_casts
     }
 

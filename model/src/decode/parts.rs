@@ -2,6 +2,9 @@
 
 use crate::schema::shape::{Catalog, Kind, ShapeId};
 
+/// How often one walk over an input may compare a value with a variant. A tag that names its variant takes none.
+pub(super) const MOST_COMPARISONS: usize = 1_000_000;
+
 impl Catalog {
     /// The shapes that the item at `index` can have, each once.
     pub(super) fn items(&self, lists: &[ShapeId], index: usize) -> Vec<ShapeId> {

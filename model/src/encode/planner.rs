@@ -1,7 +1,6 @@
 //! Makes a plan's nodes from shapes and a selection.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 
 use super::plan::{Fill, Link, Node, ObjectPlan, Slot, Source, Step, WholeCheck};
 use super::selection::{Origin, Selected, Selection};
@@ -9,8 +8,7 @@ use super::text::{Prefix, quoted};
 use super::whole::needs_whole_value;
 use crate::Mistakes;
 use crate::query::EntityPosition;
-use crate::schema::VariantIndex;
-use crate::schema::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId, Union};
+use crate::schema::shape::{Catalog, Field, Kind, List, Object, Part, ShapeId};
 
 pub(super) struct Planner<'a> {
     pub(super) catalog: &'a Catalog,
@@ -73,7 +71,7 @@ impl<'a> Planner<'a> {
             },
             Kind::Union(union) => Step::Union(
                 union.variants.iter().map(|v| self.whole(v.shape, Mode::Plain)).collect(),
-                self.variant_index(id, union),
+                self.catalog.variant_index(id, union).clone(),
             ),
         };
         self.nodes[node] = self.node(id, step, mode == Mode::Typed);
@@ -124,17 +122,15 @@ impl<'a> Planner<'a> {
             {
                 let pairs = union.variants.iter().zip(each);
                 let links = pairs.map(|(variant, of)| self.variant(variant.shape, of));
-                Step::Union(links.collect::<Result<_, _>>()?, self.variant_index(id, union))
+                Step::Union(
+                    links.collect::<Result<_, _>>()?,
+                    self.catalog.variant_index(id, union).clone(),
+                )
             }
             _ => return Err("a selection does not fit the kind of its shape".to_owned().into()),
         };
         let node = self.add(id, step);
         Ok(self.link(outer, node, true))
-    }
-
-    fn variant_index(&self, id: ShapeId, union: &Union) -> Arc<VariantIndex> {
-        let index = &self.catalog[id].checks.variant_index;
-        index.get_or_init(|| Arc::new(VariantIndex::new(self.catalog, union))).clone()
     }
 
     /// A variant's members are selected from the variant itself, even where that is a list.

@@ -1,8 +1,12 @@
 //! Tells which variant of a union a value is meant to be, from its outermost level alone.
 
+use std::sync::Arc;
+
 use jsonschema::JsonType;
 use jsonschema::json::{Json, Node, Object as _};
+use serde_json::Value;
 
+use super::VariantIndex;
 use crate::schema::shape::{Catalog, Kind, Object, ShapeId, Union};
 
 /// How far a value is from a shape of its JSON type: fields too many, then fields too few.
@@ -13,6 +17,26 @@ pub(crate) struct Distance {
 }
 
 impl Catalog {
+    /// The index of the union that has this id. It is made on first use.
+    pub(crate) fn variant_index(&self, id: ShapeId, union: &Union) -> &Arc<VariantIndex> {
+        self[id].checks.variant_index.get_or_init(|| Arc::new(VariantIndex::new(self, union)))
+    }
+
+    /// The variant of a tagged enum that an object's tag or only key names. It looks at no other variant.
+    pub(crate) fn named_variant(&self, id: ShapeId, value: &Value) -> Option<ShapeId> {
+        let (Kind::Union(union), None) = (&self[id].kind, &self[id].checks.untagged) else {
+            return None;
+        };
+        let index = self.variant_index(id, union);
+        let members = value.as_object()?;
+        let variant = match &index.tag {
+            Some(tag) => tag.variants.get(members.get(&tag.name)?.as_str()?),
+            None if members.len() == 1 => index.object_with_only(members.keys().next()?),
+            None => None,
+        };
+        Some(union.variants.get(variant?)?.shape)
+    }
+
     /// The indexes of the variants that are nearest to `value`.
     pub(crate) fn nearest<F: Json>(&self, union: &Union, value: &F::Node<'_>) -> Vec<usize> {
         let distances: Vec<Option<Distance>> =

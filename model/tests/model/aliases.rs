@@ -237,3 +237,51 @@ fn an_alias_that_is_a_later_variants_field_meets_the_constraints_of_the_variant_
         assert_eq!(found, ["/0/postcode: expected at most 9999"]);
     }
 }
+
+#[test]
+fn an_alias_in_a_flattened_struct_is_checked_beside_a_map_and_a_type_that_refuses_generated_values()
+{
+    models! {
+        #[serde(try_from = "String")]
+        struct Sku(String);
+        struct Page { #[serde(default, alias = "lim")] #[schemars(range(min = 1, max = 100))] limit: u32 }
+        struct Search { sku: Sku, #[serde(flatten)] page: Page }
+        struct OpenSearch { sku: Sku, #[serde(flatten)] page: Page, #[serde(flatten)] rest: BTreeMap<String, Value> }
+        struct Code { #[serde(alias = "zip")] #[schemars(range(max = 9999))] postcode: u32 }
+        struct Letter { #[serde(flatten)] code: Option<Code>, #[serde(flatten)] rest: BTreeMap<String, Value> }
+    }
+    impl TryFrom<String> for Sku {
+        type Error = &'static str;
+        fn try_from(text: String) -> Result<Self, Self::Error> {
+            if text.starts_with("SKU-") { Ok(Self(text)) } else { Err("expected SKU-") }
+        }
+    }
+    arrives::<Search>(json!({"sku": "SKU-1", "lim": 5}));
+    arrives::<OpenSearch>(json!({"sku": "SKU-1", "lim": 5, "note": "x"}));
+    arrives::<OpenSearch>(json!({"sku": "SKU-1", "note": "x"}));
+    arrives::<Letter>(json!({"zip": 1011, "note": "x"}));
+    let too_high = json!({"sku": "SKU-1", "lim": 5000});
+    assert_eq!(problems::<Search>(&too_high), ["/limit: expected at most 100"]);
+    assert_eq!(problems::<OpenSearch>(&too_high), ["/limit: expected at most 100"]);
+    assert_eq!(problems::<Letter>(json!({"zip": 50_000})), ["/postcode: expected at most 9999"]);
+}
+
+#[test]
+fn too_many_unpublished_names_of_variants_are_refused_as_such() {
+    let names = |count: usize| (0..count).map(|number| format!("name{number}")).collect::<Value>();
+    assert_eq!(decode::<Vec<Level>>(names(3000)).unwrap(), vec![Level::Unknown; 3000]);
+    let found = problems::<Vec<Level>>(names(12_000));
+    assert!(found[0].contains("too many variants' names"), "{found:?}");
+}
+
+#[test]
+fn the_search_for_aliases_stops_after_a_million_comparisons_with_variants() {
+    macro_rules! wide {
+        ($($variant:ident)*) => { models! { enum Wide { $($variant(u8)),* } } };
+    }
+    wide!(A B C D E F G H I J K L M N O P Q R S T U V W X Y Z);
+    let nameless = |count: usize| problems::<Vec<Wide>>(Value::from(vec![json!({}); count]));
+    let is_stopped = |problem: &String| problem.contains("to search them for aliases");
+    assert!(!nameless(100).iter().any(is_stopped));
+    assert!(nameless(40_000).iter().any(is_stopped));
+}

@@ -358,3 +358,42 @@ fn the_format_ip_is_enforced() {
     decode::<Host>(json!("::1")).unwrap();
     assert_eq!(problems::<Host>(json!("localhost")), ["expected text in the format `ip`"]);
 }
+
+#[test]
+fn an_array_that_serde_reads_as_an_earlier_struct_meets_that_structs_constraints() {
+    models! {
+        struct Geo { #[schemars(range(min = -90, max = 90))] lat: f64, lon: f64 }
+        #[serde(untagged)]
+        enum Place { Named(Geo), Pair(f64, f64) }
+        #[serde(untagged)]
+        enum OrAnything { Named(Geo), Other(Value) }
+        #[serde(untagged)]
+        enum OneOrMany { One(Geo), Many(Vec<Geo>) }
+        struct Page { #[serde(default)] limit: u8 }
+        #[serde(untagged)]
+        enum Pages { One(Page), Many(Vec<Page>) }
+    }
+    let refusal =
+        "/0: is read as a struct's fields in their order, and then /lat: expected at most 90";
+    assert_eq!(problems::<Vec<Place>>("[[500, 1]]"), [refusal]);
+    assert_eq!(lines(lenient::<Vec<OrAnything>>("[[500, 1]]")), [refusal]);
+    assert_eq!(decode::<Place>("[50, 1]").unwrap(), Place::Named(Geo { lat: 50.0, lon: 1.0 }));
+    for warnings in [input_warnings::<Place>(), input_warnings::<Pages>()] {
+        assert!(format!("{warnings:?}").contains("takes an array for a struct"), "{warnings:?}");
+    }
+    assert!(input_warnings::<OneOrMany>().is_empty());
+}
+
+#[test]
+fn a_format_of_ones_own_is_not_taken_to_be_checked_by_serde() {
+    models! {
+        #[serde(untagged)]
+        enum Spot {
+            Room { #[schemars(transform = rietveld_model::format("room", |text| text.starts_with('A')))] at: String },
+            Other { at: String },
+        }
+    }
+    assert_eq!(decode::<Spot>(json!({"at": "A1"})).unwrap(), Spot::Room { at: "A1".into() });
+    assert!(problems::<Spot>(json!({"at": "Z"}))[0].starts_with("/at: "));
+    assert!(!input_warnings::<Spot>().is_empty());
+}

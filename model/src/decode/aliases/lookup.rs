@@ -3,7 +3,7 @@
 //! serde lists its aliases only to a `Deserializer` that it calls directly, and so not under `flatten` or a tag.
 //! Its behaviour shows them everywhere. Given an alias twice, it reports a duplicate of the field. And it reads a
 //! variant's alias as the same value as the variant's name. The inputs for these questions are generated, so serde
-//! sees nothing of an unvalidated request but a name and a short scalar.
+//! sees nothing of an unvalidated request but a name, a short scalar, and valid scalars beside them.
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, VecDeque};
@@ -20,7 +20,7 @@ use crate::schema::shape::{Catalog, Kind, Object, ShapeId, Union};
 const NONSENSE: &str = "\u{1}unknown";
 
 /// Bounds the generated inputs that serde reads for one request, beyond a few for each type of object.
-const MOST_READS: usize = 2000;
+const MOST_READS: usize = 20_000;
 
 /// Bounds on the answers that are kept between requests.
 const MOST_CACHED: usize = 1024;
@@ -114,7 +114,7 @@ impl Lookup {
             let given: Members =
                 names.into_iter().map(|name| (name.clone(), Value::Null)).collect();
             !given.is_empty()
-                && (self.fields(id, &given, &mut Allowance::default()).iter())
+                && (self.fields(id, &given, None, &mut Allowance::default()).iter())
                     .any(|meaning| matches!(meaning, Meaning::Alias(_)))
         };
         let ambiguous =
@@ -138,15 +138,26 @@ impl Lookup {
     }
 
     /// The meaning of each of the `given` members of an object. One read settles any number of unknown ones.
+    /// `beside` are valid members of that object, for a type that refuses the generated ones.
     pub(super) fn fields(
         &self,
         id: ShapeId,
         given: &[(String, Value)],
+        beside: Option<&Members>,
         allowance: &mut Allowance,
     ) -> Vec<Meaning> {
         let all = |meaning| vec![meaning; given.len()];
         let Some(site) = self.site(id) else { return all(Meaning::Unknown) };
-        let Some(neighbours) = self.neighbours(site) else { return all(Meaning::Unknown) };
+        let Some(generated) = self.neighbours(site) else { return all(Meaning::Unknown) };
+        let is_conclusive = site.reads_all.get() == Some(&Some(true));
+        let borrowed = beside.filter(|_| !is_conclusive).map(|beside| {
+            let others =
+                generated.iter().filter(|(name, _)| beside.iter().all(|(other, _)| other != name));
+            let required =
+                beside.iter().filter(|(name, _)| generated.iter().any(|(other, _)| other == name));
+            others.chain(required).cloned().collect::<Members>()
+        });
+        let neighbours = borrowed.as_ref().unwrap_or(generated);
         let twice = |names: &mut dyn Iterator<Item = &str>| {
             let members: Members =
                 names.map(|name| (name.to_owned(), site.filler.clone())).collect();
@@ -169,7 +180,9 @@ impl Lookup {
                 || with_nonsense().is_some_and(|again| is_alike([&usual, &again], reading))
         };
         if reading.as_ref().is_some_and(is_usual) {
-            for (name, _) in given.iter().take(MOST_CACHED / 16) {
+            for (name, _) in
+                given.iter().take(MOST_CACHED / 16).filter(|_| is_conclusive || usual.is_ok())
+            {
                 self.remember(id, name, &Meaning::Unknown);
             }
             return all(Meaning::Unknown);
@@ -190,7 +203,7 @@ impl Lookup {
             }
             _ => {
                 let (first, second) = given.split_at(given.len() / 2);
-                [self.fields(id, first, allowance), self.fields(id, second, allowance)].concat()
+                [first, second].map(|half| self.fields(id, half, beside, allowance)).concat()
             }
         }
     }
@@ -397,6 +410,10 @@ fn is_alike(readings: [&Reading; 2], other: &Reading) -> bool {
 }
 
 impl Allowance {
+    pub(super) fn is_spent(&self) -> bool {
+        self.0 == 0
+    }
+
     /// Takes one read, if any is left.
     fn spend(&mut self) -> bool {
         self.0.checked_sub(1).map(|left| self.0 = left).is_some()

@@ -13,6 +13,8 @@ use serde_json::{Map, Value};
 
 pub(super) use self::lookup::Lookup;
 use self::lookup::{Allowance, Meaning};
+use super::parts::MOST_COMPARISONS;
+use super::samples::Members;
 use super::serde_reads::serde_reads;
 use super::{RawInput, text};
 use crate::Problem;
@@ -64,6 +66,8 @@ pub(super) fn replace(
         allowance: Allowance::default(),
         meanings: HashMap::new(),
         pending: IndexMap::new(),
+        neighbours: HashMap::new(),
+        comparisons: MOST_COMPARISONS,
         pointer: String::new(),
         problems,
         max_problems,
@@ -71,6 +75,12 @@ pub(super) fn replace(
     };
     for _ in 0..MOST_PASSES {
         walk.value(shape, value);
+        if walk.comparisons == 0 {
+            walk.report(
+                "has too many values whose variant no tag names to search them for aliases",
+            );
+            return walk.has_changed;
+        }
         if !walk.look_up_pending() {
             return walk.has_changed;
         }
@@ -89,6 +99,10 @@ struct Walk<'a> {
     meanings: HashMap<(ShapeId, String), Meaning>,
     /// The names in each type of object that have yet to be looked up, each with a value that was given for it.
     pending: IndexMap<ShapeId, Vec<(String, Value)>>,
+    /// The valid, short scalars of one object of each type that has unknown names.
+    neighbours: HashMap<ShapeId, Members>,
+    /// How many more times a value may be compared with a variant.
+    comparisons: usize,
     pointer: String,
     problems: &'a mut Vec<Problem>,
     max_problems: usize,
@@ -113,7 +127,8 @@ impl Walk<'_> {
     fn look_up_pending(&mut self) -> bool {
         let mut is_any_known = false;
         for (id, given) in std::mem::take(&mut self.pending) {
-            let meanings = self.lookup.fields(id, &given, &mut self.allowance);
+            let meanings =
+                self.lookup.fields(id, &given, self.neighbours.get(&id), &mut self.allowance);
             for ((name, _), meaning) in given.into_iter().zip(meanings) {
                 is_any_known |= meaning != Meaning::Unknown;
                 self.meanings.insert((id, name), meaning);
@@ -142,11 +157,18 @@ impl Walk<'_> {
     fn variant(&mut self, id: ShapeId, tag: Option<&str>, name: &mut String) -> Meaning {
         let look_up = || self.lookup.variant(id, tag, name, &mut self.allowance);
         let meaning = self.meanings.entry((id, name.clone())).or_insert_with(look_up);
-        if let Meaning::Alias(published) | Meaning::CatchAll(published) = meaning {
-            name.clone_from(published);
-            self.has_changed = true;
+        let meaning = meaning.clone();
+        match &meaning {
+            Meaning::Alias(published) | Meaning::CatchAll(published) => {
+                name.clone_from(published);
+                self.has_changed = true;
+            }
+            Meaning::Unknown | Meaning::Unidentified if self.allowance.is_spent() => {
+                self.report("is one of too many variants' names that are not published; use the published names");
+            }
+            Meaning::Unknown | Meaning::Unidentified => {}
         }
-        meaning.clone()
+        meaning
     }
 
     fn value(&mut self, id: ShapeId, value: &mut Value) {
@@ -160,22 +182,43 @@ impl Walk<'_> {
             (Kind::Tuple(shapes), Value::Array(items)) => self.items(shapes.iter().copied(), items),
             (Kind::Object(object), Value::Object(members)) => self.object(id, object, members),
             (Kind::Enum(_) | Kind::Union(_), Value::String(_)) => {
-                if !fits(value)
+                if self.may_compare(id)
+                    && !fits(value)
                     && let Value::String(name) = value
                 {
                     self.variant(id, None, name);
                 }
             }
             (Kind::Union(union), Value::Array(_) | Value::Object(_)) => {
-                if let Some(tag) = union.tag.as_ref().filter(|_| !fits(value)) {
+                let is_named = catalog.named_variant(id, value).is_some();
+                let has_index = catalog.variant_index(id, union).tag.is_some()
+                    && catalog[id].checks.untagged.is_none();
+                if let Some(tag) = &union.tag
+                    && !is_named
+                    && (has_index || (self.may_compare(id) && !fits(value)))
+                {
                     self.tag(id, union, tag, value);
                 }
-                if let Some(variant) = self.choose(&catalog[id], union, value) {
+                let variant = match catalog.named_variant(id, value) {
+                    None if !has_index && self.may_compare(id) => {
+                        self.choose(&catalog[id], union, value)
+                    }
+                    named => named,
+                };
+                if let Some(variant) = variant {
                     self.value(variant, value);
                 }
             }
             _ => {}
         }
+    }
+
+    /// Charges for comparing a value with each variant of the shape.
+    fn may_compare(&mut self, id: ShapeId) -> bool {
+        if let Kind::Union(union) = &self.catalog[id].kind {
+            self.comparisons = self.comparisons.saturating_sub(union.variants.len());
+        }
+        self.comparisons > 0
     }
 
     fn items(&mut self, shapes: impl Iterator<Item = ShapeId>, items: &mut [Value]) {
@@ -187,10 +230,13 @@ impl Walk<'_> {
     fn tag(&mut self, id: ShapeId, union: &Union, tag: &str, value: &mut Value) {
         let Some(Value::String(name)) = value.get_mut(tag) else { return };
         let meaning = self.variant(id, Some(tag), name);
-        let nearest = self.catalog.nearest::<SerdeJson>(union, &&*value);
-        let Some(variant) = nearest.first().map(|index| union.variants[*index].shape) else {
+        if meaning == Meaning::Unknown {
             return;
+        }
+        let nearest = || {
+            Some(union.variants[*self.catalog.nearest::<SerdeJson>(union, &&*value).first()?].shape)
         };
+        let Some(variant) = self.catalog.named_variant(id, value).or_else(nearest) else { return };
         // The data of a variant that is not known is what `#[serde(other)]` is there to pass over.
         if let (Meaning::CatchAll(_), Kind::Object(object), Value::Object(members)) =
             (meaning, &self.catalog[variant].kind, &mut *value)
@@ -281,6 +327,11 @@ impl Walk<'_> {
                 meaning => Some((name.clone(), meaning)),
             })
             .collect();
+        if self.pending.contains_key(&id) {
+            self.neighbours
+                .entry(id)
+                .or_insert_with(|| valid_scalars(self.catalog, object, members));
+        }
         for (name, meaning) in known {
             let Some(member) = members.swap_remove(&name) else { continue };
             self.has_changed = true;
@@ -321,4 +372,18 @@ impl Walk<'_> {
         members.insert(name.clone(), member);
         Ok(())
     }
+}
+
+/// The declared members that are short scalars, and that meet their constraints.
+fn valid_scalars(catalog: &Catalog, object: &Object, members: &Map<String, Value>) -> Members {
+    let is_valid = |name: &str, member: &Value| {
+        let id = catalog.non_null(object.field(name)?.shape);
+        let Shape { kind, checks, .. } = &catalog[id];
+        let is_short = member.as_str().is_none_or(|text| text.len() <= LONGEST_GIVEN);
+        let is_checkable = kind.is_leaf() && is_short && !checks.backtracks;
+        catalog.distance::<SerdeJson>(id, &member)?;
+        Some(is_checkable && checks.leaf.as_ref().is_none_or(|leaf| leaf.is_valid(member)))
+    };
+    let valid = members.iter().filter(|(name, member)| is_valid(name, member) == Some(true));
+    valid.map(|(name, member)| (name.clone(), member.clone())).collect()
 }

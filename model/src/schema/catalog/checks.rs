@@ -49,7 +49,7 @@ pub(crate) struct Checks {
     pub(crate) whole: Option<Arc<TextValidator>>,
     /// For an untagged union in output, one validator for each variant.
     pub(crate) variants: Vec<Arc<TextValidator>>,
-    /// For a union in output. The first plan that needs it makes it.
+    /// For a union, once it has been needed.
     pub(crate) variant_index: OnceLock<Arc<VariantIndex>>,
     pub(crate) rules: Vec<Rule>,
 }

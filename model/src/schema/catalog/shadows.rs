@@ -7,7 +7,23 @@ use std::collections::HashSet;
 
 use super::Contents;
 use crate::Mistakes;
-use crate::schema::shape::{Direction, Kind, Object, Shape, ShapeId};
+use crate::schema::ready_formats::ReadyFormat;
+use crate::schema::shape::{Direction, Field, Kind, Object, Shape, ShapeId};
+
+/// The formats that schemars gives to types which parse their text, such as `Uuid` and `IpAddr`.
+const PARSED_FORMATS: [&str; 11] = [
+    "date",
+    "date-time",
+    "duration",
+    "ip",
+    "ipv4",
+    "ipv6",
+    "partial-date-time",
+    "partial-time",
+    "uri",
+    "uuid",
+    "zoned-date-time",
+];
 
 /// Flags such enums for the decoder, and warns of them.
 pub(super) fn audit(contents: &mut Contents) {
@@ -43,6 +59,9 @@ pub(super) fn audit(contents: &mut Contents) {
                     Harm::Loses(field) => format!(
                         "which loses `{field}`, so such input is refused; put `{second}` first, or give the enum"
                     ),
+                    Harm::ReadsArray => format!(
+                        "since it takes an array for a struct's fields in their order; put `{second}` first, or give the enum"
+                    ),
                     Harm::Breaks => format!(
                         "whatever the constraints of `{first}` say, so input that breaks them cannot be a `{second}`; \
                          check them in its `Deserialize`, or give the enum"
@@ -54,7 +73,7 @@ pub(super) fn audit(contents: &mut Contents) {
                 );
                 match harm {
                     Harm::LosesUnknown => loses_unknown_fields = Some(warning),
-                    Harm::Loses(_) | Harm::Breaks => warnings.push(warning),
+                    Harm::Loses(_) | Harm::Breaks | Harm::ReadsArray => warnings.push(warning),
                 }
             }
         }
@@ -72,10 +91,10 @@ impl Shape {
         let format = constraint("format").or(self.notes.get("format"));
         match &self.kind {
             Kind::String => {
-                format.is_some_and(|format| format != "email" && format != "password")
-                    || constraint("maxLength").is_some_and(|length| {
-                        length == 1 && constraint("minLength") == Some(length)
-                    })
+                format.and_then(|format| format.as_str()).is_some_and(|format| {
+                    PARSED_FORMATS.contains(&format) || ReadyFormat::named(format).is_some()
+                }) || constraint("maxLength")
+                    .is_some_and(|length| length == 1 && constraint("minLength") == Some(length))
             }
             Kind::Integer(range) => {
                 let is_non_zero =
@@ -95,6 +114,8 @@ enum Harm<'a> {
     /// It loses members that the later variant takes without declaring them.
     LosesUnknown,
     Breaks,
+    /// It takes the later variant's array for the fields of a struct.
+    ReadsArray,
 }
 
 /// Whether serde passes over members that the object does not declare.
@@ -157,9 +178,33 @@ impl<'a> Pairs<'a> {
                         && some.iter().zip(others).all(|(one, other)| pairs.overlaps(*one, *other))
                 }
                 (Kind::Object(some), Kind::Object(others)) => pairs.objects_overlap(some, others),
+                // Only a struct of its own is read from an array, and not the fields of a variant.
+                (Kind::Object(object), array) if first.name.is_some() && object.rest.is_none() => {
+                    pairs.reads_array(object, array)
+                }
                 _ => false,
             }
         })
+    }
+
+    /// Whether serde can take the items of some such array for the object's fields.
+    fn reads_array(&mut self, object: &Object, array: &Kind) -> bool {
+        let has_default = |field: &Field| {
+            field.notes.get("default").is_some()
+                || (!field.required
+                    && !matches!(self.contents.shapes[field.shape.0].kind, Kind::Nullable(_)))
+        };
+        let needed =
+            object.fields.iter().rposition(|field| !has_default(field)).map_or(0, |last| last + 1);
+        let items = match array {
+            Kind::List(list) => {
+                vec![list.item; needed.max(*list.length.start()).min(object.fields.len() + 1)]
+            }
+            Kind::Tuple(items) => items.clone(),
+            _ => return false,
+        };
+        (needed..=object.fields.len()).contains(&items.len())
+            && object.fields.iter().zip(items).all(|(field, item)| self.overlaps(field.shape, item))
     }
 
     fn objects_overlap(&mut self, earlier: &Object, later: &Object) -> bool {
@@ -189,6 +234,7 @@ impl<'a> Pairs<'a> {
             let breaks = (has_more_constraints || has_other_length) && !first.is_checked_by_serde() && !is_plain_float;
             let mut inside: Vec<Option<Harm<'a>>> = match (&first.kind, &second.kind) {
                 (Kind::Object(some), Kind::Object(others)) => pairs.harm_in_objects(some, others),
+                (Kind::Object(_), Kind::List(_) | Kind::Tuple(_)) => return Some(Harm::ReadsArray),
                 (Kind::Nullable(_) | Kind::Union(_), _) if !first.checks.is_decimal => {
                     first.kind.children().into_iter().map(|inner| pairs.harm_if_overlapping(inner, later)).collect()
                 }
