@@ -15,7 +15,7 @@ use super::hook::EntityHook;
 use super::plan::{EntityPlan, Link, Slot, Step};
 use crate::json::{DEEPEST, Token};
 use crate::query::{Query, View};
-use crate::rows::{Entry, RecordRef, Snapshot, SnapshotRecord, holds, passes, rows_serialised};
+use crate::rows::{Entry, PreparedCondition, Snapshot, SnapshotRecord, rows_serialised};
 use crate::schema::entity::{Attribute, Role};
 
 /// What is kept from one entity of an output to the next.
@@ -80,7 +80,7 @@ impl<'p> Encoder<'p> {
         };
         let layout = place.layout.as_ref()?;
         let record = snapshot.record();
-        if passes(&layout.query, RecordRef::Snapshot(record)).ok()? {
+        if layout.filter.holds(record).ok()? {
             return self.attempt(|encoder| encoder.entity(layout, record).is_some());
         }
         link.can_hide().then(|| {
@@ -92,7 +92,7 @@ impl<'p> Encoder<'p> {
     #[cold]
     fn place(&self, hook: &dyn EntityHook, plan: &EntityPlan, depth: usize) -> Place<'p> {
         let layout =
-            self.entity_layout(plan.authorized, hook.query(plan.position, depth), &plan.extras);
+            self.entity_layout(plan.authorized, &hook.query(plan.position, depth), &plan.extras);
         Place { position: plan.position, depth, layout }
     }
 
@@ -139,27 +139,38 @@ impl<'p> Encoder<'p> {
         Some(true)
     }
 
-    #[inline(never)]
+    #[inline]
     fn viewed_field(
         &mut self,
         slot: &Slot,
         field: &Attribute,
         layout: &Layout<'p>,
-        views: &[View],
+        views: &[(PreparedCondition, View)],
         record: SnapshotRecord<'_>,
     ) -> Filled {
-        for view in views {
-            if !holds(&view.when, RecordRef::Snapshot(record)).ok()? {
+        for (when, view) in views {
+            if !when.holds(record).ok()? {
                 continue;
             }
             if view.is_plain() {
                 return self.field(slot, field, layout, record);
             }
-            slot.prefix.write(&mut self.out);
-            let shown = view.show(record.value(field)?).ok()?;
-            return self.write_present(&slot.link, &shown).map(|()| true);
+            return self.redacted_field(slot, field, view, record);
         }
         Some(false)
+    }
+
+    #[inline(never)]
+    fn redacted_field(
+        &mut self,
+        slot: &Slot,
+        field: &Attribute,
+        view: &View,
+        record: SnapshotRecord<'_>,
+    ) -> Filled {
+        slot.prefix.write(&mut self.out);
+        let shown = view.show(record.value(field)?).ok()?;
+        self.write_present(&slot.link, &shown).map(|()| true)
     }
 
     #[inline(never)]
@@ -183,9 +194,7 @@ impl<'p> Encoder<'p> {
         record: SnapshotRecord<'_>,
     ) -> Filled {
         let related = record.related(relation.attribute);
-        if (related.is_none() && relation.is_optional)
-            || !holds(&relation.when, RecordRef::Snapshot(record)).ok()?
-        {
+        if (related.is_none() && relation.is_optional) || !relation.when.holds(record).ok()? {
             return Some(false);
         }
         let node = &self.plan.nodes[slot.link.node];
@@ -197,17 +206,14 @@ impl<'p> Encoder<'p> {
             (Step::Object(_), Role::One(_)) => (&slot.link, None),
             _ => return None,
         };
-        let layout = relation
-            .layout
-            .get_or_init(|| self.entity_layout(link.node, relation.query.clone(), &[]));
+        let layout =
+            relation.layout.get_or_init(|| self.entity_layout(link.node, &relation.query, &[]));
         let layout = layout.as_ref()?;
         slot.prefix.write(&mut self.out);
         match (length, related?) {
             (Some(length), records) => self.entities(layout, length, records)?,
             (None, mut records) => match records.next() {
-                Some(record) if passes(&layout.query, RecordRef::Snapshot(record)).ok()? => {
-                    self.entity(layout, record)?
-                }
+                Some(record) if layout.filter.holds(record).ok()? => self.entity(layout, record)?,
                 _ => self.null(node, link.takes_null()).ok()?,
             },
         }
@@ -224,7 +230,7 @@ impl<'p> Encoder<'p> {
         let start = self.descend().ok()?;
         let mut count = 0;
         for record in records {
-            if passes(&layout.query, RecordRef::Snapshot(record)).ok()? {
+            if layout.filter.holds(record).ok()? {
                 self.out.push(b',');
                 self.entity(layout, record)?;
                 count += 1;

@@ -28,7 +28,7 @@ impl Snapshot {
         self.extras.clear();
         self.depth = 0;
         self.progress = Progress { entity: Some(entity), relations: 0, levels };
-        let written = value.serialize(Copier { snapshot: self, target: Target::Entity });
+        let written = value.serialize(Copier { snapshot: self, target: Target::ENTITY });
         // A flattened `None` leaves none of the entity's fields.
         let is_value = |entry: &Entry| matches!(entry, Entry::Scalar(_) | Entry::Nested(_));
         matches!(written, Ok(Written::Present)) && self.entries.iter().any(is_value)
@@ -46,16 +46,17 @@ pub(super) struct Progress {
     levels: usize,
 }
 
-/// What a value is, and so where it goes.
-#[derive(Clone, Copy)]
-enum Target {
-    /// The field of an entity that has this entry.
-    Field(u32),
-    /// A part of such a field's value.
-    Part,
-    Entity,
+/// What a value is, and so where it goes: the index of a field's entry, or one of the constants. As an enum it
+/// would take two words, and a [`Copier`] would no longer fit in registers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Target(usize);
+
+impl Target {
+    /// A part of a field's value.
+    const PART: Self = Self(usize::MAX);
+    const ENTITY: Self = Self(usize::MAX - 1);
     /// A list of entities.
-    Entities,
+    const ENTITIES: Self = Self(usize::MAX - 2);
 }
 
 enum Written {
@@ -77,10 +78,10 @@ struct Copier<'a> {
 impl<'a> Copier<'a> {
     #[inline(always)]
     fn add(self, token: Token) -> Outcome {
-        match self.target {
-            Target::Field(entry) => self.snapshot.set(entry as usize, Entry::Scalar(token))?,
-            Target::Part => self.snapshot.values.add(token),
-            Target::Entity | Target::Entities => return Err(Error),
+        match self.snapshot.entries.get_mut(self.target.0) {
+            Some(entry) => *entry = Entry::Scalar(token),
+            None if self.target == Target::PART => self.snapshot.values.add(token),
+            None => return Err(Error),
         }
         Ok(Written::Present)
     }
@@ -88,10 +89,8 @@ impl<'a> Copier<'a> {
     /// Notes that the value is the tokens that are added next, and returns where they start.
     fn begin_tokens(&mut self) -> Result<usize, Error> {
         let start = self.snapshot.values.tokens.len();
-        match self.target {
-            Target::Field(entry) => self.snapshot.set(entry as usize, Entry::Nested(start))?,
-            Target::Part => {}
-            Target::Entity | Target::Entities => return Err(Error),
+        if self.target != Target::PART {
+            self.snapshot.set(self.target.0, Entry::Nested(start))?;
         }
         Ok(start)
     }
@@ -107,7 +106,7 @@ impl<'a> Copier<'a> {
     fn open_variant(self, name: &str, token: fn(usize) -> Token) -> Result<Container<'a>, Error> {
         let Container { snapshot, start, .. } = self.open(Token::Object)?;
         snapshot.values.add_text(name);
-        let fields = Copier { snapshot, target: Target::Part }.open(token)?;
+        let fields = Copier { snapshot, target: Target::PART }.open(token)?;
         Ok(Container { form: Form::Value(token, Some(start)), ..fields })
     }
 
@@ -200,7 +199,7 @@ impl<'a> Serializer for Copier<'a> {
 
     #[inline]
     fn serialize_none(self) -> Outcome {
-        if let Target::Entity = self.target { Ok(Written::NoEntity) } else { self.add(Token::Null) }
+        if let Target::ENTITY = self.target { Ok(Written::NoEntity) } else { self.add(Token::Null) }
     }
 
     #[inline]
@@ -250,7 +249,7 @@ impl<'a> Serializer for Copier<'a> {
     #[inline]
     fn serialize_seq(self, _: Option<usize>) -> Result<Container<'a>, Error> {
         match (self.target, self.snapshot.progress.entity) {
-            (Target::Entities, Some(entity)) => self.container(0, Form::Entities(entity), &[]),
+            (Target::ENTITIES, Some(entity)) => self.container(0, Form::Entities(entity), &[]),
             _ => self.open(Token::List),
         }
     }
@@ -275,13 +274,12 @@ impl<'a> Serializer for Copier<'a> {
 
     #[inline(always)]
     fn serialize_map(self, _: Option<usize>) -> Result<Container<'a>, Error> {
-        let (Target::Entity, Some(entity)) = (self.target, self.snapshot.progress.entity) else {
+        let (Target::ENTITY, Some(entity)) = (self.target, self.snapshot.progress.entity) else {
             return self.open(Token::Object);
         };
         let Snapshot { entries, depth, progress, .. } = self.snapshot;
         let start = entries.len();
         entries.extend((0..entity.attributes.len() + 1).map(|_| Entry::NotLoaded));
-        u32::try_from(entries.len()).map_err(|_| Error)?;
         *depth = progress.relations.max(*depth);
         self.container(start, Form::Entity(entity), &entity.attributes)
     }
@@ -327,10 +325,10 @@ impl Container<'_> {
         value.serialize(Copier { snapshot: self.snapshot, target })
     }
 
-    /// The index of the attribute's entry, which has been checked to fit.
+    /// The index of the attribute's entry.
     #[inline(always)]
-    fn entry(&self, attribute: &Attribute) -> u32 {
-        (self.start + 1 + attribute.index) as u32
+    fn entry(&self, attribute: &Attribute) -> usize {
+        self.start + 1 + attribute.index
     }
 
     #[inline]
@@ -338,9 +336,9 @@ impl Container<'_> {
         let target = match self.form {
             Form::Entities(entity) => {
                 self.snapshot.progress.entity = Some(entity);
-                Target::Entity
+                Target::ENTITY
             }
-            Form::Value(..) | Form::Entity(_) => Target::Part,
+            Form::Value(..) | Form::Entity(_) => Target::PART,
         };
         if let Written::Present = self.copy(target, value)? { Ok(()) } else { Err(Error) }
     }
@@ -353,7 +351,7 @@ impl Container<'_> {
                 if attribute.name == name && matches!(attribute.role, Role::Value) =>
             {
                 self.pending = rest;
-                self.copy(Target::Field(self.entry(attribute)), value).map(drop)
+                self.copy(Target(self.entry(attribute)), value).map(drop)
             }
             _ => self.other_field(name, value),
         }
@@ -383,7 +381,7 @@ impl Container<'_> {
     /// Adds the value of the latest key.
     fn value<T: Serialize + ?Sized>(&mut self, value: &T) -> fmt::Result {
         let [attribute, rest @ ..] = self.pending else {
-            if let Written::Absent = self.copy(Target::Part, value)? {
+            if let Written::Absent = self.copy(Target::PART, value)? {
                 self.snapshot.values.tokens.truncate(self.key);
             } else if matches!(self.form, Form::Entity(_)) && self.snapshot.progress.relations == 0
             {
@@ -393,19 +391,20 @@ impl Container<'_> {
         };
         self.pending = rest;
         let (target, entity) = match attribute.role {
-            Role::Value => return self.copy(Target::Field(self.entry(attribute)), value).map(drop),
-            Role::One(entity) => (Target::Entity, entity),
-            Role::Many(entity) => (Target::Entities, entity),
+            Role::Value => return self.copy(Target(self.entry(attribute)), value).map(drop),
+            Role::One(entity) => (Target::ENTITY, entity),
+            Role::Many(entity) => (Target::ENTITIES, entity),
         };
-        let start = self.snapshot.entries.len() as u32;
+        let start = u32::try_from(self.snapshot.entries.len()).map_err(|_| Error)?;
         self.snapshot.progress.entity = Some(entity());
         self.snapshot.progress.relations += 1;
         let written = self.copy(target, value)?;
         self.snapshot.progress.relations -= 1;
-        let related = Entry::Related(start, self.snapshot.entries.len() as u32);
+        let related =
+            Entry::Related(start, u32::try_from(self.snapshot.entries.len()).map_err(|_| Error)?);
         match written {
             Written::Present | Written::NoEntity => {
-                self.snapshot.set(self.entry(attribute) as usize, related)
+                self.snapshot.set(self.entry(attribute), related)
             }
             Written::Absent => Ok(()),
         }

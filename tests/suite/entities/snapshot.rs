@@ -105,6 +105,8 @@ struct Data {
     assets: Vec<Asset>,
     drawings: Vec<Drawing>,
     rules: Vec<RandomRule>,
+    /// Whether the random rules are left out, so that a row's filter is only fields that equal values.
+    has_only_equalities: bool,
     is_raw: bool,
 }
 
@@ -161,6 +163,7 @@ fn data(rng: &mut Rng) -> Data {
         assets: tables.entities(&[]),
         drawings: (0..4).map(|_| drawing(rng, &staff, 3)).collect(),
         rules: random::rules_among(rng, &[1, 2, 4], &[1]),
+        has_only_equalities: rng.bool(),
         staff,
         is_raw: false,
     }
@@ -169,6 +172,21 @@ fn data(rng: &mut Rng) -> Data {
 fn module(data: Arc<std::sync::Mutex<Data>>) -> Module<Credentials> {
     let policies = |ctx: &Ctx| {
         let mut rules = random::policies(&ctx.data.rules);
+        if let [first, .., last] = &ctx.data.staff[..] {
+            let alike = Staff::ACTIVE.equals(first.active).and(Staff::NAME.equals(&*first.name));
+            let narrower = [
+                Staff::COLOUR.equals(last.colour),
+                Staff::BADGE.equals(last.badge),
+                Staff::LEVEL.equals(last.level).and(Staff::SALARY.gte(last.salary)),
+            ];
+            if ctx.data.has_only_equalities {
+                rules = Policies::new();
+            }
+            let hidden = (Staff::PHONE, Staff::BONUS);
+            rules.on::<Staff>().allow_all().except(hidden).when(alike.clone());
+            let more = narrower[first.level.unsigned_abs() as usize % 3].clone();
+            rules.on::<Staff>().allow_all().when(alike.and(more));
+        }
         rules.on::<Drawing>().allow_all().when(Drawing::ID.gt(2));
         let hidden = (Drawing::LAYERS, Drawing::CODE);
         rules.on::<Drawing>().allow_all().except(hidden).when(Drawing::ID.equals(2));
@@ -223,7 +241,7 @@ async fn a_snapshot_is_written_as_the_entitys_json_is() {
         "{ drawings { code layers id author { name } shapes { __typename } } }",
     ];
     let mut with_rows = vec![0; requests.len()];
-    for seed in 0..40 {
+    for seed in 0..60 {
         *shared.lock().unwrap() = data(&mut Rng::with_seed(seed));
         for (request, count) in requests.iter().zip(&mut with_rows) {
             shared.lock().unwrap().is_raw = false;
