@@ -25,7 +25,7 @@ pub(super) enum Column<'p> {
     Field(&'static Attribute, Layout<'p>),
     /// A field in the first view whose condition holds.
     Viewed(&'static Attribute, Layout<'p>, Vec<(PreparedCondition, View)>),
-    Relation(Relation<'p>),
+    Relation(Box<Relation<'p>>),
     /// The member of this name that is flattened beside the entity.
     Extra(&'p str, Layout<'p>),
     Nothing,
@@ -99,13 +99,13 @@ impl<'p> Encoder<'p> {
             Some(
                 item @ (Item::Related(attribute, when, query)
                 | Item::IfLoaded(attribute, when, query)),
-            ) => Column::Relation(Relation {
+            ) => Column::Relation(Box::new(Relation {
                 attribute,
                 when: prepared(when),
                 is_optional: matches!(item, Item::IfLoaded(..)),
                 query: query.clone(),
                 layout: OnceCell::new(),
-            }),
+            })),
             None if extras.contains(&source.name) => Column::Extra(&source.name, layout()),
             _ => Column::Nothing,
         }
