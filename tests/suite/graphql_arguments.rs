@@ -1,5 +1,7 @@
 //! Named scalars, separate arguments, and inputs that are left out.
 
+use std::collections::BTreeMap;
+
 use chrono::{DateTime, NaiveDate, NaiveDateTime, Utc};
 use rietveld::{Options, Patch, Policies, Rows, handler};
 use rietveld_graphql::GraphQl;
@@ -232,4 +234,44 @@ async fn free_json_that_is_left_out_is_null() {
         json!({"a": "null", "b": "null", "anything": "null", "maybe": false})
     );
     assert_eq!(start(desk().separate_arguments()).await.data("{ loose }").await["loose"], "null");
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+enum Discount {
+    Table(BTreeMap<String, Decimal>),
+    Coupon { code: String },
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+struct Tariff {
+    base: Decimal,
+    rates: BTreeMap<String, Decimal>,
+    tiers: Vec<(u32, Option<Decimal>)>,
+    discount: Discount,
+    extra: Value,
+}
+
+#[rietveld::module]
+mod tariffs {
+    #[query]
+    async fn echo(input: Tariff) -> String;
+}
+
+#[tokio::test]
+async fn a_decimal_inside_a_json_scalar_keeps_every_digit() {
+    let echo = handler(async |tariff: Tariff| Ok(json!(tariff).to_string()));
+    let module = tariffs::implement(tariffs::Functions { echo }).build().unwrap();
+    let digits = "12345678901234567.891";
+    let query = "{ echo(input: {
+        base: N, rates: {USD: N}, tiers: [[1, N]], discount: {Table: {a: N}}, extra: {a: 1.5}
+    }) }"
+        .replace('N', digits);
+    let expected = json!({
+        "base": digits, "rates": {"USD": digits}, "tiers": [[1, digits]],
+        "discount": {"Table": {"a": digits}}, "extra": {"a": 1.5},
+    });
+    let plain = GraphQl::new(&module).expose_all();
+    for graphql in [plain.clone().named_scalars(), plain] {
+        assert_eq!(start(graphql).await.data(&query).await["echo"], expected.to_string());
+    }
 }

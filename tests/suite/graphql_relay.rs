@@ -99,7 +99,17 @@ async fn a_hidden_row_answers_as_a_missing_one_however_its_function_is_written()
         let site = start(way(GraphQl::new(&relay::module()).expose(api::Writers))).await;
         for fields in ["id", "__typename", "... on Book { title writer { name } }"] {
             assert!(node(&site, &id("Book:1"), fields).await["data"]["node"].is_object());
-            let unknown = ["Book:3", "Book:99", "Book:x", "Writer:1", "Shelf:1", "Book"].map(id);
+            let unknown = [
+                "Book:3",
+                "Book:99",
+                "Book:x",
+                "Book:1.5",
+                "Book:9223372036854775808",
+                "Writer:1",
+                "Shelf:1",
+                "Book",
+            ]
+            .map(id);
             for unknown in unknown.iter().map(String::as_str).chain(["", "?"]) {
                 assert_eq!(node(&site, unknown, fields).await, json!({"data": {"node": null}}));
             }
@@ -117,6 +127,18 @@ async fn a_forbidden_field_is_refused_whether_or_not_the_row_exists() {
 }
 
 #[tokio::test]
+async fn an_invalid_argument_below_node_stays_an_error() {
+    let site = start(office().await).await;
+    for (key, fields) in [
+        ("Staff:1", "... on Staff { notes(take: 101) { page } }"),
+        (r#"Note:["Ada","1"]"#, "... on Note { owner { notes(where: {page: {}}) { page } } }"),
+    ] {
+        let refused = node(&site, &id(key), fields).await;
+        assert_eq!(refused["errors"][0]["extensions"]["code"], "INVALID_INPUT", "{refused}");
+    }
+}
+
+#[tokio::test]
 async fn keys_of_several_fields_or_of_another_name_have_ids_too() {
     let site = start(office().await).await;
     let data = site
@@ -131,7 +153,9 @@ async fn keys_of_several_fields_or_of_another_name_have_ids_too() {
         node(&site, &note, fields).await["data"]["node"],
         json!({"text": "Ada 1", "owner": {"notes": [{"page": 3}]}})
     );
-    for absent in [r#"Note:["Ada","2"]"#, r#"Note:["Ada"]"#] {
+    for absent in
+        [r#"Note:["Ada","2"]"#, r#"Note:["Ada"]"#, r#"Note:["Ada","1.5"]"#, "Staff:2147483648"]
+    {
         assert_eq!(node(&site, &id(absent), "id").await, json!({"data": {"node": null}}));
     }
 }
@@ -176,11 +200,11 @@ async fn a_filter_takes_global_ids_at_every_level() {
     for (filter, problem) in [
         (
             json!({"id": {"in": [ada, public]}}),
-            "/where/id/in/1: expected the global id of a `Staff`, not of a `Note`",
+            "/where/id/in/1: expected a global id of type `Staff`, not of type `Note`",
         ),
-        (json!({"boss": {"id": {"equals": 1}}}), "/where/boss/id/equals: expected the global id"),
-        (json!({"id": {"not": null}}), "/where/id/not: expected the global id"),
-        (json!({"id": {"notIn": null}}), "/where/id/notIn: expected the global id"),
+        (json!({"boss": {"id": {"equals": 1}}}), "/where/boss/id/equals: expected a global id"),
+        (json!({"id": {"not": null}}), "/where/id/not: expected a global id"),
+        (json!({"id": {"notIn": null}}), "/where/id/notIn: expected a global id"),
         (json!({"id": {}}), "/where/id: expected an object with at least one condition"),
         (json!({"id": null}), "/where/id: expected an object with at least one condition"),
         (json!({"id": {"equals": ada}, "AND": null}), "/AND: expected a list"),
@@ -236,7 +260,7 @@ async fn an_input_takes_global_ids_where_it_is_told_to() {
 
     let ids = json!({"staff": id("Staff:2"), "note": id("Staff:2")});
     let refused = site.graphql_with(query, ids).await;
-    assert!(message(&refused).contains("/lines/0/note: expected the global id of a `Note`"));
+    assert!(message(&refused).contains("/lines/0/note: expected a global id of type `Note`"));
 }
 
 #[tokio::test]
@@ -338,4 +362,33 @@ fn a_saved_contract_notices_each_option_that_changes_the_schema() {
     let routes = relay::graphql().routes().unwrap();
     assert!(routes.contains_key("GraphQL Query.books(before:)"));
     assert!(routes.contains_key("GraphQL Query.node on Book"));
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+enum Term {
+    Days(u8),
+    Weeks(u8),
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+struct Loan {
+    book: i64,
+    #[serde(flatten)]
+    term: Term,
+}
+
+#[rietveld::module]
+mod loans {
+    #[query]
+    async fn quote(input: Loan) -> u8;
+}
+
+#[test]
+fn a_global_id_beside_a_flattened_enum_is_a_mistake_that_names_a_fix() {
+    let graphql = GraphQl::new(loans::definition()).expose_all();
+    let mistakes = graphql.global_id_input::<Book>(loans::Quote, "book").sdl().unwrap_err();
+    assert!(
+        mistakes.to_string().contains("a field of its own in place of `flatten`"),
+        "{mistakes}"
+    );
 }

@@ -261,3 +261,17 @@ fn build_warns_where_serde_disagrees_and_survives_a_panic() {
         "{mistakes}"
     );
 }
+
+#[tokio::test]
+async fn a_bare_plus_in_a_filter_on_a_phone_number_matches() {
+    let site = site(Options::new()).await;
+    for filter in [
+        "[equals]=+12025550123",
+        "[in]=+12025550123",
+        "[in]=+442079460018&where[phone][in]=+12025550123",
+        "[startsWith]=+1",
+    ] {
+        let found = site.get(&format!("/api/shops?select=id&where[phone]{filter}")).await;
+        assert_eq!(found, (200, json!([{"id": 2}])), "{filter}");
+    }
+}

@@ -36,6 +36,7 @@ pub use self::limits::InputLimits;
 pub use self::prune::prune;
 pub use self::raw::{RawInput, accept_wide_integers_as_strings, input_bytes};
 pub use self::round_trip::disagreements;
+pub(crate) use self::text::{FIELD_FORMAT, filter_with_plus};
 use crate::json::{to_plain_value, to_value_with_newtypes};
 use crate::schema::UnknownFields;
 use crate::schema::pattern::budget::{self, Budget};

@@ -29,6 +29,22 @@ const NEVER_EMPTY: [&str; 11] = [
     "zoned-date-time",
 ];
 
+/// On a filter's object of operators, the format of the text that they test. The operands cannot have that
+/// format themselves, since `startsWith` takes only a part of such a text.
+pub(crate) const FIELD_FORMAT: &str = "x-field-format";
+
+/// The formats whose text can have a `+` and no space, each with the name of its filter.
+const FORMATS_WITH_PLUS: [(&str, &str); 3] = [
+    (PHONE_NUMBER.name, "PhoneNumber"),
+    (SEMANTIC_VERSION.name, "SemanticVersion"),
+    (TIME_ZONE.name, "TimeZone"),
+];
+
+/// The name of a format's filter, if a space in its text can only be the bare `+` of a query string.
+pub(crate) fn filter_with_plus(format: &str) -> Option<&'static str> {
+    FORMATS_WITH_PLUS.iter().find(|(known, _)| *known == format).map(|(_, name)| *name)
+}
+
 #[derive(Default)]
 struct Tree<'a> {
     texts: Vec<&'a str>,
@@ -146,6 +162,9 @@ impl<'a> Conversion<'a> {
                 .map(|(at, (_, key, item))| self.below(key, &items_at(&kinds, at), item))
                 .collect();
         }
+        let operands_have_plus = shapes
+            .iter()
+            .any(|id| catalog[catalog.non_null(*id)].notes.get(FIELD_FORMAT).is_some());
         let mut members = Map::new();
         for (key, branch) in &tree.branches {
             let mut shapes: Vec<ShapeId> = Vec::new();
@@ -167,7 +186,11 @@ impl<'a> Conversion<'a> {
                 members.extend(is_nullable.then(|| ((*key).to_owned(), Value::Null)));
                 continue;
             }
-            members.insert((*key).to_owned(), self.below(key, &shapes, branch));
+            let mut member = self.below(key, &shapes, branch);
+            if operands_have_plus {
+                restore_plus(&mut member);
+            }
+            members.insert((*key).to_owned(), member);
         }
         Value::Object(members)
     }
@@ -252,17 +275,39 @@ impl<'a> Conversion<'a> {
         {
             return value;
         }
-        let mut alternatives = shapes.iter().flat_map(|shape| catalog.alternatives(*shape));
+        let mut readings = Vec::new();
+        for shape in shapes {
+            self.add_readings(*shape, text, &mut readings);
+        }
+        // If every variant refuses the text, validation reports on the first.
+        let accepted = match readings.len() {
+            0 | 1 => None,
+            _ => readings.iter().position(|(shape, value)| !refuses_string(shape, value)),
+        };
+        let converted = readings.into_iter().nth(accepted.unwrap_or(0)).map(|(_, value)| value);
         let nullable = || shapes.iter().any(|shape| catalog.non_null(*shape) != *shape);
-        let converted = alternatives.find_map(|shape| match format(&catalog[shape]) {
-            Some("date-time") if matches!(catalog[shape].kind, Kind::String) => {
-                Some(with_plus(text).into())
-            }
-            Some(_) if has_plus(&catalog[shape]) => Some(text.replace(' ', "+").into()),
-            _ => scalar(&catalog[shape].kind, text),
-        });
         let converted = converted.or_else(|| scalar(&Kind::Null, text).filter(|_| nullable()));
         converted.unwrap_or_else(|| text.into())
+    }
+
+    /// Adds the value that `text` would be for each variant of a shape, in the variants' order.
+    fn add_readings(&self, id: ShapeId, text: &str, readings: &mut Vec<(&'a Shape, Value)>) {
+        let catalog = self.catalog;
+        let shape = &catalog[catalog.non_null(id)];
+        let value = match &shape.kind {
+            // As a number it would lose digits.
+            _ if shape.checks.is_decimal => Some(text.into()),
+            Kind::Union(union) => {
+                for variant in &union.variants {
+                    self.add_readings(variant.shape, text, readings);
+                }
+                None
+            }
+            Kind::String if format(shape) == Some("date-time") => Some(with_plus(text).into()),
+            _ if has_plus(shape) => Some(text.replace(' ', "+").into()),
+            kind => scalar(kind, text),
+        };
+        readings.extend(value.map(|value| (shape, value)));
     }
 
     /// Structured values can be given as JSON text.
@@ -271,6 +316,24 @@ impl<'a> Conversion<'a> {
         let fits = |shape: &ShapeId| self.catalog.distance::<SerdeJson>(*shape, &&value).is_some();
         shapes.iter().any(fits).then_some(value)
     }
+}
+
+/// Whether `value` is a string that the shape is known to refuse.
+fn refuses_string(shape: &Shape, value: &Value) -> bool {
+    let Some(text) = value.as_str() else { return false };
+    let checks = &shape.checks;
+    let is_number = scalar(&Kind::Number, text).is_some();
+    if checks.is_decimal {
+        return !is_number;
+    }
+    // Some of these formats have no validator, since serde's own parser checks them.
+    if format(shape).is_some_and(|format| NEVER_EMPTY.contains(&format))
+        && (is_number || text.is_empty() || scalar(&Kind::Boolean, text).is_some())
+    {
+        return true;
+    }
+    // A pattern that backtracks runs only in validation, where the whole input has one budget.
+    !checks.backtracks && checks.leaf.as_ref().is_some_and(|leaf| !leaf.is_valid(value))
 }
 
 fn format(shape: &Shape) -> Option<&str> {
@@ -283,9 +346,16 @@ fn is_ready(format: &str) -> bool {
 
 /// Whether its text can have a `+` and no space, so that a space is a bare `+` in a query string.
 fn has_plus(shape: &Shape) -> bool {
-    format(shape).is_some_and(|format| {
-        [PHONE_NUMBER.name, SEMANTIC_VERSION.name, TIME_ZONE.name].contains(&format)
-    })
+    format(shape).and_then(filter_with_plus).is_some()
+}
+
+/// Turns each space of an operand, or of a list of operands, back into a `+`.
+fn restore_plus(operand: &mut Value) {
+    match operand {
+        Value::String(text) => *text = text.replace(' ', "+"),
+        Value::Array(items) => items.iter_mut().for_each(restore_plus),
+        Value::Null | Value::Bool(_) | Value::Number(_) | Value::Object(_) => {}
+    }
 }
 
 /// In a query string, the bare `+` of an offset arrives as a space.

@@ -42,7 +42,7 @@ impl Backward {
         let order = &query.order;
         let cursors = query.cursors.as_mut().filter(|cursors| cursors.by_values);
         let cursors = cursors.ok_or_else(|| {
-            problem("only a caller who may read the key of every row can page backwards")
+            problem("only a caller who may read the key of every row can page backwards; every rule of the caller's for this entity has to name the key")
         })?;
         let values = self.before.as_ref().map(|cursor| cursors.values(cursor, order));
         let values = values.transpose().map_err(problem)?;

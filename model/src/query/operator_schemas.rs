@@ -7,6 +7,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde_json::{Map, Value, json};
 
 use super::json_path::LONGEST_PATH;
+use crate::decode::{FIELD_FORMAT, filter_with_plus};
 use crate::schema::entity::{STRICT, ValueKind, ValueSchema, without_null};
 
 /// Longer text is refused in a search. Databases limit the length of a pattern.
@@ -14,6 +15,15 @@ pub(super) const LONGEST_PATTERN: usize = 1000;
 
 /// A longer list is refused where each of its values is compared with each stored one.
 pub(super) const MOST_ITEMS: usize = 100;
+
+/// Adds [`FIELD_FORMAT`] to the operators for values of `tested`, if a query string needs it.
+fn with_field_format(mut operators: Schema, tested: &Value) -> Schema {
+    if let Some(format) = tested["format"].as_str().filter(|name| filter_with_plus(name).is_some())
+    {
+        operators.insert(FIELD_FORMAT.to_owned(), format.into());
+    }
+    operators
+}
 
 pub(super) fn object(properties: impl IntoIterator<Item = (String, Value)>) -> Schema {
     let properties: Map<String, Value> = properties.into_iter().collect();
@@ -82,7 +92,9 @@ fn shared_operand(schema: &Value) -> Option<(&'static str, Value)> {
         ValueKind::Integer => ("BigInt", json!({"type": "integer", "format": "int64"})),
         ValueKind::Float | ValueKind::Double => ("Float", json!({"type": "number"})),
         ValueKind::Decimal => ("Decimal", json!({"type": ["string", "number"]})),
-        ValueKind::Text => ("String", json!({"type": "string"})),
+        ValueKind::Text => {
+            (filter_with_plus(format).unwrap_or("String"), json!({"type": "string"}))
+        }
         ValueKind::Uuid => ("Uuid", text("uuid")),
         ValueKind::Date => ("Date", text("date")),
         ValueKind::Timestamp if format == "date-time" => ("DateTime", text(format)),
@@ -126,7 +138,7 @@ impl<T: JsonSchema> JsonSchema for Operators<T> {
         if kind == ValueKind::Text {
             members.add_searches(generator);
         }
-        members.finish()
+        with_field_format(members.finish(), schema.root())
     }
 }
 
@@ -171,7 +183,8 @@ impl<T: JsonSchema> JsonSchema for ListOperators<T> {
         });
         let mut members = Members::default();
         members.add_list_tests(&operand);
-        members.finish()
+        let schema = ValueSchema::of::<T>();
+        with_field_format(members.finish(), schema.resolve(&schema.item().unwrap_or_default()))
     }
 }
 

@@ -46,6 +46,21 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// Says that something is not switched on, and why.
+    fn switched_off(&self) -> &'static str {
+        match self.function {
+            None => "not switched on here, since the function takes no `Retrieve`",
+            Some(_) => {
+                "not switched on here, since the function's `#[retrieve(…)]` or an \
+                 `#[entity(without(…))]` does not allow it"
+            }
+        }
+    }
+
+    fn report_switched_off(&mut self) {
+        self.report(self.switched_off());
+    }
+
     pub(crate) fn below<T>(
         &mut self,
         segment: impl ToString,
@@ -96,7 +111,7 @@ impl<'a> Reader<'a> {
                 (BEFORE, Value::String(cursor)) => {
                     request.backward.get_or_insert_default().before = Some(cursor.clone());
                 }
-                _ if !allowed.accepts(name) => reader.report("not switched on here"),
+                _ if !allowed.accepts(name) => reader.report_switched_off(),
                 ("select", _) => request.members = Some(reader.select(level, value)),
                 ("where", _) => request.filter = reader.filter(entity, value, 0),
                 ("orderBy", _) => request.order = Some(reader.order(entity, value)),
@@ -121,7 +136,7 @@ impl<'a> Reader<'a> {
         // Without `orderBy`, a store may never have been given any order but the key's.
         let needed = Capabilities::CURSOR | Capabilities::ORDER_BY;
         if self.path.len() > 1 || !self.is_page(level) || !level.allowed.contains(needed) {
-            self.report("not switched on here");
+            self.report_switched_off();
         } else if ["take", "skip", "after"].iter().any(|name| arguments.get(name).is_some()) {
             self.report("a page goes one way, so this cannot go with `first`, `after` or `skip`");
         } else {
@@ -200,7 +215,7 @@ impl<'a> Reader<'a> {
         // Without a retrieve, GraphQL selects from whatever the function returned.
         let function = self.function.unwrap_or(Capabilities::SELECT);
         if !function.contains(Capabilities::SELECT) || !is_open(relation, Capabilities::SELECT) {
-            self.report("selecting relations is not switched on here");
+            self.report(format!("selecting relations is {}", self.switched_off()));
         }
         let paging = matches!(relation.role, Role::Many(_)).then_some(relation.settings.paging);
         let allowed =
@@ -216,12 +231,12 @@ impl<'a> Reader<'a> {
     ) -> Member<Request, Condition> {
         let allowed = self.function.unwrap_or(Capabilities::COUNT).for_relation(relation);
         if !allowed.contains(Capabilities::COUNT) {
-            self.report("counting is not switched on here");
+            self.report(format!("counting is {}", self.switched_off()));
         }
         let filter = arguments.get("where").zip(relation.target()).map(|(filter, target)| {
             self.below("where", |reader| {
                 if !allowed.contains(Capabilities::WHERE) {
-                    reader.report("not switched on here");
+                    reader.report_switched_off();
                 }
                 reader.filter(target, filter, 0)
             })

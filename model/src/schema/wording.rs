@@ -11,6 +11,9 @@ use crate::schema::shape::{Catalog, Kind, ShapeId};
 /// Lists longer than this are cut.
 const MOST_LISTED: usize = 20;
 
+/// The patterns that schemars gives a decimal, in input and in output.
+const DECIMAL_PATTERNS: [&str; 2] = [r"^-?\d+(\.\d+)?([eE]\d+)?$", r"^-?\d+(\.\d+)?$"];
+
 pub(crate) const REPEATED_ITEM: &str = "expected no item twice";
 
 pub(crate) const TAG_BESIDE_A_VALUE: &str = "serde can put an internal tag only beside the fields of a struct or a \
@@ -133,6 +136,9 @@ pub(crate) fn constraint(error: &ValidationError<'_>) -> String {
 }
 
 pub(crate) fn mismatch(pattern: &str) -> String {
+    if DECIMAL_PATTERNS.contains(&pattern) {
+        return "expected a decimal number, such as 12.50".to_owned();
+    }
     format!("expected text that matches `{pattern}`")
 }
 

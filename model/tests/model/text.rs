@@ -94,3 +94,36 @@ fn text_joins_a_body_unless_they_disagree() {
         ["/size: given twice, with different values"]
     );
 }
+
+models! {
+    #[serde(untagged)]
+    enum Lookup { Id(uuid::Uuid), Local(chrono::NaiveDateTime), Number(u32) }
+    #[serde(untagged)]
+    enum Label { Code(Code), Number(u32) }
+    struct Code(#[schemars(length(min = 3))] String);
+    #[serde(untagged)]
+    enum Fee { Amount(rust_decimal::Decimal), Waived(bool) }
+}
+
+#[test]
+fn text_stays_a_string_only_if_a_string_variant_accepts_it() {
+    let id = uuid::Uuid::from_u128(7);
+    assert_eq!(read::<Lookup>(&[("", "5")]).unwrap(), Lookup::Number(5));
+    assert_eq!(read::<Lookup>(&[("", &id.to_string())]).unwrap(), Lookup::Id(id));
+    assert!(matches!(read(&[("", "2025-01-31T09:30:00")]), Ok(Lookup::Local(_))));
+    assert!(read::<Lookup>(&[("", "five")]).is_err());
+    assert_eq!(read::<Label>(&[("", "12")]).unwrap(), Label::Number(12));
+    assert_eq!(read::<Label>(&[("", "123")]).unwrap(), Label::Code(Code("123".into())));
+    assert_eq!(read::<Fee>(&[("", "true")]).unwrap(), Fee::Waived(true));
+    let digits = "12345678901234567.891";
+    assert_eq!(read::<Fee>(&[("", digits)]).unwrap(), Fee::Amount(digits.parse().unwrap()));
+}
+
+#[test]
+fn a_malformed_decimal_is_shown_the_form_and_not_the_pattern() {
+    let expected = ["expected a decimal number, such as 12.50"];
+    for text in ["1e-3", "1e-7", "1,5"] {
+        assert_eq!(lines(read::<rust_decimal::Decimal>(&[("", text)])), expected);
+        assert_eq!(crate::harness::problems::<rust_decimal::Decimal>(json!(text)), expected);
+    }
+}

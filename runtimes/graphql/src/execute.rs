@@ -181,7 +181,7 @@ impl Executor {
         }
         if let Some(((id, source), top_level)) = node.zip(arguments.first_mut()) {
             match source.lookup {
-                Lookup::Input => input = RawInput::json(id.into_input().to_string()),
+                Lookup::Input(_) => input = RawInput::json(id.into_input().to_string()),
                 Lookup::Filter { can_take } => {
                     top_level["where"] = key_filter(source.entity, vec![id]);
                     if can_take {

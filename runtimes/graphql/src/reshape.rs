@@ -107,7 +107,9 @@ pub(crate) fn null() -> Answer {
 /// The value of `node`. It is the same null however a function says that a row is missing or hidden.
 fn node(result: Result<Answer, Error>, lookup: Lookup) -> Result<Answer, Error> {
     match (result, lookup) {
-        (Err(error), _) if is_missing_or_hidden(&error) => Ok(null()),
+        (Err(error), _) if is_missing_or_hidden(&error) || is_unfit_key(&error, lookup) => {
+            Ok(null())
+        }
         (Ok(mut answer), Lookup::Filter { .. }) => {
             let rows: Vec<&serde_json::value::RawValue> =
                 serde_json::from_slice(&answer.json).unwrap_or_default();
@@ -126,6 +128,23 @@ fn is_missing_or_hidden(error: &Error) -> bool {
         ErrorKind::Forbidden => field.is_none_or(str::is_empty),
         _ => false,
     }
+}
+
+/// Whether the call was refused only because the id's key is no value of the key's type, such as
+/// `1.5` for an integer. A problem in the arguments of a relation stays an error.
+fn is_unfit_key(error: &Error, lookup: Lookup) -> bool {
+    let is_in_key = |pointer: &str| {
+        let first =
+            pointer.split('/').nth(1).map(|name| name.replace("~1", "/").replace("~0", "~"));
+        match (lookup, first) {
+            (Lookup::Input(_), None) => true,
+            (Lookup::Input(entity), Some(name)) => entity.key().any(|key| key.name == name),
+            (Lookup::Filter { .. }, first) => first.is_some_and(|name| name == "where"),
+        }
+    };
+    error.problems().is_some_and(|problems| {
+        problems.as_slice().iter().all(|problem| is_in_key(problem.pointer()))
+    })
 }
 
 fn with_ids(mut answer: Answer) -> Result<Answer, Error> {

@@ -101,7 +101,10 @@ async fn a_function_without_a_retrieve_refuses_arguments_below_it() {
         .graphql("{ everyone { notes(take: 1) { page } } }")
         .await;
     assert!(
-        response["errors"][0]["message"].as_str().unwrap().contains("/notes/take: not switched on"),
+        response["errors"][0]["message"]
+            .as_str()
+            .unwrap()
+            .contains("/notes/take: not switched on here, since the function takes no `Retrieve`"),
         "{response}"
     );
 }

@@ -160,7 +160,7 @@ async fn what_cannot_be_paged_backwards_is_refused_with_its_cause() {
     }))
     .await;
     let response = site.graphql("{ directory(last: 1) { nodes { name } } }").await;
-    assert!(response["errors"][0]["message"].as_str().unwrap().contains("may read the key"));
+    assert!(response["errors"][0]["message"].as_str().unwrap().contains("has to name the key"));
     assert!(!GraphQl::new(api::definition()).expose_all().sdl().unwrap().contains("before"));
 }
 

@@ -119,7 +119,7 @@ crate::on_every_runtime! {
         assert_eq!(found.as_array().unwrap().len(), 2);
         assert!(narrow(json!({"take": 3}), "narrow(take: 3) { id }").await.unwrap_err().text.contains("take"));
         let relation = narrow(json!({"select": {"team": true}}), "narrow { team { id } }").await.unwrap_err();
-        assert!(relation.text.contains("not switched on"), "{relation:?}");
+        assert!(relation.text.contains("not switched on here, since the function's `#[retrieve("), "{relation:?}");
         for (retrieve, named) in [
             (json!({"take": 101, "select": {"id": true}}), "from 0 to 100"),
             (json!({"select": {"notes": {"take": 51, "select": {"page": true}}}}), "from 0 to 50"),

@@ -72,10 +72,12 @@ fn parse<'a>(
     id: &Value,
     path: &[String],
 ) -> Result<GlobalId<'a>, Problem> {
-    let expected = || format!("expected the global id of a `{}`", entity.name);
+    let expected = || format!("expected a global id of type `{}`", entity.name);
     match GlobalId::parse(schema, id) {
         Some(id) if id.entity == entity => Ok(id),
-        Some(other) => Err(Problem::at(path, format!("{}, not of a `{}`", expected(), other.ty))),
+        Some(other) => {
+            Err(Problem::at(path, format!("{}, not of type `{}`", expected(), other.ty)))
+        }
         None => Err(Problem::at(path, expected() + "; pass an `id` exactly as it was received")),
     }
 }

@@ -136,7 +136,12 @@ impl<'a> Collector<'a> {
             given.push(BoundArgument {
                 name: argument.name.clone(),
                 member: member.clone(),
-                value: quote_decimals(self.schema, &member.ty, &argument.value),
+                value: quote_decimals(
+                    self.schema,
+                    &member.ty,
+                    member.shape.as_ref(),
+                    &argument.value,
+                ),
             });
         }
         given

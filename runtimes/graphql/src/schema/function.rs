@@ -8,7 +8,7 @@ use rietveld::{FunctionKind, Signature};
 use super::builder::{Builder, TypeName};
 use super::names::non_null;
 use super::wrapping::{around, is_unit};
-use super::{Arguments, ExposedFunction, Input, Member, MemberRole, sdl};
+use super::{Arguments, ExposedFunction, Input, InputShape, Member, MemberRole, sdl};
 
 impl Builder {
     /// The function, and the definition of its field `name`.
@@ -116,6 +116,7 @@ impl Builder {
             is_unit: is_unit(catalog, shape),
             is_required: !matches!(catalog[shape].kind, Kind::Nullable(_)),
             role: identified.map_or(MemberRole::Plain, MemberRole::GlobalId),
+            shape: Some(InputShape::new(catalog, shape)),
         };
         (Input::Whole(member), definition)
     }

@@ -81,7 +81,7 @@ impl Builder {
             };
             if let Err(cause) = self.note_id_input(contracts[module].catalog(), function, &input) {
                 self.mistakes.push(format!(
-                    "GraphQL: the input of `{}` cannot take the global id of a `{}` at {:?}: {cause}",
+                    "GraphQL: the input of `{}` cannot take a global id of type `{}` at {:?}: {cause}",
                     input.function, input.entity.name, input.path
                 ));
             }
@@ -101,7 +101,11 @@ impl Builder {
             let (Kind::Object(object @ Object { rest: None, .. }), Some(owner)) =
                 (&shape.kind, owner_of(shape))
             else {
-                return Err(format!("`{name}` is not in a plain struct"));
+                return Err(format!(
+                    "`{name}` is not in a plain struct, and a path cannot lead into an enum, a map \
+                     or a struct that flattens one; give the enum or map a field of its own in \
+                     place of `flatten`, or take the key as `databaseId` gives it"
+                ));
             };
             let names: Vec<&str> = object.fields.iter().map(|field| &*field.name).collect();
             let unknown = || format!("there is no `{name}` among `{}`", names.join("`, `"));
@@ -111,7 +115,7 @@ impl Builder {
         check_is_key(catalog, innermost(catalog, id), input.entity)?;
         let other = place.and_then(|place| self.id_places.fields.insert(place, input.entity));
         match other.filter(|other| *other != input.entity) {
-            Some(other) => Err(format!("that field already takes the id of a `{}`", other.name)),
+            Some(other) => Err(format!("that field already takes an id of type `{}`", other.name)),
             None => Ok(()),
         }
     }

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use super::builder::{Builder, TypeName};
 use super::names::{non_null, to_graphql_name};
-use super::{OneOfField, TypeMapping, VariantEncoding, sdl};
+use super::{InputShape, OneOfField, TypeMapping, VariantEncoding, sdl};
 
 impl Builder {
     pub(super) fn input_object<'a>(
@@ -68,8 +68,11 @@ impl Builder {
     /// A member cannot be null, so a variant with no data is `true`, and one whose data can be null
     /// keeps the object around it.
     fn choice(&mut self, catalog: &Catalog, variant: &Variant, type_name: &TypeName) -> OneOfField {
-        let unit =
-            |value| OneOfField { ty: non_null("Boolean"), encoding: VariantEncoding::Unit(value) };
+        let unit = |value| OneOfField {
+            ty: non_null("Boolean"),
+            encoding: VariantEncoding::Unit(value),
+            shape: None,
+        };
         let shape = &catalog[variant.shape];
         if let Some(value) = constant(catalog, variant.shape) {
             return unit(value);
@@ -78,7 +81,11 @@ impl Builder {
             Kind::Object(object) if object.rest.is_none() && shape.name.is_none() => object,
             _ => {
                 let ty = self.ty(catalog, variant.shape, type_name.clone());
-                return OneOfField { ty, encoding: VariantEncoding::WithTags(Map::new()) };
+                return OneOfField {
+                    ty,
+                    encoding: VariantEncoding::WithTags(Map::new()),
+                    shape: Some(InputShape::new(catalog, variant.shape)),
+                };
             }
         };
         let fixed = |field: &Field| constant(catalog, field.shape).filter(|_| field.required);
@@ -99,11 +106,12 @@ impl Builder {
                 OneOfField {
                     ty: self.ty(catalog, only.shape, type_name.clone()),
                     encoding: VariantEncoding::UnderKey(only.name.clone()),
+                    shape: Some(InputShape::new(catalog, only.shape)),
                 }
             }
             _ => {
                 let ty = self.input_object(catalog, shape, data.into_iter(), type_name);
-                OneOfField { ty, encoding: VariantEncoding::WithTags(tags) }
+                OneOfField { ty, encoding: VariantEncoding::WithTags(tags), shape: None }
             }
         }
     }

@@ -9,7 +9,7 @@ use super::global_ids::{DATABASE_ID, ID};
 use super::names::{non_null, to_graphql_name};
 use super::scalars::{DECIMAL, is_string_or_number};
 use super::wrapping::{around, innermost, is_unit};
-use super::{Arguments, Member, MemberRole, sdl};
+use super::{Arguments, InputShape, Member, MemberRole, sdl};
 
 /// The fields of an object in either direction.
 #[derive(Default)]
@@ -88,6 +88,7 @@ impl Builder {
             is_unit: is_unit(catalog, field.shape),
             is_required: field.required,
             role,
+            shape: is_input.then(|| InputShape::new(catalog, field.shape)),
         }
     }
 

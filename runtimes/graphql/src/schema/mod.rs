@@ -24,7 +24,7 @@ use apollo_compiler::schema::Implementers;
 use apollo_compiler::validation::Valid;
 use indexmap::IndexMap;
 use rietveld::runtime::entity::EntityInfo;
-use rietveld::runtime::shape::ShapeId;
+use rietveld::runtime::shape::{Catalog, ShapeId};
 use rietveld::runtime::{Contract, FunctionContract};
 use rietveld::{Mistakes, Signature};
 use serde_json::{Map, Value};
@@ -34,6 +34,7 @@ pub(crate) use self::global_ids::ID;
 pub(crate) use self::node::{Lookup, NodeSource};
 pub(crate) use self::options::{IdInput, SchemaOptions};
 pub(crate) use self::results::ResultType;
+pub(crate) use self::scalars::is_decimal;
 use crate::introspect::declare_is_one_of;
 
 pub(crate) struct Schema {
@@ -131,6 +132,21 @@ pub(crate) struct Member {
     /// nullable, so the function then gets `null`.
     pub(crate) is_required: bool,
     pub(crate) role: MemberRole,
+    /// For an input that a function reads, its shape.
+    pub(crate) shape: Option<InputShape>,
+}
+
+/// The shape of an input. It says what is inside a `JSON` scalar, which the GraphQL type does not.
+#[derive(Clone)]
+pub(crate) struct InputShape {
+    pub(crate) catalog: Catalog,
+    pub(crate) id: ShapeId,
+}
+
+impl InputShape {
+    fn new(catalog: &Catalog, id: ShapeId) -> Self {
+        Self { catalog: catalog.clone(), id }
+    }
 }
 
 /// What a member is, where that changes how it is read or written.
@@ -156,6 +172,7 @@ impl Member {
             is_unit: false,
             is_required: false,
             role: MemberRole::Plain,
+            shape: None,
         }
     }
 }
@@ -164,6 +181,8 @@ impl Member {
 pub(crate) struct OneOfField {
     pub(crate) ty: Type,
     pub(crate) encoding: VariantEncoding,
+    /// The shape of the member's value, unless that is `true` or an input object made for the variant.
+    pub(crate) shape: Option<InputShape>,
 }
 
 /// How the value of a `@oneOf` member becomes its variant.

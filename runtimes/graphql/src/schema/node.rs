@@ -25,8 +25,8 @@ pub(crate) struct NodeSource {
 /// How a function is told which row to return.
 #[derive(Clone, Copy)]
 pub(crate) enum Lookup {
-    /// The key is its input.
-    Input,
+    /// The key of this entity is its input.
+    Input(&'static EntityInfo),
     /// It returns a list, which `where` narrows to the key.
     Filter { can_take: bool },
 }
@@ -87,7 +87,7 @@ fn inspect(
         let input = function.input.ok_or("it takes no input, which would be the key")?;
         check_is_key(catalog, catalog.non_null(input), entity)
             .map_err(|cause| format!("its input is the key, so {cause}"))?;
-        return Ok((type_name.name, entity, Lookup::Input));
+        return Ok((type_name.name, entity, Lookup::Input(entity)));
     }
     let allowed = function.retrieve.as_ref().map_or(Capabilities::NONE, |of| of.allowed());
     let can_filter = allowed.contains(Capabilities::WHERE)

@@ -89,19 +89,25 @@ pub(super) fn named_scalar(catalog: &Catalog, id: ShapeId) -> Option<&'static Sc
     let shape = &catalog[id];
     let text = |keyword| shape.constraints.get(keyword).or(shape.notes.get(keyword))?.as_str();
     let is_string = matches!(shape.kind, Kind::String);
-    let after_digits = text("pattern").and_then(|pattern| pattern.strip_prefix(DECIMAL_PATTERN));
-    let is_decimal = if is_string {
-        after_digits == Some("$")
-    } else {
-        after_digits.is_some() && is_string_or_number(catalog, id)
-    };
     match text("format").filter(|_| is_string) {
-        _ if is_decimal => Some(&DECIMAL),
+        _ if is_decimal(catalog, id) => Some(&DECIMAL),
         Some("date-time") => Some(&DATE_TIME),
         Some("partial-date-time") => Some(&LOCAL_DATE_TIME),
         Some("date") => Some(&DATE),
         Some("uuid") => Some(&UUID),
         _ => None,
+    }
+}
+
+/// Whether the shape is that of a decimal, in either direction.
+pub(crate) fn is_decimal(catalog: &Catalog, id: ShapeId) -> bool {
+    let shape = &catalog[id];
+    let pattern = shape.constraints.get("pattern").and_then(|pattern| pattern.as_str());
+    let after_digits = pattern.and_then(|pattern| pattern.strip_prefix(DECIMAL_PATTERN));
+    if matches!(shape.kind, Kind::String) {
+        after_digits == Some("$")
+    } else {
+        after_digits.is_some() && is_string_or_number(catalog, id)
     }
 }
 
