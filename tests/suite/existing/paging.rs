@@ -159,6 +159,11 @@ async fn has_next_is_selected_on_every_runtime() {
         );
         let of_one =
             office.ask("assets", json!({"select": {"kit": {"select": {"_hasNext": true}}}})).await;
-        assert_eq!(of_one.unwrap_err().code, "invalidInput");
+        // GraphQL's schema has the field wherever the entity stands.
+        if runtime == crate::harness::Runtime::GraphQl {
+            assert_eq!(of_one.unwrap()[1], json!({"kit": {"_hasNext": false}}));
+        } else {
+            assert_eq!(of_one.unwrap_err().code, "invalidInput");
+        }
     }
 }
