@@ -101,6 +101,14 @@ impl<'p> Encoder<'p> {
         let start = self.descend().ok()?;
         for (slot, column) in &layout.columns {
             self.charge().ok()?;
+            // Most columns are like this, and two tests are quicker than the jump tables below.
+            if let Column::Field(field, layout) = column
+                && let Some(Entry::Scalar(token)) = record.entry(field)
+            {
+                slot.prefix.write(&mut self.out);
+                self.scalar(layout, token, record.values())?;
+                continue;
+            }
             let is_filled = match column {
                 Column::Field(field, layout) => self.field(slot, field, layout, record)?,
                 Column::Viewed(field, layout, views) => {
@@ -119,7 +127,7 @@ impl<'p> Encoder<'p> {
         Some(())
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn field(
         &mut self,
         slot: &Slot,
