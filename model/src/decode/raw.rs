@@ -53,6 +53,7 @@ impl RawInput {
     }
 
     /// Refuses a serde `alias` of this top-level field, where the runtime decides which part of a request may supply it.
+    #[doc(hidden)]
     pub fn forbid_aliases_of(&mut self, field: impl Into<String>) {
         self.parts.get_or_insert_default().without_aliases.push(field.into());
     }

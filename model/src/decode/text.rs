@@ -8,26 +8,12 @@ use serde_json::{Map, Number, Value};
 
 use super::parts;
 use crate::Problem;
+use crate::schema::catalog::PARSED_FORMATS;
 use crate::schema::ready_formats::{PHONE_NUMBER, ReadyFormat, SEMANTIC_VERSION, TIME_ZONE};
 use crate::schema::shape::{Catalog, Kind, Shape, ShapeId};
 
 /// Paths come from callers, and converting recurses along them.
 const DEEPEST: usize = 32;
-
-/// The formats of the types that a string stands for.
-const NEVER_EMPTY: [&str; 11] = [
-    "date",
-    "date-time",
-    "duration",
-    "ip",
-    "ipv4",
-    "ipv6",
-    "partial-date-time",
-    "partial-time",
-    "uri",
-    "uuid",
-    "zoned-date-time",
-];
 
 /// On a filter's object of operators, the format of the text that they test. The operands cannot have that
 /// format themselves, since `startsWith` takes only a part of such a text.
@@ -202,7 +188,7 @@ impl<'a> Conversion<'a> {
             Kind::Boolean | Kind::Integer(_) | Kind::Number => true,
             Kind::Enum(choices) => choices.iter().all(|choice| !choice.value.is_empty()),
             Kind::String => format(shape)
-                .is_some_and(|format| NEVER_EMPTY.contains(&format) || is_ready(format)),
+                .is_some_and(|format| PARSED_FORMATS.contains(&format) || is_ready(format)),
             _ => shape.checks.is_decimal,
         }
     }
@@ -327,7 +313,7 @@ fn refuses_string(shape: &Shape, value: &Value) -> bool {
         return !is_number;
     }
     // Some of these formats have no validator, since serde's own parser checks them.
-    if format(shape).is_some_and(|format| NEVER_EMPTY.contains(&format))
+    if format(shape).is_some_and(|format| PARSED_FORMATS.contains(&format))
         && (is_number || text.is_empty() || scalar(&Kind::Boolean, text).is_some())
     {
         return true;

@@ -30,6 +30,21 @@ pub(super) const STRUCTURE: [&str; 6] = [
 pub(super) const DESCRIPTIVE_FORMATS: [&str; 7] =
     ["binary", "byte", "ip", "partial-date-time", "partial-time", "password", "zoned-date-time"];
 
+/// The formats that schemars gives to types which parse their text, such as `Uuid` and `IpAddr`.
+pub(crate) const PARSED_FORMATS: [&str; 11] = [
+    "date",
+    "date-time",
+    "duration",
+    "ip",
+    "ipv4",
+    "ipv6",
+    "partial-date-time",
+    "partial-time",
+    "uri",
+    "uuid",
+    "zoned-date-time",
+];
+
 const NOTES: [&str; 9] = [
     "$comment",
     "contentMediaType",

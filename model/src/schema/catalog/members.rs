@@ -14,6 +14,7 @@ use crate::schema::shape::{Field, Kind, Part, Shape, ShapeId};
 /// [Add](Self::add) each function's output, and give it to [`Publisher::only`](super::Publisher::only).
 /// It goes by published names, so one can hold the functions of several modules.
 #[derive(Clone, Debug, Default)]
+#[doc(hidden)]
 pub struct ReachableMembers {
     /// For a type's name and a field's name, whether any function offers that field.
     offered: HashMap<(String, String), bool>,

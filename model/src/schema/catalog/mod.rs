@@ -33,6 +33,7 @@ use std::sync::Arc;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 
 pub(crate) use self::checks::Checks;
+pub(crate) use self::keywords::PARSED_FORMATS;
 pub use self::mask::Mask;
 pub use self::members::ReachableMembers;
 pub use self::publish::{Publisher, UnknownFields};

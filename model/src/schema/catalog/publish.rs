@@ -47,6 +47,7 @@ impl<'a> Publisher<'a> {
     /// compile, and formats outside JSON Schema, such as `uint32`. For a string, the description
     /// names them instead.
     #[must_use]
+    #[doc(hidden)]
     pub fn portable(self) -> Self {
         Self { is_portable: true, ..self }
     }
@@ -54,6 +55,7 @@ impl<'a> Publisher<'a> {
     /// Leaves out the relations, counts and cursors that are not among `members`. The types of those
     /// members stay among the [definitions](Self::definitions).
     #[must_use]
+    #[doc(hidden)]
     pub fn only(self, members: &'a ReachableMembers) -> Self {
         Self { members: Some(members), ..self }
     }

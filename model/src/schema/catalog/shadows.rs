@@ -5,25 +5,10 @@
 
 use std::collections::HashSet;
 
-use super::Contents;
+use super::{Contents, PARSED_FORMATS};
 use crate::Mistakes;
 use crate::schema::ready_formats::ReadyFormat;
 use crate::schema::shape::{Direction, Field, Kind, Object, Shape, ShapeId};
-
-/// The formats that schemars gives to types which parse their text, such as `Uuid` and `IpAddr`.
-const PARSED_FORMATS: [&str; 11] = [
-    "date",
-    "date-time",
-    "duration",
-    "ip",
-    "ipv4",
-    "ipv6",
-    "partial-date-time",
-    "partial-time",
-    "uri",
-    "uuid",
-    "zoned-date-time",
-];
 
 /// Flags such enums for the decoder, and warns of them.
 pub(super) fn audit(contents: &mut Contents) {

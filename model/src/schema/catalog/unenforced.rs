@@ -129,8 +129,8 @@ fn ignored(schema: &Value, keyword: &str) -> Option<String> {
     }
     match BY_TYPE.iter().find(|(_, keywords)| keywords.contains(&keyword)) {
         Some((ty, _)) => lacks(ty).then(|| {
-            let own = BY_TYPE.iter().find(|(ty, _)| !lacks(ty));
-            let instead = own.map(|(_, keywords)| {
+            let declared_type = BY_TYPE.iter().find(|(ty, _)| !lacks(ty));
+            let instead = declared_type.map(|(_, keywords)| {
                 format!(", or use {}", wording::one_of(keywords.iter().copied()))
             });
             format!(
