@@ -29,7 +29,7 @@ pub async fn until_signalled<F: Future>(
     work: impl FnOnce(BoxFuture<'static, ()>) -> F,
 ) -> Result<Option<F::Output>, Mistakes> {
     let mut signals =
-        stop_signals().map_err(|cause| format!("cannot call_trace signals: {cause}"))?;
+        stop_signals().map_err(|cause| format!("cannot watch for signals: {cause}"))?;
     let (stop, stopped) = oneshot::channel();
     let twice = async {
         signals.next().await;

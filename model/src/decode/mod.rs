@@ -3,9 +3,9 @@
 mod aliases;
 mod cast;
 mod charset;
-mod dropped_fields;
 mod explain;
 mod limits;
+mod misread;
 mod parts;
 mod prune;
 mod raw;
@@ -15,8 +15,6 @@ mod round_trip;
 mod samples;
 mod serde_reads;
 mod text;
-mod untagged;
-mod unvalidated;
 mod whole_numbers;
 mod widen;
 
@@ -33,6 +31,7 @@ use serde_path_to_error::Segment;
 pub use self::charset::to_utf8;
 use self::explain::Known;
 pub use self::limits::InputLimits;
+use self::misread::{dropped_fields, untagged, unvalidated};
 pub use self::prune::prune;
 pub use self::raw::{RawInput, accept_wide_integers_as_strings, input_bytes};
 pub use self::round_trip::disagreements;
@@ -61,6 +60,8 @@ pub struct Decoder {
     /// Whether a pattern needs backtracking.
     backtracks: bool,
     may_drop_fields: bool,
+    /// Whether reading a value can change it so that it breaks a constraint.
+    may_convert: bool,
     /// Whether serde can read an untagged enum as another variant than the schema does.
     has_shadows: bool,
     /// What finds serde's aliases, if the type can be asked and has names.
@@ -96,6 +97,7 @@ impl Decoder {
             backtracks: catalog.reaches(shape, |shape| shape.checks.backtracks),
             may_drop_fields: catalog
                 .reaches(shape, |shape| dropped_fields::is_at_risk(catalog, shape)),
+            may_convert: catalog.reaches(shape, unvalidated::can_break_when_read),
             has_shadows: catalog.reaches(shape, |shape| shape.checks.has_shadows),
             aliases: round_trip.map(|serde| Arc::new(aliases::Lookup::new(catalog, shape, serde))),
             may_hide_aliases: round_trip.is_some()
@@ -157,7 +159,7 @@ impl Decoder {
             let path = serde_path_to_error::deserialize::<_, T>(again).err();
             self.redacted(refused_by_serde(&error, path.as_ref().map(|error| error.path())), &json)
         })?;
-        if self.may_drop_fields || self.may_hide_aliases {
+        if self.may_drop_fields || self.may_hide_aliases || self.may_convert {
             let dropped = self.misread(&json, &value);
             if !dropped.is_empty() {
                 return Err(Problems::capped(dropped, self.max_problems));
@@ -172,9 +174,9 @@ impl Decoder {
             return Vec::new();
         };
         let Self { catalog, shape, unknown_fields, max_problems, .. } = self;
-        let reads = |probe: &Value| T::deserialize(probe).is_ok();
+        let reads = |probe: &Value| serde_json::from_str::<T>(&probe.to_string()).is_ok();
         let mut found = dropped_fields::find(catalog, *shape, &given, &kept, &reads);
-        if found.is_empty() && (self.has_shadows || self.may_hide_aliases) {
+        if found.is_empty() && (self.has_shadows || self.may_hide_aliases || self.may_convert) {
             let _budget = self.backtracks.then(|| Budget::for_input(json.len()));
             found = unvalidated::find(catalog, *shape, &given, &kept, *max_problems);
         }

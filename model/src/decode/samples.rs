@@ -50,6 +50,33 @@ impl Place {
         }
     }
 
+    /// The object at `pointer` in a caller's input, and its members.
+    pub(super) fn in_input(
+        shape: ShapeId,
+        input: &Value,
+        pointer: &str,
+    ) -> Option<(Self, Members)> {
+        let marker = Value::from("\u{1}place");
+        let mut input = input.clone();
+        let Value::Object(members) = std::mem::replace(input.pointer_mut(pointer)?, marker.clone())
+        else {
+            return None;
+        };
+        let json = input.to_string();
+        let [before, after] = json.split(&marker.to_string()).collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        let place = Self {
+            shape,
+            label: String::new(),
+            pointer: pointer.to_owned(),
+            is_in_untagged: false,
+            before: before.to_owned(),
+            after: after.to_owned(),
+        };
+        Some((place, members.into_iter().collect()))
+    }
+
     /// A whole input that has `value` in this place.
     pub(super) fn with(&self, value: &Value) -> String {
         format!("{}{value}{}", self.before, self.after)

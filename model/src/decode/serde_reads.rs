@@ -24,6 +24,9 @@ pub(super) fn serde_reads(
     if shape.is_checked_by_serde() && !meets_constraints() {
         return Some(false);
     }
+    if shape.checks.is_decimal {
+        return Some(value.as_string().is_none_or(|text| text.parse().is_ok_and(f64::is_finite)));
+    }
     if shape.name.is_some() && shape.kind.is_leaf() && !meets_constraints() {
         return None;
     }

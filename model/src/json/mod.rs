@@ -1,12 +1,14 @@
 //! JSON values with no schema: turning Rust values and parsed text into them, and holding many cheaply.
 
 mod buffer;
+mod error_count;
 mod key;
 mod plain;
 mod text;
 
 pub use self::buffer::ValueBuffer;
 pub(crate) use self::buffer::{Token, json_bytes};
+pub(crate) use self::error_count::count_errors;
 pub(crate) use self::key::{is_text, read_text};
 pub(crate) use self::plain::{as_newtype, to_plain_value, to_value_with_newtypes};
 pub(crate) use self::text::to_value;

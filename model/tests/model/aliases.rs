@@ -267,6 +267,31 @@ fn an_alias_in_a_flattened_struct_is_checked_beside_a_map_and_a_type_that_refuse
 }
 
 #[test]
+fn an_alias_arrives_whatever_refuses_generated_values_around_it() {
+    models! {
+        #[serde(try_from = "Vec<u8>")]
+        struct Magic(Vec<u8>);
+        struct Page { #[serde(default, alias = "lim")] #[schemars(range(max = 100))] limit: u32 }
+        struct Beside { magic: Magic, #[serde(flatten)] page: Page }
+        #[serde(untagged)]
+        enum Paging { Page(Page), All(bool) }
+        struct Around { magic: Magic, pages: Vec<Paging> }
+    }
+    impl TryFrom<Vec<u8>> for Magic {
+        type Error = &'static str;
+        fn try_from(bytes: Vec<u8>) -> Result<Self, Self::Error> {
+            if bytes == [4, 2] { Ok(Self(bytes)) } else { Err("expected 4, 2") }
+        }
+    }
+    arrives::<Beside>(json!({"magic": [4, 2], "lim": 5}));
+    arrives::<Around>(json!({"magic": [4, 2], "pages": [true, {"lim": 5}]}));
+    let with_noise = json!({"magic": [4, 2], "noise": 1, "lim": 5});
+    assert_eq!(lenient::<Beside>(with_noise).unwrap().page.limit, 5);
+    let too_high = json!({"magic": [4, 2], "lim": 500});
+    assert_eq!(lines(lenient::<Beside>(too_high)), ["/limit: expected at most 100"]);
+}
+
+#[test]
 fn too_many_unpublished_names_of_variants_are_refused_as_such() {
     let names = |count: usize| (0..count).map(|number| format!("name{number}")).collect::<Value>();
     assert_eq!(decode::<Vec<Level>>(names(3000)).unwrap(), vec![Level::Unknown; 3000]);

@@ -90,6 +90,78 @@ fn an_untagged_variant_is_held_to_its_own_constraints() {
 }
 
 #[test]
+fn an_attribute_that_looks_like_a_checked_type_is_told_from_it() {
+    macro_rules! pairs {
+        ($([$(#[$attribute:meta])* $loose:ty, $checked:ty, $later:ty])*) => {$({
+            models! {
+                #[serde(untagged)]
+                enum Loose { First($(#[$attribute])* $loose), Later($later) }
+                #[serde(untagged)]
+                enum Checked { First($checked), Later($later) }
+                struct Holder { items: Vec<Option<Loose>> }
+            }
+            let warnings = input_warnings::<Holder>();
+            assert_eq!(warnings.len(), 1, "{}", stringify!($checked));
+            assert!(warnings[0].contains("serde does not check its constraints"), "{warnings:?}");
+            assert_eq!(input_warnings::<Vec<Checked>>(), [""; 0]);
+        })*};
+    }
+    pairs! {
+        [#[schemars(url)] String, url::Url, String]
+        [#[schemars(url)] String, url::Url, Uuid]
+        [#[schemars(extend("format" = "uuid"))] String, Uuid, String]
+        [#[schemars(length(equal = 1))] String, char, String]
+        [#[schemars(range(min = 1))] u32, NonZero<u32>, i64]
+        [#[schemars(length(equal = 2))] Vec<f64>, [f64; 2], Vec<f64>]
+    }
+}
+
+#[test]
+fn a_checked_type_with_a_further_constraint_keeps_it_in_an_untagged_enum() {
+    models! {
+        #[serde(untagged)]
+        enum Amount { Small(#[schemars(range(max = 10))] Decimal), Text(String) }
+        #[serde(untagged)]
+        enum Link { Short(#[schemars(length(max = 20))] url::Url), Text(String) }
+    }
+    assert_eq!(
+        problems::<Amount>(json!("11")),
+        ["expected at most 10; it is read as the variant `Small`"]
+    );
+    assert_eq!(decode::<Amount>(json!("many")).unwrap(), Amount::Text("many".into()));
+    assert!(problems::<Link>(json!("https://example.com/a/long/path"))[0].contains("at most 20"));
+    assert!(input_warnings::<Amount>()[0].contains("whatever the constraints of `Small` say"));
+    assert!(input_warnings::<Link>()[0].contains("whatever the constraints of `Short` say"));
+}
+
+#[test]
+fn a_value_that_reading_changes_still_meets_its_constraints() {
+    models! {
+        struct Form {
+            #[schemars(length(min = 2))]
+            ids: Option<std::collections::BTreeSet<Uuid>>,
+            #[schemars(extend("exclusiveMinimum" = 0, "exclusiveMaximum" = 1))]
+            ratio: Option<f32>,
+            #[schemars(pattern("^https://example.com/public/"))]
+            link: Option<url::Url>,
+        }
+    }
+    let id = "67e55044-10b1-426f-9247-bb680e5fe0c8";
+    let valid = json!({"ids": [id, Uuid::nil()], "ratio": 0.1234567891, "link": "https://example.com/public/./a"});
+    decode::<Form>(valid).unwrap();
+    for (input, pointer) in [
+        (json!({"ids": [id, id.to_uppercase()]}), "/ids"),
+        (json!({"ratio": 1e-60}), "/ratio"),
+        (json!({"ratio": 0.999_999_999_99}), "/ratio"),
+        (json!({"link": "https://example.com/public/../private"}), "/link"),
+    ] {
+        let found = problems::<Form>(input);
+        assert!(found[0].starts_with(pointer), "{found:?}");
+        assert!(found[0].ends_with("once it is read as its type"), "{found:?}");
+    }
+}
+
+#[test]
 fn an_untagged_variant_loses_no_field() {
     models! {
         #[serde(untagged)]

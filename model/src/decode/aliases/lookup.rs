@@ -3,7 +3,7 @@
 //! serde lists its aliases only to a `Deserializer` that it calls directly, and so not under `flatten` or a tag.
 //! Its behaviour shows them everywhere. Given an alias twice, it reports a duplicate of the field. And it reads a
 //! variant's alias as the same value as the variant's name. The inputs for these questions are generated, so serde
-//! sees nothing of an unvalidated request but a name, a short scalar, and valid scalars beside them.
+//! sees nothing of an unvalidated request but a name, a short scalar, and valid values around them.
 
 use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, VecDeque};
@@ -21,6 +21,9 @@ const NONSENSE: &str = "\u{1}unknown";
 
 /// Bounds the generated inputs that serde reads for one request, beyond a few for each type of object.
 const MOST_READS: usize = 20_000;
+
+/// Bounds the bytes that serde reads again of one request, where the caller's values stand in for generated ones.
+const MOST_BYTES_REREAD: usize = 1 << 20;
 
 /// Bounds on the answers that are kept between requests.
 const MOST_CACHED: usize = 1024;
@@ -67,6 +70,22 @@ pub(super) struct Allowance(usize);
 impl Default for Allowance {
     fn default() -> Self {
         Self(MOST_READS)
+    }
+}
+
+impl Allowance {
+    /// For questions that each hold an input of this size.
+    pub(super) fn for_input(bytes: usize) -> Self {
+        Self((MOST_BYTES_REREAD / bytes.max(1)).clamp(4, MOST_READS))
+    }
+
+    pub(super) fn is_spent(&self) -> bool {
+        self.0 == 0
+    }
+
+    /// Takes one read, if any is left.
+    fn spend(&mut self) -> bool {
+        self.0.checked_sub(1).map(|left| self.0 = left).is_some()
     }
 }
 
@@ -146,8 +165,47 @@ impl Lookup {
         beside: Option<&Members>,
         allowance: &mut Allowance,
     ) -> Vec<Meaning> {
+        match self.site(id) {
+            Some(site) => self.fields_at(site, given, beside, allowance),
+            None => vec![Meaning::Unknown; given.len()],
+        }
+    }
+
+    /// Whether serde refuses the generated values in or around the object, so that an alias can go unseen.
+    pub(super) fn is_inconclusive(&self, id: ShapeId) -> bool {
+        self.site(id).is_some_and(|site| site.reads_all.get() == Some(&Some(false)))
+    }
+
+    /// As [`fields`](Self::fields), for the object at `pointer` in a valid `input`, which stands in for generated values.
+    pub(super) fn fields_in_input(
+        &self,
+        id: ShapeId,
+        given: &[(String, Value)],
+        input: &Value,
+        pointer: &str,
+        allowance: &mut Allowance,
+    ) -> Option<Vec<Meaning>> {
+        let generated = self.site(id)?;
+        let (place, required) = Place::in_input(id, input, pointer)?;
+        let site = Site {
+            place,
+            required,
+            all: generated.all.clone(),
+            filler: generated.filler.clone(),
+            reads_all: OnceLock::from(Some(false)),
+        };
+        Some(self.fields_at(&site, given, None, allowance))
+    }
+
+    fn fields_at(
+        &self,
+        site: &Site,
+        given: &[(String, Value)],
+        beside: Option<&Members>,
+        allowance: &mut Allowance,
+    ) -> Vec<Meaning> {
+        let id = site.place.shape;
         let all = |meaning| vec![meaning; given.len()];
-        let Some(site) = self.site(id) else { return all(Meaning::Unknown) };
         let Some(generated) = self.neighbours(site) else { return all(Meaning::Unknown) };
         let is_conclusive = site.reads_all.get() == Some(&Some(true));
         let borrowed = beside.filter(|_| !is_conclusive).map(|beside| {
@@ -203,7 +261,7 @@ impl Lookup {
             }
             _ => {
                 let (first, second) = given.split_at(given.len() / 2);
-                [first, second].map(|half| self.fields(id, half, beside, allowance)).concat()
+                [first, second].map(|half| self.fields_at(site, half, beside, allowance)).concat()
             }
         }
     }
@@ -241,15 +299,24 @@ impl Lookup {
             }
         }
         // An untagged enum and a flattened `Option` give no reasons, and an external tag is no field.
-        let mut found = Vec::new();
-        for (field, sample) in &site.all {
-            let with_name = |name: &str| site.with_member(neighbours, field, name, sample.clone());
-            let [published, others @ ..] = [field, name, NONSENSE].map(with_name);
-            if self.compare(&published, &others, allowance)?.1 == [true, false] {
-                found.push(Meaning::Alias(field.clone()));
+        // A sample that equals its field's default shows nothing, so the caller's value is tried next.
+        for replacement in [None, Some(given)] {
+            let mut found = Vec::new();
+            for (field, sample) in &site.all {
+                let value = replacement.unwrap_or(sample);
+                let with_name =
+                    |name: &str| site.with_member(neighbours, field, name, value.clone());
+                let [published, others @ ..] = [field, name, NONSENSE].map(with_name);
+                let (reading, alike) = self.compare(&published, &others, allowance)?;
+                if alike == [true, false] && (replacement.is_none() || reading.is_ok()) {
+                    found.push(Meaning::Alias(field.clone()));
+                }
+            }
+            if let Some(meaning) = found.pop() {
+                return found.is_empty().then_some(meaning);
             }
         }
-        found.pop().filter(|_| found.is_empty())
+        None
     }
 
     /// Which variant of an enum `name` stands for, as the whole value or as the value of its `tag`.
@@ -406,16 +473,5 @@ fn is_alike(readings: [&Reading; 2], other: &Reading) -> bool {
     match (readings, other) {
         ([Ok(Some(before)), Ok(Some(after))], Ok(Some(other))) => agrees(before, after, other),
         ([before, _], other) => before == other,
-    }
-}
-
-impl Allowance {
-    pub(super) fn is_spent(&self) -> bool {
-        self.0 == 0
-    }
-
-    /// Takes one read, if any is left.
-    fn spend(&mut self) -> bool {
-        self.0.checked_sub(1).map(|left| self.0 = left).is_some()
     }
 }

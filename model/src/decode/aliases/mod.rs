@@ -5,6 +5,7 @@
 
 mod lookup;
 
+use std::cell::LazyCell;
 use std::collections::HashMap;
 
 use indexmap::IndexMap;
@@ -16,9 +17,10 @@ use self::lookup::{Allowance, Meaning};
 use super::parts::MOST_COMPARISONS;
 use super::samples::Members;
 use super::serde_reads::serde_reads;
-use super::{RawInput, text};
+use super::{RawInput, prune, retries, text};
 use crate::Problem;
 use crate::problem::push_segment;
+use crate::schema::pattern::budget::Budget;
 use crate::schema::shape::{Catalog, Kind, Object, Shape, ShapeId, Union};
 
 /// A further pass is needed only for an alias inside the value of another alias.
@@ -67,6 +69,8 @@ pub(super) fn replace(
         meanings: HashMap::new(),
         pending: IndexMap::new(),
         neighbours: HashMap::new(),
+        pointers: HashMap::new(),
+        rereads: None,
         comparisons: MOST_COMPARISONS,
         pointer: String::new(),
         problems,
@@ -81,7 +85,7 @@ pub(super) fn replace(
             );
             return walk.has_changed;
         }
-        if !walk.look_up_pending() {
+        if !walk.look_up_pending(shape, value) {
             return walk.has_changed;
         }
     }
@@ -101,6 +105,10 @@ struct Walk<'a> {
     pending: IndexMap<ShapeId, Vec<(String, Value)>>,
     /// The valid, short scalars of one object of each type that has unknown names.
     neighbours: HashMap<ShapeId, Members>,
+    /// Where that object is.
+    pointers: HashMap<ShapeId, String>,
+    /// The reads that are left for questions which hold the caller's input.
+    rereads: Option<Allowance>,
     /// How many more times a value may be compared with a variant.
     comparisons: usize,
     pointer: String,
@@ -124,11 +132,29 @@ impl Walk<'_> {
     }
 
     /// Returns whether any of the names means something.
-    fn look_up_pending(&mut self) -> bool {
+    fn look_up_pending(&mut self, root: ShapeId, input: &Value) -> bool {
+        let catalog = self.catalog;
+        let lookup = self.lookup;
+        let valid_part = LazyCell::new(|| valid_part(catalog, root, input));
         let mut is_any_known = false;
         for (id, given) in std::mem::take(&mut self.pending) {
-            let meanings =
-                self.lookup.fields(id, &given, self.neighbours.get(&id), &mut self.allowance);
+            let mut meanings =
+                lookup.fields(id, &given, self.neighbours.get(&id), &mut self.allowance);
+            let is_open =
+                |(name, _): &(String, Value)| lookup.cached(&(id, name.clone())).is_none();
+            if lookup.is_inconclusive(id)
+                && given.iter().any(is_open)
+                && let Some(pointer) = self.pointers.get(&id)
+                && let Some((valid, bytes)) = &*valid_part
+            {
+                let rereads = self.rereads.get_or_insert_with(|| Allowance::for_input(*bytes));
+                let again = lookup.fields_in_input(id, &given, valid, pointer, rereads);
+                for (meaning, again) in meanings.iter_mut().zip(again.unwrap_or_default()) {
+                    if again != Meaning::Unknown && !matches!(meaning, Meaning::Alias(_)) {
+                        *meaning = again;
+                    }
+                }
+            }
             for ((name, _), meaning) in given.into_iter().zip(meanings) {
                 is_any_known |= meaning != Meaning::Unknown;
                 self.meanings.insert((id, name), meaning);
@@ -331,6 +357,7 @@ impl Walk<'_> {
             self.neighbours
                 .entry(id)
                 .or_insert_with(|| valid_scalars(self.catalog, object, members));
+            self.pointers.entry(id).or_insert_with(|| self.pointer.clone());
         }
         for (name, meaning) in known {
             let Some(member) = members.swap_remove(&name) else { continue };
@@ -372,6 +399,18 @@ impl Walk<'_> {
         members.insert(name.clone(), member);
         Ok(())
     }
+}
+
+/// The input without its unknown names, and its size, if serde may be given that.
+fn valid_part(catalog: &Catalog, root: ShapeId, input: &Value) -> Option<(Value, usize)> {
+    let mut value = input.clone();
+    prune(catalog, root, &mut value);
+    let json = value.to_string();
+    let document = JsonText::parse(json.as_bytes()).ok()?;
+    let _budget = catalog.backtracks().then(|| Budget::for_input(json.len()));
+    let is_valid = retries::check(catalog, root, document.root(), json.len()).is_none()
+        && catalog.problem(root, &value).is_none();
+    is_valid.then_some((value, json.len()))
 }
 
 /// The declared members that are short scalars, and that meet their constraints.

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::Trial;
-use crate::decode::dropped_fields::is_at_risk;
+use crate::decode::misread::dropped_fields::is_at_risk;
 use crate::decode::samples::{Members, Place, field_label, map_key};
 use crate::schema::shape::{Choice, Kind, Object, Shape};
 use crate::schema::{UnknownFields, wording};
@@ -27,6 +27,9 @@ impl Trial<'_, '_> {
         let shape = &self.catalog[place.shape];
         if !is_read {
             self.check_type(place);
+        }
+        if shape.checks.must_check_itself && place.is_in_untagged {
+            self.check_refusal(place, shape);
         }
         match &shape.kind {
             Kind::Integer(_) if !is_read => self.check_width(place, shape),

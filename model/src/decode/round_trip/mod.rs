@@ -5,6 +5,7 @@
 
 mod inputs;
 mod outputs;
+mod refusals;
 
 use std::collections::{HashSet, VecDeque};
 use std::panic::{AssertUnwindSafe, catch_unwind};

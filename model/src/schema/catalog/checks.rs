@@ -34,6 +34,8 @@ pub(crate) struct Checks {
     pub(crate) is_copied_repeatedly: bool,
     /// Whether this is an untagged enum of which serde can read one variant in place of a later one.
     pub(crate) has_shadows: bool,
+    /// Whether an untagged enum is read as published only if serde itself checks this shape's constraints.
+    pub(crate) must_check_itself: bool,
     /// If serde can read a later map or free JSON as a struct, the warning for a module that refuses unknown fields.
     pub(crate) loses_unknown_fields: Option<String>,
     /// Whether this is a number that can also be sent as a string.

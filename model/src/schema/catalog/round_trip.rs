@@ -14,12 +14,20 @@ pub(crate) type Reading = Result<Option<Value>, String>;
 
 /// Reads JSON as one Rust type, and writes it back.
 #[derive(Clone, Copy, Debug)]
-pub struct RoundTrip(fn(&str) -> Reading);
+pub struct RoundTrip {
+    read: fn(&str) -> Reading,
+    count_errors: fn(&Value) -> Option<usize>,
+}
 
 impl RoundTrip {
     /// This runs the user's code, which can panic.
     pub(crate) fn read(self, json: &str) -> Reading {
-        self.0(json)
+        (self.read)(json)
+    }
+
+    /// How many errors serde meets and passes over in an input that it can read.
+    pub(crate) fn count_errors(self, value: &Value) -> Option<usize> {
+        (self.count_errors)(value)
     }
 }
 
@@ -36,7 +44,10 @@ pub(crate) fn cause(error: &serde_json::Error) -> String {
 
 /// `T` as callers send it. Unlike [`TypeRef::input`], it lets a decoder ask serde about aliases.
 pub fn input_type<T: Serialize + DeserializeOwned + JsonSchema + 'static>() -> TypeRef {
-    let round_trip = RoundTrip(|json| written_back::<T>(serde_json::from_str(json)));
+    let round_trip = RoundTrip {
+        read: |json| written_back::<T>(serde_json::from_str(json)),
+        count_errors: crate::json::count_errors::<T>,
+    };
     with_round_trip(TypeRef::input::<T>(), Some(round_trip))
 }
 
@@ -63,11 +74,11 @@ impl<T> MaybeRoundTrip<T> {
 impl<T: Serialize + Deserialize<'static>> MaybeRoundTrip<T> {
     /// The round trip of `T`.
     pub fn get(self) -> Option<RoundTrip> {
-        Some(RoundTrip(|json| {
-            written_back(T::deserialize(&mut serde_json::Deserializer::from_reader(
-                json.as_bytes(),
-            )))
-        }))
+        let read = |json: &str| {
+            let mut deserializer = serde_json::Deserializer::from_reader(json.as_bytes());
+            written_back(T::deserialize(&mut deserializer))
+        };
+        Some(RoundTrip { read, count_errors: |_| None })
     }
 }
 

@@ -24,9 +24,10 @@ pub(super) fn audit(contents: &mut Contents) {
         }
         let mut has_shadows = false;
         let mut loses_unknown_fields = None;
+        let mut trusted = Vec::new();
         for (at, earlier) in union.variants.iter().enumerate() {
             for later in &union.variants[at + 1..] {
-                let mut pair = Pairs { contents, open: HashSet::new() };
+                let mut pair = Pairs { contents, open: HashSet::new(), trusted: &mut trusted };
                 let Some(harm) = pair
                     .overlaps(earlier.shape, later.shape)
                     .then(|| pair.harm(earlier.shape, later.shape))
@@ -53,7 +54,8 @@ pub(super) fn audit(contents: &mut Contents) {
                     ),
                 };
                 let warning = format!(
-                    "`{}`: serde can read a value of the untagged variant `{second}` as `{first}`, {consequence} a `#[serde(tag = \"…\")]`",
+                    "`{}`: serde can read a value of the untagged variant `{second}` as `{first}`, \
+                     {consequence} a `#[serde(tag = \"…\")]`",
                     shape.checks.owner
                 );
                 match harm {
@@ -64,31 +66,42 @@ pub(super) fn audit(contents: &mut Contents) {
         }
         contents.shapes[index].checks.has_shadows = has_shadows;
         contents.shapes[index].checks.loses_unknown_fields = loses_unknown_fields;
+        for id in trusted {
+            contents.shapes[id.0].checks.must_check_itself = true;
+        }
     }
     contents.warnings.gather(warnings.or(()));
 }
 
 impl Shape {
     /// Whether its constraints are those that a type such as `Uuid`, `char` or `NonZeroU8` has by itself, and
-    /// so checks when serde reads it. Those of a `#[schemars(…)]` attribute are not.
+    /// so checks when serde reads it. A few attributes give the same schema, which only a round trip shows.
     pub(crate) fn is_checked_by_serde(&self) -> bool {
         let constraint = |keyword: &str| self.constraints.get(keyword);
         let format = constraint("format").or(self.notes.get("format"));
+        let has_only =
+            |keywords: &[&str]| self.constraints.keys().all(|key| keywords.contains(&key.as_str()));
         match &self.kind {
             Kind::String => {
-                format.and_then(|format| format.as_str()).is_some_and(|format| {
+                let is_parsed = format.and_then(|format| format.as_str()).is_some_and(|format| {
                     PARSED_FORMATS.contains(&format) || ReadyFormat::named(format).is_some()
-                }) || constraint("maxLength")
-                    .is_some_and(|length| length == 1 && constraint("minLength") == Some(length))
+                });
+                let is_char = constraint("maxLength")
+                    .is_some_and(|length| length == 1 && constraint("minLength") == Some(length));
+                (is_parsed && has_only(&["format"]))
+                    || (is_char && has_only(&["minLength", "maxLength"]))
             }
             Kind::Integer(range) => {
                 let is_non_zero =
                     *range.start() == 0 && constraint("minimum").is_some_and(|least| least == 1);
-                constraint("not").is_some() || (is_non_zero && self.constraints.len() == 1)
+                (constraint("not").is_some() && has_only(&["not"]))
+                    || (is_non_zero && has_only(&["minimum"]))
             }
-            Kind::List(list) => list.length.start() == list.length.end(),
-            Kind::Object(_) => constraint("propertyNames").is_some(),
-            _ => self.checks.is_decimal,
+            Kind::List(list) => list.length.start() == list.length.end() && has_only(&[]),
+            Kind::Object(_) => {
+                constraint("propertyNames").is_some() && has_only(&["propertyNames"])
+            }
+            _ => self.checks.is_decimal && has_only(&["pattern"]),
         }
     }
 }
@@ -113,6 +126,8 @@ struct Pairs<'a> {
     contents: &'a Contents,
     /// The pairs that are being compared, since a type can hold itself.
     open: HashSet<(ShapeId, ShapeId)>,
+    /// The parts of the earlier variant that do no harm only because serde seems to check them.
+    trusted: &'a mut Vec<ShapeId>,
 }
 
 impl<'a> Pairs<'a> {
@@ -152,7 +167,11 @@ impl<'a> Pairs<'a> {
                 (Kind::String, Kind::String)
                     if first.is_checked_by_serde() && second.is_checked_by_serde() =>
                 {
-                    first.constraints == second.constraints
+                    let are_alike = first.constraints == second.constraints;
+                    if !are_alike {
+                        pairs.trusted.push(earlier);
+                    }
+                    are_alike
                 }
                 (Kind::Boolean, Kind::Boolean)
                 | (Kind::Integer(_) | Kind::Number, Kind::Integer(_) | Kind::Number)
@@ -216,7 +235,11 @@ impl<'a> Pairs<'a> {
             // An `f32` is given the bounds of its range, which no caller means to pass.
             let is_plain_float = first.notes.get("format").is_some_and(|format| format == "float")
                 && first.constraints.values().all(|bound| bound.as_f64().is_some_and(|bound| bound.abs() > 1e38));
-            let breaks = (has_more_constraints || has_other_length) && !first.is_checked_by_serde() && !is_plain_float;
+            let is_narrower = (has_more_constraints || has_other_length) && !is_plain_float;
+            if is_narrower && first.is_checked_by_serde() {
+                pairs.trusted.push(earlier);
+            }
+            let breaks = is_narrower && !first.is_checked_by_serde();
             let mut inside: Vec<Option<Harm<'a>>> = match (&first.kind, &second.kind) {
                 (Kind::Object(some), Kind::Object(others)) => pairs.harm_in_objects(some, others),
                 (Kind::Object(_), Kind::List(_) | Kind::Tuple(_)) => return Some(Harm::ReadsArray),

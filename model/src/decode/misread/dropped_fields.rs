@@ -16,7 +16,7 @@ use crate::schema::shape::{Catalog, Kind, Shape, ShapeId};
 
 /// Whether the shape has the mark of a flattened `Option`: a field that may be absent, though it
 /// has neither `null` nor a default to stand in for it.
-pub(super) fn is_at_risk(catalog: &Catalog, shape: &Shape) -> bool {
+pub(in crate::decode) fn is_at_risk(catalog: &Catalog, shape: &Shape) -> bool {
     let Kind::Object(object) = &shape.kind else { return shape.checks.has_shadows };
     object.fields.iter().any(|field| {
         !field.required
@@ -26,7 +26,7 @@ pub(super) fn is_at_risk(catalog: &Catalog, shape: &Shape) -> bool {
 }
 
 /// `kept` is what serde made of `root`, written back. `reads` says whether serde accepts a value.
-pub(super) fn find(
+pub(in crate::decode) fn find(
     catalog: &Catalog,
     shape: ShapeId,
     root: &Value,

@@ -6,9 +6,9 @@
 
 use serde_json::Value;
 
+use super::Findings;
 use crate::Problem;
 use crate::json::as_newtype;
-use crate::problem::push_segment;
 use crate::schema::shape::{Catalog, Kind, ShapeId};
 use crate::schema::{UnknownFields, wording};
 
@@ -16,7 +16,7 @@ pub(super) const LOST: &str =
     "would be lost, since the value is read as an earlier variant that lacks this field";
 
 /// `kept` is what serde made of `given`, written back with the names of its newtypes.
-pub(super) fn find(
+pub(in crate::decode) fn find(
     catalog: &Catalog,
     shape: ShapeId,
     given: &Value,
@@ -24,67 +24,58 @@ pub(super) fn find(
     unknown_fields: UnknownFields,
     max_problems: usize,
 ) -> Vec<Problem> {
-    let mut search = Search {
-        catalog,
-        unknown_fields,
-        max_problems,
-        pointer: String::new(),
-        problems: Vec::new(),
-    };
-    search.compare(&[shape], given, kept, false);
-    search.problems
+    let mut found = Findings::new(max_problems);
+    Search { catalog, unknown_fields }.compare(&[shape], given, kept, false, &mut found);
+    found.problems
 }
 
 struct Search<'a> {
     catalog: &'a Catalog,
     unknown_fields: UnknownFields,
-    max_problems: usize,
-    pointer: String,
-    problems: Vec<Problem>,
 }
 
 impl Search<'_> {
-    fn below(&mut self, segment: &str, visit: impl FnOnce(&mut Self)) {
-        if self.problems.len() <= self.max_problems {
-            let length = self.pointer.len();
-            push_segment(&mut self.pointer, segment);
-            visit(self);
-            self.pointer.truncate(length);
-        }
-    }
-
     /// `is_shadowed` says whether the value is inside an enum whose variants serde can confuse.
-    fn compare(&mut self, shapes: &[ShapeId], given: &Value, mut kept: &Value, is_shadowed: bool) {
+    fn compare(
+        &self,
+        shapes: &[ShapeId],
+        given: &Value,
+        mut kept: &Value,
+        is_shadowed: bool,
+        found: &mut Findings,
+    ) {
         let catalog = self.catalog;
         let is_shadowed = is_shadowed
             || shapes.iter().any(|id| catalog[catalog.non_null(*id)].checks.has_shadows);
         if let Some((name, inner)) = as_newtype(kept) {
             kept = inner;
             if is_shadowed && given == kept {
-                self.newtype(shapes, name, given);
+                self.newtype(shapes, name, given, found);
             }
         }
         match (given, kept) {
             // A set is written in another order, and may have fewer items.
             (Value::Array(given), Value::Array(kept)) if given.len() == kept.len() => {
                 for (index, (given, kept)) in given.iter().zip(kept).enumerate() {
-                    self.below(&index.to_string(), |search| {
-                        search.compare(&catalog.items(shapes, index), given, kept, is_shadowed);
+                    found.below(&index.to_string(), |found| {
+                        self.compare(
+                            &catalog.items(shapes, index),
+                            given,
+                            kept,
+                            is_shadowed,
+                            found,
+                        );
                     });
                 }
             }
             (Value::Object(given), Value::Object(kept)) => {
                 for (name, member) in given.iter().filter(|(_, member)| !member.is_null()) {
-                    self.below(name, |search| match kept.get(name) {
+                    found.below(name, |found| match kept.get(name) {
                         Some(kept) => {
-                            search.compare(
-                                &catalog.members(shapes, name),
-                                member,
-                                kept,
-                                is_shadowed,
-                            );
+                            let shapes = catalog.members(shapes, name);
+                            self.compare(&shapes, member, kept, is_shadowed, found);
                         }
-                        None if is_shadowed => search.absent(shapes, name),
+                        None if is_shadowed => self.absent(shapes, name, found),
                         None => {}
                     });
                 }
@@ -93,21 +84,20 @@ impl Search<'_> {
         }
     }
 
-    fn newtype(&mut self, shapes: &[ShapeId], name: &str, value: &Value) {
+    fn newtype(&self, shapes: &[ShapeId], name: &str, value: &Value, found: &mut Findings) {
         let catalog = self.catalog;
         let alternatives = shapes.iter().flat_map(|shape| catalog.alternatives(*shape));
         let mut named = alternatives.map(|id| &catalog[id]).filter(|shape| {
-            shape.name.as_ref().is_some_and(|own| own.rust.rsplit("::").next() == Some(name))
+            shape.name.as_ref().is_some_and(|names| names.rust.rsplit("::").next() == Some(name))
         });
         let broken = named.find_map(|shape| shape.checks.leaf.as_ref()?.validate(value).err());
         if let Some(error) = broken {
-            let message = format!("{}; it is read as `{name}`", wording::constraint(&error));
-            self.problems.push(Problem::new(self.pointer.clone(), message));
+            found.report(format!("{}; it is read as `{name}`", wording::constraint(&error)));
         }
     }
 
     /// A declared field may be absent because it is not written. Those are for `dropped_fields` to judge.
-    fn absent(&mut self, shapes: &[ShapeId], name: &str) {
+    fn absent(&self, shapes: &[ShapeId], name: &str, found: &mut Findings) {
         let catalog = self.catalog;
         let alternatives = shapes.iter().flat_map(|shape| catalog.alternatives(*shape));
         let structs: Vec<_> = alternatives
@@ -120,7 +110,7 @@ impl Search<'_> {
             && !structs.is_empty()
             && structs.iter().all(|object| object.field(name).is_none())
         {
-            self.problems.push(Problem::new(self.pointer.clone(), LOST));
+            found.report(LOST);
         }
     }
 }
