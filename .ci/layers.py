@@ -14,13 +14,14 @@ ROOT = Path(__file__).resolve().parent.parent
 # Each crate's top-level modules, bottom first. A module may name only those before it.
 LAYERS = {
     "model/src": (
-        "mistakes problem json large_buffer patch schema formats decode query policy rows encode authorize derive"
+        "mistakes problem json large_buffer patch schema formats decode query policy write rows encode authorize "
+        "derive"
     ),
     "core/src": "error file define trace rate implement run client",
     "core/app/src": "stderr suggest services settings steps plugin plan running prepare app testing",
 }
 # These may not name a module that is below them.
-BARRED = {("model/src", "rows"): {"policy"}, ("model/src", "encode"): {"policy"}}
+BARRED = {("model/src", "rows"): {"policy", "write"}, ("model/src", "encode"): {"policy", "write"}}
 
 COMMENT_OR_STRING = re.compile(r'//[^\n]*|r(#+)".*?"\1|\'(?:[^\'\\]|\\.)\'|"(?:[^"\\]|\\.)*"', re.DOTALL)
 PATH_START = re.compile(r"\b(?:crate::|(?:super::)+)")

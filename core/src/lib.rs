@@ -33,6 +33,7 @@
 //! | define | [`module`], [`Failure`](derive@Failure), [`Patch`], [`format()`], [`rule`], [`sensitive`], [`formats`] |
 //! | implement | [`handler`], [`Outcome`], [`Context`], [`Provider`], [`Next`], [`Options`] |
 //! | expose entities | [`Entity`](derive@Entity), [`Retrieve`], [`Rows`], [`Policies`] |
+//! | write | [`Create`], [`Update`], [`Delete`], [`Finish`], and `Tx` in the crate `rietveld-sql` |
 //! | run in production | [`trace`], [`RateLimit`], and the crate `rietveld-telemetry` |
 //! | call | the module's `Client`, [`Module`], or the crates `rietveld-rest`, `rietveld-graphql` and `rietveld-rpc` |
 //! | run elsewhere | the crates `rietveld-cli`, `rietveld-cron`, `rietveld-queue`, `rietveld-mcp` and `rietveld-lambda` |
@@ -72,6 +73,7 @@ pub mod trace;
 /// ```
 ///
 /// The module takes `errors`, `name` and `namespace`; a function takes `name` and `namespace`.
+/// `#[mutation(idempotency_key)]` lets callers [repeat a call safely](Function::idempotency_key).
 ///
 /// A function has at most one input, and at most one [`Retrieve`]. `#[retrieve(…)]` narrows that
 /// to the parts that it lists (`select`, `where`, `order_by`, `take`, `skip`, `cursor`, `total`,
@@ -162,23 +164,30 @@ pub use rietveld_model::authorize::RetrieveSpec;
 pub use rietveld_model::authorize::{Access, Decision};
 pub use rietveld_model::encode::OutputCheck;
 pub use rietveld_model::formats;
-pub use rietveld_model::policy::{Policies, Rule, RuleName, Rules};
+pub use rietveld_model::policy::{
+    CreateRule, DeleteRule, Policies, Rule, RuleName, Rules, UpdateRule,
+};
 pub use rietveld_model::query::{Ask, Filter, Order, RetrieveError};
 pub use rietveld_model::query::{Field, Fields, Insensitive, JsonField, Operand, ToMany, ToOne};
+pub use rietveld_model::query::{HasKey, Settable};
 pub use rietveld_model::rows::{PageInfo, Retrieve, Row, Rows};
 pub use rietveld_model::schema::UnknownFields;
 pub use rietveld_model::schema::entity::Capabilities;
 pub use rietveld_model::schema::entity::{Entity, Related};
+pub use rietveld_model::write::{
+    Change, Create, Delete, Update, WriteError, WriteErrorKind, WriteIntent,
+};
 pub use rietveld_model::{Mistakes, Patch, Problem, Problems, format, rule, sensitive};
 
 pub use crate::client::{Connection, Items, Pending, Transport};
 pub use crate::define::{Definition, Function, FunctionKind, Reply, Signature, Stream};
 pub use crate::error::{
-    CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, Outcome,
+    CallError, Error, ErrorKind, Errors, Failure, Fault, Internal, Never, OnWriteError, Outcome,
 };
 pub use crate::file::File;
 pub use crate::implement::{
-    Credentials, Handler, Implementation, Next, Options, Provider, Provides, handler,
+    AnswerStore, Credentials, Finish, Handler, Implementation, Next, Options, Provider, Provides,
+    handler,
 };
 pub use crate::rate::{Rate, RateLimit, RateLimited, RateStore};
 pub use crate::run::{Module, Runtime};
@@ -236,7 +245,8 @@ pub mod runtime {
         Contract, DeclaredError, FileCount, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
     };
     pub use crate::run::{
-        Answer, Answers, Call, Invoker, Running, offload, read_apart, until_signalled, write_apart,
+        Answer, Answers, Call, IDEMPOTENCY_KEY, Invoker, Running, offload, read_apart,
+        until_signalled, write_apart,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::log::{
@@ -263,7 +273,7 @@ pub mod __private {
     pub use crate::implement::extensions::{
         CallFactory, Edit, Extensions, Identity, Layer, erase, outline,
     };
-    pub use crate::implement::{BuiltContext, CallState, ContextBuilder, Ready};
+    pub use crate::implement::{BuiltContext, CallState, ContextBuilder, FinishOwner, Ready};
     pub use crate::run::build;
     pub use crate::trace::log::capture_logs;
 }

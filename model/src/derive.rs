@@ -29,7 +29,8 @@ pub fn entity_info<E: Entity>(
         attribute.index = index;
         attribute.find_sensitive = is_sensitive_field::<E>;
     }
-    EntityInfo { name, settings, attributes, arguments: TypeRef::input::<Arguments<E>>() }
+    let arguments = TypeRef::input::<Arguments<E>>();
+    EntityInfo { name, settings, attributes, arguments, as_input: TypeRef::input::<E>() }
 }
 
 /// A field of the type `T`, or of `Option<T>` if it is `nullable`.

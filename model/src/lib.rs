@@ -4,8 +4,8 @@
 //! Services use this crate through `rietveld`, and what that does not re-export can change in any release.
 //! It does no I/O and has no async code.
 //!
-//! Its layers, bottom first, are [`schema`], [`decode`], [`query`], [`policy`], [`rows`], [`encode`] and
-//! [`authorize`]. Each imports only from those before it.
+//! Its layers, bottom first, are [`schema`], [`decode`], [`query`], [`policy`], [`write`](mod@write), [`rows`],
+//! [`encode`] and [`authorize`]. Each imports only from those before it.
 //!
 //! ```
 //! use rietveld_model::decode::{Decoder, RawInput};
@@ -38,6 +38,7 @@ mod problem;
 pub mod query;
 pub mod rows;
 pub mod schema;
+pub mod write;
 
 pub use self::large_buffer::append_answer;
 pub use self::mistakes::Mistakes;

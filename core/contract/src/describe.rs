@@ -37,6 +37,12 @@ pub(crate) fn add(document: &mut Document, contract: &Contract) {
 
 impl Describer<'_> {
     fn function(&mut self, function: &FunctionContract, metadata: &[shape::Field]) -> Function {
+        let mut metadata = self.fields(metadata);
+        if function.signature.takes_idempotency_key {
+            let value = Type { form: Form::String, ..Type::default() };
+            let key = Field { required: false, value, default: Value::Null, take: None };
+            metadata.insert(rietveld::runtime::IDEMPOTENCY_KEY.to_owned(), key);
+        }
         let failure = |error: &rietveld::runtime::DeclaredError| {
             let details = error.details.map(|details| self.describe(details));
             (error.code.to_owned(), Failure { kind: error.kind.as_str().to_owned(), details })
@@ -53,7 +59,7 @@ impl Describer<'_> {
             input: function
                 .input
                 .map(|input| (function.signature.parameter.to_owned(), self.describe(input))),
-            metadata: self.fields(metadata),
+            metadata,
             retrieve: function.retrieve.as_ref().map(|retriever| self.retrieve(retriever)),
             output: self.describe(function.output),
         }

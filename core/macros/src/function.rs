@@ -49,7 +49,7 @@ pub(crate) fn read(
     for attribute in attributes {
         if is_kind(attribute) && kind.is_none() {
             kind = attribute.path().get_ident().map(Ident::to_string);
-            errors.gather(read_names(attribute, &mut name, &mut namespace));
+            errors.gather(read_arguments(attribute, &mut name, &mut namespace, &mut settings));
         } else if attribute.path().is_ident("retrieve") {
             match &mut spec {
                 Some(spec) => {
@@ -123,10 +123,11 @@ pub(crate) fn read(
     }
 }
 
-fn read_names(
+fn read_arguments(
     kind: &Attribute,
     name: &mut String,
     namespace: &mut Option<LitStr>,
+    settings: &mut TokenStream,
 ) -> syn::Result<()> {
     if matches!(kind.meta, Meta::Path(_)) {
         return Ok(());
@@ -136,6 +137,11 @@ fn read_names(
             *name = meta.value()?.parse::<LitStr>()?.value();
         } else if meta.path.is_ident("namespace") {
             *namespace = Some(meta.value()?.parse()?);
+        } else if meta.path.is_ident("idempotency_key") {
+            if !kind.path().is_ident("mutation") {
+                return Err(meta.error("only a `#[mutation]` takes an idempotency key"));
+            }
+            settings.extend(quote!(.idempotency_key()));
         } else {
             return Err(meta.error("expected `name = \"…\"` or `namespace = \"…\"`"));
         }

@@ -75,13 +75,14 @@ impl<C> RemoteHandler<C> {
 struct Sent {
     input: Value,
     retrieve: Value,
+    idempotency_key: Option<String>,
 }
 
 impl<C: Send> DynHandler<C> for RemoteHandler<C> {
     fn decode(&self, decoder: &Decoder, input: RawInput) -> Result<AnyInput, Problems> {
         let mut input = decoder.decode_json(&input)?;
         File::inline(&mut input);
-        Ok(Box::new(Sent { input, retrieve: Value::Null }))
+        Ok(Box::new(Sent { input, ..Sent::default() }))
     }
 
     fn encode(&self, _: &AnyInput) -> Option<Vec<u8>> {
@@ -99,6 +100,12 @@ impl<C: Send> DynHandler<C> for RemoteHandler<C> {
         Ok(())
     }
 
+    fn pass_on_key(&self, input: &mut AnyInput, key: String) {
+        if let Some(sent) = input.downcast_mut::<Sent>() {
+            sent.idempotency_key = Some(key);
+        }
+    }
+
     fn prepare<'a>(
         &'a self,
         scope: &'a mut Scope<C>,
@@ -106,11 +113,12 @@ impl<C: Send> DynHandler<C> for RemoteHandler<C> {
     ) -> BoxFuture<'a, Outcome<Ready<(), Outcome<Reply>>>> {
         let connection = (self.connect)(&scope.context);
         let authorized = scope.authorized.clone();
-        let Sent { input, retrieve } = *input.downcast().unwrap_or_default();
+        let Sent { input, retrieve, idempotency_key } = *input.downcast().unwrap_or_default();
         let is_stream = self.signature.kind == FunctionKind::Subscription;
         let mut request = connection.request(self.signature);
         request.input = input;
         request.retrieve = retrieve;
+        request.idempotency_key = idempotency_key;
         request.deadline = request.deadline.min(scope.deadline);
         let cases = self.cases.clone();
         let reply = async move {

@@ -44,6 +44,8 @@ pub struct Request {
     pub retrieve: Value,
     /// How long the caller waits.
     pub deadline: Duration,
+    /// What lets the service tell a repeat of this call, if the function takes such a key.
+    pub idempotency_key: Option<String>,
 }
 
 /// A [`Transport`] with the credentials and the deadline of its calls. Cloning it is cheap.
@@ -88,6 +90,7 @@ impl Connection {
             input: Value::Null,
             retrieve: Value::Null,
             deadline: self.deadline,
+            idempotency_key: None,
         }
     }
 }
@@ -116,6 +119,8 @@ fn within<T: 'static>(
 impl<X: From<Credentials> + 'static> Transport for Module<X> {
     fn call(&self, request: Request) -> BoxFuture<'static, Result<Answer, Error>> {
         let call = Call::from_json(&request.input, &request.retrieve).deadline(request.deadline);
+        let call = request.idempotency_key.iter().fold(call, |call, key| call.idempotency_key(key));
+        let call = call.with_keys_of(&request.credentials);
         let invoker = self.find(&request.function.to_string());
         let running = invoker.map(|invoker| invoker.invoke(request.credentials.into(), call));
         async { running?.await }.boxed()

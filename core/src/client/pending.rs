@@ -33,7 +33,7 @@ type Types<O, E, M, R> = PhantomData<fn(R) -> (O, E, M)>;
 pub struct Pending<O, E = Never, M = Never, R = ()> {
     connection: Connection,
     request: Request,
-    /// Why the input could not be written.
+    /// Why the request cannot be sent.
     unwritable: Option<Error>,
     types: Types<O, E, M, R>,
 }
@@ -68,6 +68,18 @@ impl<O, E, M, R> Pending<O, E, M, R> {
     /// Overrides the connection's credentials.
     pub fn credentials(mut self, credentials: Credentials) -> Self {
         self.request.credentials = credentials;
+        self
+    }
+
+    /// Sends this [idempotency key](Function::idempotency_key), so that you can repeat the call yourself, even
+    /// after a restart. Without one, `Remote` makes a key for its own retries.
+    pub fn idempotency_key(mut self, key: impl Into<String>) -> Self {
+        if !self.request.function.takes_idempotency_key {
+            let message = format!("`{}` takes no idempotency key.", self.request.function);
+            self.unwritable =
+                Some(Error::new(ErrorKind::InvalidInput, "invalidIdempotencyKey", message));
+        }
+        self.request.idempotency_key = Some(key.into());
         self
     }
 

@@ -8,7 +8,7 @@ use rietveld_model::authorize::{Retriever, new_retriever};
 use rietveld_model::schema::UnknownFields;
 use rietveld_model::schema::shape::{Catalog, Field, Kind, ShapeId, TypeRef};
 
-use super::{Declaration, Definition, Signature};
+use super::{Declaration, Definition, FunctionKind, Signature};
 use crate::error::Case;
 use crate::{Error, ErrorKind};
 
@@ -52,6 +52,9 @@ pub struct FunctionContract {
     pub retrieve: Option<Retriever>,
     /// Its own errors, then the module's.
     pub errors: Vec<DeclaredError>,
+    /// Whether its implementation writes under policies, and so can fail with a write's errors. A definition
+    /// alone does not show this.
+    pub is_policed_write: bool,
     pub(crate) declaration: Declaration,
 }
 
@@ -76,6 +79,7 @@ impl Contract {
     pub(crate) fn new<M>(
         of: &Definition<M>,
         unknown_fields: UnknownFields,
+        policed_writes: &[Signature],
     ) -> Result<Self, Mistakes> {
         Self::from_parts(
             &of.name,
@@ -84,6 +88,7 @@ impl Contract {
             &of.metadata,
             &of.functions,
             unknown_fields,
+            policed_writes,
         )
     }
 
@@ -94,6 +99,7 @@ impl Contract {
         metadata: &[TypeRef],
         declarations: &[Declaration],
         unknown_fields: UnknownFields,
+        policed_writes: &[Signature],
     ) -> Result<Self, Mistakes> {
         let mut mistakes = Mistakes::new();
         let signatures = declarations.iter().map(|declaration| (name, &declaration.signature));
@@ -111,8 +117,13 @@ impl Contract {
             return Err(mistakes);
         };
         let functions = declarations.iter().zip(cases);
-        let functions = functions
-            .map(|(declaration, cases)| FunctionContract::new(declaration, &cases, &catalog));
+        let functions = functions.map(|(declaration, cases)| {
+            let is_policed_write = policed_writes.contains(&declaration.signature);
+            Ok(FunctionContract {
+                is_policed_write,
+                ..FunctionContract::new(declaration, &cases, &catalog)?
+            })
+        });
         let functions = functions.filter_map(|function| mistakes.gather(function)).collect();
         let fields = |ty: &TypeRef| match &catalog[catalog.shape_of(*ty).ok()?].kind {
             Kind::Object(object) => Some(object.fields.clone()),
@@ -203,6 +214,7 @@ impl FunctionContract {
             input: shape(Some(declaration.input).filter(|input| !input.is::<()>()))?,
             output: catalog.shape_of(declaration.output)?,
             errors: cases.iter().map(error).collect::<Result<_, Mistakes>>()?,
+            is_policed_write: false,
             declaration: declaration.clone(),
         })
     }
@@ -219,6 +231,10 @@ fn check_function_names<'a>(
                 mistakes
                     .push(format!("function `{signature}`: `{name}` is not a name; {NAME_RULE}"));
             }
+        }
+        if signature.takes_idempotency_key && signature.kind != FunctionKind::Mutation {
+            mistakes
+                .push(format!("function `{signature}`: only a mutation takes an idempotency key"));
         }
         match owners.insert(signature.to_string(), module) {
             Some(other) if other == module => mistakes.push(format!(

@@ -65,6 +65,6 @@ impl<M> Definition<M> {
 
     /// Checks the definition, and works out what its types look like on the wire.
     pub fn contract(&self) -> Result<Contract, Mistakes> {
-        Contract::new(self, UnknownFields::default())
+        Contract::new(self, UnknownFields::default(), &[])
     }
 }

@@ -105,6 +105,7 @@ impl<I, O, E, M> Function<I, O, E, M> {
                 parameter: "input",
                 description: "",
                 deprecation: None,
+                takes_idempotency_key: false,
             },
             retrieve: None,
             declare: |signature| Declaration {
@@ -147,6 +148,14 @@ impl<I, O, E, M> Function<I, O, E, M> {
     #[must_use]
     pub const fn deprecated(mut self, note: &'static str) -> Self {
         self.signature.deprecation = Some(note);
+        self
+    }
+
+    /// Lets callers send an idempotency key with a mutation. A repeat with the same key gets the first answer, and
+    /// the function does not run again. The implementation needs [a store](crate::Implementation::idempotency).
+    #[must_use]
+    pub const fn idempotency_key(mut self) -> Self {
+        self.signature.takes_idempotency_key = true;
         self
     }
 

@@ -4,13 +4,15 @@ use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
 use rietveld_model::encode::Output;
 
-use crate::{Outcome, Stream};
+use crate::{Outcome, PageInfo, Stream};
 
 /// The output or the stream of any function, not yet checked or encoded.
 pub struct Reply(pub(crate) Outputs);
 
 pub(crate) enum Outputs {
     One(Box<dyn Output>),
+    /// The JSON of an earlier call with the same idempotency key. No middleware sees it.
+    Saved(Box<(Vec<u8>, PageInfo)>),
     Many(BoxStream<'static, Outcome<Box<dyn Output>>>),
 }
 

@@ -32,6 +32,8 @@ pub struct Signature {
     pub description: &'static str,
     /// Why it should no longer be used.
     pub deprecation: Option<&'static str>,
+    /// Whether it is a mutation that callers can repeat under an [idempotency key](crate::Function::idempotency_key).
+    pub takes_idempotency_key: bool,
 }
 
 impl fmt::Display for Signature {

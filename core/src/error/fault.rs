@@ -5,6 +5,7 @@ use std::panic::Location;
 
 use rietveld_model::Problems;
 use rietveld_model::query::{Refusal, RetrieveError};
+use rietveld_model::write::WriteError;
 
 use super::{Case, Details, Error, ErrorKind, Errors, Failure, Never};
 
@@ -12,7 +13,7 @@ type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// What a handler, a context builder, a provider, a guard or a middleware returns.
 ///
-/// `?` passes up an `E`, a [`RetrieveError`], an [`Error`], and the fault of any `Outcome<_>` that
+/// `?` passes up an `E`, a [`RetrieveError`], a [`WriteError`], an [`Error`], and the fault of any `Outcome<_>` that
 /// declares nothing. Every other error takes [`.internal()?`](Internal::internal).
 #[doc(alias = "Result")]
 pub type Outcome<T, E = Never> = Result<T, Fault<E>>;
@@ -27,6 +28,8 @@ pub enum Cause {
     Declared(Case, Details),
     /// One of the framework's own, ready to send.
     Refused(Error),
+    /// A write that did not happen, which the function may yet declare as an error of its own.
+    Write(WriteError),
     Internal(BoxError, &'static Location<'static>),
 }
 
@@ -61,6 +64,14 @@ impl<E> Fault<E> {
         Self(Err(Box::new(cause)))
     }
 
+    /// `error`, if this is the error of a write that `is_meant` accepts.
+    pub(super) fn or_declared(self, is_meant: impl FnOnce(&WriteError) -> bool, error: E) -> Self {
+        match self.0.as_ref().map_err(|cause| &**cause) {
+            Err(Cause::Write(write)) if is_meant(write) => Self(Ok(error)),
+            _ => self,
+        }
+    }
+
     /// The declared error, if that is what this is.
     pub fn declared(&self) -> Option<&E> {
         self.0.as_ref().ok()
@@ -88,6 +99,7 @@ impl<E: Errors> Fault<E> {
             Ok(error) => (error.which().kind, error.which().code),
             Err(Cause::Declared(case, _)) => (case.kind, case.code),
             Err(Cause::Refused(error)) => (error.kind(), error.code()),
+            Err(Cause::Write(error)) => super::write::identity(error),
             Err(Cause::Internal(..)) => (ErrorKind::Internal, Error::INTERNAL),
         }
     }

@@ -6,6 +6,7 @@ mod fault;
 mod kind;
 mod public;
 mod typed;
+mod write;
 
 pub use self::failure::{Case, Details, Errors, Failure, Never, details, restore};
 pub(crate) use self::fault::Cause;
@@ -13,3 +14,4 @@ pub use self::fault::{Fault, Internal, Outcome};
 pub use self::kind::ErrorKind;
 pub use self::public::Error;
 pub use self::typed::CallError;
+pub use self::write::OnWriteError;

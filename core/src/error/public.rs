@@ -87,13 +87,8 @@ impl Error {
                 } else {
                     format!("`{path}`")
                 };
-                let mut error = Self::new(
-                    ErrorKind::Forbidden,
-                    "forbidden",
-                    format!("You may not read {what}."),
-                );
-                error.0.details = Some(json!({"path": path}));
-                return error;
+                let message = format!("You may not read {what}.");
+                return Self::new(ErrorKind::Forbidden, "forbidden", message).with_path(&path);
             }
             Refusal::TooDeep(depth, limit) => (
                 "selectionTooDeep",
@@ -119,6 +114,12 @@ impl Error {
             ),
         };
         Self::new(ErrorKind::InvalidInput, code, message)
+    }
+
+    /// Adds the details of `forbidden`.
+    pub(super) fn with_path(mut self, path: &str) -> Self {
+        self.0.details = Some(json!({"path": path}));
+        self
     }
 
     /// For a mutation whose request was over a budget before its turn came.

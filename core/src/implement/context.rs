@@ -4,6 +4,7 @@ use std::any::Any;
 
 use futures_util::future::BoxFuture;
 
+use super::FinishOwner;
 use crate::{Outcome, Signature};
 
 /// Runs at the start of every call. It gets no signature when only the caller's access is asked for.
@@ -18,4 +19,7 @@ pub type BuiltContext<C> = (C, Option<Box<dyn CallState>>);
 pub trait CallState: Any + Send {
     /// Sees an output, or an item of a stream, just before it is sent.
     fn send(&self, json: &[u8]) -> Option<BoxFuture<'static, Outcome<()>>>;
+
+    /// The call's finish step, which its services share with its functions.
+    fn finish(&self) -> &FinishOwner;
 }

@@ -41,6 +41,7 @@ pub(crate) struct Overrides {
     pub(crate) opentelemetry: Option<bool>,
     pub(crate) deadline: Option<Duration>,
     pub(crate) records_input: bool,
+    pub(crate) is_unpoliced: bool,
 }
 
 impl Overrides {
@@ -49,6 +50,7 @@ impl Overrides {
             opentelemetry: self.opentelemetry.or(weaker.opentelemetry),
             deadline: self.deadline.or(weaker.deadline),
             records_input: self.records_input || weaker.records_input,
+            is_unpoliced: self.is_unpoliced,
         }
     }
 }
@@ -140,6 +142,14 @@ impl<C: Send + 'static, I: 'static, O: 'static, E: 'static> Handler<C, I, O, E> 
         self.overrides.records_input = true;
         self
     }
+
+    /// Says that this mutation is meant to have neither a policed write nor a guard, as signing in has none. It
+    /// is the opt-out of [`require_policed_mutations`](crate::Options::require_policed_mutations).
+    #[must_use]
+    pub fn unpoliced(mut self) -> Self {
+        self.overrides.is_unpoliced = true;
+        self
+    }
 }
 
 /// A handler with its function's types erased, so that the pipeline is compiled once per context.
@@ -164,6 +174,9 @@ pub(crate) trait DynHandler<C>: Send + Sync {
     fn inspect_request(&self, _: &mut AnyInput, _: &mut ParsedRequest<'_>) -> Result<(), Refusal> {
         Ok(())
     }
+
+    /// Sees the call's idempotency key. It is given only to a handler that another service or a mock stands in for.
+    fn pass_on_key(&self, _: &mut AnyInput, _key: String) {}
 
     /// The policies that its output has to pass.
     fn output_policies(&self, scope: &mut Scope<C>) -> Arc<Policies> {
@@ -191,6 +204,13 @@ struct LocalHandler<C, I, O, E, M> {
     function: Stage<C, I, Outcome<O, E>>,
     direct: Box<Direct<C, O, E>>,
     middleware: Vec<Middleware<C, I, O, E>>,
+}
+
+impl<C> ErasedHandler<C> {
+    /// Whether it names a need that holds writes to the policies.
+    pub(crate) fn polices_writes(&self) -> bool {
+        self.requirements.contains(&Requirement::PolicedWrite)
+    }
 }
 
 impl<C: Send + 'static> ErasedHandler<C> {

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use futures_util::TryFutureExt;
 use rietveld_model::Mistakes;
 
+use super::answer_store::{AnswerStage, AnswerStore};
 use super::middleware::{Guard, Middleware, raising};
 use super::needs::Needs;
+use super::stage::Stage;
 use super::takes::Takes;
 use super::{ContextBuilder, DynHandler, ErasedHandler, Handler, PolicyBuilder};
 use crate::define::{Contract, FunctionContract};
@@ -30,6 +32,7 @@ pub(crate) struct Parts<C, M> {
     pub(crate) stream_guards: Vec<Guard<C>>,
     pub(crate) middleware: Vec<Middleware<C>>,
     pub(crate) policies: Option<PolicyBuilder<C>>,
+    pub(crate) answers: Option<AnswerStage<C>>,
     pub(crate) options: Options,
     pub(crate) fallback: Option<Box<dyn Fallback<C>>>,
 }
@@ -60,6 +63,7 @@ impl<C: Send + Sync + 'static, M: 'static> Implementation<C, M> {
             stream_guards: Vec::new(),
             middleware: Vec::new(),
             policies: None,
+            answers: None,
             options: Options::new(),
             fallback: None,
         };
@@ -148,9 +152,31 @@ impl<C: Send + Sync + 'static, M: 'static, Builder> Implementation<C, M, Builder
         self
     }
 
+    /// Says where the answers to calls with an [idempotency key](Function::idempotency_key) are kept, as in
+    /// `.idempotency(async |tx: Tx, me: SignedIn| Ok(tx.answers_of(me.0)))`.
+    ///
+    /// `store` takes only needs, and runs only for a call that has a key. It has to keep each caller's answers apart.
+    pub fn idempotency<S, F, N, Form, Via>(mut self, store: F) -> Self
+    where
+        S: AnswerStore,
+        M: Errors,
+        F: Takes<(), N, Form>,
+        F::Future: Future<Output = Outcome<S, M>> + Send + 'static,
+        N: Needs<C, Via>,
+    {
+        self.parts.answers = Some(Stage::new(store, |made| {
+            Box::pin(made.map_ok(boxed_store).map_err(Fault::erase))
+        }));
+        self
+    }
+
     /// Sets the options.
     pub fn options(mut self, options: Options) -> Self {
         self.parts.options = options;
         self
     }
+}
+
+fn boxed_store(store: impl AnswerStore) -> Box<dyn AnswerStore> {
+    Box::new(store)
 }

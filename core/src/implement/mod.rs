@@ -1,9 +1,11 @@
 //! How a module does what its definition offers.
 
 mod adapter;
+mod answer_store;
 mod context;
 mod credentials;
 pub(crate) mod extensions;
+mod finish;
 mod handler;
 mod implementation;
 mod middleware;
@@ -14,9 +16,12 @@ mod provider;
 mod stage;
 mod takes;
 
+pub use self::answer_store::AnswerStore;
+pub(crate) use self::answer_store::{AnswerStage, Claim, KeyedCall};
 pub(crate) use self::context::Building;
 pub use self::context::{BuiltContext, CallState, ContextBuilder};
 pub use self::credentials::Credentials;
+pub use self::finish::{Finish, FinishOwner};
 pub(crate) use self::handler::{AnyInput, DynHandler, ErasedHandler};
 pub use self::handler::{Handler, handler};
 pub use self::implementation::Implementation;

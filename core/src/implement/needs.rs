@@ -10,7 +10,7 @@ use rietveld_model::query::CallBudget;
 use rietveld_model::schema::entity::EntityInfo;
 use tracing::Instrument;
 
-use super::{BuiltContext, CallState, PolicyBuilder};
+use super::{BuiltContext, CallState, Claim, FinishOwner, PolicyBuilder};
 use crate::error::Case;
 use crate::trace::step;
 use crate::{Errors, Fault, Outcome, Provider, Signature};
@@ -43,6 +43,9 @@ pub struct Scope<C> {
     pub(crate) authorized: Option<AuthorizedQuery>,
     /// Set with it, if the caller can multiply the output. Boxed, since most calls have none.
     pub(crate) budget: Option<Box<CallBudget>>,
+    /// Unless `state` has it.
+    pub(super) finish: FinishOwner,
+    pub(crate) claim: Option<Box<Claim>>,
 }
 
 impl<C> Scope<C> {
@@ -63,6 +66,8 @@ impl<C> Scope<C> {
             policies: None,
             authorized: None,
             budget: None,
+            finish: FinishOwner::default(),
+            claim: None,
         }
     }
 
@@ -73,11 +78,13 @@ impl<C> Scope<C> {
 }
 
 /// What a function's definition has to offer for a need to be met, which `build` checks.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Requirement {
     /// The named provider, guard or middleware can raise this error.
     Declared(&'static str, Case),
     Retrieve(&'static EntityInfo),
+    /// It asks nothing of the definition, and shows that a need holds writes to the policies.
+    PolicedWrite,
 }
 
 impl Requirement {
@@ -133,6 +140,7 @@ impl<C: Send, P: Provider<Needs: Needs<C, Via>>, Via> Need<C, FromProvider<Via>>
     fn requirements(all: &mut Vec<Requirement>) {
         <P::Needs as Needs<C, Via>>::requirements(all);
         all.extend(Requirement::declared::<P, P::Error>());
+        all.extend(P::POLICES_WRITES.then_some(Requirement::PolicedWrite));
     }
 }
 

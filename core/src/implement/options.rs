@@ -22,6 +22,7 @@ pub struct Options {
     pub(crate) stream_input_limit: usize,
     pub(crate) opentelemetry: bool,
     pub(crate) strict: bool,
+    pub(crate) requires_policed_mutations: bool,
 }
 
 impl Default for Options {
@@ -39,6 +40,7 @@ impl Default for Options {
             stream_input_limit: 32 << 20,
             opentelemetry: false,
             strict: false,
+            requires_policed_mutations: false,
         }
     }
 }
@@ -64,6 +66,15 @@ impl Options {
     /// ```
     pub fn strict(self, strict: bool) -> Self {
         Self { strict, ..self }
+    }
+
+    /// Whether `build` fails for a mutation that anyone could run unchecked. The default is no.
+    ///
+    /// A mutation passes if its handler names a need that [polices writes](crate::Provider::POLICES_WRITES), such
+    /// as `Tx`, has [a guard](crate::Handler::guard) of its own, or is marked [`unpoliced`](crate::Handler::unpoliced).
+    /// A guard of the whole module does not count.
+    pub fn require_policed_mutations(self, requires_policed_mutations: bool) -> Self {
+        Self { requires_policed_mutations, ..self }
     }
 
     /// What happens when an output or a declared error breaks its schema. The default is to throw.

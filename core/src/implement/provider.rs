@@ -36,6 +36,10 @@ pub trait Provider: Clone + Send + 'static {
     /// module, has to declare them; `build` says where one does not.
     type Error: Errors;
 
+    /// Whether it writes, and holds each write to the caller's policies, as `Tx` does. A mutation that names it
+    /// then passes [`require_policed_mutations`](crate::Options::require_policed_mutations).
+    const POLICES_WRITES: bool = false;
+
     /// Works the value out.
     fn provide(needs: Self::Needs) -> impl Future<Output = Outcome<Self, Self::Error>> + Send;
 }

@@ -51,7 +51,7 @@ impl<C: Send + 'static, I: 'static, R: 'static> Stage<C, I, R> {
 
 impl<C, I, R> Stage<C, I, R> {
     /// Meets the needs, which runs the providers that have not run yet.
-    pub(super) fn prepare<'a>(
+    pub(crate) fn prepare<'a>(
         &self,
         scope: &'a mut Scope<C>,
     ) -> BoxFuture<'a, Outcome<Ready<I, R>>> {

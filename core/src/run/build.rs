@@ -15,7 +15,7 @@ use crate::define::{Contract, FunctionContract};
 use crate::implement::extensions::Extensions;
 use crate::implement::{ContextBuilder, ErasedHandler, Guard, Parts, Requirement, WithBuilder};
 use crate::trace::{InputRecorder, Observer};
-use crate::{Errors, FunctionKind, Implementation};
+use crate::{Errors, FunctionKind, Implementation, Signature};
 
 impl<M: Errors> Implementation<(), M> {
     /// Checks everything, and returns the module or all of its mistakes.
@@ -57,19 +57,27 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
             stream_guards,
             middleware,
             policies,
+            answers,
             options,
             fallback,
         } = self;
         let mut mistakes = Mistakes::new();
-        let contract = mistakes.gather(Contract::new(&definition, options.unknown_fields));
+        let policed = functions.iter().filter(|function| function.polices_writes());
+        let mut policed: Vec<Signature> =
+            policed.map(|function| function.declaration.signature).collect();
+        policed.retain(|function| function.kind == FunctionKind::Mutation);
+        let contract =
+            mistakes.gather(Contract::new(&definition, options.unknown_fields, &policed));
         let mut warnings = contract.as_ref().map(Warnings::new).unwrap_or_default();
 
         let shared = Arc::new(Shared {
+            name: definition.name.clone(),
             builder,
             guards,
             stream_guards,
             middleware,
             policies,
+            answers,
             options,
             in_flight: InFlight::default(),
             open_streams: Arc::default(),
@@ -94,11 +102,17 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
             let Some(handler) = mistakes.gather(handler) else { continue };
             if let Some(contract) = &contract {
                 let function = &contract.functions()[index];
+                let is_local = at.is_some();
+                let answers = shared
+                    .answers
+                    .iter()
+                    .filter(|_| is_local && function.signature.takes_idempotency_key);
                 let others = shared
                     .middleware
                     .iter()
                     .flat_map(|layer| &layer.requirements)
-                    .chain(&handler.requirements);
+                    .chain(&handler.requirements)
+                    .chain(answers.flat_map(|store| &store.requirements));
                 let is_stream = function.signature.kind == FunctionKind::Subscription;
                 let stream_guards = shared.stream_guards.iter().filter(|_| is_stream);
                 check_requirements(
@@ -107,9 +121,13 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
                     others,
                     &mut mistakes,
                 );
+                if is_local {
+                    check_mutation(&function.signature, &handler, &shared, &mut mistakes);
+                }
                 warnings.check(contract, function, &handler);
-                invokers
-                    .extend(mistakes.gather(Invoker::new(contract, function, &shared, handler)));
+                invokers.extend(
+                    mistakes.gather(Invoker::new(contract, function, &shared, handler, is_local)),
+                );
             }
         }
         for extra in functions {
@@ -123,6 +141,31 @@ impl<C: Send + Sync + 'static, M> Parts<C, M> {
             Some(contract) => mistakes.or(Module::new(contract, invokers, shared)),
             None => Err(mistakes),
         }
+    }
+}
+
+fn check_mutation<X, C>(
+    function: &Signature,
+    handler: &ErasedHandler<C>,
+    shared: &Shared<X, C>,
+    mistakes: &mut Mistakes,
+) {
+    if function.takes_idempotency_key && shared.answers.is_none() {
+        mistakes.push(format!(
+            "function `{function}` takes an idempotency key, and its answers have nowhere to be kept; \
+             give the implementation a store with `idempotency`"
+        ));
+    }
+    let is_policed =
+        handler.polices_writes() || !handler.guards.is_empty() || handler.overrides.is_unpoliced;
+    if shared.options.requires_policed_mutations
+        && function.kind == FunctionKind::Mutation
+        && !is_policed
+    {
+        mistakes.push(format!(
+            "function `{function}` is a mutation that nothing holds to a rule; write through `Tx`, give its \
+             handler a `guard`, or mark the handler `unpoliced`"
+        ));
     }
 }
 
@@ -169,6 +212,7 @@ impl<X> Invoker<X> {
         function: &FunctionContract,
         shared: &Arc<Shared<X, C>>,
         handler: ErasedHandler<C>,
+        is_local: bool,
     ) -> Result<Self, Mistakes>
     where
         X: Send + 'static,
@@ -193,6 +237,7 @@ impl<X> Invoker<X> {
             shared: shared.clone(),
             guards: handler.guards,
             handler: handler.body,
+            is_local,
         })))
     }
 }

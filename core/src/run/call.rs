@@ -9,7 +9,8 @@ use rietveld_model::query::{Budget, RawRetrieve};
 use rietveld_model::rows::PageInfo;
 use serde_json::Value;
 
-use crate::{Error, File};
+use super::IDEMPOTENCY_KEY;
+use crate::{Credentials, Error, File};
 
 /// What a runtime asks of a function.
 #[must_use]
@@ -27,6 +28,7 @@ pub(super) struct Parts {
     pub(super) deadline: Duration,
     pub(super) budget: Option<Budget>,
     pub(super) answer_limit: usize,
+    pub(super) idempotency_key: Option<Box<str>>,
 }
 
 impl Call {
@@ -42,6 +44,7 @@ impl Call {
             deadline: Duration::MAX,
             budget: None,
             answer_limit: usize::MAX,
+            idempotency_key: None,
         }))
     }
 
@@ -106,6 +109,23 @@ impl Call {
     pub fn answer_limit(mut self, bytes: usize) -> Self {
         self.0.answer_limit = bytes;
         self
+    }
+
+    /// Passes on the caller's [idempotency key](crate::Function::idempotency_key). A function that takes none
+    /// ignores it, and a call with two different keys is refused.
+    pub fn idempotency_key(mut self, key: &str) -> Self {
+        self.0.idempotency_key = Some(match self.0.idempotency_key.take() {
+            // No valid key has a line break.
+            Some(earlier) if *earlier != *key => format!("{earlier}.\n.{key}").into(),
+            _ => key.into(),
+        });
+        self
+    }
+
+    /// Takes the idempotency key from the credentials' metadata, if it is there.
+    pub(crate) fn with_keys_of(self, credentials: &Credentials) -> Self {
+        let keys = credentials.metadata().filter(|(name, _)| *name == IDEMPOTENCY_KEY);
+        keys.fold(self, |call, (_, key)| call.idempotency_key(key))
     }
 
     /// Asks for what `plan` selects, which was made for the shape of the function's output.

@@ -1,5 +1,6 @@
 //! Takes a call through the pipeline's steps: to one answer, or to a stream of them.
 
+use std::any::Any;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -12,10 +13,10 @@ use super::encode::Encoding;
 use super::invoker::Run;
 use super::pipeline::{Pipeline, encode, finish};
 use super::subscription::{Answers, Guarded, Subscription};
-use super::{Call, Running};
+use super::{Answer, Call, Running};
 use crate::define::Outputs;
 use crate::trace::{CallTrace, log};
-use crate::{Error, ErrorKind, FunctionKind, Signature};
+use crate::{Error, ErrorKind, FunctionKind, Reply, Signature};
 
 /// A call of a batch yields after it has taken this long: the next would follow in the same poll.
 const YIELD_AFTER: Duration = Duration::from_micros(200);
@@ -30,6 +31,11 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
 
     fn invoke(self: Arc<Self>, context: X, mut call: Call) -> Running {
         let kind = self.signature.kind;
+        if self.signature.takes_idempotency_key
+            && let Some(credentials) = (&context as &dyn Any).downcast_ref()
+        {
+            call = call.with_keys_of(credentials);
+        }
         let deadline = self.deadline.min(call.0.deadline);
         let running = Box::pin(async move {
             let style = self.style(&call);
@@ -42,20 +48,32 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                 let mut place = None;
                 check_kind(&self.signature, false)?;
                 let context = self.build_context(context, is_sampled);
-                let (reply, scope) =
-                    self.reply(&mut place, context, &mut call, plan, is_sampled).await?;
-                let Outputs::One(output) = reply.0 else {
-                    return Err(log::internal(
-                        &self.responder.name,
-                        "a middleware returned a stream",
-                    ));
+                let answer = match self
+                    .reply(&mut place, context, &mut call, plan, is_sampled)
+                    .await
+                {
+                    Ok((Reply(Outputs::One(output)), scope)) => {
+                        let authorized = scope.authorized.as_ref();
+                        let budget = scope.budget.as_deref();
+                        let encoding = Encoding { plan, style, authorized, budget, is_kept: true };
+                        let answer = self.responder.answer(encode(encoding, output).await);
+                        let answer = finish(answer, &mut scope.state).await;
+                        answer.map_err(|fault| {
+                            self.responder.fault(fault, style, || scope.policies())
+                        })
+                    }
+                    Ok((Reply(Outputs::Saved(saved)), _)) => {
+                        Ok(Answer { page: saved.1, ..Answer::new(saved.0) })
+                    }
+                    Ok((Reply(Outputs::Many(_)), _)) => {
+                        Err(log::internal(&self.responder.name, "a middleware returned a stream"))
+                    }
+                    Err(error) => Err(error),
                 };
-                let authorized = scope.authorized.as_ref();
-                let budget = scope.budget.as_deref();
-                let encoding = Encoding { plan, style, authorized, budget, is_kept: true };
-                let answer = self.responder.answer(encode(encoding, output).await);
-                let answer = finish(answer, &mut scope.state).await;
-                answer.map_err(|fault| self.responder.fault(fault, style, || scope.policies()))
+                match place.as_mut().filter(|scope| scope.has_work_at_end()) {
+                    Some(scope) => Box::pin(self.end(scope, answer, style)).await,
+                    None => answer,
+                }
             });
             let answer = self.supervise(&mut call_trace, deadline, answer).await;
             let is_mutation = kind == FunctionKind::Mutation;
@@ -108,6 +126,7 @@ impl<X: Send + 'static, C: Send + Sync + 'static> Run<X> for Pipeline<X, C> {
                 };
                 let held = held + scope.authorized.as_ref().map_or(0, AuthorizedQuery::weight);
                 slot.hold(held, options.stream_input_limit)?;
+                self.run_finish(scope, true, style).await?;
                 Ok(Subscription {
                     items,
                     responder: self.responder.clone(),

@@ -159,6 +159,7 @@ impl<X> Module<X> {
         (self.access)(context).await.map_err(|fault| match fault.into_cause() {
             Cause::Declared(case, _) => Error::declared(&case, None),
             Cause::Refused(error) => error,
+            Cause::Write(error) => Error::of_write(&error),
             Cause::Internal(error, place) => log::failure("access", &*error, place),
         })
     }

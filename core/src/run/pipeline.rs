@@ -20,23 +20,27 @@ use tracing::Instrument;
 use super::admission::{InFlight, OpenStreams};
 use super::deadline::Deadline;
 use super::encode::{Encoding, Progress};
+use super::idempotency::Keyed;
 use super::respond::Responder;
 use super::{Answer, Call};
 use crate::error::Cause;
 use crate::implement::{
-    Building, CallState, ContextBuilder, DynHandler, Guard, Middleware, PolicyBuilder, Scope,
-    unrestricted, wrap_in,
+    AnswerStage, Building, CallState, ContextBuilder, DynHandler, Guard, Middleware, PolicyBuilder,
+    Scope, unrestricted, wrap_in,
 };
 use crate::trace::{CallTrace, InputRecorder, Observer, log, step};
 use crate::{Error, Fault, FunctionKind, Options, Outcome, Reply, Signature};
 
 /// What all the functions of a module have in common.
 pub(super) struct Shared<X, C> {
+    /// The module's name.
+    pub(super) name: String,
     pub(super) builder: ContextBuilder<X, C>,
     pub(super) guards: Vec<Guard<C>>,
     pub(super) stream_guards: Vec<Guard<C>>,
     pub(super) middleware: Vec<Middleware<C>>,
     pub(super) policies: Option<PolicyBuilder<C>>,
+    pub(super) answers: Option<AnswerStage<C>>,
     pub(super) options: Options,
     pub(super) in_flight: InFlight,
     pub(super) open_streams: Arc<OpenStreams>,
@@ -55,6 +59,8 @@ pub(super) struct Pipeline<X, C> {
     pub(super) decoder: Decoder,
     pub(super) retriever: Option<Retriever>,
     pub(super) handler: Box<dyn DynHandler<C>>,
+    /// Whether the handler is the module's own, and not another service or a mock.
+    pub(super) is_local: bool,
     /// The plan for a call that brings none.
     pub(super) whole: Arc<Plan>,
     pub(super) responder: Arc<Responder>,
@@ -149,7 +155,13 @@ impl<X: 'static, C: Send + 'static> Pipeline<X, C> {
         }
 
         // Steps 4 to 6, in `read.rs`: the input, the retrieve and the policies.
-        let mut input = if call.0.is_long_to_read() {
+        let mut input = if call.0.idempotency_key.is_some() && self.signature.takes_idempotency_key
+        {
+            match Box::pin(self.read_with_key(scope, &mut call.0, plan)).await? {
+                Keyed::First(input) => input,
+                Keyed::Repeat(reply) => return Ok(reply),
+            }
+        } else if call.0.is_long_to_read() {
             Box::pin(self.read_on_blocking_thread(scope, &mut call.0, plan)).await?
         } else {
             self.read(scope, &mut call.0, plan)?
@@ -193,7 +205,7 @@ pub(super) async fn encode(
 
 /// Step 11: the last chance to fail the call, once its output is checked and encoded.
 ///
-/// Anything that may happen only if the call succeeds belongs at the end of this step.
+/// Plugins see the answer here. The rest of the step, such as a commit, is in `end.rs`.
 #[inline]
 pub(super) async fn finish(
     answer: Result<Answer, Error>,

@@ -43,6 +43,7 @@ impl Responder {
     ) -> Error {
         let (case, details) = match fault.into_cause() {
             Cause::Refused(error) => return error,
+            Cause::Write(error) => return Error::of_write(&error),
             Cause::Internal(error, place) => return log::failure(&self.name, &*error, place),
             Cause::Declared(case, details) => (case, details),
         };

@@ -24,6 +24,19 @@ pub trait Runtime: Sized + Send + 'static {
     }
 }
 
+/// A runtime that a setting can switch off. `None` only waits for `stop`.
+impl<R: Runtime> Runtime for Option<R> {
+    async fn serve_until(
+        self,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> Result<(), Mistakes> {
+        match self {
+            Some(runtime) => runtime.serve_until(stop).await,
+            None => stop.map(Ok).await,
+        }
+    }
+}
+
 /// Runs `work`, whose argument ends at the first Ctrl-C or SIGTERM. The second one cancels it.
 pub async fn until_signalled<F: Future>(
     work: impl FnOnce(BoxFuture<'static, ()>) -> F,

@@ -39,6 +39,15 @@ impl Warnings {
         function: &FunctionContract,
         handler: &ErasedHandler<C>,
     ) {
+        if function.signature.takes_idempotency_key
+            && contract.catalog().is_sensitive(function.output)
+        {
+            self.push(format!(
+                "function `{}` takes an idempotency key, so its sensitive output is stored as it is; return \
+                 that from another function, or take no key",
+                function.signature
+            ));
+        }
         if !handler.overrides.records_input {
             return;
         }

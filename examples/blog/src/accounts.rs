@@ -3,12 +3,14 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use blog_api::{AuthError, Login, LoginError, RegisterError, Registration, Session};
+use blog_api::{AuthError, Login, LoginError, RegisterError, Registration, Session, User};
 use data_encoding::BASE64URL_NOPAD;
 use rietveld::{
-    Credentials, Fault, FunctionKind, Internal, Next, Outcome, Provider, Reply, Signature,
+    Credentials, Fault, FunctionKind, Internal, Next, OnWriteError, Outcome, Provider, Reply,
+    Signature, WriteErrorKind, WriteIntent,
 };
 use rietveld_app::{AppResult, Plugin, Setup, per_call, value};
+use rietveld_sql::Tx;
 use sha2::{Digest, Sha256};
 
 use crate::Storage;
@@ -88,37 +90,43 @@ pub(crate) async fn sweep_sessions(storage: Storage) -> Outcome<()> {
     Ok(())
 }
 
+/// An account has columns that are no part of `User`, so its statement is written by hand, between two checks.
 pub(crate) async fn register(
     new: Registration,
     storage: Storage,
     passwords: Passwords,
+    mut tx: Tx,
 ) -> Outcome<Session, RegisterError> {
+    // Hashing is slow, so it comes before the transaction's first use.
     let password_hash = passwords.hash(new.password).await?;
-    let sql = "INSERT INTO users (name, email, login, password_hash) VALUES ($1, $2, $3, $4)
-        ON CONFLICT (login) DO NOTHING RETURNING id";
+    let pending = tx.check_before(WriteIntent::create((User::NAME, User::EMAIL))).await?;
+    let sql = "INSERT INTO users (name, email, login, password_hash) VALUES ($1, $2, $3, $4) RETURNING id";
     let added =
-        query!(storage, sql, &new.name, &new.email, new.email.to_lowercase(), password_hash);
-    let (id,) = added?.ok_or(RegisterError::EmailTaken)?;
-    Ok(start_session(&storage, id).await?)
+        query!(storage, in tx, sql, &new.name, &new.email, new.email.to_lowercase(), password_hash);
+    let (id,): (i64,) = added.on(WriteErrorKind::Unique, RegisterError::EmailTaken)?.internal()?;
+    pending.check_after(id).await?;
+    Ok(start_session(&storage, tx, id).await?)
 }
 
 pub(crate) async fn login(
     login: Login,
     storage: Storage,
     passwords: Passwords,
+    tx: Tx,
 ) -> Outcome<Session, LoginError> {
     let sql = "SELECT id, password_hash FROM users WHERE login = $1 AND password_hash IS NOT NULL";
     let (id, stored) = query!(storage, sql, login.email.trim().to_lowercase())?.unzip();
     let matches = passwords.verify(login.password, stored).await?;
-    Ok(start_session(&storage, id.filter(|_| matches).ok_or(LoginError::WrongCredentials)?).await?)
+    let user = id.filter(|_| matches).ok_or(LoginError::WrongCredentials)?;
+    Ok(start_session(&storage, tx, user).await?)
 }
 
-async fn start_session(storage: &Storage, user: i64) -> Outcome<Session> {
+async fn start_session(storage: &Storage, mut tx: Tx, user: i64) -> Outcome<Session> {
     let mut random = [0; 32];
     getrandom::fill(&mut random).map_err(|error| error.to_string()).internal()?;
     let token = BASE64URL_NOPAD.encode(&random);
     let sql = "INSERT INTO sessions (token_hash, user_id, expires_at) VALUES ($1, $2, $3)";
-    let _: Option<()> = query!(storage, sql, hash(&token), user, now() + SESSION_SECONDS)?;
+    let _: Option<()> = query!(storage, in tx, sql, hash(&token), user, now() + SESSION_SECONDS)?;
     Ok(Session { token })
 }
 

@@ -5,8 +5,9 @@ use blog_api::{Comment, NewComment, PostError, blog};
 use rietveld::{Context, Internal, Next, Options, Outcome, Row, handler};
 use rietveld_app::{AppResult, Handle, Plugin, Role, Secret, Setup, singleton};
 use rietveld_cron::{Cron, CronJob, Scheduler};
-use rietveld_queue::{Consumers, Nats, Queue, Worker};
+use rietveld_queue::{Consumers, Nats, Queue, Relay, Worker};
 use rietveld_redis::{Redis, RedisPlugin};
+use rietveld_sql::{SqlBroker, Tx};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -38,7 +39,7 @@ pub(crate) struct Chores;
 pub(crate) struct Settings {
     /// When to delete expired sessions, as a cron expression in UTC
     sweep: String,
-    /// Queue jobs on NATS JetStream at `nats://…`, and not in memory
+    /// Pass jobs on from the database to NATS JetStream at `nats://…`, and run them from there
     nats: Option<Secret>,
 }
 
@@ -59,11 +60,13 @@ impl Plugin for Chores {
 
     fn setup(&self, app: &mut Setup) {
         let functions = chores::Functions {
-            sweep_sessions: handler(accounts::sweep_sessions),
-            notify_author: handler(notify_author),
+            sweep_sessions: handler(accounts::sweep_sessions).unpoliced(),
+            notify_author: handler(notify_author).unpoliced(),
         };
-        let implementation =
-            chores::implement(functions).options(Options::new().opentelemetry(true));
+        // No caller can reach these functions, so they need no rules.
+        let options =
+            Options::new().strict(true).require_policed_mutations(true).opentelemetry(true);
+        let implementation = chores::implement(functions).options(options);
         app.depends_on(RedisPlugin);
         app.depends_on(Accounts);
         app.module(implementation, async |storage: Storage| Ok(Ctx { storage }));
@@ -71,6 +74,7 @@ impl Plugin for Chores {
         app.wrap(blog::AddComment, send_notice);
         app.runtime("schedule", schedule).role(Role::Worker);
         app.runtime("jobs", jobs).role(Role::Worker);
+        app.runtime("relay", relay).role(Role::Web).role(Role::Worker);
     }
 }
 
@@ -79,33 +83,33 @@ async fn schedule(app: Handle, settings: Settings, redis: Option<Redis>) -> AppR
     Ok(redis.into_iter().fold(Cron::new().job(sweep), Cron::store).build()?)
 }
 
-async fn queue(settings: Settings) -> AppResult<Queue> {
-    let Some(url) = settings.nats else { return Ok(Queue::in_memory()) };
-    Ok(Queue::new(Nats::connect(url.expose(), "blog").await?))
+/// Where the workers find their jobs.
+async fn queue(settings: Settings, storage: Storage) -> AppResult<Queue> {
+    Ok(match settings.nats {
+        Some(url) => Queue::new(Nats::connect(url.expose(), "blog").await?),
+        None => Queue::new(SqlBroker::new(storage.db())),
+    })
+}
+
+/// A job is always stored in the database first, with its comment.
+async fn relay(settings: Settings, storage: Storage, queue: Queue) -> AppResult<Option<Relay>> {
+    let outbox = Queue::new(SqlBroker::new(storage.db()));
+    Ok(settings.nats.map(|_| Relay::new(&outbox, &queue).forward(chores::NotifyAuthor)))
 }
 
 async fn jobs(app: Handle, queue: Queue) -> AppResult<Consumers> {
     Ok(Worker::new(&queue, &app.module("chores")?).consume(chores::NotifyAuthor).build().await?)
 }
 
+/// The notice commits with its comment, or not at all.
 async fn send_notice(
     next: Next<NewComment, Row<Comment>, PostError>,
     caller: Caller,
-    queue: Queue,
-    storage: Storage,
-    settings: Settings,
-    app: Handle,
+    tx: Tx,
 ) -> Outcome<Row<Comment>, PostError> {
     let post = next.input().id;
     let comment = next.run().await?;
-    let notice = Commented { post, by: caller.0.internal()? };
-    if settings.nats.is_some() || app.has_role(Role::Worker) {
-        // The comment is stored, whatever becomes of the notice. The queue logs why it failed.
-        let _ = queue.enqueue(chores::NotifyAuthor, notice).await;
-    } else {
-        // Nobody would take a job from this process's memory.
-        notify_author(notice, storage).await?;
-    }
+    tx.enqueue(chores::NotifyAuthor, Commented { post, by: caller.0.internal()? }).await?;
     Ok(comment)
 }
 

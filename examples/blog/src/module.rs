@@ -1,17 +1,19 @@
 //! The module: the functions of the other plugins, with their context and policies.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use blog_api::{AuthError, blog};
 use rietveld::{
-    Context, Credentials, Entity, Next, Options, Outcome, Reply, Retrieve, Rows, Signature, handler,
+    Context, Credentials, Entity, Finish, Next, Options, Outcome, Provider, Reply, Retrieve, Rows,
+    Signature, handler,
 };
-use rietveld_app::{Events, Plugin, Setup};
-use rietveld_sql::Db;
+use rietveld_app::{Events, Plugin, Setup, per_call};
+use rietveld_sql::{Db, Tx};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::accounts::{self, Caller};
+use crate::accounts::{self, Caller, SignedIn};
 use crate::news::{self, News};
 use crate::passwords::Passwords;
 use crate::policies::policies;
@@ -51,6 +53,7 @@ impl Plugin for Api {
         };
         let options = Options::new()
             .strict(true)
+            .require_policed_mutations(true)
             .max_selection_depth(5)
             // Each subscriber reads each new post for itself, so streams are load on the database.
             .max_streams(1_000)
@@ -60,9 +63,11 @@ impl Plugin for Api {
             .opentelemetry(true);
         let implementation = blog::implement(functions)
             .policies(|ctx: &Ctx| policies(ctx.caller.0))
+            .idempotency(async |tx: Tx, me: SignedIn| Ok(tx.answers_of(me.0)))
             .stream_guard(accounts::still_signed_in)
             .options(options);
         app.module(implementation, context);
+        app.bind(per_call(transaction));
         app.receiving("slow", warn_if_slow);
     }
 }
@@ -87,6 +92,16 @@ async fn context(
     credentials: Credentials,
 ) -> Outcome<Ctx, AuthError> {
     Ok(Ctx { db: storage.db(), storage, passwords, news, events, caller, credentials })
+}
+
+/// The call's transaction as a service, so that other plugins can add to what a function writes.
+async fn transaction(
+    storage: Storage,
+    caller: Caller,
+    finish: Finish,
+    function: Signature,
+) -> Outcome<Tx> {
+    Tx::provide((storage.db(), Arc::new(policies(caller.0)).into(), finish, function)).await
 }
 
 async fn list<E: Entity>(retrieve: Retrieve<E>, db: Db) -> Outcome<Rows<E>> {

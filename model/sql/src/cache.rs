@@ -5,11 +5,12 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use rietveld_model::schema::entity::EntityInfo;
 use sqlx::{Database, Pool, Statement};
+use tokio::sync::{Notify, Semaphore};
 
 use crate::connection::Run;
 use crate::mapping::{Mapping, reachable, wanted};
@@ -22,7 +23,16 @@ const FRESH_FOR: Duration = Duration::from_secs(60);
 /// After this time, another fetch takes over from one that was to read it.
 const READ_WITHIN: Duration = Duration::from_secs(2);
 
-pub(crate) struct Cache(Mutex<Entry>);
+/// What all the `Db`s of one pool share.
+pub(crate) struct Cache {
+    entry: Mutex<Entry>,
+    /// Whether a pooler stands before PostgreSQL, once a transaction has had to know.
+    pub(crate) is_pooled: OnceLock<bool>,
+    /// The turn of SQLite's one writer.
+    pub(crate) writers: Arc<Semaphore>,
+    /// Wakes this process's workers when jobs are stored.
+    pub(crate) new_jobs: Notify,
+}
 
 struct Entry {
     mapping: Option<Arc<Mapping>>,
@@ -48,7 +58,12 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Cache {
     fn new() -> Arc<Self> {
-        Arc::new(Self(Mutex::new(Entry { mapping: None, since: Instant::now() })))
+        Arc::new(Self {
+            entry: Mutex::new(Entry { mapping: None, since: Instant::now() }),
+            is_pooled: OnceLock::new(),
+            writers: Arc::new(Semaphore::new(1)),
+            new_jobs: Notify::new(),
+        })
     }
 
     fn of(identity: Identity) -> Arc<Self> {
@@ -57,7 +72,9 @@ impl Cache {
         if let Some((_, cache)) = all.get(&identity.address) {
             return cache.clone();
         }
-        all.retain(|_, (_, cache)| lock(&cache.0).since.elapsed() < FRESH_FOR);
+        all.retain(|_, (_, cache)| {
+            Arc::strong_count(cache) > 1 || lock(&cache.entry).since.elapsed() < FRESH_FOR
+        });
         all.entry(identity.address).or_insert((identity, Self::new())).1.clone()
     }
 
@@ -78,7 +95,7 @@ impl Cache {
         root: &'static EntityInfo,
     ) -> Sql<Arc<Mapping>> {
         {
-            let mut entry = lock(&self.0);
+            let mut entry = lock(&self.entry);
             if let Some(mapping) = entry.mapping.clone().filter(|mapping| mapping.has(root)) {
                 let age = entry.since.elapsed();
                 if age < FRESH_FOR {
@@ -99,7 +116,7 @@ impl Cache {
     ) -> Sql<Arc<Mapping>> {
         let read = self.read(connection, root).await;
         if read.is_err() {
-            lock(&self.0).mapping = None;
+            lock(&self.entry).mapping = None;
         }
         read
     }
@@ -109,7 +126,7 @@ impl Cache {
         connection: &mut C,
         root: &'static EntityInfo,
     ) -> Sql<Arc<Mapping>> {
-        let known = lock(&self.0).mapping.clone();
+        let known = lock(&self.entry).mapping.clone();
         let entities =
             reachable(known.iter().flat_map(|mapping| mapping.entities()).chain([root]).collect());
         let catalog = connection.read_catalog(&wanted(&entities)).await.map_err(read_error)?;
@@ -117,7 +134,7 @@ impl Cache {
             Some(known) if known.has(root) && known.catalog == catalog => known,
             _ => Arc::new(Mapping::new(C::DIALECT, catalog, &entities)),
         };
-        *lock(&self.0) = Entry { mapping: Some(mapping.clone()), since: Instant::now() };
+        *lock(&self.entry) = Entry { mapping: Some(mapping.clone()), since: Instant::now() };
         Ok(mapping)
     }
 }

@@ -13,7 +13,7 @@ use crate::cache::Identity;
 use crate::catalog::{Catalog, Wanted};
 use crate::column::Stored;
 use crate::dialect::Dialect;
-use crate::mapping::Mapping;
+use crate::mapping::{Mapping, table_name};
 use crate::parameter::Parameter;
 use crate::pool::read_error;
 use crate::syntax::Sql;
@@ -164,11 +164,8 @@ impl<'a, C: Run> Session<'a, C> {
         statement: Statement,
         each: &mut EachRow<'_>,
     ) -> Sql<()> {
-        tracing::debug!(target: "rietveld_sql", sql = statement.sql);
-        let span = trace::span(C::DIALECT, of, &statement.sql);
-        if self.records_values && !statement.is_sensitive {
-            span.record("rietveld.sql.values", serde_json::to_string(&statement.values).ok());
-        }
+        let span =
+            trace::start(C::DIALECT, "SELECT", table_name(of), &statement, self.records_values);
         self.connection.provide_for(&statement).await.map_err(read_error)?;
         self.read(statement, each, &span).instrument(span.clone()).await
     }

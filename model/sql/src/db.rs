@@ -2,6 +2,7 @@
 
 use std::num::NonZero;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rietveld_model::Mistakes;
 use rietveld_model::query::RetrieveError;
@@ -18,19 +19,21 @@ use crate::pool::{acquire, request_turn};
 use crate::task::in_own_task;
 use crate::verify::{Findings, verify};
 
-/// Your own sqlx pool, ready to answer retrieves. Making and cloning one is cheap.
+/// Your own sqlx pool, ready to answer retrieves and to give each call its [`Tx`](crate::Tx). Making and cloning one is cheap.
 ///
 /// It reads the database's catalog at first use, and writes SQL for the types, foreign keys and indexes
 /// that are there. All `Db`s of one pool share what was read.
 #[derive(Clone, Debug)]
 pub struct Db {
-    pool: Pool,
-    settings: Settings,
+    pub(crate) pool: Pool,
+    pub(crate) settings: Settings,
     connections_per_request: Option<NonZero<u32>>,
+    pub(crate) transaction_limit: Duration,
+    pub(crate) max_rows_per_write: usize,
 }
 
 #[derive(Clone, Debug)]
-enum Pool {
+pub(crate) enum Pool {
     #[cfg(feature = "sqlite")]
     Sqlite(sqlx::SqlitePool),
     #[cfg(feature = "postgres")]
@@ -73,7 +76,13 @@ macro_rules! connected {
 
 impl Db {
     fn new(pool: Pool) -> Self {
-        Self { pool, settings: Settings::default(), connections_per_request: None }
+        Self {
+            pool,
+            settings: Settings::default(),
+            connections_per_request: None,
+            transaction_limit: Duration::from_secs(30),
+            max_rows_per_write: 1000,
+        }
     }
 
     /// How many of the pool's connections one request, with all its aliases or its whole batch, uses
@@ -102,7 +111,33 @@ impl Db {
         Self { settings: Settings { order: TextOrder::Native, ..self.settings }, ..self }
     }
 
-    fn cache(&self) -> Arc<Cache> {
+    /// How long a [transaction](crate::Tx) may stay open. Then it is rolled back, and its call is `unavailable`. A
+    /// writer on SQLite also waits this long for its turn. The default is 30 seconds.
+    #[must_use]
+    pub fn transaction_limit(self, transaction_limit: Duration) -> Self {
+        Self { transaction_limit, ..self }
+    }
+
+    /// Refuses a write with `tooManyRows` if it would change more rows, or link or unlink more. The default is 1,000.
+    #[must_use]
+    pub fn max_rows_per_write(self, rows: u32) -> Self {
+        Self { max_rows_per_write: rows.min(i32::MAX.unsigned_abs()) as usize, ..self }
+    }
+
+    pub(crate) fn dialect(&self) -> Dialect {
+        match self.pool {
+            #[cfg(feature = "sqlite")]
+            Pool::Sqlite(_) => Dialect::Sqlite,
+            #[cfg(feature = "postgres")]
+            Pool::Postgres(_) => Dialect::Postgres,
+        }
+    }
+
+    pub(crate) fn has_pool_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.cache(), &other.cache())
+    }
+
+    pub(crate) fn cache(&self) -> Arc<Cache> {
         match &self.pool {
             #[cfg(feature = "sqlite")]
             Pool::Sqlite(pool) => Cache::of_pool(pool),
@@ -141,11 +176,8 @@ impl Db {
         connection: &mut C,
         retrieve: Retrieve<E>,
     ) -> Result<Rows<E>, RetrieveError> {
-        match (&self.pool, C::DIALECT) {
-            #[cfg(feature = "sqlite")]
-            (Pool::Sqlite(_), Dialect::Sqlite) => {}
-            #[cfg(feature = "postgres")]
-            (Pool::Postgres(_), Dialect::Postgres) => {}
+        match (self.dialect(), C::DIALECT) {
+            (Dialect::Sqlite, Dialect::Sqlite) | (Dialect::Postgres, Dialect::Postgres) => {}
             _ => {
                 return Err(RetrieveError::new(
                     "the connection is to another kind of database than the `Db`'s pool",

@@ -52,6 +52,16 @@ impl Digits {
         leading.checked_mul(10_i128.checked_pow(zeros)?)?.checked_mul(self.sign as i128)
     }
 
+    /// How many digits it has after the point. For 1200 that is -2.
+    pub(crate) fn decimal_places(&self) -> i64 {
+        if self.sign.is_eq() { i64::MIN } else { self.digits.len() as i64 - self.exponent }
+    }
+
+    /// How many digits it has before the point. For 0.05 that is -1.
+    pub(crate) fn whole_digits(&self) -> i64 {
+        if self.sign.is_eq() { i64::MIN } else { self.exponent }
+    }
+
     /// Whether it is within what PostgreSQL's `numeric` can hold, by a wide margin.
     pub(crate) fn is_moderate(&self) -> bool {
         self.exponent.abs() <= 1000 && self.digits.len() <= 2000

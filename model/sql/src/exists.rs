@@ -28,8 +28,12 @@ pub(crate) enum Reach {
 
 impl Reach {
     pub(crate) fn of_top(query: &Query) -> Self {
+        Self::of_filter(query.entity, &query.filter)
+    }
+
+    pub(crate) fn of_filter(entity: &EntityInfo, filter: &Condition) -> Self {
         let is_one = |values: usize| values <= 1;
-        if names_keys(query.entity, &query.filter, is_one) { Self::Few } else { Self::Scanned }
+        if names_keys(entity, filter, is_one) { Self::Few } else { Self::Scanned }
     }
 
     /// That of the rows at the other end of a link.

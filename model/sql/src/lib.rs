@@ -1,7 +1,7 @@
-//! Answers a retrieve in the database: selection, filters, policy conditions, order and paging.
+//! Reads and writes SQLite and PostgreSQL under a caller's policies. A [`Db`] answers retrieves, and a [`Tx`] is a
+//! call's transaction.
 //!
 //! ```
-//! # mod rietveld { pub use rietveld_model::{query::*, rows::*, schema::entity::Entity}; }
 //! use rietveld::{Entity, Retrieve, RetrieveError, Rows};
 //! use rietveld_sql::Db;
 //!
@@ -17,11 +17,14 @@
 //! It reads the database's catalog, and writes SQL for the column types, foreign keys and indexes that
 //! are there. A caller's values are always bound: only the top level's `LIMIT` is written into a statement.
 //!
-//! The features `sqlite` (the default) and `postgres` choose the databases. The crate answers through
-//! `rietveld::runtime::store`, which a store of your own can use too.
+//! The features `sqlite` (the default) and `postgres` choose the databases, and `queue` adds a broker that keeps
+//! jobs in them. The crate answers retrieves through `rietveld::runtime::store`, which a store of your own can use too.
 #![cfg(any(feature = "sqlite", feature = "postgres"))]
 // Both databases' codecs are always compiled, and only a connection can reach one.
-#![cfg_attr(not(all(feature = "sqlite", feature = "postgres")), allow(dead_code, unused_imports))]
+#![cfg_attr(
+    not(all(feature = "sqlite", feature = "postgres", feature = "queue")),
+    allow(dead_code, unused_imports)
+)]
 
 mod cache;
 mod catalog;
@@ -48,13 +51,22 @@ mod selection;
 mod sqlite;
 mod statement;
 mod syntax;
+mod tables;
 mod task;
 mod trace;
+mod transaction;
+mod tx;
 mod verify;
 mod window;
+mod write;
 mod writer;
 
 pub use crate::connection::SqlConnection;
 pub use crate::db::Db;
 pub use crate::fetch::fetch_in;
 pub use crate::pool::store_error;
+pub use crate::tables::SavedAnswers;
+#[cfg(feature = "queue")]
+pub use crate::tables::SqlBroker;
+pub use crate::tx::{PendingCheck, Tx};
+pub use crate::write::write_error;

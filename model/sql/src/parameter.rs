@@ -15,6 +15,7 @@ pub(crate) enum Parameter {
     Integer(i64),
     Float(f64),
     Text(String),
+    Bytes(Vec<u8>),
     Instant(DateTime<Utc>),
     LocalTime(NaiveDateTime),
     Date(NaiveDate),
@@ -29,6 +30,7 @@ impl Serialize for Parameter {
             Self::Integer(number) => number.serialize(serializer),
             Self::Float(number) => number.serialize(serializer),
             Self::Text(text) => text.serialize(serializer),
+            Self::Bytes(bytes) => bytes.serialize(serializer),
             Self::Instant(instant) => {
                 instant.to_rfc3339_opts(SecondsFormat::AutoSi, true).serialize(serializer)
             }

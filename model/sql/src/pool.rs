@@ -78,7 +78,7 @@ pub(crate) async fn acquire<D: Database>(
     Ok((connection.map_err(read_error)?, turn))
 }
 
-/// The error of a statement that only reads, and so can be tried again after a lost connection.
+/// The error of a statement that only reads, or is not yet committed, and so can be tried again after a lost connection.
 pub(crate) fn read_error(error: sqlx::Error) -> RetrieveError {
     // PostgreSQL's codes for a shutdown, a crash and a start, and its class of connection exceptions.
     let is_lost = |code: &str| {
@@ -91,10 +91,26 @@ pub(crate) fn read_error(error: sqlx::Error) -> RetrieveError {
     store_error(error)
 }
 
+/// Whether another transaction was in the way.
+pub(crate) fn is_contended(error: &sqlx::Error) -> bool {
+    let Some(code) = error.as_database_error().and_then(|error| error.code()) else { return false };
+    match code.len() {
+        // A serialisation failure, a deadlock, and a lock that is not available.
+        5 => matches!(&*code, "40001" | "40P01" | "55P03"),
+        // The low byte of SQLite's code is `SQLITE_BUSY`.
+        _ => code.parse::<u16>().is_ok_and(|code| code % 256 == 5),
+    }
+}
+
+/// Whether PostgreSQL has stopped the statement at its time limit. A write reaches that by waiting for a lock.
+pub(crate) fn is_overdue(error: &sqlx::Error) -> bool {
+    error.as_database_error().is_some_and(|error| error.code().as_deref() == Some("57014"))
+}
+
 /// The error of a hand-written statement, ready for `?` in a function or a context builder.
 ///
-/// A pool that stays full, or a database that is down, makes the call `unavailable` (503), as it does
-/// for a retrieve. Any other error is internal.
+/// A pool that stays full, a database that is down, a deadlock or a serialisation failure makes the call
+/// `unavailable` (503). Any other error is internal. For a statement that writes, see [`write_error`](crate::write_error).
 ///
 /// ```
 /// # use rietveld_model::query::RetrieveError;
@@ -107,6 +123,7 @@ pub(crate) fn read_error(error: sqlx::Error) -> RetrieveError {
 pub fn store_error(error: sqlx::Error) -> RetrieveError {
     match error {
         sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed => RetrieveError::unavailable(error),
+        _ if is_contended(&error) => RetrieveError::unavailable(error),
         _ => RetrieveError::new(error),
     }
 }

@@ -75,7 +75,7 @@ fn bind(
             }
         };
     }
-    by_variant!(Boolean, Integer, Float, Text, Instant, LocalTime, Date)
+    by_variant!(Boolean, Integer, Float, Text, Bytes, Instant, LocalTime, Date)
 }
 
 impl StoredRow for PgRow {

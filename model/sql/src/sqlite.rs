@@ -87,6 +87,7 @@ impl Run for SqliteConnection {
             Parameter::Integer(number) => query.bind(number),
             Parameter::Float(number) => query.bind(number),
             Parameter::Text(text) => query.bind(text),
+            Parameter::Bytes(bytes) => query.bind(bytes),
             // No codec of SQLite has a time that is not a text or a number.
             Parameter::List(_)
             | Parameter::Instant(_)

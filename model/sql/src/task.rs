@@ -11,7 +11,7 @@ use tracing::instrument::WithSubscriber;
 
 use crate::syntax::Sql;
 
-struct AbortOnDrop(AbortHandle);
+pub(crate) struct AbortOnDrop(pub(crate) AbortHandle);
 
 impl Drop for AbortOnDrop {
     fn drop(&mut self) {

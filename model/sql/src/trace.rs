@@ -1,33 +1,43 @@
 //! A span for each statement, by OpenTelemetry's conventions for databases.
 
-use rietveld_model::schema::entity::EntityInfo;
 use tracing::Span;
 use tracing::field::Empty;
 
+use crate::connection::Statement;
 use crate::dialect::Dialect;
-use crate::mapping::table_name;
 
-/// Outside any span there is no trace to join, and a statement does not start one.
-pub(crate) fn span(dialect: Dialect, entity: &EntityInfo, sql: &str) -> Span {
+/// Logs the statement, and makes its span. Outside any span there is no trace to join, and a statement does
+/// not start one.
+pub(crate) fn start(
+    dialect: Dialect,
+    operation: &str,
+    table: &str,
+    statement: &Statement,
+    records_values: bool,
+) -> Span {
+    tracing::debug!(target: "rietveld_sql", sql = statement.sql);
     if Span::current().is_none() {
         return Span::none();
     }
-    let table = table_name(entity);
-    tracing::info_span!(
+    let span = tracing::info_span!(
         target: "rietveld_sql",
         "statement",
-        otel.name = format!("SELECT {table}"),
+        otel.name = format!("{operation} {table}"),
         otel.kind = "client",
         otel.status_code = Empty,
         db.system.name = dialect.system_name(),
-        db.operation.name = "SELECT",
+        db.operation.name = operation,
         db.collection.name = table,
-        db.query.text = sql,
+        db.query.text = statement.sql,
         db.response.returned_rows = Empty,
         db.response.status_code = Empty,
         "error.type" = Empty,
         rietveld.sql.values = Empty,
-    )
+    );
+    if records_values && !statement.is_sensitive {
+        span.record("rietveld.sql.values", serde_json::to_string(&statement.values).ok());
+    }
+    span
 }
 
 /// The database's message is left out, since it can quote a value.

@@ -1,5 +1,7 @@
 //! The state of one statement while it is written: its aliases, its values, and the tables that it reads.
 
+use std::fmt::Display;
+
 use rietveld_model::schema::entity::{Attribute, EntityInfo};
 
 use crate::column::TextOrder;
@@ -89,8 +91,8 @@ impl<'m> Writer<'m> {
         }
     }
 
-    pub(crate) fn finish(self, select: &Select) -> Statement {
-        let (sql, values) = self.parameters.finish(self.dialect, &select.to_string());
+    pub(crate) fn finish(self, statement: &impl Display) -> Statement {
+        let (sql, values) = self.parameters.finish(self.dialect, &statement.to_string());
         Statement { sql, values, is_sensitive: self.is_sensitive }
     }
 
@@ -119,8 +121,12 @@ impl<'m> Writer<'m> {
         }
     }
 
+    pub(crate) fn table(&self, entity: &EntityInfo) -> Sql<&'m EntityTable> {
+        self.mapping.table(entity)
+    }
+
     pub(crate) fn source(&mut self, entity: &EntityInfo, reach: Reach) -> Sql<Source<'m>> {
-        Ok(Source { table: self.mapping.table(entity)?, alias: self.alias(), reach })
+        Ok(Source { table: self.table(entity)?, alias: self.alias(), reach })
     }
 
     pub(crate) fn joined(&self, of: &Source<'_>, relation: &Attribute) -> Option<Source<'m>> {

@@ -6,17 +6,18 @@ use crate::policy::{Policies, RuleData, RuleName, apply_policies, bare};
 use crate::query::{Condition, Fields, Request};
 use crate::rows::{RecordRef, Retrieve, holds};
 use crate::schema::entity::Entity;
+use crate::write::Writer;
 
 /// One caller's policies, to ask questions of. Cloning it is cheap.
 ///
 /// A function names it like anything in the context, and `Module::access` gives it outside a call.
 #[derive(Clone)]
 #[doc(alias = "permissions", alias = "ability")]
-pub struct Access(Arc<Policies>);
+pub struct Access(pub(super) Arc<Policies>);
 
 opaque_debug::implement!(Access);
 
-/// Whether a caller may read something, and which rule says so. It is for developers: sending it
+/// Whether a caller may read or write something, and which rule says so. It is for developers: sending it
 /// to the caller would reveal the rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -37,12 +38,12 @@ pub enum Decision {
 }
 
 impl Decision {
-    /// Whether it is readable as it is, in any call.
+    /// Whether it is writable, or readable as it is, in any call.
     pub fn is_allowed(self) -> bool {
         matches!(self, Self::Unrestricted | Self::Allowed(_))
     }
 
-    fn weakness(self) -> u8 {
+    pub(super) fn weakness(&self) -> u8 {
         match self {
             Self::Unrestricted | Self::Allowed(_) => 0,
             Self::Mapped(_) => 1,
@@ -59,6 +60,11 @@ impl From<Arc<Policies>> for Access {
     }
 }
 
+/// The caller that `access` is of, for a store that writes.
+pub fn writer(access: Access) -> Writer {
+    Writer::Caller(access.0)
+}
+
 impl Access {
     /// Whether the caller may know that this entity exists.
     pub fn may_see<E: Entity>(&self, entity: &E) -> Decision {
@@ -68,7 +74,7 @@ impl Access {
     /// Whether the caller may read these fields of this entity. The least readable one decides.
     pub fn may_read<E: Entity>(&self, entity: &E, fields: impl Fields<E>) -> Decision {
         let each = fields.indexes().into_iter().map(|field| self.decide(entity, Some(field)));
-        each.max_by_key(|decision| decision.weakness()).unwrap_or_else(|| self.may_see(entity))
+        each.max_by_key(Decision::weakness).unwrap_or_else(|| self.may_see(entity))
     }
 
     /// A retrieve of every `E` that the caller may see, with no fields, for a function's own use:
@@ -96,9 +102,6 @@ impl Access {
         };
         let rules = self.0.rules.iter().filter(|rule| rule.entity == E::info());
         let covering = rules.filter(|rule| field.is_none_or(|field| rule.covers[field]));
-        covering
-            .map(decision)
-            .min_by_key(|decision| decision.weakness())
-            .unwrap_or(Decision::Denied)
+        covering.map(decision).min_by_key(Decision::weakness).unwrap_or(Decision::Denied)
     }
 }

@@ -15,8 +15,9 @@ mod parsed_request;
 mod reachable;
 mod retriever;
 mod spec;
+mod write_access;
 
-pub use self::access::{Access, Decision};
+pub use self::access::{Access, Decision, writer};
 pub use self::authorized_query::AuthorizedQuery;
 pub use self::output::encode_output;
 pub use self::parsed_request::ParsedRequest;

@@ -41,7 +41,7 @@ use crate::rows::PageInfo;
 
 pub(crate) use self::hook::{Denial, EntityHook};
 pub use self::metering::Metering;
-pub use self::plan::{Plan, has_aliases};
+pub use self::plan::{Plan, has_aliases, selection_hash};
 pub use self::selection::{Selected, Selection};
 
 pub use self::violation::{PathSegment, Violation};

@@ -1,5 +1,6 @@
 //! What the encoder follows.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -31,6 +32,7 @@ pub struct Plan {
     root: Link,
     depth: usize,
     has_aliases: bool,
+    selection_hash: u64,
     last_size: AtomicUsize,
 }
 
@@ -54,7 +56,8 @@ impl Plan {
         let mut planner = Planner::new(catalog, shape);
         let root = planner.selected(shape, selection)?;
         let plan = Self::planned(planner, root, selection.depth());
-        Ok(Self { has_aliases: selection.has_aliases(), ..plan })
+        let selection_hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(selection);
+        Ok(Self { has_aliases: selection.has_aliases(), selection_hash, ..plan })
     }
 
     fn planned(
@@ -74,6 +77,7 @@ impl Plan {
             root: Link::ANY,
             depth: 0,
             has_aliases: false,
+            selection_hash: 0,
             last_size: AtomicUsize::new(0),
         }
     }
@@ -156,6 +160,11 @@ impl Plan {
         }
         Ok(encoded)
     }
+}
+
+/// Tells plans of different selections apart. It is the same in every process of one build.
+pub fn selection_hash(plan: &Plan) -> u64 {
+    plan.selection_hash
 }
 
 /// Whether a plan's selection can make an output larger than the function returned it.

@@ -5,7 +5,7 @@ use serde_json::Value;
 /// Which parts of a value to write, and under which names.
 ///
 /// A selection passes through lists and nullables to the values inside them.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 #[non_exhaustive]
 pub enum Selection {
     /// The whole value, as it is.
@@ -21,14 +21,14 @@ pub enum Selection {
 }
 
 /// One member of a selected object. Two members can come from one field.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub struct Selected {
     pub(super) key: String,
     pub(super) origin: Origin,
     pub(super) arguments: Option<usize>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Hash)]
 pub(super) enum Origin {
     Field(String, Selection),
     Whole(Selection),

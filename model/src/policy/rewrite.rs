@@ -31,6 +31,25 @@ pub(crate) fn apply_policies_noting(
     Rewriter { policies, path: Vec::new(), half_hidden }.query(request)
 }
 
+/// The rows that the caller may know of. `asked` is what the rules' restrictions are held to.
+pub(crate) fn visible_rows(
+    policies: &Policies,
+    entity: &'static EntityInfo,
+    asked: &Condition,
+) -> Condition {
+    Grant::new(policies, entity, asked).map_or(Condition::FALSE, |grant| grant.visible())
+}
+
+/// The visible rows that meet a filter which sees only what is readable.
+pub(crate) fn filtered_rows(
+    policies: &Policies,
+    entity: &'static EntityInfo,
+    filter: Condition,
+) -> Result<Condition, Refusal> {
+    let request = Request { filter, members: Some(Vec::new()), ..Request::plain(entity) };
+    Ok(apply_policies(policies, &request)?.filter)
+}
+
 pub(crate) type LoadedQueries = BTreeMap<(*const EntityInfo, usize), Arc<Query>>;
 
 /// The query for an entity that nobody selected from: its readable fields, and whichever readable

@@ -1,4 +1,4 @@
-//! Rules, as an application writes them.
+//! Policies, and the rules for reading, as an application writes them.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -8,10 +8,11 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::write_rules::{Action, WriteRuleData};
 use crate::query::{Condition, Field, Fields, Filter, Mapper};
 use crate::schema::entity::{Entity, EntityInfo, wire_value};
 
-/// What one caller may read. An entity without a rule is unreadable.
+/// What one caller may read and write. An entity without a rule is neither readable nor writable.
 ///
 /// A row is visible when any rule of its entity holds for it. A field is readable on a row when a
 /// rule that covers the field holds there. Conditions see all data, hidden or not.
@@ -19,6 +20,7 @@ use crate::schema::entity::{Entity, EntityInfo, wire_value};
 #[doc(alias = "authorization", alias = "permissions", alias = "row level security")]
 pub struct Policies {
     pub(crate) rules: Vec<RuleData>,
+    pub(super) write_rules: Vec<WriteRuleData>,
     pub(crate) unrestricted: bool,
 }
 
@@ -41,7 +43,7 @@ pub(crate) struct RuleData {
 pub struct RuleName {
     /// What [`Rule::named`] set.
     pub name: Option<&'static str>,
-    /// The call of `allow` or `allow_all`.
+    /// The call that added the rule, such as `allow`.
     pub location: &'static Location<'static>,
 }
 
@@ -57,20 +59,32 @@ impl Policies {
         Self::default()
     }
 
-    /// Everything is readable, for a caller who needs no rules.
+    /// Everything is readable, for a caller who needs no rules to read. Writing still takes rules.
     pub fn unrestricted() -> Self {
-        Self { rules: Vec::new(), unrestricted: true }
+        Self { unrestricted: true, ..Self::default() }
     }
 
     /// Starts a rule for the entity `E`.
     pub fn on<E: Entity>(&mut self) -> Rules<'_, E> {
         Rules(self, PhantomData)
     }
+
+    /// The rules that can allow this action.
+    pub(crate) fn write_rules(
+        &self,
+        entity: &'static EntityInfo,
+        action: Action,
+    ) -> impl Iterator<Item = &WriteRuleData> {
+        let applies = move |rule: &&WriteRuleData| {
+            rule.entity == entity && rule.action == action && !rule.is_void
+        };
+        self.write_rules.iter().filter(applies)
+    }
 }
 
 /// Adds a rule for the entity `E`.
-#[must_use = "call `allow` or `allow_all` to add a rule"]
-pub struct Rules<'a, E>(&'a mut Policies, PhantomData<fn() -> E>);
+#[must_use = "call `allow`, `allow_all`, `create`, `update` or `delete` to add a rule"]
+pub struct Rules<'a, E>(pub(super) &'a mut Policies, PhantomData<fn() -> E>);
 
 impl<'a, E: Entity> Rules<'a, E> {
     /// Lets the caller read these fields and relations, as in `allow((User::ID, User::NAME))`.
@@ -147,7 +161,7 @@ impl<E: Entity> Rule<'_, E> {
     }
 }
 
-fn narrow<E>(condition: &mut Condition, filter: Filter<E>) {
+pub(super) fn narrow<E>(condition: &mut Condition, filter: Filter<E>) {
     let before = std::mem::replace(condition, Condition::TRUE);
     *condition = Condition::all([before, filter.0.deny_undefined()]);
 }

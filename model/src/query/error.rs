@@ -40,7 +40,7 @@ pub struct RetrieveError(Cause);
 enum Cause {
     Failed(BoxError),
     Unavailable(BoxError),
-    OverBudget(Refusal),
+    Refused(Refusal),
 }
 
 impl RetrieveError {
@@ -64,13 +64,13 @@ impl RetrieveError {
 impl Refusal {
     /// The limit that stopped a store, if that is why it failed.
     pub fn of(error: &RetrieveError) -> Option<Self> {
-        if let Cause::OverBudget(refusal) = &error.0 { Some(refusal.clone()) } else { None }
+        if let Cause::Refused(refusal) = &error.0 { Some(refusal.clone()) } else { None }
     }
 }
 
 impl From<Refusal> for RetrieveError {
     fn from(refusal: Refusal) -> Self {
-        Self(Cause::OverBudget(refusal))
+        Self(Cause::Refused(refusal))
     }
 }
 
@@ -78,7 +78,10 @@ impl fmt::Display for RetrieveError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Cause::Failed(cause) | Cause::Unavailable(cause) => cause.fmt(f),
-            Cause::OverBudget(refusal) => write!(f, "the request is over its budget: {refusal:?}"),
+            Cause::Refused(Refusal::Forbidden(path)) => {
+                write!(f, "the caller may not read `{path}`")
+            }
+            Cause::Refused(refusal) => write!(f, "the request is over its budget: {refusal:?}"),
         }
     }
 }
@@ -87,7 +90,7 @@ impl std::error::Error for RetrieveError {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match &self.0 {
             Cause::Failed(cause) | Cause::Unavailable(cause) => cause.source(),
-            Cause::OverBudget(_) => None,
+            Cause::Refused(_) => None,
         }
     }
 }

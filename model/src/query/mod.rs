@@ -6,6 +6,7 @@
 //! policies: their conditions are part of it.
 
 mod ask;
+mod assignment;
 mod backward;
 mod budget;
 mod condition;
@@ -18,6 +19,7 @@ mod grammar;
 mod handles;
 mod inner_handles;
 mod json_path;
+mod key;
 mod limits;
 mod operator_parser;
 mod operator_schemas;
@@ -30,6 +32,7 @@ mod scalar;
 mod store_query;
 
 pub use self::ask::Ask;
+pub use self::assignment::{Assignment, NewValue, Settable};
 pub(crate) use self::budget::Meter;
 pub use self::budget::{Budget, CallBudget};
 pub use self::condition::{Condition, Sort, Term, Test};
@@ -41,6 +44,7 @@ pub(crate) use self::grammar::{Arguments, relation_grammar, value_grammar};
 pub use self::handles::{Field, Fields, Insensitive, Operand, ToMany, ToOne};
 pub use self::inner_handles::JsonField;
 pub use self::json_path::{JsonPath, JsonStep};
+pub use self::key::{HasKey, RowKey};
 pub use self::limits::Limits;
 pub(crate) use self::parser::{Level, Reader};
 pub use self::pattern::Pattern;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::builder::RowsBuilder;
 use super::retrieve::Retrieve;
-use crate::query::{CallBudget, Query, RetrieveError};
+use crate::query::{CallBudget, Condition, Filter, Query, RetrieveError};
 use crate::schema::entity::Entity;
 
 /// The query to answer, and the builder to put its rows in.
@@ -24,6 +24,11 @@ pub fn only_first<E: Entity>(retrieve: Retrieve<E>) -> Retrieve<E> {
         Arc::make_mut(&mut query).take = Some(1);
     }
     Retrieve::new(query)
+}
+
+/// The same retrieve, for only the rows that also meet `condition`.
+pub fn only_matching<E: Entity>(retrieve: Retrieve<E>, condition: Condition) -> Retrieve<E> {
+    retrieve.filter(Filter::new(condition))
 }
 
 /// The request that a retrieve is part of. A retrieve that a function has made for itself has none.

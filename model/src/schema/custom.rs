@@ -36,6 +36,8 @@ pub(crate) struct Custom {
     pub(crate) formats: BTreeMap<&'static str, FormatCheck>,
     pub(crate) rules: Vec<Rule>,
     pub(crate) entities: Vec<&'static EntityInfo>,
+    /// The names of the entities that are part of an input.
+    pub(crate) input_entities: Vec<&'static str>,
 }
 
 impl Custom {
@@ -55,6 +57,17 @@ impl Custom {
             }
             entities.iter().position(|known| *known == entity)
         })
+    }
+
+    /// Notes that an input has this entity in it.
+    pub(crate) fn note_input(entity: &EntityInfo) {
+        GATHERING.with_borrow_mut(|custom| {
+            if let Some(custom) =
+                custom.as_mut().filter(|custom| !custom.input_entities.contains(&entity.name))
+            {
+                custom.input_entities.push(entity.name);
+            }
+        });
     }
 
     /// The entities that have been registered so far.

@@ -39,6 +39,7 @@ pub(crate) async fn build_call(
 ) -> Result<Call, Error> {
     let mut json = Vec::new();
     let mut parts = Vec::new();
+    let mut key = None;
     let mut files = Vec::new();
     let mut retrieve_arguments = Vec::new();
     for flag in subcommand.flags.iter().filter(|flag| matches.contains_id(&flag.name)) {
@@ -66,6 +67,7 @@ pub(crate) async fn build_call(
             }
             FlagKind::Retrieve(name) => retrieve_arguments
                 .extend(texts(matches, &flag.name).map(|text| argument(name, text))),
+            FlagKind::IdempotencyKey => key = texts(matches, &flag.name).next(),
             FlagKind::Metadata(_) => {}
         }
     }
@@ -74,6 +76,9 @@ pub(crate) async fn build_call(
         input.add_text(path, text);
     }
     let mut call = Call::new(input).retrieve(RawRetrieve::from_text(retrieve_arguments));
+    if let Some(key) = key {
+        call = call.idempotency_key(key);
+    }
     for (path, file) in files {
         call.attach(&path, file);
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Arg, ArgAction, value_parser};
 use heck::ToKebabCase;
 use rietveld::runtime::shape::{Catalog, Field, Kind, ShapeId};
-use rietveld::runtime::{Contract, FileCount, FunctionContract, InputPart};
+use rietveld::runtime::{Contract, FileCount, FunctionContract, IDEMPOTENCY_KEY, InputPart};
 
 use crate::help;
 
@@ -32,6 +32,7 @@ pub(crate) enum FlagKind {
     Retrieve(String),
     /// This field of the metadata.
     Metadata(String),
+    IdempotencyKey,
 }
 
 pub(crate) fn token(variable: &str) -> Arg {
@@ -80,6 +81,11 @@ pub(crate) fn for_function(contract: &Contract, function: &FunctionContract) -> 
             FlagKind::Metadata(field.name.clone()),
             argument.help_heading("Metadata"),
         );
+    }
+    if function.signature.takes_idempotency_key {
+        let help = "Run it at most once for this key; a repeat prints the first answer";
+        let argument = Arg::default().value_name("KEY").help(help).help_heading("Metadata");
+        flags.add(IDEMPOTENCY_KEY, "metadata", FlagKind::IdempotencyKey, argument);
     }
     let first_part = flags.all.len();
     for part in function.input_parts(flags.catalog) {

@@ -5,7 +5,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use rietveld::runtime::{Answers, Call, Contract, Running};
+use rietveld::runtime::{Answers, Call, Contract, IDEMPOTENCY_KEY, Running};
 use rietveld::{Credentials, Definition, Error, FunctionKind, Mistakes, Module, Signature};
 
 use crate::{FromHead, Head};
@@ -61,7 +61,10 @@ impl Source {
             let is_traced = invoker.is_traced();
             let streamer = invoker.clone();
             let stream_input = input.clone();
-            let start = Arc::new(move |head: &Head, call| invoker.invoke(input(head), call));
+            let takes_key = function.takes_idempotency_key;
+            let start = Arc::new(move |head: &Head, call| {
+                invoker.invoke(input(head), if takes_key { with_key(call, head) } else { call })
+            });
             let subscribe =
                 Arc::new(move |head: &Head, call| streamer.subscribe(stream_input(head), call));
             Some(Target { kind: function.kind, is_traced, start, subscribe })
@@ -91,6 +94,11 @@ impl Source {
                 .into()
         })
     }
+}
+
+fn with_key(call: Call, head: &Head) -> Call {
+    let lines = head.headers.get_all(IDEMPOTENCY_KEY).into_iter();
+    lines.fold(call, |call, line| call.idempotency_key(&String::from_utf8_lossy(line.as_bytes())))
 }
 
 impl<X: FromHead + 'static> From<&Module<X>> for Source {

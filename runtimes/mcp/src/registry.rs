@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use rietveld::runtime::{Answer, Call, Entry, FunctionContract, offload, report_internal};
+use rietveld::runtime::{
+    Answer, Call, Entry, FunctionContract, IDEMPOTENCY_KEY, offload, report_internal,
+};
 use rietveld::{Error, ErrorKind};
 use rietveld_http::runtime::Target;
 use rmcp::model::{
@@ -113,7 +115,10 @@ impl<C: Caller> ServerHandler for Handler<C> {
             ErrorData::invalid_params(format!("There is no tool {name:?}."), None)
         })?;
         let content = async {
-            let call = tool.call(request.arguments.unwrap_or_default())?;
+            let mut call = tool.call(request.arguments.unwrap_or_default())?;
+            if let Some(key) = context.meta.get(IDEMPOTENCY_KEY) {
+                call = call.idempotency_key(key.as_str().unwrap_or_default());
+            }
             let answer = self
                 .caller
                 .call(tool, call.answer_limit(self.registry.answer_limit), &context)

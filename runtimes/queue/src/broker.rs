@@ -1,6 +1,7 @@
 //! What a broker has to do. It keeps one queue of opaque messages for each function, under the
 //! function's wire name, such as `mail.welcome`.
 
+use std::fmt;
 use std::time::Duration;
 
 pub use async_trait::async_trait;
@@ -22,6 +23,12 @@ pub trait Broker: Send + Sync + 'static {
     /// Ends once the message is stored.
     async fn publish(&self, function: &str, body: Bytes) -> BrokerResult;
 
+    /// Ends once the message is stored, and has it delivered no sooner than `delay` from now. By default a
+    /// broker cannot do that, and a delayed job is an error.
+    async fn publish_after(&self, _function: &str, _body: Bytes, _delay: Duration) -> BrokerResult {
+        Err(Box::new(CannotDelay))
+    }
+
     /// Joins the workers that share the function's messages. A message that is neither settled nor
     /// extended within `lease` is delivered again.
     async fn receiver(&self, function: &str, lease: Duration) -> BrokerResult<Box<dyn Receiver>>;
@@ -29,6 +36,17 @@ pub trait Broker: Send + Sync + 'static {
     /// The oldest dead letters, and at `most` so many. They stay where they are.
     async fn dead_letters(&self, function: &str, most: usize) -> BrokerResult<Vec<DeadLetter>>;
 }
+
+#[derive(Debug)]
+pub(crate) struct CannotDelay;
+
+impl fmt::Display for CannotDelay {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("this broker cannot delay a job; queue it in the database, and pass it on with a `Relay`")
+    }
+}
+
+impl std::error::Error for CannotDelay {}
 
 /// One worker's end of a function's queue.
 #[async_trait]

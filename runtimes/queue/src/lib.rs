@@ -1,5 +1,6 @@
 //! Queues calls to Rietveld modules, and runs each at least once: in memory for development, and on
-//! NATS JetStream (the feature `nats`) or a [broker](broker::Broker) of your own in production.
+//! NATS JetStream (the feature `nats`), in your database (the crate `rietveld-sql`) or on a
+//! [broker](broker::Broker) of your own in production.
 //!
 //! ```no_run
 //! use rietveld::{Runtime, handler};
@@ -31,10 +32,12 @@ mod memory;
 mod nats;
 mod process;
 mod queue;
+mod relay;
 mod worker;
 
 pub use crate::job::{Job, Verdict};
 #[cfg(feature = "nats")]
 pub use crate::nats::Nats;
 pub use crate::queue::Queue;
+pub use crate::relay::Relay;
 pub use crate::worker::{Consumers, Worker};

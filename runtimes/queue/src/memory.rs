@@ -65,6 +65,17 @@ impl FunctionQueue {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn reserve(&self, bytes: usize) -> BrokerResult {
+        let mut state = self.state();
+        if state.unsettled_bytes + bytes > BYTES_LIMIT {
+            return Err(
+                format!("its jobs in memory are at their limit of {BYTES_LIMIT} bytes").into()
+            );
+        }
+        state.unsettled_bytes += bytes;
+        Ok(())
+    }
+
     fn push(&self, body: Bytes, delivered: u32) {
         self.state().waiting.push_back((body, delivered));
         self.arrival.notify_waiters();
@@ -92,17 +103,18 @@ impl Broker for MemoryBroker {
 
     async fn publish(&self, function: &str, body: Bytes) -> BrokerResult {
         let queue = self.queue(function);
-        {
-            let mut state = queue.state();
-            if state.unsettled_bytes + body.len() > BYTES_LIMIT {
-                return Err(format!(
-                    "its jobs in memory are at their limit of {BYTES_LIMIT} bytes"
-                )
-                .into());
-            }
-            state.unsettled_bytes += body.len();
-        }
+        queue.reserve(body.len())?;
         queue.push(body, 0);
+        Ok(())
+    }
+
+    async fn publish_after(&self, function: &str, body: Bytes, delay: Duration) -> BrokerResult {
+        let queue = self.queue(function);
+        queue.reserve(body.len())?;
+        tokio::spawn(async move {
+            tokio::time::sleep(delay).await;
+            queue.push(body, 0);
+        });
         Ok(())
     }
 

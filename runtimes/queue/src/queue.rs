@@ -1,18 +1,19 @@
 //! [`Queue`], the producer's side: checks a job's input, and publishes it to the broker.
 
 use std::any::TypeId;
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use rietveld::runtime::decode::{Decoder, InputLimits, RawInput};
 use rietveld::runtime::shape::{Catalog, TypeRef};
 use rietveld::runtime::{Entrance, EntryKind, report_internal, report_warning};
-use rietveld::{Credentials, Error, ErrorKind, Function, FunctionKind, Mistakes};
+use rietveld::{Credentials, Error, ErrorKind, Function, FunctionKind, Mistakes, RetrieveError};
 use schemars::JsonSchema;
 use serde_json::value::RawValue;
 
-use crate::broker::{Broker, DeadLetter};
+use crate::broker::{Broker, CannotDelay, DeadLetter};
 use crate::envelope::Envelope;
 use crate::memory::MemoryBroker;
 
@@ -23,7 +24,7 @@ use crate::memory::MemoryBroker;
 pub struct Queue {
     pub(crate) broker: Arc<dyn Broker>,
     credentials: Credentials,
-    decoders: Arc<Mutex<HashMap<TypeId, Decoder>>>,
+    delay: Duration,
 }
 
 opaque_debug::implement!(Queue);
@@ -39,7 +40,7 @@ impl Queue {
         Self {
             broker: Arc::new(broker),
             credentials: Credentials::anonymous(),
-            decoders: Arc::default(),
+            delay: Duration::ZERO,
         }
     }
 
@@ -48,6 +49,14 @@ impl Queue {
     /// The broker stores the credentials as they are, and they have to be valid when the job runs.
     pub fn credentials(&self, credentials: Credentials) -> Self {
         Self { credentials, ..self.clone() }
+    }
+
+    /// The same queue, for jobs that run no sooner than this long after they are queued.
+    ///
+    /// The brokers in memory and in the database can do that. With any other, a delayed job is an internal error.
+    #[doc(alias = "schedule", alias = "run_at")]
+    pub fn delay(&self, delay: Duration) -> Self {
+        Self { delay, ..self.clone() }
     }
 
     /// Checks the input, and returns the job's id once the broker has stored it. The job continues the
@@ -68,9 +77,8 @@ impl Queue {
             ));
         }
         let json = function.write_input(&input)?;
-        let decoder = self
-            .decoder::<I>()
-            .map_err(|mistakes| report_internal(&name, &mistakes.to_string()))?;
+        let decoder =
+            decoder::<I>().map_err(|mistakes| report_internal(&name, &mistakes.to_string()))?;
         decoder
             .decode_json(&RawInput::json(json.clone()))
             .map_err(|problems| Error::invalid_input(&problems))?;
@@ -109,25 +117,41 @@ impl Queue {
                 format!("The job has {} bytes, and the broker's limit is {limit}.", body.len());
             return Err(Error::new(ErrorKind::TooLarge, "jobTooLarge", message));
         }
-        self.broker
-            .publish(name, body.into())
-            .await
-            .map_err(|cause| unavailable(name, "could not be queued", &*cause))?;
+        let published = if self.delay.is_zero() {
+            self.broker.publish(name, body.into()).await
+        } else {
+            self.broker.publish_after(name, body.into(), self.delay).await
+        };
+        published.map_err(|cause| {
+            // Trying again helps with neither.
+            let is_lasting = cause.is::<CannotDelay>()
+                || cause
+                    .downcast_ref()
+                    .is_some_and(|cause: &RetrieveError| !cause.is_unavailable());
+            if is_lasting {
+                report_internal(name, &cause.to_string())
+            } else {
+                unavailable(name, "could not be queued", &*cause)
+            }
+        })?;
         Ok(envelope.id)
     }
+}
 
-    fn decoder<I: JsonSchema + 'static>(&self) -> Result<Decoder, Mistakes> {
-        let mut decoders = self.decoders.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(decoder) = decoders.get(&TypeId::of::<I>()) {
-            return Ok(decoder.clone());
-        }
-        // The limit on nesting is an option of the worker's module, which is not known here.
-        let input = TypeRef::input::<I>();
-        let mut limits = InputLimits::default();
-        limits.nesting = usize::MAX;
-        let decoder = Decoder::new(&Catalog::new([input])?, input)?.limits(limits);
-        Ok(decoders.entry(TypeId::of::<I>()).or_insert(decoder).clone())
+/// It is kept for the process, since each transaction has a queue of its own.
+fn decoder<I: JsonSchema + 'static>() -> Result<Decoder, Mistakes> {
+    static DECODERS: Mutex<BTreeMap<TypeId, Decoder>> = Mutex::new(BTreeMap::new());
+
+    let mut decoders = DECODERS.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(decoder) = decoders.get(&TypeId::of::<I>()) {
+        return Ok(decoder.clone());
     }
+    // The limit on nesting is an option of the worker's module, which is not known here.
+    let input = TypeRef::input::<I>();
+    let mut limits = InputLimits::default();
+    limits.nesting = usize::MAX;
+    let decoder = Decoder::new(&Catalog::new([input])?, input)?.limits(limits);
+    Ok(decoders.entry(TypeId::of::<I>()).or_insert(decoder).clone())
 }
 
 fn unavailable(function: &str, what: &str, cause: &dyn std::error::Error) -> Error {

@@ -7,7 +7,7 @@ use rietveld::runtime::{Routes, WIDE_INTEGERS};
 use rietveld_http::runtime::status_of;
 
 use crate::operation::Operation;
-use crate::response::errors::BUILT_IN;
+use crate::response::errors::{BUILT_IN, Scope};
 use crate::rest::Settings;
 use crate::route::{Format, InputLocation, OutputLocation};
 
@@ -62,7 +62,10 @@ fn answers(operation: &Operation, settings: &Settings) -> BTreeMap<String, Strin
         }
         OutputLocation::Cookie(cookie) => format!("{field} in the cookie {}", cookie.name()),
     });
-    let changed = BUILT_IN.iter().filter(|(usual, code, ..)| status(code, *usual) != *usual);
+    // A released program may have given a declared error of such a code its own status.
+    let released =
+        BUILT_IN.iter().filter(|(_, _, scope, _)| !matches!(scope, Scope::Write | Scope::Key));
+    let changed = released.filter(|(usual, code, ..)| status(code, *usual) != *usual);
     let changed = changed.map(|(usual, code, ..)| format!("{code} as {}", status(code, *usual)));
     let custom_body = settings.errors.body.iter().map(|_| "a body of its own".to_owned());
     let facts = [

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 
 use futures_util::future::BoxFuture;
-use rietveld::__private::Case;
+use rietveld::__private::{Case, FinishOwner};
 use rietveld::runtime::causes;
 use rietveld::{Credentials, Mistakes, Signature};
 use tokio::sync::OnceCell;
@@ -17,6 +17,7 @@ use super::service::{Key, Lifetime, Pending, Service, ServiceError, Value};
 
 pub(super) const CREDENTIALS: usize = 0;
 pub(super) const SIGNATURE: usize = 1;
+const FINISH: usize = 2;
 
 tokio::task_local! {
     /// The singletons that this task is making. Asking for one of them again would deadlock, so it is
@@ -68,6 +69,7 @@ pub(crate) fn upgrade<T: ContainerOwner + ?Sized>(owner: &Weak<T>) -> Result<Arc
 pub(crate) struct Scope {
     credentials: Option<Credentials>,
     signature: Option<Signature>,
+    pub(crate) finish: FinishOwner,
     made: Vec<(usize, Value)>,
 }
 
@@ -81,13 +83,14 @@ pub struct Arguments<'a> {
 
 impl Scope {
     pub(crate) fn new(credentials: Credentials, signature: Option<Signature>) -> Self {
-        Self { credentials: Some(credentials), signature, made: Vec::new() }
+        Self { credentials: Some(credentials), signature, ..Self::default() }
     }
 
     fn get(&self, slot: usize) -> Option<&dyn Any> {
         match slot {
             CREDENTIALS => Some(self.credentials.as_ref()?),
             SIGNATURE => Some(self.signature.as_ref()?),
+            FINISH => self.signature.map(|_| self.finish.get() as _),
             _ => Some(&*self.made.iter().find(|(made_slot, _)| *made_slot == slot)?.1),
         }
     }

@@ -3,7 +3,7 @@
 use std::any::TypeId;
 use std::collections::HashSet;
 
-use rietveld::{Credentials, Mistakes, Signature};
+use rietveld::{Credentials, Finish, Mistakes, Signature};
 use tokio::sync::OnceCell;
 
 use super::container::{Container, Node, Wired};
@@ -45,7 +45,7 @@ impl Wiring {
             mistakes: Mistakes::new(),
         };
         // In the order of their fixed slots.
-        for key in [Key::of::<Credentials>(), Key::of::<Signature>()] {
+        for key in [Key::of::<Credentials>(), Key::of::<Signature>(), Key::of::<Finish>()] {
             let slot = wiring.node(key.name(), Lifetime::PerCall, None, State::Done);
             wiring.container.slots.insert(key.id, slot);
         }

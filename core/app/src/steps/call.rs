@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use rietveld::__private::{CallFactory, CallState};
+use rietveld::__private::{CallFactory, CallState, FinishOwner};
 use rietveld::{Fault, Outcome};
 
 use crate::services::{Callback, ContainerOwner, Pending, Scope, ServiceError, Wired};
@@ -46,6 +46,10 @@ impl CallState for Call {
                 Ok(())
             }) as Pending<_>
         })
+    }
+
+    fn finish(&self) -> &FinishOwner {
+        &self.scope.finish
     }
 }
 

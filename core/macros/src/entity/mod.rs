@@ -54,6 +54,7 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
         attributes.iter().enumerate().map(|(index, attribute)| attribute.handle(name, index));
     let record = record(item, &attributes);
     let schema = schema(item, &attributes);
+    let key = key_type(&attributes);
     quote! {
         #errors
         #[allow(deprecated)]
@@ -68,11 +69,23 @@ pub(crate) fn expand(item: &DeriveInput) -> TokenStream {
                 }
             }
 
+            #[automatically_derived]
+            impl ::rietveld::HasKey<#key> for #name {}
+
             #[allow(dead_code)]
             impl #name { #(#handles)* }
             #record
             #schema
         };
+    }
+}
+
+/// The type of the key: that of its field, or a tuple for several.
+fn key_type(attributes: &[Attribute<'_>]) -> TokenStream {
+    let keys = attributes.iter().filter(|attribute| attribute.settings.is_key);
+    match &keys.map(|attribute| &attribute.field.ty).collect::<Vec<_>>()[..] {
+        [only] => quote!(#only),
+        several => quote!((#(#several),*)),
     }
 }
 

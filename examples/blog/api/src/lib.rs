@@ -38,7 +38,7 @@ pub mod blog {
     async fn new_posts(retrieve: Retrieve<Post>) -> Result<Stream<Row<Post>>, NewsError>;
 
     /// Writes a post.
-    #[mutation]
+    #[mutation(idempotency_key)]
     async fn create_post(input: NewPost, retrieve: Retrieve<Post>) -> Result<Row<Post>, PostError>;
 
     /// Changes one of the caller's posts.

@@ -70,7 +70,16 @@ pub enum Storage {
 /// Runs a statement on whichever database is open, and gives the row that it returns, if any.
 ///
 /// It reads to the end, since SQLite hands over a `RETURNING` row before the write is committed.
+/// With `storage, in tx`, it is part of that transaction.
 macro_rules! query {
+    ($storage:expr, in $tx:expr, $sql:expr $(, $value:expr)*) => {
+        match &$storage {
+            Storage::Sqlite(_) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(&mut *$tx.sqlite().await?).await,
+            Storage::Postgres(_) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(&mut *$tx.postgres().await?).await,
+        }
+        .map(|mut rows: Vec<_>| rows.pop())
+        .map_err(rietveld_sql::write_error)
+    };
     ($storage:expr, $sql:expr $(, $value:expr)*) => {
         match &$storage {
             Storage::Sqlite(pool) => sqlx::query_as($sql)$(.bind($value))*.fetch_all(pool).await,
@@ -104,6 +113,7 @@ impl Storage {
             }
             _ => return Err("the database is `sqlite://FILE` or `postgres://…`".into()),
         };
+        storage.db().migrate().await?;
         storage.db().verify_strict::<User>().await?;
         Ok(storage)
     }

@@ -35,6 +35,8 @@ pub(crate) struct Table {
     /// The columns of the primary key and of each unique index.
     pub(crate) unique: Vec<Vec<String>>,
     pub(crate) foreign_keys: Vec<DeclaredKey>,
+    /// Whether one of its constraints has SQLite's `ON CONFLICT`.
+    pub(crate) has_conflict_clause: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, serde::Deserialize)]
@@ -58,7 +60,7 @@ pub(crate) struct TableColumn {
     pub(crate) has_nulls_low_index: bool,
 }
 
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(crate) enum ColumnType {
     Postgres(PgType),
     Sqlite(SqliteType),
@@ -80,6 +82,8 @@ pub(crate) struct PgType {
     /// Its name in a cast, without a length or a precision.
     pub(crate) name: String,
     pub(crate) is_domain: bool,
+    /// The characters of a `varchar(n)` or a `char(n)`.
+    pub(crate) max_length: Option<usize>,
     pub(crate) collation: PgCollation,
 }
 
@@ -130,6 +134,8 @@ pub(crate) struct PgCollation {
 #[derive(Clone, PartialEq)]
 pub(crate) struct SqliteType {
     pub(crate) affinity: Affinity,
+    /// A column with no type has the affinity of a blob too.
+    pub(crate) is_declared_blob: bool,
     /// The built-in collation of the column's index, if it has one.
     pub(crate) index_collation: Option<&'static str>,
     /// Whether an index has `unixepoch(column, 'auto', 'subsec')`.

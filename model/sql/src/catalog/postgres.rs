@@ -119,6 +119,7 @@ fn table(row: TableRow, types: &Types) -> Table {
         rowid: None,
         unique,
         foreign_keys,
+        has_conflict_clause: false,
     }
 }
 
@@ -128,6 +129,7 @@ impl Types {
             class,
             name: name.to_owned(),
             is_domain: false,
+            max_length: None,
             collation: collation.clone(),
         };
         let Some(ty) = self.0.get(&id) else { return of(PgClass::Unnamed, "text") };
@@ -143,7 +145,9 @@ impl Types {
             _ if ty.name == "citext" => PgClass::Citext { has_operators: cast_name == "citext" },
             _ => PgClass::Other,
         };
-        of(class, cast_name)
+        // The modifier has a header of 4.
+        let max_length = usize::try_from(modifier - 4).ok().filter(|_| class.is_text());
+        PgType { max_length, ..of(class, cast_name) }
     }
 }
 

@@ -126,7 +126,22 @@ async fn table(
         rowid: rowids.last().filter(|name| is_table && *name == "_rowid_").cloned(),
         unique: unique.chain(rowids.into_iter().map(|rowid| vec![rowid])).collect(),
         foreign_keys: foreign_keys(connection, (schema, name)).await?,
+        has_conflict_clause: has_conflict_clause(connection, (schema, name)).await?,
     }))
+}
+
+/// No pragma shows it. A comment or a name that only looks like one does no harm.
+async fn has_conflict_clause(
+    connection: &mut SqliteConnection,
+    (schema, table): Name<'_>,
+) -> sqlx::Result<bool> {
+    let schema = quoted(schema.unwrap_or("main"));
+    let sql = format!(
+        "SELECT sql FROM {schema}.sqlite_schema WHERE type = 'table' AND name = ? COLLATE NOCASE"
+    );
+    let definition: Option<String> =
+        sqlx::query_scalar(AssertSqlSafe(sql)).bind(table).fetch_all(connection).await?.pop();
+    Ok(definition.is_some_and(|definition| bare_words(&definition).contains("onconflict")))
 }
 
 fn column_type(name: &str, declared: &str, indexes: &[Index]) -> SqliteType {
@@ -146,6 +161,7 @@ fn column_type(name: &str, declared: &str, indexes: &[Index]) -> SqliteType {
     let time = bare_words(&format!("unixepoch({name}, 'auto', 'subsec')"));
     SqliteType {
         affinity,
+        is_declared_blob: has(&["BLOB"]),
         // A connection may not have any other.
         index_collation: ["BINARY", "NOCASE", "RTRIM"]
             .into_iter()

@@ -1,4 +1,4 @@
-//! One field in one column: how its values are read, and how SQL compares them as memory would.
+//! One field in one column: how its values are read and written, and how SQL compares them as memory would.
 //!
 //! [`postgres`] and [`sqlite`] choose a [`Codec`] for each pair of a field's kind and a column's type. A codec
 //! converts the operand and leaves the column as it is wherever that is exact, so that its indexes serve.
@@ -6,6 +6,7 @@
 mod codec;
 mod compare;
 mod decode;
+mod encode;
 mod list;
 mod misfit;
 mod operand;
@@ -35,6 +36,7 @@ pub(crate) struct Column {
     /// Quoted.
     pub(crate) name: String,
     dialect: Dialect,
+    ty: ColumnType,
     codec: Codec,
     shortcuts: Shortcuts,
     /// The field and the column with both their types, as each message starts.
@@ -91,6 +93,7 @@ impl Column {
             field,
             name: quoted(&column.name),
             dialect,
+            ty: column.ty.clone(),
             shortcuts: Shortcuts::new(field, &codec, takes_null),
             // A migration may have dropped the constraint since.
             is_nullable: column.nullable || field.nullable,

@@ -281,6 +281,7 @@ fn structured(field: &Attribute, ty: &PgType) -> Fit {
             class: PgClass::Text,
             name: "text".to_owned(),
             is_domain: false,
+            max_length: None,
             collation: Default::default(),
         };
         let item = field.item_kind().and_then(|kind| scalar(kind, &text, &|_| true));

@@ -208,6 +208,7 @@ fn structured(field: &Attribute) -> Codec {
     // JSON's own values have no affinity, and no habit.
     let untyped = SqliteType {
         affinity: Affinity::Blob,
+        is_declared_blob: false,
         index_collation: None,
         has_time_index: false,
         habits: Vec::new(),

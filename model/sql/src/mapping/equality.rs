@@ -21,6 +21,8 @@ pub(crate) struct End {
     pub(crate) restored: Template,
     /// What equals that value in the column's own row.
     pub(crate) in_same_row: Template,
+    /// The other end's value, as this column can be set to it.
+    pub(crate) assigned: Template,
     pub(crate) is_sensitive: bool,
 }
 
@@ -191,8 +193,15 @@ impl End {
             ) => Template::bare().cast(&ty.name),
             ColumnType::Postgres(_) | ColumnType::Sqlite(_) => Template::bare(),
         };
+        let assigned = match &column.ty {
+            ColumnType::Postgres(ty) if ty.class != PgClass::Unnamed => {
+                Template::bare().cast(&ty.name)
+            }
+            ColumnType::Postgres(_) | ColumnType::Sqlite(_) => Template::bare(),
+        };
         Self {
             name: quoted(&column.name),
+            assigned,
             compared: compared.clone(),
             read,
             restored,

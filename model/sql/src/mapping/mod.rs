@@ -14,7 +14,7 @@ use rietveld_model::query::RetrieveError;
 use rietveld_model::schema::entity::{Attribute, EntityInfo};
 
 pub(crate) use self::equality::End;
-pub(crate) use self::foreign_key::Holds;
+pub(crate) use self::foreign_key::{ForeignKey, Holds};
 pub(crate) use self::link::Link;
 use self::names::{column_name, letters, similar_column};
 pub(crate) use self::names::{short_type_name, table_name};
@@ -38,6 +38,7 @@ pub(crate) struct EntityTable {
     pub(crate) kind: TableKind,
     /// Whether a constraint keeps the entity's key unique.
     pub(crate) has_unique_key: bool,
+    pub(crate) has_conflict_clause: bool,
     /// The name of SQLite's own key, which tells rows apart whatever the entity's key is.
     pub(crate) rowid: Option<String>,
     /// By the attributes' indexes.
@@ -170,6 +171,7 @@ impl EntityTable {
             name: quoted_table(name),
             kind: table.kind,
             has_unique_key,
+            has_conflict_clause: table.has_conflict_clause,
             rowid: table.rowid.clone(),
             attributes,
             warnings,

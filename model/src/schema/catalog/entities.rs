@@ -147,3 +147,13 @@ fn hides_entity(contents: &Contents, shape: &Shape) -> bool {
     };
     marked || publisher.definitions().keys().any(is_entity)
 }
+
+/// Warns of entities that are part of an input.
+pub(super) fn audit_inputs(names: &[&str], warnings: &mut Mistakes) {
+    for name in names {
+        warnings.push(format!(
+            "`{name}` is an entity and is part of an input, so callers can send its key, its relations and \
+             fields that they may not read; take a struct with only the fields that they may write"
+        ));
+    }
+}

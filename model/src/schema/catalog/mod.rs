@@ -137,6 +137,7 @@ impl Catalog {
         mistakes.or(())?;
         checks::compile(&mut contents)?;
         unenforced::audit(&sides[0], &mut contents.warnings);
+        entities::audit_inputs(&custom.input_entities, &mut contents.warnings);
         costs::audit(&mut contents);
         portable::audit(&mut contents);
         shadows::audit(&mut contents);

@@ -24,6 +24,8 @@ pub struct EntityInfo {
     pub attributes: Vec<Attribute>,
     /// The type of the retrieve that a function of this entity accepts.
     pub(crate) arguments: TypeRef,
+    /// The entity itself as an input, whose constraints the values of a write have to meet.
+    pub(crate) as_input: TypeRef,
 }
 
 /// One field of an entity.

@@ -28,6 +28,7 @@ pub(crate) const HAS_NEXT: &str = "_hasNext";
 pub fn entity_schema<E: Entity>(generator: &mut SchemaGenerator, mut schema: Schema) -> Schema {
     let entity = E::info();
     if generator.contract().is_deserialize() {
+        Custom::note_input(entity);
         return schema;
     }
     let mut properties = Map::new();

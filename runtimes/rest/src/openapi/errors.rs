@@ -34,10 +34,14 @@ impl Writer<'_, '_> {
         }
         for (usual, code, scope, meaning) in BUILT_IN {
             if applies(scope, operation, self.catalog(), has_query) {
+                let listed = by_status.entry(status(code, usual)).or_default();
+                // A code has one schema, which a discriminator maps it to.
+                if matches!(scope, Scope::Write) && listed.iter().any(|other| other.code == code) {
+                    continue;
+                }
                 let schema = self.error_body.cloned().unwrap_or_else(|| reference(&name(code)));
                 let has_retry_after = code == "unavailable";
-                let listed = Listed { code, meaning, schema, has_retry_after };
-                by_status.entry(status(code, usual)).or_default().push(listed);
+                listed.push(Listed { code, meaning, schema, has_retry_after });
             }
         }
         let mut responses: Map<String, Value> = by_status
@@ -136,6 +140,8 @@ fn applies(scope: Scope, operation: &Operation, catalog: &Catalog, has_query: bo
             let is_list = matches!(catalog[catalog.non_null(function.output)].kind, Kind::List(_));
             (is_list && function.retrieve.is_some()) || follows_relations_by(Capabilities::SELECT)
         }
+        Scope::Write => function.is_policed_write,
+        Scope::Key => function.signature.takes_idempotency_key,
         Scope::Form => operation.route.method == Method::POST,
         Scope::Routing => false,
     }
@@ -184,6 +190,8 @@ pub(super) fn built_in_schemas(
             Scope::Entities | Scope::Retrieve | Scope::Relations | Scope::Rows => {
                 has_entities(&operation.function, contracts[operation.module].catalog())
             }
+            Scope::Write => operation.function.is_policed_write,
+            Scope::Key => operation.function.signature.takes_idempotency_key,
             Scope::Form => operation.route.method == Method::POST,
             Scope::Routing => false,
         })

@@ -190,6 +190,7 @@ impl<'a> Writer<'a, '_> {
                 .flat_map(|retriever| retrieve::parameters(retriever, catalog, self.publisher)),
         );
         parameters.extend(self.contract.metadata().iter().map(|field| self.metadata(field)));
+        parameters.extend(signature.takes_idempotency_key.then(request::idempotency_key));
         let has_query = parameters.iter().any(|parameter| parameter["in"] == "query");
         let body = self.body(operation);
         parameters.extend(body.as_ref().and_then(|body| request::spare_header(body, &parameters)));

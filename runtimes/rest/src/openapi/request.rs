@@ -165,3 +165,14 @@ pub(super) fn spare_header(body: &Value, parameters: &[Value]) -> Option<Value> 
         })
     })
 }
+
+/// The header of a mutation that can be repeated safely.
+pub(super) fn idempotency_key() -> Value {
+    json!({
+        "name": "Idempotency-Key",
+        "in": "header",
+        "required": false,
+        "description": "A text that is new for each operation, such as a UUID. A repeat with the same key gets the first answer.",
+        "schema": {"type": "string", "minLength": 1, "maxLength": 255, "pattern": "^[!-~]+$"},
+    })
+}

@@ -30,6 +30,10 @@ pub(crate) enum Scope {
     Relations,
     /// Its retrieve can return more than one row.
     Rows,
+    /// The function writes under policies.
+    Write,
+    /// The function takes an idempotency key.
+    Key,
     /// A page of another site can send the request without a preflight.
     Form,
     /// No route was found, so no operation lists it.
@@ -37,7 +41,7 @@ pub(crate) enum Scope {
 }
 
 /// The framework's own errors: status, code, occasion and meaning.
-pub(crate) const BUILT_IN: [(u16, &str, Scope, &str); 16] = [
+pub(crate) const BUILT_IN: [(u16, &str, Scope, &str); 25] = [
     (400, "invalidInput", Scope::Always, "The input is invalid."),
     (400, "unreadableBody", Scope::Body, "The request body broke off or is malformed."),
     (408, "requestTooSlow", Scope::Body, "The request did not arrive in time."),
@@ -57,6 +61,15 @@ pub(crate) const BUILT_IN: [(u16, &str, Scope, &str); 16] = [
     (400, "answerTooLarge", Scope::Retrieve, "The answer is over the limit."),
     (403, "forbidden", Scope::Entities, "The caller may not read what the path names."),
     (403, "foreignOrigin", Scope::Form, "The form was sent by a page of another site."),
+    (400, "tooManyRows", Scope::Write, "The write would change too many rows."),
+    (403, "forbidden", Scope::Write, "No rule allows the write."),
+    (404, "notFound", Scope::Write, "There is no such row."),
+    (404, "targetNotFound", Scope::Write, "The input refers to a row that does not exist."),
+    (409, "duplicate", Scope::Write, "Another row has the same values."),
+    (409, "stillReferenced", Scope::Write, "Other rows refer to the row."),
+    (422, "constraintFailed", Scope::Write, "The database does not allow the values."),
+    (400, "invalidIdempotencyKey", Scope::Key, "The idempotency key is malformed."),
+    (422, "idempotencyKeyReused", Scope::Key, "The idempotency key was used for another request."),
     (404, "noSuchRoute", Scope::Routing, ""),
     (405, "methodNotAllowed", Scope::Routing, ""),
 ];

@@ -1,4 +1,5 @@
-//! [`Remote`], the Rust client's transport: sends calls as JSON-RPC over HTTP, and retries queries.
+//! [`Remote`], the Rust client's transport: sends calls as JSON-RPC over HTTP, and retries those that
+//! are safe to repeat.
 
 mod connector;
 mod response;
@@ -13,8 +14,8 @@ use http::header::{AUTHORIZATION, CONTENT_TYPE};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, Uri};
 use http_body_util::Full;
 use hyper::body::Incoming;
-use rietveld::runtime::{Answer, Answers, Entrance, EntryKind, Request};
-use rietveld::{Credentials, Error, ErrorKind, FunctionKind, Mistakes, Problem, Transport, trace};
+use rietveld::runtime::{Answer, Answers, Entrance, EntryKind, IDEMPOTENCY_KEY, Request};
+use rietveld::{Error, ErrorKind, FunctionKind, Mistakes, Problem, Transport, trace};
 use serde_json::json;
 
 use self::connector::Pool;
@@ -66,8 +67,9 @@ impl Remote {
         Ok(Self { pool: connector::pool(Some(pem.as_ref()))?, ..self })
     }
 
-    /// How often a query is tried while the service is unreachable or unavailable. The default
-    /// is 3. Pauses double from about 100 ms, or are as long as the service asks.
+    /// How often a query, or a mutation that takes an idempotency key, is tried while the service is
+    /// unreachable or unavailable. The default is 3.
+    /// Pauses double from about 100 ms, or are as long as the service asks.
     #[doc(alias = "retries")]
     pub fn attempts(self, attempts: u32) -> Self {
         Self { attempts, ..self }
@@ -88,7 +90,7 @@ impl Remote {
         let mut http_request = http::Request::new(Full::new(Bytes::from(body.to_string())));
         *http_request.method_mut() = Method::POST;
         *http_request.uri_mut() = self.url.clone();
-        *http_request.headers_mut() = headers(&request.credentials, left)?;
+        *http_request.headers_mut() = headers(request, left)?;
         self.pool.request(http_request).await.map_err(|cause| response::unreachable(&cause))
     }
 
@@ -96,8 +98,9 @@ impl Remote {
         let began = Instant::now();
         let mut backoff = INITIAL_BACKOFF;
         let left = || request.deadline.saturating_sub(began.elapsed());
-        let is_query = request.function.kind == FunctionKind::Query;
-        let mut retries = if is_query { self.attempts.saturating_sub(1) } else { 0 };
+        let can_repeat =
+            request.function.kind == FunctionKind::Query || request.function.takes_idempotency_key;
+        let mut retries = if can_repeat { self.attempts.saturating_sub(1) } else { 0 };
         loop {
             let attempt = async {
                 response::answer(self.send(request, left()).await?, self.answer_limit).await
@@ -143,7 +146,11 @@ impl Remote {
 }
 
 impl Transport for Remote {
-    fn call(&self, request: Request) -> BoxFuture<'static, Result<Answer, Error>> {
+    fn call(&self, mut request: Request) -> BoxFuture<'static, Result<Answer, Error>> {
+        let has_key = request.credentials.metadata().any(|(name, _)| name == IDEMPOTENCY_KEY);
+        if request.function.takes_idempotency_key && !has_key {
+            request.idempotency_key.get_or_insert_with(|| uuid::Uuid::new_v4().to_string());
+        }
         let remote = self.clone();
         async move { remote.traced(&request, remote.call_with_retries(&request)).await }.boxed()
     }
@@ -163,12 +170,14 @@ impl Transport for Remote {
     }
 }
 
-fn headers(credentials: &Credentials, left: Duration) -> Result<HeaderMap, Error> {
+fn headers(request: &Request, left: Duration) -> Result<HeaderMap, Error> {
+    let credentials = &request.credentials;
     let mut headers = HeaderMap::new();
     let trace = trace::headers();
     let authorization = credentials.authorization().map(|text| (AUTHORIZATION.as_str(), text));
     let trace = trace.iter().map(|(name, text)| (&**name, &**text));
-    for (name, text) in credentials.metadata().chain(authorization).chain(trace) {
+    let key = request.idempotency_key.as_deref().map(|key| (IDEMPOTENCY_KEY, key));
+    for (name, text) in credentials.metadata().chain(authorization).chain(key).chain(trace) {
         let header =
             name.parse::<HeaderName>().ok().zip(HeaderValue::from_bytes(text.as_bytes()).ok());
         let unfit = || {

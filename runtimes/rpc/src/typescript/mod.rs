@@ -71,6 +71,11 @@ fn method(types: &mut Types, contract: &Contract, function: &FunctionContract) -
         output = format!("Selected<{output}, R>");
         sent += "retrieve, ";
     }
+    let mut options = "CallOptions";
+    if signature.takes_idempotency_key {
+        sent += "takesKey: true, ";
+        options = "KeyedCallOptions";
+    }
     let failure = |error: &rietveld::runtime::DeclaredError| {
         let details = error.details.map(|details| format!(", {}", types.of(catalog, details)));
         format!("Failure<{}{}>", json!(error.code), details.unwrap_or_default())
@@ -79,7 +84,7 @@ fn method(types: &mut Types, contract: &Contract, function: &FunctionContract) -
     let codes = json!(function.errors.iter().map(|error| error.code).collect::<Vec<_>>());
     let through = if signature.kind == FunctionKind::Subscription { "subscribe" } else { "call" };
     format!(
-        "{}    {}: {generic}({parameters}options?: CallOptions) =>\n      \
+        "{}    {}: {generic}({parameters}options?: {options}) =>\n      \
          {through}<{result}>(client, {{ method: \"{signature}\", codes: {codes}, {sent}options }}),\n",
         comment(Some(signature.description), signature.deprecation, "    "),
         signature.name,

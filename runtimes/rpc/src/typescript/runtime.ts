@@ -14,6 +14,14 @@ export interface CallOptions extends Omit<ClientOptions, "url" | "fetch"> {
   signal?: AbortSignal;
 }
 
+/** The options of a mutation that is safe to repeat. */
+export interface KeyedCallOptions extends CallOptions {
+  /** Give one to repeat the call yourself. By default each call gets a new key. */
+  idempotencyKey?: string;
+  /** How often it is tried while the service is unreachable or unavailable. The default is 3. */
+  attempts?: number;
+}
+
 export type Result<Value, Declared> =
   | { ok: true; value: Value; page: { total?: number; next?: string } }
   | { ok: false; error: Declared | CommonFailure };
@@ -111,7 +119,8 @@ interface Sent {
   codes: string[];
   input?: unknown;
   retrieve?: unknown;
-  options?: CallOptions | undefined;
+  takesKey?: boolean;
+  options?: KeyedCallOptions | undefined;
 }
 
 interface Reply {
@@ -141,6 +150,7 @@ function post(
   const headers = new Headers({ ...client.headers, ...options?.headers });
   const token = options?.token ?? client.token;
   if (token) headers.set("authorization", `Bearer ${token}`);
+  if (options?.idempotencyKey !== undefined) headers.set("idempotency-key", options.idempotencyKey);
   headers.set("content-type", "application/json");
   const body = write({ jsonrpc: "2.0", id: 1, method, params: { input, retrieve } });
   const signal = options?.signal ?? null;
@@ -153,12 +163,45 @@ async function replyOf(response: Response): Promise<Reply> {
   return read(text) as Reply;
 }
 
-/** One call with no types. The methods of `createClient` have them. */
-export async function call<R>(client: ClientOptions, sent: Sent): Promise<R> {
+/** `crypto.randomUUID` is missing on pages that are not served over HTTPS. */
+function newKey(): string {
+  return crypto.getRandomValues(new Uint32Array(4)).join("-");
+}
+
+function pause(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", end);
+      resolve();
+    };
+    const timer = setTimeout(end, milliseconds);
+    signal?.addEventListener("abort", end);
+  });
+}
+
+async function attempt<R>(client: ClientOptions, sent: Sent): Promise<R> {
   try {
     return settle(await replyOf(await post(client, sent)), sent.codes);
   } catch (cause) {
     return lost(cause, sent);
+  }
+}
+
+/** One call with no types. The methods of `createClient` have them. */
+export async function call<R>(client: ClientOptions, sent: Sent): Promise<R> {
+  if (!sent.takesKey) return attempt(client, sent);
+  const inHeaders = new Headers({ ...client.headers, ...sent.options?.headers });
+  const idempotencyKey =
+    sent.options?.idempotencyKey ?? inHeaders.get("idempotency-key") ?? newKey();
+  const options = { ...sent.options, idempotencyKey };
+  for (let tries = 1; ; tries++) {
+    const result = await attempt<Result<unknown, never>>(client, { ...sent, options });
+    const isLast = tries >= (options.attempts ?? 3);
+    if (result.ok || result.error.code !== "unavailable" || isLast) return result as R;
+    const asked = (result.error.details as { retryAfter?: number } | undefined)?.retryAfter ?? 0;
+    const backoff = Math.min(50 * 2 ** tries, 5000) * (0.5 + Math.random());
+    await pause(asked * 1000 + backoff, options.signal);
   }
 }
 
