@@ -10,4 +10,4 @@ macro_rules! pages {
 #[doc = include_str!("../../README.md")]
 mod readme {}
 
-pages!(cli clients contracts cron graphql lambda limits mcp mocks modules plugins policies production queue rest retrieve runtimes serde server sql stores streams telemetry types);
+pages!(cli clients contracts cron graphql idempotency lambda limits mcp mocks modules plugins policies production queue rest retrieve runtimes serde server sql stores streams telemetry types writes);

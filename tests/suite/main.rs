@@ -48,3 +48,4 @@ mod tls;
 mod traces;
 mod types;
 mod websocket;
+mod writes;

@@ -13,6 +13,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::entities::forum::Engine;
 use crate::harness::Fixture;
 use crate::telemetry::Log;
 use crate::traces::{PARENT, new_trace, tree};
@@ -78,7 +79,7 @@ fn order(item: &str) -> Order {
     Order { item: item.to_owned(), count: 1 }
 }
 
-macro_rules! on_both_brokers {
+macro_rules! on_each_broker {
     ($(async fn $name:ident($queue:ident: Queue, $fixture:ident: Fixture) $body:block)*) => {$(
         async fn $name($queue: Queue, $fixture: Fixture) $body
 
@@ -88,6 +89,19 @@ macro_rules! on_both_brokers {
             #[tokio::test]
             async fn memory() {
                 super::$name(Queue::in_memory(), Fixture::new(Options::new().opentelemetry(true))).await;
+            }
+
+            #[tokio::test]
+            async fn sqlite() {
+                let (_tracker, queue) = crate::writes::in_database(Engine::Sqlite).await;
+                super::$name(queue, Fixture::new(Options::new().opentelemetry(true))).await;
+            }
+
+            #[tokio::test]
+            #[ignore = "needs the PostgreSQL that tests/interop/run installs"]
+            async fn postgres() {
+                let (_tracker, queue) = crate::writes::in_database(Engine::Postgres).await;
+                super::$name(queue, Fixture::new(Options::new().opentelemetry(true))).await;
             }
 
             #[tokio::test]
@@ -102,7 +116,7 @@ macro_rules! on_both_brokers {
     )*};
 }
 
-on_both_brokers! {
+on_each_broker! {
     async fn a_job_runs_once_as_its_caller_and_a_bad_one_is_not_queued(queue: Queue, fixture: Fixture) {
         assert_eq!(queue.enqueue(Place, order("too long")).await.unwrap_err().problems().unwrap().as_slice()[0].pointer(), "/item");
         assert_eq!(queue.enqueue(SlowWrite, "x".repeat(1 << 20)).await.unwrap_err().kind(), ErrorKind::TooLarge);

@@ -166,6 +166,7 @@ impl<C> Scope<C> {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<C> Need<C, FromCall> for Finish {
     fn meet(scope: &mut Scope<C>) -> impl Future<Output = Outcome<Self>> + Send {
         ready(Ok(scope.finish_owner().get().clone()))

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use data_encoding::BASE64URL_NOPAD;
 use rietveld_model::decode::input_bytes;
 use rietveld_model::encode::{Plan, selection_hash};
+use rietveld_model::query::{retrieve_as_sent, retrieve_bytes};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use sha2::{Digest, Sha256};
@@ -74,16 +75,12 @@ impl<X: 'static, C: Send + 'static> Pipeline<X, C> {
         call: &mut Parts,
         plan: &Plan,
     ) -> Outcome<KeyedCall> {
-        let selection = format!(
-            "{:?} {} {}",
-            call.retrieve,
-            selection_hash(plan),
-            call.wide_integers_as_strings
-        );
+        let selection = format!("{} {}", selection_hash(plan), call.wide_integers_as_strings);
+        let retrieve = call.retrieve.clone();
         let input = call.input.clone();
         let files = call.files.clone();
         let file_bytes = files.iter().map(File::size).sum::<u64>().try_into().unwrap_or(usize::MAX);
-        let bytes = input_bytes(&input).saturating_add(file_bytes);
+        let bytes = (input_bytes(&input) + retrieve_bytes(&retrieve)).saturating_add(file_bytes);
         let pipeline = self.clone();
         let hashed = offload(bytes, move || {
             let mut input = pipeline.decoder.decode_json(&input).map_err(Fault::invalid_input)?;
@@ -91,7 +88,12 @@ impl<X: 'static, C: Send + 'static> Pipeline<X, C> {
             input.sort_all_objects();
             Ok(KeyedCall {
                 // With the key in it, the hash does not let a reader of the store guess a sensitive input.
-                fingerprint: hash(&[&key, &input.to_string(), &selection]),
+                fingerprint: hash(&[
+                    &key,
+                    &input.to_string(),
+                    &retrieve_as_sent(&retrieve).to_string(),
+                    &selection,
+                ]),
                 key: hash(&[&pipeline.shared.name, &pipeline.responder.name, &key]),
             })
         });

@@ -48,6 +48,10 @@ const CONTENT: &str = "
 async fn add_content(storage: Storage) -> AppResult {
     macro_rules! fill {
         ($pool:expr) => {{
+            // On SQLite, a write would wait for the transaction of the call that has asked for this.
+            if sqlx::query("SELECT 1 FROM users LIMIT 1").fetch_optional($pool).await?.is_some() {
+                return Ok(());
+            }
             let mut transaction = $pool.begin().await?;
             if sqlx::query(USERS).execute(&mut *transaction).await?.rows_affected() > 0 {
                 sqlx::raw_sql(CONTENT).execute(&mut *transaction).await?;
@@ -55,7 +59,7 @@ async fn add_content(storage: Storage) -> AppResult {
             Ok(transaction.commit().await?)
         }};
     }
-    match storage {
+    match &storage {
         Storage::Sqlite(pool) => fill!(pool),
         Storage::Postgres(pool) => fill!(pool),
     }

@@ -1,11 +1,11 @@
 use rietveld::{
-    Context, Credentials, Entity, Failure, Internal, Options, Outcome, Policies, Related, Retrieve,
+    Context, Create, Credentials, Entity, Failure, Options, Outcome, Policies, Related, Retrieve,
     Row, Rows, handler,
 };
 use rietveld_graphql::GraphQl;
 use rietveld_http::Server;
 use rietveld_rest::{Rest, Route};
-use rietveld_sql::{Db, store_error};
+use rietveld_sql::{Db, Tx, store_error};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sqlx::SqlitePool;
@@ -72,7 +72,6 @@ struct Caller {
 
 #[derive(Context)]
 struct Ctx {
-    pool: SqlitePool,
     db: Db,
     caller: Caller,
 }
@@ -81,7 +80,7 @@ async fn context(pool: SqlitePool, credentials: Credentials) -> Outcome<Ctx, Aut
     let sql = "SELECT ACC_NO, TENANT_NO, ROLE = 'M' FROM ACCOUNTS WHERE TOKEN = ?";
     let found = sqlx::query_as(sql).bind(credentials.bearer()).fetch_optional(&pool).await;
     let (id, tenant, is_manager) = found.map_err(store_error)?.ok_or(AuthError::BadToken)?;
-    Ok(Ctx { db: pool.clone().into(), pool, caller: Caller { id, tenant, is_manager } })
+    Ok(Ctx { db: pool.into(), caller: Caller { id, tenant, is_manager } })
 }
 
 fn policies(Ctx { caller, .. }: &Ctx) -> Policies {
@@ -92,6 +91,7 @@ fn policies(Ctx { caller, .. }: &Ctx) -> Policies {
     let mut rules = Policies::new();
     rules.on::<Account>().allow_all().when(accounts.clone());
     rules.on::<Order>().allow_all().when(Order::CUSTOMER.is(accounts));
+    rules.on::<Order>().create(Order::COUNT).set(Order::CUSTOMER, caller.id);
     rules
 }
 
@@ -102,22 +102,12 @@ async fn orders(retrieve: Retrieve<Order>, db: Db) -> Outcome<Rows<Order>> {
 async fn place(
     new: NewOrder,
     retrieve: Retrieve<Order>,
-    caller: Caller,
-    pool: SqlitePool,
+    tx: Tx,
 ) -> Outcome<Row<Order>, OrderError> {
     if new.count > 10 {
         return Err(OrderError::TooMany { most: 10 }.into());
     }
-    let mut transaction = pool.begin().await.map_err(store_error)?;
-    let insert =
-        sqlx::query_scalar("INSERT INTO ORDERS (ACC_NO, QTY) VALUES (?, ?) RETURNING ORD_NO");
-    let insert = insert.bind(caller.id).bind(new.count);
-    let id: i64 = insert.fetch_one(&mut *transaction).await.internal()?;
-    let retrieve = retrieve.filter(Order::ID.equals(id));
-    let order =
-        rietveld_sql::fetch_in(&mut *transaction, retrieve).await?.into_first().internal()?;
-    transaction.commit().await.internal()?;
-    Ok(order)
+    Ok(tx.create(Create::new().set(Order::COUNT, new.count), retrieve).await?)
 }
 
 #[tokio::main]
@@ -126,11 +116,12 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let pool = SqlitePool::connect("sqlite://shop.db").await?;
     Db::from(pool.clone()).verify_strict::<Order>().await?;
 
+    let options = Options::new().strict(true).require_policed_mutations(true).opentelemetry(true);
     let module =
         shop::implement(shop::Functions { orders: handler(orders), place: handler(place) })
             .context(move |credentials| context(pool.clone(), credentials))
             .policies(policies)
-            .options(Options::new().strict(true).opentelemetry(true))
+            .options(options)
             .build()?;
     let rest = Rest::new(&module)
         .get("/orders", shop::Orders)

@@ -25,6 +25,12 @@ pub(super) struct Parts {
 }
 
 impl RawInput {
+    /// Its JSON and its parts of text, unchecked.
+    pub(crate) fn as_sent(&self) -> serde_json::Value {
+        let json = serde_json::from_slice::<serde_json::Value>(&self.json).ok();
+        serde_json::json!({"json": json, "text": self.parts.as_ref().map(|parts| &parts.text)})
+    }
+
     /// No input. It reads as `{}` or `null`, where the type has such a value.
     pub fn none() -> Self {
         Self::default()

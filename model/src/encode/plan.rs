@@ -1,6 +1,5 @@
 //! What the encoder follows.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -56,8 +55,11 @@ impl Plan {
         let mut planner = Planner::new(catalog, shape);
         let root = planner.selected(shape, selection)?;
         let plan = Self::planned(planner, root, selection.depth());
-        let selection_hash = BuildHasherDefault::<DefaultHasher>::new().hash_one(selection);
-        Ok(Self { has_aliases: selection.has_aliases(), selection_hash, ..plan })
+        Ok(Self {
+            has_aliases: selection.has_aliases(),
+            selection_hash: selection.stable_hash(),
+            ..plan
+        })
     }
 
     fn planned(
@@ -162,7 +164,7 @@ impl Plan {
     }
 }
 
-/// Tells plans of different selections apart. It is the same in every process of one build.
+/// Tells plans of different selections apart. It is the same in every release.
 pub fn selection_hash(plan: &Plan) -> u64 {
     plan.selection_hash
 }

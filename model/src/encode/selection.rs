@@ -5,7 +5,7 @@ use serde_json::Value;
 /// Which parts of a value to write, and under which names.
 ///
 /// A selection passes through lists and nullables to the values inside them.
-#[derive(Clone, Debug, PartialEq, Hash)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Selection {
     /// The whole value, as it is.
@@ -21,14 +21,14 @@ pub enum Selection {
 }
 
 /// One member of a selected object. Two members can come from one field.
-#[derive(Clone, Debug, PartialEq, Hash)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Selected {
     pub(super) key: String,
     pub(super) origin: Origin,
     pub(super) arguments: Option<usize>,
 }
 
-#[derive(Clone, Debug, PartialEq, Hash)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) enum Origin {
     Field(String, Selection),
     Whole(Selection),
@@ -110,4 +110,53 @@ fn has_aliases(members: &[Selected]) -> bool {
             Origin::Constant(_) => key.len() > LONGEST_OWN_KEY,
             Origin::Group(inner) => has_aliases(inner),
         })
+}
+
+/// FNV-1a. It is part of a stored idempotency record, so no release may change what it gives.
+struct StableHash(u64);
+
+impl StableHash {
+    /// No text has the byte that ends each part.
+    fn add(&mut self, part: &str) {
+        for byte in part.bytes().chain([0xFF]) {
+            self.0 = (self.0 ^ u64::from(byte)).wrapping_mul(0x0100_0000_01B3);
+        }
+    }
+
+    fn selection(&mut self, selection: &Selection) {
+        match selection {
+            Selection::All => self.add("all"),
+            Selection::Members(members) => self.members(members),
+            Selection::Variants(variants) => {
+                variants.iter().for_each(|variant| self.selection(variant))
+            }
+            Selection::Labels(labels) => labels.iter().for_each(|label| self.add(label)),
+            Selection::Constant(value) => self.add(&value.to_string()),
+        }
+        self.add("");
+    }
+
+    fn members(&mut self, members: &[Selected]) {
+        for Selected { key, origin, .. } in members {
+            self.add(key);
+            match origin {
+                Origin::Field(name, selection) => {
+                    self.add(name);
+                    self.selection(selection);
+                }
+                Origin::Whole(selection) => self.selection(selection),
+                Origin::Constant(value) => self.add(&value.to_string()),
+                Origin::Group(members) => self.members(members),
+            }
+        }
+        self.add("");
+    }
+}
+
+impl Selection {
+    pub(super) fn stable_hash(&self) -> u64 {
+        let mut hash = StableHash(0xCBF2_9CE4_8422_2325);
+        hash.selection(self);
+        hash.0
+    }
 }

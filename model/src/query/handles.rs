@@ -97,7 +97,7 @@ tuples!(F1 F2 F3 F4 F5 F6 F7 F8 F9 F10 F11 F12);
 ///
 /// `None` is a value that is missing, as the user's id is for a guest. It is not null: a
 /// comparison with it matches no row, and neither does its negation.
-#[diagnostic::on_unimplemented(message = "a field of `{T}` cannot be compared with `{Self}`")]
+#[diagnostic::on_unimplemented(message = "`{Self}` is not a value for a field of `{T}`")]
 pub trait Operand<T> {
     #[doc(hidden)]
     fn into_operand(self) -> Option<T>;

@@ -49,7 +49,7 @@ pub use self::limits::Limits;
 pub(crate) use self::parser::{Level, Reader};
 pub use self::pattern::Pattern;
 pub(crate) use self::proof::Proof;
-pub use self::raw::{RawRetrieve, retrieve_bytes};
+pub use self::raw::{RawRetrieve, retrieve_as_sent, retrieve_bytes};
 pub(crate) use self::request::{EntityPosition, Member, Projection, Request};
 pub use self::scalar::Scalar;
 pub use self::store_query::{Item, Mapper, Query, View};

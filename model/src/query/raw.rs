@@ -32,6 +32,15 @@ pub fn retrieve_bytes(retrieve: &RawRetrieve) -> usize {
     }
 }
 
+/// The retrieve as it was sent, in a form that tells it from others and that no release changes.
+pub fn retrieve_as_sent(retrieve: &RawRetrieve) -> Value {
+    match retrieve {
+        RawRetrieve::None => Value::Null,
+        RawRetrieve::Input(input) => input.as_sent(),
+        RawRetrieve::Arguments(arguments) => arguments.as_slice().into(),
+    }
+}
+
 impl RawRetrieve {
     /// From text at paths such as `where`, `name`, `equals`. It reads the short forms of `select` and
     /// `orderBy` too: `id,author.name` and `-createdAt,id`. An error says why a path's text cannot be read.

@@ -90,6 +90,31 @@ test("errors are told apart by their codes", async () => {
   assert.equal(!aborted.ok && aborted.error.code, "aborted");
 });
 
+test("a mutation whose answer is lost is sent again, and runs once", async () => {
+  const keys: (string | null)[] = [];
+  const lossy: typeof fetch = async (target, request) => {
+    keys.push(new Headers(request?.headers).get("idempotency-key"));
+    const response = await fetch(target, request);
+    if (keys.length % 3 > 0) throw new TypeError("the connection was reset");
+    return response;
+  };
+  const { token } = value(await guest.login({ email: account.email, password: account.password }));
+  const flaky = createClient({ url, token, fetch: lossy });
+  const post = { title: "Only once", body: "" };
+  const { id } = value(await flaky.createPost(post));
+  const stored = await ann.posts({ where: { title: { equals: post.title } }, select: { id: true } });
+  assert.deepEqual(value(stored), [{ id }]);
+  assert.deepEqual(keys, [keys[0] ?? "a key", keys[0], keys[0]]);
+
+  const unkeyed = await flaky.deletePost(id);
+  assert.deepEqual([!unkeyed.ok && unkeyed.error.code, keys.slice(3)], ["unavailable", [null]]);
+
+  const options = { idempotencyKey: "mine" };
+  const first = await ann.createPost(post, {}, options);
+  assert.deepEqual(await ann.createPost(post, {}, options), first);
+  assert(!(await ann.createPost({ ...post, body: "another" }, {}, options)).ok);
+});
+
 test("wide integers are exact, and text that looks like one stays text", async () => {
   const wide = { small: 7, signed: -9007199254740993n, unsigned: 18446744073709551615n };
   assert.deepEqual(value(await fixture.wide(wide)), wide);

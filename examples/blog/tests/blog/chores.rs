@@ -52,6 +52,19 @@ async fn a_comment_queues_a_notice_for_the_author() {
 }
 
 #[tokio::test]
+async fn a_notice_from_the_command_line_waits_for_a_worker() {
+    let (_folder, url) = sqlite();
+    let token = Blog::start(&url, &[]).register("ann").await;
+    let mut comment = command();
+    comment.env("BLOG_TOKEN", token);
+    comment.args(["--database", &url, "call", "add-comment", "--id=1", "--text=Hm"]);
+    assert!(comment.output().unwrap().status.success());
+    let mut blog = Blog::run(command().stderr(Stdio::piped()), &url);
+    let notice = first_line_with(blog.process.stderr.take().unwrap(), "notices");
+    assert!(notice.contains("author=1 post=1 by=4"), "{notice}");
+}
+
+#[tokio::test]
 #[ignore = "needs the NATS that tests/interop/run installs"]
 async fn on_nats_a_notice_waits_for_a_process_in_the_worker_role() {
     let (folder, url) = sqlite();

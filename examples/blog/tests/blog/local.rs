@@ -31,11 +31,11 @@ fn call_prints_json_and_holds_its_caller_to_the_policies() {
     let token = session["token"].as_str().unwrap();
     let write = "create-post --title Mine --body Hush --visibility private --select id";
     assert_eq!((call("", write).0, call(token, write)), (3, (0, json!({"id": 31}))));
-    let comment = command()
-        .envs([("BLOG_TOKEN", token), ("RUST_LOG", "info,")])
-        .args(["--database", &url, "call", "add-comment", "--id=1", "--text=Hm"])
-        .output();
-    assert!(String::from_utf8(comment.unwrap().stderr).unwrap().contains("author=1 post=1 by=4"));
+    let keyed = "create-post --title Once --body Hush --select id --idempotency-key k";
+    assert_eq!(
+        [call(token, keyed).1, call(token, keyed).1],
+        [json!({"id": 32}), json!({"id": 32})]
+    );
     let read = "post --id 31 --select title,author.name";
     assert_eq!(
         (call("", read).0, call(token, read).1),

@@ -1,5 +1,6 @@
 mod chores;
 mod collector;
+mod crashes;
 mod definition;
 mod functions;
 mod harness;

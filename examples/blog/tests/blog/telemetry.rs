@@ -68,7 +68,8 @@ async fn a_call_just_before_sigterm_arrives_as_a_whole_tree_with_no_secret_in_it
         .collect();
     assert_eq!(
         tree(&own, &parent.unwrap()),
-        "POST /api/v1/posts [createPost [context, policies, provider SignedIn, SELECT posts]]"
+        "POST /api/v1/posts [createPost [context, policies, provider SignedIn, provider Tx, SELECT users, \
+         INSERT posts, SELECT posts]]"
     );
     let named = |name: &str| received.spans.iter().rfind(|span| span.name == name).expect(name);
     assert_eq!(named("POST /api/v1/posts").kind(), SpanKind::Server);

@@ -181,11 +181,13 @@ impl<'a> Execution<'a> {
                 wanted.push(Wanted { relation, rows, count, visible });
             }
         }
-        if wanted.is_empty() {
+        let Some(first) = wanted.iter().find_map(|wanted| wanted.relation.target()) else {
             return Ok(());
-        }
-        let counts =
-            self.execute("SELECT", count_targets(self.target, self.table, &wanted)?, None).await?;
+        };
+        let label = Label { operation: "SELECT", table: table_name(first) };
+        let statement = count_targets(self.target, self.table, &wanted)?;
+        let counts = self.open.run(label, statement).await;
+        let counts = counts.map_err(|error| Attempted::Read.error(error))?;
         for (index, Wanted { relation, count, .. }) in wanted.into_iter().enumerate() {
             let found = counts.first().map(|row| row.integer(index)).transpose()?.flatten();
             if found != i64::try_from(count).ok() {

@@ -106,7 +106,12 @@ impl Errors {
         functions: impl Iterator<Item = &'a FunctionContract>,
     ) -> Result<(), Mistakes> {
         let declared = functions.flat_map(|function| &function.errors).map(|error| error.code);
-        let codes: Vec<&str> = declared.chain(BUILT_IN.map(|(_, code, ..)| code)).collect();
+        let mut codes: Vec<&str> = Vec::new();
+        for code in declared.chain(BUILT_IN.map(|(_, code, ..)| code)) {
+            if !codes.contains(&code) {
+                codes.push(code);
+            }
+        }
         let mut mistakes = Mistakes::new();
         for (code, status) in statuses {
             if !codes.contains(&code.as_str()) {
