@@ -10,9 +10,10 @@ POSTGRES_BIN=$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -n 1)
 postgres_folder=$(as_postgres mktemp -d -p /tmp)
 postgres_port=$(python3 -c 'import socket; s = socket.create_server(("127.0.0.1", 0)); print(s.getsockname()[1])')
 
+# Its arguments are further options of the server.
 start_postgres() {
   as_postgres "$POSTGRES_BIN/pg_ctl" -D "$postgres_folder" -l "$postgres_folder/log" -w start \
-    -o "-p $postgres_port -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off" >/dev/null
+    -o "-p $postgres_port -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off $*" >/dev/null
 }
 crash_postgres() { as_postgres "$POSTGRES_BIN/pg_ctl" -D "$postgres_folder" -m immediate stop >/dev/null; }
 stop_postgres() {

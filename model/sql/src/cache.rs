@@ -5,7 +5,7 @@
 
 use std::any::Any;
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use rietveld_model::schema::entity::EntityInfo;
@@ -26,12 +26,22 @@ const READ_WITHIN: Duration = Duration::from_secs(2);
 /// What all the `Db`s of one pool share.
 pub(crate) struct Cache {
     entry: Mutex<Entry>,
-    /// Whether a pooler stands before PostgreSQL, once a transaction has had to know.
-    pub(crate) is_pooled: OnceLock<bool>,
+    /// It is read when the first transaction begins.
+    #[cfg(feature = "postgres")]
+    pub(crate) sessions: std::sync::OnceLock<Sessions>,
     /// The turn of SQLite's one writer.
     pub(crate) writers: Arc<Semaphore>,
     /// Wakes this process's workers when jobs are stored.
     pub(crate) new_jobs: Notify,
+}
+
+/// What the sessions of a PostgreSQL pool are like.
+#[cfg(feature = "postgres")]
+#[derive(Clone, Copy)]
+pub(crate) struct Sessions {
+    /// Whether a pooler stands before the server.
+    pub(crate) is_pooled: bool,
+    pub(crate) statement_timeout: Option<Duration>,
 }
 
 struct Entry {
@@ -60,7 +70,8 @@ impl Cache {
     fn new() -> Arc<Self> {
         Arc::new(Self {
             entry: Mutex::new(Entry { mapping: None, since: Instant::now() }),
-            is_pooled: OnceLock::new(),
+            #[cfg(feature = "postgres")]
+            sessions: std::sync::OnceLock::new(),
             writers: Arc::new(Semaphore::new(1)),
             new_jobs: Notify::new(),
         })

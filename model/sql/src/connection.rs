@@ -94,6 +94,11 @@ pub(crate) trait Lent: Send {
         deadline: Option<Duration>,
     ) -> impl Future<Output = Sql<bool>> + Send;
 
+    /// Whether a statement that is given up has to be stopped. Preparing for that takes an exchange with SQLite's thread.
+    fn is_interruptible(&self) -> bool {
+        true
+    }
+
     /// Ends what `begin` has started. Dropping it does that too.
     fn end(&mut self) -> impl Future<Output = Sql<()>> + Send;
 }
@@ -102,11 +107,16 @@ pub(crate) trait Lent: Send {
 pub(crate) struct Borrowed<'a, C> {
     connection: &'a mut C,
     running: Running,
+    is_interruptible: bool,
 }
 
 impl<'a, C> Borrowed<'a, C> {
     pub(crate) fn new(connection: &'a mut C) -> Self {
-        Self { connection, running: None }
+        Self { connection, running: None, is_interruptible: true }
+    }
+
+    pub(crate) fn interruptible(self, is_interruptible: bool) -> Self {
+        Self { is_interruptible, ..self }
     }
 }
 
@@ -120,6 +130,10 @@ impl<C: Run> Lent for Borrowed<'_, C> {
     /// Behind a pooler, an unnamed statement is safe only in a transaction.
     async fn begin(&mut self, is_pooled: bool, _: Option<Duration>) -> Sql<bool> {
         Ok(!(is_pooled && self.connection.is_in_transaction()))
+    }
+
+    fn is_interruptible(&self) -> bool {
+        self.is_interruptible
     }
 
     async fn end(&mut self) -> Sql<()> {
@@ -136,7 +150,7 @@ pub(crate) const TELLING_LENGTH: usize = 250;
 /// A connection for the length of one fetch. Dropping it interrupts a statement that still runs.
 pub(crate) struct Session<'a, C: Run> {
     connection: &'a mut C,
-    interrupt: C::Interrupt,
+    interrupt: Option<C::Interrupt>,
     running: &'a mut Running,
     keeps_statements: bool,
     records_values: bool,
@@ -153,8 +167,13 @@ impl<'a, C: Run> Session<'a, C> {
         records_values: bool,
     ) -> Sql<Self> {
         let keeps_statements = lent.begin(mapping.catalog.is_pooled, deadline).await?;
+        let is_interruptible = lent.is_interruptible();
         let (connection, running) = lent.parts()?;
-        let interrupt = connection.make_interruptible().await.map_err(RetrieveError::new)?;
+        let interrupt = if is_interruptible {
+            Some(connection.make_interruptible().await.map_err(RetrieveError::new)?)
+        } else {
+            None
+        };
         Ok(Self { connection, interrupt, running, keeps_statements, records_values })
     }
 
@@ -229,8 +248,8 @@ fn failure(error: sqlx::Error, is_sensitive: bool) -> RetrieveError {
 
 impl<C: Run> Drop for Session<'_, C> {
     fn drop(&mut self) {
-        if self.running.is_some() {
-            self.connection.interrupt(&self.interrupt);
+        if let Some(interrupt) = self.interrupt.as_ref().filter(|_| self.running.is_some()) {
+            self.connection.interrupt(interrupt);
         }
     }
 }

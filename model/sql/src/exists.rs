@@ -87,7 +87,6 @@ impl<'m> Writer<'m> {
     ) -> Sql<Existence> {
         let dialect = self.dialect;
         let (target, link) = of.table.link(relation)?;
-        let near = compared(&of.alias, link.near());
         let comparison = |test| Existence { test, implied: TRUE.to_owned(), is_exists: false };
         let implied = match (self.foreign_key_test(of, link, inner)?, inner) {
             (Some(test), Condition::Test(..)) if link.holds() != Holds::Unknown => {
@@ -95,6 +94,7 @@ impl<'m> Writer<'m> {
             }
             (test, _) => test.unwrap_or_else(|| TRUE.to_owned()),
         };
+        let near = compared(&of.alias, link.near());
         // SQLite tests an `EXISTS` row by row, but can start from the few rows of an `IN`.
         let starts_from_far_side = dialect.needs_help_with_subqueries()
             && of.reach == Reach::Scanned

@@ -1,7 +1,5 @@
 //! The values that are bound to a statement.
 
-use std::fmt::Write;
-
 use chrono::{DateTime, NaiveDate, NaiveDateTime, SecondsFormat, Utc};
 use serde::{Serialize, Serializer};
 
@@ -50,8 +48,12 @@ pub(crate) struct Parameters(Vec<Parameter>);
 
 impl Parameters {
     pub(crate) fn bind(&mut self, value: Parameter) -> String {
+        let mut placeholder = String::with_capacity(8);
+        placeholder.push(MARK);
+        placeholder.push_str(itoa::Buffer::new().format(self.0.len()));
+        placeholder.push(MARK);
         self.0.push(value);
-        format!("{MARK}{}{MARK}", self.0.len() - 1)
+        placeholder
     }
 
     pub(crate) fn bind_text(&mut self, text: impl Into<String>) -> String {
@@ -67,7 +69,7 @@ impl Parameters {
         let mut slots: Vec<(Option<Parameter>, usize)> =
             self.0.into_iter().map(|value| (Some(value), 0)).collect();
         let mut sql = String::with_capacity(draft.len());
-        let mut values = Vec::new();
+        let mut values = Vec::with_capacity(slots.len());
         let mut pieces = draft.split(MARK);
         while let Some(text) = pieces.next() {
             sql.push_str(text);
@@ -77,8 +79,8 @@ impl Parameters {
                     values.push(value);
                     *number = values.len();
                 }
-                // Writing to a `String` cannot fail.
-                let _ = write!(sql, "{prefix}{number}");
+                sql.push(prefix);
+                sql.push_str(itoa::Buffer::new().format(*number));
             }
         }
         (sql, values)

@@ -14,7 +14,7 @@ pub(crate) const FALSE: &str = "FALSE";
 
 /// The name of a table, a column or a collation.
 pub(crate) fn quoted(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
+    ["\"", &name.replace('"', "\"\""), "\""].concat()
 }
 
 /// `orders`, or `shop.orders`.
@@ -26,22 +26,49 @@ pub(crate) fn quoted_table(name: &str) -> String {
 }
 
 pub(crate) fn all(parts: impl IntoIterator<Item = String>) -> String {
-    let parts: Vec<String> = parts.into_iter().filter(|part| part != TRUE).collect();
-    match parts.as_slice() {
-        [] => TRUE.to_owned(),
-        _ if parts.iter().any(|part| part == FALSE) => FALSE.to_owned(),
-        _ => parts.join(" AND "),
-    }
+    connected(parts, " AND ", TRUE, FALSE).0
 }
 
 pub(crate) fn any(parts: impl IntoIterator<Item = String>) -> String {
-    let mut parts: Vec<String> = parts.into_iter().filter(|part| part != FALSE).collect();
-    match parts.len() {
-        0 => FALSE.to_owned(),
-        1 => parts.swap_remove(0),
-        _ if parts.iter().any(|part| part == TRUE) => TRUE.to_owned(),
-        _ => format!("({})", parts.join(" OR ")),
+    match connected(parts, " OR ", FALSE, TRUE) {
+        (whole, 0 | 1) => whole,
+        (whole, _) => ["(", &whole, ")"].concat(),
     }
+}
+
+/// The parts with the operator between them, and how many are left. A `neutral` one is left out, and a `deciding`
+/// one stands for all.
+fn connected(
+    parts: impl IntoIterator<Item = String>,
+    operator: &str,
+    neutral: &str,
+    deciding: &str,
+) -> (String, usize) {
+    let mut parts = parts.into_iter().filter(|part| part != neutral);
+    let Some(mut whole) = parts.next() else { return (neutral.to_owned(), 0) };
+    let mut count = 1;
+    for part in parts {
+        if part == deciding {
+            whole = part;
+            count = 1;
+        } else if whole != deciding {
+            whole.reserve(operator.len() + part.len());
+            whole.push_str(operator);
+            whole.push_str(&part);
+            count += 1;
+        }
+    }
+    (whole, count)
+}
+
+/// For the most frequent pieces, `concat` is used in place of `format!`, since it allocates only once.
+pub(crate) fn equals(left: &str, right: &str) -> String {
+    [left, " = ", right].concat()
+}
+
+/// `name` is quoted.
+pub(crate) fn column_of(alias: &str, name: &str) -> String {
+    [alias, ".", name].concat()
 }
 
 /// The negation in two-valued logic: an unknown counts as false, so its negation is true.
@@ -55,7 +82,11 @@ pub(crate) fn not(condition: &str) -> String {
 
 /// The value where the condition holds, and null elsewhere.
 pub(crate) fn only_if(condition: &str, value: String) -> String {
-    if condition == TRUE { value } else { format!("CASE WHEN {condition} THEN {value} END") }
+    if condition == TRUE {
+        value
+    } else {
+        ["CASE WHEN ", condition, " THEN ", &value, " END"].concat()
+    }
 }
 
 /// An expression with places for another, kept as the text between those places.
@@ -110,7 +141,10 @@ impl Template {
     }
 
     pub(crate) fn apply(&self, inner: &str) -> String {
-        self.0.join(inner)
+        let [before, after] = self.0.as_slice() else { return self.0.join(inner) };
+        let mut whole = String::with_capacity(before.len() + inner.len() + after.len());
+        whole.extend([before, inner, after]);
+        whole
     }
 }
 

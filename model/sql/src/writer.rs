@@ -1,6 +1,6 @@
 //! The state of one statement while it is written: its aliases, its values, and the tables that it reads.
 
-use std::fmt::Display;
+use std::fmt::{Display, Write};
 
 use rietveld_model::schema::entity::{Attribute, EntityInfo};
 
@@ -10,7 +10,7 @@ use crate::dialect::Dialect;
 use crate::exists::Reach;
 use crate::mapping::{End, EntityTable, Link, Mapping};
 use crate::parameter::{Parameter, Parameters};
-use crate::syntax::{Select, Sql, all};
+use crate::syntax::{Select, Sql, all, column_of, equals};
 
 /// What a fetch writes its statements for.
 #[derive(Clone, Copy)]
@@ -30,12 +30,12 @@ pub(crate) struct Source<'m> {
 impl Source<'_> {
     /// `name` is quoted.
     pub(crate) fn column(&self, name: &str) -> String {
-        format!("{}.{name}", self.alias)
+        column_of(&self.alias, name)
     }
 
     /// The table with its alias, for `FROM` or a join.
     pub(crate) fn named(&self) -> String {
-        format!("{} AS {}", self.table.name, self.alias)
+        [self.table.name.as_str(), " AS ", &self.alias].concat()
     }
 
     pub(crate) fn select(&self) -> Select {
@@ -49,11 +49,11 @@ impl Source<'_> {
 
 /// One end of a foreign key, as it is compared with the other.
 pub(crate) fn compared(alias: &str, ends: &[End]) -> Vec<String> {
-    ends.iter().map(|end| end.compared.apply(&format!("{alias}.{}", end.name))).collect()
+    ends.iter().map(|end| end.compared.apply(&column_of(alias, &end.name))).collect()
 }
 
 pub(crate) fn equal(left: &[String], right: &[String]) -> String {
-    all(left.iter().zip(right).map(|(left, right)| format!("{left} = {right}")))
+    all(left.iter().zip(right).map(|(left, right)| equals(left, right)))
 }
 
 /// A to-one relation that is joined in with no condition of its own.
@@ -92,7 +92,11 @@ impl<'m> Writer<'m> {
     }
 
     pub(crate) fn finish(self, statement: &impl Display) -> Statement {
-        let (sql, values) = self.parameters.finish(self.dialect, &statement.to_string());
+        const USUAL_LENGTH: usize = 768;
+        let mut draft = String::with_capacity(USUAL_LENGTH);
+        // Writing to a `String` cannot fail.
+        let _ = write!(draft, "{statement}");
+        let (sql, values) = self.parameters.finish(self.dialect, &draft);
         Statement { sql, values, is_sensitive: self.is_sensitive }
     }
 

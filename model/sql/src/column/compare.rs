@@ -12,7 +12,7 @@ use super::operand::Converted;
 use super::{Column, list, path, pattern};
 use crate::dialect::Dialect;
 use crate::parameter::{Parameter, Parameters};
-use crate::syntax::{FALSE, Sql, TRUE, all, any, unknown};
+use crate::syntax::{FALSE, Sql, TRUE, all, any, equals, unknown};
 
 /// PostgreSQL plans for each value of a list up to this length, and may test a row against each.
 const MOST_IN_ARRAY: usize = 100;
@@ -51,6 +51,9 @@ impl Column {
     ) -> Sql {
         match test {
             Test::IsNull => Ok(self.is_null(stored)),
+            Test::OneOf(values) if !self.codec.seeks_local_times => {
+                Ok(self.codec.one_of(stored, values, parameters))
+            }
             Test::OneOf(values) => {
                 let range = [(values.first(), Ordering::Greater), (values.last(), Ordering::Less)];
                 let range = range.map(|(bound, side)| {
@@ -235,16 +238,15 @@ impl Codec {
         parameters: &mut Parameters,
     ) -> String {
         let mut foreign = Vec::new();
-        let mut found = Vec::new();
-        for comparison in &self.equality {
+        let found = any(self.equality.iter().map(|comparison| {
             foreign.clear();
-            found.push(comparison.one_of(stored, values, &mut foreign, parameters));
-        }
+            comparison.one_of(stored, values, &mut foreign, parameters)
+        }));
         let recheck = self
             .recheck
             .iter()
             .map(|exact| exact.one_of(stored, values, &mut Vec::new(), parameters));
-        let is_equal = all([any(found)].into_iter().chain(recheck));
+        let is_equal = all([found].into_iter().chain(recheck));
         let as_text = self.as_text.iter().filter(|_| self.may_equal_foreign);
         any([is_equal]
             .into_iter()
@@ -273,9 +275,7 @@ impl Comparison {
         let length = exact.len();
         match (&self.array, length) {
             (_, 0) => FALSE.to_owned(),
-            (_, 1) => {
-                format!("{key} = {}", self.value.apply(&parameters.bind(exact.swap_remove(0))))
-            }
+            (_, 1) => equals(&key, &self.value.apply(&parameters.bind(exact.swap_remove(0)))),
             (Some(array), _) => {
                 let array = array.apply(&parameters.bind(Parameter::List(exact)));
                 if length <= MOST_IN_ARRAY {

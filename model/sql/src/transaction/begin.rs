@@ -9,6 +9,8 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::open::{Connection, Label, Open, SAVEPOINT, StoredRows};
 use crate::Db;
 use crate::cache::Cache;
+#[cfg(feature = "postgres")]
+use crate::cache::Sessions;
 use crate::connection::Statement;
 use crate::db::Pool;
 use crate::pool::read_error;
@@ -32,9 +34,9 @@ impl Open {
             }
             #[cfg(feature = "postgres")]
             Pool::Postgres(pool) => {
-                let is_pooled = is_pooled(pool, &cache).await?;
-                let begun = pool.begin_with(AssertSqlSafe(postgres_begin(limit))).await;
-                (Connection::Postgres(begun.map_err(read_error)?), None, !is_pooled)
+                let sessions = sessions(pool, &cache).await?;
+                let begun = pool.begin_with(AssertSqlSafe(postgres_begin(limit, sessions))).await;
+                (Connection::Postgres(begun.map_err(read_error)?), None, !sessions.is_pooled)
             }
         };
         Ok(Self::new(connection, turn, cache, db.settings, keeps_statements))
@@ -61,24 +63,32 @@ async fn begin_in_turn(
 /// A statement that waits for a lock would otherwise wait for ever. A shorter limit of the session's own stays.
 /// JIT compilation can take long for a large filter, and cannot be cancelled.
 #[cfg(feature = "postgres")]
-fn postgres_begin(limit: Duration) -> String {
+fn postgres_begin(limit: Duration, sessions: Sessions) -> String {
+    let limit = sessions.statement_timeout.map_or(limit, |timeout| timeout.min(limit));
     let milliseconds = limit.as_millis().clamp(1, i32::MAX as u128);
-    format!(
-        "BEGIN; SELECT set_config('jit', 'off', true), CASE current_setting('statement_timeout') WHEN '0' \
-         THEN set_config('statement_timeout', '{milliseconds}', true) END; {SAVEPOINT}"
-    )
+    format!("BEGIN; SET LOCAL jit = off; SET LOCAL statement_timeout = {milliseconds}; {SAVEPOINT}")
 }
 
-/// Whether a pooler, such as PgBouncer, stands before the server. It keeps sqlx's own settings to itself.
+/// A pooler, such as PgBouncer, keeps sqlx's own settings to itself.
 #[cfg(feature = "postgres")]
-async fn is_pooled(pool: &sqlx::PgPool, cache: &Cache) -> Sql<bool> {
-    const OWN_SETTINGS: &str = "SELECT FROM pg_catalog.pg_settings
-        WHERE name IN ('DateStyle', 'TimeZone', 'client_encoding') AND source = 'client'";
-    if let Some(known) = cache.is_pooled.get() {
+async fn sessions(pool: &sqlx::PgPool, cache: &Cache) -> Sql<Sessions> {
+    use sqlx::Row;
+
+    const SETTINGS: &str =
+        "SELECT CAST(setting AS int8), NOT EXISTS (SELECT FROM pg_catalog.pg_settings
+            WHERE name IN ('DateStyle', 'TimeZone', 'client_encoding') AND source = 'client')
+        FROM pg_catalog.pg_settings WHERE name = 'statement_timeout'";
+    if let Some(known) = cache.sessions.get() {
         return Ok(*known);
     }
-    let settings = sqlx::raw_sql(OWN_SETTINGS).fetch_all(pool).await.map_err(read_error)?;
-    Ok(*cache.is_pooled.get_or_init(|| settings.is_empty()))
+    let row = sqlx::raw_sql(SETTINGS).fetch_one(pool).await.map_err(read_error)?;
+    let milliseconds: i64 = row.try_get(0).map_err(read_error)?;
+    let sessions = Sessions {
+        is_pooled: row.try_get(1).map_err(read_error)?,
+        statement_timeout: (milliseconds > 0)
+            .then(|| Duration::from_millis(milliseconds.unsigned_abs())),
+    };
+    Ok(*cache.sessions.get_or_init(|| sessions))
 }
 
 /// Runs one statement on one of Rietveld's own tables, and commits it.
@@ -97,7 +107,7 @@ pub(crate) async fn run_alone(db: &Db, label: Label<'_>, statement: Statement) -
         Pool::Sqlite(_) => {}
         #[cfg(feature = "postgres")]
         Pool::Postgres(pool) => {
-            if !is_pooled(pool, &db.cache()).await? {
+            if !sessions(pool, &db.cache()).await?.is_pooled {
                 let mut connection = pool.acquire().await.map_err(read_error)?;
                 return run(&mut *connection, label, statement, true, false)
                     .await

@@ -156,10 +156,12 @@ impl Open {
     }
 
     pub(crate) async fn fetch<E: Entity>(&mut self, retrieve: &Retrieve<E>) -> Sql<Rows<E>> {
+        // The read-back of a write is not worth stopping: giving it up ends the whole transaction.
+        let is_interruptible = self.doom.is_none();
         let was_in_doubt = std::mem::replace(&mut self.is_in_doubt, true);
         let rows = either!(&mut self.connection, |transaction| {
-            fetch(&mut Borrowed::new(&mut **transaction), &self.cache, self.settings, retrieve)
-                .await
+            let mut connection = Borrowed::new(&mut **transaction).interruptible(is_interruptible);
+            fetch(&mut connection, &self.cache, self.settings, retrieve).await
         })?;
         self.is_in_doubt = was_in_doubt;
         Ok(rows)

@@ -10,7 +10,7 @@ use crate::connection::Statement;
 use crate::dialect::Dialect;
 use crate::exists::Reach;
 use crate::mapping::{EntityTable, table_name};
-use crate::syntax::{Sql, all, quoted};
+use crate::syntax::{Sql, all, equals, quoted};
 use crate::writer::{Source, Target, Writer};
 
 /// How PostgreSQL holds the rows that a statement finds. On SQLite, a transaction has the database to itself.
@@ -43,7 +43,7 @@ impl Lock {
 
 /// A condition as a number, which both databases return alike.
 pub(super) fn flag(condition: &str) -> String {
-    format!("CASE WHEN {condition} THEN 1 ELSE 0 END")
+    ["CASE WHEN ", condition, " THEN 1 ELSE 0 END"].concat()
 }
 
 /// Inspects the rows that match, and at most `limit` of them. They are locked in the order of their keys, so that
@@ -99,7 +99,7 @@ pub(super) fn change(
         }
         Action::Update => {
             let each: Vec<String> =
-                names.zip(values).map(|(name, value)| format!("{name} = {value}")).collect();
+                names.zip(values).map(|(name, value)| equals(name, &value)).collect();
             format!("UPDATE{on_conflict} {table} SET {} WHERE {filter}", each.join(", "))
         }
         Action::Delete => format!("DELETE FROM {table} WHERE {filter}"),

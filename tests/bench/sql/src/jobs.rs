@@ -12,10 +12,10 @@ use rietveld_queue::{Queue, Worker};
 use rietveld_sql::{Db, SqlBroker, Tx};
 use tokio::sync::Notify;
 
-use crate::site::median_ms;
+use crate::site::{self, median_ms};
 
-const JOBS: u64 = 20_000;
-const ROUNDS: usize = 5;
+const JOBS: u64 = 10_000;
+const ROUNDS: usize = 3;
 const CALLERS: usize = 8;
 
 #[rietveld::module]
@@ -70,10 +70,7 @@ async fn stored_jobs(storage: &Storage) -> sqlx::Result<i64> {
 }
 
 pub async fn time(storage: &Storage, database: &str) -> AppResult {
-    let db = match storage {
-        Storage::Sqlite(pool) => Db::from(pool.clone()),
-        Storage::Postgres(pool) => Db::from(pool.clone()),
-    };
+    let db = site::db(storage);
     let mut filling = Vec::new();
     let mut emptying = Vec::new();
     for _ in 0..ROUNDS {

@@ -6,6 +6,7 @@ mod page_by_hand;
 mod site;
 mod update;
 mod update_by_hand;
+mod update_module;
 
 use blog::Storage;
 use rietveld_app::AppResult;

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use rietveld::Credentials;
 use rietveld::runtime::Call;
 use rietveld::runtime::decode::RawInput;
 use rietveld::runtime::retrieve::RawRetrieve;
@@ -21,14 +22,15 @@ pub async fn time(blog: &Blog, label: &str) -> AppResult {
     // Hashing the password took far more memory than any page will.
     std::fs::write("/proc/self/clear_refs", "5")?;
 
-    let posts = blog.invoker(&blog_api::blog::Posts.signature())?;
+    let posts =
+        blog.module.invoker(&blog_api::blog::Posts.signature()).ok_or("the blog has no `posts`")?;
     let mut ours = Vec::new();
     let mut theirs = Vec::new();
     for _ in 0..ROUNDS {
         let call =
             Call::new(RawInput::none()).retrieve(RawRetrieve::Input(RawInput::json(RETRIEVE)));
         let start = Instant::now();
-        let answer = posts.invoke(blog.credentials(), call).await?;
+        let answer = posts.invoke(Credentials::from_bearer(&blog.token), call).await?;
         let middle = Instant::now();
         let expected = page_by_hand::page(&blog.storage, &blog.token_hash).await?;
         theirs.push(middle.elapsed());

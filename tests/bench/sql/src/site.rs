@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use blog::Storage;
 use blog_api::Registration;
-use rietveld::runtime::Invoker;
-use rietveld::{Credentials, Module, Signature};
+use rietveld::{Credentials, Module};
 use rietveld_app::{AppResult, Started, value};
+use rietveld_sql::Db;
 use sqlx::AssertSqlSafe;
 
 /// 1,000 users. Every tenth post is private, and each has four comments.
@@ -40,7 +40,7 @@ pub struct Blog {
     pub module: Module<Credentials>,
     /// The session's key in the database.
     pub token_hash: String,
-    token: String,
+    pub token: String,
     _app: Started,
 }
 
@@ -62,13 +62,26 @@ impl Blog {
         };
         Ok(Self { storage, module, token_hash, token: session.token, _app: app })
     }
+}
 
-    pub fn credentials(&self) -> Credentials {
-        Credentials::from_bearer(&self.token)
+pub fn db(storage: &Storage) -> Db {
+    match storage {
+        Storage::Sqlite(pool) => pool.clone().into(),
+        Storage::Postgres(pool) => pool.clone().into(),
     }
+}
 
-    pub fn invoker(&self, function: &Signature) -> AppResult<Invoker<Credentials>> {
-        Ok(self.module.invoker(function).ok_or("the blog has no such function")?)
+/// The user whose session has this key.
+pub async fn signed_in(storage: &Storage, token_hash: &str) -> sqlx::Result<i64> {
+    const SESSION: &str = "SELECT user_id FROM sessions WHERE token_hash = $1 AND expires_at > $2";
+    let now = chrono::Utc::now().timestamp();
+    match storage {
+        Storage::Sqlite(pool) => {
+            sqlx::query_scalar(SESSION).bind(token_hash).bind(now).fetch_one(pool).await
+        }
+        Storage::Postgres(pool) => {
+            sqlx::query_scalar(SESSION).bind(token_hash).bind(now).fetch_one(pool).await
+        }
     }
 }
 

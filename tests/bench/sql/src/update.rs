@@ -11,6 +11,7 @@ use serde_json::json;
 
 use crate::site::{Blog, median_ms};
 use crate::update_by_hand::{self, ReadBack};
+use crate::update_module::{module, posts};
 
 const ROUNDS: usize = 3000;
 
@@ -31,11 +32,13 @@ async fn adopt_posts(storage: &Storage) -> sqlx::Result<()> {
 
 pub async fn time(blog: &Blog, database: &str) -> AppResult {
     adopt_posts(&blog.storage).await?;
-    let update = blog.invoker(&blog_api::blog::UpdatePost.signature())?;
+    let update = module(blog.storage.clone())?
+        .invoker(&posts::UpdatePost.signature())
+        .ok_or("no `updatePost`")?;
     let ours = async |input: &str, retrieve: &'static str| {
         let retrieve = RawRetrieve::Input(RawInput::json(retrieve));
         let call = Call::new(RawInput::json(input.to_owned())).retrieve(retrieve);
-        update.invoke(blog.credentials(), call).await
+        update.invoke(blog.token_hash.clone(), call).await
     };
     let by_hand = async |input: &str, read_back: ReadBack| {
         update_by_hand::update(&blog.storage, &blog.token_hash, input, read_back).await

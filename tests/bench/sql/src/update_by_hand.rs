@@ -6,6 +6,8 @@ use chrono::{DateTime, Utc};
 use rietveld_app::AppResult;
 use serde::{Deserialize, Serialize};
 
+use crate::site::signed_in;
+
 #[derive(Clone, Copy)]
 pub enum ReadBack {
     Fields,
@@ -37,7 +39,6 @@ struct Author {
     email: Option<String>,
 }
 
-const SESSION: &str = "SELECT user_id FROM sessions WHERE token_hash = $1 AND expires_at > $2";
 const UPDATE: &str = "UPDATE posts SET title = $3 WHERE id = $1 AND author_id = $2";
 const IS_PUBLIC: &str = "SELECT id FROM posts WHERE id = $1 AND visibility = 'PUBLIC'";
 const FIELDS: &str = "SELECT title, body, created_at FROM posts WHERE id = $1 AND (visibility = 'PUBLIC' OR author_id = $2)";
@@ -45,10 +46,9 @@ const WITH_AUTHOR: &str = "SELECT title, body, created_at, u.id, name, CASE WHEN
     FROM posts p JOIN users u ON u.id = author_id WHERE p.id = $1 AND (visibility = 'PUBLIC' OR author_id = $2)";
 
 macro_rules! update {
-    ($pool:expr, $begin:literal, $token_hash:expr, $change:expr, $read_back:expr) => {{
+    ($pool:expr, $begin:literal, $me:expr, $change:expr, $read_back:expr) => {{
         let Change { id, title } = $change;
-        let session = sqlx::query_scalar(SESSION).bind($token_hash).bind(Utc::now().timestamp());
-        let me: i64 = session.fetch_one($pool).await?;
+        let me: i64 = $me;
         let mut transaction = $pool.begin_with($begin).await?;
         let updated =
             sqlx::query(UPDATE).bind(id).bind(me).bind(title).execute(&mut *transaction).await?;
@@ -91,8 +91,9 @@ pub async fn update(
     if !(1..=200).contains(&change.title.chars().count()) || change.title.contains('\0') {
         return Err("invalidInput".into());
     }
+    let me = signed_in(storage, token_hash).await?;
     match storage {
-        Storage::Sqlite(pool) => update!(pool, "BEGIN IMMEDIATE", token_hash, change, read_back),
-        Storage::Postgres(pool) => update!(pool, "BEGIN", token_hash, change, read_back),
+        Storage::Sqlite(pool) => update!(pool, "BEGIN IMMEDIATE", me, change, read_back),
+        Storage::Postgres(pool) => update!(pool, "BEGIN", me, change, read_back),
     }
 }
