@@ -245,8 +245,8 @@ pub mod runtime {
         Contract, DeclaredError, FileCount, FunctionContract, InputPart, Routes, WIDE_INTEGERS,
     };
     pub use crate::run::{
-        Answer, Answers, Call, IDEMPOTENCY_KEY, Invoker, Running, offload, read_apart,
-        until_signalled, write_apart,
+        Answer, Answers, Call, IDEMPOTENCY_KEY, Invoker, Running, idempotency_key_for, offload,
+        read_apart, until_signalled, write_apart,
     };
     pub use crate::trace::entry::{Entrance, Entry, EntryKind};
     pub use crate::trace::log::{

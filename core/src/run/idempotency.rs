@@ -24,6 +24,11 @@ use crate::{Error, ErrorKind, Fault, File, Internal, Outcome, PageInfo, Reply};
 /// The name under which a key travels, as a header or as metadata.
 pub const IDEMPOTENCY_KEY: &str = "idempotency-key";
 
+/// A well-formed idempotency key that stands for any text, such as a job's id.
+pub fn idempotency_key_for(text: &str) -> String {
+    hash(&[text])
+}
+
 const LONGEST_KEY: usize = 255;
 
 /// The stored form of an answer. Records outlive releases, so add only optional members, or raise `FORMAT`.

@@ -24,7 +24,7 @@ mod warnings;
 pub use self::apart::{read_apart, write_apart};
 pub use self::build::build;
 pub use self::call::{Answer, Call};
-pub use self::idempotency::IDEMPOTENCY_KEY;
+pub use self::idempotency::{IDEMPOTENCY_KEY, idempotency_key_for};
 pub use self::invoker::Invoker;
 pub use self::module::Module;
 pub use self::offload::offload;

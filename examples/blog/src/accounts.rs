@@ -104,7 +104,7 @@ pub(crate) async fn register(
     let added =
         query!(storage, in tx, sql, &new.name, &new.email, new.email.to_lowercase(), password_hash);
     let (id,): (i64,) = added.on(WriteErrorKind::Unique, RegisterError::EmailTaken)?.internal()?;
-    pending.check_after(id).await?;
+    tx.check_after(pending, id).await?;
     Ok(start_session(&storage, tx, id).await?)
 }
 

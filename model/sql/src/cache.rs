@@ -4,7 +4,7 @@
 //! by something that belongs to the pool or to the connection.
 
 use std::any::Any;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -31,6 +31,8 @@ pub(crate) struct Cache {
     pub(crate) sessions: std::sync::OnceLock<Sessions>,
     /// The turn of SQLite's one writer.
     pub(crate) writers: Arc<Semaphore>,
+    /// The tables that a transaction has changed after it had locked a relation's target in them.
+    pub(crate) changed_targets: Mutex<BTreeSet<String>>,
     /// Wakes this process's workers when jobs are stored.
     pub(crate) new_jobs: Notify,
 }
@@ -73,6 +75,7 @@ impl Cache {
             #[cfg(feature = "postgres")]
             sessions: std::sync::OnceLock::new(),
             writers: Arc::new(Semaphore::new(1)),
+            changed_targets: Mutex::default(),
             new_jobs: Notify::new(),
         })
     }

@@ -108,9 +108,7 @@ macro_rules! filling {
             pub fn set<T>(self, field: impl Settable<E, T>, value: impl Operand<T>) -> Self {
                 let value = value.into_operand();
                 self.0.is_void |= value.is_none();
-                let assignment = field.assign(value);
-                self.0.sets.retain(|earlier| earlier.attribute != assignment.attribute);
-                self.0.sets.push(assignment);
+                self.0.fill(field.assign(value));
                 self
             }
         }
@@ -125,9 +123,20 @@ impl<E: Entity> UpdateRule<'_, E> {
         narrow(self.0.after.get_or_insert(Condition::TRUE), filter);
         self
     }
+
+    /// Makes a field or a to-one relation null on each update that this rule allows.
+    pub fn clear<T>(self, field: impl Settable<E, T>) -> Self {
+        self.0.fill(field.assign(None));
+        self
+    }
 }
 
 impl WriteRuleData {
+    fn fill(&mut self, assignment: Assignment) {
+        self.sets.retain(|earlier| earlier.attribute != assignment.attribute);
+        self.sets.push(assignment);
+    }
+
     /// Whether the caller may send the attribute with this index. One that the rule sets has to have that value.
     pub(crate) fn covers(&self, index: usize) -> bool {
         self.covers.contains(&index) || self.sets.iter().any(|set| set.attribute.index == index)

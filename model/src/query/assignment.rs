@@ -26,7 +26,7 @@ pub enum NewValue {
     Null,
     /// A field gets this value, as it travels.
     Value(Value),
-    /// A field was given a value that has no JSON form, such as a NaN.
+    /// A field was given a value that has no JSON form, such as a NaN, or a sum that overflows.
     Unwritable,
     /// This number is added to an integer field.
     Increment(i64),
@@ -91,6 +91,10 @@ impl Assignment {
                 .map_or(Condition::FALSE, |value| tested(Test::OneOf(vec![value]))),
             (NewValue::Target(key), Some(target)) => {
                 Condition::exists(attribute, key.condition(target))
+            }
+            (NewValue::Null, None) => tested(Test::IsNull),
+            (NewValue::Null, Some(_)) => {
+                Condition::Not(Box::new(Condition::exists(attribute, Condition::TRUE)))
             }
             _ => Condition::FALSE,
         }

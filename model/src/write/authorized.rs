@@ -152,7 +152,7 @@ impl AuthorizedWrite {
             NewValue::Null => check_value(self.entity, attribute, None),
             NewValue::Value(value) => check_value(self.entity, attribute, Some(value)),
             NewValue::Unwritable => {
-                let problem = Problem::new("", "has no JSON form, as a NaN has none");
+                let problem = Problem::new("", "is out of range, or has no JSON form");
                 Err(WriteError::invalid(Some(attribute), &problem))
             }
             NewValue::Increment(_)

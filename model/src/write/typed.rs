@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 
 use serde::Serialize;
+use serde_json::{Number, Value};
 
 use crate::Patch;
 use crate::policy::Action;
@@ -127,10 +128,24 @@ finding!(Update, Delete);
 
 impl<E: Entity> Update<E> {
     /// Adds to an integer field in the database, so that concurrent calls lose no step. Null stays null.
+    ///
+    /// Where this write has given the field a value or a step already, it adds to that.
     #[doc(alias = "decrement")]
     pub fn increment<T: Into<i128>>(mut self, field: Field<E, T>, step: i64) -> Self {
-        self.0
-            .assign(Assignment { attribute: field.attribute(), value: NewValue::Increment(step) });
+        let attribute = field.attribute();
+        let earlier = self.0.sent.iter().find(|sent| sent.attribute == attribute);
+        let value = match earlier.map(|earlier| &earlier.value) {
+            None => Some(NewValue::Increment(step)),
+            Some(NewValue::Increment(earlier)) => {
+                earlier.checked_add(step).map(NewValue::Increment)
+            }
+            Some(NewValue::Value(Value::Number(number))) => number
+                .as_i128()
+                .and_then(|number| Number::from_i128(number.checked_add(step.into())?))
+                .map(|sum| NewValue::Value(sum.into())),
+            Some(other) => Some(other.clone()),
+        };
+        self.0.assign(Assignment { attribute, value: value.unwrap_or(NewValue::Unwritable) });
         self
     }
 

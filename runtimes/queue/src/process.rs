@@ -98,7 +98,7 @@ impl Processor {
         let input = job.0.envelope.input.as_ref().map(|json| RawInput::json(json.get().to_owned()));
         let mut call = Call::new(input.unwrap_or_default());
         if self.function.takes_idempotency_key {
-            call = call.idempotency_key(job.id());
+            call = call.idempotency_key(&rietveld::runtime::idempotency_key_for(job.id()));
         }
         let running = self.invoker.invoke(job.credentials().clone(), call);
         // Wait for a mutation even past its deadline, so that it does not run beside its own retry.

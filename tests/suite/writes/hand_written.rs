@@ -18,7 +18,7 @@ async fn the_two_checks_hold_a_statement_to_the_rules(engine: Engine) {
         let work = async |mut tx: Tx| {
             let pending = tx.check_before(intent).await?;
             by_hand(&mut tx, engine, sql).await?;
-            pending.check_after(key).await
+            tx.check_after(pending, key).await
         };
         tracker.write(owner(1), work).await
     };
@@ -72,7 +72,7 @@ async fn a_transaction_whose_check_is_skipped_or_ignored_cannot_commit(engine: E
             let pending = tx.check_before(WriteIntent::update(1, Task::OWNER)).await?;
             by_hand(&mut tx, engine, "UPDATE task SET owner_id = 2 WHERE id = 1").await?;
             if checks {
-                let _ = pending.check_after(1).await;
+                let _ = tx.check_after(pending, 1).await;
             }
             Ok(())
         };
@@ -103,4 +103,17 @@ async fn a_failure_that_ends_the_transaction_is_not_taken_for_a_commit(engine: E
         assert!(error.to_string().contains("an earlier statement in it has failed"), "{error}");
     }
     assert_eq!(tracker.tasks(&["title"]).await[..2], ["one", "two"]);
+}
+
+#[tokio::test]
+async fn a_function_that_keeps_the_lent_connection_gets_an_error_and_does_not_hang() {
+    let mut tracker = Tracker::new(Engine::Sqlite).await;
+    tracker.db = tracker.db.clone().transaction_limit(std::time::Duration::from_millis(500));
+    let work = async |tx: Tx| {
+        let mut lender = tx.clone();
+        let _connection = lender.sqlite().await?;
+        tx.update_many(rietveld::Update::by_key(1).set(Task::TITLE, "x")).await
+    };
+    let refusal = tracker.write(owner(1), work).await.unwrap_err();
+    assert!(refusal.to_string().contains("drop a lent connection"), "{refusal}");
 }

@@ -146,9 +146,15 @@ async fn a_job_that_comes_twice_takes_effect_once_under_its_id(engine: Engine) {
     let (module, _) = idempotency::module(&tracker, HOUR).await;
     queue.enqueue(api::Add, NewTask { title: "x".to_owned(), points: None }).await.unwrap();
     let again = "INSERT INTO rietveld_jobs (function_name, body, run_at) SELECT function_name, body, 0 FROM rietveld_jobs";
-    tracker.database.run(again).await;
+    let envelope = match engine {
+        Engine::Sqlite => "CAST(json_set(CAST(body AS text), '$.id', 'bestellung-ü') AS blob)",
+        Engine::Postgres => {
+            r#"convert_to((convert_from(body, 'UTF8')::jsonb || '{"id": "bestellung-ü"}')::text, 'UTF8')"#
+        }
+    };
+    tracker.database.run(&format!("UPDATE rietveld_jobs SET body = {envelope}; {again}")).await;
     let stop = serve(Worker::new(&queue, &module).consume(api::Add).build().await.unwrap());
-    while tracker.count("rietveld_jobs").await > 0 {
+    while tracker.count("rietveld_jobs WHERE reason IS NULL").await > 0 {
         tokio::time::sleep(Duration::from_millis(10)).await;
     }
     stop.await;

@@ -1,5 +1,6 @@
 //! Writes under policies, transactions, and what commits with them.
 
+mod bulk;
 mod hand_written;
 mod idempotency;
 mod jobs;
@@ -8,6 +9,7 @@ mod races;
 mod rules;
 mod schemas;
 mod set_up;
+mod targets;
 mod tracker;
 mod transactions;
 mod values;

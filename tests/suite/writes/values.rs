@@ -1,8 +1,8 @@
 //! What is written reads back as the same value, or the write says why the column cannot hold it.
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Utc};
-use rietveld::WriteErrorKind::Invalid;
-use rietveld::{Create, Entity, Policies};
+use rietveld::WriteErrorKind::{Invalid, Unique};
+use rietveld::{Create, Entity, Policies, Update};
 use rietveld_app::Secret;
 use rietveld_sql::Tx;
 use rust_decimal::Decimal;
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::tracker::{Engine, Tracker};
+use super::tracker::{Engine, Tracker, kind};
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -81,7 +81,7 @@ async fn sqlite_keeps_each_value_or_refuses_it() {
         DateTime<Utc>, "datetime", ["2024-02-29T12:00:00.123456789Z"], [];
         DateTime<Utc>, "integer", ["1970-01-01T00:00:05Z"], [];
         Vec<u8>, "blob", [[], [0, 255]], [];
-        Value, "json", [{"a": [1, null]}, "text", 5, true], [];
+        Value, "json", [{"a": [1, null]}, "text", 5, true], [u64::MAX];
     }
 }
 
@@ -120,7 +120,7 @@ async fn a_secret_is_stored_as_it_is_and_a_nan_is_refused() {
         weight: f64,
     }
     let table = "CREATE TABLE vault (id text PRIMARY KEY, token text, weight real);
-        INSERT INTO vault (id) VALUES ('AAAAAAAA-0000-4000-8000-000000000000')";
+        INSERT INTO vault (id) VALUES ('1AAAAAAA-0000-4000-8000-000000000000')";
     let tracker = Tracker::with_tables(Engine::Sqlite, table).await;
     let id: Uuid = "bbbbbbbb-0000-4000-8000-000000000000".parse().unwrap();
     let work = async |tx: Tx| {
@@ -139,5 +139,92 @@ async fn a_secret_is_stored_as_it_is_and_a_nan_is_refused() {
     assert_eq!(
         tracker.rows(&["id", "token"], "vault ORDER BY id").await[1],
         "BBBBBBBB-0000-4000-8000-000000000000 hunter2"
+    );
+}
+
+#[derive(Serialize, Deserialize, Entity)]
+struct Slot {
+    #[entity(key)]
+    id: i64,
+    at: DateTime<Utc>,
+}
+
+async fn add_slot(tracker: &Tracker, at: &str) -> Result<i64, rietveld::WriteError> {
+    let new = Create::new().set(Slot::AT, at.parse::<DateTime<Utc>>().unwrap());
+    tracker
+        .write(Policies::new(), async |tx| tx.bypassing_policies().create_returning_key(new).await)
+        .await
+}
+
+#[tokio::test]
+async fn on_sqlite_a_time_gets_the_form_of_the_others_and_sorts_among_them() {
+    for (stored, half_past) in [
+        ("2027-01-01 10:00:00", "2027-01-01 10:00:00.500"),
+        ("2027-01-01T10:00:00+00:00", "2027-01-01T10:00:00.500+00:00"),
+        ("2027-01-01T10:00:00.000Z", "2027-01-01T10:00:00.500Z"),
+        ("2027-01-01 10:00:00.000000", "2027-01-01 10:00:00.500000"),
+    ] {
+        let table = format!(
+            "CREATE TABLE slot (id SERIAL_KEY, at datetime UNIQUE); INSERT INTO slot VALUES (1, '{stored}')"
+        );
+        let tracker = Tracker::with_tables(Engine::Sqlite, &table).await;
+        assert_eq!(kind(add_slot(&tracker, "2027-01-01T11:00:00+01:00").await), Unique);
+        add_slot(&tracker, "2027-01-01T10:00:00.5Z").await.unwrap();
+        assert_eq!(tracker.rows(&["at"], "slot ORDER BY at").await, [stored, half_past]);
+    }
+    let tracker =
+        Tracker::with_tables(Engine::Sqlite, "CREATE TABLE slot (id SERIAL_KEY, at text)").await;
+    for second in ["00", "00.000001", "00.5", "00.500000001", "01"] {
+        add_slot(&tracker, &format!("2027-01-01T10:00:{second}Z")).await.unwrap();
+    }
+    assert_eq!(tracker.rows(&["id"], "slot ORDER BY at").await, ["1", "2", "3", "4", "5"]);
+}
+
+#[tokio::test]
+#[ignore = "needs the PostgreSQL that tests/interop/run installs"]
+async fn on_postgres_a_time_is_cut_and_never_rounded_up() {
+    for (column, second) in
+        [("timestamptz(0)", "59"), ("timestamp(3)", "59.999"), ("timestamptz", "59.999999")]
+    {
+        let table = format!("CREATE TABLE slot (id SERIAL_KEY, at {column})");
+        let tracker = Tracker::with_tables(Engine::Postgres, &table).await;
+        add_slot(&tracker, "9999-12-31T23:59:59.9999999Z").await.unwrap();
+        let read = tracker.database.list::<Slot>().rows(json!({})).await.unwrap();
+        assert_eq!(read[0]["at"], format!("9999-12-31T23:59:{second}Z"));
+    }
+}
+
+#[tokio::test]
+async fn steps_add_up_and_a_sum_that_would_not_be_exact_is_refused() {
+    #[derive(Serialize, Deserialize, Entity)]
+    struct Counter {
+        #[entity(key)]
+        id: i64,
+        exact: i64,
+        inexact: i64,
+    }
+    let table = "CREATE TABLE counter (id SERIAL_KEY, exact integer, inexact real);
+        INSERT INTO counter VALUES (1, 0, 0), (2, 0, 0), (3, -9223372036854775803, 0)";
+    let tracker = Tracker::with_tables(Engine::Sqlite, table).await;
+    let work = async |tx: Tx| {
+        let tx = tx.bypassing_policies();
+        tx.update_many(
+            Update::by_key(1).increment(Counter::EXACT, 1).increment(Counter::EXACT, 10),
+        )
+        .await?;
+        tx.update_many(Update::by_key(2).set(Counter::EXACT, 20).increment(Counter::EXACT, 1))
+            .await?;
+        assert_eq!(
+            kind(tx.update_many(Update::by_key(3).increment(Counter::EXACT, -500)).await),
+            Invalid
+        );
+        let inexact = tx.update_many(Update::by_key(1).increment(Counter::INEXACT, 1)).await;
+        assert!(inexact.unwrap_err().to_string().contains("exact numbers"));
+        Ok(())
+    };
+    tracker.write(Policies::new(), work).await.unwrap();
+    assert_eq!(
+        tracker.rows(&["exact"], "counter ORDER BY id").await,
+        ["11", "21", "-9223372036854775803"]
     );
 }

@@ -2,6 +2,7 @@
 //!
 //! [`mapping`](crate::mapping) sets the entities against it, and [`cache`](crate::cache) decides when it is read.
 
+mod form;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
 #[cfg(feature = "sqlite")]
@@ -10,6 +11,8 @@ pub(crate) mod sqlite;
 use std::collections::BTreeMap;
 
 use rietveld_model::schema::entity::ValueKind;
+
+pub(crate) use self::form::TextForm;
 
 /// The tables to read, by the names that entities give them, each with the columns of its fields.
 pub(crate) type Wanted = BTreeMap<&'static str, Vec<(String, ValueKind)>>;
@@ -84,6 +87,8 @@ pub(crate) struct PgType {
     pub(crate) is_domain: bool,
     /// The characters of a `varchar(n)` or a `char(n)`.
     pub(crate) max_length: Option<usize>,
+    /// How many digits of a second it keeps, if it has a time of day.
+    pub(crate) second_digits: Option<usize>,
     pub(crate) collation: PgCollation,
 }
 
@@ -141,6 +146,7 @@ pub(crate) struct SqliteType {
     /// Whether an index has `unixepoch(column, 'auto', 'subsec')`.
     pub(crate) has_time_index: bool,
     pub(crate) habits: Vec<Habit>,
+    pub(crate) form: TextForm,
 }
 
 /// <https://sqlite.org/datatype3.html#type_affinity>

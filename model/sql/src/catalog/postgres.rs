@@ -130,6 +130,7 @@ impl Types {
             name: name.to_owned(),
             is_domain: false,
             max_length: None,
+            second_digits: None,
             collation: collation.clone(),
         };
         let Some(ty) = self.0.get(&id) else { return of(PgClass::Unnamed, "text") };
@@ -147,7 +148,10 @@ impl Types {
         };
         // The modifier has a header of 4.
         let max_length = usize::try_from(modifier - 4).ok().filter(|_| class.is_text());
-        PgType { max_length, ..of(class, cast_name) }
+        let second_digits =
+            matches!(class, PgClass::Time | PgClass::Timestamp | PgClass::Timestamptz)
+                .then(|| usize::try_from(modifier).unwrap_or(6));
+        PgType { max_length, second_digits, ..of(class, cast_name) }
     }
 }
 

@@ -5,7 +5,7 @@ use sqlx::{AssertSqlSafe, SqliteConnection};
 
 use super::{
     Affinity, Catalog, ColumnType, DeclaredKey, Habit, SqliteType, Table, TableColumn, TableKind,
-    Wanted,
+    TextForm, Wanted,
 };
 use crate::syntax::{all, quoted, quoted_table};
 
@@ -107,6 +107,16 @@ async fn table(
                 ty.habits.extend(found.filter(|habit| !ty.habits.contains(habit)));
             }
         }
+        // One row of a view can take long to read.
+        for (_, kind) in
+            fields.iter().filter(|(column, _)| is_table && column.eq_ignore_ascii_case(&name))
+        {
+            if *kind == ValueKind::Timestamp {
+                ty.form = TextForm::of_times(&first_texts(connection, full_name, &name).await?);
+            } else if *kind == ValueKind::Uuid {
+                ty.form = TextForm::of_uuids(&first_texts(connection, full_name, &name).await?);
+            }
+        }
         columns.push(TableColumn {
             name,
             declared,
@@ -128,6 +138,23 @@ async fn table(
         foreign_keys: foreign_keys(connection, (schema, name)).await?,
         has_conflict_clause: has_conflict_clause(connection, (schema, name)).await?,
     }))
+}
+
+/// Some of the column's short texts, from the table's first rows.
+async fn first_texts(
+    connection: &mut SqliteConnection,
+    table: &str,
+    column: &str,
+) -> sqlx::Result<Vec<String>> {
+    let sql = format!(
+        "SELECT CAST(value AS blob) FROM (SELECT {} AS value FROM {} LIMIT {SAMPLE})
+        WHERE typeof(value) = 'text' AND length(value) < 50 LIMIT 20",
+        quoted(column),
+        quoted_table(table)
+    );
+    let texts: Vec<Vec<u8>> =
+        sqlx::query_scalar(AssertSqlSafe(sql)).persistent(false).fetch_all(connection).await?;
+    Ok(texts.into_iter().filter_map(|text| String::from_utf8(text).ok()).collect())
 }
 
 /// No pragma shows it. A comment or a name that only looks like one does no harm.
@@ -168,6 +195,7 @@ fn column_type(name: &str, declared: &str, indexes: &[Index]) -> SqliteType {
             .find(|known| collation.is_some_and(|collation| collation.eq_ignore_ascii_case(known))),
         has_time_index: indexes.iter().any(|index| index.definition.contains(&time)),
         habits: Vec::new(),
+        form: TextForm::USUAL,
     }
 }
 

@@ -59,15 +59,18 @@ impl Column {
         let step = parameters.bind(Parameter::Integer(step));
         match &self.ty {
             _ if self.field.kind() != ValueKind::Integer => {}
-            ColumnType::Postgres(ty) if ty.class.is_number() => {
+            ColumnType::Postgres(PgType {
+                class: PgClass::Integer(_) | PgClass::Numeric(_),
+                ..
+            }) => {
                 return Ok(format!("{stored} + CAST({step} AS int8)"));
             }
-            ColumnType::Sqlite(ty) if ty.affinity != Affinity::Text => {
+            ColumnType::Sqlite(ty) if !matches!(ty.affinity, Affinity::Text | Affinity::Real) => {
                 return Ok(format!("{stored} + {step}"));
             }
             ColumnType::Postgres(_) | ColumnType::Sqlite(_) => {}
         }
-        Err(self.error("only an integer in a column of numbers can be incremented").into())
+        Err(self.error("only an integer in a column of exact numbers can be incremented").into())
     }
 
     fn bytes(&self, value: &Value) -> Option<Vec<u8>> {
@@ -118,6 +121,9 @@ impl Column {
         let has = |habit: Habit| ty.habits.contains(&habit);
         let takes_numbers = ty.affinity.is_numeric() || has(Habit::Numbers);
         if kind == ValueKind::Json {
+            if ty.affinity.is_numeric() && value.is_u64() && !value.is_i64() {
+                return Err(TOO_PRECISE.to_owned());
+            }
             let bytes = self.bytes(value).filter(|_| ty.affinity != Affinity::Text);
             return Ok(bytes.map_or_else(|| Parameter::Text(value.to_string()), Parameter::Bytes));
         }
@@ -144,7 +150,9 @@ impl Column {
                 Operand::NumberOrText,
                 "looks like a number, and would be stored as another text",
             ),
-            ValueKind::Uuid if has(Habit::UpperCase) => exact(Operand::UpperCase, OTHER_FORM),
+            ValueKind::Uuid if has(Habit::UpperCase) || ty.form.is_upper_case => {
+                exact(Operand::UpperCase, OTHER_FORM)
+            }
             ValueKind::Uuid
                 if has(Habit::Blobs) || (ty.is_declared_blob && !has(Habit::LowerCase)) =>
             {
@@ -156,7 +164,9 @@ impl Column {
                 let has_seconds = has(Habit::Numbers)
                     || matches!(ty.affinity, Affinity::Integer | Affinity::Real);
                 Ok(match ty.affinity {
-                    _ if !has_seconds || has(Habit::Texts) => Parameter::Text(rfc3339(instant)),
+                    _ if !has_seconds || has(Habit::Texts) => {
+                        Parameter::Text(ty.form.time(instant))
+                    }
                     Affinity::Real => Parameter::Float(instant.timestamp_micros() as f64 / 1e6),
                     _ => Parameter::Integer(instant.timestamp()),
                 })
@@ -229,14 +239,13 @@ fn postgres_text(kind: ValueKind, ty: &PgType, value: &Value) -> Result<String, 
         (ValueKind::Json, _) if holds_json => value.to_string(),
         (_, Value::Bool(flag)) if ty.class.is_number() => u8::from(*flag).to_string(),
         (ValueKind::Timestamp, _) => {
-            let instant = instant(&Scalar::read(kind, value).ok_or(OUT_OF_RANGE)?)?;
-            // PostgreSQL would round, and so could move a time into the next day.
-            let cut =
-                instant.with_nanosecond(instant.nanosecond() / 1000 * 1000).filter(|_| !holds_json);
-            rfc3339(cut.unwrap_or(instant))
+            rfc3339(instant(&Scalar::read(kind, value).ok_or(OUT_OF_RANGE)?)?)
         }
         _ => plain_text(value),
     };
+    if let Some(digits) = ty.second_digits {
+        return Ok(cut_fraction(text, digits));
+    }
     match &ty.class {
         PgClass::Integer(bits) if !value.is_boolean() => {
             let whole =
@@ -262,6 +271,16 @@ fn postgres_text(kind: ValueKind, ty: &PgType, value: &Value) -> Result<String, 
         return Err(format!("is longer than the {length} characters that can be stored"));
     }
     Ok(text)
+}
+
+/// PostgreSQL would round a time, and so could move it into the next day.
+fn cut_fraction(time: String, digits: usize) -> String {
+    let Some((whole, rest)) = time.rsplit_once('.').filter(|(whole, _)| whole.contains(':')) else {
+        return time;
+    };
+    let zone = rest.trim_start_matches(|character: char| character.is_ascii_digit());
+    let kept: String = rest.chars().take(digits.min(rest.len() - zone.len())).collect();
+    format!("{whole}.{kept}0{zone}")
 }
 
 /// A list in the text form of an array, where each item stands in quotes.

@@ -282,6 +282,7 @@ fn structured(field: &Attribute, ty: &PgType) -> Fit {
             name: "text".to_owned(),
             is_domain: false,
             max_length: None,
+            second_digits: None,
             collation: Default::default(),
         };
         let item = field.item_kind().and_then(|kind| scalar(kind, &text, &|_| true));

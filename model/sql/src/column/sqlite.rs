@@ -9,7 +9,7 @@ use super::codec::{AnyCase, Codec, Comparison, Decoding, Fit};
 use super::decode::holds_bytes;
 use super::list::Items;
 use super::operand::Operand;
-use crate::catalog::{Affinity, Habit, SqliteType};
+use crate::catalog::{Affinity, Habit, SqliteType, TextForm};
 use crate::syntax::{FALSE, Template};
 
 /// Compares the texts of numbers exactly. A connection is given it before a statement that names it.
@@ -212,6 +212,7 @@ fn structured(field: &Attribute) -> Codec {
         index_collation: None,
         has_time_index: false,
         habits: Vec::new(),
+        form: TextForm::USUAL,
     };
     let item = field.item_kind().and_then(|kind| scalar(kind, &untyped));
     // The flags allow text, and SQLite's binary form.

@@ -39,7 +39,7 @@ impl Transaction {
 
     /// The connection, for one use. The first use begins the transaction.
     pub(crate) async fn open(self: &Arc<Self>) -> Sql<MappedMutexGuard<'_, Open>> {
-        let mut state = self.state.lock().await;
+        let mut state = self.wait_for_turn().await?;
         match &mut *state {
             State::Unused => {
                 let open = Box::new(Open::begin(&self.db).await?);
@@ -61,6 +61,19 @@ impl Transaction {
             State::Unused | State::Open(..) | State::Ended => RetrieveError::new(
                 "the transaction has ended with its call; do not keep a `Tx` beyond that",
             ),
+        })
+    }
+
+    /// A function that keeps the lent connection, and then uses a clone of its `Tx`, would wait for itself.
+    async fn wait_for_turn(&self) -> Sql<MutexGuard<'_, State>> {
+        if let Ok(state) = self.state.try_lock() {
+            return Ok(state);
+        }
+        let limit = self.db.transaction_limit;
+        tokio::time::timeout(limit, self.state.lock()).await.map_err(|_| {
+            RetrieveError::unavailable(format!(
+                "the transaction has been in use for {limit:?}; drop a lent connection before the next use of a `Tx`"
+            ))
         })
     }
 

@@ -13,7 +13,7 @@ use sqlx::AssertSqlSafe;
 use tokio::sync::OwnedSemaphorePermit;
 use tracing::Instrument;
 
-use crate::cache::Cache;
+use crate::cache::{Cache, lock};
 use crate::connection::{Borrowed, Run, Statement, StoredRow};
 use crate::dialect::Dialect;
 use crate::fetch::{Settings, fetch};
@@ -89,6 +89,8 @@ pub(crate) struct Open {
     /// How many hand-written writes have been checked before, and not yet after.
     pub(crate) unchecked_writes: usize,
     pub(crate) has_jobs: bool,
+    /// The tables in which it has locked a relation's target.
+    target_tables: Vec<String>,
 }
 
 impl Open {
@@ -110,6 +112,7 @@ impl Open {
             doom: None,
             unchecked_writes: 0,
             has_jobs: false,
+            target_tables: Vec::new(),
         }
     }
 
@@ -119,6 +122,21 @@ impl Open {
             Connection::Sqlite(_) => Dialect::Sqlite,
             #[cfg(feature = "postgres")]
             Connection::Postgres(_) => Dialect::Postgres,
+        }
+    }
+
+    /// Notes that a target in this table is about to be locked, and returns whether transactions have been seen to
+    /// change that table afterwards.
+    pub(crate) fn note_target(&mut self, table: &str) -> bool {
+        if !self.target_tables.iter().any(|known| known == table) {
+            self.target_tables.push(table.to_owned());
+        }
+        lock(&self.cache.changed_targets).contains(table)
+    }
+
+    pub(crate) fn note_change(&self, table: &str) {
+        if self.target_tables.iter().any(|known| known == table) {
+            lock(&self.cache.changed_targets).insert(table.to_owned());
         }
     }
 
@@ -228,12 +246,17 @@ impl Open {
     /// have rolled back already, so that it would commit each further statement by itself.
     pub(super) async fn check_health(&mut self) -> Result<(), Doom> {
         if self.doom.is_none() && self.is_in_doubt {
-            let has_failed = match self.dialect() {
-                Dialect::Sqlite => self.run_script("BEGIN").await.is_ok(),
-                Dialect::Postgres => self.run_script("SELECT").await.is_err(),
+            const FAILED: Doom = Doom::Misuse("an earlier statement in it has failed");
+            self.doom = match self.dialect() {
+                Dialect::Sqlite => self.run_script("BEGIN").await.is_ok().then_some(FAILED),
+                Dialect::Postgres => {
+                    self.run_script("SELECT").await.err().map(|error| match read_error(error) {
+                        lost if lost.is_unavailable() => Doom::Transient(lost.to_string()),
+                        _ => FAILED,
+                    })
+                }
             };
             self.is_in_doubt = false;
-            self.doom = has_failed.then_some(Doom::Misuse("an earlier statement in it has failed"));
         }
         self.doom.clone().map_or(Ok(()), Err)
     }

@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 use std::ops::DerefMut;
+use std::sync::{Arc, Weak};
 
 use rietveld_model::query::{HasKey, Operand, RetrieveError, RowKey};
 use rietveld_model::schema::entity::Entity;
@@ -10,16 +11,16 @@ use serde::Serialize;
 use tokio::sync::MappedMutexGuard;
 
 use super::Tx;
-use crate::transaction::{Connection, Doom};
+use crate::transaction::{Connection, Doom, Transaction};
 use crate::write::{Execution, Limits};
 
 const ONE_ROW: Limits = Limits { rows: 1, pairs: 0 };
 
 /// A hand-written write that the rules allow so far. Unless it is a delete, its transaction cannot commit until
-/// [`check_after`](Self::check_after) has passed.
+/// [`Tx::check_after`] has passed.
 #[must_use = "call `check_after` once the statement has run"]
 pub struct PendingCheck<E> {
-    tx: Tx,
+    transaction: Weak<Transaction>,
     write: AuthorizedWrite,
     /// Those that held before.
     rules: Vec<usize>,
@@ -69,29 +70,37 @@ impl Tx {
         let mapping = open.mapping(write.entity).await?;
         let rules = Execution::new(&mut open, &mapping, &write, ONE_ROW)?.check_before().await?;
         open.unchecked_writes += usize::from(write.action != Action::Delete);
-        Ok(PendingCheck { tx: self.clone(), write, rules, entity: PhantomData })
+        Ok(PendingCheck {
+            transaction: Arc::downgrade(&self.transaction),
+            write,
+            rules,
+            entity: PhantomData,
+        })
     }
-}
 
-impl<E: Entity> PendingCheck<E> {
-    /// Holds the row, which now has this key, to the same rules. It also has to have the values that they set,
+    /// Holds the row of a hand-written write, which now has this key, to the same rules. It also has to have the values that they set,
     /// meet its fields' constraints, and refer only to rows that the caller can see.
     ///
     /// If it fails, the transaction cannot commit. After a delete it has nothing to check.
-    pub async fn check_after<K: Serialize>(self, key: impl Operand<K>) -> Result<(), WriteError>
-    where
-        E: HasKey<K>,
-    {
-        if self.write.action == Action::Delete {
+    pub async fn check_after<E: HasKey<K>, K: Serialize>(
+        &self,
+        pending: PendingCheck<E>,
+        key: impl Operand<K>,
+    ) -> Result<(), WriteError> {
+        let PendingCheck { transaction, write, rules, .. } = pending;
+        if !std::ptr::eq(transaction.as_ptr(), Arc::as_ptr(&self.transaction)) {
+            return Err(
+                RetrieveError::new("this `check_before` was made in another transaction").into()
+            );
+        }
+        if write.action == Action::Delete {
             return Ok(());
         }
         let key = RowKey::of::<E, K>(key);
-        let mut open = self.tx.open().await?;
+        let mut open = self.open().await?;
         open.doom = Some(Doom::Misuse("a `check_after` has failed"));
-        let mapping = open.mapping(self.write.entity).await?;
-        Execution::new(&mut open, &mapping, &self.write, ONE_ROW)?
-            .check_after(self.rules, key)
-            .await?;
+        let mapping = open.mapping(write.entity).await?;
+        Execution::new(&mut open, &mapping, &write, ONE_ROW)?.check_after(rules, key).await?;
         open.doom = None;
         open.unchecked_writes = open.unchecked_writes.saturating_sub(1);
         Ok(())

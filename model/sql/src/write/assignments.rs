@@ -8,8 +8,9 @@ use rietveld_model::schema::entity::{Attribute, EntityInfo};
 use rietveld_model::write::{Action, AuthorizedWrite, WriteError};
 use serde_json::Value;
 
+use super::visibility::reads_table;
 use crate::column::Column;
-use crate::mapping::{End, EntityTable, ForeignKey, Link, Storage};
+use crate::mapping::{End, EntityTable, ForeignKey, Link, Mapping, Storage};
 
 pub(super) const EVERY_ROW: Condition = Condition::All(Vec::new());
 
@@ -42,6 +43,16 @@ pub(super) enum Expected {
     Row(Condition),
     /// It is null, or refers to one of these rows.
     Visible(Condition),
+    /// It is null. The write could have made any target visible, and which one it has is known only afterwards.
+    Unverifiable,
+}
+
+/// A target that the write names by the values of its foreign key, and that has to be visible beforehand.
+pub(super) struct NamedTarget<'a> {
+    pub(super) relation: &'static Attribute,
+    /// Beside the foreign key's columns.
+    pub(super) values: Vec<(&'a Column, &'a Value)>,
+    pub(super) visible: Condition,
 }
 
 #[derive(Default)]
@@ -49,6 +60,7 @@ pub(super) struct Assignments<'a> {
     /// By their quoted names.
     pub(super) columns: Vec<(&'a str, ColumnValue<'a>)>,
     pub(super) targets: Vec<TargetCheck<'a>>,
+    pub(super) named_targets: Vec<NamedTarget<'a>>,
     /// The fields whose new values only the database knows, and that have yet to be held to their constraints.
     pub(super) computed: Vec<&'a Column>,
 }
@@ -56,6 +68,7 @@ pub(super) struct Assignments<'a> {
 impl<'a> Assignments<'a> {
     /// `sets` are the values that the rules fill in.
     pub(super) fn new(
+        mapping: &Mapping,
         table: &'a EntityTable,
         write: &'a AuthorizedWrite,
         sets: &[&'a Assignment],
@@ -93,15 +106,53 @@ impl<'a> Assignments<'a> {
             }
         }
         let is_assigned = |relation: &Attribute| all().any(|given| given.attribute == relation);
-        let touched = touched_relations(table, write);
-        found.targets.extend(touched.filter(|check| !is_assigned(check.relation)));
+        for check in touched_relations(table, write).filter(|check| !is_assigned(check.relation)) {
+            found.add_touched(mapping, table, check);
+        }
         Ok(found)
     }
 
     /// For hand-written SQL, which has set the write's fields to values that are not known here.
-    pub(super) fn of_intent(table: &'a EntityTable, write: &'a AuthorizedWrite) -> Self {
+    pub(super) fn of_intent(
+        mapping: &Mapping,
+        table: &'a EntityTable,
+        write: &'a AuthorizedWrite,
+    ) -> Self {
         let computed = write.fields.iter().filter_map(|field| table.column(field).ok()).collect();
-        Self { columns: Vec::new(), targets: touched_relations(table, write).collect(), computed }
+        let mut found = Self { computed, ..Self::default() };
+        for check in touched_relations(table, write) {
+            found.add_touched(mapping, table, check);
+        }
+        found
+    }
+
+    /// Adds the check of a relation whose columns are written by way of other attributes.
+    fn add_touched(&mut self, mapping: &Mapping, table: &EntityTable, mut check: TargetCheck<'a>) {
+        if let (Expected::Visible(visible), Some(target)) =
+            (&check.expected, check.relation.target())
+            && reads_table(mapping, target, visible, table)
+        {
+            let given = |holder: &End| match self
+                .columns
+                .iter()
+                .find(|(name, _)| *name == holder.name)?
+                .1
+            {
+                ColumnValue::Value(column, value) => {
+                    Some((column, value)).filter(|_| !value.is_null())
+                }
+                ColumnValue::Null | ColumnValue::Sum(..) | ColumnValue::Referenced { .. } => None,
+            };
+            match check.key.holder.iter().map(given).collect() {
+                Some(values) => {
+                    let target =
+                        NamedTarget { relation: check.relation, values, visible: visible.clone() };
+                    self.named_targets.push(target);
+                }
+                None => check.expected = Expected::Unverifiable,
+            }
+        }
+        self.targets.push(check);
     }
 
     fn refer(

@@ -1,11 +1,13 @@
 //! Takes one write through its steps, and tries it again under other rules where the first choice does not hold.
 
-use rietveld_model::query::{Assignment, NewValue, RetrieveError, RowKey};
-use rietveld_model::write::{Action, AuthorizedWrite, Choice, WriteError};
+use std::collections::HashMap;
 
-use super::assignments::{Assignments, EVERY_ROW};
+use rietveld_model::query::{Condition, NewValue, RetrieveError, RowKey};
+use rietveld_model::write::{Action, AuthorizedWrite, Choice, WriteError};
+use serde_json::Value;
+
+use super::assignments::{Assignments, columns_of};
 use super::inspection::{Inspected, Inspection, stays_in_row};
-use super::links::{Pairs, Wanted, count_targets};
 use super::statements::{self, Lock};
 use super::violation::Attempted;
 use crate::catalog::TableKind;
@@ -24,16 +26,16 @@ pub(crate) struct Limits {
 }
 
 pub(crate) struct Execution<'a> {
-    open: &'a mut Open,
-    target: Target<'a>,
-    table: &'a EntityTable,
-    write: &'a AuthorizedWrite,
-    limits: Limits,
+    pub(super) open: &'a mut Open,
+    pub(super) target: Target<'a>,
+    pub(super) table: &'a EntityTable,
+    pub(super) write: &'a AuthorizedWrite,
+    pub(super) limits: Limits,
 }
 
 /// Rows that are written under the same rules, and so get the same values.
-struct Group<'a> {
-    choice: Choice<'a>,
+pub(super) struct Group<'a> {
+    pub(super) choice: Choice<'a>,
     /// `None` for a new row, and for one that the writing statement itself finds and locks.
     locked: Option<Vec<RowKey>>,
 }
@@ -46,8 +48,17 @@ enum Written {
 
 enum Attempt {
     Allowed(Vec<RowKey>),
-    /// These rules do not hold on the new state.
-    Failed(Vec<usize>),
+    /// Some rules do not hold on the new state, and are now ruled out.
+    Failed,
+}
+
+/// The rules that earlier attempts have found not to hold on the new state.
+#[derive(Default)]
+struct RuledOut {
+    /// For a write of one row.
+    for_all: Vec<usize>,
+    /// For a bulk write, by each row's key.
+    for_row: HashMap<Vec<Value>, Vec<usize>>,
 }
 
 impl<'a> Execution<'a> {
@@ -67,34 +78,45 @@ impl<'a> Execution<'a> {
 
     /// The keys that the rows have afterwards.
     pub(super) async fn run(mut self) -> Result<Vec<RowKey>, WriteError> {
-        let mut rules = self.all_rules();
-        loop {
-            match self.attempt(&rules).await? {
-                Attempt::Allowed(keys) => return Ok(keys),
-                Attempt::Failed(failing) => rules.retain(|rule| !failing.contains(rule)),
-            }
-            if rules.is_empty() {
-                return Err(self.write.forbidden());
-            }
-            // Those rules may have filled in values, or kept out a rule that sets others.
-            self.open.undo_write().await?;
+        if self.write.action != Action::Create {
+            self.open.note_change(&self.table.name);
         }
+        let mut ruled_out = RuledOut::default();
+        // Each attempt that fails rules out a rule for each row that it fails on.
+        for _ in 0..=self.write.rules.len() {
+            match self.attempt(&mut ruled_out).await? {
+                Attempt::Allowed(keys) => return Ok(keys),
+                Attempt::Failed if ruled_out.for_all.len() == self.write.rules.len() => break,
+                // Those rules may have filled in values, or kept out a rule that sets others.
+                Attempt::Failed => self.open.undo_write().await?,
+            }
+        }
+        Err(self.write.forbidden())
     }
 
-    async fn attempt(&mut self, rules: &[usize]) -> Result<Attempt, WriteError> {
+    async fn attempt(&mut self, ruled_out: &mut RuledOut) -> Result<Attempt, WriteError> {
         let write = self.write;
-        let groups = self.groups(rules).await?;
+        let groups = self.groups(ruled_out).await?;
         let mut assigned = Vec::new();
         for group in &groups {
             group.choice.sets.iter().try_for_each(|set| write.check(set))?;
-            assigned.push(Assignments::new(self.table, write, &group.choice.sets)?);
+            assigned.push(Assignments::new(
+                self.target.mapping,
+                self.table,
+                write,
+                &group.choice.sets,
+            )?);
         }
-        self.find_targets(&groups).await?;
+        self.find_targets(&groups, &assigned).await?;
         let mut written = Vec::new();
         for (group, assignments) in groups.iter().zip(&assigned) {
             written.push(self.change(group, assignments).await?);
         }
+        let is_one_row =
+            groups.iter().map(|group| group.locked.as_ref().map_or(1, Vec::len)).sum::<usize>()
+                == 1;
         let mut keys = Vec::new();
+        let mut has_failed = false;
         for ((group, assignments), written) in groups.iter().zip(&assigned).zip(written) {
             let rows = match written {
                 Written::Inspected(rows) => rows,
@@ -104,23 +126,38 @@ impl<'a> Execution<'a> {
             };
             for Inspected { key, holds } in rows {
                 let (holding, failing) = split(&group.choice.rules, &holds);
-                if !write.allows(&group.choice, &holding) {
-                    return Ok(Attempt::Failed(failing));
+                if write.allows(&group.choice, &holding) {
+                    keys.push(key);
+                    continue;
                 }
-                keys.push(key);
+                has_failed = true;
+                if is_one_row {
+                    ruled_out.for_all.extend(failing);
+                } else if self.keeps_keys(assignments) {
+                    ruled_out.for_row.entry(key.0).or_default().extend(failing);
+                } else {
+                    return Err(write.forbidden());
+                }
             }
         }
-        Ok(Attempt::Allowed(keys))
+        Ok(if has_failed { Attempt::Failed } else { Attempt::Allowed(keys) })
     }
 
-    async fn groups(&mut self, rules: &[usize]) -> Result<Vec<Group<'a>>, WriteError> {
+    fn keeps_keys(&self, assignments: &Assignments<'_>) -> bool {
+        let mut columns = self.write.entity.key().flat_map(|field| columns_of(self.table, field));
+        !columns.any(|column| assignments.columns.iter().any(|(name, _)| *name == column))
+    }
+
+    async fn groups(&mut self, ruled_out: &RuledOut) -> Result<Vec<Group<'a>>, WriteError> {
         let write = self.write;
-        match write.choose(rules) {
-            Some(choice) if write.action == Action::Create || self.needs_no_lock(rules) => {
+        let mut rules = self.all_rules();
+        rules.retain(|rule| !ruled_out.for_all.contains(rule));
+        match write.choose(&rules) {
+            Some(choice) if write.action == Action::Create || self.needs_no_lock(&rules) => {
                 Ok(vec![Group { choice, locked: None }])
             }
             None if write.action == Action::Create => Err(write.forbidden()),
-            Some(_) | None => self.lock(rules).await,
+            Some(_) | None => self.lock(&rules, ruled_out).await,
         }
     }
 
@@ -138,7 +175,11 @@ impl<'a> Execution<'a> {
     }
 
     /// Locks the write's rows, and sorts them by the rules that hold on them.
-    async fn lock(&mut self, rules: &[usize]) -> Result<Vec<Group<'a>>, WriteError> {
+    async fn lock(
+        &mut self,
+        rules: &[usize],
+        ruled_out: &RuledOut,
+    ) -> Result<Vec<Group<'a>>, WriteError> {
         let write = self.write;
         let conditions = rules.iter().map(|rule| &write.rules[*rule].before).collect();
         let inspection = Inspection { table: self.table, conditions, written: None };
@@ -156,45 +197,17 @@ impl<'a> Execution<'a> {
         let mut groups: Vec<Group<'a>> = Vec::new();
         for row in rows {
             let Inspected { key, holds } = inspection.read(&*row)?;
-            let choice = write.choose(&split(rules, &holds).0).ok_or_else(|| write.forbidden())?;
+            let (mut holding, _) = split(rules, &holds);
+            if let Some(failed) = ruled_out.for_row.get(&key.0) {
+                holding.retain(|rule| !failed.contains(rule));
+            }
+            let choice = write.choose(&holding).ok_or_else(|| write.forbidden())?;
             match groups.iter_mut().find(|group| group.choice.rules == choice.rules) {
                 Some(group) => group.locked.get_or_insert_default().push(key),
                 None => groups.push(Group { choice, locked: Some(vec![key]) }),
             }
         }
         Ok(groups)
-    }
-
-    /// Fails unless each row that the write refers to is there. One that the caller names has to be visible too.
-    async fn find_targets(&mut self, groups: &[Group<'a>]) -> Result<(), WriteError> {
-        let write = self.write;
-        let sent = write.sent.iter().map(|sent| (sent, true));
-        let filled = groups.iter().flat_map(|group| &group.choice.sets).map(|set| (*set, false));
-        let mut wanted = Vec::new();
-        for (Assignment { attribute: relation, value }, is_sent) in sent.chain(filled) {
-            let (Some(entity), Some(keys)) = (relation.target(), value.targets()) else { continue };
-            if keys.len() > self.limits.pairs {
-                return Err(WriteError::too_many_rows(self.limits.pairs));
-            }
-            for (rows, count) in RowKey::batches(keys, entity) {
-                let visible = if is_sent { write.visible(entity, &rows) } else { EVERY_ROW };
-                wanted.push(Wanted { relation, rows, count, visible });
-            }
-        }
-        let Some(first) = wanted.iter().find_map(|wanted| wanted.relation.target()) else {
-            return Ok(());
-        };
-        let label = Label { operation: "SELECT", table: table_name(first) };
-        let statement = count_targets(self.target, self.table, &wanted)?;
-        let counts = self.open.run(label, statement).await;
-        let counts = counts.map_err(|error| Attempted::Read.error(error))?;
-        for (index, Wanted { relation, count, .. }) in wanted.into_iter().enumerate() {
-            let found = counts.first().map(|row| row.integer(index)).transpose()?.flatten();
-            if found != i64::try_from(count).ok() {
-                return Err(WriteError::missing_target(vec![relation]));
-            }
-        }
-        Ok(())
     }
 
     fn afterwards<'i>(
@@ -223,6 +236,14 @@ impl<'a> Execution<'a> {
         let keys = match &group.locked {
             Some(keys) if write.action == Action::Update && assignments.columns.is_empty() => {
                 keys.clone()
+            }
+            Some(keys) if write.action == Action::Delete => {
+                self.change_rows(group, assignments, &Inspection::of_keys(self.table)).await?;
+                let deleted = |key: &RowKey| Inspected {
+                    key: key.clone(),
+                    holds: vec![true; group.choice.rules.len()],
+                };
+                return Ok(Written::Inspected(keys.iter().map(deleted).collect()));
             }
             _ if write.action == Action::Delete
                 || (!has_links
@@ -275,6 +296,10 @@ impl<'a> Execution<'a> {
             let statement =
                 statements::change(self.target, write.action, assignments, &rows, inspection)?;
             let rows = self.execute(operation, statement, Some(assignments)).await?;
+            let may_cascade = write.action == Action::Delete && group.locked.is_some();
+            if rows.len() < *expected && may_cascade && self.are_gone(batch).await? {
+                continue;
+            }
             if rows.len() != *expected {
                 return Err(self.miscount(group, rows.len() > *expected).await);
             }
@@ -283,6 +308,13 @@ impl<'a> Execution<'a> {
             }
         }
         Ok(changed)
+    }
+
+    /// A row that a cascade has taken is not among those that its own `DELETE` returns.
+    async fn are_gone(&mut self, rows: &Condition) -> Result<bool, WriteError> {
+        let inspection = Inspection::of_keys(self.table);
+        let statement = statements::select(self.target, rows, &inspection, Lock::None, Some(1))?;
+        Ok(self.execute("SELECT", statement, None).await?.is_empty())
     }
 
     /// Why a statement has changed more or fewer rows than it was for.
@@ -295,38 +327,13 @@ impl<'a> Execution<'a> {
                     .into()
             }
             // With no rules it tells a missing row from one that may not be written.
-            (Action::Update | Action::Delete, None) => {
-                self.lock(&[]).await.err().unwrap_or_else(|| self.write.forbidden())
-            }
+            (Action::Update | Action::Delete, None) => self
+                .lock(&[], &RuledOut::default())
+                .await
+                .err()
+                .unwrap_or_else(|| self.write.forbidden()),
             (Action::Update | Action::Delete, Some(_)) => self.write.forbidden(),
         }
-    }
-
-    async fn change_links(
-        &mut self,
-        owners: &[RowKey],
-        sent: &Assignment,
-    ) -> Result<(), WriteError> {
-        let (NewValue::Link(targets) | NewValue::Unlink(targets)) = &sent.value else {
-            return Ok(());
-        };
-        if owners.len().saturating_mul(targets.len()) > self.limits.pairs {
-            return Err(WriteError::too_many_rows(self.limits.pairs));
-        }
-        let pairs = Pairs::of(self.table, sent.attribute)?;
-        let targets = RowKey::batches(targets, pairs.target);
-        for (owners, _) in RowKey::batches(owners, self.write.entity) {
-            for (targets, _) in &targets {
-                let (operation, statement) = match sent.value {
-                    NewValue::Link(_) => ("INSERT", pairs.link(self.target, &owners, targets)?),
-                    _ => ("DELETE", pairs.unlink(self.target, &owners, targets)?),
-                };
-                let label = Label { operation, table: pairs.table.trim_matches('"') };
-                let attempted = Attempted::Link(sent.attribute);
-                self.open.run(label, statement).await.map_err(|error| attempted.error(error))?;
-            }
-        }
-        Ok(())
     }
 
     async fn inspect(
@@ -359,7 +366,7 @@ impl<'a> Execution<'a> {
         let choice = match self.write.action {
             Action::Create => self.write.choose(&rules),
             Action::Update | Action::Delete => {
-                self.lock(&rules).await?.pop().map(|group| group.choice)
+                self.lock(&rules, &RuledOut::default()).await?.pop().map(|group| group.choice)
             }
         };
         choice.map(|choice| choice.rules).ok_or_else(|| self.write.forbidden())
@@ -372,14 +379,14 @@ impl<'a> Execution<'a> {
         key: RowKey,
     ) -> Result<(), WriteError> {
         let choice = Choice { rules, sets: Vec::new() };
-        let assignments = Assignments::of_intent(self.table, self.write);
+        let assignments = Assignments::of_intent(self.target.mapping, self.table, self.write);
         let rows = self.inspect(&[key], &self.afterwards(&choice, &assignments)).await?;
         let is_allowed =
             |row: &Inspected| self.write.allows(&choice, &split(&choice.rules, &row.holds).0);
         if rows.iter().all(is_allowed) { Ok(()) } else { Err(self.write.forbidden()) }
     }
 
-    async fn execute(
+    pub(super) async fn execute(
         &mut self,
         operation: &'static str,
         statement: Statement,

@@ -1,10 +1,13 @@
 //! What a statement reports of each row: its key, which conditions hold on it, and whether its new state is sound.
 
-use rietveld_model::query::{Condition, RowKey, Term, Test};
+use rietveld_model::Problem;
+use rietveld_model::query::{Condition, RetrieveError, RowKey, Term, Test};
+use rietveld_model::schema::entity::ValueKind;
 use rietveld_model::write::{WriteError, check_value};
 
 use super::assignments::{Assignments, Expected, TargetCheck};
 use super::statements::{Lock, flag};
+use crate::column::Stored;
 use crate::condition::held_column;
 use crate::connection::StoredRow;
 use crate::mapping::{EntityTable, Holds};
@@ -36,10 +39,9 @@ impl<'a> Inspection<'a> {
     /// Whether it reads no other row. A subquery in `RETURNING` would see the data from before the write.
     pub(super) fn stays_in_row(&self) -> bool {
         self.conditions.iter().all(|condition| stays_in_row(self.table, condition))
-            && self
-                .targets()
-                .iter()
-                .all(|check| matches!(check.expected, Expected::Set | Expected::Null))
+            && self.targets().iter().all(|check| {
+                matches!(check.expected, Expected::Set | Expected::Null | Expected::Unverifiable)
+            })
     }
 
     pub(super) fn columns<'m>(&self, writer: &mut Writer<'m>, of: &Source<'m>) -> Sql<Vec<String>> {
@@ -56,7 +58,7 @@ impl<'a> Inspection<'a> {
                 any(key.holder.iter().map(|end| format!("{} IS NULL", of.column(&end.name))));
             columns.push(flag(&match expected {
                 Expected::Set => not(&is_null),
-                Expected::Null => is_null,
+                Expected::Null | Expected::Unverifiable => is_null,
                 Expected::Row(row) => format!("EXISTS ({})", writer.matching(of, relation, row)?),
                 Expected::Visible(visible) => {
                     let target = writer.table(self.table.link(relation)?.0)?;
@@ -87,19 +89,32 @@ impl<'a> Inspection<'a> {
         let holds = holds.collect::<Sql<_>>()?;
         let Some(written) = self.written else { return Ok(Inspected { key, holds }) };
         for check in &written.targets {
-            if row.integer(next())? != Some(1) {
-                let is_alone = matches!(check.expected, Expected::Set);
-                let relations =
-                    if is_alone { vec![check.relation] } else { written.doubtful_relations() };
-                return Err(WriteError::missing_target(relations));
+            if row.integer(next())? == Some(1) {
+                continue;
             }
+            return Err(match check.expected {
+                Expected::Set => WriteError::missing_target(vec![check.relation]),
+                Expected::Null | Expected::Row(_) | Expected::Visible(_) => {
+                    WriteError::missing_target(written.doubtful_relations())
+                }
+                Expected::Unverifiable => RetrieveError::new(format!(
+                    "`{}.{}`: under these rules, referring to a row can make it visible, so it has to be known \
+                     before the write; set the relation itself in a typed write",
+                    entity.name, check.relation.settings.stem
+                ))
+                .into(),
+            });
         }
         for column in &written.computed {
-            let value = column.decode(row.read(next())?).map_err(|_| {
-                let problem =
-                    rietveld_model::Problem::new("", "would be outside the range of its type");
-                WriteError::invalid(Some(column.field), &problem)
-            })?;
+            let stored = row.read(next())?;
+            // SQLite makes a float of a sum that overflows.
+            let has_overflowed = column.field.kind() == ValueKind::Integer
+                && matches!(stored, Stored::Float(number) if number.abs() >= i64::MAX as f64);
+            let value =
+                column.decode(stored).ok().filter(|_| !has_overflowed).ok_or_else(|| {
+                    let problem = Problem::new("", "would be outside the range of its type");
+                    WriteError::invalid(Some(column.field), &problem)
+                })?;
             if !value.is_null() {
                 check_value(entity, column.field, Some(&value))?;
             }

@@ -14,7 +14,9 @@ mod execution;
 mod inspection;
 mod links;
 mod statements;
+mod targets;
 mod violation;
+mod visibility;
 
 use rietveld_model::query::RowKey;
 use rietveld_model::write::{AuthorizedWrite, WriteError, WriteErrorKind};

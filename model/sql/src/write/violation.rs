@@ -74,7 +74,7 @@ fn kind(error: &dyn DatabaseError) -> Option<WriteErrorKind> {
             Some(WriteErrorKind::ForeignKey)
         }
         (ErrorKind::CheckViolation | ErrorKind::NotNullViolation, _)
-        | (_, Some("1811" | "P0001")) => Some(WriteErrorKind::Check),
+        | (_, Some("1811" | "P0001" | "P0004")) => Some(WriteErrorKind::Check),
         _ => None,
     }
 }
@@ -137,7 +137,9 @@ fn named_columns(error: &dyn DatabaseError) -> Option<&str> {
     #[cfg(feature = "postgres")]
     if let Some(error) = error.try_downcast_ref::<sqlx::postgres::PgDatabaseError>() {
         let of_key = || Some(error.detail()?.split_once('(')?.1.split_once(")=(")?.0);
-        return error.column().or_else(|| of_key().filter(|_| error.code() == "23505"));
+        return error
+            .column()
+            .or_else(|| of_key().filter(|_| matches!(error.code(), "23505" | "23P01")));
     }
     let (what, columns) = error.message().split_once(" constraint failed: ")?;
     (matches!(what, "UNIQUE" | "NOT NULL") && !columns.starts_with("index '")).then_some(columns)
