@@ -3,8 +3,8 @@
 import json
 import subprocess
 
-# It refuses to build with no database.
-NEEDS_ONE = {"rietveld-sql"}
+# It refuses to build with no database, so each of its features is checked with each of those.
+DATABASES = {"rietveld-sql": ["postgres", "sqlite"]}
 # Its features are those of `rietveld`, which passes them on.
 COVERED = {"rietveld-model"}
 
@@ -16,7 +16,9 @@ def main() -> None:
         if package["publish"] is not None or name in COVERED:
             continue
         features = [feature for feature in package["features"] if feature != "default"]
-        for feature in features if name in NEEDS_ONE else ["", *features]:
+        databases = DATABASES.get(name, [])
+        others = ["", *(feature for feature in features if feature not in databases)]
+        for feature in [f"{database},{other}" for database in databases for other in others] or others:
             print(name, feature, flush=True)
             flags = ["--quiet", "--locked", "--no-default-features", f"--features={feature}", f"--package={name}"]
             subprocess.run(["cargo", "check", *flags], check=True)

@@ -143,7 +143,9 @@ impl Cache {
         let known = lock(&self.entry).mapping.clone();
         let entities =
             reachable(known.iter().flat_map(|mapping| mapping.entities()).chain([root]).collect());
-        let catalog = connection.read_catalog(&wanted(&entities)).await.map_err(read_error)?;
+        // It seldom runs, and would make every fetch's future large.
+        let catalog =
+            Box::pin(connection.read_catalog(&wanted(&entities))).await.map_err(read_error)?;
         let mapping = match known {
             Some(known) if known.has(root) && known.catalog == catalog => known,
             _ => Arc::new(Mapping::new(C::DIALECT, catalog, &entities)),

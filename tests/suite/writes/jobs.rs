@@ -48,7 +48,10 @@ async fn worker(
     queue: &Queue,
     notes: mpsc::UnboundedSender<u32>,
 ) -> impl Future<Output = ()> + use<> {
-    let note = move |number: u32| std::future::ready(Ok(notes.send(number).unwrap()));
+    let note = move |number: u32| {
+        notes.send(number).unwrap();
+        std::future::ready(Ok(()))
+    };
     let module =
         Implementation::new(Definition::new("m").function(NOTE)).function(NOTE, handler(note));
     serve(Worker::new(queue, &module.build().unwrap()).consume(NOTE).build().await.unwrap())

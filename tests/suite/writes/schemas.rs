@@ -200,6 +200,23 @@ async fn a_generated_column_and_a_deferred_constraint_are_heeded(engine: Engine)
 }
 
 #[tokio::test]
+async fn a_view_of_sqlite_is_written_through_its_triggers() {
+    let tables = "CREATE TABLE stock (id bigint PRIMARY KEY, hidden boolean, amount bigint);
+        INSERT INTO stock VALUES (1, false, 0), (2, false, 0), (3, true, 0);
+        CREATE VIEW item AS SELECT *, amount * 10 AS total FROM stock;
+        CREATE TRIGGER changed INSTEAD OF UPDATE ON item BEGIN UPDATE stock SET amount = new.amount WHERE id = old.id; END;
+        CREATE TRIGGER deleted INSTEAD OF DELETE ON item BEGIN DELETE FROM stock WHERE id = old.id; END";
+    let tracker = Tracker::with_tables(Engine::Sqlite, tables).await;
+    let work = async |tx: Tx| {
+        tx.update_many(Update::by_key(1).set(Item::AMOUNT, 9)).await?;
+        assert_eq!(kind(tx.update_many(Update::by_key(1).set(Item::AMOUNT, 10)).await), Forbidden);
+        tx.delete(Delete::<Item>::matching(Item::AMOUNT.equals(0))).await
+    };
+    tracker.write(item_rules(), work).await.unwrap();
+    assert_eq!(tracker.rows(&["id", "amount"], "stock ORDER BY id").await, ["1 9", "3 0"]);
+}
+
+#[tokio::test]
 async fn sqlites_own_conflict_clause_replaces_no_hidden_row() {
     let tables = "CREATE TABLE item (id bigint PRIMARY KEY ON CONFLICT REPLACE, hidden boolean DEFAULT false, amount bigint, total bigint DEFAULT 0);
         CREATE TRIGGER odd BEFORE INSERT ON item WHEN new.amount = 7 BEGIN SELECT RAISE(ABORT, 'not 7'); END;

@@ -22,12 +22,14 @@ pub(super) struct SqlReceiver {
     poll_interval: Duration,
 }
 
+type Waiting = oneshot::Sender<Result<(), String>>;
+
 /// What a receiver shares with its deliveries.
 struct Shared {
     db: Db,
     lease: Duration,
     /// The jobs that are done, each with who waits to hear that it is deleted.
-    done: Mutex<Vec<(i64, oneshot::Sender<Result<(), String>>)>>,
+    done: Mutex<Vec<(i64, Waiting)>>,
     deleting: tokio::sync::Mutex<()>,
 }
 

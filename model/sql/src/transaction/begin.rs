@@ -64,7 +64,9 @@ async fn begin_in_turn(
 /// JIT compilation can take long for a large filter, and cannot be cancelled.
 #[cfg(feature = "postgres")]
 fn postgres_begin(limit: Duration, sessions: Sessions) -> String {
-    let limit = sessions.statement_timeout.map_or(limit, |timeout| timeout.min(limit));
+    if sessions.statement_timeout.is_some_and(|timeout| timeout <= limit) {
+        return format!("BEGIN; SET LOCAL jit = off; {SAVEPOINT}");
+    }
     let milliseconds = limit.as_millis().clamp(1, i32::MAX as u128);
     format!("BEGIN; SET LOCAL jit = off; SET LOCAL statement_timeout = {milliseconds}; {SAVEPOINT}")
 }

@@ -80,12 +80,20 @@ pub(super) fn change(
     let mut writer = Writer::new(target);
     let entity = inspection.table.entity;
     let reach = rows.first().map_or(Reach::Few, |rows| Reach::of_filter(entity, rows));
-    let of = writer.source(entity, reach)?;
+    let mut of = writer.source(entity, reach)?;
+    let name = table_name(entity);
+    let bare_name = quoted(name.split_once('.').map_or(name, |(_, table)| table));
+    match writer.dialect {
+        // SQLite forgets the alias of a view that is written.
+        Dialect::Sqlite if of.table.kind != TableKind::Table => of.alias.clone_from(&bare_name),
+        Dialect::Sqlite | Dialect::Postgres => {}
+    }
     let names = assignments.columns.iter().map(|(name, _)| *name);
     let values = assignments.columns.iter().map(|(_, value)| expression(&mut writer, &of, value));
     let values = values.collect::<Result<Vec<_>, _>>()?;
-    let filter =
-        all(rows.iter().map(|rows| writer.condition(&of, rows)).collect::<Sql<Vec<_>>>()?);
+    let conditions =
+        not_implied(rows).into_iter().map(|condition| writer.condition(&of, condition));
+    let filter = all(conditions.collect::<Sql<Vec<_>>>()?);
     let table = of.named();
     // A table's own `ON CONFLICT REPLACE` would delete a row that no rule was asked about.
     let on_conflict = if of.table.has_conflict_clause { " OR ABORT" } else { "" };
@@ -106,14 +114,18 @@ pub(super) fn change(
     };
     let returned = match writer.dialect {
         // There `RETURNING` knows the table only by its own name.
-        Dialect::Sqlite => {
-            let name = table_name(entity);
-            Source { alias: quoted(name.split_once('.').map_or(name, |(_, table)| table)), ..of }
-        }
+        Dialect::Sqlite => Source { alias: bare_name, ..of },
         Dialect::Postgres => of,
     };
     let columns = inspection.columns(&mut writer, &returned)?.join(", ");
     Ok(writer.finish(&format_args!("{change} RETURNING {columns}")))
+}
+
+/// The parts of these conditions, without those that follow from another, as "public or mine" does from "mine".
+fn not_implied<'c>(conditions: &[&'c Condition]) -> Vec<&'c Condition> {
+    let parts = || conditions.iter().flat_map(|condition| condition.conjuncts());
+    let is_implied = |part: &Condition| matches!(part, Condition::Any(alternatives) if parts().any(|other| alternatives.contains(other)));
+    parts().filter(|part| !is_implied(part)).collect()
 }
 
 fn expression<'m>(

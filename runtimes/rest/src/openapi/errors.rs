@@ -1,5 +1,6 @@
 //! Describes the errors that a route can send, grouped by status.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, HashSet};
 
 use http::Method;
@@ -18,7 +19,7 @@ use crate::response::errors::{BUILT_IN, Scope};
 /// One error of a route.
 struct Listed {
     code: &'static str,
-    meaning: &'static str,
+    meaning: Cow<'static, str>,
     schema: Value,
     has_retry_after: bool,
 }
@@ -36,12 +37,15 @@ impl Writer<'_, '_> {
             if applies(scope, operation, self.catalog(), has_query) {
                 let listed = by_status.entry(status(code, usual)).or_default();
                 // A code has one schema, which a discriminator maps it to.
-                if matches!(scope, Scope::Write) && listed.iter().any(|other| other.code == code) {
+                if scope == Scope::Write
+                    && let Some(other) = listed.iter_mut().find(|other| other.code == code)
+                {
+                    other.meaning = format!("{} Or: {meaning}", other.meaning).into();
                     continue;
                 }
                 let schema = self.error_body.cloned().unwrap_or_else(|| reference(&name(code)));
                 let has_retry_after = code == "unavailable";
-                listed.push(Listed { code, meaning, schema, has_retry_after });
+                listed.push(Listed { code, meaning: meaning.into(), schema, has_retry_after });
             }
         }
         let mut responses: Map<String, Value> = by_status
@@ -77,7 +81,7 @@ impl Writer<'_, '_> {
         });
         Listed {
             code: error.code,
-            meaning: error.message,
+            meaning: error.message.into(),
             schema,
             has_retry_after: can_wait && says_how_long,
         }
