@@ -11,7 +11,7 @@ use crate::schema::entity::Entity;
 
 /// The query to answer, and the builder to put its rows in.
 ///
-/// Unlike [`Retrieve::query`], this query can hold a [`Condition::Guarded`](crate::query::Condition::Guarded).
+/// Unlike [`Retrieve::query`], this query can hold a [`Condition::Guarded`].
 /// **Nothing checks that the store applies its conditions**, and the policies are among them.
 pub fn trust_my_store<E>(retrieve: &Retrieve<E>) -> (&Query, RowsBuilder) {
     (&retrieve.query, RowsBuilder::new(retrieve.query.clone()))
