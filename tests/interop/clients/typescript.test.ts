@@ -102,7 +102,10 @@ test("a mutation whose answer is lost is sent again, and runs once", async () =>
   const flaky = createClient({ url, token, fetch: lossy });
   const post = { title: "Only once", body: "" };
   const { id } = value(await flaky.createPost(post));
-  const stored = await ann.posts({ where: { title: { equals: post.title } }, select: { id: true } });
+  const stored = await ann.posts({
+    where: { title: { equals: post.title } },
+    select: { id: true },
+  });
   assert.deepEqual(value(stored), [{ id }]);
   assert.deepEqual(keys, [keys[0] ?? "a key", keys[0], keys[0]]);
 
