@@ -14,8 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 # Each crate's top-level modules, bottom first. A module may name only those before it.
 LAYERS = {
     "model/src": (
-        "mistakes problem json large_buffer patch schema formats decode query policy write rows encode authorize "
-        "derive"
+        "mistakes problem json large_buffer patch schema formats decode query policy write rows encode authorize derive"
     ),
     "core/src": "error file define trace rate implement run client",
     "core/app/src": "stderr suggest services settings steps plugin plan running prepare app testing",
