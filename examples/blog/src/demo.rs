@@ -49,7 +49,7 @@ async fn add_content(storage: Storage) -> AppResult {
     macro_rules! fill {
         ($pool:expr) => {{
             // On SQLite, a write would wait for the transaction of the call that has asked for this.
-            if sqlx::query("SELECT 1 FROM users LIMIT 1").fetch_optional($pool).await?.is_some() {
+            if !sqlx::raw_sql("SELECT 1 FROM users LIMIT 1").fetch_all($pool).await?.is_empty() {
                 return Ok(());
             }
             let mut transaction = $pool.begin().await?;
