@@ -101,7 +101,7 @@ test("a mutation whose answer is lost is sent again, and runs once", async () =>
   const { token } = value(await guest.login({ email: account.email, password: account.password }));
   const flaky = createClient({ url, token, fetch: lossy });
   const post = { title: "Only once", body: "" };
-  const { id } = value(await flaky.createPost(post));
+  const { id } = value(await flaky.createPost(post, { select: { id: true } }));
   const stored = await ann.posts({
     where: { title: { equals: post.title } },
     select: { id: true },
