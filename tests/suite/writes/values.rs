@@ -48,7 +48,8 @@ macro_rules! cases {
                 let new = Create::new().set(Sample::ID, id as i64).set(Sample::VALUE, value);
                 tracker.write(Policies::new(), async |tx| tx.bypassing_policies().create_returning_key(new).await).await
             };
-            let (kept, refused) = (json!($kept), json!($refused));
+            let kept = json!($kept);
+            let refused = json!($refused);
             for (id, value) in kept.as_array().unwrap().iter().enumerate() {
                 write(id, value).await.unwrap_or_else(|error| panic!("{case}: {value}: {error}"));
             }
